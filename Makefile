@@ -1,0 +1,57 @@
+PYTHON ?= python3
+# Limits `make notebooks` and `make audit` to some chapters.
+CHAPTERS ?=
+BIN := .venv/bin
+READY := .venv/.ready
+# Tests run side by side, so each keeps to one core.
+PYTEST := PAPERS_JOBS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+
+.PHONY: help setup book test check lint notebooks audit test-site test-install benchmarks clean
+
+help: ## list these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+setup: $(READY) ## create .venv with the pinned packages
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,cluster]'
+	@touch $@
+
+book: $(READY) ## execute the chapters that changed, and build book/_build/html
+	$(BIN)/papers book --runs book/chapters --out book/_build/html
+
+test: lint ## lint, types, all tests, and nbval on every notebook
+	$(PYTEST) -m 'not site and not install'
+	$(PYTEST) --dist loadscope --nbval --nbval-current-env notebooks/*.ipynb
+
+check: lint ## the quick loop: lint, types and unit tests
+	$(PYTEST) -m 'not slow and not site and not install'
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/mypy
+
+notebooks: $(READY) ## refresh the executed notebooks that nbval compares with
+	$(BIN)/python -m papers.publish.references $(CHAPTERS)
+
+audit: $(READY) ## rerun under three other seeds, and list the verdicts that change
+	$(BIN)/python -m papers.publish.audit $(CHAPTERS)
+
+test-site: ## read the built book in Chromium
+	@command -v chromium >/dev/null || { echo 'Install Chromium first: apt-get install chromium'; exit 1; }
+	$(MAKE) book
+	$(PYTEST) -m site
+
+test-install: $(READY) ## try the wheel and a git URL in a new environment
+	$(BIN)/pytest -q -m install
+
+benchmarks: $(READY) ## measure speed and memory against the targets
+	@missed=0; for script in $(filter-out %/timing.py,$(wildcard benchmarks/[a-z]*.py)); do \
+		echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed
+
+clean: ## remove the built book and the chapters' runs
+	rm -rf book/_build book/chapters
