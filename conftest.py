@@ -1,0 +1,23 @@
+"""Have nbval compare every cell, under the arithmetic that the references were made with."""
+
+import os
+import re
+
+import pytest
+
+from papers.publish.arithmetic import pinned_environment
+
+# nbval's kernels inherit this, and so round as the book's did.
+os.environ.update(pinned_environment())
+
+EXEMPTION = re.compile(r"NBVAL_|PYTEST_VALIDATE_|nbval-|raises-exception")
+
+
+def pytest_runtest_setup(item):
+    cell = getattr(item, "cell", None)
+    if cell is None:
+        return
+    if cell.execution_count is None:
+        pytest.fail("this cell has no recorded output; run `make notebooks`", pytrace=False)
+    if EXEMPTION.search(f"{cell.source} {cell.metadata.get('tags')}"):
+        pytest.fail("no cell may be exempt from the comparison", pytrace=False)

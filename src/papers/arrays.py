@@ -1,0 +1,34 @@
+"""Array types, and the checks that turn a user's numbers into them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from papers.errors import InputError
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+def finite_array(name: str, values: ArrayLike, ndim: int, dtype: type = float) -> NDArray[Any]:
+    """Return ``values`` as a contiguous finite array, or say what is wrong with ``name``."""
+    try:
+        given = np.asarray(values)
+        dropped_part = np.iscomplexobj(given) and dtype is not complex
+        array = given if dropped_part else np.asarray(given, dtype=dtype, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if dropped_part:
+        raise InputError(f"{name} must be real, but it is complex")
+    if array.ndim != ndim:
+        raise InputError(f"{name} must have {ndim} dimension(s), but its shape is {array.shape}")
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = tuple(np.argwhere(~finite)[0].tolist())
+        label = f"{name}{list(place)}" if place else name
+        raise InputError(f"{label} is {array[place]}, but it must be finite")
+    return array

@@ -1,0 +1,88 @@
+"""How evenly every vector of a random subspace spreads over its entries (section III)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, optimize
+
+from papers.bounds import checks
+from papers.errors import InputError
+
+# The ratio of the two norms for one Gaussian vector; no subspace does better.
+GAUSSIAN_RATIO = math.sqrt(2 / math.pi)
+LARGEST_CUT = 30.0
+
+
+def gaussian_width(alpha: float) -> float:
+    r"""Return :math:`g(\alpha) = \min_{u \ge 0} \sqrt{E(|\xi| - u)_+^2} + \alpha u`.
+
+    Here :math:`\xi` is standard normal. The unit vectors of length m with
+    :math:`\|w\|_1 < \alpha \sqrt m` have a Gaussian width of at most :math:`g(\alpha) \sqrt m`.
+    Eqs. (III.10) and (III.11), with the root over both terms.
+    """
+    alpha = checks.number("alpha", alpha, 0, 1)
+    return _optimum_at(_cut_where(lambda u: _optimum_at(u)[0] - alpha))[1] if alpha else 0.0
+
+
+def almost_euclidean_constant(delta: float) -> float:
+    r"""Return :math:`\alpha^*`, the root of :math:`g(\alpha) = \sqrt{1 - \delta}`.
+
+    ``delta`` is the number of states per reading, from 0 to 1. For a large Gaussian m x n matrix,
+    :math:`\|w\|_1 \ge \alpha^* \sqrt m \|w\|_2` holds throughout its range with a probability
+    that tends to 1. Eq. (III.12) and Fig. 1.
+    """
+    width = math.sqrt(1 - checks.number("delta", delta, 0, 1))
+    return _optimum_at(_cut_where(lambda u: _optimum_at(u)[1] - width))[0] if width else 0.0
+
+
+def escape_probability(alpha: float, m: int, n: int) -> float:
+    r"""Return a lower bound on the chance that a Gaussian m x n matrix has the constant ``alpha``.
+
+    .. math::
+
+        1 - 3.5 \exp(-d^2 / 18), \qquad
+        d = \sqrt{m - n} - \frac{1}{2 \sqrt{m - n}} - g(\alpha) \sqrt m
+
+    The result is 0 where the theorem says nothing. Theorem 3.1, with the gap d squared.
+    """
+    spare = math.sqrt(checks.count("m", m, checks.count("n", n) + 1) - n)
+    gap = spare - 1 / (2 * spare) - gaussian_width(alpha) * math.sqrt(m)
+    return max(0.0, 1 - 3.5 * math.exp(-(max(gap, 0.0) ** 2) / 18))
+
+
+def smallest_euclidean_ratio(H: ArrayLike, starts: int = 16, steps: int = 60) -> float:
+    r"""Search the range of ``H`` for a small :math:`\|w\|_1 / (\sqrt m \|w\|_2)`.
+
+    The result is attained by a vector, so it is an upper bound on the constant of this matrix;
+    the exact minimum takes exponential time. The search starts from the ``starts`` readings of
+    highest leverage, and alternates between shrinking small entries and projecting on the range.
+    """
+    basis = linalg.orth(checks.matrix("H", H))
+    if basis.size == 0:
+        raise InputError("H is zero, so its range holds no direction")
+    root = math.sqrt(len(basis))
+    spikiest = np.argsort(-np.square(basis).sum(axis=1))[: checks.count("starts", starts)]
+    vectors, least = basis @ basis[spikiest].T, 1.0
+    for cut in np.geomspace(1.0, 0.02, checks.count("steps", steps)) / root:
+        lengths = np.linalg.norm(vectors, axis=0)
+        vectors = vectors[:, lengths > 0] / lengths[lengths > 0]
+        least = float(np.min(np.abs(vectors).sum(axis=0) / root, initial=least))
+        vectors = basis @ (basis.T @ (vectors - np.clip(vectors, -cut, cut)))
+    return least
+
+
+def _optimum_at(u: float) -> tuple[float, float]:
+    """Return the alpha for which the cut ``u`` is the minimiser, and g of that alpha."""
+    tail, density = math.erfc(u / math.sqrt(2)), GAUSSIAN_RATIO * math.exp(-u * u / 2)
+    root = math.sqrt((u * u + 1) * tail - u * density)
+    return (density - u * tail) / root, tail / root
+
+
+def _cut_where(falling: Callable[[float], float]) -> float:
+    if falling(0.0) <= 0:
+        return 0.0
+    if falling(LARGEST_CUT) >= 0:
+        return LARGEST_CUT
+    return optimize.brentq(falling, 0.0, LARGEST_CUT, xtol=1e-14)

@@ -1,0 +1,178 @@
+"""The ``papers`` command. Each command imports what it needs, so that ``--help`` is instant."""
+
+import argparse
+import io
+import os
+import re
+import signal
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import papers
+from papers.errors import InputError, RunError, printable
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+METHODS = ("wls", "lnr", "lav", "mixed", "lnet", "row-sparse", "robust")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # Being told to stop is handled like Ctrl-C: workers end, and earlier output stays.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        options = _parser().parse_args(arguments)
+        options.command(options)
+        sys.stdout.flush()
+    except InputError as error:
+        return _complain(" ".join(str(error).split()), BAD_INPUT)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (RunError, OSError) as error:
+        return _complain(str(error), FAILED)
+    except KeyboardInterrupt:
+        return _complain("interrupted", FAILED)
+    return DONE
+
+
+def _list(options: argparse.Namespace) -> None:
+    from papers.publish import catalogue
+
+    for chapter in [options.chapter] if options.chapter else catalogue.chapters():
+        parameters = catalogue.parameters(chapter)
+        print(f"{chapter}: {catalogue.title(chapter)}")
+        for name, default, meaning in parameters:
+            line = f"{name} = {default}".ljust(32) + f"  {meaning}"
+            print(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent=" " * 36))
+        print()
+
+
+def _run(options: argparse.Namespace) -> None:
+    from papers.publish import catalogue
+
+    settings_type = catalogue.settings_type(options.chapter)
+    catalogue.require_once((name for name, _ in options.parameters), "the command")
+    values = catalogue.read_parameters(options.files) | dict(options.parameters)
+    settings = settings_type.checked(values)
+
+    from papers.publish.chapter import run_chapter
+
+    run_chapter(settings, options.out, options.jobs, options.scheduler)
+    print(f"wrote {options.out / settings.chapter}.html")
+
+
+def _book(options: argparse.Namespace) -> None:
+    from papers.publish.book import build_book
+
+    trial_run = {} if options.trials is None else {"trials": options.trials}
+    build_book(options.out, options.runs, trial_run)
+    print(f"wrote {options.out / 'index.html'}")
+
+
+def _estimate(options: argparse.Namespace) -> None:
+    from papers.publish.estimation import estimate_files
+
+    spelling = {"encoding": options.encoding, "date_order": options.date_order}
+    estimate_files(options.network, options.readings, options.method, options.out, spelling)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        print(papers.__version__)
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="papers",
+        description="Rerun the book on state estimation with bad data, or check your own grid.",
+        epilog="Exit codes: 0 done, 2 bad input, 1 anything else.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    listing = commands.add_parser("list", help="show the chapters and their parameters")
+    listing.add_argument("chapter", nargs="?", metavar="CHAPTER", help="show this one only")
+    listing.set_defaults(command=_list)
+
+    run = commands.add_parser("run", help="execute one chapter")
+    run.add_argument("chapter", metavar="CHAPTER", help="a name from `papers list`")
+    run.add_argument(
+        "-p",
+        "--parameters",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter: a number, true or false, a name, or a list such as '[1, 2]'",
+    )
+    run.add_argument(
+        "-f",
+        "--parameters-file",
+        "--parameters_file",
+        dest="files",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="read parameters from a YAML file; -p wins over it",
+    )
+    where = run.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=_count, metavar="N", help="processes (default: one per core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run the trials on a Dask cluster")
+    run.set_defaults(command=_run)
+    # argparse would take -1e-3 or -1,2 for an option.
+    run._negative_number_matcher = re.compile(r"-\.?\d")
+
+    book = commands.add_parser("book", help="execute every chapter and build the site")
+    book.add_argument(
+        "--runs", type=Path, metavar="DIR", help="keep the chapters' runs here, and reuse them"
+    )
+    book.add_argument(
+        "--trials", type=_count, metavar="N", help="trials of every experiment, for a quick draft"
+    )
+    book.set_defaults(command=_book)
+
+    estimate = commands.add_parser("estimate", help="find a grid's state and its bad meters")
+    estimate.add_argument(
+        "network",
+        metavar="NETWORK",
+        help="a pandapower case name, pandapower .json or .xlsx, or MATPOWER .m or .mat",
+    )
+    estimate.add_argument(
+        "readings",
+        nargs="?",
+        type=Path,
+        metavar="READINGS",
+        help="a CSV or xlsx file (default: the network's own measurement table)",
+    )
+    estimate.add_argument("--method", choices=METHODS, default="robust", help="default: robust")
+    estimate.add_argument("--encoding", help="of READINGS, such as cp1250 (default: detected)")
+    estimate.add_argument(
+        "--date-order", choices=("dmy", "mdy"), help="of dates in READINGS (default: detected)"
+    )
+    estimate.set_defaults(command=_estimate)
+
+    for command in (run, book, estimate):
+        command.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
+    return parser
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def _complain(message: str, code: int) -> int:
+    print(f"papers: {printable(message)}", file=sys.stderr)
+    return code

@@ -1,0 +1,122 @@
+"""Alternating optimisation for linear sensors, at one centre or by gossip."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from papers.arrays import Complex, Vector
+from papers.clocks.descent import Descent, Monitor, Stopping, offset_move
+from papers.clocks.gossip import Gossip, mixed
+from papers.clocks.spectra import Frame, energy, inner
+
+# With equal offsets the aliases cannot be told apart, so (25) is singular at the paper's start.
+# A ridge, as a share of the normal matrix's diagonal, steadies the first iterations.
+FIRST_RIDGE, RIDGE_DECAY, LAST_RIDGE = 1e-2, 0.7, 1e-13
+
+
+class Update(NamedTuple):
+    """What one state update tells the offsets. ``spectra()`` returns each copy of the state."""
+
+    objective: float
+    pull: Vector
+    stiffness: Vector
+    spectra: Callable[[], Complex]
+
+
+class Centre:
+    """The state update of eq. (25), with all data in one place."""
+
+    messages = 0
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+
+    def update(self, offsets: Vector, ridge: float) -> Update:
+        frame = self.frame
+        design, data = frame.design(offsets), frame.aligned(offsets)
+        adjoint = design.conj().T
+        spectrum = solved(adjoint @ design, adjoint, ridge) @ data
+        residual, drift = data - design @ spectrum, frame.drift(design, spectrum)
+        return _update(frame, residual, drift, lambda: spectrum[None])
+
+
+class Nodes:
+    r"""The state update of eq. (30).
+
+    After the gossip, node p holds :math:`\sum_q W_{pq} B_q^H B_q` and
+    :math:`\sum_q W_{pq} B_q^H Z_q`, where W is the product of the rounds. Its offset needs only
+    the prediction of its own rows, so the spectra themselves are formed on request.
+    """
+
+    def __init__(self, frame: Frame, gossip: Gossip) -> None:
+        self.frame, self.messages = frame, gossip.messages
+        self._exchanges = gossip.exchanges()
+        counts = np.bincount(frame.owner)
+        # Nodes with fewer rows are padded with zeros, so that all are one batch.
+        self._present = np.arange(counts.max()) < counts[:, None]
+        self._spacing = (frame.frequencies[:, 0] - frame.frequencies[0, 0])[:, None]
+        self._base = frame.frequencies[0] + frame.fleet.carriers[frame.owner, None]
+
+    def update(self, offsets: Vector, ridge: float) -> Update:
+        frame, mixing = self.frame, next(self._exchanges)
+        design, data = frame.design(offsets), frame.aligned(offsets)
+        own = np.zeros((*self._present.shape, design.shape[1]), dtype=complex)
+        own[self._present] = design
+        adjoint, own_adjoint = design.conj().T, own.conj().swapaxes(1, 2)
+        normal, heard = mixed(mixing, own_adjoint @ own), mixing[:, frame.owner]
+        wanted = np.concatenate([own_adjoint, self._spacing * own_adjoint], axis=2)
+        predicted, rate = (
+            (rows[self._present] @ adjoint * heard[frame.owner]) @ data
+            for rows in np.split(solved(normal, wanted, ridge).conj().swapaxes(1, 2), 2, axis=1)
+        )
+        rate += self._base * predicted
+        rate *= -1j
+        residual = np.subtract(data, predicted, out=predicted)
+        return _update(
+            frame, residual, rate, lambda: solved(normal, adjoint * heard[:, None], ridge) @ data
+        )
+
+
+def descend(
+    frame: Frame,
+    offsets: Vector,
+    stopping: Stopping,
+    *,
+    gossip: Gossip | None = None,
+    step: Vector | None = None,
+    ridge: float = FIRST_RIDGE,
+    monitor: Monitor | None = None,
+) -> Descent:
+    """Run eq. (24), or Algorithm 1 with ``gossip``. A zero ``ridge`` takes a pseudo-inverse."""
+    network = Centre(frame) if gossip is None else Nodes(frame, gossip)
+    previous, iteration = np.inf, 0
+    while True:
+        iteration += 1
+        objective, pull, stiffness, spectra = network.update(offsets, ridge)
+        offsets = frame.fleet.projected(offsets + offset_move(pull, stiffness, step))
+        if monitor:
+            monitor(frame.state(spectra()), offsets)
+        converged = stopping.met(previous, objective, frame.energy)
+        if converged or iteration == stopping.max_iterations:
+            states, messages = frame.state(spectra()), iteration * network.messages
+            return Descent(states, offsets, objective, iteration, converged, messages)
+        previous, ridge = objective, min(ridge, max(ridge * RIDGE_DECAY, LAST_RIDGE))
+
+
+def solved(normal: Complex, right: Complex, ridge: float) -> Complex:
+    """Solve Hermitian systems after adding ``ridge`` times their own diagonal."""
+    if ridge == 0:
+        return np.linalg.pinv(normal, rcond=1e-12, hermitian=True) @ right
+    steadied = normal.copy()
+    diagonal = np.einsum("...ii->...i", steadied)
+    # A state that a node has not heard of has a zero row, and stays at zero.
+    diagonal += ridge * diagonal + (diagonal == 0)
+    return np.linalg.solve(steadied, right).astype(complex, copy=False)
+
+
+def _update(
+    frame: Frame, residual: Complex, drift: Complex, spectra: Callable[[], Complex]
+) -> Update:
+    pull, stiffness = (frame.per_sensor(inner(drift, other)) for other in (residual, drift))
+    return Update(energy(residual), pull, stiffness, spectra)

@@ -1,0 +1,144 @@
+"""The estimators for a moving state: check the sensors, descend, then certify."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papers.clocks import alternation, projection, sweeps
+from papers.clocks.descent import Monitor, Stopping, checked_monitor, checked_step
+from papers.clocks.gossip import Gossip, checked_gossip
+from papers.clocks.identifiability import linearised
+from papers.clocks.result import ClockFit, certified, examined, require_observable
+from papers.clocks.sampling import taper
+from papers.clocks.sensors import Fleet, Sensor, checked_state, not_negative
+from papers.clocks.spectra import Frame, checked_bins
+from papers.errors import InputError
+
+
+def variable_projection(
+    sensors: Iterable[Sensor],
+    *,
+    window: str | None = "blackman",
+    bins: int | None = None,
+    start: ArrayLike | None = None,
+    tolerance: float = 1e-6,
+    max_iterations: int = 100,
+) -> ClockFit:
+    r"""Fit the state and the offsets of linear sensors, with no step size to choose.
+
+    .. math:: \min_b\ \sum_k \big\|\big(I - \bar H_k(b)\,\bar H_k(b)^+\big) Z[k]\big\|^2
+
+    This is problem (23) of Wai and Scaglione with the state solved out, minimised by Gauss-Newton
+    steps on the offsets. The method is not in the paper.
+
+    :param window: ``"blackman"``, or None for a signal that repeats with the frame.
+    :param bins: the DFT size K; by default the number of cycles in the frame.
+    :param start: the first guess of the offsets. By default it is zero, or the best point of a
+        coarse search if a range reaches beyond one period. Descent finds a local minimum only.
+    :param tolerance: the relative change of the objective at which to stop.
+    :raises UnobservableError: if even known offsets would not determine the state.
+    """
+    stopping, fleet = Stopping(tolerance, max_iterations), Fleet(sensors)
+    frame = Frame(fleet, window, bins, centred=True)
+    require_observable(frame)
+    offsets = projection.coarse_offsets(frame) if start is None else fleet.start(start)
+    descent = projection.descend(frame, offsets, stopping)
+    return certified(*examined(fleet, descent, frame.window, frame.bins))
+
+
+def alternate(
+    sensors: Iterable[Sensor],
+    gossip: Gossip | None = None,
+    *,
+    window: str | None = "blackman",
+    bins: int | None = None,
+    start: ArrayLike | None = None,
+    step: ArrayLike | None = None,
+    tolerance: float = 1e-3,
+    max_iterations: int = 500,
+    monitor: Monitor | None = None,
+) -> ClockFit:
+    r"""Fit linear sensors by alternating optimisation: AO, or G-AO with ``gossip``.
+
+    .. math:: X \leftarrow \arg\min_X f(X, b), \qquad
+        b_p \leftarrow \mathcal P_{\mathcal B_p}\big(b_p - \beta\,\partial f/\partial b_p\big)
+
+    Wai and Scaglione, eq. (24) and Algorithm 1. Under gossip a node uses only its own samples and
+    its neighbours' messages. The test for stopping and the final check of identifiability look at
+    the whole network, as an observer would; ``tolerance=0`` runs a fixed number of iterations.
+    Under a window, subtract a large constant state first, or it pulls the offsets towards zero.
+
+    :param step: :math:`\beta`, one for all or one for each sensor. By default each sensor takes
+        one over its own curvature.
+    :param monitor: called after each iteration with the copies of the state and the offsets.
+
+    The other parameters are those of :func:`variable_projection`, but ``start`` is zero by
+    default, which suits offsets of up to about half a period.
+    """
+    stopping, fleet = Stopping(tolerance, max_iterations), Fleet(sensors)
+    frame = Frame(fleet, window, bins)
+    require_observable(frame)
+    descent = alternation.descend(
+        frame,
+        fleet.start(start),
+        stopping,
+        gossip=checked_gossip(gossip, fleet.size),
+        step=checked_step(step, fleet.size),
+        monitor=checked_monitor(monitor),
+    )
+    return certified(*examined(fleet, descent, frame.window, frame.bins))
+
+
+def gauss_newton(
+    sensors: Iterable[Sensor],
+    state: ArrayLike,
+    gossip: Gossip | None = None,
+    *,
+    damping: float | None = None,
+    window: str | None = "blackman",
+    bins: int | None = None,
+    start: ArrayLike | None = None,
+    step: ArrayLike | None = None,
+    tolerance: float = 1e-3,
+    max_iterations: int = 500,
+    monitor: Monitor | None = None,
+) -> ClockFit:
+    r"""Fit sensors that may be nonlinear, by GGN-AO at one centre or with ``gossip``.
+
+    .. math:: x[t] \leftarrow x[t] - \Big(\lambda I + \tfrac1P \sum_{p,k} G_{pk}^H G_{pk}\Big)^{-1}
+        \tfrac1P \sum_{p,k} G_{pk}^H g_{pk}
+
+    for each instant t in turn, then a gradient step on the offsets. :math:`g_{pk}` is the residual
+    of sensor p in bin k, and :math:`G_{pk}` its Jacobian by the real and imaginary parts of
+    :math:`x[t]`. Wai and Scaglione, eq. (39) and Algorithm 2.
+
+    :param state: the first guess, n values or (T, n). Identifiability is judged by linearising
+        about the mean state, which suits a state that swings about an operating point.
+    :param damping: :math:`\lambda`. It is added to the sensors' average, which is what gossip
+        yields; the default is 5% of that matrix's mean diagonal.
+
+    The other parameters are those of :func:`alternate`.
+    """
+    stopping, guess = Stopping(tolerance, max_iterations), checked_state("state", state, flat=True)
+    fleet = Fleet(sensors, guess)
+    curve = taper(window, len(fleet.samples()[0]) * fleet.factors[0])
+    if len(guess) not in (1, len(curve)):
+        raise InputError(f"state has {len(guess)} rows, but the samples cover {len(curve)} periods")
+    bins = checked_bins(bins, len(curve) // fleet.cycle)
+    require_observable(linearised(fleet, guess.mean(axis=0), 1))
+    if damping is None:
+        damping = sweeps.default_damping(fleet, guess.mean(axis=0), bins)
+    descent = sweeps.descend(
+        fleet,
+        np.broadcast_to(guess, (len(curve), fleet.states)),
+        fleet.start(start),
+        stopping,
+        window=curve,
+        bins=bins,
+        damping=not_negative("damping", damping),
+        gossip=checked_gossip(gossip, fleet.size),
+        step=checked_step(step, fleet.size),
+        monitor=checked_monitor(monitor),
+    )
+    return certified(*examined(fleet, descent, curve, bins))

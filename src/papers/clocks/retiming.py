@@ -1,0 +1,65 @@
+"""Retime the converters, so that ordinary least squares finds the state."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papers.arrays import Complex, Indices, Vector
+from papers.clocks.sensors import Fleet, Sensor
+from papers.errors import InputError, UnobservableError
+
+
+def retiming_delays(
+    sensors: Iterable[Sensor], offsets: ArrayLike, slots: ArrayLike | None = None
+) -> Vector:
+    r"""Return the delay :math:`\tau_p = s_p - \hat b_p` to put before each sensor's converter.
+
+    Sensor p then samples at the Nyquist instants :math:`iA_p - s_p`. By default the sensors of
+    each factor are split in order into equal groups, with the whole ``slots`` 1 to :math:`A_p`.
+    The delay must act before sampling: aliased samples cannot be shifted afterwards. Wai and
+    Scaglione, Fig. 5.
+    """
+    fleet = Fleet(sensors)
+    return _slots(fleet, slots) - fleet.offsets(offsets)
+
+
+def interleaved_fit(sensors: Iterable[Sensor], slots: ArrayLike | None = None) -> Complex:
+    """Return the (T, n) state from retimed sensors, by least squares at each instant.
+
+    The last instants are NaN where the samples that would determine them lie beyond the frame.
+    """
+    fleet = Fleet(sensors)
+    samples, slots = fleet.samples(), _slots(fleet, slots)
+    periods = len(samples[0]) * fleet.factors[0]
+    matrix = fleet.weights[:, None] * np.vstack(fleet.matrices())
+    readings = np.full((periods, len(matrix)), np.nan, dtype=complex)
+    for p, block in enumerate(samples):
+        times = np.arange(len(block)) * fleet.factors[p] - slots[p]
+        inside = (times >= 0) & (times < periods)
+        turned = block[inside] * np.exp(1j * fleet.carriers[p] * slots[p])
+        readings[np.ix_(times[inside], fleet.owner == p)] = turned
+    state = np.full((periods, fleet.states), np.nan, dtype=complex)
+    for phase in range(fleet.cycle):
+        rows = ((phase + slots) % fleet.factors == 0)[fleet.owner]
+        if rows.sum() < fleet.states or np.linalg.matrix_rank(matrix[rows]) < fleet.states:
+            raise UnobservableError(
+                f"the sensors that sample at instants {phase} modulo {fleet.cycle} cannot "
+                "determine the state; choose other slots"
+            )
+        data = (readings[phase :: fleet.cycle] * fleet.weights)[:, rows]
+        state[phase :: fleet.cycle] = data @ np.linalg.pinv(matrix[rows]).T
+    return state
+
+
+def _slots(fleet: Fleet, slots: ArrayLike | None) -> Indices:
+    if slots is not None:
+        given = fleet.offsets(slots, "slots")
+        if (given != np.round(given)).any():
+            raise InputError("slots must be whole numbers of Nyquist periods")
+        return given.astype(np.intp)
+    chosen = np.zeros(fleet.size, dtype=np.intp)
+    for factor in np.unique(fleet.factors):
+        members = np.flatnonzero(fleet.factors == factor)
+        chosen[members] = 1 + np.arange(len(members)) * factor // len(members)
+    return chosen

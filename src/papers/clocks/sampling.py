@@ -1,0 +1,89 @@
+"""Sample a band-limited signal between its Nyquist instants."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papers.arrays import Complex, Vector
+from papers.clocks.sensors import Fleet, Sensor, checked_state, whole_number
+from papers.errors import InputError
+
+# Where the window is lower than this, dividing by it would return mostly noise.
+LEAST_WINDOW = 0.2
+SHORTEST_WINDOW = 8
+
+
+def sample(
+    sensors: Iterable[Sensor],
+    state: ArrayLike,
+    offsets: ArrayLike,
+    rng: np.random.Generator | int | None = None,
+    *,
+    periodic: bool = False,
+) -> list[Sensor]:
+    r"""Return the sensors with the samples that they would take of ``state``.
+
+    .. math:: \zeta[i] = e^{-jcb} \sum_t h(x[t])\,\mathrm{sinc}(iA - b - t) + v[i]
+
+    ``state`` has one row for each Nyquist period, and is zero outside the frame unless it is
+    ``periodic``. The noise is circular Gaussian, from the generator or seed ``rng``; without one
+    there is none. Wai and Scaglione, section VI.
+    """
+    states = checked_state("state", state)
+    fleet = Fleet(sensors, states)
+    fleet.whole_cycles(len(states))
+    if not (rng is None or isinstance(rng, np.random.Generator)):
+        whole_number("rng", rng, least=0)
+    noise = None if rng is None else np.random.default_rng(rng)
+    sampled = []
+    parts = zip(fleet.sensors, fleet.offsets(offsets), fleet.split(fleet.sigma), strict=True)
+    for sensor, offset, sigma in parts:
+        readings = sensor.response.values(states)
+        values = delayed(readings, offset, periodic)[:: sensor.factor]
+        values = values * np.exp(-1j * sensor.carrier * offset)
+        if noise is not None:
+            values += sigma * complex_normal(noise, *values.shape)
+        sampled.append(replace(sensor, samples=values))
+    return sampled
+
+
+def delayed(signal: Complex, delay: float, periodic: bool) -> Complex:
+    """Return the band-limited interpolant of ``signal`` (time first) at t - ``delay``."""
+    count = len(signal)
+    if periodic:
+        response = np.exp(-1j * delay * frequencies(count))
+    else:
+        # A circle of twice the length holds every lag of the truncated sinc sum once.
+        lags = np.fft.ifftshift(np.arange(-count, count))
+        response = np.fft.fft(np.sinc(lags - delay))
+    spectrum = np.fft.fft(signal, len(response), axis=0)
+    return np.fft.ifft(spectrum * response[:, None], axis=0)[:count]
+
+
+def frequencies(count: int) -> Vector:
+    r"""Return each FFT bin's frequency in :math:`(-\pi, \pi]`, as eq. (6) wraps it."""
+    lowest = (count - 1) // 2
+    return 2 * np.pi * ((np.arange(count) + lowest) % count - lowest) / count
+
+
+def taper(window: str | None, periods: int) -> Vector:
+    """Return the window at each Nyquist instant. Sensors of every rate sample this one curve."""
+    if window is None:
+        return np.ones(periods)
+    if window != "blackman":
+        raise InputError(f"window must be 'blackman' or None, but it is {window!r}")
+    if periods < SHORTEST_WINDOW:
+        raise InputError(f"a window needs {SHORTEST_WINDOW} periods, but the frame has {periods}")
+    return np.maximum(np.blackman(periods + 1)[:-1], 0)
+
+
+def without_edges(states: Complex, window: Vector) -> Complex:
+    """Blank the instants that the window hides; time is the last axis but one."""
+    return np.where((window >= LEAST_WINDOW)[:, None], states, np.nan)
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
+    """Draw circular Gaussian numbers of unit variance."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)

@@ -1,0 +1,177 @@
+"""The aliased spectra of a frame, arranged so that one matrix serves every bin."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from papers.arrays import Complex, Indices, Vector
+from papers.clocks.sampling import LEAST_WINDOW, taper, without_edges
+from papers.clocks.sensors import Fleet, whole_number
+from papers.errors import InputError
+
+
+class Aliasing:
+    r"""How the n states at A aliased frequencies fold into the sensors' streams.
+
+    Sensor p splits into :math:`Q_p = A/A_p` streams :math:`\zeta_p[Q_p i + q]`, each delayed by
+    :math:`\tau = b_p - qA_p`. With the aliases of bin k in rising order,
+    :math:`\Omega_{ak} = \Omega_{0k} + 2\pi a/A`, the paper's (11) factors as
+
+    .. math:: \Theta_p(b_p, \omega_k) \otimes H_p
+        = \mathrm{diag}(e^{-j\tau\Omega_{0k}})\,(V_p \otimes H_p),
+        \qquad V_p[q, a] = e^{-2\pi j \tau a/A} / A.
+
+    The bin enters only through a rotation, which moves to the data. There is one row for each
+    reading of each stream. Wai and Scaglione, eqs. (5) to (12).
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        bins: int,
+        matrices: Sequence[Complex] | None = None,
+        *,
+        static: bool = False,
+    ) -> None:
+        """``matrices`` stand in for the sensors' own, already weighted.
+
+        If ``static``, the state does not move within an offset, and only the carrier turns.
+        """
+        self.fleet, self.bins = fleet, bins
+        if matrices is None:
+            matrices = fleet.split(fleet.weights[:, None] * np.vstack(fleet.matrices()))
+        streams = fleet.cycle // fleet.factors
+        self._stream_owner = np.repeat(np.arange(fleet.size), streams)
+        self._lead = np.concatenate([np.arange(0, fleet.cycle, f) for f in fleet.factors])
+        blocks = [matrices[p] for p in self._stream_owner.tolist()]
+        self._stream = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+        self._rows = np.vstack(blocks)
+        self.owner: Indices = self._stream_owner[self._stream]
+        self.states = self._rows.shape[1]
+        #: Place in the FFT of each of the A K frequencies, in rising order.
+        self._order = np.arange(fleet.cycle * bins) - (fleet.cycle * bins - 1) // 2
+        self._omega = (2 * np.pi * self._order / len(self._order)).reshape(-1, bins)
+        if static:
+            require_phasors(fleet)
+            self._omega *= 0
+        #: The frequency of each entry of a stacked spectrum, (A n, K).
+        self.frequencies: Vector = np.repeat(self._omega, self.states, axis=0)
+
+    def design(self, offsets: Vector) -> Complex:
+        r"""Return the stacked :math:`V_p \otimes H_p`, of shape (rows, A n)."""
+        cycle = self.fleet.cycle
+        turns = np.outer(self._delays(offsets), np.arange(cycle) / cycle)
+        folding = np.exp(-2j * np.pi * turns)[self._stream] / cycle
+        return (folding[:, :, None] * self._rows[:, None, :]).reshape(len(folding), -1)
+
+    def rotation(self, offsets: Vector) -> Complex:
+        """Return the phases, (rows, K), that take the bin and the carrier out of the data."""
+        delays, lowest = self._delays(offsets), self._omega[0]
+        carrier = (self.fleet.carriers * offsets)[self._stream_owner]
+        # The bins are evenly spaced, so a running product spares the exponentials.
+        steps = np.empty((len(delays), self.bins), dtype=complex)
+        steps[:, 0] = np.exp(1j * (delays * lowest[0] + carrier))
+        steps[:, 1:] = np.exp(1j * np.outer(delays, np.diff(lowest[:2])))
+        np.cumprod(steps, axis=1, out=steps)
+        return steps[self._stream]
+
+    def drift(self, design: Complex, spectrum: Complex) -> Complex:
+        """Return the derivative of each row's prediction by its sensor's offset, (rows, K)."""
+        rate: np.ndarray = design @ (self.frequencies * spectrum)
+        if self.fleet.carriers.any():
+            rate += self.fleet.carriers[self.owner, None] * (design @ spectrum)
+        rate *= -1j
+        return rate
+
+    def spectrum(self, states: Complex) -> Complex:
+        """Turn (T, n) states into the stacked spectrum of eq. (10), (A n, K)."""
+        rising = np.fft.fft(states, len(self._order), axis=0)[self._order]
+        return rising.reshape(-1, self.bins, self.states).transpose(0, 2, 1).reshape(-1, self.bins)
+
+    def signal(self, spectrum: Complex) -> Complex:
+        """Undo :meth:`spectrum`, along the last two axes."""
+        leading = spectrum.shape[:-2]
+        blocks = spectrum.reshape(*leading, -1, self.states, self.bins).swapaxes(-1, -2)
+        rising = blocks.reshape(*leading, -1, self.states)
+        return np.fft.ifft(np.roll(rising, self._order[0], axis=-2), axis=-2)
+
+    def streams(self, samples: Sequence[Complex]) -> Complex:
+        """Return the DFT of every stream, (rows, K), from each sensor's samples. Eq. (22)."""
+        counts = self.fleet.cycle // self.fleet.factors
+        rows = [s.reshape(len(s) // q, -1).T for s, q in zip(samples, counts, strict=True)]
+        return np.fft.fft(np.vstack(rows), self.bins)[:, self._order[: self.bins] % self.bins]
+
+    def per_sensor(self, values: Vector) -> Vector:
+        """Add up a number per row into a number per sensor."""
+        return np.bincount(self.owner, values, self.fleet.size).astype(float)
+
+    def _delays(self, offsets: Vector) -> Vector:
+        return offsets[self._stream_owner] - self._lead
+
+
+class Frame(Aliasing):
+    """The windowed spectra of the sensors' samples: the data of problem (23)."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        window: str | None = None,
+        bins: int | None = None,
+        *,
+        centred: bool = False,
+        static: bool = False,
+    ) -> None:
+        """With ``centred``, the best constant state comes off first, and is put back at the end.
+
+        The window is not delayed with the signal, so a large constant would pull every offset
+        towards zero.
+        """
+        samples = fleet.samples()
+        self.window = taper(window, len(samples[0]) * fleet.factors[0])
+        bins = checked_bins(bins, len(self.window) // fleet.cycle)
+        super().__init__(fleet, bins, static=static)
+        self.level = np.zeros(fleet.states, dtype=complex)
+        if centred and window is not None and not fleet.carriers.any():
+            means = fleet.weights * np.concatenate([block.mean(axis=0) for block in samples])
+            stacked = fleet.weights[:, None] * np.vstack(fleet.matrices())
+            self.level = np.linalg.lstsq(stacked, means)[0]
+        swings = [s - H @ self.level for s, H in zip(samples, fleet.matrices(), strict=True)]
+        self.data = self.streams(weighted(fleet, swings, self.window))
+        self.energy = energy(self.data)
+
+    def aligned(self, offsets: Vector) -> Complex:
+        """Return the data that ``design(offsets) @ spectrum`` should match."""
+        turned = self.rotation(offsets)
+        turned *= self.data
+        return turned
+
+    def state(self, spectrum: Complex) -> Complex:
+        """Return the state over the frame, NaN where the window hides it."""
+        windowed = self.signal(spectrum)[..., : len(self.window), :]
+        states = windowed / np.maximum(self.window, LEAST_WINDOW)[:, None] + self.level
+        return without_edges(states, self.window)
+
+
+def weighted(fleet: Fleet, samples: Sequence[Complex], window: Vector) -> list[Complex]:
+    """Scale each sensor's samples by the window and by its readings' weights."""
+    parts = zip(samples, fleet.factors, fleet.split(fleet.weights), strict=True)
+    return [block * window[::factor, None] * weights for block, factor, weights in parts]
+
+
+def require_phasors(fleet: Fleet) -> None:
+    for p, sensor in enumerate(fleet.sensors):
+        if sensor.factor != 1 or sensor.carrier == 0:
+            raise InputError(f"sensor {p} needs factor 1 and a carrier for the static problem")
+
+
+def checked_bins(bins: int | None, cycles: int) -> int:
+    return cycles if bins is None else whole_number("bins", bins, least=cycles)
+
+
+def energy(values: Complex) -> float:
+    return float(np.vdot(values, values).real)
+
+
+def inner(left: Complex, right: Complex) -> Vector:
+    """Return the real inner products along the last axis."""
+    return np.vecdot(left, right).real

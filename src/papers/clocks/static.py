@@ -1,0 +1,60 @@
+"""The estimator for phasors that stand still while the clocks disagree."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papers.arrays import Complex
+from papers.clocks import alternation
+from papers.clocks.descent import Stopping
+from papers.clocks.gossip import Gossip, checked_gossip
+from papers.clocks.phasors import Sites
+from papers.clocks.result import ClockFit, certified, examined, require_observable
+from papers.clocks.sensors import Fleet, Sensor
+from papers.clocks.spectra import Frame
+from papers.errors import InputError
+
+
+def static_fit(
+    sensors: Iterable[Sensor],
+    gossip: Gossip | None = None,
+    *,
+    taylor: bool = False,
+    start: ArrayLike | None = None,
+    tolerance: float = 1e-9,
+    max_iterations: int = 5000,
+) -> ClockFit:
+    r"""Fit snapshots of phasors and each site's clock offset, by AO or by G-AO with ``gossip``.
+
+    .. math:: \min_{x,\,b}\ \sum_p \big\|\zeta_p - e^{-jc_pb_p} H_p x\big\|^2
+
+    Every sensor needs a matrix, a ``carrier`` and one row of samples for each snapshot. An offset
+    shows only modulo the carrier's period, so the one nearest the middle of its range is returned.
+    Wai and Scaglione, eq. (45).
+
+    :param taylor: replace the exponential by :math:`1 - jc_pb_p`, as the paper's rival does.
+    :param start: the first guess of the offsets. The default is zero for ``taylor`` and
+        ``gossip``, and otherwise the solution of a linear relaxation, good for any offset.
+    """
+    stopping, fleet = Stopping(tolerance, max_iterations), Fleet(sensors)
+    gossip, frame = checked_gossip(gossip, fleet.size), Frame(fleet, static=True)
+    if taylor and gossip:
+        raise InputError("the Taylor baseline is centralised: it takes no gossip")
+    require_observable(frame)
+    readings, offsets = stacked_samples(fleet), fleet.start(start)
+    if gossip and gossip.scheme == "pairwise":
+        descent = alternation.descend(frame, offsets, stopping, gossip=gossip)
+    elif taylor:
+        descent = Sites(fleet).taylor(readings, offsets, stopping)
+    else:
+        sites = Sites(fleet, gossip)
+        if start is None and gossip is None:
+            offsets = sites.relaxed_offsets(readings)
+        descent = sites.descend(readings, offsets, stopping)
+    return certified(*examined(fleet, descent, frame.window, frame.bins, static=True))
+
+
+def stacked_samples(fleet: Fleet) -> Complex:
+    """Return all readings as (rows, snapshots)."""
+    return np.ascontiguousarray(np.hstack(fleet.samples()).T)

@@ -1,0 +1,117 @@
+"""Read the columns of a table of readings, and name the row and column of whatever is wrong."""
+
+from collections.abc import Callable, Hashable, Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Indices, Mask, Vector
+from papers.errors import InputError, unknown
+
+REQUIRED = ("measurement_type", "element_type", "element", "value", "std_dev")
+NAMED = 10
+
+
+def some(labels: Iterable[Hashable]) -> str:
+    """List the first few labels, and count the others."""
+    every = list(labels)
+    more = f" and {len(every) - NAMED:,} more" if len(every) > NAMED else ""
+    return ", ".join(str(label) for label in every[:NAMED]) + more
+
+
+def blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else bool(np.all(pd.isna(cell)))
+
+
+def whole_number(cell: Any) -> int | None:
+    """Return the integer that a cell holds as a number or as text, or None."""
+    if isinstance(cell, bool) or not isinstance(cell, Real | str):
+        return None
+    try:
+        number = float(cell)
+    except ValueError:
+        return None
+    if not (number.is_integer() and abs(number) < 2**63):
+        return None
+    return int(cell) if isinstance(cell, int | np.integer) else int(number)
+
+
+class Columns:
+    """A table of readings with the columns of ``net.measurement``."""
+
+    def __init__(self, table: Any) -> None:
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(f"measurements must be a DataFrame, not {type(table).__name__}")
+        if missing := [name for name in REQUIRED if name not in table]:
+            raise InputError(f"the readings have no column {', '.join(missing)}")
+        twice = set(table.columns[table.columns.duplicated()]) & {*REQUIRED, "side", "name", "time"}
+        if twice:
+            raise InputError(f"the readings have more than one column {', '.join(sorted(twice))}")
+        if not len(table):
+            raise InputError("there are no readings: give measurements, or fill net.measurement")
+        self.table = table
+
+    def cells(self, column: str) -> np.ndarray:
+        if column not in self.table:
+            return np.full(len(self.table), None)
+        return self.table[column].to_numpy()
+
+    def error(self, row: int, column: str, cause: str) -> InputError:
+        label = self.table.index[row]
+        name = self.cells("name")[row]
+        meter = "" if blank(name) else f" ({name})"
+        return InputError(f"row {label}{meter}, column {column}: {cause}")
+
+    def refuse(self, wrong: Mask, column: str, cause: Callable[[int], str]) -> None:
+        if wrong.any():
+            first, others = int(wrong.argmax()), int(wrong.sum()) - 1
+            more = f" ({others:,} more rows fail this check)" if others else ""
+            raise self.error(first, column, cause(first) + more)
+
+    def translated(self, column: str, rows: Indices, meaning: Callable[[Any], int]) -> Indices:
+        """Apply ``meaning`` to each distinct cell; it raises InputError for one that has none."""
+        try:
+            codes, distinct = pd.factorize(self.cells(column)[rows], use_na_sentinel=False)
+        except TypeError as error:
+            raise InputError(f"column {column} must hold numbers or text: {error}") from None
+        meanings = np.empty(len(distinct), np.intp)
+        for code, cell in enumerate(distinct.tolist()):
+            try:
+                meanings[code] = meaning(cell)
+            except InputError as error:
+                raise self.error(rows[np.argmax(codes == code)], column, str(error)) from None
+        return meanings[codes]
+
+    def words(self, column: str, known: list[str], refused: dict[str, str]) -> Indices:
+        """Return each cell's place in ``known``, whatever its letter case."""
+
+        def place(cell: Any) -> int:
+            if blank(cell):
+                raise InputError("it is empty")
+            word = str(cell).strip().lower()
+            if word not in known:
+                raise InputError(
+                    refused.get(word) or unknown(column.replace("_", " "), cell, known)
+                )
+            return known.index(word)
+
+        return self.translated(column, np.arange(len(self.table)), place)
+
+    def numbers(self, column: str) -> Vector:
+        """Return a column as floats, with NaN for its empty cells."""
+        cells = self.table[column]
+        if cells.dtype.kind in "fiu":
+            return cells.to_numpy(float, na_value=np.nan)
+        numbers = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if blank(cell):
+                continue
+            try:
+                if isinstance(cell, bool | complex):
+                    raise TypeError
+                numbers[row] = float(cell)
+            except (TypeError, ValueError):
+                raise self.error(row, column, f"{cell!r} is not a number") from None
+        return numbers

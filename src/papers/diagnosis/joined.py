@@ -1,0 +1,67 @@
+"""Share out the injection of a node among the buses that closed switches join in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from papers.arrays import Indices, Mask
+from papers.diagnosis.readings import Readings
+from papers.grid import Kind, Place
+from papers.grid.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """One state for the P or Q of each metered bus in a node, except one bus that takes the rest.
+
+    If an unmetered bus has a load or source, it takes the rest. Its partners' readings then say
+    nothing about the network, and so cannot raise an alarm.
+    """
+
+    kind: Indices
+    vertex: Indices
+    own: Indices
+    """The readings that see one share alone."""
+    mixing: csr_array
+    rest: Indices
+    """Shape (2, nodes): the bus that takes the rest of each node's P, and of its Q."""
+    in_joined_node: Mask
+    """The readings of an injection that is only a part of its node's."""
+
+
+def shares_of(topology: Topology, readings: Readings, m: int) -> Shares:
+    """Find the shares for these readings, which are the first of m rows."""
+    node, may_inject, meters = topology.node, topology.may_inject, readings.meters
+    injection = (meters.place == Place.BUS) & (meters.kind >= Kind.P)
+    vertices: list[int] = []
+    kinds, rests, entries = [], [], []
+    for kind in (Kind.P, Kind.Q):
+        rows = np.flatnonzero(injection & (meters.kind == kind) & (readings.sigma < np.inf))
+        metered = np.bincount(readings.vertex[rows], minlength=len(node)) > 0
+        rank = np.select([may_inject & ~metered, may_inject, metered], [0, 1, 2], 3)
+        order = np.lexsort((rank, node))
+        rest = order[np.unique(node[order], return_index=True)[1]]
+        shared = np.flatnonzero(metered & (rest[node] != np.arange(len(node))))
+        in_node: dict[int, dict[int, int]] = {}
+        for share, vertex in enumerate(shared.tolist(), start=len(vertices)):
+            in_node.setdefault(node[vertex], {})[vertex] = share
+        for row in rows[np.isin(meters.index[rows], list(in_node))]:
+            partners, vertex = in_node[meters.index[row]], readings.vertex[row]
+            if vertex in partners:
+                entries.append((row, partners[vertex], 1))
+            else:
+                entries += [(row, share, -1) for share in partners.values()]
+        kinds += [kind] * len(shared)
+        vertices += shared.tolist()
+        rests.append(rest)
+    at, column, sign = np.array(entries, np.intp).reshape(-1, 3).T
+    mixing = csr_array((sign.astype(float), (at, column)), (m, len(vertices)))
+    return Shares(
+        np.array(kinds, np.intp),
+        np.array(vertices, np.intp),
+        at[sign > 0],
+        mixing,
+        np.array(rests),
+        injection & (np.bincount(node)[node[readings.vertex]] > 1),
+    )

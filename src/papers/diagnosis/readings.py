@@ -1,0 +1,199 @@
+"""From a table in the form of ``net.measurement`` to meters on the network, in per unit."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Indices, Mask, Vector
+from papers.diagnosis.columns import Columns, blank, some
+from papers.diagnosis.directory import Directory
+from papers.errors import InputError
+from papers.grid import Kind, Meters, Place
+from papers.grid.topology import INJECTORS, Topology
+
+KINDS = [kind.name.lower() for kind in Kind]
+SIDES = {
+    "bus": ("",),
+    "line": ("from", "to"),
+    "trafo": ("hv", "lv"),
+    "trafo3w": ("hv", "mv", "lv"),
+    "impedance": ("from", "to"),
+}
+REFUSED = {
+    name: f"a reading on a {name} cannot be used; give the total of its bus as a bus reading"
+    for name in INJECTORS
+} | {
+    "shunt": "a reading on a shunt cannot be used, because shunts are part of the network model",
+    "switch": "a reading on a switch cannot be used; give it on the line or transformer behind it",
+}
+# In per unit. Its square must still be a number after weighting.
+LARGEST = 1e50
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Checked readings. Those that cannot be used have an infinite ``sigma``."""
+
+    meters: Meters
+    vertex: Indices
+    """The row of ``net.bus`` at which each meter sits."""
+    unit: Vector
+    """What one per unit is in the reading's own unit and sign."""
+    y: Vector
+    sigma: Vector
+
+    def __getitem__(self, rows: Indices) -> "Readings":
+        return Readings(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def left_out(labels: pd.Index, cause: str) -> list[str]:
+    """Return the warning, if any, that these rows are left out."""
+    if not len(labels):
+        return []
+    return [f"{'row' if len(labels) == 1 else 'rows'} {some(labels)} left out: {cause}"]
+
+
+def read(
+    table: Any, topology: Topology, directories: dict[str, Directory]
+) -> tuple[Readings, dict[str, Any], list[str]]:
+    """Return the readings, their columns with names resolved, and the warnings."""
+    columns = Columns(table)
+    kind = columns.words("measurement_type", KINDS, {})
+    element_type = columns.words("element_type", list(SIDES), REFUSED)
+    _check_kinds(columns, kind, element_type == 0)
+    value, deviation = _values(columns)
+
+    place, index, vertex, element = np.zeros((4, len(table)), np.intp)
+    side = np.full(len(table), "", object)
+    for code, name in enumerate(SIDES):
+        rows = np.flatnonzero(element_type == code)
+        if not len(rows):
+            continue
+        found = _elements(columns, rows, directories[name])
+        element[rows] = directories[name].index[found]
+        if name == "bus":
+            vertex[rows], index[rows] = found, topology.node[found]
+            continue
+        branches, ends = _terminals(topology, name, found)
+        buses = topology.elements.ends[branches, ends]
+        chosen = _sides(columns, rows, name, buses, directories["bus"])
+        each = np.arange(len(rows)), chosen
+        index[rows], place[rows], vertex[rows] = (
+            branches[each],
+            Place.FROM + ends[each],
+            buses[each],
+        )
+        side[rows] = np.array(SIDES[name], object)[chosen]
+
+    meters = Meters(kind, place, index)
+    unit = _units(topology, meters, vertex)
+    columns.refuse(np.abs(value / unit) > LARGEST, "value", lambda i: f"{value[i]} is out of range")
+    unusable, notes = np.zeros(len(table), bool), []
+    for cause, mask in _unusable(topology, meters, value, deviation).items():
+        notes += left_out(table.index[mask & ~unusable], cause)
+        unusable |= mask
+    y = np.where(unusable, 0, value / unit)
+    sigma = np.where(unusable, np.inf, deviation / np.abs(unit))
+    resolved = {
+        "name": columns.cells("name"),
+        "measurement_type": np.array(KINDS, object)[kind],
+        "element_type": np.array(list(SIDES), object)[element_type],
+        "element": element,
+        "side": side,
+        "bus": directories["bus"].index.to_numpy()[vertex],
+        "value": value,
+        "std_dev": deviation,
+    }
+    return Readings(meters, vertex, unit, y, sigma), resolved, notes
+
+
+def _check_kinds(columns: Columns, kind: Indices, on_bus: Mask) -> None:
+    columns.refuse(
+        on_bus & (kind >= Kind.I),
+        "measurement_type",
+        lambda i: f"a current ({KINDS[kind[i]]}) belongs on a line or transformer, not on a bus",
+    )
+    columns.refuse(
+        ~on_bus & (kind <= Kind.VA),
+        "measurement_type",
+        lambda i: f"a voltage ({KINDS[kind[i]]}) belongs on a bus, not on a branch",
+    )
+
+
+def _values(columns: Columns) -> tuple[Vector, Vector]:
+    value, deviation = columns.numbers("value"), columns.numbers("std_dev")
+    columns.refuse(deviation < 0, "std_dev", lambda i: f"{deviation[i]} is negative")
+    columns.refuse(
+        np.isnan(deviation) & ~np.isnan(value),
+        "std_dev",
+        lambda _: "it is empty; give the meter's standard deviation, or 0 for an exact value",
+    )
+    return value, deviation
+
+
+def _elements(columns: Columns, rows: Indices, directory: Directory) -> Indices:
+    found = directory.positions(columns.cells("element")[rows])
+    return columns.translated("element", rows, directory.position) if found is None else found
+
+
+def _terminals(topology: Topology, name: str, found: Indices) -> tuple[Indices, Indices]:
+    """Return the two-port and its end for each side of these elements, in shape (rows, sides)."""
+    block = np.flatnonzero(topology.elements.element_type == name)
+    if name == "trafo3w":
+        return block.reshape(3, -1).T[found], np.tile([0, 1, 1], (len(found), 1))
+    return np.tile(block[found, None], 2), np.tile([0, 1], (len(found), 1))
+
+
+def _sides(
+    columns: Columns, rows: Indices, name: str, buses: Indices, directory: Directory
+) -> Indices:
+    """Return which of its element's sides each row names, by a word or by a bus."""
+    words = SIDES[name]
+    choices = f"a {name} takes {', '.join(words)} or one of its buses"
+
+    def meaning(cell: Any) -> int:
+        if blank(cell):
+            raise InputError(f"it is empty, but {choices}")
+        if (word := str(cell).strip().lower()) in words:
+            return -1 - words.index(word)
+        try:
+            return directory.position(cell)
+        except InputError as error:
+            raise InputError(f"{choices}, and {error}") from None
+
+    given = columns.translated("side", rows, meaning)
+    matches = buses == given[:, None]
+    elsewhere = (given >= 0) & ~matches.any(axis=1)
+    if elsewhere.any():
+        k = elsewhere.argmax()
+        cause = f"bus {directory.index[given[k]]} is no end of this {name}"
+        raise columns.error(rows[k], "side", f"{cause} (buses {some(directory.index[buses[k]])})")
+    return np.where(given < 0, -1 - given, matches.argmax(axis=1))
+
+
+def _units(topology: Topology, meters: Meters, vertex: Indices) -> Vector:
+    power, kind = topology.network.base_mva, meters.kind
+    return np.select(
+        [kind == Kind.V, (kind == Kind.VA) | (kind == Kind.IA), kind == Kind.I],
+        [1.0, 180 / np.pi, power / (np.sqrt(3) * topology.elements.base_kv[vertex])],
+        # At a bus pandapower counts consumption as positive.
+        np.where(meters.place == Place.BUS, -power, power),
+    )
+
+
+def _unusable(
+    topology: Topology, meters: Meters, value: Vector, deviation: Vector
+) -> dict[str, Mask]:
+    on_branch = np.flatnonzero(meters.place != Place.BUS)
+    branch, end = meters.index[on_branch], meters.place[on_branch] - Place.FROM
+    switched_out, no_current = np.zeros((2, len(meters)), bool)
+    switched_out[on_branch] = ~topology.connected[branch]
+    no_current[on_branch] = ~topology.network.admittance[branch, end].any(axis=1)
+    return {
+        "the value is empty": np.isnan(value),
+        "std_dev is infinite": np.isinf(deviation),
+        "the branch is out of service or switched off": switched_out,
+        "an open end has no current, and so no angle": no_current & (meters.kind == Kind.IA),
+    }

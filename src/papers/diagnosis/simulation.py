@@ -1,0 +1,133 @@
+"""Readings made up from a power flow, to try the estimators without data."""
+
+from copy import deepcopy
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.diagnosis.readings import SIDES
+from papers.errors import InputError
+from papers.grid.cases import solve_power_flow
+from papers.grid.topology import Topology, from_pandapower
+
+ACCURACY = 0.01
+
+
+def simulate_readings(
+    net: Any,
+    *,
+    seed: int = 0,
+    bad: float = 0,
+    error_size: tuple[float, float] = (20, 40),
+    snapshots: int = 1,
+    sigma_voltage: float = 0.004,
+    sigma_power: float | None = None,
+    noise: bool = True,
+) -> pd.DataFrame:
+    """Return readings of v, p and q at every bus, and of p and q at every end of every branch.
+
+    The power flow is solved on a copy of ``net``. The table has the columns of
+    ``net.measurement``, and ``true_value`` and ``gross_error`` to check a result against.
+
+    ``bad`` is the number of bad meters, or their share if it is below 1. Their errors have either
+    sign, and a size within ``error_size`` standard deviations. ``sigma_voltage`` is in pu.
+    ``sigma_power``, in MW and MVAr, is by default 1% of the meter's apparent power, or of the
+    network's median if that is more. Several ``snapshots`` add a ``time`` column; they share the
+    state and the bad meters, and differ in noise and error size.
+    """
+    _check(seed, bad, error_size, snapshots, sigma_voltage, sigma_power)
+    topology, solved = from_pandapower(net), deepcopy(net)
+    solve_power_flow(solved)
+    meters = pd.concat(_true_readings(solved, topology), ignore_index=True)
+    apparent = meters.pop("apparent").to_numpy()
+    if sigma_power is None:
+        flowing = apparent[apparent > 1e-6 * net.sn_mva]
+        deviation = ACCURACY * np.fmax(apparent, np.median(flowing) if len(flowing) else net.sn_mva)
+    else:
+        deviation = np.full(len(meters), float(sigma_power))
+    meters["std_dev"] = np.where(meters["measurement_type"] == "v", sigma_voltage, deviation)
+
+    count = round(bad * len(meters)) if bad < 1 else int(bad)
+    if count > len(meters):
+        raise InputError(f"bad is {bad}, but there are only {len(meters)} meters")
+    rng = np.random.default_rng(seed)
+    signs = np.zeros(len(meters))
+    signs[rng.choice(len(meters), count, replace=False)] = rng.choice([-1, 1], count)
+    table = pd.concat([meters] * snapshots, ignore_index=True)
+    sizes = np.tile(signs, snapshots) * rng.uniform(*error_size, len(table))
+    table["gross_error"] = sizes * table["std_dev"]
+    jitter = noise * rng.normal(size=len(table)) * table["std_dev"]
+    table["value"] = table["true_value"] + jitter + table["gross_error"]
+    columns = ["name", "measurement_type", "element_type", "element", "value", "std_dev", "side"]
+    if snapshots > 1:
+        table["time"] = np.repeat(np.arange(snapshots), len(meters))
+        columns.append("time")
+    return table[[*columns, "true_value", "gross_error"]]
+
+
+def _true_readings(net: Any, topology: Topology) -> list[pd.DataFrame]:
+    elements, buses = topology.elements, net.res_bus.loc[net.bus.index]
+    magnitude = buses["vm_pu"].to_numpy()
+    live = np.isfinite(magnitude)
+    # res_bus includes shunts, which a reading leaves out.
+    shunts = magnitude**2 * elements.shunt[: len(buses)].conj() * net.sn_mva
+    power = (buses["p_mw"] + 1j * buses["q_mvar"] - shunts)[live]
+    parts = [_meters("v", "bus", None, buses["vm_pu"][live], np.nan), *_powers("bus", None, power)]
+    for name, sides in list(SIDES.items())[1:]:
+        for side in sides if len(net[name]) else ():
+            flows = net[f"res_{name}"].loc[net[name].index]
+            closed = topology.connected[
+                (elements.element_type == name) & np.isin(elements.side, ("", side))
+            ]
+            energised = live[net.bus.index.get_indexer(net[name][f"{side}_bus"])]
+            power = flows[f"p_{side}_mw"] + 1j * flows[f"q_{side}_mvar"]
+            parts += _powers(name, side, power[closed & energised].dropna())
+    return [part for part in parts if len(part)]
+
+
+def _powers(element_type: str, side: str | None, power: pd.Series) -> list[pd.DataFrame]:
+    values = power.to_numpy()
+    return [
+        _meters(kind, element_type, side, pd.Series(part, power.index), np.abs(values))
+        for kind, part in (("p", values.real), ("q", values.imag))
+    ]
+
+
+def _meters(
+    kind: str, element_type: str, side: str | None, values: pd.Series, apparent: Any
+) -> pd.DataFrame:
+    end = f" {side}" if side else ""
+    columns = {
+        "name": [f"{kind.upper()} {element_type} {element}{end}" for element in values.index],
+        "measurement_type": kind,
+        "element_type": element_type,
+        "element": values.index.to_numpy(),
+        "side": side,
+        "true_value": values.to_numpy(),
+        "apparent": apparent,
+    }
+    return pd.DataFrame(columns)
+
+
+def _check(seed: Any, bad: Any, sizes: Any, snapshots: Any, voltage: Any, power: Any) -> None:
+    def number(value: Any) -> bool:
+        return isinstance(value, Real) and 0 <= float(value) < np.inf
+
+    pair = np.shape(sizes) == (2,) and all(map(number, sizes))
+    rules = {
+        "seed": (seed, number(seed) and isinstance(seed, Integral), "an integer from 0 up"),
+        "bad": (bad, number(bad) and (bad < 1 or bad % 1 == 0), "a count, or a share below 1"),
+        "error_size": (sizes, pair and sizes[0] <= sizes[1], "(least, most), from 0 up"),
+        "snapshots": (
+            snapshots,
+            isinstance(snapshots, Integral) and int(snapshots) > 0,
+            "1 or more",
+        ),
+        "sigma_voltage": (voltage, number(voltage) and voltage > 0, "above 0"),
+        "sigma_power": (power, power is None or (number(power) and power > 0), "above 0"),
+    }
+    for name, (value, holds, rule) in rules.items():
+        if not holds:
+            raise InputError(f"{name} is {value!r}, but it must be {rule}")

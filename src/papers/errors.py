@@ -1,0 +1,50 @@
+"""The errors that bad input raises."""
+
+import difflib
+import warnings
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """The input cannot be used; the message names the row, column or parameter."""
+
+
+class UnobservableError(InputError):
+    """The readings do not determine the whole state.
+
+    ``buses`` lists the buses that cannot be estimated. It is empty for a model that is no network.
+    """
+
+    def __init__(self, message: str, buses: Iterable[Hashable] = ()) -> None:
+        super().__init__(message)
+        self.buses = list(buses)
+
+
+class RunError(RuntimeError):
+    """A chapter or the book could not be built; the message says where it stopped."""
+
+
+class InputWarning(UserWarning):
+    """The input is used, but part of it is left out or had to be interpreted."""
+
+
+@contextmanager
+def warnings_kept(notes: list[str]) -> Iterator[None]:
+    """Add each new ``InputWarning`` to ``notes``, for a caller that shows them in its own way."""
+    with warnings.catch_warnings(record=True, action="ignore") as caught:
+        warnings.simplefilter("always", InputWarning)
+        yield
+    notes[:] = dict.fromkeys([*notes, *(str(warning.message) for warning in caught)])
+
+
+def unknown(kind: str, name: object, known: list[str]) -> str:
+    """Say that ``name`` is not among ``known``, and suggest what may have been meant."""
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+    return f"unknown {kind} {name!r}; {hint}"
+
+
+def printable(text: str) -> str:
+    """Return ``text`` without the control characters by which a name could steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -1,0 +1,1 @@
+"""One method a file, on one outer iteration and one result type."""

@@ -1,0 +1,140 @@
+"""The outer iteration that all estimators share: linearise, solve, step."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from papers.arrays import Mask, Vector
+from papers.errors import InputError, UnobservableError
+from papers.estimators.model import Model
+from papers.estimators.result import Fit
+
+Step = Callable[[Any, Vector], Vector]
+Merit = Callable[[Vector], float]
+
+DIVERGED = 1e12
+HALVINGS = 30
+# A step must win this share of the decrease that the linearised problem promises.
+SUFFICIENT = 0.1
+# A relative change of the merit that rounding in h(x) can hide.
+RESOLUTION = 1e-11
+
+
+def iterate(
+    model: Model,
+    y: Vector,
+    x0: Vector,
+    step: Step,
+    merit: Merit,
+    *,
+    exact: Mask | None = None,
+    safeguarded: bool = True,
+    tol: float = 1e-8,
+    max_iterations: int = 50,
+    max_step: float = np.inf,
+    keep_iterates: bool = False,
+) -> Fit:
+    r"""Repeat :math:`x \leftarrow x + t\,\mathrm{step}(H(x),\, y - h(x))` until the step is small.
+
+    The papers take :math:`t = 1`. With ``safeguarded``, no state moves by more than ``max_step``
+    and :math:`t` is halved until ``merit(y - h(x))`` falls, so the iteration cannot cycle or run
+    uphill. Rows in the mask ``exact`` are constraints, which ``step`` meets and ``merit`` ignores.
+    """
+    _check_limits(tol, max_iterations)
+    exact = exact if exact is not None and exact.any() else None
+    x, r = x0, y - model.h(x0)
+    path = [x]
+    search = _LineSearch(model, y, merit, exact, max_step)
+    message = f"the step was still above {tol:g} after {max_iterations} iterations"
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(max_iterations):
+            H = model.jacobian(x)
+            try:
+                dx = step(H, r)
+            except UnobservableError:
+                if len(path) == 1:
+                    raise
+                message = "the Jacobian lost rank on the way"
+                break
+            size = np.abs(dx).max()
+            if not size < DIVERGED * max(1, np.abs(x0).max()):
+                message = "the iteration diverged"
+                break
+            if safeguarded and size > tol:
+                moved = search.along(x, r, H, dx, size)
+            else:
+                moved = _full_step(model, y, x + dx)
+            if moved is None:
+                message = "no step lowers the objective" if safeguarded else "h(x) is not finite"
+                break
+            x, r = moved
+            path.append(x)
+            if size <= tol:
+                message = _unmet(exact, H, r, x, tol)
+                break
+        objective = float(merit(r))
+    iterates = np.array(path) if keep_iterates else None
+    bad = np.zeros(len(y), bool)
+    return Fit(x, not message, len(path) - 1, objective, r, bad, iterates, message)
+
+
+def _check_limits(tol: float, max_iterations: int) -> None:
+    if not tol >= 0:
+        raise InputError(f"tol is {tol}, but it must be 0 or more")
+    if not (isinstance(max_iterations, int | np.integer) and max_iterations >= 1):
+        raise InputError(f"max_iterations is {max_iterations}, but it must be an integer from 1 up")
+
+
+def _full_step(model: Model, y: Vector, x: Vector) -> tuple[Vector, Vector] | None:
+    r = y - model.h(x)
+    return (x, r) if np.isfinite(r).all() else None
+
+
+def _unmet(exact: Mask | None, H: Any, r: Vector, x: Vector, tol: float) -> str:
+    """Complain if an exact reading is further off than a change of ``tol`` in x explains."""
+    if exact is None:
+        return ""
+    # Irregular factors keep the entries of a row from cancelling.
+    probe = np.cos(np.arange(x.size)).reshape(x.shape)
+    slope = np.maximum(np.abs(H @ probe)[exact], 1)
+    met = np.abs(r[exact]) <= 100 * max(tol, 1e-10) * slope
+    return "" if met.all() else "the exact readings contradict each other"
+
+
+class _LineSearch:
+    """Backtracking on the merit plus an :math:`\\ell_1` penalty on the exact rows."""
+
+    def __init__(
+        self, model: Model, y: Vector, merit: Merit, exact: Mask | None, max_step: float
+    ) -> None:
+        self.model, self.y, self.merit = model, y, merit
+        self.exact, self.max_step = exact, max_step
+
+    def along(
+        self, x: Vector, r: Vector, H: Any, dx: Vector, size: float
+    ) -> tuple[Vector, Vector] | None:
+        now, violation = self.merit(r), self._violation(r)
+        promised, penalty = 0.0, 0.0
+        if hasattr(H, "__matmul__"):
+            linear = r - H @ dx
+            promised = now - self.merit(linear)
+            gained = violation - self._violation(linear)
+            if gained > 0:
+                # Meeting the constraints may cost merit; the penalty must outweigh that cost.
+                penalty = 2 * max(-promised, 0) / gained
+                promised += penalty * gained
+        now += penalty * violation
+        t = min(1.0, self.max_step / size)
+        for _ in range(HALVINGS):
+            trial = x + t * dx
+            residual = self.y - self.model.h(trial)
+            value = self.merit(residual) + penalty * self._violation(residual)
+            slack = RESOLUTION * (abs(now) + (self.exact is not None))
+            if value <= now - SUFFICIENT * t * max(promised, 0) + slack:
+                return trial, residual
+            t /= 2
+        return None
+
+    def _violation(self, r: Vector) -> float:
+        return 0.0 if self.exact is None else float(np.abs(r[self.exact]).sum())

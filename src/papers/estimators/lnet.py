@@ -1,0 +1,135 @@
+"""The procedure of Bretas and Bretas (2018): find gross errors, correct them, estimate again."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papers.arrays import Vector
+from papers.errors import InputError
+from papers.estimators.composed_error import ComposedErrors, compose, percentage_sigma
+from papers.estimators.model import Model, checked_problem
+from papers.estimators.residuals import analyse
+from papers.estimators.result import Fit
+from papers.estimators.wls import wls
+from papers.solvers.least_squares import Factor, Jacobian, factorize, weights_of
+
+# A fit may be followed by one correction for every so many readings, and always by one.
+READINGS_PER_CORRECTION = 200
+
+
+def lnet(
+    model: Model,
+    y: ArrayLike,
+    sigma: ArrayLike,
+    x0: ArrayLike,
+    *,
+    share: float = 0.01,
+    floor: float | None = None,
+    alpha: float | None = 0.05,
+    threshold: float = 3.0,
+    composed_fit: bool = False,
+    printed_cne: bool = False,
+    max_corrections: int | None = None,
+) -> Fit:
+    r"""Correct gross errors by the largest normalized error test, and then estimate the state.
+
+    Fit with the deviations :math:`s_i = \max(\text{share}\,|y_i|, \text{floor})`. While
+    :math:`\sum_i (CME_i^N)^2` fails the chi-square test and the largest :math:`|CME_i^N|` exceeds
+    ``threshold``, set :math:`y_i \leftarrow y_i - CNE_i\, s_i` and fit again. The estimate is WLS
+    on the corrected readings with the meters' own ``sigma`` (Bretas and Bretas, Sections III, V).
+
+    ``y`` and ``sigma`` have shape (m,), ``x0`` (n,). ``bad`` marks the corrected readings, which
+    are never exact or critical ones. ``residual`` refers to the readings as given, and
+    ``objective`` sums over those not corrected.
+
+    :param floor: the least deviation, in the readings' unit. The default, each meter's ``sigma``,
+        is a safeguard: the paper ignores the meters' quality here, and then takes the noise of
+        a small reading for a gross error. ``share=0`` leaves the meters' own weights.
+    :param alpha: level of the chi-square test; None leaves detection to ``threshold`` alone.
+    :param composed_fit: test the residuals that minimise eq. (18), not those of WLS.
+    :param printed_cne: correct by eq. (20) as printed, which overshoots.
+    :param max_corrections: give up, with ``converged`` false, after so many (default m).
+    """
+    y, sigma, x = checked_problem(model, y, sigma, x0)
+    _check_options(alpha, threshold, max_corrections)
+    allowed = len(y) if max_corrections is None else max_corrections
+    corrected, iterations, message = y.copy(), 0, ""
+    while True:
+        deviations = percentage_sigma(corrected, sigma, share, floor)
+        fit = wls(model, corrected, deviations, x)
+        H = model.jacobian(fit.x)
+        analysis = analyse(H, fit.residual, deviations)
+        errors, factor = compose(analysis), analysis.factor
+        if composed_fit and fit.converged:
+            iterations += fit.iterations
+            fit = wls(model, corrected, errors.composed_sigma, fit.x)
+            factor = factorize(H, weights_of(errors.composed_sigma))
+            errors = replace(errors, residual=fit.residual)
+        x, iterations = fit.x, iterations + fit.iterations
+        if not fit.converged:
+            message = f"the fit with percentage weights failed: {fit.message}"
+            break
+        if _suspect(errors, alpha, threshold) is None:
+            break
+        if allowed == 0:
+            message = "the test still finds gross errors after the last correction allowed"
+            break
+        most = min(allowed, max(len(y) // READINGS_PER_CORRECTION, 1))
+        allowed -= _correct(corrected, errors, H, factor, most, alpha, threshold, printed_cne)
+
+    final = wls(model, corrected, sigma, x)
+    bad, residual = corrected != y, final.residual + (y - corrected)
+    kept = ~bad & (sigma > 0)
+    return replace(
+        final,
+        converged=final.converged and not message,
+        iterations=iterations + final.iterations,
+        objective=float(np.sum((residual[kept] / sigma[kept]) ** 2)),
+        residual=residual,
+        bad=bad,
+        message=message or final.message,
+    )
+
+
+def _suspect(errors: ComposedErrors, alpha: float | None, threshold: float) -> int | None:
+    return None if alpha is not None and errors.passes(alpha) else errors.suspect(threshold)
+
+
+def _correct(
+    y: Vector,
+    errors: ComposedErrors,
+    H: Jacobian,
+    factor: Factor,
+    most: int,
+    alpha: float | None,
+    threshold: float,
+    printed_cne: bool,
+) -> int:
+    """Correct up to ``most`` entries of ``y`` in place, one at a time, and return how many.
+
+    Between corrections the residuals follow eq. (22), at one solve each in place of a fit.
+    """
+    # Far below the first error, what the linearisation leaves behind could pass for another.
+    threshold = max(threshold, float(np.abs(errors.cme_n).max()) / 4)
+    for count in range(most):
+        reading = _suspect(errors, alpha, threshold)
+        if reading is None:
+            return count
+        cne = errors.cne_printed if printed_cne else errors.cne
+        change = np.zeros(len(y))
+        change[reading] = -cne[reading] * errors.sigma[reading]
+        y += change
+        errors = replace(errors, residual=errors.residual + change - H @ factor.solve(change))
+    return most
+
+
+def _check_options(alpha: float | None, threshold: float, max_corrections: int | None) -> None:
+    if alpha is not None and not 0 < alpha < 1:
+        raise InputError(f"alpha must be None or lie between 0 and 1, but it is {alpha}")
+    if not 0 < threshold < np.inf:
+        raise InputError(f"threshold must be a positive number, but it is {threshold}")
+    if max_corrections is not None and not (
+        isinstance(max_corrections, int | np.integer) and max_corrections >= 0
+    ):
+        raise InputError(f"max_corrections must be a whole number from 0, not {max_corrections}")

@@ -1,0 +1,132 @@
+"""The textbook's bad-data loop: a chi-square test, then the largest normalized residual."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papers.arrays import Matrix, Vector
+from papers.errors import InputError, UnobservableError
+from papers.estimators.model import Model, checked_problem
+from papers.estimators.residuals import CRITICAL, analyse, chi_square_limit, largest
+from papers.estimators.result import Fit
+from papers.estimators.wls import refit
+
+# Fits on the way stop at this step, since the linear update takes one more.
+ROUGH = 1e-4
+# A fit is updated linearly until it is off the model by this share of the residual to be removed.
+MOST_DRIFT = 0.03
+MOST_UPDATES = 64
+# With a drift of this many sigmas, the updated state is a worse start than the one given.
+WILD_DRIFT = 100
+
+
+def lnr(
+    model: Model,
+    y: ArrayLike,
+    sigma: ArrayLike,
+    x0: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    threshold: float = 3.0,
+    normalized: bool = True,
+) -> Fit:
+    r"""Remove one reading at a time, for as long as :math:`J(\hat x)` fails its chi-square test.
+
+    The reading removed has the largest :math:`|r^N_i| = |r_i| / (\sigma_i \sqrt{1 - K_{ii}})`,
+    or with ``normalized=False`` the largest :math:`|r_i| / \sigma_i`. The loop also ends when that
+    is no more than ``threshold``. ``alpha`` is the test's false-alarm rate. Critical readings and
+    exact constraints are never removed, and of tied readings the first goes. ``y`` and ``sigma``
+    have m entries and ``x0`` has n.
+
+    While the state barely moves, a removal is a rank-one update of the last fit. The decision to
+    stop always rests on a full fit.
+    """
+    y, sigma, x0 = checked_problem(model, y, sigma, x0)
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
+    if not threshold >= 0:
+        raise InputError(f"threshold must be at least 0, not {threshold}")
+    fit = refit(model, y, sigma, x0, np.zeros(len(y), dtype=bool), tol=ROUGH)
+    start, iterations, needed = x0, fit.iterations, np.zeros(len(y), dtype=bool)
+    while True:
+        # A wild reading can drag the fit anywhere; it shows best where the search began.
+        at = fit.x if fit.converged else start
+        shrinking = _ShrinkingFit(model, y, np.where(fit.bad, np.inf, sigma), at)
+        bad = fit.bad.copy()
+        while shrinking.removed < MOST_UPDATES and shrinking.fails(alpha):
+            scores = shrinking.scores(normalized) * ~needed
+            worst = largest(scores)
+            if scores[worst] <= threshold or shrinking.stale(scores[worst]):
+                break
+            shrinking.remove(worst)
+            bad[worst], last = True, worst
+        if not shrinking.removed:
+            fit = refit(model, y, sigma, at, bad)
+            return replace(fit, iterations=iterations + fit.iterations)
+        closer = at + shrinking.move if fit.converged and shrinking.drift() < WILD_DRIFT else x0
+        try:
+            fit, start = refit(model, y, sigma, closer, bad, tol=ROUGH), closer
+            iterations += fit.iterations
+        except UnobservableError:
+            # What checked the reading at the old state says nothing at the new one.
+            needed[last] = True
+
+
+class _ShrinkingFit:
+    """The least-squares fit of a model linearised at ``x``, from which readings can be taken."""
+
+    def __init__(self, model: Model, y: Vector, sigma: Vector, x: Vector) -> None:
+        self.model, self.y, self.x = model, y, x
+        self.jacobian = model.jacobian(x)
+        residual = y - model.h(x)
+        analysis = analyse(self.jacobian, residual, sigma)
+        self.factor, self.dof = analysis.factor, analysis.dof
+        self.move = self.factor.solve(residual)
+        self.residual = residual - self.jacobian @ self.move
+        self.scale = np.divide(1, sigma, out=np.zeros(len(y)), where=analysis.ordinary)
+        self.redundancy = np.where(analysis.checked, 1 - analysis.leverage, 0.0)
+        # The state's covariance is the factor's plus the outer products of these rows.
+        self.updates: Matrix = np.empty((MOST_UPDATES, len(x)))
+        self.removed = 0
+
+    def fails(self, alpha: float) -> bool:
+        whitened = self.residual * self.scale
+        return self.dof > 0 and bool(whitened @ whitened > chi_square_limit(self.dof, alpha))
+
+    def scores(self, normalized: bool) -> Vector:
+        size = np.abs(self.residual) * self.scale * (self.redundancy > CRITICAL)
+        return size / np.sqrt(np.maximum(self.redundancy, CRITICAL)) if normalized else size
+
+    def drift(self) -> float:
+        """Return the worst error of the linearisation, in sigmas."""
+        actual = self.y - self.model.h(self.x + self.move)
+        return float(np.max(np.abs(actual - self.residual) * self.scale))
+
+    def stale(self, score: float) -> bool:
+        return self.removed > 0 and self.drift() > MOST_DRIFT * score
+
+    def remove(self, reading: int) -> None:
+        row = self._row(reading) * self.scale[reading]
+        earlier, touched = self.updates[: self.removed], np.flatnonzero(row)
+        pull = self.factor.solve_normal(row) + (earlier[:, touched] @ row[touched]) @ earlier
+        spread = np.sqrt(self.redundancy[reading])
+        update = pull / spread
+        effect = self.jacobian @ update
+        normalized = self.residual[reading] * self.scale[reading] / spread
+        self.move -= normalized * update
+        self.residual += normalized * effect
+        self.scale[reading] = 0
+        self.redundancy -= (effect * self.scale) ** 2
+        self.updates[self.removed] = update
+        self.removed += 1
+        self.dof -= 1
+
+    def _row(self, reading: int) -> Vector:
+        matrix = self.jacobian
+        if isinstance(matrix, np.ndarray):
+            return matrix[reading]
+        entries = slice(*matrix.indptr[reading : reading + 2])
+        row = np.zeros(matrix.shape[1])
+        np.add.at(row, matrix.indices[entries], matrix.data[entries])
+        return row

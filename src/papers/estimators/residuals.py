@@ -1,0 +1,124 @@
+"""What the residuals of a least-squares fit say about each reading and about all of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from papers.arrays import Mask, Vector
+from papers.solvers.least_squares import Factor, Jacobian, factorize, weights_of
+
+# Below this share of its own variance, a residual is zero whatever the meter reads.
+CRITICAL = 1e-6
+# Readings that only check each other have equal statistics, up to the fit's own accuracy.
+TIE = 1e-4
+
+
+def innovation_index(leverage: Vector) -> Vector:
+    r"""Return :math:`\sqrt{(1 - K_{ii}) / K_{ii}}` for each reading.
+
+    Near zero, the other readings cannot check this one, so its error hides
+    from the residual. Bretas and Bretas, eq. (16).
+    """
+    with np.errstate(divide="ignore"):
+        return np.sqrt(np.maximum(1 - leverage, 0) / leverage)
+
+
+def largest(statistics: Vector) -> int:
+    """Return the position of the largest magnitude; of tied ones, the first."""
+    sizes = np.abs(statistics)
+    return int(np.argmax(sizes >= (1 - TIE) * sizes.max()))
+
+
+def chi_square_limit(dof: int, alpha: float = 0.05) -> float:
+    """Return the value that :math:`J` exceeds with probability ``alpha`` on clean data."""
+    return float(special.chdtri(dof, alpha)) if dof > 0 else np.inf
+
+
+def normalized_limit(m: int, alpha: float = 0.05) -> float:
+    """Return a limit that any of m clean :math:`|r^N|` exceeds with probability ``alpha`` at most.
+
+    Šidák's inequality makes this hold however the residuals are correlated.
+    """
+    return float(-special.ndtri(-np.expm1(np.log1p(-alpha) / max(m, 1)) / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualAnalysis:
+    """The statistics of one fit. Every array has one entry for each reading."""
+
+    residual: Vector
+    sigma: Vector
+    factor: Factor
+    fitted_variance: Vector
+    """The variance of :math:`h_i(\\hat x)`."""
+
+    @cached_property
+    def ordinary(self) -> Mask:
+        """The readings that are neither exact nor left out."""
+        return (self.sigma > 0) & (self.sigma < np.inf)
+
+    @cached_property
+    def leverage(self) -> Vector:
+        """:math:`K_{ii}`: 1 for an exact reading, 0 for one left out."""
+        ones = np.ones(len(self.sigma))
+        ratio = np.divide(self.fitted_variance, self.sigma**2, out=ones, where=self.sigma > 0)
+        return np.minimum(ratio, 1)
+
+    @cached_property
+    def critical(self) -> Mask:
+        """The readings that no other reading checks."""
+        return self.ordinary & (self.leverage > 1 - CRITICAL)
+
+    @cached_property
+    def checked(self) -> Mask:
+        """The readings whose residual can be tested."""
+        return self.ordinary & ~self.critical
+
+    @cached_property
+    def variance(self) -> Vector:
+        """The residual's variance :math:`\\sigma_i^2 (1 - K_{ii})`; 0 where it is not checked."""
+        return np.where(self.checked, self.sigma, 0) ** 2 * (1 - self.leverage)
+
+    @cached_property
+    def normalized(self) -> Vector:
+        """:math:`r^N`, the residual over its standard deviation; 0 where it is not checked."""
+        return self.residual / np.sqrt(np.where(self.checked, self.variance, np.inf))
+
+    @property
+    def innovation(self) -> Vector:
+        return innovation_index(np.where(self.critical, 1, self.leverage))
+
+    @property
+    def error(self) -> Vector:
+        """:math:`r_i / (1 - K_{ii})`: how far the reading is from what the others imply."""
+        known = self.checked | (self.sigma == np.inf)
+        return self.residual / np.where(known, 1 - self.leverage, np.inf)
+
+    @cached_property
+    def objective(self) -> float:
+        scaled = self.residual / np.where(self.ordinary, self.sigma, np.inf)
+        return float(scaled @ scaled)
+
+    @cached_property
+    def dof(self) -> int:
+        """The degrees of freedom of :math:`J`; a repeated constraint does not count twice."""
+        return round(float((1 - self.leverage[self.ordinary]).sum()))
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(self.dof, self.objective)) if self.dof else 1.0
+
+    def passes(self, alpha: float = 0.05) -> bool:
+        """Say whether :math:`J` passes the chi-square test at the false-alarm rate ``alpha``."""
+        return self.objective <= chi_square_limit(self.dof, alpha)
+
+
+def analyse(H: Jacobian, residual: Vector, sigma: Vector) -> ResidualAnalysis:
+    r"""Analyse a least-squares fit from its Jacobian (m, n), residual (m,) and ``sigma`` (m,).
+
+    The hat matrix is :math:`K = H (H^T W H)^{-1} H^T W`. Only its diagonal is formed.
+    """
+    factor = factorize(H, weights_of(sigma))
+    return ResidualAnalysis(residual, sigma, factor, factor.fitted_variance())

@@ -1,0 +1,163 @@
+"""Weigh each suspect reading against the readings that could be to blame instead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from papers.arrays import Indices, Mask, Matrix, Vector
+from papers.compiled import compiled
+from papers.estimators.error_prior import learn_prior
+from papers.solvers.least_squares import Jacobian, factorize, weights_of
+from papers.solvers.supports import PIVOT, TIE, Prior, explanations, removal_cost
+
+NEIGHBOURS = 32
+# A suspect whose residual has a squared correlation below this with every other stands alone.
+ENTANGLED = 0.15
+# An explanation is a rival if it is at least 1/50 as probable, or fits as well with as few errors.
+PLAUSIBLE, FITS_AS_WELL = 2 * np.log(50), 4.0
+# Beyond this many standard deviations the size of an error only costs digits.
+HUGE = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """Another explanation: the readings whose verdict it reverses, and its probability."""
+
+    changes: Indices
+    probability: float
+
+
+@dataclass(frozen=True, eq=False)
+class Hearing:
+    """What a search among the neighbours of one suspect found."""
+
+    neighbours: Indices
+    changes: Indices
+    """The readings whose verdict the best explanation reverses; often none."""
+    gain: float
+    rivals: tuple[Rival, ...] = ()
+
+    def stands_after(self, changed: Mask) -> bool:
+        """Say whether this still holds once the verdict on those readings is reversed."""
+        return not (len(self.changes) or changed[self.neighbours].any())
+
+
+class Evidence:
+    """The linearised fit without the readings in ``bad``, in units of each reading's sigma."""
+
+    def __init__(
+        self, H: Jacobian, y: Vector, residual: Vector, sigma: Vector, bad: Mask, guess: Vector
+    ) -> None:
+        self.bad = bad
+        self.factor = factorize(H, weights_of(np.where(bad, np.inf, sigma)))
+        self.scale = 1 / np.where(sigma > 0, sigma, np.inf)
+        # The search needs the residual of least squares, whichever method gave this one.
+        residual = residual - H @ self.factor.solve(residual)
+        self.residual = np.clip(residual * self.scale, -HUGE, HUGE)
+        self.readings = y * self.scale
+        self.departures = (y - residual - guess) * self.scale + self.residual
+        hat = self.factor.fitted_variance() * self.scale**2
+        self.variance = np.where(bad, 1 + hat, np.maximum(1 - hat, 0))
+        self.prior = learn_prior(
+            self.residual[bad],
+            self.variance[bad],
+            self.readings[bad],
+            int(np.count_nonzero(self.scale)),
+        )
+        self.gain = _gains(self.variance, self.residual, self.readings, bad, self.prior)
+
+    def hear(self, suspects: Indices) -> dict[int, Hearing]:
+        """Search the neighbourhood of each suspect for the best explanations."""
+        hearings = {}
+        # A wrong verdict on a neighbour misleads most, so suspects count as closer than they are.
+        closeness = self.scale / np.sqrt(np.maximum(self.variance, PIVOT))
+        favour = np.where(self.bad | (self.gain > 0), 2.0, 1.0)
+        weights = closeness * favour
+        for chunk, region, covariance in self.factor.nearby_covariances(suspects):
+            nearest, scores = (
+                np.full((len(chunk), NEIGHBOURS), -1),
+                np.full((len(chunk), NEIGHBOURS), 1e-6),
+            )
+            nearest[:, 0], scores[:, 0] = chunk, np.inf
+            _rank(covariance * closeness[chunk], region, weights, nearest, scores)
+            coupling = (scores / favour[nearest])[:, 1:].max(axis=1) ** 2
+            for suspect, near, strongest in zip(chunk.tolist(), nearest, coupling, strict=True):
+                near = near[near >= 0]
+                if self.bad[suspect] and strongest / (1 + strongest) < ENTANGLED:
+                    gain = self.gain[suspect]
+                    hearings[suspect] = Hearing(near, near[: int(gain > 0)], gain)
+                else:
+                    hearings[suspect] = self._search(near)
+        return hearings
+
+    def shift(self, changes: Indices) -> Vector:
+        """Return how the state moves if the verdict on these readings is reversed."""
+        tableau = np.diag(np.where(self.bad[changes], -1.0, 1.0)) - self._hat(changes)
+        pull = np.linalg.lstsq(tableau, self.residual[changes], rcond=1e-13)[0]
+        return -self.factor.influence(changes) @ (pull * self.scale[changes])
+
+    def _hat(self, rows: Indices) -> Matrix:
+        return self.factor.fitted_covariance(rows) * self.scale[rows] * self.scale[rows, None]
+
+    def _search(self, near: Indices) -> Hearing:
+        masks, costs, squares = explanations(
+            self._hat(near),
+            self.residual[near],
+            self.readings[near],
+            self.departures[near],
+            self.bad[near],
+            self.prior,
+        )
+        changes, bits = masks ^ masks[0], np.arange(len(near))
+        best = np.argmax(costs <= costs.min() + TIE)
+        better = near[changes[best] >> bits & 1 > 0] if costs[best] < -1e-3 else near[:0]
+        counts = np.bitwise_count(masks)
+        close = (costs < PLAUSIBLE) | (squares < FITS_AS_WELL) & (counts <= counts[0])
+        # A rival clears the suspect and blames some other reading.
+        close &= (masks[0] & changes & 1 > 0) & (masks & changes > 0)
+        kept: list[int] = []
+        for k in sorted(close.nonzero()[0], key=lambda k: np.bitwise_count(changes[k])):
+            simpler = (changes & ~changes[k] == 0) & (changes & 1 > 0) & (costs < costs[k] - TIE)
+            if not simpler.any() and all(changes[j] & ~changes[k] for j in kept):
+                kept.append(k)
+        odds = np.exp(-np.maximum(costs[kept], -100) / 2)
+        rivals = (
+            Rival(np.sort(near[changes[k] >> bits & 1 > 0]), share)
+            for k, share in zip(kept, odds / (1 + odds.sum()), strict=True)
+        )
+        return Hearing(near, better, -costs[best], tuple(rivals))
+
+
+@compiled
+def _gains(variance: Vector, residual: Vector, readings: Vector, bad: Mask, prior: Prior) -> Vector:
+    """Return how much the cost falls if the verdict on one reading alone is reversed."""
+    gains = np.zeros(len(bad))
+    for i in range(len(bad)):
+        if bad[i]:
+            gains[i] = removal_cost(1 / variance[i], residual[i] / variance[i], readings[i], prior)
+        elif residual[i] ** 2 > 4 * variance[i]:
+            gains[i] = -removal_cost(variance[i], residual[i], readings[i], prior)
+    return gains
+
+
+@compiled
+def _rank(
+    covariance: Matrix, region: Indices, weights: Vector, nearest: Indices, scores: Matrix
+) -> None:
+    """List after each suspect in ``nearest`` the readings with its largest weighted covariances."""
+    count, last = len(scores), scores.shape[1] - 1
+    least = np.zeros(count)
+    for place, i in enumerate(region):
+        weight, row, entries = weights[i], covariance[place], 0
+        for k in range(count):
+            entries += abs(row[k]) * weight > least[k]
+        for k in range(count if entries else 0):
+            # In single precision twin meters tie exactly, and so keep their order.
+            score = np.float32(abs(row[k]) * weight)
+            if score > scores[k, last] and i != nearest[k, 0]:
+                at = last
+                while scores[k, at - 1] < score:
+                    scores[k, at], nearest[k, at] = scores[k, at - 1], nearest[k, at - 1]
+                    at -= 1
+                scores[k, at], nearest[k, at] = score, i
+            least[k] = scores[k, last]

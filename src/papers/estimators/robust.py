@@ -1,0 +1,180 @@
+"""The default estimator: a robust fit, a search for the most probable bad readings, a refit."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.cluster.hierarchy import DisjointSet
+
+from papers.arrays import Mask, Vector
+from papers.errors import InputError, UnobservableError
+from papers.estimators.iteration import iterate
+from papers.estimators.model import Model, checked_problem
+from papers.estimators.removal import removable
+from papers.estimators.residuals import analyse, normalized_limit
+from papers.estimators.result import Fit
+from papers.estimators.rivals import Evidence, Hearing
+from papers.estimators.wls import refit, wls
+from papers.solvers.least_squares import factorize, weights_of
+from papers.solvers.supports import TIE
+
+# In standard deviations: the last scale of the Cauchy loss, and the residual that makes a suspect.
+SCALE, SUSPECT = 3.0, 4.0
+ROUGH_STEPS = 25
+# Readings that are mostly wrong would keep the search going; these limits end it.
+ROUNDS, HEARINGS = 15, 2000
+ROUGH_TOL = 1e-4
+# An outlier that the other readings predict this much worse is left for the search to judge.
+INFLATION = 1e3
+
+
+def robust(
+    model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, alpha: float = 0.05
+) -> Fit:
+    r"""Estimate the state and flag the gross errors; shapes and ``sigma`` as in :func:`wls`.
+
+    1. **Robust fit.** Gauss-Newton on the Cauchy loss :math:`\sum_i \log(1 + r_i^2 / c^2
+       \sigma_i^2)`, with :math:`c` shrinking to 3. A reading's pull fades as its error grows, so
+       one that is wrong a thousandfold does no harm.
+    2. **Detection.** If no normalized residual of the least-squares fit passes the Šidák limit
+       for ``alpha / 2``, that fit is the answer. So clean data raise an alarm in less than
+       ``alpha`` of all snapshots, whatever their size.
+    3. **Identification.** Starting from the outliers of step 1, the set S of bad readings is
+       improved until it is the most probable one nearby, which minimises
+
+       .. math:: J_S + \log\det\Omega_{SS} - 2 \sum_{i \in S} \log(\sqrt{2\pi}\, f(e_i)).
+
+       :math:`J_S` is the sum of squares without S, :math:`\Omega` the residual covariance and
+       :math:`e_i` the implied error, in units of sigma. The frequency :math:`f` of errors of
+       each size, and of reversed signs, is learnt from those found. Each suspect is weighed
+       against its 31 most correlated readings by a beam search, which undoes the mistakes that
+       leverage points and errors that agree cause. A heavy-tailed prior around :math:`h(x_0)`
+       breaks ties in favour of the more ordinary state. S never makes the state unobservable.
+    4. **Refit.** The state is the least-squares fit without S.
+
+    If another set is at least 1/50 as probable, or fits as well with no more errors, the readings
+    in dispute form one of ``Fit.groups``, and ``Fit.extra_variance`` widens the variance of the
+    state so that the other answer lies within three standard deviations.
+    """
+    y, sigma, x0 = checked_problem(model, y, sigma, x0)
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha is {alpha}, but it must lie between 0 and 1")
+    rough = cauchy_fit(model, y, sigma, x0)
+    size = np.abs(rough.residual) / np.where(sigma > 0, sigma, np.inf)
+    limit = normalized_limit(int(np.count_nonzero(size)), alpha / 2)
+    if size.max() < 3 * limit:
+        plain = wls(model, y, sigma, rough.x)
+        normalized = analyse(model.jacobian(plain.x), plain.residual, sigma).normalized
+        if plain.converged and np.abs(normalized).max() <= limit:
+            return replace(plain, iterations=rough.iterations + plain.iterations)
+    outliers = np.flatnonzero(size > SUSPECT)
+    bad = removable(
+        model.jacobian(rough.x), sigma, outliers[np.argsort(-size[outliers])], INFLATION
+    )
+    return _identify(model, y, sigma, x0, replace(rough, bad=bad))
+
+
+def with_doubts(model: Model, y: Vector, sigma: Vector, x0: Vector, fit: Fit) -> Fit:
+    """Add to any method's ``fit`` the groups in dispute and their variance, as ``robust`` does."""
+    evidence = Evidence(model.jacobian(fit.x), y, fit.residual, sigma, fit.bad, model.h(x0))
+    return _with_groups(fit, evidence, evidence.hear(np.flatnonzero(fit.bad)).values())
+
+
+def cauchy_fit(model: Model, y: Vector, sigma: Vector, x0: Vector, scale: float = 0.0) -> Fit:
+    """Come close enough to the minimum of the Cauchy loss to tell the outliers.
+
+    Its scale follows the median residual, but falls from ``scale`` at most fourfold a step.
+    """
+    weights, exact = weights_of(sigma), sigma == 0
+    ordinary = ~exact & (sigma < np.inf)
+    finite = np.where(exact, 0.0, weights)
+    x, r = x0, y - model.h(x0)
+    steps = 0
+    while steps < ROUGH_STEPS:
+        steps += 1
+        sizes = np.abs(r[ordinary]) / sigma[ordinary]
+        scale = max(SCALE, scale / 4, 3 * np.median(sizes) if len(sizes) else 0)
+        fit = _cauchy_step(model, y, x, weights, finite / scale**2)
+        moving = np.count_nonzero(finite * (fit.residual - r) ** 2 > 1)
+        x, r = fit.x, fit.residual
+        if scale < 2 * SCALE and moving <= len(y) // 1000:
+            break
+    return replace(fit, iterations=steps)
+
+
+def _cauchy_step(model: Model, y: Vector, x: Vector, weights: Vector, spread: Vector) -> Fit:
+    return iterate(
+        model,
+        y,
+        x,
+        lambda H, r: factorize(H, weights / (1 + spread * r**2)).solve(r),
+        lambda r: float(np.log1p(spread * r**2).sum()),
+        exact=weights == np.inf,
+        max_iterations=1,
+    )
+
+
+def _identify(model: Model, y: Vector, sigma: Vector, x0: Vector, rough: Fit) -> Fit:
+    """Search, change the set of bad readings and refit, until no search finds a better set."""
+    fit = refit(model, y, sigma, rough.x, rough.bad, tol=ROUGH_TOL)
+    iterations, guess = rough.iterations + fit.iterations, model.h(x0)
+    hearings: dict[int, Hearing] = {}
+    tried, budget = {fit.bad.tobytes()}, HEARINGS + len(y) // 5
+    while True:
+        H = model.jacobian(fit.x)
+        evidence = Evidence(H, y, fit.residual, sigma, fit.bad, guess)
+        unheard = fit.bad.copy()
+        unheard[list(hearings)] = False
+        suspects = np.flatnonzero(unheard | (evidence.gain > 0))
+        hearings |= evidence.hear(suspects)
+        budget -= len(suspects)
+
+        changed = _compatible(hearings.values(), len(y))
+        bad = fit.bad ^ changed
+        if (bad & changed).any():
+            # Each change is safe alone; should they not be together, the new removals yield.
+            bad = removable(
+                H, sigma, np.append(np.flatnonzero(bad & ~changed), np.flatnonzero(bad & changed))
+            )
+        if bad.tobytes() in tried or len(tried) > ROUNDS or (budget < 0 and len(tried) > 2):
+            break
+        tried.add(bad.tobytes())
+        try:
+            trial = refit(model, y, sigma, fit.x, bad, tol=ROUGH_TOL)
+        except UnobservableError:
+            break
+        iterations += trial.iterations
+        if fit.converged and not trial.converged:
+            break
+        fit = trial
+        hearings = {i: heard for i, heard in hearings.items() if heard.stands_after(changed)}
+    final = refit(model, y, sigma, fit.x, fit.bad)
+    final = replace(final, iterations=iterations + final.iterations)
+    return _with_groups(final, evidence, hearings.values())
+
+
+def _compatible(hearings: Iterable[Hearing], m: int) -> Mask:
+    """Take the best changes that lie outside each other's neighbourhoods."""
+    changed, touched = np.zeros(m, bool), np.zeros(m, bool)
+    for heard in sorted((h for h in hearings if len(h.changes)), key=lambda h: -h.gain // TIE):
+        if not (touched[heard.changes].any() or changed[heard.neighbours].any()):
+            changed[heard.changes] = touched[heard.neighbours] = True
+    return changed
+
+
+def _with_groups(fit: Fit, evidence: Evidence, hearings: Iterable[Hearing]) -> Fit:
+    """Add the groups of readings in dispute, and the variance that the dispute causes."""
+    rivals = {rival.changes.tobytes(): rival for heard in hearings for rival in heard.rivals}
+    if not (rivals and fit.converged):
+        return fit
+    groups = DisjointSet(np.concatenate([rival.changes for rival in rivals.values()]).tolist())
+    expected = furthest = np.zeros(len(fit.x))
+    for rival in rivals.values():
+        for one, other in pairwise(rival.changes.tolist()):
+            groups.merge(one, other)
+        squared = evidence.shift(rival.changes) ** 2
+        expected, furthest = expected + rival.probability * squared, np.maximum(furthest, squared)
+    ordered = tuple(np.array(group) for group in sorted(map(sorted, groups.subsets())))
+    return replace(fit, groups=ordered, extra_variance=np.maximum(expected, furthest / 3**2))

@@ -1,0 +1,147 @@
+"""Find the meters that stay bad over several snapshots, and refit without them."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papers.arrays import Indices, Matrix
+from papers.errors import InputError, UnobservableError
+from papers.estimators.model import Model, checked_problem
+from papers.estimators.removal import removable
+from papers.estimators.residuals import chi_square_limit
+from papers.estimators.row_errors import RowSparseFit, estimate_errors
+from papers.estimators.wls import refit
+from papers.solvers.least_squares import factorize, weights_of
+
+# The chance that the noise alone exceeds the default budget.
+OVERRUN = 0.01
+
+
+def row_sparse(
+    model: Model,
+    y: ArrayLike,
+    sigma: ArrayLike,
+    x0: ArrayLike,
+    *,
+    eps: float | None = None,
+    keep_observable: bool = True,
+    safeguarded: bool = True,
+    tol: float = 1e-6,
+    max_iterations: int = 50,
+    max_step: float = math.inf,
+) -> RowSparseFit:
+    r"""Estimate L states from L snapshots whose gross errors share their meters.
+
+    .. math:: \min_{X, E} \sum_i \|E_i\|_2 \quad\text{subject to}\quad
+              \|Y - h(X) - E\|_F \le \epsilon
+
+    Row :math:`E_i` holds meter i's errors, and both norms count in standard deviations. Meters with
+    :math:`\|E_i\|_2 > \sqrt L` are removed, the largest first, unless that would leave a state
+    undetermined; least squares on the others gives the states. Kibria, Kim and Raich, eqs. (7)
+    to (11).
+
+    ``y`` is m x L, or m for one snapshot. ``sigma`` is a number, m or m x L, with 0 for an exact
+    constraint and infinity for a missing reading. ``x0`` is n or n x L. ``eps`` defaults to the
+    length that the noise exceeds once in a hundred times; a smaller one finds fainter errors, and
+    accuses more good meters. ``keep_observable=False`` removes every
+    candidate, and ``safeguarded=False`` takes full steps as the paper does. Otherwise a line
+    search shortens them, and no state moves by more than ``max_step`` at a time.
+
+    In the result, ``x`` has one column a snapshot, and ``residual``, ``bad`` and ``errors`` have
+    the shape of ``y``.
+    """
+    readings, sigmas, starts = _checked_snapshots(model, y, sigma, x0)
+    eps = noise_budget(sigmas) if eps is None else eps
+    if not 0 < eps < math.inf:
+        raise InputError(f"eps must be positive and finite, not {eps}")
+    if not max_step > 0:
+        raise InputError(f"max_step must be positive, not {max_step}")
+    first = estimate_errors(
+        model,
+        readings,
+        sigmas,
+        starts,
+        eps,
+        safeguarded=safeguarded,
+        tol=tol,
+        max_iterations=max_iterations,
+        max_step=max_step,
+    )
+    suspects = candidates(first.errors, sigmas)
+    fits = []
+    for y_t, sigma_t, x_t in zip(
+        readings.T, sigmas.T, (first.x if first.converged else starts).T, strict=True
+    ):
+        present = suspects[(sigma_t[suspects] > 0) & np.isfinite(sigma_t[suspects])]
+        if keep_observable:
+            bad = removable(model.jacobian(x_t), sigma_t, present)
+        else:
+            bad = np.isin(np.arange(len(y_t)), present)
+        fits.append(refit(model, y_t, sigma_t, x_t, bad, safeguarded=safeguarded))
+
+    columns = slice(None) if np.ndim(y) == 2 else 0
+    return RowSparseFit(
+        x=np.column_stack([fit.x for fit in fits])[:, columns],
+        converged=all(fit.converged for fit in (first, *fits)),
+        iterations=first.iterations + max(fit.iterations for fit in fits),
+        objective=sum(fit.objective for fit in fits),
+        residual=np.column_stack([fit.residual for fit in fits])[:, columns],
+        bad=np.column_stack([fit.bad for fit in fits])[:, columns],
+        message=next((fit.message for fit in (first, *fits) if not fit.converged), ""),
+        errors=first.errors[:, columns],
+    )
+
+
+def noise_budget(sigma: Matrix) -> float:
+    r"""Return :math:`\sqrt{\chi^2_{0.99}(mL)}`, counting only the readings that have noise."""
+    noisy = np.count_nonzero((sigma > 0) & np.isfinite(sigma))
+    return math.sqrt(chi_square_limit(max(int(noisy), 1), OVERRUN))
+
+
+def candidates(errors: Matrix, sigma: Matrix) -> Indices:
+    r"""Return the meters with :math:`\|E_i\|_2 > \sigma_i \sqrt L`, the most suspect first.
+
+    Both arrays are m x L, and L counts the snapshots in which the meter has a noisy reading.
+    Kibria, Kim and Raich, eq. (10).
+    """
+    noisy = (sigma > 0) & np.isfinite(sigma)
+    squares = np.divide(errors, sigma, out=np.zeros_like(errors), where=noisy) ** 2
+    sizes = squares.sum(axis=1) / np.maximum(noisy.sum(axis=1), 1)
+    return np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 1)]
+
+
+def _checked_snapshots(
+    model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike
+) -> tuple[Matrix, Matrix, Matrix]:
+    """Return the readings, sigmas and starts with one column a snapshot."""
+    readings = _columns("y", y, None)
+    count = readings.shape[1]
+    if count == 0:
+        raise InputError("y holds no snapshot")
+    sigmas, starts = _columns("sigma", sigma, count), _columns("x0", x0, count)
+    problems = []
+    for t, (y_t, sigma_t, x_t) in enumerate(zip(readings.T, sigmas.T, starts.T, strict=True)):
+        where = f"snapshot {t}: " if count > 1 else ""
+        try:
+            problem = checked_problem(model, y_t, sigma if np.ndim(sigma) == 0 else sigma_t, x_t)
+        except InputError as error:
+            raise InputError(f"{where}{error}") from None
+        if not factorize(model.jacobian(problem[2]), weights_of(problem[1])).observable:
+            raise UnobservableError(f"{where}the readings do not determine every state")
+        problems.append(problem)
+    readings, sigmas, starts = (np.column_stack(part) for part in zip(*problems, strict=True))
+    return readings, sigmas, starts
+
+
+def _columns(name: str, values: ArrayLike, count: int | None) -> Matrix:
+    """Return ``values`` with ``count`` columns; a vector serves for all of them."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"the rows of {name} differ in length") from None
+    if array.ndim < 2:
+        return np.tile(array.reshape(-1, 1), count or 1)
+    if array.ndim > 2 or count not in (None, array.shape[1]):
+        raise InputError(f"{name} must have one column a snapshot, but its shape is {array.shape}")
+    return array

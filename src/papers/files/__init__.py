@@ -1,0 +1,1 @@
+"""Read networks and readings as people save them, and write output safely."""

@@ -1,0 +1,169 @@
+"""The per-unit two-ports and shunts of a pandapower network, before any switching.
+
+pandapower's own element models (tap changers, characteristics, magnetising branches) do the
+arithmetic. This is the only module that calls its internal functions.
+"""
+
+import warnings
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Complex, Indices, Mask, Vector
+from papers.errors import InputError
+
+TERMINALS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "shunt": ("bus",),
+    "ward": ("bus",),
+    "xward": ("bus",),
+}
+# pandapower's default split of a switch's z_ohm: twice as much resistance as reactance.
+SWITCH_DIRECTION = (2 + 1j) / np.sqrt(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """Vertices are the rows of ``net.bus``, then the three-winding transformers' star points."""
+
+    base_kv: Vector
+    shunt: Complex
+    element_type: np.ndarray
+    element: Indices
+    side: np.ndarray
+    """The winding of a three-winding transformer, which has one two-port for each."""
+    ends: Indices
+    admittance: Complex
+    shift: Vector
+    in_service: Mask
+
+
+def positions(net: Any, table: str, column: str, rows: Any = slice(None)) -> Indices:
+    """Return the rows of ``net.bus`` that a column of ``table`` points to."""
+    if not len(net[table]):
+        return np.zeros(0, np.intp)
+    labels = net[table][column].to_numpy()[rows]
+    found = net.bus.index.get_indexer(labels)
+    if (found < 0).any():
+        first = found.argmin()
+        raise InputError(
+            f"{table} {net[table].index[rows][first]}: {column} is {labels[first]}, "
+            "but the network has no such bus"
+        )
+    return found
+
+
+def in_service(table: pd.DataFrame) -> Mask:
+    return table["in_service"].to_numpy(bool) if len(table) else np.zeros(0, bool)
+
+
+def elements_of(net: Any) -> Elements:
+    """Convert every branch and shunt, leaving ``net`` as it is."""
+    from pandapower.pypower import idx_brch, idx_bus
+
+    base_kv = net.bus.vn_kv.to_numpy(float)
+    if not (base_kv > 0).all():
+        first = np.argmin(base_kv > 0)
+        raise InputError(f"bus {net.bus.index[first]}: vn_kv is {base_kv[first]}, not above 0")
+    base_kv = np.concatenate([base_kv, base_kv[positions(net, "trafo3w", "hv_bus")]])
+    bus, branch = _pypower_tables(net, base_kv)
+    branch = np.vstack([branch, _switch_rows(net, base_kv, branch.shape[1])])
+
+    blocks = [("line", ""), ("trafo", ""), ("trafo3w", "hv"), ("trafo3w", "mv"), ("trafo3w", "lv")]
+    blocks += [("impedance", ""), ("switch", "")]
+    labels = [net[name].index.to_numpy(np.intp) for name, _ in blocks]
+    labels[-1] = labels[-1][impedance_switches(net)]
+    element_type, side = np.repeat(np.array(blocks), [len(part) for part in labels], axis=0).T
+    element, active = np.concatenate(labels), branch[:, idx_brch.BR_STATUS] > 0
+
+    admittance = np.where(active[:, None, None], _two_ports(branch), 0)
+    broken = ~np.isfinite(admittance).all(axis=(1, 2))
+    if broken.any():
+        first = broken.argmax()
+        raise InputError(
+            f"{element_type[first]} {element[first]} has an impedance that is zero or not a number"
+        )
+    shunt = (bus[:, idx_bus.GS] + 1j * bus[:, idx_bus.BS]) / net.sn_mva
+    if not np.isfinite(shunt).all():
+        first = np.argmin(np.isfinite(shunt))
+        raise InputError(f"a shunt or ward at bus {net.bus.index[first]} is not a number")
+    ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.intp)
+    shift = np.radians(np.where(active, branch[:, idx_brch.SHIFT], 0))
+    return Elements(base_kv, shunt, element_type, element, side, ends, admittance, shift, active)
+
+
+def impedance_switches(net: Any) -> Mask:
+    """Mark the bus-bus switches that are branches, because they have an impedance."""
+    return (net.switch.et.to_numpy() == "b") & (net.switch.z_ohm.to_numpy(float) > 0)
+
+
+def _pypower_tables(net: Any, base_kv: Vector) -> tuple[np.ndarray, np.ndarray]:
+    from pandapower.auxiliary import _init_runse_options
+    from pandapower.build_branch import _build_branch_ppc
+    from pandapower.build_bus import _calc_shunts_and_add_on_ppc
+    from pandapower.pypower import idx_bus
+
+    # pandapower writes to the tables that it reads, and sizes arrays by the largest bus index.
+    work = copy(net)
+    work["bus"] = net.bus.reset_index(drop=True)
+    for table, columns in TERMINALS.items():
+        if len(net[table]):
+            work[table] = net[table].assign(**{c: positions(net, table, c) for c in columns})
+    _init_runse_options(work, "flat", "flat", calculate_voltage_angles=True)
+    chosen = net.get("user_pf_options") or {}
+    for option in ("trafo_model", "trafo3w_losses", "consider_line_temperature"):
+        work["_options"][option] = chosen.get(option, work["_options"][option])
+    vertices = np.arange(len(base_kv))
+    work["_pd2ppc_lookups"] = {"bus": vertices, "aux": {"trafo3w": vertices[len(net.bus) :]}}
+    work["_is_elements"] = {name: in_service(net[name]) for name in ("shunt", "ward", "xward")}
+    work["_impedance_bb_switches"] = np.zeros(0, bool)
+
+    ppc = {"baseMVA": net.sn_mva, "bus": np.zeros((len(base_kv), idx_bus.bus_cols))}
+    ppc["bus"][:, idx_bus.BASE_KV] = base_kv
+    try:
+        _calc_shunts_and_add_on_ppc(work, ppc)
+        # The source inside an extended ward counts as an injection at its bus, not as a branch.
+        work["xward"] = net.xward.iloc[:0]
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            # pandapower says this of the very cases that it ships.
+            warnings.filterwarnings("ignore", "tap_dependency_table", DeprecationWarning)
+            _build_branch_ppc(work, ppc)
+    except (UserWarning, ValueError, KeyError, TypeError, FloatingPointError) as error:
+        raise InputError(f"pandapower cannot model this network: {error}") from error
+    return ppc["bus"], ppc["branch"]
+
+
+def _switch_rows(net: Any, base_kv: Vector, width: int) -> np.ndarray:
+    from pandapower.pypower import idx_brch
+
+    chosen = impedance_switches(net)
+    rows = np.zeros((chosen.sum(), width))
+    rows[:, idx_brch.F_BUS] = start = positions(net, "switch", "bus", chosen)
+    rows[:, idx_brch.T_BUS] = positions(net, "switch", "element", chosen)
+    ohms = net.switch.z_ohm.to_numpy(float)[chosen] * SWITCH_DIRECTION
+    z = ohms * net.sn_mva / base_kv[start] ** 2
+    rows[:, idx_brch.BR_R], rows[:, idx_brch.BR_X] = z.real, z.imag
+    rows[:, idx_brch.BR_STATUS] = net.switch.closed.to_numpy(bool)[chosen]
+    return rows
+
+
+def _two_ports(branch: np.ndarray) -> Complex:
+    """Return the admittances of π sections behind an ideal transformer at the from end."""
+    from pandapower.pypower import idx_brch as at
+
+    z = branch[:, at.BR_R] + 1j * branch[:, at.BR_X]
+    z_back = z + branch[:, at.BR_R_ASYM] + 1j * branch[:, at.BR_X_ASYM]
+    leak = branch[:, at.BR_G] + 1j * branch[:, at.BR_B]
+    leak_back = leak + branch[:, at.BR_G_ASYM] + 1j * branch[:, at.BR_B_ASYM]
+    ratio = np.where(branch[:, at.TAP] == 0, 1, branch[:, at.TAP])
+    with np.errstate(all="ignore"):
+        tap = ratio * np.exp(1j * np.radians(branch[:, at.SHIFT]))
+        into_from = (1 / z + leak / 2) / ratio**2, -1 / (z * tap.conj())
+        into_to = -1 / (z_back * tap), 1 / z_back + leak_back / 2
+    return np.column_stack([*into_from, *into_to]).reshape(-1, 2, 2)

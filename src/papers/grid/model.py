@@ -1,0 +1,137 @@
+"""The AC measurement model: what each meter reads in a given state."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from papers.arrays import Complex, Matrix, Vector
+from papers.errors import InputError
+from papers.grid import kernels
+from papers.grid.meters import Meters
+from papers.grid.network import Network, wrapped
+
+# Up to this many states dense algebra is the faster.
+DENSE_STATES = 100
+
+
+class GridModel:
+    r"""The readings :math:`h(x)` of ``meters`` on ``network``, in per unit and radians.
+
+    A meter at bus k sees :math:`V_k` and a current :math:`I = \sum_j Y_j V_j`, and so the power
+    :math:`P + jQ = V_k \bar I`. The state holds the angles of all buses but those in ``fixed``
+    (by default the references), which stay at zero, and then every magnitude.
+
+    The Jacobian is a CSR array of fixed pattern if ``sparse``, by default above 100 states.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        meters: Meters,
+        sparse: bool | None = None,
+        fixed: ArrayLike | None = None,
+    ) -> None:
+        self.network, self.meters = network, meters
+        self.free = np.ones(network.n_buses, bool)
+        self.free[network.references if fixed is None else np.asarray(fixed, np.intp)] = False
+        n_angles = int(self.free.sum())
+        self.m, self.n = len(meters), n_angles + network.n_buses
+        self.sparse = self.n > DENSE_STATES if sparse is None else sparse
+
+        self._angle_state = np.where(self.free, np.cumsum(self.free) - 1, -1)
+        self._sites = self._angle_state, meters.kind, meters.buses(network)
+        self._centre = np.zeros(self.m)
+        self._currents = (meters.kind == kernels.I).nonzero()[0]
+        ends = np.column_stack([network.from_bus, network.to_bus])
+        self._rows = kernels.admittance_rows(
+            meters.kind, meters.place, meters.index, ends, network.admittance, network.shunt
+        )
+        self._indptr, self._indices, by_angle, by_magnitude = kernels.sparse_slots(
+            *self._rows[:2], self._angle_state, n_angles
+        )
+        self._slots = by_angle, by_magnitude, len(self._indices)
+        if not self.sparse:
+            rows = np.repeat(np.arange(self.m), np.diff(self._indptr))
+            flat = np.append(rows * self.n + self._indices, self.m * self.n)
+            self._slots = flat[by_angle], flat[by_magnitude], self.m * self.n
+
+    def h(self, x: Vector) -> Vector:
+        """Return the m readings."""
+        return kernels.readings(self._checked(x), *self._sites, self._centre, *self._rows)
+
+    def jacobian(self, x: Vector) -> Matrix | csr_array:
+        """Return the (m, n) Jacobian. A current of zero has no derivative, and gets a zero row."""
+        data = kernels.derivatives(self._checked(x), *self._sites, *self._rows, *self._slots)
+        if not self.sparse:
+            return data.reshape(self.m, self.n)
+        H = csr_array((data, self._indices, self._indptr), (self.m, self.n))
+        H.has_canonical_format = True
+        return H
+
+    def curvature(self, x: Vector, pull: Vector) -> tuple[Matrix | csr_array, Vector] | None:
+        r"""Return rows T and weights w with :math:`T^T w T \approx -\sum_i pull_i \nabla^2 h_i`.
+
+        Only current magnitudes count: :math:`\nabla^2 |I| \approx |I| \nabla\phi \nabla\phi^T` is
+        so large on a lightly loaded branch that Gauss-Newton stalls. Returns None without them.
+        """
+        if not len(self._currents):
+            return None
+        return self._current_angles.jacobian(x), -(pull * self.h(x))[self._currents]
+
+    def near(self, y: Vector) -> "GridModel":
+        """Return this model with its angle readings within half a turn of those in ``y``."""
+        model = copy(self)
+        model._centre = np.array(y, float)
+        return model
+
+    def flat_start(self) -> Vector:
+        """Return the state with magnitudes of one, and no angles but those of phase shifters."""
+        return self.from_polar(np.ones(self.network.n_buses), self.network.no_load_angles)
+
+    def from_polar(self, magnitude: Vector, angle: Vector) -> Vector:
+        return np.concatenate([angle[self.free], magnitude])
+
+    def polar(self, x: Vector) -> tuple[Vector, Vector]:
+        """Return the magnitude and the angle of every bus."""
+        return kernels.polar(self._checked(x).copy(), self._angle_state)
+
+    def state(self, voltages: Complex) -> Vector:
+        """Return the state of these voltages, whose angles at the fixed buses should be zero."""
+        start = self.network.no_load_angles
+        return self.from_polar(np.abs(voltages), start + wrapped(np.angle(voltages) - start))
+
+    def voltages(self, x: Vector) -> Complex:
+        magnitude, angle = self.polar(x)
+        return magnitude * np.exp(1j * angle)
+
+    def measure(self, voltages: Complex) -> Vector:
+        """Return the readings for complex ``voltages``, with no angle held."""
+        return self._unreferenced.h(self._unreferenced.state(voltages))
+
+    def rectangular_jacobian(self, voltages: Complex) -> Matrix:
+        """Return the dense derivative of :meth:`measure` by the real, then the imaginary parts."""
+        H = self._unreferenced.jacobian(self._unreferenced.state(voltages))
+        count, magnitude = len(voltages), np.abs(voltages)
+        gradient = (H[:, count:] + 1j * H[:, :count] / magnitude) * (voltages / magnitude)
+        return np.hstack([gradient.real, gradient.imag])
+
+    @cached_property
+    def _unreferenced(self) -> "GridModel":
+        return GridModel(self.network, self.meters, sparse=False, fixed=())
+
+    @cached_property
+    def _current_angles(self) -> "GridModel":
+        meters = self.meters[self._currents]
+        meters = replace(meters, kind=np.full(len(meters), kernels.IA))
+        return GridModel(self.network, meters, self.sparse, np.flatnonzero(~self.free))
+
+    def _checked(self, x: Vector) -> Vector:
+        # The kernels do not check bounds.
+        x = np.ascontiguousarray(x, float)
+        if x.shape != (self.n,):
+            raise InputError(f"the state has shape {x.shape}, but the model has {self.n} states")
+        return x

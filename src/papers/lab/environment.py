@@ -1,0 +1,42 @@
+"""Where a run computes and writes. None of it changes a result, so none of it is a parameter."""
+
+import os
+from pathlib import Path
+
+import joblib
+
+from papers.errors import InputError
+
+JOBS = "PAPERS_JOBS"
+SCHEDULER = "PAPERS_SCHEDULER"
+OUT = "PAPERS_OUT"
+
+
+def jobs() -> int:
+    """Return the number of worker processes; by default, one per core."""
+    text = os.environ.get(JOBS)
+    if not text:
+        return joblib.cpu_count()
+    if not text.isdecimal() or int(text) < 1:
+        raise InputError(f"{JOBS} must be a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def scheduler() -> str | None:
+    return os.environ.get(SCHEDULER) or None
+
+
+def variables(workers: int | None, address: str | None) -> dict[str, str]:
+    """Return the variables that make a kernel use ``workers`` or the cluster at ``address``."""
+    if workers:
+        return {JOBS: str(workers), SCHEDULER: ""}
+    return {JOBS: str(jobs()), SCHEDULER: address or scheduler() or ""}
+
+
+def output_path(name: str) -> Path | None:
+    """Return where the file ``name`` goes, or None if this run keeps no files."""
+    if not (folder := os.environ.get(OUT)):
+        return None
+    path = Path(folder) / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path

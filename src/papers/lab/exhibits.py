@@ -1,0 +1,147 @@
+"""What a chapter shows: figures, tables and prose.
+
+nbval compares text and skips images. So a figure's text form holds its numbers, and a table is
+never cut short. Under ``papers run``, showing an exhibit also writes its files.
+"""
+
+import hashlib
+import io
+import numbers
+import re
+from dataclasses import dataclass
+from inspect import cleandoc
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from papers.files.tables import write_csv
+from papers.lab import environment
+from papers.lab.digits import rounded
+from papers.lab.intervals import Interval
+from papers.lab.markdown import literal, pipe_table
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+# A figure with more rows than this is guarded by their digest, to keep notebooks small.
+MOST_ROWS_SPELLED_OUT = 300
+
+
+@dataclass(frozen=True)
+class Prose:
+    """Markdown whose numbers and verdicts come from the run."""
+
+    text: str
+
+    def _ipython_display_(self) -> None:
+        _display({"text/markdown": cleandoc(self.text)}, kind="prose")
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """A table named ``table1`` after the paper's, or by what it shows.
+
+    A cell of ``data`` may be an ``Interval``. The caption and column names are Markdown; text in
+    cells is shown as it is, except in the columns listed in ``markdown``.
+    """
+
+    name: str
+    data: pd.DataFrame
+    caption: str
+    digits: int = 4
+    markdown: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        cells = as_text(self.data, self.digits)
+        for column in cells.columns.difference(self.markdown):
+            cells[column] = [
+                literal(text) if not isinstance(value, Interval) else text
+                for value, text in zip(self.data[column], cells[column], strict=True)
+            ]
+        body = pipe_table([str(column) for column in cells], cells.to_numpy().tolist())
+        return f"{_titled(self.name, self.caption)}\n\n{body}"
+
+    def _ipython_display_(self) -> None:
+        _save_numbers(self.name, self.data)
+        _display({"text/markdown": repr(self)}, kind="table", name=self.name)
+
+
+@dataclass(frozen=True, repr=False)
+class Figure:
+    """A picture named ``fig3`` after the paper's, or by what it shows, and the numbers in it."""
+
+    name: str
+    drawing: "matplotlib.figure.Figure"
+    data: pd.DataFrame
+    caption: str
+    alt: str
+    digits: int = 4
+
+    def __repr__(self) -> str:
+        rows = as_text(self.data, self.digits).to_csv(index=False, lineterminator="\n")
+        if len(self.data) > MOST_ROWS_SPELLED_OUT:
+            digest = hashlib.sha256(rows.encode()).hexdigest()[:16]
+            rows = f"{len(self.data)} rows of {', '.join(map(str, self.data))}; digest {digest}"
+        return f"Figure {self.name}: {self.alt}\n{rows}"
+
+    def _ipython_display_(self) -> None:
+        picture = io.BytesIO()
+        self.drawing.savefig(picture, format="png", metadata={"Software": None})
+        if path := environment.output_path(f"figures/{self.name}.png"):
+            path.write_bytes(picture.getvalue())
+            self.drawing.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+        _save_numbers(self.name, self.data)
+        alt = " ".join(self.alt.split())
+        bundle = {"image/png": picture.getvalue(), "text/plain": repr(self)}
+        _display(bundle, kind="figure", name=self.name, alt=alt)
+        _display({"text/markdown": _titled(self.name, self.caption)}, kind="caption")
+
+
+def as_text(data: pd.DataFrame, digits: int) -> pd.DataFrame:
+    """Return every cell as the text that a reader sees."""
+    return data.astype(object).map(lambda value: _cell_text(value, digits))
+
+
+def flattened(data: pd.DataFrame) -> pd.DataFrame:
+    """Return ``data`` with each column ``c`` of intervals as ``c``, ``c_low`` and ``c_high``."""
+    columns: dict[str, Any] = {}
+    for name, column in data.items():
+        if any(isinstance(value, Interval) for value in column):
+            columns[name] = [getattr(value, "value", value) for value in column]
+            columns[f"{name}_low"] = [getattr(value, "low", np.nan) for value in column]
+            columns[f"{name}_high"] = [getattr(value, "high", np.nan) for value in column]
+        else:
+            columns[name] = column.to_list()
+    return pd.DataFrame(columns)
+
+
+def _cell_text(value: Any, digits: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value) is True:
+        return "–"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return rounded(float(value), digits)
+    return str(value)
+
+
+def _titled(name: str, caption: str) -> str:
+    caption = " ".join(caption.split())
+    if match := re.fullmatch(r"(fig|table)(\d+)", name):
+        return f"**{'Fig.' if match[1] == 'fig' else 'Table'} {match[2]}.** {caption}"
+    return caption
+
+
+def _save_numbers(name: str, data: pd.DataFrame) -> None:
+    if path := environment.output_path(f"tables/{name}.csv"):
+        write_csv(flattened(data), path)
+
+
+def _display(bundle: dict[str, Any], **about: str) -> None:
+    from IPython.display import display  # Worker processes import this module, but show nothing.
+
+    metadata: dict[str, Any] = {"papers": about}
+    if "alt" in about:
+        metadata["image/png"] = {"alt": about["alt"], "width": 700}
+    display(bundle, metadata=metadata, raw=True)

@@ -1,0 +1,158 @@
+"""95% intervals for what the trials measure."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from papers.arrays import Vector
+from papers.lab.digits import rounded, supported
+
+TAIL = 0.025
+RESAMPLES = 1000
+ENTRIES_AT_ONCE = 10**6
+
+# Yes, no, or None where the interval cannot tell.
+Answer = bool | None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A measured value with its 95% interval; it prints only the digits that this supports."""
+
+    value: float
+    low: float
+    high: float
+
+    def above(self, level: float) -> Answer:
+        return True if self.low > level else False if self.high <= level else None
+
+    def below(self, level: float) -> Answer:
+        return True if self.high < level else False if self.low >= level else None
+
+    def within(self, low: float, high: float) -> Answer:
+        """Say whether the true value lies between ``low`` and ``high``."""
+        if low <= self.low and self.high <= high:
+            return True
+        return False if self.high < low or self.low > high else None
+
+    @property
+    def short(self) -> str:
+        """The value alone, for a sentence."""
+        return supported(self.value, self.low, self.high)[0]
+
+    def __str__(self) -> str:
+        value, low, high = supported(self.value, self.low, self.high)
+        return rounded(self.value) if low == high else f"{value} [{low}, {high}]"
+
+
+def exact(value: float) -> Interval:
+    """Return a value that has no sampling error."""
+    return Interval(float(value), float(value), float(value))
+
+
+def mean(sample: ArrayLike) -> Interval:
+    """Return the mean with Student's interval. For a paired comparison, pass the differences."""
+    values = _every_trial(sample)
+    centre = float(values.mean())
+    if len(values) < 2 or not math.isfinite(centre):
+        return _unbounded(centre)
+    error = values.std(ddof=1) / math.sqrt(len(values))
+    half = float(special.stdtrit(len(values) - 1, 1 - TAIL) * error)
+    return Interval(centre, centre - half, centre + half)
+
+
+def median(sample: ArrayLike) -> Interval:
+    """Return the median between two order statistics, which holds for any distribution."""
+    values = np.sort(_every_trial(sample))
+    count = len(values)
+    outside = int(np.sum(special.bdtr(np.arange(count // 2), count, 0.5) <= TAIL))
+    centre = float(np.median(values))
+    if outside == 0:
+        return _unbounded(centre)
+    return Interval(centre, float(values[outside - 1]), float(values[-outside]))
+
+
+def proportion(sample: ArrayLike) -> Interval:
+    """Return the share of independent yes-or-no outcomes that are yes, with Wilson's interval."""
+    values = _every_trial(sample)
+    share, weight = float(values.mean()), float(special.ndtri(1 - TAIL)) ** 2 / len(values)
+    centre = (share + weight / 2) / (1 + weight)
+    half = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return Interval(
+        share, 0.0 if share == 0 else centre - half, 1.0 if share == 1 else centre + half
+    )
+
+
+def bootstrap(statistic: Callable[..., float], *samples: ArrayLike) -> Interval:
+    """Return ``statistic(*samples)`` with a percentile interval.
+
+    The first axis of each sample counts trials. They are resampled together, so pairs stay pairs.
+    """
+    return _resampled(lambda *blocks: list(map(statistic, *blocks)), samples)
+
+
+def ratio_of_means(top: ArrayLike, bottom: ArrayLike) -> Interval:
+    return _ratio_of(np.mean, top, bottom)
+
+
+def ratio_of_medians(top: ArrayLike, bottom: ArrayLike) -> Interval:
+    return _ratio_of(np.median, top, bottom)
+
+
+def _ratio_of(centre: Callable[..., Vector], top: ArrayLike, bottom: ArrayLike) -> Interval:
+    def ratios(*blocks: Vector) -> Vector:
+        above, below = (centre(block.reshape(len(block), -1), axis=1) for block in blocks)
+        return above / below
+
+    return _resampled(ratios, (top, bottom))
+
+
+def _resampled(statistics: Callable[..., ArrayLike], samples: Sequence[ArrayLike]) -> Interval:
+    """Bootstrap with ``statistics``, which takes many resamples at once, along a first axis."""
+    arrays = [_every_trial(sample) for sample in samples]
+    count = len(arrays[0])
+    if any(len(array) != count for array in arrays):
+        raise ValueError("paired samples must have the same number of trials")
+    centre = float(np.ravel(statistics(*(array[None] for array in arrays)))[0])
+    if count < 5:
+        return _unbounded(centre)
+    # A fixed stream: the interval is then a function of the samples alone.
+    rng = np.random.default_rng(0)
+    block = max(ENTRIES_AT_ONCE // max(array.size for array in arrays), 1)
+    sizes = (min(block, RESAMPLES - done) for done in range(0, RESAMPLES, block))
+    picks = (rng.integers(count, size=(size, count)) for size in sizes)
+    replicas = np.concatenate([statistics(*(array[pick] for array in arrays)) for pick in picks])
+    if np.isnan(replicas).any():
+        return _unbounded(centre)
+    low, high = np.quantile(replicas, [TAIL, 1 - TAIL], method="nearest")
+    return Interval(centre, min(float(low), centre), max(float(high), centre))
+
+
+def summarise(
+    trials: pd.DataFrame,
+    by: Sequence[str],
+    **columns: tuple[str, Callable[[ArrayLike], Interval]],
+) -> pd.DataFrame:
+    """Return one row per group; ``error=("distance", mean)`` gives a column of intervals."""
+    rows = [
+        dict(zip(by, key, strict=True))
+        | {name: statistic(group[source]) for name, (source, statistic) in columns.items()}
+        for key, group in trials.groupby(list(by), sort=False, dropna=False)
+    ]
+    return pd.DataFrame(rows)
+
+
+def _every_trial(sample: ArrayLike) -> Vector:
+    values = np.asarray(sample, dtype=float)
+    if values.size == 0 or np.isnan(values).any():
+        raise ValueError("the sample is empty or holds NaN; a failed trial must be scored too")
+    return values
+
+
+def _unbounded(value: float) -> Interval:
+    return Interval(value, -math.inf, math.inf)

@@ -1,0 +1,30 @@
+"""The little Markdown that Jupyter, nbconvert and the book all read alike."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+ANCHOR = re.compile(r'^<span id="([\w-]+)"></span>$', re.MULTILINE)
+
+_MARKUP = re.compile(r"[\\`*{}\[\]<>#!|~$&@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+_MATHS = re.compile(r"\$[^$]+\$")
+
+
+def anchor(label: str) -> str:
+    """Return a line that ``[text](#label)`` links to."""
+    return f'<span id="{label}"></span>'
+
+
+def literal(text: object) -> str:
+    """Return Markdown that shows ``text`` as it is, whatever it holds."""
+    return _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", " ".join(str(text).split()))
+
+
+def pipe_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
+
+
+def _cell(text: str) -> str:
+    # A bar would end the cell, even inside maths.
+    text = _MATHS.sub(lambda m: m[0].replace(r"\|", r"\Vert{}").replace("|", r"\vert{}"), text)
+    return " ".join(text.split()).replace("|", "&#124;")

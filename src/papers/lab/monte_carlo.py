@@ -1,0 +1,124 @@
+"""Run trials in parallel, with results that do not depend on who ran them."""
+
+import os
+import sys
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from papers.lab import cluster, environment
+
+Row = Mapping[str, Any]
+Trial = Callable[[np.random.Generator], Row | Sequence[Row]]
+
+BATCHES = 48
+LARGEST_BATCH = 250
+
+
+class Experiment(NamedTuple):
+    """So many calls of ``trial``. Experiments of one name get the same random streams."""
+
+    name: str
+    trial: Trial
+    trials: int
+
+
+def stream(seed: int, name: str, trial: int = 0) -> np.random.Generator:
+    """Return the random stream of one trial of the experiment ``name``."""
+    key = (zlib.crc32(name.encode()), trial)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def monte_carlo(name: str, trial: Trial, trials: int, seed: int) -> pd.DataFrame:
+    """Return the rows of ``trials`` calls of ``trial``, numbered in the column ``trial``.
+
+    A trial that raises stops the run: a method that can fail reports that in its row.
+    """
+    return side_by_side([Experiment(name, trial, trials)], seed)[0]
+
+
+def side_by_side(experiments: Sequence[Experiment], seed: int) -> list[pd.DataFrame]:
+    """Return :func:`monte_carlo` of each experiment, with no worker idle between them.
+
+    They start in the order given, so those with the slowest trials belong first.
+    """
+    address = environment.scheduler()
+    # As bytes, the trial travels with each task. joblib would park a large object on one Dask
+    # worker, where it is lost if that worker dies.
+    packed = [cloudpickle.dumps(each.trial) for each in experiments]
+    code = cluster.code_identity() if address else None
+    tasks = (
+        delayed(_run_batch)(each.name, trial, batch, seed, code)
+        for each, trial in zip(experiments, packed, strict=True)
+        for batch in _batches(each.trials)
+    )
+    workers = (
+        cluster.dask_backend(address)
+        if address
+        else parallel_config("loky", n_jobs=environment.jobs(), inner_max_num_threads=1)
+    )
+    with workers, _progress(experiments[0].name, sum(each.trials for each in experiments)) as bar:
+        results = Parallel(return_as="generator", batch_size=1, pre_dispatch="4*n_jobs")(tasks)
+        tables = [_collected(results, each.trials, bar) for each in experiments]
+        next(results, None)  # joblib keeps its workers only if it sees the end.
+    return tables
+
+
+def _batches(trials: int) -> list[range]:
+    size = min(max(trials // BATCHES, 1), LARGEST_BATCH)
+    return [range(first, min(first + size, trials)) for first in range(0, trials, size)]
+
+
+def _collected(results: Iterator[pd.DataFrame], trials: int, bar: Any) -> pd.DataFrame:
+    joined: list[pd.DataFrame] = []
+    frames: list[pd.DataFrame] = []
+    for batch in _batches(trials):
+        frames.append(next(results))
+        if len(frames) == BATCHES:  # A small frame costs more memory than its numbers.
+            joined.append(pd.concat(frames, ignore_index=True))
+            frames.clear()
+        bar.update(len(batch))
+    return pd.concat(joined + frames, ignore_index=True)
+
+
+def _run_batch(name: str, packed: bytes, batch: range, seed: int, code: str | None) -> pd.DataFrame:
+    if code:  # A worker may have joined since the cluster was checked.
+        cluster.require_same_code(code, cluster.code_identity())
+    trial = cloudpickle.loads(packed)
+    rows: list[Row] = []
+    # One thread each: no oversubscription, and sums in the same order everywhere.
+    with _thread_pools(len(sys.modules)).limit(limits=1):
+        for number in batch:
+            result = trial(stream(seed, name, number))
+            outcomes = [result] if isinstance(result, Mapping) else result
+            rows.extend({"trial": number, **row} for row in outcomes)
+    return pd.DataFrame(rows)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Search the process for thread pools, which is slow, again only after an import."""
+    return ThreadpoolController()
+
+
+@contextmanager
+def _progress(name: str, trials: int) -> Iterator[Any]:
+    # A Jupyter kernel sends stderr to the page, and keeps a copy of the one that it inherited.
+    terminal = getattr(sys.stderr, "_original_stdstream_copy", None) or 2
+    shown = os.isatty(terminal)
+    with (
+        os.fdopen(terminal, "w", closefd=False) if shown else nullcontext() as file,
+        tqdm(
+            total=trials, desc=name, unit="trial", file=file, disable=not shown, leave=False
+        ) as bar,
+    ):
+        yield bar

@@ -1,0 +1,1 @@
+"""Execute a chapter, build the book, write a report."""

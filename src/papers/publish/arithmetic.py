@@ -1,0 +1,23 @@
+"""Make the book round alike on every x86-64 processor that has AVX2.
+
+An iteration that fails to converge magnifies round-off, and pandapower's bad-data test divides by
+it at a critical reading. So a few counts depend on which kernels the libraries choose.
+"""
+
+import os
+
+from llvmlite.binding import get_host_cpu_features
+
+_COMMON_KERNELS = {
+    "OPENBLAS_CORETYPE": "Haswell",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "",
+}
+
+
+def pinned_environment() -> dict[str, str]:
+    """Return this process's variables, plus those that choose kernels where the user has not."""
+    features = get_host_cpu_features()
+    capable = all(features.get(name) for name in ("avx2", "fma", "bmi2"))
+    return (_COMMON_KERNELS if capable else {}) | dict(os.environ)

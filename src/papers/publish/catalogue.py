@@ -1,0 +1,75 @@
+"""The book's chapters and their parameters."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from papers.errors import InputError, unknown
+from papers.lab.settings import ChapterSettings
+from papers.resources import BOOK, NOTEBOOKS
+
+
+def chapters() -> list[str]:
+    """Return the chapters' names in the order of the table of contents."""
+    contents = yaml.safe_load((BOOK / "_toc.yml").read_text(encoding="utf-8"))
+    pages = [Path(page["file"]) for part in contents["parts"] for page in part["chapters"]]
+    return [page.name for page in pages if page.parent.name == "chapters"]
+
+
+def source(chapter: str) -> Path:
+    return NOTEBOOKS / f"{chapter}.py"
+
+
+def title(chapter: str) -> str:
+    lines = source(chapter).read_text(encoding="utf-8").splitlines()
+    return next(line.removeprefix("# # ") for line in lines if line.startswith("# # "))
+
+
+def settings_type(chapter: str) -> type[ChapterSettings]:
+    if chapter not in chapters():
+        raise InputError(unknown("chapter", chapter, chapters()))
+    return import_module(f"papers.studies.{chapter}.settings").Settings
+
+
+def parameters(chapter: str) -> list[tuple[str, str, str]]:
+    """Return each parameter's name, its default as one would type it, and its meaning."""
+    return [
+        (name, _typed(field.default), field.description or "")
+        for name, field in settings_type(chapter).model_fields.items()
+    ]
+
+
+def read_parameters(files: Iterable[Path]) -> dict[str, Any]:
+    """Return the parameters in YAML files; as in papermill, a later file wins."""
+    values: dict[str, Any] = {}
+    for path in files:
+        try:
+            content = path.read_bytes()
+            entries, tree = yaml.safe_load(content), yaml.compose(content, yaml.SafeLoader)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        except (yaml.YAMLError, ValueError) as error:
+            raise InputError(f"{path} is not valid YAML: {error}") from None
+        if entries is None or tree is None:
+            continue
+        if not isinstance(entries, dict):
+            raise InputError(f"{path} must hold lines of the form 'name: value'")
+        values |= entries
+        require_once((key.value for key, _ in tree.value), str(path))
+    return values
+
+
+def require_once(names: Iterable[str], where: str) -> None:
+    given = list(names)
+    for name in given:
+        if given.count(name) > 1:
+            raise InputError(f"parameter {name} is given twice in {where}")
+
+
+def _typed(default: object) -> str:
+    if isinstance(default, tuple):
+        return f"[{', '.join(map(_typed, default))}]"
+    return str(default).lower() if isinstance(default, bool) else str(default)

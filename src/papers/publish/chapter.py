@@ -1,0 +1,46 @@
+"""Run one chapter into a folder."""
+
+import time
+from pathlib import Path
+
+import nbformat
+
+from papers.files.folders import staged
+from papers.lab import cluster, environment
+from papers.lab.settings import ChapterSettings
+from papers.publish import catalogue, kernel
+from papers.publish.fingerprint import fingerprint
+from papers.publish.record import read_record, write_record
+from papers.publish.standalone import standalone_page
+
+
+def run_chapter(
+    settings: ChapterSettings, out: Path, jobs: int | None = None, scheduler: str | None = None
+) -> None:
+    """Execute the chapter that ``settings`` belong to; on failure, leave ``out`` as it was."""
+    chapter, started = settings.chapter, time.perf_counter()
+    source = catalogue.source(chapter)
+    parameters = settings.model_dump(mode="json")
+    variables = environment.variables(jobs, scheduler)
+    if address := variables[environment.SCHEDULER]:
+        with cluster.connect(address):  # Fail now, not at the first experiment.
+            pass
+    with staged(out, outdated=read_record(out).get("files", ())) as folder:
+        digest = fingerprint(source)
+        notebook = kernel.execute(
+            kernel.read_source(source),
+            {name: parameters[name] for name in settings.changed()},
+            variables | {environment.OUT: str(folder)},
+        )
+        nbformat.write(notebook, folder / f"{chapter}.ipynb")
+        page = standalone_page(catalogue.title(chapter), notebook)
+        (folder / f"{chapter}.html").write_text(page, encoding="utf-8")
+        write_record(
+            folder,
+            parameters,
+            chapter=chapter,
+            seed=settings.seed,
+            fingerprint=digest,
+            seconds=round(time.perf_counter() - started, 1),
+            workers=address or variables[environment.JOBS],
+        )

@@ -1,0 +1,42 @@
+"""``papers estimate``: from a network file and a readings file to a folder of results."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from papers.diagnosis import estimate
+from papers.diagnosis.suspects import suspects
+from papers.errors import InputError, RunError, printable, warnings_kept
+from papers.files.folders import staged
+from papers.files.network import read_network
+from papers.files.readings import read_readings
+from papers.publish.report import FILES, write_results
+
+MOST_SUSPECTS_PRINTED = 10
+
+
+def estimate_files(
+    network: str, readings: Path | None, method: str, out: Path, spelling: Mapping[str, Any]
+) -> None:
+    """Estimate, print a summary and write the results; ``spelling`` goes to the reader."""
+    if readings and readings.resolve() in [(out / name).resolve() for name in FILES]:
+        raise InputError(f"the results would overwrite {readings}; choose another --out")
+    with staged(out) as folder:
+        notes: list[str] = []
+        with warnings_kept(notes):
+            table = read_readings(readings, **spelling) if readings else None
+            result = estimate(read_network(network), table, method)
+        for note in notes:
+            print(f"warning: {printable(note)}", file=sys.stderr)
+        if not result.snapshots["converged"].any():
+            raise RunError(f"{result.message}\nNothing was written.")
+        write_results(result, folder, network, notes)
+    print(printable(result.summary()))
+    for meter in suspects(result).head(MOST_SUSPECTS_PRINTED).itertuples():
+        sizes = f"reads {meter.value:.5g}, estimate {meter.estimate:.5g} {meter.unit}"
+        doubt = f" (undecided, group {meter.group})" if meter.group else ""
+        print(printable(f"  {meter.meter or meter.quantity}: {sizes}{doubt}"))
+    print(f"wrote {out / 'report.html'}")
+    if not result.converged:
+        raise RunError(result.message)

@@ -1,0 +1,67 @@
+"""Tell whether anything that a chapter depends on has changed."""
+
+import ast
+import hashlib
+import json
+import platform
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+from papers.publish.record import package_versions
+from papers.resources import DATA, PACKAGE
+
+# These import a name only when it is used, from the module that their _HOMES gives.
+_LAZY_PACKAGES = ("papers", "papers.lab")
+
+
+def fingerprint(notebook: Path) -> str:
+    """Return a digest of a notebook, the library code and data that it uses, and the packages."""
+    digest = hashlib.sha256(json.dumps([platform.python_version(), package_versions()]).encode())
+    for path in sorted(dependencies(notebook)):
+        digest.update(path.name.encode() + hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()[:16]
+
+
+def dependencies(notebook: Path) -> set[Path]:
+    """Return ``notebook``, the modules that it imports at any depth, and the files they name."""
+    found, waiting = {notebook}, [notebook]
+    while waiting:
+        module = waiting.pop()
+        for path in set(_named_in(module)) - found:
+            found.add(path)
+            if path.suffix == ".py":
+                waiting.append(path)
+    return found
+
+
+def _named_in(module: Path) -> Iterator[Path]:
+    templates = PACKAGE.glob("*/templates/*")
+    files = {path.name: path for path in (*DATA.iterdir(), *templates) if path.is_file()}
+    for node in ast.walk(ast.parse(module.read_bytes())):
+        match node:
+            case ast.Import(names):
+                for alias in names:
+                    yield from _modules(alias.name)
+            case ast.ImportFrom(str(parent), names):
+                for alias in names:
+                    yield from _modules(f"{parent}.{alias.name}")
+            case ast.Attribute(ast.Name("papers"), name):
+                yield from _modules(f"papers.{name}")
+            case ast.Constant(str(text)) if text in files:
+                yield files[text]
+
+
+def _modules(dotted: str) -> Iterator[Path]:
+    """Yield the library's files that run when ``dotted`` is imported."""
+    package, *parts = dotted.split(".")
+    if package != "papers":
+        return
+    place, name = PACKAGE, package
+    yield place / "__init__.py"
+    for part in parts:
+        homes = getattr(import_module(name), "_HOMES", {}) if name in _LAZY_PACKAGES else {}
+        if part in homes:
+            yield from _modules(homes[part])
+        place, name = place / part, f"{name}.{part}"
+        yield from (p for p in (place / "__init__.py", place.with_suffix(".py")) if p.is_file())

@@ -1,0 +1,93 @@
+"""The parts of the book that look across chapters. All of them come from the runs."""
+
+from collections import Counter
+from pathlib import Path
+
+import nbformat
+
+from papers.lab import verdicts
+from papers.lab.claims import VERDICTS
+from papers.lab.markdown import pipe_table
+from papers.publish import catalogue
+from papers.publish.blocks import Picture, blocks
+from papers.publish.pages import myst_block
+from papers.publish.record import read_claims, read_record
+
+# These chapters test the book's own claims, not a paper's.
+OWN_CHAPTERS = ("your_grid", "comparison")
+FRONT_FIGURE = ("comparison", "breakdown")
+
+
+def overviews(runs: Path) -> dict[str, str]:
+    """Return each part's Markdown, under the name by which a page includes it."""
+    return {
+        "figure": _front_figure(runs),
+        "papers": _verdict_counts(runs),
+        "findings": _findings(runs),
+        "claims": _all_claims(runs),
+        "status": _status(runs),
+    }
+
+
+def _link(chapter: str) -> str:
+    return f"[{catalogue.title(chapter)}](/chapters/{chapter}.md)"
+
+
+def _front_figure(runs: Path) -> str:
+    chapter, name = FRONT_FIGURE
+    shown = blocks(nbformat.read(runs / chapter / f"{chapter}.ipynb", 4))
+    picture = next(block for block in shown if isinstance(block, Picture) and block.name == name)
+    return f"{myst_block(picture, f'/chapters/{chapter}')}\n\nFrom {_link(chapter)}."
+
+
+def _verdict_counts(runs: Path) -> str:
+    rows = []
+    for chapter in catalogue.chapters():
+        if chapter not in OWN_CHAPTERS:
+            counts = Counter(claim["verdict"] for claim in read_claims(runs / chapter))
+            rows.append([_link(chapter), *(str(counts[verdict]) for verdict in VERDICTS)])
+    return pipe_table(["Paper", *map(verdicts.badge, VERDICTS)], rows)
+
+
+def _findings(runs: Path) -> str:
+    return "\n".join(
+        f"- {verdicts.headline(chapter, claim)}"
+        for chapter in catalogue.chapters()
+        for claim in read_claims(runs / chapter)
+        if claim["headline"]
+    )
+
+
+def _all_claims(runs: Path) -> str:
+    claims = {chapter: read_claims(runs / chapter) for chapter in catalogue.chapters()}
+    return "\n\n".join(
+        f"## {catalogue.title(chapter)}\n\n{verdicts.tally(judged)} Read the "
+        f"[chapter](/chapters/{chapter}.md).\n\n{verdicts.table(chapter, judged)}"
+        for chapter, judged in claims.items()
+    )
+
+
+def _status(runs: Path) -> str:
+    records = {chapter: read_record(runs / chapter) for chapter in catalogue.chapters()}
+    rows = [
+        [
+            _link(chapter),
+            str(record["seed"]),
+            str(record["parameters"]["trials"] or "its own"),
+            record["workers"] if record["workers"].isdecimal() else "a cluster",
+            f"{record['seconds']:.0f}",
+            f"`{record['fingerprint'][:8]}`",
+        ]
+        for chapter, record in records.items()
+    ]
+    first = next(iter(records.values()))
+    versions = {"state-estimation-papers": first["version"], "Python": first["python"]}
+    versions |= first["packages"]
+    return "\n\n".join(
+        [
+            "## Runs",
+            pipe_table(["Chapter", "Seed", "Trials", "Workers", "Seconds", "Fingerprint"], rows),
+            "## Versions",
+            pipe_table(["Package", "Version"], list(versions.items())),
+        ]
+    )

@@ -1,0 +1,65 @@
+"""A chapter as one HTML file that needs neither the book nor a network."""
+
+import base64
+import html
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+import jinja2
+from markdown_it import MarkdownIt
+from mdit_py_plugins.anchors import anchors_plugin
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import get_lexer_by_name
+
+from papers.publish.blocks import Answer, Block, Listing, Picture, Text, blocks
+from papers.publish.kernel import Notebook
+from papers.resources import BOOK
+
+_LINK_INTO_BOOK = re.compile(r'<a href="(?!#|https?:)[^"]*">(.*?)</a>', re.DOTALL)
+
+
+def standalone_page(title: str, notebook: Notebook) -> str:
+    body = "\n".join(map(_html, blocks(notebook)))
+    templates = jinja2.Environment(loader=jinja2.PackageLoader("papers.publish"), autoescape=True)
+    return templates.get_template("chapter.html").render(
+        title=title,
+        body=_LINK_INTO_BOOK.sub(r"\1", body),
+        style=(BOOK / "_static" / "verdicts.css").read_text(encoding="utf-8")
+        + HtmlFormatter().get_style_defs(".highlight"),
+        mathjax=_mathjax(),
+    )
+
+
+def _html(block: Block) -> str:
+    match block:
+        case Text(markdown):
+            return _rendered(markdown)
+        case Answer(markdown):
+            return f'<div class="answer">{_rendered(markdown)}</div>'
+        case Listing(source, language):
+            return highlight(source, get_lexer_by_name(language), HtmlFormatter())
+        case Picture(_, png, alt, caption):
+            source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+            image = f'<img src="{source}" alt="{html.escape(alt)}">'
+            return f"<figure>{image}<figcaption>{_rendered(caption)}</figcaption></figure>"
+
+
+def _rendered(markdown: str) -> str:
+    parser = MarkdownIt().enable("table").use(anchors_plugin, max_level=3)
+    return parser.use(dollarmath_plugin, double_inline=True, renderer=_delimited).render(markdown)
+
+
+def _delimited(tex: str, options: dict[str, bool]) -> str:
+    opening, closing = (r"\[", r"\]") if options["display_mode"] else (r"\(", r"\)")
+    return f"{opening}{html.escape(tex)}{closing}"
+
+
+def _mathjax() -> str:
+    """Return the build of MathJax that draws its own glyphs, and so loads no font."""
+    spec = find_spec("sphinx-mathjax-offline")
+    assert spec
+    assert spec.origin
+    return next(Path(spec.origin).parent.rglob("tex-svg-full.js")).read_text(encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Convex subproblems and factorisations; nothing here knows a grid."""

@@ -1,0 +1,272 @@
+r"""Follow Huber regression from least squares down to least absolute value.
+
+Both mixed-norm programs are Huber regression at some threshold :math:`\tau`. While no reading
+crosses :math:`|r_i| = \tau`, the residual is :math:`a + \tau b`; a crossing changes the hat matrix
+by rank one. The dual solution is :math:`u = \mathrm{clip}(r / \tau, -1, 1)` and the noise estimate
+:math:`z = \tau u`. A basis is stored as n rows of length m, so that inner loops are contiguous.
+"""
+
+import numpy as np
+
+from papers.arrays import Mask, Matrix, Vector
+from papers.compiled import compiled
+
+# Residuals this far below the readings are round-off.
+ROUND_OFF = 2e-14
+# Updates lose digits as the threshold shrinks; start afresh when it has shrunk by this factor.
+SHRINKAGE = 1e-5
+# A reading that the others check less than this is critical, and cannot become an outlier.
+LEAST_REDUNDANCY = 1e-11
+# Crossings this close are simultaneous. The first reading then goes first, on every machine.
+TIE = 1e-9
+CERTIFICATE_TOLERANCE = 1e-7
+# Squared condition numbers up to which one pass of Cholesky orthogonalises, and two do.
+ONE_PASS, TWO_PASSES = 1e4, 1e12
+
+kernel = compiled(fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+
+
+@kernel
+def _dot(left: Vector, right: Vector) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def _largest(values: Vector) -> float:
+    most = 0.0
+    for value in values:
+        most = max(most, abs(value))
+    return most
+
+
+@kernel
+def _combine(rows: Matrix, weights: Vector, count: int, out: Vector) -> None:
+    """Set ``out`` to the weighted sum of the first ``count`` rows, four at a time."""
+    out[:] = 0.0
+    for j in range(0, count - 3, 4):
+        p, q, r, s = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
+        wp, wq, wr, ws = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
+        for i in range(len(out)):
+            out[i] += wp * p[i] + wq * q[i] + wr * r[i] + ws * s[i]
+    for j in range(count - count % 4, count):
+        p, wp = rows[j], weights[j]
+        for i in range(len(out)):
+            out[i] += wp * p[i]
+
+
+@kernel
+def whitener(rows: Matrix) -> tuple[Matrix, float]:
+    """Return the triangular T that makes ``T @ rows`` orthonormal, and a squared condition number.
+
+    The latter is for rows of unit length, and infinite if Cholesky's factorisation breaks down.
+    """
+    n = len(rows)
+    lower = rows @ rows.T
+    inverse = np.zeros((n, n))
+    squares, row = np.empty(n), np.empty(n)
+    condition = 0.0
+    for j in range(n):
+        squares[j] = lower[j, j]
+        # One row of the factor from the inverse so far, then one more row of the inverse.
+        pivot = squares[j]
+        for k in range(j):
+            row[k] = _dot(inverse[k, : k + 1], lower[j])
+            pivot -= row[k] * row[k]
+        if not pivot > 0:
+            return inverse, np.inf
+        _combine(inverse, row, j, inverse[j, :j])
+        inverse[j, j] = -1.0
+        factor = -1 / np.sqrt(pivot)
+        for k in range(j + 1):
+            inverse[j, k] *= factor
+            condition += inverse[j, k] ** 2 * squares[k]
+    return inverse, condition
+
+
+@kernel
+def _restart(basis: Matrix, y: Vector, signs: Vector, stack: Matrix, origin: Vector) -> Vector:
+    """Rebuild the hat matrix of the inliers in ``stack``, and move ``origin`` to their fit.
+
+    Returns the readings relative to that fit.
+    """
+    n, m = basis.shape
+    rows, inliers = basis, np.empty((n, m))
+    centred, weights, fit = np.empty(m), np.empty(n), np.empty(m)
+    for _ in range(2):  # The second pass removes the round-off of the first.
+        for j in range(n):
+            for i in range(m):
+                inliers[j, i] = rows[j, i] if signs[i] == 0 else 0.0
+        transform, condition = whitener(inliers)
+        rows = transform @ rows
+        if condition <= ONE_PASS:
+            break
+    for j in range(n):
+        for i in range(m):
+            stack[j, i] = rows[j, i]
+    for _ in range(2):
+        for i in range(m):
+            centred[i] = y[i] - origin[i] if signs[i] == 0 else 0.0
+        _project(stack, n, centred, weights, fit)
+        for i in range(m):
+            origin[i] += fit[i]
+    for i in range(m):
+        centred[i] = y[i] - origin[i]
+    return centred
+
+
+@kernel
+def _project(stack: Matrix, n: int, values: Vector, weights: Vector, out: Vector) -> None:
+    for j in range(n):
+        weights[j] = _dot(stack[j], values)
+    _combine(stack, weights, n, out)
+
+
+@kernel
+def _next_crossing(
+    a: Vector, b: Vector, signs: Vector, tiny: float, reach: Vector
+) -> tuple[int, float]:
+    """Return the reading that next meets the threshold, and that threshold (0 if none does)."""
+    for i in range(len(a)):
+        side = signs[i] if signs[i] != 0 else (1.0 if a[i] > 0 else -1.0)
+        inward = 1.0 if signs[i] == 0 else -1.0
+        speed, room = inward * side * a[i], inward * (1 - side * b[i])
+        reach[i] = speed / max(room, 1e-300) if speed > tiny else 0.0
+    first, threshold = 0, 0.0
+    for i in range(len(a)):
+        if reach[i] > threshold * (1 + TIE):
+            first, threshold = i, reach[i]
+    return first, threshold
+
+
+@kernel
+def _inlier_squares(values: Vector, signs: Vector) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i] * values[i] * (1 - abs(signs[i]))
+    return total
+
+
+@kernel
+def _threshold_for(level: float, by_radius: bool, noise: float, pull: float) -> float:
+    r"""Solve :math:`\|z\|^2 = \text{noise} + \tau^2 \text{pull}` for eps, or for lambda tau."""
+    if by_radius:
+        spare = level * level - noise
+        return -1.0 if spare < 0 else np.sqrt(spare / pull) if pull > 0 else np.inf
+    spare = level * level - pull
+    return np.sqrt(noise / spare) if spare > 0 else np.inf
+
+
+@kernel
+def _follow(  # noqa: C901 (one loop over one state; splitting it would only pass that around)
+    basis: Matrix, y: Vector, levels: Vector, by_radius: bool
+) -> tuple[Matrix, Matrix, Matrix]:
+    """Return fitted values, duals and noise, one row per level; NaN where the path was lost."""
+    n, m = basis.shape
+    fitted = np.full((len(levels), m), np.nan)
+    duals, noises = np.zeros((len(levels), m)), np.zeros((len(levels), m))
+    # The hat matrix is the sum of gains[j] * outer(stack[j], stack[j]) over the first `depth` rows.
+    stack = np.empty((3 * n + 32, m))
+    gains, weights = np.ones(len(stack)), np.empty(len(stack))
+    signs, origin, fit, b = np.zeros(m), np.zeros(m), np.empty(m), np.zeros(m)
+    a, reach, centred = np.empty(m), np.empty(m), y
+    for j in range(n):
+        for i in range(m):
+            stack[j, i] = basis[j, i]
+    _project(stack, n, y, weights, fit)
+    depth, outliers, done, fresh = n, 0, 0, False
+    scale, tau = _largest(y), np.inf
+    floor = ROUND_OFF * scale
+    for _ in range(20 * m + 100):
+        for i in range(m):
+            a[i] = centred[i] - fit[i]
+        row, next_tau = _next_crossing(a, b, signs, 10 * ROUND_OFF * scale, reach)
+        interpolating = outliers == m - n and next_tau == 0
+        size = _largest(fit) if interpolating else next_tau
+        if depth == len(stack) or (size < SHRINKAGE * scale and not fresh):
+            centred = _restart(basis, y, signs, stack, origin)
+            for i in range(m):
+                reach[i] = centred[i] if signs[i] == 0 else 0.0
+                a[i] = -signs[i]
+            _project(stack, n, reach, weights, fit)
+            _project(stack, n, a, weights, b)
+            depth, fresh, scale = n, True, _largest(reach)
+            floor = ROUND_OFF * _largest(origin)
+            continue
+        last = next_tau <= floor
+        noise = 0.0 if last else _inlier_squares(a, signs)
+        pull = outliers + _inlier_squares(b, signs)
+        while done < len(levels):
+            wanted = _threshold_for(levels[done], by_radius, noise, pull)
+            if wanted < next_tau and not last:
+                break
+            wanted = min(max(wanted, 0.0), tau)
+            # On the last stretch a is round-off, which a smaller threshold would only magnify.
+            inverse = 1 / (tau if last else wanted)
+            shift = wanted if wanted < np.inf else 0.0
+            for i in range(m):
+                inlier = min(max(a[i] * inverse + b[i], -1.0), 1.0)
+                duals[done, i] = inlier if signs[i] == 0 else signs[i]
+                noises[done, i] = shift * duals[done, i] if wanted < np.inf else a[i]
+                fitted[done, i] = origin[i] + fit[i] - shift * b[i]
+            done += 1
+        if done == len(levels):
+            break
+        column = stack[depth]
+        for j in range(depth):
+            weights[j] = gains[j] * stack[j, row]
+        np.dot(weights[:depth], stack[:depth], column)
+        leaving = signs[row] == 0
+        redundancy = 1 - column[row] if leaving else 1 + column[row]
+        if redundancy < LEAST_REDUNDANCY:
+            fit[row] = centred[row]
+            continue
+        side = np.sign(a[row]) if leaving else signs[row]
+        gain = (1.0 if leaving else -1.0) / redundancy
+        along_a, along_b = gain * a[row], gain * (b[row] - side)
+        for i in range(m):
+            fit[i] -= along_a * column[i]
+            b[i] += along_b * column[i]
+        signs[row] = side if leaving else 0.0
+        outliers += 1 if leaving else -1
+        gains[depth] = gain
+        # A nearly singular update spoils the stack: mark it full, which forces a restart.
+        depth = depth + 1 if 1e-6 < redundancy < 1e6 else len(stack)
+        tau, fresh = min(tau, next_tau), False
+    return fitted, duals, noises
+
+
+@kernel
+def certified_path(
+    basis: Matrix, y: Vector, levels: Vector, by_radius: bool
+) -> tuple[Matrix, Matrix, Matrix, Mask]:
+    """Return coordinates in ``basis``, duals, noise, and whether the dual proves each optimal.
+
+    ``levels`` are rising values of lambda, or falling values of eps if ``by_radius``.
+    """
+    fitted, duals, noises = _follow(basis, y, levels, by_radius)
+    coordinates = fitted @ basis.T
+    fitted, imbalance = coordinates @ basis, duals @ basis.T
+    proven, largest = np.empty(len(levels), np.bool_), _largest(y)
+    for k in range(len(levels)):
+        u, z, fit = duals[k], noises[k], fitted[k]
+        gap = size = 0.0
+        for i in range(len(y)):
+            error = y[i] - fit[i] - z[i]
+            gap += abs(error) - u[i] * error
+            size += abs(fit[i])
+        size = 10 * size + min(largest, size / SHRINKAGE)
+        z_norm, u_norm = np.sqrt(_dot(z, z)), np.sqrt(_dot(u, u))
+        allowed = CERTIFICATE_TOLERANCE * z_norm + 100 * ROUND_OFF * size
+        # The gap is summed from its complementarity terms, which huge errors do not swamp.
+        if by_radius:
+            gap += levels[k] * u_norm - _dot(u, z)
+            feasible = z_norm <= levels[k] + allowed
+        else:
+            gap += levels[k] * z_norm - _dot(u, z)
+            feasible = u_norm <= levels[k] * (1 + CERTIFICATE_TOLERANCE)
+        balanced = np.sqrt(_dot(imbalance[k], imbalance[k])) <= 10 * CERTIFICATE_TOLERANCE
+        proven[k] = feasible and balanced and gap <= allowed
+    return coordinates, duals, noises, proven

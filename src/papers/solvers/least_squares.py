@@ -1,0 +1,266 @@
+r"""Weighted least squares with exact rows, behind one interface for dense and sparse matrices.
+
+With :math:`C` the exact rows of :math:`H` and :math:`G = H^T W H` over the others, the matrix
+that is factorised is
+
+.. math:: \begin{pmatrix} G + C^T R C & C^T \\ C & 0 \end{pmatrix}.
+
+The multipliers enforce the constraints, so the diagonal :math:`R` changes no answer. It has the
+scale of the ordinary weights and only makes the leading block definite.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from papers.arrays import Indices, Matrix, Vector
+from papers.compiled import compiled
+from papers.solvers import ldl
+from papers.solvers.pattern import pattern_of
+
+Jacobian: TypeAlias = Matrix | sparse.csr_array
+# Covariances are worked out for this many rows at a time, each with this many rows around it.
+CHUNK, NEARBY = 32, 400
+
+
+@compiled
+def weights_of(sigma: Vector) -> Vector:
+    """Return :math:`1/\\sigma^2`: infinite for an exact reading, zero for one left out."""
+    return 1 / sigma**2
+
+
+def factorize(H: Jacobian, weights: Vector) -> "Factor":
+    """Factorise for ``H`` (m, n) and ``weights`` (m,); ``inf`` makes a row exact, 0 omits it."""
+    return DenseFactor(H, weights) if isinstance(H, np.ndarray) else SparseFactor(H, weights)
+
+
+def squared_entries(H: Jacobian) -> Jacobian:
+    """Return ``H`` with each entry squared, on the same pattern."""
+    if isinstance(H, np.ndarray):
+        return H * H
+    return sparse.csr_array((H.data**2, H.indices, H.indptr), H.shape)
+
+
+class Factor(ABC):
+    """A factorised weighted least-squares problem.
+
+    ``observable`` is false if the rows in use do not determine every state. The solutions then
+    hold the dependent states at zero.
+    """
+
+    observable: bool
+
+    def __init__(self, H: Jacobian, weights: Vector) -> None:
+        self.H: Any = H
+        self.n = H.shape[1]
+        self._exact = (weights == np.inf).nonzero()[0]
+        self._weights = self._with_finite_exact_rows(weights) if len(self._exact) else weights
+
+    def solve(self, r: Matrix) -> Matrix:
+        r"""Minimise :math:`\sum_i w_i (r - H x)_i^2` for ``r`` of shape (m,) or (m, L)."""
+        return self._solve(self.H.T @ (self._weights * r.T).T, r)
+
+    def solve_normal(self, g: Matrix, r: Matrix | None = None) -> Matrix:
+        """Minimise :math:`x^T G x / 2 - g^T x` with :math:`H x = r` (or 0) on the exact rows."""
+        if r is not None and len(self._exact):
+            pull = np.zeros_like(r)
+            pull[self._exact] = (self._weights[self._exact] * r[self._exact].T).T
+            g = g + self.H.T @ pull
+        return self._solve(g, r)
+
+    def nearby_covariances(self, rows: Indices) -> Iterator[tuple[Indices, Indices, Matrix]]:
+        """Yield some of ``rows``, the rows around them, and the covariance of those with these.
+
+        In a small problem every row is near. In a large one the cost grows with ``rows`` alone.
+        """
+        for first in range(0, len(rows), CHUNK):
+            chunk = rows[first : first + CHUNK]
+            yield chunk, np.arange(self.H.shape[0]), self.H @ self.influence(chunk)
+
+    @abstractmethod
+    def fitted_variance(self) -> Vector:
+        """Return the variance of :math:`H \\hat x` in every row, those left out included."""
+
+    @abstractmethod
+    def fitted_covariance(self, rows: Indices) -> Matrix:
+        """Return the covariance of :math:`H \\hat x` among a few ``rows``."""
+
+    @abstractmethod
+    def influence(self, rows: Indices) -> Matrix:
+        """Return the covariance of the states with those rows of :math:`H \\hat x`, (n, rows)."""
+
+    @abstractmethod
+    def state_variance(self) -> Vector:
+        """Return the variance of each estimated state."""
+
+    @abstractmethod
+    def _substitute(self, sides: Matrix) -> Matrix:
+        """Solve for each row of ``sides``, which may be overwritten."""
+
+    def _solve(self, g: Matrix, r: Matrix | None) -> Matrix:
+        sides = np.zeros((g.size // self.n, self.n + len(self._exact)))
+        sides[:, : self.n] = g.T
+        if r is not None and len(self._exact):
+            sides[:, self.n :] = r[self._exact].T
+        x = self._substitute(sides)[:, : self.n]
+        return x[0] if g.ndim == 1 else x.T
+
+    def _with_finite_exact_rows(self, weights: Vector) -> Vector:
+        """Weigh each exact row like the ordinary rows that share its states."""
+        finite = np.where(weights == np.inf, 0.0, weights)
+        squares = squared_entries(self.H)
+        diagonal = squares.T @ finite
+        measured = diagonal > 0
+        diagonal[~measured] = np.median(diagonal[measured]) if measured.any() else 1.0
+        lengths = (squares @ np.ones(self.n))[self._exact]
+        finite[self._exact] = (squares @ diagonal)[self._exact] / np.where(lengths, lengths, 1) ** 2
+        return finite
+
+
+class DenseFactor(Factor):
+    def __init__(self, H: Matrix, weights: Vector) -> None:
+        super().__init__(H, weights)
+        matrix = (H.T * self._weights) @ H
+        if len(self._exact):
+            gain, matrix = matrix, np.zeros((self.n + len(self._exact),) * 2)
+            matrix[: self.n, : self.n] = gain
+            matrix[self.n :, : self.n] = H[self._exact]
+        self._lower, self._inverse = matrix, ldl.dense_factor(matrix)
+        self.observable = bool(self._inverse[: self.n].min() > 0)
+
+    def fitted_variance(self) -> Vector:
+        return np.maximum(np.einsum("ij,ij->i", self.H @ self._covariance, self.H), 0)
+
+    def fitted_covariance(self, rows: Indices) -> Matrix:
+        chosen = self.H[rows]
+        return chosen @ self._covariance @ chosen.T
+
+    def influence(self, rows: Indices) -> Matrix:
+        return self._covariance @ self.H[rows].T
+
+    def state_variance(self) -> Vector:
+        return np.maximum(self._covariance.diagonal(), 0)
+
+    @cached_property
+    def _covariance(self) -> Matrix:
+        return self._substitute(np.eye(self.n, len(self._inverse)))[:, : self.n]
+
+    def _substitute(self, sides: Matrix) -> Matrix:
+        ldl.dense_solve(self._lower, self._inverse, sides)
+        return sides
+
+
+class SparseFactor(Factor):
+    def __init__(self, H: sparse.csr_array, weights: Vector) -> None:
+        H = H.tocsr()
+        if not H.has_canonical_format:
+            H = H.copy()
+            H.sum_duplicates()
+        super().__init__(H, weights)
+        self._pattern = pattern = pattern_of(H, weights == np.inf)
+        values = np.zeros(len(pattern.rows))
+        _add_gain(H.indptr, H.data, self._weights, pattern.pairs, values)
+        values[pattern.borders] = H.data[pattern.border_entries]
+        inverse = ldl.sparse_factor(pattern.starts, pattern.rows, values, pattern.by_row)
+        self._factor = pattern.starts, pattern.rows, values, inverse
+        self.observable = bool(inverse[pattern.position[: self.n]].min() > 0)
+
+    def fitted_variance(self) -> Vector:
+        forms = _row_forms(self.H.indptr, self.H.data, self._pattern.pairs, self._covariance)
+        return np.maximum(forms, 0)
+
+    def state_variance(self) -> Vector:
+        diagonal = self._pattern.starts[self._pattern.position[: self.n]]
+        return np.maximum(self._covariance[diagonal], 0)
+
+    def fitted_covariance(self, rows: Indices) -> Matrix:
+        path, half = self._forward(rows)
+        return half.T @ (half * self._factor[3][path, None])
+
+    def influence(self, rows: Indices) -> Matrix:
+        slot, columns = self._columns(rows, np.arange(self.n))
+        return columns[slot[self._pattern.position[: self.n]]]
+
+    def nearby_covariances(self, rows: Indices) -> Iterator[tuple[Indices, Indices, Matrix]]:
+        H, position = self.H, self._pattern.position
+        if H.shape[0] <= CHUNK * NEARBY // 4:
+            yield from super().nearby_covariances(rows)
+            return
+        # Rows that are eliminated one after the other lie close together.
+        rows = rows[np.argsort(position[H.indices[np.minimum(H.indptr[rows], H.nnz - 1)]])]
+        for first in range(0, len(rows), CHUNK):
+            chunk = rows[first : first + CHUNK]
+            region = self._pattern.around(chunk, NEARBY)
+            part = H[region]
+            slot, columns = self._columns(chunk, part.indices)
+            packed = part.data, slot[position[part.indices]].astype(part.indptr.dtype), part.indptr
+            yield chunk, region, sparse.csr_array(packed, (len(region), len(columns))) @ columns
+
+    def _columns(self, rows: Indices, states: Indices) -> tuple[Indices, Matrix]:
+        """Return the influence of ``rows`` on at least these states, and each unknown's slot."""
+        near, half = self._forward(rows)
+        path, slot = self._reach(np.append(self._pattern.position[states], near))
+        columns = np.zeros((len(path), len(rows)))
+        columns[slot[near]] = half
+        ldl.backward_many(*self._factor, path, slot, columns)
+        return slot, columns
+
+    def _forward(self, rows: Indices) -> tuple[Indices, Matrix]:
+        """Return the few unknowns where :math:`L^{-1} H_{rows}^T` is not zero, and its values."""
+        H = self.H
+        lengths = H.indptr[rows + 1] - H.indptr[rows]
+        sides = np.repeat(np.arange(len(rows)), lengths)
+        entries = np.arange(len(sides)) + (H.indptr[rows + 1] - np.cumsum(lengths))[sides]
+        unknowns = self._pattern.position[H.indices[entries]]
+        path, slot = self._reach(unknowns)
+        half = np.zeros((len(path), len(rows)))
+        half[slot[unknowns], sides] = H.data[entries]
+        ldl.forward_many(*self._factor[:3], path, slot, half)
+        return path, half
+
+    def _reach(self, unknowns: Indices) -> tuple[Indices, Any]:
+        reached = np.zeros(len(self._pattern.position), bool)
+        ldl.reach(self._pattern.starts, self._pattern.rows, unknowns, reached)
+        path, slot = reached.nonzero()[0], np.empty(len(reached), np.uint32)
+        slot[path] = np.arange(len(path))
+        return path, slot
+
+    @cached_property
+    def _covariance(self) -> Vector:
+        return ldl.sparse_inverse(*self._factor)
+
+    def _substitute(self, sides: Matrix) -> Matrix:
+        ordered = np.empty_like(sides)
+        ordered[:, self._pattern.position] = sides
+        ldl.sparse_solve(*self._factor, ordered)
+        return ordered.take(self._pattern.position, axis=1)
+
+
+@compiled
+def _add_gain(indptr: Indices, data: Vector, weights: Vector, pairs: Indices, gain: Vector) -> None:
+    pair = np.uint64(0)
+    for i in range(len(weights)):
+        row = data[indptr[i] : indptr[i + 1]]
+        for p in range(len(row)):
+            weighted = weights[i] * row[p]
+            for q in range(p + 1):
+                gain[pairs[pair]] += weighted * row[q]
+                pair += np.uint64(1)
+
+
+@compiled
+def _row_forms(indptr: Indices, data: Vector, pairs: Indices, covariance: Vector) -> Vector:
+    forms = np.zeros(len(indptr) - 1)
+    pair = 0
+    for i in range(len(forms)):
+        row, total = data[indptr[i] : indptr[i + 1]], 0.0
+        for p in range(len(row)):
+            for q in range(p + 1):
+                total += (1 if p == q else 2) * row[p] * row[q] * covariance[pairs[pair]]
+                pair += 1
+        forms[i] = total
+    return forms

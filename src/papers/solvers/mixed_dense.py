@@ -1,0 +1,74 @@
+"""Solve the mixed-norm programs for a dense matrix: the exact path, checked by the dual."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from papers.arrays import Mask, Matrix, Vector
+from papers.errors import UnobservableError
+from papers.solvers.huber_path import ONE_PASS, TWO_PASSES, certified_path, whitener
+from papers.solvers.mixed_interior import interior_point
+
+
+def solve_levels(
+    matrix: Matrix, y: Vector, levels: Vector, by_radius: bool = False
+) -> tuple[Matrix, Matrix, Matrix]:
+    """Return states, duals and noise estimates, one row per level.
+
+    ``levels`` are rising values of lambda, or falling values of eps if ``by_radius``.
+    """
+    basis, to_states = orthonormal_basis(matrix)
+    # A power of two keeps squares in range without rounding the data.
+    unit = math.ldexp(0.5, math.frexp(np.abs(y).max())[1])
+    y = y / unit
+    # Beyond these limits the solution no longer changes.
+    levels = np.minimum(levels / unit if by_radius else levels, 2.0 * len(y))
+    coordinates, duals, noises, proven = certified_path(basis, y, levels, by_radius)
+    if not proven.all():
+        for k in np.flatnonzero(~proven):
+            coordinates[k], duals[k], noises[k] = interior_point(
+                basis.T, y, np.ones(len(y)), levels[k], by_radius, tol=1e-12
+            )
+    return coordinates @ to_states * unit, duals, noises * unit
+
+
+def solve_constrained(
+    matrix: Matrix, y: Vector, exact: Mask, level: float, by_radius: bool
+) -> Vector:
+    """Return the state that fits the rows ``exact`` exactly and the others by the mixed norm."""
+    state, free = np.zeros(matrix.shape[1]), None
+    if exact.any():
+        state, free = linalg.lstsq(matrix[exact], y[exact])[0], linalg.null_space(matrix[exact])
+        if free.shape[1] == 0:
+            return state
+        matrix, y = matrix[~exact] @ free, (y - matrix @ state)[~exact]
+    step = solve_levels(matrix, y, np.array([level]), by_radius)[0][0]
+    return step if free is None else state + free @ step
+
+
+def orthonormal_basis(matrix: Matrix) -> tuple[Matrix, Matrix]:
+    """Return orthonormal rows ``T @ matrix.T`` and T, or raise if the columns are dependent."""
+    m, n = matrix.shape
+    if m < n:
+        raise UnobservableError(f"H is rank-deficient: {m} readings cannot determine {n} states")
+    rows = np.ascontiguousarray(matrix.T)
+    transform, condition = whitener(rows)
+    if condition <= ONE_PASS:
+        return transform @ rows, transform
+    if condition <= TWO_PASSES:
+        rows = transform @ rows
+        polish = whitener(rows)[0]
+        return polish @ rows, polish @ transform
+    lengths = np.abs(rows).max(axis=1)
+    if not np.isfinite(lengths).all():
+        raise UnobservableError("the Jacobian is not finite")
+    lengths[lengths == 0] = 1.0
+    left, values, right = linalg.svd(matrix / lengths, full_matrices=False)
+    rank = int(np.sum(values > values[0] * m * np.finfo(float).eps))
+    if rank < n:
+        column = int(np.abs(right[-1]).argmax())
+        raise UnobservableError(
+            f"H is rank-deficient (rank {rank}, {n} columns): column {column} depends on the others"
+        )
+    return np.ascontiguousarray(left.T), right / values[:, None] / lengths

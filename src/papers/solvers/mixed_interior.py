@@ -1,0 +1,217 @@
+r"""Solve the mixed-norm programs by a primal-dual interior-point method, dense or sparse.
+
+With whitened residuals :math:`r = p - q + z`, :math:`p, q \ge 0` and :math:`\|z\|_2 \le t`, the
+program is linear but for one second-order cone. Its Newton matrix is diagonal plus rank one, so a
+step costs one weighted least-squares factorisation. The steps are Mehrotra's predictor and
+corrector under Nesterov-Todd scaling.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from papers.arrays import Vector
+from papers.errors import UnobservableError
+from papers.solvers.least_squares import factorize, weights_of
+from papers.solvers.mixed_cost import mixed_cost
+
+MOST_STEPS = 100
+TO_BOUNDARY = 0.99
+# Below this relative gap, a step that hardly gains has met the accuracy of the factorisation.
+STALL = 1e-7
+
+
+class Point(NamedTuple):
+    """Primal and dual variables, or a change in them. A cone's first entry is its radius."""
+
+    x: Vector
+    parts: Vector  # p and q
+    slacks: Vector  # 1 - u and 1 + u
+    noise: Vector  # t and z
+    pull: Vector  # the bound on the norm of u, and -u
+
+    def moved(self, change: "Point", length: float) -> "Point":
+        return Point(*(here + length * step for here, step in zip(self, change, strict=True)))
+
+    def gap(self) -> float:
+        return float(self.parts @ self.slacks + self.noise @ self.pull)
+
+
+def interior_point(
+    matrix: Any,
+    y: Vector,
+    sigma: Vector,
+    level: float,
+    by_radius: bool,
+    tol: float = 1e-8,
+    shortfall: float = 0.0,
+) -> tuple[Vector, Vector, Vector]:
+    """Return the state, and the dual and whitened noise of the rows with a finite positive sigma.
+
+    ``level`` is lambda, or eps if ``by_radius``. Rows with zero sigma are fitted exactly. The
+    duality gap per reading ends below ``tol`` times the typical whitened residual, or the whole
+    gap below ``shortfall`` times the gain over x = 0.
+    """
+    soft = (sigma > 0) & np.isfinite(sigma)
+    count = int(soft.sum())
+    factor = factorize(matrix, weights_of(sigma))
+    if not factor.observable:
+        raise UnobservableError("the readings do not determine every state")
+    x = factor.solve(y)
+    r = (y - matrix @ x)[soft] / sigma[soft]
+    length = float(np.linalg.norm(r))
+    if length == 0 or (level >= length if by_radius else level <= length / np.abs(r).max()):
+        return x, r * (0.0 if by_radius or length == 0 else level / length), r
+    if by_radius and level <= tol * length / count:
+        level, by_radius = np.inf, False
+    # Any lambda above the root of the count gives least absolute value.
+    level = level if by_radius else min(level, 2 * np.sqrt(count))
+    point = _start(x, r, level, by_radius)
+    cost_at_zero = mixed_cost(y[soft] / sigma[soft], level, by_radius)
+    for _ in range(MOST_STEPS):
+        r = (y - matrix @ point.x)[soft] / sigma[soft]
+        # Least absolute value fits up to n readings exactly, so look well above the median.
+        typical = max(np.quantile(np.abs(r), 0.75), min(length, 1.0) / np.sqrt(count))
+        gain = cost_at_zero - point.parts.sum() - (0 if by_radius else level * point.noise[0])
+        if point.gap() <= max(tol * count * typical, shortfall * gain):
+            break
+        with np.errstate(all="ignore"):
+            following = _advance(matrix, y, sigma, point, by_radius)
+        stalled = following.gap() > 0.9 * point.gap() and point.gap() < STALL * count * typical
+        if stalled or not following.gap() > 0 or not np.isfinite(following.x).all():
+            break  # Round-off allows no further progress, and more steps would only drift.
+        point = following
+    return point.x, -point.pull[1:], point.noise[1:]
+
+
+def _start(x: Vector, r: Vector, level: float, by_radius: bool) -> Point:
+    """Return a feasible point near the central path."""
+    spread, zeros = np.abs(r).mean(), np.zeros(len(r))
+    parts = np.concatenate([np.maximum(r, 0), np.maximum(-r, 0)]) + spread
+    other = len(r) * spread / level
+    radii = (level, other) if by_radius else (other, level)
+    return Point(
+        x, parts, np.ones(len(parts)), np.append(radii[0], zeros), np.append(radii[1], zeros)
+    )
+
+
+def _advance(matrix: Any, y: Vector, sigma: Vector, point: Point, by_radius: bool) -> Point:
+    newton, scaling = _newton_system(matrix, y, sigma, point, by_radius)
+    centre = scaling.forward(point.pull)
+    products, cone_product = point.parts * point.slacks, _jordan(centre, centre)
+    guess = newton(-products, -cone_product)
+    shrinkage = point.moved(guess, min(1.0, _room(point, guess))).gap() / point.gap()
+    # The cone holds every reading, so it gets as large a share of the gap as p or q.
+    count = len(products) // 2
+    target = shrinkage**3 * point.gap() / (3 * count)
+    cone_product += _jordan(scaling.backward(guess.noise), scaling.forward(guess.pull))
+    cone_product[0] -= count * target
+    change = newton(target - products - guess.parts * guess.slacks, -cone_product)
+    return point.moved(change, min(1.0, TO_BOUNDARY * _room(point, change)))
+
+
+class _Scaling:
+    """The matrix W of Nesterov and Todd, for which ``W @ pull`` equals ``inv(W) @ noise``."""
+
+    def __init__(self, noise: Vector, pull: Vector) -> None:
+        sizes = np.sqrt(_determinant(noise)), np.sqrt(_determinant(pull))
+        noise, pull = noise / sizes[0], pull / sizes[1]
+        self.axis = (noise + _mirrored(pull)) / np.sqrt(2 * (1 + noise @ pull))
+        self.square = sizes[0] / sizes[1]
+
+    def forward(self, v: Vector) -> Vector:
+        return np.sqrt(self.square) * self._turned(v)
+
+    def backward(self, v: Vector) -> Vector:
+        return _mirrored(self._turned(_mirrored(v))) / np.sqrt(self.square)
+
+    def _turned(self, v: Vector) -> Vector:
+        head, tail = self.axis[0], self.axis[1:]
+        along = tail @ v[1:]
+        return np.append(head * v[0] + along, v[1:] + (v[0] + along / (1 + head)) * tail)
+
+
+def _newton_system(
+    matrix: Any, y: Vector, sigma: Vector, point: Point, by_radius: bool
+) -> tuple[Callable[[Vector, Vector], Point], _Scaling]:
+    """Factorise once; return the map from wanted changes of the products to a Newton step."""
+    soft = (sigma > 0) & np.isfinite(sigma)
+    count, deviation = int(soft.sum()), sigma[soft]
+    scaling = _Scaling(point.noise, point.pull)
+    head, tail, square = scaling.axis[0], scaling.axis[1:], scaling.square
+    ratios = point.parts / point.slacks
+    diagonal = ratios[:count] + ratios[count:] + square
+    weights = weights_of(sigma)
+    weights[soft] /= diagonal
+    factor = factorize(matrix, weights)
+
+    def solve(right: Vector, dual: Vector, exact: Vector | None) -> tuple[Vector, Vector]:
+        """Solve ``diagonal * du + H dx = right`` such that ``dual + du`` is orthogonal to H."""
+        dx, du, forces = np.zeros(len(point.x)), right / diagonal, np.zeros(len(y))
+        for _ in range(2):  # The second pass refines: the weights span many decades.
+            forces[soft] = (dual + du) / deviation
+            unmet = None if exact is None else exact - matrix @ dx
+            step = factor.solve_normal(matrix.T @ forces, unmet)
+            dx, du = dx + step, du - (matrix @ step)[soft] / deviation / diagonal
+        return dx, du
+
+    residual = y - matrix @ point.x
+    unmet = residual[soft] / deviation - point.parts[:count] + point.parts[count:] - point.noise[1:]
+    stretch = 2 * head**2 - 1
+    rank_one = -2 * square / stretch if by_radius else 2 * square
+    tail_x, tail_u = solve(tail, np.zeros(count), None)
+    centre = scaling.forward(point.pull)
+
+    def newton(products: Vector, cone_product: Vector) -> Point:
+        parts = products / point.slacks
+        noise = scaling.forward(_jordan_solve(centre, cone_product))
+        z = noise[1:] - (2 * head * noise[0] / stretch * tail if by_radius else 0.0)
+        dx, du = solve(unmet - parts[:count] + parts[count:] - z, -point.pull[1:], residual)
+        share = rank_one * (tail @ du) / (1 + rank_one * (tail @ tail_u))
+        dx, du = dx - share * tail_x, du - share * tail_u
+        along, slacks = 2 * head * (tail @ du), np.concatenate([-du, du])
+        radius = 0.0 if by_radius else noise[0] + square * along
+        bound = (noise[0] / square + along) / stretch if by_radius else 0.0
+        noise = np.append(radius, z + square * du + share * tail)
+        return Point(dx, parts - ratios * slacks, slacks, noise, np.append(bound, -du))
+
+    return newton, scaling
+
+
+def _room(point: Point, change: Point) -> float:
+    """Return the longest step that stays in the cones."""
+    rates = [
+        np.max(-change.parts / point.parts),
+        np.max(-change.slacks / point.slacks),
+        _cone_rate(point.noise, change.noise),
+        _cone_rate(point.pull, change.pull),
+    ]
+    return 1 / np.max([*rates, 1e-300])
+
+
+def _cone_rate(v: Vector, change: Vector) -> float:
+    size = np.sqrt(_determinant(v))
+    v, change = v / size, change / size
+    along = v @ _mirrored(change)
+    return np.linalg.norm(change[1:] - (along + change[0]) / (1 + v[0]) * v[1:]) - along
+
+
+def _determinant(v: Vector) -> float:
+    length = np.linalg.norm(v[1:])
+    return (v[0] - length) * (v[0] + length)
+
+
+def _mirrored(v: Vector) -> Vector:
+    mirrored = -v
+    mirrored[0] = v[0]
+    return mirrored
+
+
+def _jordan(u: Vector, v: Vector) -> Vector:
+    return np.append(u @ v, u[0] * v[1:] + v[0] * u[1:])
+
+
+def _jordan_solve(u: Vector, product: Vector) -> Vector:
+    head = u @ _mirrored(product) / _determinant(u)
+    return np.append(head, (product[1:] - head * u[1:]) / u[0])

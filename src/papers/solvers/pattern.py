@@ -1,0 +1,194 @@
+"""The symbolic half of a sparse least-squares factorisation, done once for each pattern."""
+
+from collections import deque
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from papers.arrays import Indices, Mask
+from papers.compiled import compiled
+
+
+class Pattern:
+    """Where each product of two entries of a row of H lands in the factor of the gain matrix.
+
+    The unknowns are the states and one multiplier for each exact row. ``position`` gives their
+    elimination order: minimum degree for the states, and each multiplier right after the last
+    state of its row, so that its zero diagonal has filled in by the time it is a pivot.
+    """
+
+    def __init__(self, H: sparse.csr_array, exact: Mask) -> None:
+        self.shape, self.exact = H.shape, exact.copy()
+        self.indptr, self.indices = H.indptr.copy(), H.indices.copy()
+        ones = sparse.csr_array((np.ones(H.nnz, np.float32), H.indices, H.indptr), H.shape)
+        gain = (ones.T @ ones).tocsc()
+        constraints = ones[np.flatnonzero(exact)].tocoo()
+        self.position = _elimination_order(gain, constraints)
+
+        coupled = gain.tocoo()
+        one = self.position[np.concatenate([coupled.row, H.shape[1] + constraints.row])]
+        other = self.position[np.concatenate([coupled.col, constraints.col])]
+        below, size = one > other, len(self.position)
+        lower = sparse.csr_array((np.ones(below.sum()), (one[below], other[below])), (size, size))
+        self.starts, self.rows, self.by_row = _fill(lower.indptr, lower.indices)
+        lengths = np.diff(H.indptr).astype(np.intp)
+        self.pairs: Any = np.empty((lengths * (lengths + 1) // 2).sum(), np.uint32)
+        _pair_places(H.indptr, H.indices, self.position, self.starts, self.rows, self.pairs)
+        self.borders = _places(
+            self.position[H.shape[1] + constraints.row],
+            self.position[constraints.col],
+            self.starts,
+            self.rows,
+        )
+        # The entries of H.data that go to those places.
+        self.border_entries = np.flatnonzero(np.repeat(exact, lengths))
+
+    def around(self, rows: Indices, count: int) -> Indices:
+        """Return ``rows`` and, for each, the ``count`` rows nearest through shared states."""
+        visitor, opener = np.zeros(self.shape[0], np.int32), np.zeros(self.shape[1], np.int32)
+        _spread(self.indptr, self.indices, *self._by_state, rows, count, visitor, opener)
+        return visitor.nonzero()[0]
+
+    @cached_property
+    def _by_state(self) -> tuple[Indices, Indices]:
+        ones = np.ones(len(self.indices), bool)
+        columns = sparse.csr_array((ones, self.indices, self.indptr), self.shape).tocsc()
+        return columns.indptr, columns.indices
+
+    def fits(self, H: sparse.csr_array, exact: Mask) -> bool:
+        return (
+            self.shape == H.shape
+            and np.array_equal(self.exact, exact)
+            and np.array_equal(self.indptr, H.indptr)
+            and np.array_equal(self.indices, H.indices)
+        )
+
+
+_recent: deque[Pattern] = deque(maxlen=4)
+
+
+def pattern_of(H: sparse.csr_array, exact: Mask) -> Pattern:
+    """Return the analysis of this pattern, reusing one of the last few."""
+    for pattern in tuple(_recent):
+        if pattern.fits(H, exact):
+            return pattern
+    pattern = Pattern(H, exact)
+    _recent.appendleft(pattern)
+    return pattern
+
+
+def _elimination_order(gain: sparse.csc_array, constraints: sparse.coo_array) -> Indices:
+    n = gain.shape[0]
+    # qdldl is asked only for its ordering, so any definite matrix of this pattern will do.
+    definite = sparse.triu(gain.astype(float) + sparse.eye_array(n), format="csc")
+    rank = np.argsort(qdldl.Solver(definite, upper=True).factors()[2])
+    last_state = np.zeros(constraints.shape[0], np.intp)
+    np.maximum.at(last_state, constraints.row, rank[constraints.col])
+    return np.argsort(np.argsort(np.concatenate([rank, last_state]), kind="stable"))
+
+
+@compiled
+def _fill(
+    indptr: Indices, indices: Indices
+) -> tuple[Indices, Indices, tuple[Indices, Indices, Indices]]:
+    """Return the factor's pattern by columns and by rows, by climbing the elimination tree."""
+    size = len(indptr) - 1
+    parent, seen = np.full(size, -1), np.full(size, -1)
+    counts = np.ones(size, np.int64)
+    # Unsigned indices spare the numeric kernels a test for wrap-around at each access.
+    row_starts = np.zeros(size + 1, np.uint32)
+    found = []
+    for i in range(size):
+        seen[i] = i
+        for p in range(indptr[i], indptr[i + 1]):
+            j = int(indices[p])
+            while seen[j] != i:
+                if parent[j] < 0:
+                    parent[j] = i
+                seen[j] = i
+                counts[j] += 1
+                found.append(j)
+                j = parent[j]
+        row_starts[i + 1] = len(found)
+    starts = np.zeros(size + 1, np.uint32)
+    for j in range(size):
+        starts[j + 1] = starts[j] + counts[j]
+    rows = np.empty(starts[-1], np.uint32)
+    columns, places = np.empty(len(found), np.uint32), np.empty(len(found), np.uint32)
+    free = starts.copy()
+    for i in range(size):
+        rows[free[i]] = i
+        free[i] += 1
+        for q in range(row_starts[i], row_starts[i + 1]):
+            j = found[q]
+            columns[q], places[q], rows[free[j]] = j, free[j], i
+            free[j] += 1
+    return starts, rows, (row_starts, columns, places)  # type: ignore[return-value]
+
+
+@compiled(inline="always")
+def _place(i: int, j: int, starts: Indices, rows: Indices) -> int:
+    row, column = max(i, j), min(i, j)
+    low, high = np.int64(starts[column]), np.int64(starts[column + 1]) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if rows[middle] < row:
+            low = middle + 1
+        else:
+            high = middle
+    return int(low)
+
+
+@compiled
+def _places(one: Indices, other: Indices, starts: Indices, rows: Indices) -> Indices:
+    places = np.empty(len(one), np.intp)
+    for k in range(len(one)):
+        places[k] = _place(one[k], other[k], starts, rows)
+    return places
+
+
+@compiled
+def _pair_places(
+    indptr: Indices,
+    indices: Indices,
+    position: Indices,
+    starts: Indices,
+    rows: Indices,
+    places: Indices,
+) -> None:
+    pair = 0
+    for i in range(len(indptr) - 1):
+        for p in range(indptr[i], indptr[i + 1]):
+            for q in range(indptr[i], p + 1):
+                places[pair] = _place(position[indices[p]], position[indices[q]], starts, rows)
+                pair += 1
+
+
+@compiled
+def _spread(
+    indptr: Indices,
+    indices: Indices,
+    state_starts: Indices,
+    state_rows: Indices,
+    seeds: Indices,
+    count: int,
+    visitor: Any,
+    opener: Any,
+) -> None:
+    """Search breadth first from each seed, marking rows and states with its number."""
+    queue = np.empty(len(visitor), np.intp)
+    for number in range(1, len(seeds) + 1):
+        queue[0], head, tail = seeds[number - 1], 0, 1
+        visitor[queue[0]] = number
+        while head < tail < count:
+            for state in indices[indptr[queue[head]] : indptr[queue[head] + 1]]:
+                if opener[state] != number:
+                    opener[state] = number
+                    for row in state_rows[state_starts[state] : state_starts[state + 1]]:
+                        if visitor[row] != number:
+                            visitor[row], queue[tail] = number, row
+                            tail += 1
+            head += 1

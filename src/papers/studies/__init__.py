@@ -1,0 +1,1 @@
+"""One package per chapter: its settings, experiments, figures and claims."""

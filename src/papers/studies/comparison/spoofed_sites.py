@@ -1,0 +1,211 @@
+"""Wrong clocks and bad readings at the same PMU sites: the book's own extension."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Complex, Mask, Vector
+from papers.clocks import Sensor, UnidentifiableWarning, robust_static_fit
+from papers.clocks.descent import Stopping
+from papers.clocks.joint import TurnedPhasors
+from papers.clocks.phasors import Sites
+from papers.clocks.responses import as_real
+from papers.clocks.sampling import complex_normal
+from papers.clocks.sensors import Fleet
+from papers.errors import UnobservableError
+from papers.estimators.removal import removable
+from papers.estimators.robust import robust
+from papers.estimators.wls import refit
+from papers.lab import style
+from papers.lab.claims import Claim, all_of
+from papers.lab.exhibits import Figure, Prose
+from papers.lab.intervals import Interval, median, ratio_of_medians, summarise
+from papers.lab.run import Run
+from papers.studies import pmu_sites
+from papers.studies.comparison.settings import Settings
+
+NETWORK, SIGMA, FLUCTUATION = "case30", 0.01, 0.01
+# Under wrong clocks the robust fit finds suspects everywhere and is slow, so it gets fewer trials.
+# The point that the target is about gets more: a ratio of medians settles slowly.
+TRIALS, ROBUST_TRIALS, TARGET_TRIALS = 60, 12, 300
+ROBUST, CLOCKS, JOINT, ORACLE = "robust alone", "offsets alone", "joint", "oracle"
+LOOKS = {ROBUST: "robust", CLOCKS: "ao", JOINT: "joint", ORACLE: "oracle"}
+RICH, THIN = "every bus", "16 buses"
+DEPENDS_ON = ("trials", "rho", "smallest_error", "largest_error", "pmu_offsets")
+
+
+class Metering:
+    """The sites' sensors, with each method's model of them."""
+
+    def __init__(self, sensors: list[Sensor]) -> None:
+        self.fleet = Fleet(sensors)
+        self.sites, self.model = Sites(self.fleet), TurnedPhasors(self.fleet)
+        self.trusting = TurnedPhasors(Fleet(replace(s, offset_range=(0, 0)) for s in sensors))
+
+    def robust_alone(self, readings: Complex) -> Complex:
+        model, start = (
+            self.trusting,
+            np.linalg.lstsq(self.sites.matrix, readings)[0].astype(complex),
+        )
+        return model.unpacked(robust(model, as_real(readings), model.sigma, as_real(start)).x)[0]
+
+    def offsets_alone(self, readings: Complex) -> Complex:
+        column = readings[:, None]
+        fit = self.sites.descend(column, self.sites.relaxed_offsets(column), Stopping(1e-9))
+        return fit.states[0, 0]
+
+    def joint(self, readings: Complex) -> Complex:
+        parts = zip(self.fleet.sensors, self.fleet.split(readings), strict=True)
+        # The state is scored whether or not the fit vouches for it.
+        with warnings.catch_warnings(action="ignore", category=UnidentifiableWarning):
+            return robust_static_fit([replace(s, samples=z[None]) for s, z in parts]).state[0]
+
+    def oracle(self, readings: Complex, state: Complex, offsets: Vector, bad: Mask) -> Complex:
+        """Fit state and offsets without the bad readings, as far as the rest can spare them."""
+        model, start = self.model, self.model.packed(state, offsets)
+        known = removable(model.jacobian(start), model.sigma, np.flatnonzero(np.tile(bad, 2)))
+        return model.unpacked(refit(model, as_real(readings), model.sigma, start, known).x)[0]
+
+
+def conditions(settings: Settings) -> list[tuple[str, float, float]]:
+    """Return each (metering, share of bad phasors, largest offset) that is tried."""
+    largest = max(settings.pmu_offsets)
+    shares = [(RICH, share, largest) for share in sorted({settings.rho, *settings.pmu_rates})]
+    spreads = [(RICH, settings.rho, spread) for spread in sorted(settings.pmu_offsets)]
+    return list(dict.fromkeys([*shares, *spreads, (THIN, settings.rho, largest)]))
+
+
+def trial(
+    settings: Settings,
+    placement: pmu_sites.Placement,
+    meterings: dict[str, Metering],
+    tried: Sequence[tuple[str, float, float]],
+    names: Sequence[str],
+    rng: np.random.Generator,
+) -> list[dict[str, Any]]:
+    state, seed, rows = placement.voltages(rng, 1, FLUCTUATION)[0], rng.integers(2**32), []
+    for name, share, spread in tried:
+        metering, same = meterings[name], np.random.default_rng(seed)
+        fleet, count = metering.fleet, len(metering.fleet.owner)
+        offsets = spread * np.r_[0, same.uniform(-1, 1, fleet.size - 1)]
+        bad = same.permutation(count) < round(share * count)
+        sizes = same.uniform(settings.smallest_error, settings.largest_error, count)
+        errors = complex_normal(same, count) + bad * sizes * np.exp(2j * np.pi * same.random(count))
+        turns = np.exp(-1j * fleet.carriers * offsets)[fleet.owner]
+        readings = turns * (metering.sites.matrix @ state) + SIGMA * errors
+        methods: dict[str, Callable[[Complex], Complex]] = {
+            ROBUST: metering.robust_alone,
+            CLOCKS: metering.offsets_alone,
+            JOINT: metering.joint,
+            ORACLE: partial(metering.oracle, state=state, offsets=offsets, bad=bad),
+        }
+        for method in names:
+            try:
+                error = np.mean(np.abs(methods[method](readings) - state) ** 2)
+            except UnobservableError:
+                error = np.inf
+            rows.append(
+                {"pmus": name, "share": share, "spread": spread, "method": method, "error": error}
+            )
+    return rows
+
+
+def experiment(run: Run[Settings]) -> pd.DataFrame:
+    placement = pmu_sites.place(NETWORK)
+    equipped = {RICH: np.ones_like(placement.many), THIN: placement.many}
+    meterings = {name: Metering(placement.sites(SIGMA, buses)) for name, buses in equipped.items()}
+    draws = partial(trial, run.settings, placement, meterings)
+    every, rho = conditions(run.settings), run.settings.rho
+    target, quick = (RICH, rho, max(run.settings.pmu_offsets)), (CLOCKS, JOINT, ORACLE)
+    plans = (
+        ([point for point in every if point != target], quick, TRIALS),
+        ([target], quick, TARGET_TRIALS),
+        ([point for point in every if point[:2] == (RICH, rho)], (ROBUST,), ROBUST_TRIALS),
+    )
+    # One name gives all runs the same draws.
+    parts = (run.simulate("spoofed", partial(draws, *plan), trials) for *plan, trials in plans)
+    return pd.concat(parts, ignore_index=True)
+
+
+def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
+    rho, largest = run.settings.rho, max(run.settings.pmu_offsets)
+    data = summarise(trials, ["pmus", "share", "spread", "method"], error=("error", median))
+    rich = data[data["pmus"] == RICH]
+    drawing, (left, right) = style.panels(1, 2, height=3.9, sharey=True)
+    for method, key in LOOKS.items():
+        mine = rich[rich["method"] == method]
+        look = style.look(key) | {"label": method, "markersize": 8 if method == JOINT else 5}
+        style.curve(
+            left, mine[mine["spread"] == largest].sort_values("share"), "share", "error", **look
+        )
+        style.curve(
+            right, mine[mine["share"] == rho].sort_values("spread"), "spread", "error", **look
+        )
+    left.set(xlabel="share of bad phasors", ylabel="squared voltage error (p.u.²)", yscale="log")
+    left.set_title(f"Offsets up to {1e3 * largest:g} ms")
+    right.set(xlabel="largest offset (s)", xscale="log", title=f"{100 * rho:g}% bad phasors")
+    style.legend_below(drawing, 4)
+    counts = trials.groupby(["method", "pmus", "share", "spread"]).size()
+    caption = f"""Voltage error on `{NETWORK}` with a PMU at every bus and seven clocks: medians
+        with 95% bands, of {counts[JOINT].min()} snapshots, and of {counts[JOINT].max()} at the
+        point that both panels share. The robust fit alone ran on {counts[ROBUST].max()}, at one
+        share. The oracle knows which readings are bad, but must find the offsets."""
+    alt = (
+        "Voltage error against the share of bad phasors and against offset size, for four methods."
+    )
+    return Figure("spoofed_sites", drawing, data, caption, alt)
+
+
+def _errors(run: Run[Settings], trials: pd.DataFrame, pmus: str) -> pd.DataFrame:
+    """Return the errors with both faults present, with a column for each method."""
+    both = (trials["share"] == run.settings.rho) & (trials["spread"] == trials["spread"].max())
+    chosen = trials[both & (trials["pmus"] == pmus)]
+    return chosen.pivot(index="trial", columns="method", values="error")
+
+
+def _against_oracle(errors: pd.DataFrame, method: str) -> Interval:
+    tried = errors[errors[method].notna()]
+    return ratio_of_medians(tried[method], tried[ORACLE])
+
+
+def reading(run: Run[Settings], trials: pd.DataFrame) -> Prose:
+    rich, thin = (_errors(run, trials, pmus) for pmus in (RICH, THIN))
+    misses = [int((errors[JOINT] > 10 * errors[ORACLE]).sum()) for errors in (rich, thin)]
+    return Prose(f"""With both faults, the joint fit is over ten times worse than the oracle in
+        {misses[0]} of {len(rich)} snapshots. With PMUs at only the 16 buses of the clock chapter,
+        that happens in {misses[1]} of {len(thin)}, and its median error is
+        {_against_oracle(thin, JOINT)} times the oracle's. There, some buses are seen by one or two
+        phasors, so an error in those cannot be placed.""")
+
+
+def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
+    errors = _errors(run, trials, RICH)
+    joint, alone, timed = (_against_oracle(errors, method) for method in (JOINT, ROBUST, CLOCKS))
+    claim = partial(Claim, where="This book", depends_on=DEPENDS_ON)
+    return [
+        claim(
+            id="joint-near-oracle",
+            statement="One fit can remove bad phasors and wrong clocks together",
+            published="our target: within 1.5 times the oracle",
+            measured=joint,
+            rule="with a PMU at every bus, its median squared error is below 1.5 times the "
+            "oracle's",
+            holds=joint.below(1.5),
+            note="This estimator is the book's own extension; none of the five papers has it",
+        ),
+        claim(
+            id="each-alone-fails",
+            statement="With both faults, the robust fit and the offset fit each fail alone",
+            published="our expectation",
+            measured=min(alone, timed, key=lambda ratio: ratio.value),
+            rule="each median squared error is over five times the oracle's; the smaller is shown",
+            holds=all_of([alone.above(5), timed.above(5)]),
+            note=f"The robust fit has {alone.short} times that error, and the offset fit "
+            f"{timed.short}",
+        ),
+    ]

@@ -1,0 +1,216 @@
+"""What this book asks of its own estimator, ``robust``, and whether it delivers."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from papers.estimators.residuals import analyse
+from papers.lab.claims import Claim
+from papers.lab.exhibits import Prose, Table
+from papers.lab.intervals import Interval, median, proportion, ratio_of_medians
+from papers.lab.run import Run
+from papers.studies.comparison.contest import (
+    SETUP,
+    Outcome,
+    Row,
+    benches,
+    draws,
+    mean_ratio,
+    median_ratio,
+    score,
+    solve,
+    trial_count,
+)
+from papers.studies.comparison.scenarios import Bench, Draw
+from papers.studies.comparison.settings import Settings
+
+# On one snapshot, row-sparse is a plain Huber fit with a refit.
+OURS, HUBER = "robust", "row-sparse"
+EFFORT, LEAST_TRIALS = 2800, 24
+NEAR_ORACLE, MEAN_LIMIT, NEAR_BEST, COVERED = 1.1, 1.5, 1.2, 0.9
+# An estimate misleads if some state is off by more than this many of its standard deviations.
+MISLEADING = 4.5
+
+
+def trial(metered: Sequence[Bench], rho: float, rng: Generator) -> list[Row]:
+    key, rows = int(rng.integers(2**63)), []
+    for bench in metered:
+        for labels, data in draws(bench, [("random", rho)], key):
+            outcome = solve(OURS, bench, data)
+            scores = score(bench, data, outcome, labels["oracle"]) | _candour(bench, data, outcome)
+            if bench.metering == "rich":
+                huber = solve(HUBER, bench, data)
+                scores["huber"] = score(bench, data, huber, labels["oracle"])["error"]
+            rows.append(labels | scores)
+    return rows
+
+
+def experiment(run: Run[Settings]) -> pd.DataFrame:
+    """Run ``robust`` on many new draws of random errors, also on the held-out network."""
+    settings, frames = run.settings, []
+    for network in dict.fromkeys([*settings.networks, settings.held_out]):
+        metered = benches(settings, network)
+        count = max(trial_count(metered[0], EFFORT), LEAST_TRIALS)
+        count *= 4 if network == settings.held_out else 1
+        frames.append(
+            run.simulate(f"targets {network}", partial(trial, metered, settings.rho), count)
+        )
+    return pd.concat(frames, ignore_index=True)
+
+
+def accuracy_table(trials: pd.DataFrame) -> Table:
+    rich = trials[trials["metering"] == "rich"]
+    data = pd.DataFrame(
+        {
+            "Network": network,
+            "Draws": len(rows),
+            "Median": median_ratio(rows),
+            "Mean": mean_ratio(rows),
+            "Mean of Huber with a refit": mean_ratio(rows.assign(error=rows["huber"])),
+            "Exactly the bad meters": proportion(rows["exact"]),
+        }
+        for network, rows in [*rich.groupby("network", sort=False), ("all", rich)]
+    )
+    caption = "Squared error of `robust` over the oracle's, with rich metering and random errors."
+    return Table("robust_accuracy", data, caption)
+
+
+def candour_table(trials: pd.DataFrame) -> Table:
+    data = pd.DataFrame(
+        {
+            "Metering": metering,
+            "Draws": len(rows),
+            "Reports a doubt": int(rows["doubts"].sum()),
+            "Misleads, plain": int(rows["misleads_plain"].sum()),
+            "Of those, with a doubt": int((rows["misleads_plain"] & rows["doubts"]).sum()),
+            "Misleads, widened": int(rows["misleads"].sum()),
+        }
+        for metering, rows in trials.groupby("metering", sort=False)
+    )
+    return Table(
+        "robust_doubts",
+        data,
+        f"""Counts of draws, over all networks. An estimate misleads if some state is off by more
+        than {MISLEADING:g} of its standard deviations: the plain ones of least squares, or the
+        widened ones that `robust` reports.""",
+    )
+
+
+def against_the_best(trials: pd.DataFrame) -> pd.DataFrame:
+    """Compare ``robust`` with the other method of least median error, in each situation."""
+    rows = []
+    for (metering, scenario, rho), part in trials.groupby(
+        ["metering", "scenario", "rho"], sort=False
+    ):
+        errors = part.pivot_table("error", ["network", "trial"], "method", sort=False)
+        # Methods that give the same fit differ by round-off; the first of them stands for all.
+        medians = errors.drop(columns=OURS).median()
+        best = medians.index[medians <= 1.001 * medians.min()][0]
+        rows.append(
+            {"metering": metering, "scenario": scenario, "rho": rho, "best": best}
+            | {"ratio": ratio_of_medians(errors[OURS], errors[best])}
+            | {"paired": median((errors[OURS] / errors[best]).round(3))}
+        )
+    return pd.DataFrame(rows)
+
+
+def shortfalls(trials: pd.DataFrame, sweep: pd.DataFrame) -> Prose:
+    rivals = pd.concat([against_the_best(trials), against_the_best(sweep)])
+    lines = [
+        f"- {row.metering} metering, {row.scenario} errors at {100 * row.rho:g}%: {row.ratio} "
+        f"times that of `{row.best}`"
+        + (", which uses several snapshots" if row.scenario == "persistent" else "")
+        + ("" if row.ratio.above(NEAR_BEST) else " (within chance)")
+        for row in rivals.itertuples()
+        if row.ratio.value > NEAR_BEST
+    ]
+    head = (
+        f"In {len(lines)} of the {len(rivals)} situations above, the median error of `robust` is "
+        f"more than {NEAR_BEST:g} times that of the best other method"
+    )
+    return Prose("\n".join([f"{head}:", "", *lines]) if lines else f"{head}.")
+
+
+def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> list[Claim]:
+    settings, rich = run.settings, targets[targets["metering"] == "rich"]
+    seen, unseen = (
+        rich[rich["network"].isin(settings.networks)],
+        rich["network"] == settings.held_out,
+    )
+    setting = f"With rich metering and {100 * settings.rho:g}% gross errors"
+    near = f"the ratio of medians is below {NEAR_ORACLE:g}"
+    single = against_the_best(trials[trials["scenario"] != "persistent"])
+    worst = max(single["paired"], key=lambda ratio: ratio.high)
+    honest = proportion(~targets.loc[targets["metering"] == "thin", "misleads"])
+
+    def claim(id: str, statement: str, measured: Interval, limit: float, rule: str) -> Claim:
+        return Claim(
+            id=id,
+            where="This book",
+            statement=statement,
+            published=f"a target of {limit:g}",
+            measured=measured,
+            rule=rule,
+            holds=measured.below(limit) if limit > 1 else measured.above(limit),
+            depends_on=(*SETUP, "held_out"),
+            headline=id == "robust-median",
+        )
+
+    return [
+        claim(
+            "robust-median",
+            f"{setting}, the default method `robust` has the median squared error of an oracle",
+            median_ratio(seen),
+            NEAR_ORACLE,
+            near,
+        ),
+        claim(
+            "robust-held-out",
+            f"`robust` matches the oracle on {settings.held_out} too, the held-out network",
+            median_ratio(rich[unseen]),
+            NEAR_ORACLE,
+            near,
+        ),
+        claim(
+            "robust-mean",
+            f"{setting}, the mean squared error of `robust` stays near the oracle's",
+            mean_ratio(rich),
+            MEAN_LIMIT,
+            f"over all networks, the ratio of means is below {MEAN_LIMIT:g}",
+        ),
+        claim(
+            "robust-near-best",
+            "In no single-snapshot scenario is `robust` much worse than the best other method",
+            worst,
+            NEAR_BEST,
+            "in each scenario and metering, the median over the draws of its error over that "
+            f"method's is below {NEAR_BEST:g} (the worst is shown)",
+        ),
+        claim(
+            "robust-candid",
+            "With thin metering, the standard deviations of `robust` cover the true state",
+            honest,
+            COVERED,
+            f"more than {COVERED:.0%} of its estimates do not mislead",
+        ),
+    ]
+
+
+def _candour(bench: Bench, data: Draw, outcome: Outcome) -> Row:
+    """Say whether the estimate is further off than it admits. A failure counts as that."""
+    fit = outcome.fit
+    if fit is None or not fit.converged:
+        return {"exact": False, "doubts": False, "misleads_plain": True, "misleads": True}
+    kept = np.where(fit.bad, np.inf, bench.sigma)
+    plain = analyse(bench.model.jacobian(fit.x), fit.residual, kept).factor.state_variance()
+    widened = plain if fit.extra_variance is None else plain + fit.extra_variance
+    needed = ((fit.x - data.state) / MISLEADING) ** 2
+    return {
+        "exact": bool((fit.bad == data.bad).all()),
+        "doubts": bool(fit.groups),
+        "misleads_plain": bool((needed > plain).any()),
+        "misleads": bool((needed > widened).any()),
+    }

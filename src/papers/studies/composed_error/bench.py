@@ -1,0 +1,91 @@
+"""A metered network with a known state, on which errors are planted."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from papers.arrays import Complex, Indices, Vector
+from papers.estimators.composed_error import percentage_sigma
+from papers.estimators.residuals import ResidualAnalysis, analyse
+from papers.grid import (
+    GridModel,
+    Meters,
+    Network,
+    flows,
+    full_metering,
+    injections,
+    load_case,
+    voltages,
+)
+from papers.studies.composed_error.settings import Settings
+
+Noise = Literal["proportional", "constant"]
+NOISES: tuple[Noise, ...] = ("proportional", "constant")
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """The true state ``x``, and meters whose noise is a share of the true value or constant."""
+
+    model: GridModel
+    x: Vector
+    share: float
+    floor: float
+    constant_sigma: float
+    noise: Noise = "proportional"
+
+    @classmethod
+    def of(cls, network: Network, meters: Meters, state: Complex, settings: Settings) -> "Bench":
+        model = GridModel(network, meters)
+        return cls(model, model.state(state), settings.share, settings.floor, settings.sigma)
+
+    def under(self, noise: Noise) -> "Bench":
+        return replace(self, noise=noise)
+
+    @cached_property
+    def truth(self) -> Vector:
+        return self.model.h(self.x)
+
+    @cached_property
+    def sigma(self) -> Vector:
+        """The meters' own standard deviations."""
+        if self.noise == "constant":
+            return np.full(self.model.m, self.constant_sigma)
+        return self.percentage_sigma(self.truth)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return self.model.meters.labels(self.model.network)
+
+    @cached_property
+    def design(self) -> ResidualAnalysis:
+        """Leverages and innovation indices at the true state, with the meters' own weights."""
+        return analyse(self.model.jacobian(self.x), np.zeros(self.model.m), self.sigma)
+
+    def percentage_sigma(self, y: Vector) -> Vector:
+        return percentage_sigma(y, np.ones(len(y)), self.share, self.floor)
+
+    def read(self, errors: Vector) -> Vector:
+        """Return the readings with ``errors``, given in standard deviations."""
+        return self.truth + self.sigma * errors
+
+    def spike(self, readings: int | Indices, sizes: float | Vector) -> Vector:
+        """Return errors that are zero except at ``readings``."""
+        errors = np.zeros(self.model.m)
+        errors[readings] = sizes
+        return errors
+
+
+def one_end_metering(network: Network) -> Meters:
+    """Meter every injection, the flows at one end of each branch, and the reference's voltage."""
+    buses, branches = np.arange(network.n_buses), np.arange(network.n_branches)
+    return injections(buses) + flows(branches) + voltages(network.references)
+
+
+def chosen_bench(settings: Settings) -> Bench:
+    """Return the network and meters that the settings name."""
+    case = load_case(settings.network)
+    metering = full_metering if settings.metering == "full" else one_end_metering
+    return Bench.of(case.network, metering(case.network), case.voltages, settings)

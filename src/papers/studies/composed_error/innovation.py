@@ -1,0 +1,167 @@
+"""What the innovation index says about a meter: the errors that it can and cannot reveal."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from papers.arrays import Vector
+from papers.grid import Kind, Place
+from papers.lab import intervals, style
+from papers.lab.claims import Claim
+from papers.lab.diagrams import one_line_diagram
+from papers.lab.exhibits import Figure
+from papers.studies.composed_error.bench import Bench, chosen_bench
+from papers.studies.composed_error.forms import BOTH, LNRT, PERCENTAGE, line
+from papers.studies.composed_error.settings import Settings
+from papers.studies.composed_error.single_error import DEPENDS_ON, select
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+
+EDGES = np.array([0, 0.125, 0.25, 0.5, 0.71, 1, 1.41, 2, 4, np.inf])
+SHOWN = (LNRT, PERCENTAGE, BOTH)
+# Where the colours change, in multiples of the threshold.
+CLASSES = np.array([1, 4 / 3, 2, 4, 10])
+
+
+def visible_share(innovation: Vector) -> Vector:
+    r"""Return :math:`\sqrt{1 - K_{ii}}`, the normalized residual of an error of one σ."""
+    return np.sin(np.arctan(innovation))
+
+
+def detection_probability(innovation: Vector, sizes: Vector, threshold: float) -> Vector:
+    """Return the chance that a reading's own statistic passes, averaged over error ``sizes``."""
+    shift = np.outer(visible_share(innovation), sizes)
+    return (special.ndtr(shift - threshold) + special.ndtr(-shift - threshold)).mean(axis=1)
+
+
+def detection_figure(settings: Settings, trials: pd.DataFrame) -> Figure:
+    rows = trials[(trials["case"] == "proportional") & trials["form"].isin(SHOWN)]
+    data = pd.DataFrame(
+        {
+            "test": form,
+            "innovation": group["innovation"].median(),
+            "detected": intervals.proportion(group["statistic"] > settings.threshold),
+        }
+        for (form, _), group in rows.groupby(["form", np.digitize(rows["innovation"], EDGES)])
+    )
+    grid = np.geomspace(data["innovation"].min() / 1.3, data["innovation"].max() * 1.3, 60)
+    sizes = np.linspace(settings.error_sizes[0], settings.error_sizes[1], 101)
+    drawing, axes = style.panels(height=3.9)
+    theory = detection_probability(grid, sizes, settings.threshold)
+    axes.plot(grid, theory, color=style.BLACK, linewidth=1, label="formula")
+    for form in SHOWN:
+        points = data[data["test"] == form]
+        marks = {"linewidth": 4} if form == LNRT else {"marker": "o"}
+        style.curve(axes, points, "innovation", "detected", **line(form) | marks)
+    axes.set(
+        xscale="log", ylim=(0, 1), xlabel="innovation index", ylabel="share of errors detected"
+    )
+    axes.xaxis.set_major_formatter("{x:g}")
+    style.legend_below(drawing, 2)
+    return Figure(
+        "detection",
+        drawing,
+        data,
+        f"How often the faulty reading's own statistic exceeds {settings.threshold:g}, by that "
+        "reading's innovation index (proportional noise; 95% bands).",
+        "Share of errors detected against the innovation index, for three tests and a formula.",
+        digits=3,
+    )
+
+
+def smallest_errors(settings: Settings) -> pd.DataFrame:
+    """Return the error that each meter reveals half of the time; infinite if it is critical."""
+    bench = chosen_bench(settings)
+    with np.errstate(divide="ignore"):
+        sigmas = settings.threshold / visible_share(bench.design.innovation)
+    return pd.DataFrame(
+        {
+            "reading": bench.labels,
+            "innovation": bench.design.innovation,
+            "critical": bench.design.critical,
+            "smallest_sigmas": sigmas,
+            "smallest_pu": sigmas * bench.sigma,
+        }
+    )
+
+
+def map_figure(settings: Settings, smallest: pd.DataFrame) -> Figure:
+    from matplotlib import cm, colors
+
+    edges = settings.threshold * CLASSES
+    shades = colors.ListedColormap(["#FFF7D6", "#FEDB85", "#FDA64F", "#EE6A4A", "#B86BC0"])
+    scale = cm.ScalarMappable(colors.BoundaryNorm(edges, shades.N, extend="max"), shades)
+    bench, sizes = chosen_bench(settings), np.minimum(smallest["smallest_sigmas"], 2 * edges[-1])
+    drawing, panels = style.panels(2, 1, height=8.6)
+    titles = {Kind.P: "Active power", Kind.Q: "Reactive power, and voltage (◆)"}
+    for axes, (kind, title) in zip(panels, titles.items(), strict=True):
+        _draw_meters(axes, bench, kind, sizes.to_numpy(), scale)
+        axes.set_title(title)
+    label = "smallest error revealed (σ)"
+    drawing.colorbar(scale, ax=panels, location="bottom", shrink=0.7, label=label, format="%.3g")
+    return Figure(
+        "smallest_error",
+        drawing,
+        smallest,
+        "The error that each meter reveals half of the time, under proportional noise. A bus's "
+        "colour stands for its injection meter, a square for a flow meter at that end.",
+        "Two one-line diagrams, for active and reactive power, with each meter coloured by the "
+        "smallest error that it can reveal.",
+        digits=3,
+    )
+
+
+def _draw_meters(
+    axes: "Axes", bench: Bench, kind: Kind, sizes: Vector, scale: "ScalarMappable"
+) -> None:
+    from matplotlib.colors import to_hex
+
+    network, meters = bench.model.network, bench.model.meters
+    shades, sites = np.array([to_hex(c) for c in scale.to_rgba(sizes)]), meters.buses(network)
+    at_bus = meters.place == Place.BUS
+    fills = shades[at_bus & (meters.kind == kind)].tolist()
+    branches = list(zip(network.from_bus.tolist(), network.to_bus.tolist(), strict=True))
+    positions = one_line_diagram(axes, network.n_buses, branches, fills=fills)
+    area = 70 if network.n_buses <= 30 else 16
+    marks: dict[str, Any] = {"s": area, "edgecolors": style.BLACK, "linewidths": 0.6, "zorder": 4}
+
+    flow = ~at_bus & (meters.kind == kind)
+    far = (network.from_bus + network.to_bus)[meters.index[flow]] - sites[flow]
+    places = 0.66 * positions[sites[flow]] + 0.34 * positions[far]
+    axes.scatter(places[:, 0], places[:, 1], c=shades[flow], marker="s", **marks)
+    if kind == Kind.Q:
+        voltage = meters.kind == Kind.V
+        places = positions[sites[voltage]] + np.ptp(positions) * np.array([-0.03, 0.03])
+        axes.scatter(places[:, 0], places[:, 1], c=shades[voltage], marker="D", **marks)
+
+
+def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
+    rows = select(trials, LNRT)
+    low, found = rows["innovation"] < 0.5, rows["statistic"] > settings.threshold
+
+    def gap(low: Vector, found: Vector) -> float:
+        if low.all() or not low.any():
+            return 0.0
+        return float(found[low == 0].mean() - found[low == 1].mean())
+
+    measured = intervals.bootstrap(gap, low, found)
+    return [
+        Claim(
+            id="low_index_hides",
+            where="Section IV",
+            statement="Errors in readings with a low innovation index hide from the normalized "
+            "residual",
+            published="LNRT tends to miss them",
+            measured=measured,
+            rule="the share of errors detected is lower by over 0.2 where $II < 0.5$",
+            holds=measured.above(0.2),
+            depends_on=(*DEPENDS_ON, "threshold", "error_sizes"),
+            note="The index, known before any reading is taken, tells which meters the others "
+            "cannot check",
+            headline=True,
+        )
+    ]

@@ -1,0 +1,129 @@
+"""One experiment for three sections: a clean snapshot, and the same with one gross error."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from papers.estimators.removal import removable
+from papers.grid import GridModel
+from papers.lab.run import Run
+from papers.studies.composed_error.bench import NOISES, Bench, chosen_bench
+from papers.studies.composed_error.forms import COMPOSED, FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.settings import Settings
+
+TRIALS, CLEAN_TRIALS, VARIANT_TRIALS = 2000, 4000, 300
+REDUNDANCY = 2.2
+DEPENDS_ON = ("network", "metering", "share", "floor", "trials")
+
+
+def _pair(
+    bench: Bench, sizes: Sequence[float], forms: Sequence[str], rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    noise = rng.normal(size=bench.model.m)
+    reading = int(rng.choice(np.flatnonzero(bench.design.checked)))
+    size = rng.choice([-1, 1]) * rng.uniform(sizes[0], sizes[1])
+    clean, faulty = Snapshot(bench, noise), Snapshot(bench, noise + bench.spike(reading, size))
+    rows = []
+    for form in forms:
+        (first, peak), solved = faulty.peak(form), (clean.converged(form), faulty.converged(form))
+        rows.append(
+            {
+                "form": form,
+                "failed": not all(solved),
+                "clean_peak": clean.peak(form)[1],
+                "clean_p": _p_value(clean, form),
+                "clean_statistic": clean.statistics(form)[reading] if solved[0] else np.inf,
+                "clean_distance": _distance(clean, form) if solved[0] else np.inf,
+                "innovation": bench.design.innovation[reading],
+                "named": first == reading,
+                "peak": peak,
+                "statistic": abs(faulty.statistics(form)[reading]) if solved[1] else 0.0,
+                "distance": _distance(faulty, form) if solved[1] else np.inf,
+            }
+        )
+    return rows
+
+
+def _p_value(snapshot: Snapshot, form: str) -> float:
+    if not snapshot.converged(form):
+        return 0.0
+    if form == LNRT:
+        return snapshot.own.analysis.p_value
+    errors = snapshot.errors(form)
+    return float(special.chdtrc(errors.tested.sum(), errors.objective))
+
+
+def _distance(snapshot: Snapshot, form: str) -> float:
+    """Return the squared error of the state behind ``form``."""
+    examination = snapshot.examination(form)
+    return float(np.sum((examination.fit.x - examination.bench.x) ** 2))
+
+
+def _trial(
+    benches: dict[str, Bench], sizes: Sequence[float], rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    return [
+        {"case": name, **row}
+        for name, bench in benches.items()
+        for row in _pair(bench, sizes, FORMS, rng)
+    ]
+
+
+def _benches(settings: Settings) -> dict[str, Bench]:
+    bench = chosen_bench(settings)
+    return {noise: bench.under(noise) for noise in NOISES}
+
+
+def experiment(run: Run[Settings]) -> pd.DataFrame:
+    """Return a row for each trial, kind of noise (``case``) and form."""
+    trial = partial(_trial, _benches(run.settings), run.settings.error_sizes)
+    return run.simulate("single error", trial, TRIALS)
+
+
+def _clean_trial(benches: dict[str, Bench], rng: np.random.Generator) -> list[dict[str, Any]]:
+    rows = []
+    for name, bench in benches.items():
+        clean = Snapshot(bench, rng.normal(size=bench.model.m))
+        rows.append({"case": name, "form": COMPOSED, "clean_p": _p_value(clean, COMPOSED)})
+    return rows
+
+
+def more_clean(run: Run[Settings]) -> pd.DataFrame:
+    """Return further clean snapshots for (18), whose false-alarm rate is near the rule's limit."""
+    return run.simulate("more clean", partial(_clean_trial, _benches(run.settings)), CLEAN_TRIALS)
+
+
+def _thinned(full: Bench, rng: np.random.Generator) -> Bench:
+    """Drop meters at random, down to the redundancy of the paper's three-bus network."""
+    model = full.model
+    spare = rng.permutation(model.m)[: model.m - round(REDUNDANCY * model.n)]
+    dropped = removable(model.jacobian(full.x), full.sigma, spare)
+    return replace(full, model=GridModel(model.network, model.meters[~dropped]))
+
+
+def _variant_trial(
+    bench: Bench, full: Bench, sizes: Sequence[float], rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    meter_sets = {"all meters": full, f"random meters, {REDUNDANCY} a state": _thinned(full, rng)}
+    rows = _trial(meter_sets, sizes, rng)
+    for floor in (10 * bench.floor, 100 * bench.floor):
+        floored = replace(bench, floor=floor, noise="constant")
+        pair = _pair(floored, sizes, (LNRT, PERCENTAGE), rng)
+        rows += [{"case": f"constant noise, floor {floor:g} pu", **row} for row in pair]
+    return rows
+
+
+def variants(run: Run[Settings]) -> pd.DataFrame:
+    """Repeat the experiment with other meter sets and higher floors."""
+    full = chosen_bench(run.settings.model_copy(update={"metering": "full"}))
+    trial = partial(_variant_trial, chosen_bench(run.settings), full, run.settings.error_sizes)
+    return run.simulate("variants", trial, VARIANT_TRIALS)
+
+
+def select(trials: pd.DataFrame, form: str, case: str = "proportional") -> pd.DataFrame:
+    return trials[(trials["form"] == form) & (trials["case"] == case)]

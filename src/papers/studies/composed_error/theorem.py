@@ -1,0 +1,141 @@
+"""Section III-B: the faulty reading's statistic grows most."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Matrix
+from papers.estimators.composed_error import residual_covariance
+from papers.lab import intervals
+from papers.lab.claims import Claim
+from papers.lab.exhibits import Table
+from papers.lab.run import Run
+from papers.studies.composed_error import fourteen_bus, three_bus
+from papers.studies.composed_error.bench import Bench
+from papers.studies.composed_error.forms import BOTH, FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.settings import DEFAULTS, Settings
+
+SIZE = 5.0
+GROWING_SIZES = 2.0 ** np.arange(2, 10)
+# Readings that all but only check each other tie, up to the curvature of h.
+SLACK = 0.01
+TRIALS = 400
+
+
+def correlation(bench: Bench) -> Matrix:
+    """Return the correlation of the residuals, which is that of the normalized errors too."""
+    covariance = residual_covariance(bench.model.jacobian(bench.x), bench.sigma)
+    return covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+
+
+def increments(settings: Settings) -> pd.DataFrame:
+    """Give each reading in turn an error; compare the largest other statistic with its own."""
+    benches = {"three buses": three_bus.bench(settings), "IEEE 14": fourteen_bus.bench(settings)}
+    rows = []
+    for name, bench in benches.items():
+        for reading in np.flatnonzero(bench.design.checked).tolist():
+            for size in (-SIZE, SIZE):
+                snapshot = Snapshot(bench, bench.spike(reading, size))
+                for form in FORMS:
+                    sizes = np.abs(snapshot.statistics(form))
+                    own = sizes[reading]  # Zero if the weights make the reading critical.
+                    rival = np.delete(sizes, reading).max() / own if own else np.inf
+                    rows.append({"network": name, "form": form, "rival": rival})
+    return pd.DataFrame(rows)
+
+
+def table(found: pd.DataFrame) -> Table:
+    first = found.assign(first=found["rival"] <= 1 + SLACK)
+    counts = first.groupby(["form", "network"])["first"].agg(
+        lambda outcomes: f"{outcomes.sum()} of {len(outcomes)}"
+    )
+    return Table(
+        "theorem",
+        counts.unstack().loc[list(FORMS), found["network"].unique()].reset_index(names="Test"),
+        f"Cases in which the faulty reading's statistic grows most (within {SLACK:.0%}), for an "
+        f"error of ±{SIZE:g}σ in each reading in turn and no noise.",
+    )
+
+
+def _growing_trial(bench: Bench, threshold: float, rng: np.random.Generator) -> dict[str, bool]:
+    noise, reading = rng.normal(size=bench.model.m), int(rng.integers(bench.model.m))
+    sign = rng.choice([-1, 1])
+    snapshots = (Snapshot(bench, noise + bench.spike(reading, sign * s)) for s in GROWING_SIZES)
+    return {"named": any(each.names(PERCENTAGE, reading, threshold) for each in snapshots)}
+
+
+def growing(run: Run[Settings]) -> pd.DataFrame:
+    """Double an error amid noise until LNET names it."""
+    trial = partial(_growing_trial, fourteen_bus.bench(run.settings), run.settings.threshold)
+    return run.simulate("growing", trial, TRIALS)
+
+
+def claims(settings: Settings, found: pd.DataFrame, grown: pd.DataFrame) -> list[Claim]:
+    worst = found.groupby("form")["rival"].max()
+    named = intervals.proportion(grown["named"])
+    return [
+        *(
+            Claim(
+                id=name,
+                where=where,
+                statement=f"A lone gross error raises its own reading's {statistic} the most",
+                published="no rival's increment is larger: a ratio of at most 1",
+                measured=intervals.exact(round(worst[form], 3)),
+                rule=f"on a WLS fit with {weights} weights, the ratio is at most {1 + SLACK:g} for "
+                "every reading of both networks",
+                holds=bool(worst[form] <= 1 + SLACK),
+                depends_on=("share", "floor"),
+                note="" if form == LNRT else f"After minimising (18) it reaches {worst[BOTH]:.3g}",
+            )
+            for name, where, statistic, form, weights in [
+                ("theorem_residual", "Eq. (23)", "$|r^N|$", LNRT, "the meters'"),
+                ("theorem_error", "Theorem, after (23)", "$|CME^N|$", PERCENTAGE, "percentage"),
+            ]
+        ),
+        Claim(
+            id="large_enough",
+            where="Section III-B",
+            statement="Amid noise, a large enough error makes its reading's $|CME^N|$ the largest",
+            published="always",
+            measured=named,
+            rule="on a WLS fit with percentage weights, doubling the error up to "
+            f"{GROWING_SIZES[-1]:g}σ gets it named in over 90% of trials on IEEE 14",
+            holds=named.above(0.9),
+            depends_on=("share", "floor", "threshold", "trials"),
+            note="The size needed has no bound as a rival's correlation approaches 1",
+        ),
+        *_identities(settings),
+    ]
+
+
+def _identities(settings: Settings) -> list[Claim]:
+    bench = fourteen_bus.bench(DEFAULTS)
+    own = Snapshot(bench, np.cos(np.arange(bench.model.m))).own
+    root = np.sqrt(1 + 1 / own.analysis.innovation**2)
+    gap = np.abs(root * own.fit.residual / own.sigma - own.analysis.normalized).max()
+    strongest = np.abs(np.triu(correlation(three_bus.bench(settings)), 1)).max()
+    return [
+        Claim(
+            id="formally_equal",
+            where="Section III-B",
+            statement="$CME^N$ and $r^N$ are formally equal",
+            published="equal, unless $K$ differs",
+            measured=intervals.exact(round(gap, 9)),
+            rule="under the same weights they differ by less than $10^{-9}$ on IEEE 14",
+            holds=bool(gap < 1e-9),
+            depends_on=(),
+        ),
+        Claim(
+            id="uncorrelated",
+            where="Section III, after Remark 2",
+            statement="The normalized errors that the chi-square test sums are uncorrelated",
+            published="correlation 0",
+            measured=intervals.exact(round(strongest, 2)),
+            rule="no two $CME^N$ of the three-bus network correlate by more than 0.1",
+            holds=bool(strongest <= 0.1),
+            depends_on=("share", "floor"),
+            note="The true errors are uncorrelated. Their estimates are $m$ multiples of "
+            "residuals that span only $m - n$ dimensions, under any weights",
+        ),
+    ]

@@ -1,0 +1,163 @@
+"""The experiments on Gaussian matrices, which both papers make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Matrix, Vector
+from papers.estimators.mixed_norm import mixed_norm_path
+from papers.lab import style
+from papers.lab.claims import Claim
+from papers.lab.exhibits import Figure
+from papers.lab.intervals import mean
+from papers.lab.run import Run
+from papers.studies.linear_bad_data.settings import MixedNormSettings
+from papers.studies.linear_bad_data.sweeps import AXES, MIDDLE, RESOLUTION, Sweep, draw_three
+
+SIZES = ("trials", "readings", "states")
+BY_SHARE = (*SIZES, "rhos", "sigma", "error_sigma", "lams")
+BY_NOISE = (*SIZES, "wrong", "noise_levels")
+SEARCH = ("lam_step", "lam_max")
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A Gaussian matrix, a unit state, and standard normal noise and errors to scale."""
+
+    H: Matrix
+    x: Vector
+    noise: Vector
+    errors: Vector
+
+    @classmethod
+    def of(cls, rng: np.random.Generator, m: int, n: int) -> "Draw":
+        x = rng.standard_normal(n)
+        return cls(rng.standard_normal((m, n)), x / np.linalg.norm(x), *rng.standard_normal((2, m)))
+
+    def readings(self, sigma: float, wrong: int, error_sigma: float | None) -> Vector:
+        """Spoil the first ``wrong`` rows, which are as random as any; None flips their signs."""
+        y = self.H @ self.x
+        y[:wrong] += -2 * y[:wrong] if error_sigma is None else error_sigma * self.errors[:wrong]
+        return y + sigma * self.noise
+
+    def distances(self, y: Vector, lams: Sequence[float]) -> Vector:
+        return np.linalg.norm(mixed_norm_path(self.H, y, np.array(lams)) - self.x, axis=1)
+
+
+def by_share(run: Run[MixedNormSettings], trials: int) -> Sweep:
+    """Vary the share of gross errors at a fixed noise level."""
+    s = run.settings
+    conditions = [(s.sigma, round(rho * s.readings), s.error_sigma) for rho in s.rhos]
+    return Sweep("rho", s.rhos, s.lams, _errors(run, "share", conditions, s.lams, trials))
+
+
+def by_noise(
+    run: Run[MixedNormSettings], lams: Sequence[float], trials: int, *, flips: bool
+) -> Sweep:
+    """Vary the noise level, with a fixed number of sign flips or of Gaussian errors."""
+    s = run.settings
+    conditions = [(sigma, s.wrong, None if flips else s.error_sigma) for sigma in s.noise_levels]
+    return Sweep("sigma", s.noise_levels, lams, _errors(run, "noise", conditions, lams, trials))
+
+
+def search_grid(settings: MixedNormSettings, first: float = 0.0) -> list[float]:
+    return np.arange(first, max(settings.lam_max, first) + 1e-9, settings.lam_step).tolist()
+
+
+def error_figure(name: str, sweep: Sweep, condition: str) -> Figure:
+    """Draw the three weights' errors, and their paired differences from the middle one."""
+    data = sweep.summary(error=mean)
+    data["excess"] = [
+        sweep.gap(lam, MIDDLE, level) for lam in range(3) for level in range(len(sweep.levels))
+    ]
+    drawing, (left, right) = style.panels(1, 2)
+    draw_three(left, data, sweep.axis, "error")
+    draw_three(right, data, sweep.axis, "excess")
+    middle = f"$\\lambda = {sweep.lams[MIDDLE]:g}$"
+    left.set(title="Mean error", ylabel=r"$\|\hat x - x\|_2$ (state of length 1)", ylim=(0, None))
+    right.set(title=f"Excess over {middle}", ylabel="paired difference in error")
+    style.legend_below(drawing)
+    return Figure(
+        name,
+        drawing,
+        data,
+        f"""State error for three weights, {condition}: means of {len(sweep.error)} trials with 95%
+        bands. A curve below zero on the right beats {middle} on the same draws.""",
+        f"Mean state error against {AXES[sweep.axis][0]} for three weights, and their differences.",
+    )
+
+
+def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
+    """Draw both readings of "the best weight" against the noise level."""
+    data = pd.DataFrame(
+        {
+            "sigma": sweep.levels,
+            "mean_of_best": [mean(best) for best in sweep.best_lams().T],
+            "best_on_average": [sweep.best_lam_on_average(i) for i in range(len(sweep.levels))],
+        }
+    )
+    drawing, axes = style.panels()
+    style.curve(
+        axes,
+        data,
+        "sigma",
+        "mean_of_best",
+        label="mean of each trial's best",
+        **style.look("mixed"),
+    )
+    style.curve(
+        axes,
+        data,
+        "sigma",
+        "best_on_average",
+        label="best for the mean error",
+        color=style.BLACK,
+        linestyle="--",
+        marker=".",
+    )
+    axes.set(xlabel=AXES["sigma"][1], ylabel=r"best weight $\lambda^*$", ylim=(0, None))
+    style.legend_below(drawing)
+    return Figure(
+        name,
+        drawing,
+        data,
+        f"""The best of {len(sweep.lams)} weights from {sweep.lams[0]:g} to {sweep.lams[-1]:g},
+        {condition}: {len(sweep.error)} trials, 95% bands. Tied weights, such as all that give
+        least squares, count as their mean.""",
+        "The best weight against the noise level, by two definitions of best.",
+    )
+
+
+def best_lam_claim(where: str, sweep: Sweep, depends_on: tuple[str, ...]) -> Claim:
+    best = sweep.best_lams()
+    change = mean(best[:, -1] - best[:, 0])
+    first, last = (sweep.best_lam_on_average(level).short for level in (0, -1))
+    return Claim(
+        id="best_lam_falls",
+        where=where,
+        statement="With the number of bad readings fixed, the best λ falls as the noise grows",
+        published="a falling curve",
+        measured=change,
+        rule="each trial's best λ, at the highest noise level less at the lowest, is below 0",
+        holds=change.below(-RESOLUTION),
+        depends_on=depends_on,
+        note=f"The λ that is best for the mean error goes from {first} to {last}",
+    )
+
+
+def _errors(
+    run: Run[MixedNormSettings],
+    name: str,
+    conditions: Sequence[tuple[float, int, float | None]],
+    lams: Sequence[float],
+    trials: int,
+) -> Matrix:
+    m, n = run.settings.readings, run.settings.states
+
+    def trial(rng: np.random.Generator) -> dict[str, Matrix]:
+        draw = Draw.of(rng, m, n)
+        return {"error": np.array([draw.distances(draw.readings(*c), lams) for c in conditions])}
+
+    return np.stack(run.simulate(f"gaussian {name}", trial, trials)["error"].to_list())

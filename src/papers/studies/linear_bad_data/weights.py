@@ -1,0 +1,173 @@
+"""What the weight does: one problem's whole path, and the paper's Figs. 3 and 4."""
+
+import inspect
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from papers.estimators.mixed_norm import mixed_norm, mixed_norm_path
+from papers.lab import style
+from papers.lab.claims import Claim
+from papers.lab.exhibits import Figure, Prose
+from papers.lab.intervals import exact
+from papers.lab.run import Run
+from papers.studies.linear_bad_data import gaussian
+from papers.studies.linear_bad_data.gaussian import Draw
+from papers.studies.linear_bad_data.settings import MixedNormSettings
+from papers.studies.linear_bad_data.sweeps import MIDDLE, RESOLUTION, Sweep
+
+TRIALS = 50
+
+
+def one_problem(run: Run[MixedNormSettings]) -> tuple[Draw, np.ndarray]:
+    s = run.settings
+    draw = Draw.of(run.rng("one problem"), s.readings, s.states)
+    return draw, draw.readings(s.sigma, s.wrong, s.error_sigma)
+
+
+def path_figure(run: Run[MixedNormSettings]) -> Figure:
+    s, (draw, y) = run.settings, one_problem(run)
+    root, lam = math.sqrt(s.readings), s.lams[MIDDLE]
+    lams = np.linspace(0, 1.15 * root, 80)
+    distances, fit = draw.distances(y, lams.tolist()), mixed_norm(draw.H, y, lam)
+    residual, threshold = y - draw.H @ fit.x, np.abs(fit.noise).max()
+    drawing, (left, right) = style.panels(1, 2)
+    wrong, number = np.arange(s.readings) < s.wrong, np.arange(1, s.readings + 1)
+    left.axhspan(-threshold, threshold, color=style.BLUE, alpha=0.2, label=r"within $\pm\tau$")
+    left.plot(number[~wrong], residual[~wrong], ".", color=style.GREY, label="sound reading")
+    left.plot(number[wrong], residual[wrong], "x", color=style.BLACK, label="gross error")
+    left.set(title=f"Residuals at $\\lambda = {lam:g}$", xlabel="reading", ylabel="residual $r_i$")
+    right.plot(lams, distances, color=style.look("mixed")["color"])
+    for method, label, span in (
+        ("wls", "least squares", (0, 1)),
+        ("lav", "least absolute value", (root, lams[-1])),
+    ):
+        right.axvspan(*span, color=style.look(method)["color"], alpha=0.25, label=label)
+    right.set(title="The whole path", xlabel=r"weight $\lambda$", ylabel=r"$\|\hat x - x\|_2$")
+    right.set_ylim(bottom=0)
+    style.legend_below(drawing)
+    data = pd.concat(
+        [
+            pd.DataFrame({"reading": number, "residual": residual}),
+            pd.DataFrame({"lam": lams, "error": distances}),
+        ]
+    )
+    return Figure(
+        "one_problem",
+        drawing,
+        data,
+        f"""One Gaussian problem with {s.readings} readings, {s.states} states, noise of {s.sigma:g}
+        and gross errors in the first {s.wrong} readings. The fit at λ = {lam:g} settles on the
+        threshold τ = {threshold:.2g}.""",
+        "Residuals of one fit with the threshold band, and the state error against the weight.",
+        digits=3,
+    )
+
+
+def conic_source() -> Prose:
+    from papers.solvers.mixed_conic import conic_mixed_norm
+
+    return Prose(f"```python\n{inspect.getsource(conic_mixed_norm)}```")
+
+
+def solver_agreement(run: Run[MixedNormSettings]) -> Prose:
+    (draw, y), lam = one_problem(run), run.settings.lams[MIDDLE]
+    path, ecos = (mixed_norm(draw.H, y, lam, solver=s).objective for s in ("path", "ecos"))
+    return Prose(
+        f"On the problem above, the path finds the minimum {path:.3f} and ECOS {ecos:.3f}."
+    )
+
+
+def limit_distances(run: Run[MixedNormSettings], small: float, large: float) -> np.ndarray:
+    """Return how far two weights' states (rows) are from least squares and from LAV (columns)."""
+    draw, y = one_problem(run)
+    dual = optimize.linprog(y, A_eq=draw.H.T, b_eq=np.zeros(len(draw.x)), bounds=(-1, 1))
+    limits = np.array([np.linalg.lstsq(draw.H, y)[0], dual.eqlin.marginals])
+    states = mixed_norm_path(draw.H, y, [small, large])
+    return np.round(np.linalg.norm(states[:, None] - limits, axis=2), 6)
+
+
+def program_claims(run: Run[MixedNormSettings]) -> list[Claim]:
+    draw, y = one_problem(run)
+    apart = limit_distances(run, 1.0, math.sqrt(len(y))).diagonal().max()
+    radii = np.linspace(0.05, 0.95, 10) * np.linalg.norm(mixed_norm(draw.H, y, 0).noise)
+    fits = [mixed_norm(draw.H, y, eps=eps) for eps in radii]
+    lams = np.array([np.linalg.norm(fit.dual) for fit in fits])
+    # Equal values, since a weight at a kink of the path has a whole stretch of solutions.
+    excess = max(
+        fit.objective + lam * eps - mixed_norm(draw.H, y, lam).objective
+        for fit, lam, eps in zip(fits, lams, radii, strict=True)
+    )
+    return [
+        Claim(
+            id="limits",
+            where="Section II",
+            statement="A small λ gives least squares, and a large one least absolute value",
+            published="in the limit",
+            measured=exact(apart),
+            rule="at λ = 1 and √m, the distances from NumPy's and HiGHS's answers are below 1e-6",
+            holds=apart < RESOLUTION,
+            depends_on=(),
+            note="Both limits are reached at a finite λ",
+        ),
+        Claim(
+            id="two_forms",
+            where="Section II",
+            statement="Each ε of (II.1) matches a λ of (II.6), and a larger ε a smaller λ",
+            published="by duality",
+            measured=exact(round(abs(excess), 6)),
+            rule="for ten ε, the solution's excess cost in (II.6) is below 1e-6, and λ never rises",
+            holds=bool(excess < RESOLUTION and (np.diff(lams) < RESOLUTION).all()),
+            depends_on=(),
+        ),
+    ]
+
+
+def sign_flips(run: Run[MixedNormSettings]) -> Sweep:
+    return gaussian.by_noise(run, gaussian.search_grid(run.settings), TRIALS, flips=True)
+
+
+def growing_share(run: Run[MixedNormSettings]) -> Sweep:
+    return gaussian.by_share(run, TRIALS)
+
+
+def flip_claims(sweep: Sweep) -> list[Claim]:
+    return [gaussian.best_lam_claim("Fig. 3", sweep, (*gaussian.BY_NOISE, *gaussian.SEARCH))]
+
+
+def share_claims(sweep: Sweep) -> list[Claim]:
+    overall = sweep.gap_to_best_rival(MIDDLE)
+    level = int(np.abs(np.array(sweep.levels) - 0.05).argmin())
+    sparse = sweep.gap_to_best_rival(MIDDLE, level)
+    return [
+        Claim(
+            id="middle_lam_is_best",
+            where="Fig. 4",
+            statement="λ = 8 does better than λ = 0.05 and λ = 15",
+            published="the best of the three",
+            measured=overall,
+            rule="averaged over ρ, its error less that of the better rival is below 0",
+            holds=overall.below(0),
+            depends_on=gaussian.BY_SHARE,
+            note=f"The text names no range of ρ, so we average over ours. {sweep.winners()}",
+        ),
+        Claim(
+            id="mix_beats_both",
+            where="Section II",
+            statement="With noise and a few gross errors, the mix beats both of its limits",
+            published="better than both",
+            measured=sparse,
+            rule=f"at ρ = {sweep.levels[level]:g}, its error less the better limit's is below 0",
+            holds=sparse.below(0),
+            depends_on=gaussian.BY_SHARE,
+        ),
+    ]
+
+
+def summary(sweep: Sweep) -> str:
+    small, middle, large = sweep.error.mean(axis=(0, 1))
+    return f"""On Gaussian readings, averaged over the share of bad data, the error is {middle:.2f}
+    at λ = {sweep.lams[1]:g}, against {small:.2f} at λ = {sweep.lams[0]:g} and {large:.2f} at
+    λ = {sweep.lams[2]:g}."""

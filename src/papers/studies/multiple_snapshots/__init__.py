@@ -1,0 +1,1 @@
+"""Kibria, Kim and Raich: gross errors that stay on the same meters."""

@@ -1,0 +1,99 @@
+"""One draw, looked at closely: where its errors are, and what the program makes of them."""
+
+import numpy as np
+import pandas as pd
+
+from papers.lab import style
+from papers.lab.claims import Claim
+from papers.lab.diagrams import one_line_diagram
+from papers.lab.exhibits import Figure, Prose
+from papers.lab.intervals import exact
+from papers.lab.run import Run
+from papers.studies.multiple_snapshots.scoring import Program, Scorer
+from papers.studies.multiple_snapshots.settings import Settings
+from papers.studies.multiple_snapshots.system import GAUSSIAN, Draw, system
+
+TINTS = ("#CFE6F5", "#FBE3B3", "#C4EBDD", "#F0D3E4", "#E3E3E3", "#E6E6B8")
+
+
+def network(run: Run[Settings]) -> Figure:
+    grid = system(run.settings)
+    net, area = grid.model.network, np.zeros(grid.model.network.n_buses, dtype=int)
+    for number, buses in enumerate(grid.areas):
+        area[buses] = number
+    drawing, axes = style.panels(height=4.2)
+    branches = list(zip(net.from_bus.tolist(), net.to_bus.tolist(), strict=True))
+    one_line_diagram(axes, net.n_buses, branches, fills=[TINTS[a % len(TINTS)] for a in area])
+    listed = "; ".join(", ".join(net.names[bus] for bus in buses) for buses in grid.areas)
+    return Figure(
+        "areas",
+        drawing,
+        pd.DataFrame({"bus": net.names, "area": area + 1, "meters": grid.sees.sum(axis=0)}),
+        f"""The network, with {grid.model.m} readings and {grid.model.n} states. Each area holds
+        {run.settings.errors_per_area} bad meters. The areas' buses are {listed}.""",
+        "One-line diagram of the network, with its buses tinted by area.",
+    )
+
+
+def size_claim(run: Run[Settings]) -> Claim:
+    model = system(run.settings).model
+    return Claim(
+        id="size",
+        where="Section 4",
+        statement="Flows at both ends and all injections make 108 readings for 27 states",
+        published="108 and 27",
+        measured=exact(model.m),
+        rule="both counts are equal",
+        holds=(model.m, model.n) == (108, 27),
+        depends_on=("network",),
+    )
+
+
+def example(run: Run[Settings]) -> tuple[Draw, Program]:
+    grid, window = system(run.settings), run.settings.window
+    draw = grid.draw(run.rng("error matrix"), GAUSSIAN, window)
+    return draw, Scorer(grid, draw).program(range(window), run.settings.budget)
+
+
+def error_matrix(run: Run[Settings], draw: Draw, program: Program) -> Figure:
+    sigma, (m, count) = run.settings.sigma, draw.y.shape
+    true, found = (draw.y - draw.honest) / sigma, program.fit.errors / sigma
+    drawing, panels = style.panels(3, 1, height=5.6, sharex=True, height_ratios=[1, 1, 1.7])
+    reach, meters = np.abs(true).max(), np.arange(1, m + 1)
+    shading = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "interpolation": "nearest"}
+    for axes, errors, title in ((panels[0], true, "True"), (panels[1], found, "Estimated")):
+        image = axes.imshow(
+            errors.T, aspect="auto", extent=(0.5, m + 0.5, count + 0.5, 0.5), **shading
+        )
+        axes.set(title=f"{title} errors", ylabel="snapshot", yticks=sorted({1, count}))
+        axes.grid(False)
+    drawing.colorbar(image, ax=panels[:2], label=r"error / $\sigma$")
+    sizes = [np.sqrt((errors**2).mean(axis=1)) for errors in (true, found)]
+    bad = draw.bad[:, 0]
+    panels[2].vlines(
+        meters, 0, sizes[1], color=style.look("row-sparse")["color"], label="estimated"
+    )
+    panels[2].plot(meters[bad], sizes[0][bad], linestyle="", label="true", **style.look("oracle"))
+    panels[2].axhline(1, color=style.GREY, linestyle=":", label="threshold")
+    panels[2].set(title="Size of each row", xlabel="meter", ylabel=r"$\|E_i\| / (\sigma\sqrt{L})$")
+    style.legend_below(drawing)
+    rows, columns = np.nonzero((true != 0) | (found.round(1) != 0))
+    data = pd.DataFrame({"meter": rows + 1, "snapshot": columns + 1})
+    data["true"], data["estimated"] = true[rows, columns].round(1), found[rows, columns].round(1)
+    return Figure(
+        "error_matrix",
+        drawing,
+        data,
+        "The gross errors of one draw and their estimate, turned so that a meter is a stripe.",
+        "Heat maps of the true and the estimated error matrix, above the size of each meter's row.",
+    )
+
+
+def reading(draw: Draw, program: Program) -> Prose:
+    bad, nonzero = draw.bad[:, 0], program.fit.errors.any(axis=1)
+    hits = int(bad[program.suspects].sum())
+    return Prose(
+        f"""The estimate has {nonzero.sum()} rows that are not zero, and {len(program.suspects)}
+        pass the threshold. Of those, {hits} belong to the {bad.sum()} bad meters and
+        {len(program.suspects) - hits} to good ones."""
+    )

@@ -1,0 +1,177 @@
+"""Run the estimator stage by stage on one draw, and score each stage against the oracle."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Indices, Mask, Matrix, Vector
+from papers.errors import UnobservableError
+from papers.estimators.lnr import lnr
+from papers.estimators.removal import removable
+from papers.estimators.row_errors import RowSparseFit, estimate_errors
+from papers.estimators.row_sparse import candidates, noise_budget
+from papers.estimators.wls import refit
+from papers.lab.intervals import Interval, bootstrap, ratio_of_means, ratio_of_medians
+from papers.studies.multiple_snapshots.system import Draw, System
+
+FULL, NO_GUARD, NO_REFIT = "row-sparse", "no observability step", "no refit"
+NORMALIZED, RAW = "J(x), normalized residual", "J(x), raw residual"
+
+# The paper gives neither number. The tolerance is a hundredth of the error of a good estimate.
+TOLERANCE = 1e-4
+MOST_ITERATIONS = 20
+# Radians or per unit from the flat start, beyond which an iteration has run away.
+ASTRAY = 1.5
+LONGEST_STEP = 0.1
+
+RUNS = 500
+# The paper does not give the J(x) test's false-alarm rate.
+OTHER_LEVELS = {f"{NORMALIZED}, level {alpha:g}": alpha for alpha in (0.01, 0.001)}
+# Two results agree, or one is no better than the other, within this share.
+MARGIN = 0.1
+# The settings that every simulated claim rests on.
+SETUP = (
+    *("network", "sigma", "state_spread", "error_size", "areas", "errors_per_area"),
+    *("budget", "trials"),
+)
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Program:
+    """The solution of the row-sparse program, and whether full steps failed to find it."""
+
+    fit: RowSparseFit
+    suspects: Indices
+    rescued: bool
+
+
+class Scorer:
+    """Scores of several methods on one draw. A refit is computed once, whoever asks for it."""
+
+    def __init__(self, system: System, draw: Draw) -> None:
+        self.system, self.model, self.draw = system, system.model, draw
+        self.sigma = np.full(system.model.m, system.settings.sigma)
+        self._refits: dict[tuple[int, bytes], float | None] = {}
+        self.oracle = [self._oracle(t) for t in range(draw.y.shape[1])]
+
+    def program(self, snapshots: range, budget: float) -> Program:
+        """Iterate as printed; where that fails, start again with short steps and a line search."""
+        y, count = self.draw.y[:, snapshots], len(snapshots)
+        sigma, flat = (np.tile(v[:, None], count) for v in (self.sigma, self.model.flat_start()))
+        problem = self.model, y, sigma, flat, budget * noise_budget(sigma)
+        limits: dict[str, Any] = {"tol": TOLERANCE, "max_iterations": MOST_ITERATIONS}
+        fit = estimate_errors(*problem, safeguarded=False, **limits)
+        if rescued := not fit.converged or bool(np.abs(fit.x - flat).max() > ASTRAY):
+            fit = estimate_errors(*problem, **limits, max_step=LONGEST_STEP)
+        return Program(fit, candidates(fit.errors, sigma), rescued)
+
+    def stages(self, snapshots: range, budget: float) -> list[Row]:
+        """Score the whole method, and what is left of it without its later stages."""
+        program = self.program(snapshots, budget)
+        states = program.fit.x
+        suspected = np.isin(np.arange(self.model.m), program.suspects)
+        guarded = self._guarded(program)
+        unrefitted = [self._error(x, t) for x, t in zip(states.T, snapshots, strict=True)]
+
+        def refitted(method: str, removed: Mask) -> Row:
+            errors = [self._refit(t, removed, states[:, j]) for j, t in enumerate(snapshots)]
+            # Where the refit has no answer, the program's own state stands.
+            kept = [own if e is None else e for e, own in zip(errors, unrefitted, strict=True)]
+            return self._row(method, snapshots, kept, removed, failed=None in errors)
+
+        rows = [
+            refitted(FULL, guarded),
+            refitted(NO_GUARD, suspected),
+            self._row(NO_REFIT, snapshots, unrefitted, suspected, not program.fit.converged),
+        ]
+        jacobian = self.model.jacobian(self.draw.states[:, snapshots[0]].copy())
+        shared = {
+            "rescued": program.rescued,
+            "guard_acted": bool((guarded != suspected).any()),
+            "full_rank": np.linalg.matrix_rank(jacobian[~guarded]) == self.model.n,
+            "stripped": self.system.strips_a_bus(guarded),
+            "shrinkage": self._shrinkage(program, snapshots),
+        }
+        return [row | shared for row in rows]
+
+    def _guarded(self, program: Program) -> Mask:
+        jacobian = self.model.jacobian(program.fit.x[:, 0].copy())
+        return removable(jacobian, self.sigma, program.suspects)
+
+    def chi_square_loop(self, method: str) -> Row:
+        """Score the iterative J(x) test on the first snapshot."""
+        y, flat = self.draw.y[:, 0], self.model.flat_start()
+        alpha = OTHER_LEVELS.get(method, self.system.settings.alpha)
+        try:
+            fit = lnr(
+                self.model, y, self.sigma, flat, alpha=alpha, threshold=0, normalized=method != RAW
+            )
+        except UnobservableError:
+            return self._row(method, range(1), [self._error(flat, 0)], np.zeros(len(y), bool), True)
+        error = self._error(fit.x if fit.converged else flat, 0)
+        return self._row(method, range(1), [error], fit.bad, not fit.converged)
+
+    def _shrinkage(self, program: Program, snapshots: range) -> float:
+        """Return by how many sigmas a true row of errors exceeds its estimate, on average."""
+        true = (self.draw.y - self.draw.honest)[:, snapshots]
+        gaps = np.linalg.norm(true, axis=1) - np.linalg.norm(program.fit.errors, axis=1)
+        return float((gaps / self.sigma)[true.any(axis=1)].mean() / np.sqrt(len(snapshots)))
+
+    def _oracle(self, t: int) -> float:
+        error = self._refit(t, self.draw.bad[:, t], self.draw.states[:, t])
+        return self._error(self.model.flat_start(), t) if error is None else error
+
+    def _refit(self, t: int, removed: Mask, start: Vector) -> float | None:
+        key = t, removed.tobytes()
+        if key not in self._refits:
+            try:
+                fit = refit(self.model, self.draw.y[:, t], self.sigma, start, removed, tol=1e-6)
+                self._refits[key] = self._error(fit.x, t) if fit.converged else None
+            except UnobservableError:
+                self._refits[key] = None
+        return self._refits[key]
+
+    def _error(self, estimate: Vector, t: int) -> float:
+        return self.system.squared_error(estimate, self.draw.states[:, t])
+
+    def _row(
+        self, method: str, snapshots: range, errors: list[float], removed: Mask, failed: bool
+    ) -> Row:
+        bad: Matrix = self.draw.bad[:, snapshots].astype(float)
+        found = float(bad[removed].sum() / bad.sum())
+        return {
+            "method": method,
+            "L": len(snapshots),
+            "error": float(np.mean(errors)),
+            "oracle": float(np.mean([self.oracle[t] for t in snapshots])),
+            "found": found,
+            "all_found": found == 1,
+            "false_alarms": float((1 - bad[removed]).sum() / len(snapshots)),
+            "failed": failed,
+        }
+
+
+def cases(trials: pd.DataFrame, method: str, kind: str, length: int = 1) -> pd.DataFrame:
+    """Return one method's rows for one kind of error and one L, in the order of the trials."""
+    return trials[(trials["method"] == method) & (trials["kind"] == kind) & (trials["L"] == length)]
+
+
+def nmse(rows: pd.DataFrame) -> Interval:
+    """Return the mean squared error over the oracle's. Kibria, Kim and Raich, eq. (12)."""
+    return ratio_of_means(rows["error"], rows["oracle"])
+
+
+def median_nmse(rows: pd.DataFrame) -> Interval:
+    return ratio_of_medians(rows["error"], rows["oracle"])
+
+
+def nmse_ratio(top: pd.DataFrame, bottom: pd.DataFrame, centre: Any = np.mean) -> Interval:
+    """Return one normalized MSE over another, on the same draws."""
+    return bootstrap(
+        lambda a, b, c, d: centre(a) / centre(b) * centre(d) / centre(c),
+        *(rows[column] for rows in (top, bottom) for column in ("error", "oracle")),
+    )

@@ -1,0 +1,1 @@
+"""Wai and Scaglione: consensus on state and time."""

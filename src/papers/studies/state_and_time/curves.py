@@ -1,0 +1,88 @@
+"""How the chapter names, draws and compares its methods."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from papers.arrays import Matrix
+from papers.lab import style
+from papers.lab.intervals import Interval, bootstrap, median, proportion, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AO, PROJECTION, BOUND = "AO", "variable projection", "Cramér-Rao bound"
+INTERPOLATION, TAYLOR = "interpolation", "Taylor"
+KEYS = {
+    AO: "ao",
+    PROJECTION: "variable-projection",
+    BOUND: "bound",
+    INTERPOLATION: "interpolation",
+    TAYLOR: "taylor",
+}
+STATE_AXIS, OFFSET_AXIS = "state error (mean square)", "offset error (sum of squares, $T_s^2$)"
+DASHES = ("-", "--", ":", "-.")
+
+
+def gossiped(rounds: int) -> str:
+    return f"G-AO, {rounds} round{'s' * (rounds != 1)}"
+
+
+def skewed_mean(sample: ArrayLike) -> Interval:
+    """Return the mean of squared errors, with an interval that stays positive."""
+    return bootstrap(np.mean, sample)
+
+
+def errors_by(trials: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Summarise each method's state and offset errors at each value of ``x``."""
+    return summarise(
+        trials,
+        [x, "method"],
+        state_error=("state_error", skewed_mean),
+        state_error_median=("state_error", median),
+        offset_error=("offset_error", skewed_mean),
+        failed=("failed", proportion),
+    )
+
+
+def draw_methods(axes: "Axes", data: pd.DataFrame, x: str, y: str, **looks: dict[str, Any]) -> None:
+    """Draw a curve for each method on a log scale; ``looks`` is for those not in KEYS."""
+    methods = list(dict.fromkeys(data["method"]))
+    gossiping = [method for method in reversed(methods) if method.startswith("G-AO")]
+    for method in methods:
+        if method in gossiping:
+            look = style.look("g-ao") | {"linestyle": DASHES[gossiping.index(method) % len(DASHES)]}
+        else:
+            look = looks.get(method) or style.look(KEYS[method])
+        if method == AO:  # G-AO often lies right on top of it.
+            look = look | {"markersize": 9, "markerfacecolor": "none"}
+        style.curve(axes, data[data["method"] == method], x, y, label=method, **look)
+    axes.set_yscale("log", nonpositive="mask")
+    low, high = axes.get_ylim()
+    if high < 30 * low:
+        axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+    axes.tick_params(axis="y", which="minor", labelleft=False)
+
+
+def log_axis(axes: "Axes", ticks: tuple[int, ...], label: str) -> None:
+    axes.set_xscale("log")
+    axes.set_xticks(ticks, [str(tick) for tick in ticks])
+    axes.set_xticks([], minor=True)
+    axes.set_xlabel(label)
+
+
+def wide(trials: pd.DataFrame, method: str, x: str, value: str = "state_error") -> Matrix:
+    """Return one method's values with a row for each trial and a column for each ``x``."""
+    mine = trials[trials["method"] == method]
+    return mine.pivot(index="trial", columns=x, values=value).to_numpy(dtype=float)
+
+
+def slope(x: Any, values: Matrix, average: Any = np.mean) -> Interval:
+    """Return the log-log slope of the trials' ``average`` against ``x``; unbounded for one x."""
+    centred = np.log(x) - np.log(x).mean()
+    if len(centred) < 2:
+        return Interval(0, -np.inf, np.inf)
+    weights = centred / (centred @ centred)
+    return bootstrap(lambda v: weights @ np.log(average(v, axis=0) + 1e-300), values)

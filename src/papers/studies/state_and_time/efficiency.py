@@ -1,0 +1,139 @@
+"""Periodic signals, where the bound applies: equal and mixed rates, and Algorithm 2."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.clocks import Gossip, sweeps
+from papers.clocks.alternation import FIRST_RIDGE, Centre
+from papers.clocks.descent import Descent, Stopping
+from papers.lab.claims import Claim
+from papers.lab.exhibits import Prose, Table
+from papers.lab.intervals import Interval, median, ratio_of_means, summarise
+from papers.lab.run import Run
+from papers.studies.state_and_time import scenes
+from papers.studies.state_and_time.curves import AO, PROJECTION, gossiped
+from papers.studies.state_and_time.settings import Settings
+
+TRIALS, SWEEP_TRIALS, SWEEP_CYCLES, SWEEP_LIMIT = 50, 10, 4, 150
+EQUAL, MIXED, IGNORED = "equal", "mixed", "offsets taken as zero"
+CENTRAL, SPREAD = "GGN-AO at a centre", "GGN-AO by gossip"
+
+
+def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
+    rows, rounds = [], settings.gossip_rounds[-1]
+    for rates, factors in (
+        (EQUAL, (settings.factor,) * settings.sensors),
+        (MIXED, settings.mixed_factors),
+    ):
+        cycles = max(settings.frame_length * settings.factor // int(np.lcm.reduce(factors)), 4)
+        scene = scenes.draw(rng, settings, cycles, factors=factors, periodic=True)
+        frame, bound, zeros = scene.frame(), scene.bound(), np.zeros(len(factors))
+        untimed = frame.state(Centre(frame).update(zeros, FIRST_RIDGE).spectra())
+        fits = {
+            IGNORED: Descent(untimed, zeros, np.nan, 0, True),
+            # Sensors of different rates differ in curvature, so each takes its own step.
+            AO: scene.alternate(frame, step=None),
+            gossiped(rounds): scene.alternate(frame, rounds, step=None),
+            PROJECTION: scene.project(frame),
+        }
+        bounds = {"state_bound": bound["state_error"], "offset_bound": bound["offset_error"]}
+        rows += [
+            {"rates": rates, "method": m} | scene.score(fit) | bounds for m, fit in fits.items()
+        ]
+    return rows
+
+
+def experiment(run: Run[Settings]) -> pd.DataFrame:
+    return run.simulate("efficiency", partial(trial, run.settings), TRIALS)
+
+
+def against_bound(trials: pd.DataFrame, rates: str, method: str, what: str = "state") -> Interval:
+    mine = trials[(trials["rates"] == rates) & (trials["method"] == method)]
+    # A bound is infinite if that draw is not identifiable; the ratio is then zero.
+    return ratio_of_means(mine[f"{what}_error"], mine[f"{what}_bound"])
+
+
+def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
+    rows = [
+        {
+            "Rates": rates,
+            "Method": method,
+            "State error / bound": against_bound(trials, rates, method),
+            "Offset error / bound": against_bound(trials, rates, method, "offset"),
+            "Median iterations": int(group["iterations"].median()),
+            "Failed": int(group["failed"].sum()),
+        }
+        for (rates, method), group in trials.groupby(["rates", "method"], sort=False)
+    ]
+    caption = f"""Mean errors over the Cramér-Rao bounds on {trials["trial"].nunique()} periodic
+        signals. The mixed sensors have the factors
+        {", ".join(map(str, run.settings.mixed_factors))}."""
+    return Table("mixed_rates", pd.DataFrame(rows), caption)
+
+
+def reading(trials: pd.DataFrame) -> Prose:
+    equal, mixed = (against_bound(trials, rates, PROJECTION) for rates in (EQUAL, MIXED))
+    reached = equal.below(1.1) and mixed.below(1.1)
+    verdict = "so no unbiased method can do much better" if reached else "which leaves some room"
+    return Prose(f"""Variable projection's state error is {equal.short} times the bound at equal
+        rates and {mixed.short} times at mixed rates, {verdict}. AO minimises the same objective;
+        what it loses comes from stopping while the offsets still creep.""")
+
+
+def sweep_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
+    """Give Algorithm 2 a linear problem, which Algorithm 1 can solve too."""
+    scene = scenes.draw(rng, settings, SWEEP_CYCLES, periodic=True)
+    frame, rounds = scene.frame(), settings.gossip_rounds[-1]
+    stopping = Stopping(settings.tolerance, SWEEP_LIMIT)
+    sweep = partial(
+        sweeps.descend,
+        frame.fleet,
+        np.zeros_like(scene.state),
+        np.zeros(settings.sensors),
+        stopping,
+        window=frame.window,
+        bins=frame.bins,
+        damping=sweeps.default_damping(frame.fleet, scene.state[0], frame.bins),
+    )
+    fits = {
+        gossiped(rounds): scene.alternate(frame, rounds, step=None, stopping=stopping),
+        CENTRAL: sweep(),
+        SPREAD: sweep(gossip=Gossip(scene.graph, rounds)),
+    }
+    return [{"method": m, "messages": fit.messages} | scene.score(fit) for m, fit in fits.items()]
+
+
+def sweep_experiment(run: Run[Settings]) -> pd.DataFrame:
+    return run.simulate("sweeps", partial(sweep_trial, run.settings), SWEEP_TRIALS)
+
+
+def sweep_table(trials: pd.DataFrame) -> Table:
+    columns = {"State error": "state_error", "Iterations": "iterations", "Messages": "messages"}
+    data = summarise(trials, ["method"], **{new: (old, median) for new, old in columns.items()})
+    caption = f"""Algorithms 1 and 2 on the same {trials["trial"].nunique()} linear problems of
+        {SWEEP_CYCLES} samples a sensor: medians, with at most {SWEEP_LIMIT} iterations. A message
+        of G-AO covers the whole frame, and one of GGN-AO a single instant."""
+    return Table("two_algorithms", data.rename(columns={"method": "Method"}), caption)
+
+
+def sweep_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
+    counts = trials.pivot(index="trial", columns="method", values="iterations")
+    ratio = ratio_of_means(counts[SPREAD], counts[gossiped(run.settings.gossip_rounds[-1])])
+    return [
+        Claim(
+            id="closed-form-is-faster",
+            where="Section V-A",
+            statement="G-AO should converge faster than GGN-AO",
+            published="expected, not measured",
+            measured=ratio,
+            rule="GGN-AO by gossip takes more iterations on average than G-AO; the ratio is shown",
+            holds=ratio.above(1),
+            note=f"""By gossip, {(counts[SPREAD] >= SWEEP_LIMIT).sum()} of {len(counts)} runs of
+                GGN-AO reach the limit of iterations, so the ratio is a lower bound. Its nodes
+                average their steps but never their states, so the copies can drift apart""",
+            depends_on=(*scenes.SIZES, *scenes.GOSSIP),
+        )
+    ]

@@ -1,0 +1,151 @@
+"""Fig. 8: PMU sites whose clocks turn their phasors."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.clocks import Gossip
+from papers.clocks.descent import Stopping
+from papers.clocks.identifiability import bounds
+from papers.clocks.phasors import Sites
+from papers.clocks.sampling import complex_normal
+from papers.clocks.sensors import Fleet
+from papers.lab import style
+from papers.lab.claims import Claim, all_of
+from papers.lab.exhibits import Figure
+from papers.lab.intervals import Interval, exact, median, ratio_of_means, summarise
+from papers.lab.run import Run
+from papers.studies.pmu_sites import HERTZ, Placement
+from papers.studies.state_and_time import curves, scenes
+from papers.studies.state_and_time.curves import AO, BOUND, TAYLOR, gossiped, wide
+from papers.studies.state_and_time.settings import Settings
+
+TRIALS = 1000
+# The paper's Taylor baseline falls behind from this spread on, in seconds.
+PRINTED_SPREAD = 1e-3
+DEPENDS_ON = (
+    *("trials", "network", "grid_noise", "fluctuation", "offset_spreads", "tolerance"),
+    *scenes.GOSSIP,
+)
+
+
+def trial(
+    settings: Settings, placement: Placement, centre: Sites, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    fleet, rounds = centre.fleet, settings.gossip_rounds[-1]
+    graph = scenes.random_graph(rng, fleet.size, settings.link_probability)
+    network, stopping = Sites(fleet, Gossip(graph, rounds)), Stopping(settings.tolerance)
+    state = placement.voltages(rng, 1, settings.fluctuation)
+    shares, zeros = np.r_[0, rng.uniform(-1, 1, fleet.size - 1)], np.zeros(fleet.size)
+    noise = settings.grid_noise * complex_normal(rng, len(fleet.owner), 1)
+    # Turning a site changes no information, so one bound serves every spread.
+    bound = bounds(fleet, state, zeros, settings.grid_noise**2, static=True).state_variance.mean()
+    methods = {AO: centre.descend, gossiped(rounds): network.descend, TAYLOR: centre.taylor}
+    rows = []
+    for spread in settings.offset_spreads:
+        turns = np.exp(-1j * fleet.carriers * spread * shares)[fleet.owner, None]
+        readings = turns * (centre.matrix @ state.T) + noise
+        for method, fit in methods.items():
+            error = np.mean(np.abs(fit(readings, zeros, stopping).states - state) ** 2, axis=(1, 2))
+            rows.append({"spread": spread, "method": method, "state_error": error.max()})
+        rows.append({"spread": spread, "method": BOUND, "state_error": bound})
+    return rows
+
+
+def _fleet(settings: Settings, placement: Placement) -> Fleet:
+    return Fleet(placement.sites(settings.grid_noise, placement.many))
+
+
+def experiment(run: Run[Settings], placement: Placement) -> pd.DataFrame:
+    centre = Sites(_fleet(run.settings, placement))
+    return run.simulate("phasors", partial(trial, run.settings, placement, centre), TRIALS)
+
+
+def figure(trials: pd.DataFrame) -> Figure:
+    statistics = {
+        "state_error": ("state_error", curves.skewed_mean),
+        "state_error_median": ("state_error", median),
+    }
+    data = summarise(trials, ["spread", "method"], **statistics)
+    drawing, (left, right) = style.panels(1, 2, height=3.9, sharey=True)
+    for axes, column, title in (
+        (left, "state_error", "Mean"),
+        (right, "state_error_median", "Median"),
+    ):
+        curves.draw_methods(axes, data, "spread", column)
+        axes.set(xscale="log", xlabel=r"largest offset $\sigma_b$ (s)", title=title)
+    left.set_ylabel("squared voltage error per bus (p.u.²)")
+    style.legend_below(drawing, 4)
+    caption = f"""Voltage error with PMUs alone against the size of the offsets, over
+        {trials["trial"].nunique()} trials, with 95% bands. Every method starts from zero offsets.
+        The bound is on the mean, so a median may lie below it."""
+    alt = "Mean and median voltage error against offset size for AO, G-AO, Taylor and the bound."
+    return Figure("fig8", drawing, data, caption, alt)
+
+
+@dataclass(frozen=True)
+class _Ratios:
+    trials: pd.DataFrame
+    spreads: tuple[float, ...]
+
+    def of(self, top: str, bottom: str) -> dict[float, Interval]:
+        pairs = zip(*(wide(self.trials, m, "spread").T for m in (top, bottom)), strict=True)
+        return dict(zip(self.spreads, (ratio_of_means(*pair) for pair in pairs), strict=True))
+
+
+def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> list[Claim]:
+    settings, ours = run.settings, gossiped(run.settings.gossip_rounds[-1])
+    fleet, ratios = _fleet(settings, placement), _Ratios(trials, settings.offset_spreads)
+    rival, efficiency = ratios.of(TAYLOR, AO), ratios.of(ours, BOUND)
+    large = [ratio for spread, ratio in rival.items() if spread >= PRINTED_SPREAD]
+    unwrapped = [ratio for spread, ratio in efficiency.items() if spread < 0.5 / HERTZ]
+    worst = max(unwrapped or efficiency.values(), key=lambda ratio: ratio.value)
+    widest, bound = (wide(trials, method, "spread")[:, -1] for method in (ours, BOUND))
+    zeros = np.zeros(fleet.size)
+    least = bounds(fleet, placement.case.voltages[None], zeros, 1.0, static=True)
+    open_questions = len(least.unidentifiable) + len(least.undetermined_states)
+    claim = partial(Claim, where="Fig. 8", depends_on=DEPENDS_ON)
+    smallest = rival[settings.offset_spreads[0]]
+    return [
+        claim(
+            id="pmu-count",
+            statement="The listed PMUs take 62 phasors, which determine the state and the offsets",
+            published="62",
+            measured=exact(len(fleet.owner)),
+            rule="the count is the printed one, and the Fisher test leaves nothing open",
+            holds=len(fleet.owner) == 62 and not open_questions,
+            depends_on=("network",),
+        ),
+        claim(
+            id="taylor-on-par",
+            statement="For small offsets, the Taylor method and the paper's are on a par",
+            published="on a par",
+            measured=smallest,
+            rule="at the smallest spread, the ratio of Taylor's error to AO's is within 10% of 1",
+            holds=smallest.within(0.9, 1.1),
+            note="Both are centralised. With tiny offsets, stopping near the start can beat the "
+            "bound",
+        ),
+        claim(
+            id="taylor-breaks",
+            statement="From offsets of a millisecond on, the exact model beats the Taylor method",
+            published="from 0.001 s",
+            measured=large[0] if large else Interval(1, 0, np.inf),
+            rule="that ratio exceeds 1.1 at every such spread; the first is shown",
+            holds=all_of(ratio.above(1.1) for ratio in large),
+        ),
+        claim(
+            id="near-the-bound",
+            statement="The paper's method comes close to the Cramér-Rao bound",
+            published="close",
+            measured=worst,
+            rule="G-AO's mean error is below 1.5 times the bound at every spread under half a "
+            "cycle of the mains; the worst is shown",
+            holds=all_of(ratio.below(1.5) for ratio in unwrapped),
+            note=f"""At the largest spread, {np.sum(widest > 100 * bound)} of {len(widest)} runs end
+                in a false minimum, over 100 times the bound. A few of those decide the mean""",
+        ),
+    ]

@@ -1,0 +1,39 @@
+"""Fig. 7: the network and its sensing sites."""
+
+import pandas as pd
+
+from papers.lab import style
+from papers.lab.diagrams import one_line_diagram
+from papers.lab.exhibits import Figure
+from papers.studies.pmu_sites import Placement
+
+# Light tones of the book's palette, so that the bus numbers stay legible.
+SITE_COLOURS = ("#9CCBE8", "#F3B58A", "#8FD9C1", "#E8BFD6", "#F7DC94", "#BDB6E3", "#D3D39A")
+
+
+def figure(placement: Placement) -> Figure:
+    network = placement.case.network
+    branches = list(zip(network.from_bus.tolist(), network.to_bus.tolist(), strict=True))
+    drawing, axes = style.panels(height=5.6)
+    fills = [SITE_COLOURS[site] for site in placement.site]
+    positions = one_line_diagram(axes, network.n_buses, branches, fills=fills)
+    for site, colour in enumerate(SITE_COLOURS, start=1):
+        axes.scatter([], [], s=90, c=colour, edgecolors=style.BLACK, label=f"site {site}")
+    x, y = positions[placement.many].T
+    ring = {"facecolors": "none", "edgecolors": style.BLACK, "linewidths": 1.8}
+    axes.scatter(x, y, s=520, **ring)
+    axes.scatter([], [], s=130, label="PMU in Fig. 8", **ring)
+    style.legend_below(drawing, 4)
+    data = pd.DataFrame(
+        {
+            "bus": network.names,
+            "site": placement.site + 1,
+            "pmu_fig8": placement.many,
+            "pmu_fig9": placement.few,
+        }
+    )
+    origin = "as in the paper" if network.n_buses == 30 else "chosen by bus number"
+    caption = f"""`{placement.case.name}` in seven sensing sites, {origin}. The PMUs of a site share
+        one clock, and site 1 defines the time."""
+    alt = "One-line diagram with each bus coloured by its site, and a ring at each PMU."
+    return Figure("fig7", drawing, data, caption, alt)

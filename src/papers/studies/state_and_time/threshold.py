@@ -1,0 +1,153 @@
+"""Fig. 3: how many states the sensors can carry."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.clocks import cramer_rao, projection, rank_counts, sample
+from papers.clocks.descent import Stopping
+from papers.clocks.sensors import Fleet
+from papers.clocks.spectra import Frame
+from papers.lab import style
+from papers.lab.claims import Claim
+from papers.lab.exhibits import Figure, Table
+from papers.lab.intervals import Interval, exact, proportion, ratio_of_medians, summarise
+from papers.lab.run import Run
+from papers.studies.state_and_time import curves, scenes
+from papers.studies.state_and_time.curves import BOUND, PROJECTION, gossiped
+from papers.studies.state_and_time.settings import Settings
+
+UNSTEADIED = "AO with a pseudo-inverse"
+RECOVERY_TRIALS, RECOVERY_CYCLES = 20, 24
+DEPENDS_ON = (*scenes.SETUP, "threshold_readings")
+
+
+def printed_limit(settings: Settings) -> int:
+    """Return the largest n that eq. (20) allows."""
+    return settings.sensors * settings.threshold_readings // (2 * settings.factor)
+
+
+def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
+    rows, rounds = [], settings.gossip_rounds[-1]
+    for size in settings.state_sizes:
+        shape = (settings.threshold_readings, size)
+        scene = scenes.draw(rng, settings, settings.frame_length, shape=shape)
+        frame = scene.frame()
+        scores = {
+            gossiped(rounds): scene.score(scene.alternate(frame, rounds)),
+            PROJECTION: scene.score(scene.project(frame)),
+            BOUND: scene.bound(),
+        }
+        if size - printed_limit(settings) in (0, 1):
+            scores[UNSTEADIED] = scene.score(scene.alternate(frame, ridge=0))
+        rows += [{"n": size, "method": method} | score for method, score in scores.items()]
+    return rows
+
+
+def experiment(run: Run[Settings]) -> pd.DataFrame:
+    return run.simulate("threshold", partial(trial, run.settings), scenes.TRIALS)
+
+
+def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
+    data, limit = (
+        curves.errors_by(trials[trials["method"] != UNSTEADIED], "n"),
+        printed_limit(run.settings),
+    )
+    drawing, (left, right) = style.panels(1, 2, height=4.0)
+    panels = ((left, "state_error", curves.STATE_AXIS), (right, "offset_error", curves.OFFSET_AXIS))
+    for axes, column, label in panels:
+        curves.draw_methods(axes, data, "n", column)
+        axes.axvline(limit + 0.5, color=style.BLACK, linestyle=":", label="limit of eq. (20)")
+        axes.set(xlabel="number of states $n$", ylabel=label, xticks=run.settings.state_sizes)
+    style.legend_below(drawing, 2)
+    caption = f"""Errors against the number of states: means of {trials["trial"].nunique()} trials
+        with 95% bands. Eq. (20) allows $n \\le {limit}$."""
+    alt = "State and offset errors against the number of states, with the paper's limit marked."
+    return Figure("fig3", drawing, data, caption, alt)
+
+
+def recovery_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
+    """Try noiseless periodic signals, from the paper's limit up to as many unknowns as rows."""
+    limit = printed_limit(settings)
+    full = -(-settings.sensors * settings.threshold_readings // settings.factor)
+    rows = []
+    for size in sorted({max(limit, 1), limit + 1, (limit + full + 1) // 2, full - 1, full}):
+        shape = (settings.threshold_readings, size)
+        scene = scenes.draw(rng, settings, RECOVERY_CYCLES, shape=shape, periodic=True)
+        clean = sample(scene.sensors, scene.state, scene.offsets, periodic=True)
+        fit = projection.descend(Frame(Fleet(clean)), np.zeros(len(clean)), Stopping(1e-9, 60))
+        rows.append(
+            {
+                "n": size,
+                "counted": rank_counts(clean).meets_corollary,
+                "informed": not cramer_rao(clean, scene.state, scene.offsets).unidentifiable,
+                "recovered": scene.state_error(fit.states) < 1e-8,
+            }
+        )
+    return rows
+
+
+def recovery_experiment(run: Run[Settings]) -> pd.DataFrame:
+    return run.simulate("recovery", partial(recovery_trial, run.settings), RECOVERY_TRIALS)
+
+
+def recovery_table(recovery: pd.DataFrame) -> Table:
+    headings = {
+        "counted": "Meets (19)",
+        "informed": "Passes the Fisher test",
+        "recovered": "Recovered exactly",
+    }
+    data = summarise(recovery, ["n"], **{new: (old, proportion) for old, new in headings.items()})
+    caption = "Share of noiseless periodic problems that pass each test, by the number of states."
+    return Table("noiseless_recovery", data, caption)
+
+
+def largest_recovered(recovery: pd.DataFrame) -> int:
+    shares = recovery.groupby("n")["recovered"].mean()
+    return int(max(shares.index[shares > 0.5], default=0))
+
+
+def claims(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> list[Claim]:
+    settings, limit = run.settings, printed_limit(run.settings)
+    reached = largest_recovered(recovery)
+    counted = recovery.groupby("n")["counted"].all()
+    jump, note = Interval(1, 0, np.inf), "The run's sizes do not include both sides of the limit"
+    if {limit, limit + 1} <= set(settings.state_sizes):
+        errors = trials.pivot(index="trial", columns=["method", "n"], values="state_error")
+        gossip, raw = (
+            errors[gossiped(settings.gossip_rounds[-1])],
+            errors[UNSTEADIED] > scenes.FAILURE,
+        )
+        jump = ratio_of_medians(gossip[limit + 1], gossip[limit])
+        note = f"""Without noise, most problems are recovered exactly up to $n = {reached}$. With a
+            pseudo-inverse in place of our ridge, AO fails in {raw[limit].mean():.0%} of the trials
+            at $n = {limit}$ and {raw[limit + 1].mean():.0%} at $n = {limit + 1}$. The paper
+            does not say how it solves the singular first step. It notes a discrepancy with
+            Corollary 1 itself, and puts it down to noise and to a start near the optimum"""
+    largest = int(max(counted.index[counted], default=0))
+    return [
+        Claim(
+            id="count-limit",
+            where="Fig. 3",
+            statement="The count of Corollary 1 is met up to nine states",
+            published="9",
+            measured=exact(largest),
+            rule="the largest $n$ that meets (19) is the printed one",
+            holds=largest == 9,
+            depends_on=("sensors", "factor", "threshold_readings"),
+        ),
+        Claim(
+            id="threshold",
+            where="Fig. 3",
+            statement="The error jumps once the states outnumber the limit of Corollary 1",
+            published="a marked rise from 10 states on",
+            measured=jump,
+            rule="G-AO's median error at least doubles from the limit to one state more",
+            holds=jump.above(2),
+            depends_on=(*DEPENDS_ON, *scenes.GOSSIP, "frame_length", "state_sizes"),
+            note=note,
+            headline=True,
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""From a network and a file of readings to the meters to distrust."""

@@ -1,0 +1,115 @@
+"""A drill on the user's own meters: plant one error at a time, and see whether it is named."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.diagnosis import Estimate, PreparedNetwork, prepare
+from papers.lab import style
+from papers.lab.claims import Claim
+from papers.lab.exhibits import Figure
+from papers.lab.intervals import Interval, bootstrap, proportion, summarise
+from papers.lab.run import Run
+from papers.studies.your_grid.findings import first_snapshot
+from papers.studies.your_grid.sample import COLUMNS
+from papers.studies.your_grid.settings import Settings
+
+MOST_TRIALS = 300
+# Large networks get fewer trials, so that the drill stays short.
+READINGS_IN_ALL_TRIALS = 100_000
+FALSE_ALARM_RATE = 0.05
+INDEX_BANDS = {"below 0.5": 0.5, "0.5 to 1": 1.0, "1 to 2": 2.0, "2 and more": np.inf}
+
+
+def experiment(run: Run[Settings], net: Any, result: Estimate) -> pd.DataFrame:
+    """Take the estimate for the truth; each trial has a clean snapshot and one with an error."""
+    state = first_snapshot(result)
+    used = state.measurements[state.measurements["used"]].reset_index(drop=True)
+    truth = used[[*COLUMNS, "innovation_index"]].assign(value=used["estimate"])
+    settings = run.settings
+    trial = partial(
+        _trial, prepare(net), truth, state.buses["vm_pu"], settings.method, settings.error_size
+    )
+    trials = int(np.clip(READINGS_IN_ALL_TRIALS // len(truth), 2, MOST_TRIALS))
+    return run.simulate("drill", trial, trials)
+
+
+def _trial(
+    network: PreparedNetwork,
+    truth: pd.DataFrame,
+    magnitudes: pd.Series,
+    method: str,
+    size: float,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    sigma = truth["std_dev"].to_numpy()
+    values = truth["value"].to_numpy() + sigma * rng.normal(size=len(truth))
+    meter = rng.choice(np.flatnonzero(sigma > 0) if sigma.any() else len(sigma))
+    error = (np.arange(len(truth)) == meter) * rng.choice([-size, size]) * sigma
+    with warnings.catch_warnings(action="ignore"):  # The first estimate has shown them.
+        clean, spoilt = (
+            network.estimate(truth.assign(value=values + e), method) for e in (0, error)
+        )
+    spread = clean.buses["vm_std_pu"]
+    scores = ((clean.buses["vm_pu"] - magnitudes) / spread)[spread > 0]
+    verdict = spoilt.measurements.iloc[meter]
+    return {
+        "index": truth["innovation_index"].iloc[meter],
+        "named": spoilt.converged and bool(verdict["bad"] or verdict["group"]),
+        "false_alarm": bool(clean.measurements["bad"].any()),
+        "squared_score": (scores**2).mean() if len(scores) else 0.0,
+        "failed": not (clean.converged and spoilt.converged),
+    }
+
+
+def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
+    place = np.searchsorted(list(INDEX_BANDS.values()), trials["index"].fillna(np.inf), "right")
+    place = np.minimum(place, len(INDEX_BANDS) - 1)
+    banded = trials.assign(band=np.array(list(INDEX_BANDS))[place]).iloc[np.argsort(place)]
+    data = summarise(banded, ["band"], named=("named", proportion))
+    data["trials"] = data["band"].map(banded["band"].value_counts())
+    drawing, axes = style.panels()
+    shares: list[Interval] = data["named"].tolist()
+    spread = np.array([[share.value - share.low, share.high - share.value] for share in shares]).T
+    look = style.look(run.settings.method)
+    axes.errorbar(data["band"], [share.value for share in shares], spread, ls="", capsize=4, **look)
+    axes.set(xlabel="innovation index of the meter", ylabel="share of errors named")
+    axes.set_ylim(-0.03, 1.03)
+    axes.margins(x=0.15)
+    caption = (
+        f"How often an error of {run.settings.error_size:g}σ in one meter is flagged, or named in "
+        f"an undecided group, with 95% intervals. Of {len(trials)} trials, "
+        f"{trials['failed'].sum()} did not converge."
+    )
+    alt = "The share of planted errors that are named, for bands of the innovation index."
+    return Figure("drill", drawing, data, caption, alt)
+
+
+def claims(trials: pd.DataFrame) -> list[Claim]:
+    alarms = proportion(trials["false_alarm"])
+    ratio = bootstrap(lambda squares: np.sqrt(squares.mean()), trials["squared_score"])
+    return [
+        Claim(
+            id="false-alarms",
+            where="This book",
+            statement="On clean readings, the default method seldom flags anything",
+            published=f"at most {FALSE_ALARM_RATE:.0%} of snapshots",
+            measured=alarms,
+            rule="the interval reaches down to that rate, and ends below twice it",
+            holds=False if alarms.above(FALSE_ALARM_RATE) else alarms.below(0.1) or None,
+            depends_on=("method", "trials"),
+        ),
+        Claim(
+            id="error-bars",
+            where="This book",
+            statement="The stated standard deviations of the voltages match their real errors",
+            published="a ratio of 1",
+            measured=ratio,
+            rule="on clean readings, the root mean square of their ratio is between 0.8 and 1.25",
+            holds=ratio.within(0.8, 1.25),
+            depends_on=("method", "trials"),
+        ),
+    ]

@@ -1,0 +1,46 @@
+"""Find the readings that the chapter's parameters ask for."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from papers.diagnosis import simulate_readings
+from papers.files.readings import read_readings
+from papers.lab.exhibits import Prose, Table
+from papers.lab.markdown import literal
+from papers.lab.run import Run
+from papers.resources import data_file
+from papers.studies.your_grid.settings import SAMPLE_NETWORK, Settings
+
+SIMULATED_ERRORS = 3
+
+
+def is_sample(settings: Settings) -> bool:
+    return settings.readings is None and settings.network == SAMPLE_NETWORK
+
+
+def load(run: Run[Settings], net: Any) -> tuple[pd.DataFrame, str]:
+    """Return the readings, and where they come from."""
+    if path := run.settings.readings:
+        return read_readings(path), f"the file {literal(Path(path).name)}"
+    if is_sample(run.settings):
+        sample = read_readings(data_file("your_grid_readings.csv"))
+        return sample, "the sample file `data/your_grid_readings.csv`"
+    if len(net.measurement):
+        return net.measurement, "the network's own table"
+    simulated = simulate_readings(net, seed=run.settings.seed, bad=SIMULATED_ERRORS)
+    return simulated, f"a simulation with {SIMULATED_ERRORS} bad meters, since none were given"
+
+
+def first_rows(readings: pd.DataFrame, origin: str) -> Table:
+    """Show the first reading of each kind."""
+    shown = readings.drop_duplicates(["measurement_type", "element_type"]).head(7)
+    columns = ["name", "measurement_type", "element_type", "element", "side", "value", "std_dev"]
+    caption = f"One of each kind among the {len(readings):,} readings from {origin}."
+    return Table("readings", shown[columns], caption)
+
+
+def warnings_shown(notes: list[str]) -> Prose:
+    lines = [f"- Warning: {literal(note)}" for note in notes]
+    return Prose("\n".join(lines) or "Every reading was used, and the input raised no warning.")

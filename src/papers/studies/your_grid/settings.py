@@ -1,0 +1,38 @@
+"""The parameters of the chapter your_grid."""
+
+import warnings
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+import papers
+from papers.lab.settings import ChapterSettings
+
+SAMPLE_NETWORK = "case_ieee30"
+
+
+class Settings(ChapterSettings):
+    chapter = "your_grid"
+
+    network: str = Field(SAMPLE_NETWORK, description="a pandapower case name, or a network file")
+    readings: str | None = Field(
+        None, description="a CSV or xlsx file; None takes the sample, or the network's own"
+    )
+    method: Literal["wls", "lnr", "lav", "mixed", "lnet", "row-sparse", "robust"] = Field(
+        "robust", description="the estimator"
+    )
+    error_size: float = Field(
+        10.0, gt=0, le=1e6, description="the error planted in the drill, in standard deviations"
+    )
+
+    @field_validator("network", "readings")
+    @classmethod
+    def _can_be_read(cls, source: str | None, info: ValidationInfo) -> str | None:
+        if source is None or source == cls.model_fields[str(info.field_name)].default:
+            return source
+        reader = papers.read_network if info.field_name == "network" else papers.read_readings
+        with warnings.catch_warnings(action="ignore"):  # The chapter shows them.
+            reader(source)
+        # The record of the run must hold in any working folder.
+        return str(Path(source).absolute()) if Path(source).is_file() else source

@@ -1,0 +1,175 @@
+import json
+import sys
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pandapower.control import ConstControl
+from scipy.io import savemat
+
+from papers import InputError, InputWarning, read_network
+from papers.files import limits
+
+# A line, a charged step-up transformer with tap and shift, and a step-down one.
+SCRIPT = """function mpc = tiny
+mpc.baseMVA = 100;  % MVA
+% mpc.bus = [9 9];
+mpc.bus = [
+    1 3 0 0 0 0 1 1 0 110 1 1.1 0.9;
+    2, 1, 20, 5, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9;  7 1 30 10 0 4 1 1 0 220 1 1.1 0.9
+    4 1 10 2 0 0 1 1 0 20 1 ...
+        1.1 0.9;
+];
+mpc.gen = [1 0 0 99 -99 1.02 100 1 200 0];
+mpc.branch = [
+    1 2 0.01 0.1 0.04 0 0 0 0 0 1;
+    2 7 0.01 0.2 0.06 0 0 0 0.95 3 1;
+    7 4 0.02 0.1 0 0 0 0 1.04 0 1;
+];
+mpc.bus_name = { 'A 100%'; 'B'; 'O''Hare'; 'D' };
+"""
+
+
+@pytest.fixture(scope="module")
+def net():
+    return read_network("case9")
+
+
+def assert_same_tables(found, net):
+    for table in ("bus", "line", "load", "gen"):
+        numbers = net[table].select_dtypes("number").columns
+        pd.testing.assert_frame_equal(found[table][numbers], net[table][numbers], check_dtype=False)
+
+
+@pytest.mark.parametrize(("name", "write"), [("n.json", pp.to_json), ("n.xlsx", pp.to_excel)])
+def test_pandapower_files(net, tmp_path, name, write):
+    write(net, str(tmp_path / name))
+    assert_same_tables(read_network(tmp_path / name), net)
+
+
+def test_controllers_are_left_out_with_a_warning(tmp_path):
+    net = read_network("case9")
+    ConstControl(net, "load", "p_mw", [0])
+    pp.to_json(net, str(tmp_path / "n.json"))
+    with pytest.warns(InputWarning, match="ConstControl"):
+        assert_same_tables(read_network(tmp_path / "n.json"), net)
+
+
+def test_a_matpower_script_obeys_matpowers_branch_model(tmp_path):
+    (tmp_path / "tiny.m").write_text(SCRIPT)
+    with pytest.warns(InputWarning, match="charging of 1 transformers"):
+        net = read_network(tmp_path / "tiny.m")
+    assert net.bus["name"].to_dict() == {0: "A 100%", 1: "B", 6: "O'Hare", 3: "D"}
+    pp.runpp(net, numba=False)
+    solved = net.res_bus.loc[[0, 1, 6, 3]]
+    v = (solved["vm_pu"] * np.exp(1j * np.radians(solved["va_degree"]))).to_numpy()
+    y = np.diag([0, 0, 0.04j, 0])
+    shifted = 0.95 * np.exp(1j * np.radians(3))
+    for f, (z, b, tap) in enumerate(
+        [(0.01 + 0.1j, 0.04, 1), (0.01 + 0.2j, 0.06, shifted), (0.02 + 0.1j, 0, 1.04)]
+    ):
+        own = 1 / z + 0.5j * b
+        y[f : f + 2, f : f + 2] += [
+            [own / abs(tap) ** 2, -1 / z / np.conj(tap)],
+            [-1 / z / tap, own],
+        ]
+    assert -100 * (v * np.conj(y @ v))[1:] == pytest.approx([20 + 5j, 30 + 10j, 10 + 2j], abs=1e-5)
+
+
+@pytest.mark.parametrize("in_struct", [True, False])
+def test_a_mat_file(tmp_path, monkeypatch, in_struct):
+    case = {
+        "baseMVA": 100,
+        "bus": [
+            [number, kind, 5, 1, 0, 0, 1, 1, 0, 20, 1, 2, 0] for number, kind in [(1, 3), (2, 1)]
+        ],
+        "gen": [[1, 0, 0, 9, -9, 1, 100, 1, 9, 0]],
+        "branch": [[1, 2, 0.01, 0.1, 0, 0, 0, 0, 0, 0, 1]],
+    }
+    savemat(tmp_path / "n.mat", {"grid": case} if in_struct else case, do_compression=True)
+    assert read_network(tmp_path / "n.mat").line["x_ohm_per_km"].tolist() == pytest.approx([0.4])
+    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 100)
+    with pytest.raises(InputError, match="limit"):
+        read_network(tmp_path / "n.mat")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("n.p", "x", "pickle"),
+        ("n.txt", "x", "file type"),
+        ("n.json", "{", "invalid JSON"),
+        ("n.json", "[1]", "no pandapower network"),
+        ("n.xlsx", "x", "damaged"),
+        ("n.mat", "x" * 200, "not a readable network"),
+        ("n.m", SCRIPT + "mpc.branch(:, 3) = mpc.branch(:, 3) / 4;", "computes its data"),
+        ("n.m", SCRIPT.replace("0.04 0 0 0", "0.04 0 0"), "mpc.branch, row 2"),
+        ("n.m", SCRIPT.replace("7 4 0.02", "7 5 0.02"), "bus 5 is used"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_bad_file_is_refused_with_its_cause(tmp_path, name, content, message):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_network(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["case15", "runpp", "create_empty_network"])
+def test_only_shipped_cases_have_a_name(name):
+    with pytest.raises(InputError, match="unknown pandapower case"):
+        read_network(name)
+
+
+def frame(text):
+    return {
+        "_module": "pandas.core.frame",
+        "_class": "DataFrame",
+        "orient": "split",
+        "_object": text,
+    }
+
+
+CANARY = {"_module": "canary", "_class": "Bird", "_object": "{}"}
+IN_A_CELL = json.dumps({"columns": ["x"], "index": [0], "data": [[CANARY]]})
+
+
+@pytest.fixture
+def canary(tmp_path, monkeypatch):
+    """An importable module that no file may get imported."""
+    (tmp_path / "canary.py").write_text("")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield
+    assert sys.modules.pop("canary", None) is None
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        CANARY,
+        [{"deep": CANARY}],
+        frame(IN_A_CELL),
+        frame(IN_A_CELL.replace("_module", "\\u005fmodule")),
+        {"_module": "numpy", "_class": "array", "_object": [CANARY]},
+        {"_module": "numpy", "_class": "load", "_object": "other.npy"},
+        {
+            "_module": "pandapower.auxiliary",
+            "_class": "pandapowerNet",
+            "_object": json.dumps({"a": CANARY}),
+        },
+        frame("/other.json"),
+    ],
+)
+def test_json_can_neither_import_nor_read(net, tmp_path, canary, entry):
+    saved = json.loads(pp.to_json(net))
+    saved["_object"]["extra"] = entry
+    (tmp_path / "n.json").write_text(json.dumps(saved))
+    with pytest.raises(InputError, match=r"could run code|invalid JSON"):
+        read_network(tmp_path / "n.json")
+
+
+@pytest.mark.parametrize("column", ["object", "geo"])
+def test_json_inside_a_workbook_is_guarded_too(tmp_path, canary, column):
+    pd.DataFrame({column: [json.dumps(CANARY)]}).to_excel(tmp_path / "n.xlsx", sheet_name="bus")
+    with pytest.raises(InputError, match="could run code"):
+        read_network(tmp_path / "n.xlsx")

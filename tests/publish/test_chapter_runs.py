@@ -1,0 +1,71 @@
+import json
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from papers.files.folders import files_in
+from papers.publish import audit, runs
+from papers.publish.record import read_claims, read_record
+from papers.resources import NOTEBOOKS
+
+CHAPTER = "your_grid"
+CHANGES = {"trials": 3, "seed": 5}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    kept = tmp_path_factory.mktemp("runs")
+    runs.refresh([CHAPTER], kept, CHANGES)
+    return kept / CHAPTER
+
+
+@pytest.mark.slow
+def test_a_run_writes_its_files_and_its_record_repeats_it(papers, folder, tmp_path):
+    expected = {f"{CHAPTER}.ipynb", f"{CHAPTER}.html", "claims.json", "report.html", "run.json"}
+    expected |= {"figures/drill.png", "figures/drill.pdf", "tables/drill.csv"}
+    assert expected < set(files_in(folder))
+    record = read_record(folder)
+    assert (record["seed"], record["parameters"]["trials"]) == (5, 3)
+    assert record["version"]
+    assert record["packages"]["numpy"]
+    assert "inconclusive" in [claim["verdict"] for claim in read_claims(folder)]
+
+    assert papers("run", CHAPTER, "-f", folder / "parameters.yaml", "--out", "again")[0] == 0
+    for name in set(files_in(folder)) - {"run.json"}:
+        assert (tmp_path / "again" / name).read_bytes() == (folder / name).read_bytes(), name
+
+    # A network that the sample's readings do not fit fails inside the notebook.
+    readings = NOTEBOOKS.parent / "data" / "your_grid_readings.csv"
+    misfit = ["-p", "network", "case9", "-p", "readings", readings]
+    code, _, errors = papers("run", CHAPTER, *misfit, "--out", "again")
+    assert code == 2
+    assert "in cell" in errors
+    assert read_record(tmp_path / "again")["parameters"] == record["parameters"]
+    assert files_in(tmp_path / "again") == files_in(folder)
+
+    assert runs.is_current(CHAPTER, folder, CHANGES)
+    assert not runs.is_current(CHAPTER, folder, {})
+    (tmp_path / "again/figures/drill.png").unlink()
+    assert not runs.is_current(CHAPTER, tmp_path / "again", CHANGES)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "works"), [("trials", True), ("trails", False)])
+def test_plain_papermill(tmp_path, name, works):
+    notebook = NOTEBOOKS / f"{CHAPTER}.ipynb"
+    command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", "-p", name, "5"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode == 0) == works
+    outputs = str([c.get("outputs") for c in nbformat.read(tmp_path / "out.ipynb", 4).cells])
+    assert ("Of 5 trials" if works else "did you mean") in outputs
+
+
+def test_the_audit_lists_a_verdict_that_changes(tmp_path):
+    for seed, verdict in enumerate(["reproduced", "inconclusive"]):
+        (tmp_path / str(seed) / "toy").mkdir(parents=True)
+        claims = [{"id": "firm", "verdict": "corrected"}, {"id": "shaky", "verdict": verdict}]
+        (tmp_path / str(seed) / "toy" / "claims.json").write_text(json.dumps(claims))
+    changes = audit.changed_verdicts("toy", [tmp_path / "0", tmp_path / "1"])
+    assert changes == ["toy, shaky: reproduced, inconclusive"]

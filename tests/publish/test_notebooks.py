@@ -1,0 +1,117 @@
+"""What every chapter's notebook must keep to."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from papers.publish import catalogue, kernel
+from papers.publish.blocks import Answer, Picture, Text, blocks
+from papers.resources import NOTEBOOKS, ROOT
+
+each_chapter = pytest.mark.parametrize("chapter", catalogue.chapters())
+
+
+def reference(chapter):
+    return nbformat.read(NOTEBOOKS / f"{chapter}.ipynb", 4)
+
+
+def test_every_notebook_is_in_the_book():
+    assert {path.stem for path in NOTEBOOKS.glob("*.*")} == set(catalogue.chapters())
+
+
+@each_chapter
+def test_the_pair_agrees(chapter):
+    def content(notebook):
+        return [(c.cell_type, c.source, c.metadata.get("tags")) for c in notebook.cells]
+
+    assert content(reference(chapter)) == content(kernel.read_source(catalogue.source(chapter)))
+
+
+@each_chapter
+def test_the_parameters_cell_gives_the_defaults_and_their_meaning(chapter):
+    cells = kernel.read_source(catalogue.source(chapter)).cells
+    (source,) = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ())]
+    values = {}
+    exec(source, {}, values)
+    settings = catalogue.settings_type(chapter)
+    assert set(values) == set(settings.model_fields)
+    assert settings.checked(values).changed() == []
+    assert [
+        name for name, _, meaning in catalogue.parameters(chapter) if meaning not in source
+    ] == []
+    # papermill does not list a parameter whose line holds a second one.
+    assert [line for line in source.splitlines() if line.count("=") > 1] == []
+
+
+@each_chapter
+def test_the_page_has_the_books_skeleton(chapter):
+    shown = blocks(reference(chapter))
+    assert isinstance(shown[1], Answer)
+    text = "\n".join(block.markdown for block in shown if isinstance(block, Text))
+    assert {"Parameters", "Claims", "Three things to try"} <= set(
+        re.findall(r"^## (.*)", text, re.M)
+    )
+    pictures = [block for block in shown if isinstance(block, Picture)]
+    assert all(picture.alt and picture.caption for picture in pictures)
+    names = [picture.name for picture in pictures]
+    names += [block.table for block in shown if isinstance(block, Text) and block.table]
+    assert len(set(names)) == len(names) > 0
+
+
+@each_chapter
+def test_outputs_hold_no_warning_and_no_local_path(chapter):
+    outputs = [output for cell in reference(chapter).cells for output in cell.get("outputs", ())]
+    assert [output for output in outputs if output.get("name") == "stderr"] == []
+    assert f"{ROOT}/" not in (NOTEBOOKS / f"{chapter}.ipynb").read_text(encoding="utf-8")
+
+
+def test_a_cell_with_nothing_to_say_shows_nothing():
+    silence = nbformat.v4.new_output(
+        "display_data", {"text/markdown": ""}, metadata={"papers": {"kind": "prose"}}
+    )
+    cell = nbformat.v4.new_code_cell("run.judge([])", outputs=[silence])
+    assert blocks(nbformat.v4.new_notebook(cells=[cell])) == [Text("")]
+
+
+GUARDED = """
+import pandas as pd
+from papers.lab import Figure, Table, style
+
+numbers = pd.DataFrame({"x": range(400), "y": 1.0})
+numbers.loc[200, "y"] = 2.0
+drawing, axes = style.panels()
+style.curve(axes, numbers, "x", "y")
+"""
+EXHIBITS = {
+    "figure": 'Figure("fig1", drawing, numbers[150:250], "A curve.", "A spike.")',
+    "long_figure": 'Figure("fig2", drawing, numbers, "A curve.", "A spike.")',
+    "table": 'Table("table1", numbers, "Too long for pandas to show.")',
+}
+
+
+@pytest.mark.slow
+def test_nbval_fails_on_a_changed_figure_or_table_and_on_missing_outputs(tmp_path):
+    cells = [nbformat.v4.new_code_cell(source) for source in (GUARDED, *EXHIBITS.values())]
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel.KERNELSPEC})
+    nbformat.write(notebook, tmp_path / "stripped.ipynb")
+    notebook = kernel.execute(notebook, {}, {})
+    nbformat.write(notebook, tmp_path / "same.ipynb")
+    notebook.cells[0].source = GUARDED.replace("2.0", "2.01")
+    nbformat.write(notebook, tmp_path / "changed.ipynb")
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-v"]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    outcomes = {
+        name: re.findall(rf"^{name}\W.*Cell \d+ (\w+) ", report, re.M)
+        for name in ("same", "changed", "stripped")
+    }
+    assert outcomes == {
+        "same": ["PASSED"] * 4,
+        "changed": ["PASSED"] + ["FAILED"] * 3,
+        "stripped": ["ERROR"] * 4,
+    }

@@ -1,0 +1,84 @@
+"""Both factorisations against the null-space method."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, sparse
+
+from papers.solvers.least_squares import factorize
+
+FORMS = st.sampled_from([np.asarray, sparse.csr_array])
+
+
+def problem(seed, n, exact):
+    rng = np.random.default_rng(seed)
+    H = np.vstack([rng.normal(size=(2 * n, n)) * (rng.random((2 * n, n)) < 0.25), np.eye(n)])
+    weights = 10 ** rng.uniform(-2, 2, 3 * n)
+    weights[:exact], weights[n : n + 2] = np.inf, 0
+    return (
+        H,
+        weights,
+        H @ rng.normal(size=(n, 2)) + (weights < np.inf)[:, None] * rng.normal(size=(3 * n, 2)),
+    )
+
+
+@given(st.integers(0, 10**6), st.integers(4, 25), st.integers(0, 3), st.booleans(), FORMS)
+def test_solutions_and_covariances(seed, n, exact, repeat, form):
+    H, weights, r = problem(seed, n, exact)
+    if repeat and exact:
+        H[3], weights[3], r[3] = 2 * H[0], np.inf, 2 * r[0]
+    held = weights == np.inf
+    finite = np.where(held, 0, weights)
+    gain = H.T * finite @ H
+    free = linalg.null_space(H[held]) if exact else np.eye(n)
+    covariance = free @ np.linalg.inv(free.T @ gain @ free) @ free.T
+    x = np.linalg.pinv(H[held]) @ r[held]
+    x += covariance @ (H.T * finite @ (r - H @ x))
+
+    factor, rows = factorize(form(H), weights), np.array([n, 0, 2 * n + 1])
+    assert factor.observable
+    for measured, expected in [
+        (factor.solve(r), x),
+        (factor.solve(r[:, 0]), x[:, 0]),
+        (factor.solve_normal(H.T * finite @ r, r), x),
+        (factor.state_variance(), covariance.diagonal()),
+        (factor.fitted_variance(), np.diag(H @ covariance @ H.T)),
+        (factor.fitted_covariance(rows), H[rows] @ covariance @ H[rows].T),
+        (factor.influence(rows), covariance @ H[rows].T),
+    ]:
+        np.testing.assert_allclose(measured, expected, atol=1e-8, rtol=1e-7)
+
+
+@given(st.integers(0, 10**6), FORMS)
+def test_a_dependent_column_is_reported_and_still_fits(seed, form):
+    H, weights, r = problem(seed, 8, 0)
+    H[:, 5] = H[:, 1] - 2 * H[:, 2]
+    factor, root = factorize(form(H), weights), np.sqrt(weights)
+    assert not factor.observable
+    best = np.linalg.lstsq(root[:, None] * H, root * r[:, 0])[0]
+    np.testing.assert_allclose(root * (H @ factor.solve(r[:, 0])), root * (H @ best), atol=1e-7)
+
+
+def test_a_large_problem_has_exact_covariances_nearby():
+    n = 2000
+    H = sparse.vstack(
+        [sparse.eye_array(n), sparse.eye_array(n - 1, n) - sparse.eye_array(n - 1, n, k=1)],
+        format="csr",
+    )
+    factor, rows, seen = factorize(H, np.ones(2 * n - 1)), np.arange(0, 2 * n - 1, 100), []
+    for chunk, region, covariance in factor.nearby_covariances(rows):
+        whole = H @ factor.solve_normal(H[chunk].toarray().T)
+        np.testing.assert_allclose(covariance, whole[region], atol=1e-12)
+        assert np.abs(np.delete(whole, region, axis=0)).max(initial=0) < 1e-9
+        seen += chunk.tolist()
+    assert sorted(seen) == rows.tolist()
+    assert len(region) < H.shape[0]
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_constraints_hold_to_rounding_at_any_scale(form):
+    H, weights, r = problem(1, 20, 6)
+    for scale in (1e-12, 1, 1e12):
+        x = factorize(form(H), scale * weights).solve(r)
+        np.testing.assert_allclose(H[:6] @ x, r[:6], atol=1e-11)

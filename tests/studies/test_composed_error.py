@@ -1,0 +1,157 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from papers.errors import InputError
+from papers.estimators.composed_error import minimise_composed_error
+from papers.lab.run import Run
+from papers.studies.composed_error import (
+    fourteen_bus,
+    identification,
+    innovation,
+    printed,
+    procedure,
+    protocol,
+    single_error,
+    theorem,
+    three_bus,
+    two_bus,
+)
+from papers.studies.composed_error.forms import COMPOSED, FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.settings import DEFAULTS, Settings
+
+
+def test_two_bus_network_carries_the_papers_flows():
+    bench = two_bus.bench(DEFAULTS)
+    assert bench.truth == pytest.approx([1.0526, 0.120])
+    slopes = np.array([[np.cos(two_bus.ANGLE)], [np.sin(two_bus.ANGLE)]]) / two_bus.REACTANCE
+    assert bench.model.jacobian(bench.x) == pytest.approx(slopes)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_one_spare_reading_cannot_locate_an_error(form):
+    bench = two_bus.bench(DEFAULTS)
+    named = {Snapshot(bench, bench.spike(i, b)).peak(form)[0] for i in (0, 1) for b in (-10, 10)}
+    assert len(named) == 1
+
+
+def test_three_bus_fit_does_not_depend_on_its_start():
+    rng = np.random.default_rng(0)
+    for _ in range(3):
+        start = three_bus.START * rng.uniform(0.3, 1.4, 10).clip(np.r_[[0] * 8, 0.8, 0.8])
+        assert three_bus.fit_table1(start=start) == pytest.approx(three_bus.fitted(), abs=2e-3)
+
+
+def test_three_bus_readings_follow_from_the_drawn_parameters():
+    V, z = three_bus.state(three_bus.fitted()), three_bus.impedances(three_bus.fitted())
+    bench = three_bus.bench(DEFAULTS)
+    flow = V[2] * np.conj((V[2] - V[1]) / z[2])
+    assert bench.truth[bench.labels.index("Q3-2")] == pytest.approx(flow.imag)
+
+
+@pytest.mark.parametrize("meter_set", fourteen_bus.METER_SETS)
+def test_each_meter_set_checks_the_readings_of_table2(meter_set):
+    bench = fourteen_bus.bench(DEFAULTS, meter_set)
+    rows = [bench.labels.index(label) for label in printed.table2()["reading"]]
+    assert bench.design.checked[rows].all()
+
+
+def test_the_form_with_eq_18_uses_its_minimum():
+    bench = three_bus.bench(DEFAULTS)
+    errors = np.cos(np.arange(11))
+    fit = minimise_composed_error(bench.model, bench.read(errors), bench.sigma, bench.x)
+    assert Snapshot(bench, errors).errors(COMPOSED).objective == pytest.approx(fit.objective, 1e-4)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_search_stops_where_a_scan_would(sign):
+    bench, stop = three_bus.bench(DEFAULTS), (LNRT, PERCENTAGE)
+    noise = np.random.default_rng(0).normal(size=11)
+
+    def passes(reading, size):
+        snapshot = Snapshot(bench, noise + bench.spike(reading, size))
+        return all(sign * snapshot.statistics(form)[reading] > 3 for form in stop)
+
+    for reading in range(0, 11, 2):
+        added, _ = protocol.raise_until_detected(bench, noise, reading, sign, stop, 3)
+        sizes = sign * protocol.STEP * np.arange(1, 200)
+        assert added == pytest.approx(next(size for size in sizes if passes(reading, size)))
+
+
+def test_the_smallest_error_just_reaches_the_threshold():
+    bench = single_error.chosen_bench(DEFAULTS)
+    sizes = innovation.smallest_errors(DEFAULTS)["smallest_sigmas"]
+    for reading in range(0, bench.model.m, 7):
+        snapshot = Snapshot(bench, bench.spike(reading, sizes[reading]))
+        assert snapshot.statistics(LNRT)[reading] == pytest.approx(3, rel=0.02)
+
+
+def test_detection_probability_is_a_noncentral_chi_square_tail():
+    chance = innovation.detection_probability(np.array([0.75]), np.array([5.0]), 2.5)
+    assert chance == pytest.approx(stats.ncx2.sf(2.5**2, 1, (5 * 0.6) ** 2))
+
+
+def test_rescaling_a_statistic_gains_nothing_at_equal_false_alarms():
+    rng = np.random.default_rng(0)
+    classical = pd.DataFrame(
+        {"clean_peak": rng.uniform(1, 3, 200), "peak": rng.uniform(1, 6, 200), "named": True}
+    )
+    doubled = (2 * classical).assign(named=True, form=PERCENTAGE)
+    trials = pd.concat([classical.assign(form=LNRT), doubled]).assign(case="any", failed=False)
+    ours, theirs = identification.comparison(DEFAULTS, trials).iloc[::-1].itertuples()
+    assert ours.found.low > theirs.found.high
+    assert (ours.lead.low, ours.lead.high) == (0, 0)
+
+
+def test_weights_that_make_a_reading_critical_count_against_the_theorem():
+    found = theorem.increments(Settings(share=0.03, floor=0.00005))
+    assert np.isinf(found["rival"]).any()
+    assert found["rival"].notna().all()
+
+
+def test_the_theorem_table_keeps_counts_with_their_labels():
+    found = pd.DataFrame(
+        {"network": network, "form": form, "rival": 2 if (network, form) == ("a", COMPOSED) else 0}
+        for network in ("b", "a", "a")
+        for form in FORMS
+    )
+    shown = theorem.table(found).data.set_index("Test")
+    assert shown.loc[COMPOSED].to_dict() == {"b": "1 of 1", "a": "0 of 2"}
+    assert shown.loc[LNRT].to_dict() == {"b": "1 of 1", "a": "2 of 2"}
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("error_sizes", [8, 3]), ("error_sizes", 3), ("error_counts", [2, 2]), ("floor", 0)],
+)
+def test_impossible_parameters_are_refused_by_name(name, value):
+    with pytest.raises(InputError, match=name):
+        Settings.checked({name: value})
+
+
+@pytest.mark.slow
+def test_every_parameter_changes_the_result(every_parameter_matters):
+    single, several = single_error.experiment, procedure.experiment
+
+    def rates(run: Run):
+        return identification.comparison(run.settings, single(run))
+
+    every_parameter_matters(
+        Settings,
+        base={"trials": 2, "error_counts": [2]},
+        cases={
+            "seed": (1, single),
+            "trials": (3, single),
+            "network": ("case9", single),
+            "metering": ("full", single),
+            "share": (0.02, single),
+            "floor": (0.001, single),
+            "sigma": (0.002, single),
+            "threshold": (2, rates),
+            "alpha": (0.5, several),
+            "error_sizes": ([4, 5], single),
+            "error_counts": ([3], several),
+            "simultaneous_size": (5, several),
+        },
+    )

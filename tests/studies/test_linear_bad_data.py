@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from papers import InputError
+from papers.lab.run import Run
+from papers.studies.linear_bad_data import constants, metering, power, weights
+from papers.studies.linear_bad_data.gaussian import Draw
+from papers.studies.linear_bad_data.settings import Settings
+from papers.studies.linear_bad_data.sweeps import Sweep
+
+
+def test_sweep_compares_on_the_same_draws():
+    # Trials differ a hundredfold, but within each the order of the weights is the same.
+    sizes = np.geomspace(1, 100, 10)[:, None, None]
+    sweep = Sweep("rho", [0, 0.5], [1, 2, 6], sizes * np.array([[1, 2, 4], [3, 1, 1]]))
+    ratio = sweep.ratio(2, 0, 0)
+    assert (ratio.low, ratio.high) == pytest.approx((4, 4))
+    assert sweep.gap_to_best_rival(0, 0).value == pytest.approx(-sizes.mean())
+    assert sweep.best_lams()[0].tolist() == [1, 4]
+    assert sweep.winners().endswith("λ = 1 at ρ = 0; to λ = 2 at ρ = 0.5.")
+
+
+def test_sign_flips_touch_only_their_readings():
+    draw = Draw.of(np.random.default_rng(0), 8, 3)
+    assert draw.readings(0, 2, None) / (draw.H @ draw.x) == pytest.approx([-1] * 2 + [1] * 6)
+
+
+def test_the_network_has_the_papers_meters_and_flips():
+    settings = Settings()
+    bench = metering.Bench.of(settings, anchored=True)
+    labels = np.array(bench.model.meters.labels(bench.model.network))
+    added = power.flipped_signs(settings, bench, np.random.default_rng(0), 0.0)
+    assert (len(labels), labels[-1]) == (101, "V1")
+    assert labels[added != 0].tolist() == ["P2", "P3", "P5", "P26", "P30", "Q30"]
+    assert added[added != 0] == pytest.approx(-2 * bench.model.h(bench.x)[added != 0])
+    assert bench.fit(0 * added, 7) == (0, True)
+    assert np.count_nonzero(bench.disturbance(np.random.default_rng(0), 0, 0.06, 1)[:100]) == 6
+
+
+@pytest.mark.parametrize(
+    ("values", "name"),
+    [
+        ({"states": 150}, "states"),
+        ({"wrong": 151}, "wrong"),
+        ({"lams": [1, 2]}, "lams"),
+        ({"rhos": [0.5, 0.1]}, "rise"),
+        ({"lam_step": 20}, "lam_step"),
+        ({"network": "case9241pegase"}, "case_ieee30"),
+        ({"network": "case14"}, "flipped_p names bus 30"),
+    ],
+)
+def test_impossible_settings_are_refused(values, name):
+    with pytest.raises(InputError, match=name):
+        Settings.checked(values)
+
+
+def test_a_run_off_the_papers_values_withholds_its_verdict():
+    run = Run(Settings(trials=2, readings=20, states=4))
+    run.judge([*weights.share_claims(weights.growing_share(run)), *weights.program_claims(run)])
+    assert run.verdict("middle_lam_is_best") == "inconclusive"
+    assert run.verdict("limits") == "reproduced"
+
+
+@pytest.mark.slow
+def test_every_parameter_changes_the_result(every_parameter_matters):
+    def amplification(run):
+        return constants.amplification_curve(run.settings.delta)
+
+    def errors(experiment):
+        return lambda run: [each.error.tolist() for each in np.atleast_1d(experiment(run))]
+
+    flips, shares = errors(weights.sign_flips), errors(weights.growing_share)
+    noisy, spoiled = errors(power.by_noise), errors(power.by_share)
+    small = {"trials": 1, "readings": 30, "states": 5, "lam_step": 2}
+    few = {"grid_noise_levels": [0.01], "grid_search_lams": [7], "grid_rhos": [0.03]}
+    every_parameter_matters(
+        Settings,
+        base=small | few,
+        cases={
+            "seed": (1, flips),
+            "trials": (2, flips),
+            "delta": (0.3, amplification),
+            "readings": (31, flips),
+            "states": (6, flips),
+            "wrong": (3, flips),
+            "noise_levels": ([0.3], flips),
+            "lam_step": (3, flips),
+            "lam_max": (5, flips),
+            "rhos": ([0.25], shares),
+            "sigma": (0.1, shares),
+            "error_sigma": (2, shares),
+            "lams": ([0.05, 3, 15], shares),
+            "network": ("case30", noisy),
+            "flow_share": (1, noisy),
+            "grid_noise_levels": ([0.02], noisy),
+            "max_iterations": (1, noisy),
+            "flipped_p": ([4], noisy),
+            "flipped_q": ([5], noisy),
+            "grid_search_lams": ([2], noisy),
+            "grid_error_sigma": (0.1, spoiled),
+            "grid_lams": ([0.5, 4, 12], spoiled),
+            "grid_rhos": ([0.01], spoiled),
+            "grid_sigma": (0.01, spoiled),
+        },
+    )

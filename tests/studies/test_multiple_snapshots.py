@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from papers.errors import InputError
+from papers.estimators.row_sparse import row_sparse
+from papers.lab.run import Run
+from papers.studies.multiple_snapshots import identifiability, lengths, moving, sensitivity
+from papers.studies.multiple_snapshots.scoring import Scorer
+from papers.studies.multiple_snapshots.settings import Settings
+from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, system
+
+
+@pytest.mark.slow
+def test_every_parameter_changes_the_result(every_parameter_matters):
+    changes = {
+        "seed": 1,
+        "trials": 3,
+        "network": "case30",
+        "snapshots": [3],
+        "sigma": 0.01,
+        "state_spread": 0.01,
+        "error_size": 0.2,
+        "areas": 2,
+        "errors_per_area": 2,
+        "budget": 0.5,
+        "alpha": 0.9,
+    }
+    cases = {name: (value, lengths.experiment) for name, value in changes.items()}
+    cases["budgets"] = [0.3], sensitivity.experiment
+    cases |= {"window": (3, moving.experiment), "move_rates": ([0.7], moving.experiment)}
+    base = {"trials": 2, "snapshots": [2], "budgets": [1], "window": 2, "move_rates": [0.5]}
+    every_parameter_matters(Settings, base, cases)
+
+
+@pytest.mark.parametrize("values", [{"areas": 15}, {"errors_per_area": 7}, {"snapshots": [0]}])
+def test_impossible_values_are_refused(values):
+    with pytest.raises(InputError, match=next(iter(values))):
+        Settings.checked(values)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.5, 1]))
+def test_every_area_holds_three_errors_in_every_snapshot(seed, rate):
+    grid = system(Settings())
+    draw = grid.draw(np.random.default_rng(seed), REVERSAL, 3, rate)
+    assert sorted(np.concatenate(grid.pools)) == list(range(108))
+    assert all((draw.bad[pool].sum(axis=0) == 3).all() for pool in grid.pools)
+    assert rate > 0 or (draw.bad[:, 0] == draw.bad.T).all()
+    np.testing.assert_array_equal(draw.y, np.where(draw.bad, -1, 1) * draw.honest)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_chapter_scores_the_public_estimator(kind):
+    grid = system(Settings())
+    draw = grid.draw(np.random.default_rng(3), kind, 3)
+    fit = row_sparse(grid.model, draw.y, 0.005, grid.model.flat_start())
+    scored = Scorer(grid, draw).stages(range(3), 1.0)[0]
+    assert scored["error"] == pytest.approx(((fit.x - draw.states) ** 2).sum() / 3, rel=1e-3)
+    assert scored["found"] == fit.bad[draw.bad].mean()
+
+
+@pytest.mark.parametrize("network", ["case14", pytest.param("case57", marks=pytest.mark.slow)])
+def test_the_twin_explanation_is_sparser_and_needs_only_the_meters_of_one_spur(network):
+    pair = identifiability.twins(Run(Settings(network=network)))
+    assert len(pair.meters) == 8
+    assert np.count_nonzero(pair.other_errors) == 7
+
+
+def test_a_mirror_image_is_the_same_state():
+    grid = system(Settings())
+    mirrored = grid.centre * np.repeat([1, -1], [13, 14]) + 2 * np.pi * np.eye(27)[4]
+    np.testing.assert_allclose(grid.model.h(mirrored), grid.model.h(grid.centre), atol=1e-12)
+    assert grid.squared_error(mirrored, grid.centre) < 1e-24
+
+
+def test_the_safeguard_rescues_runs_that_full_steps_lose():
+    grid = system(Settings())
+    draws = (grid.draw(np.random.default_rng(seed), REVERSAL, 1) for seed in range(80))
+    scores = [Scorer(grid, draw).stages(range(1), 1.0)[0] for draw in draws]
+    rescued = [score["error"] for score in scores if score["rescued"]]
+    assert rescued
+    assert np.median(rescued) < 0.01
+
+
+def test_the_chance_of_a_bad_majority_matches_a_simulation():
+    run = Run(Settings(areas=1, errors_per_area=28))
+    pair, rng = identifiability.twins(run), np.random.default_rng(0)
+    draws = (pair.grid.draw(rng, GAUSSIAN, 1) for _ in range(600))
+    share = np.mean([draw.bad[pair.meters].sum() >= 4 for draw in draws])
+    assert identifiability.claims(run, pair)[-1].measured.value == pytest.approx(share, abs=0.04)

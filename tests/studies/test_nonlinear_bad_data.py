@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import papers
+from papers.lab.run import Run
+from papers.studies.linear_bad_data import constants
+from papers.studies.nonlinear_bad_data import convergence, example, experiments, model, power
+from papers.studies.nonlinear_bad_data.settings import Settings
+
+
+@given(st.floats(-3, 3), st.floats(-3, 3))
+def test_the_example_has_its_formulas_and_their_derivatives(a, b):
+    s, d, x = a + b, a - b, np.array([a, b])
+    sin, cos = np.sin, np.cos
+    spirals = [[t * sin(t), t * cos(t)] for t in (s, d, a, b)]
+    crossed = [s * sin(d), d * sin(s), s * cos(d), d * cos(s)]
+    np.testing.assert_allclose(
+        model.h(x), np.concatenate([*spirals[:2], crossed, *spirals[2:]]), atol=1e-12
+    )
+    differences = papers.FunctionModel(model.h).jacobian(x)
+    np.testing.assert_allclose(model.jacobian(x), differences, atol=1e-7)
+
+
+def test_the_decoder_finds_both_twins():
+    twin = np.array([np.pi / 2, 0])
+    found = papers.l0_decode(model.h, model.h(twin), [0.9 * twin, -0.9 * twin], max_errors=1)
+    np.testing.assert_allclose([found.x, *found.rivals], [twin, -twin], atol=1e-9)
+
+
+def test_digits_are_counted_from_the_printed_text():
+    assert example.digits_off("1.6590", 1.6593) == pytest.approx(3)
+    assert example.digits_off("2.96e-4", 2.98e-4) == pytest.approx(2)
+
+
+def test_the_promised_region_converges():
+    points = convergence.starting_points(Run(Settings(map_points=10)))
+    promised = points[points["outcome"] == 3]
+    assert len(promised) > 0
+    assert promised["converges"].all()
+    assert (promised["after"] <= promised["beta"] * promised["before"]).all()
+
+
+@pytest.mark.parametrize("values", [{"first_guess": [1]}, {"wrong_reading": 13}, {"grid_rho": 2}])
+def test_impossible_settings_are_refused(values):
+    with pytest.raises(papers.InputError, match=next(iter(values))):
+        Settings.checked(values)
+
+
+@pytest.mark.slow
+def test_every_parameter_changes_the_result(every_parameter_matters):
+    def shares(run):
+        return experiments.by_share(run).error.tolist()
+
+    def search(run):
+        return experiments.search(run).error.tolist()
+
+    def network(run):
+        return power.by_noise(run)[0].error.tolist()
+
+    every_parameter_matters(
+        Settings,
+        base={
+            "trials": 1,
+            "readings": 30,
+            "states": 5,
+            "grid_noise_levels": [0.01],
+            "map_points": 4,
+        },
+        cases={
+            "seed": (1, shares),
+            "trials": (2, shares),
+            "delta": (0.3, constants.amplification_figure),
+            "readings": (40, shares),
+            "states": (4, shares),
+            "rhos": ([0.15], shares),
+            "sigma": (0.2, shares),
+            "error_sigma": (3, shares),
+            "lams": ([0.05, 3, 18], shares),
+            "wrong": (2, search),
+            "noise_levels": ([0.7], search),
+            "lam_step": (1, search),
+            "lam_max": (4, search),
+            "network": ("case14", network),
+            "flow_share": (0.9, network),
+            "grid_noise_levels": ([0.03], network),
+            "grid_error_sigma": (0.2, network),
+            "grid_lams": ([0.5, 3, 12], network),
+            "grid_rho": (0.02, network),
+            "max_iterations": (2, network),
+            "first_guess": ([0.2, 0.1], example.iterates),
+            "near_state": ([0.3, 0.4], example.iterates),
+            "far_state": ([0.5, 1], example.iterates),
+            "wrong_reading": (7, example.iterates),
+            "gross_error": (-1, example.iterates),
+            "map_points": (3, convergence.starting_points),
+        },
+    )
+
+
+def test_the_factor_stays_below_one_all_round_the_guaranteed_region():
+    settings = Settings(map_points=10)
+    radius = convergence.starting_points(Run(settings))["radius"].iloc[0]
+    state, support = np.array(settings.near_state), [settings.wrong_reading - 1]
+    rays = np.vstack([np.eye(2), -np.eye(2), np.random.default_rng(0).normal(size=(60, 2))])
+    starts = state + radius * rays / np.abs(rays).sum(axis=1, keepdims=True)
+    assert max(convergence.factor(x, state, support) for x in starts) == pytest.approx(1, abs=1e-3)

@@ -1,0 +1,166 @@
+from typing import get_args
+
+import numpy as np
+import pytest
+
+from papers import InputError, clocks
+from papers.lab.run import Run
+from papers.studies import pmu_sites
+from papers.studies.state_and_time import (
+    answer,
+    convergence,
+    efficiency,
+    frames,
+    hybrid,
+    phasors,
+    rates,
+    scenes,
+    schemes,
+    site_map,
+    theory,
+    threshold,
+)
+from papers.studies.state_and_time.settings import Case, Settings
+
+SMALL = {
+    **{"trials": 1, "sensors": 6, "readings": 2, "states": 3, "bins": 12, "frame_length": 8},
+    **{"frame_lengths": [6], "gossip_rounds": [3], "threshold_readings": 2, "state_sizes": [3]},
+    **{"mixed_factors": [1, 2, 2], "network": "case14", "offset_spreads": [1e-3]},
+    **{"grid_frame_length": 4, "grid_iterations": 2, "tolerance": 0.01},
+}
+
+
+def static(run):
+    return phasors.experiment(run, pmu_sites.place(run.settings.network))
+
+
+def transient(run):
+    return hybrid.errors(hybrid.example(run, pmu_sites.place(run.settings.network)))
+
+
+@pytest.mark.slow
+def test_every_parameter_changes_the_result(every_parameter_matters):
+    linear = {
+        **{"seed": 1, "trials": 2, "sensors": 7, "readings": 3, "states": 2, "factor": 3},
+        **{"noise_variance": 0.1, "offset_limit": 0.3, "bins": 16, "tolerance": 0.1},
+        **{"link_probability": 0.9, "gossip_rounds": [4], "frame_lengths": [8]},
+    }
+    every_parameter_matters(
+        Settings,
+        base=SMALL,
+        cases={name: (value, frames.experiment) for name, value in linear.items()}
+        | {
+            "frame_length": (10, threshold.experiment),
+            "threshold_readings": (3, threshold.experiment),
+            "state_sizes": ([4], threshold.experiment),
+            "mixed_factors": ([1, 2, 3], efficiency.experiment),
+            "network": ("case30", static),
+            "grid_noise": (0.02, static),
+            "offset_spreads": ([2e-3], static),
+            "fluctuation": (0.02, transient),
+            "grid_frame_length": (5, transient),
+            "damping": (10, transient),
+            "grid_iterations": (3, transient),
+        },
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"sensors": 4, "states": 1, "readings": 1, "state_sizes": [1], "threshold_readings": 1},
+        {"factor": 3, "offset_limit": 1, "noise_variance": 10, "offset_spreads": [1]}
+        | {"gossip_rounds": [1], "fluctuation": 0.1, "damping": 0.01, "grid_iterations": 9},
+        {"noise_variance": 1e-8, "offset_limit": 0.05, "grid_noise": 1e-6, "frame_lengths": [4]}
+        | {"offset_spreads": [1e-9], "mixed_factors": [1, 1, 1], "grid_iterations": 1, "trials": 5},
+    ],
+)
+def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
+    monkeypatch.setenv("PAPERS_JOBS", "1")
+    run = Run(Settings.checked(SMALL | changes))
+    placement, ranks = pmu_sites.place(run.settings.network), theory.Ranks(run)
+    lengths, sizes, recovery = (
+        e(run) for e in (frames.experiment, threshold.experiment, threshold.recovery_experiment)
+    )
+    path, variants, decay = (
+        convergence.example(run),
+        convergence.experiment(run),
+        rates.experiment(run),
+    )
+    periodic, both = efficiency.experiment(run), efficiency.sweep_experiment(run)
+    spreads, grid = static(run), hybrid.example(run, placement)
+    exhibits = [
+        *(frames.figure(run, lengths), frames.reading(run, lengths), schemes.sampling()),
+        *(frames.retiming_figure(run, lengths), schemes.retiming(), ranks.table(), ranks.reading()),
+        *(threshold.figure(run, sizes), threshold.recovery_table(recovery), rates.figure(decay)),
+        *(convergence.figure(path), convergence.table(run, variants), site_map.figure(placement)),
+        *(efficiency.table(run, periodic), efficiency.reading(periodic), phasors.figure(spreads)),
+        *(efficiency.sweep_table(both), hybrid.figure(run, grid), hybrid.reading(run, grid)),
+    ]
+    claims = [
+        *theory.model_claims(run), *ranks.claims(), *theory.continent_claims(),
+        *frames.claims(run, lengths, frames.window_experiment(run)),
+        *frames.retiming_claims(run, lengths), *threshold.claims(run, sizes, recovery),
+        *convergence.claims(run, path, variants), *rates.claims(decay),
+        *efficiency.sweep_claims(run, both), *phasors.claims(run, placement, spreads),
+        *hybrid.claims(run, grid),
+        *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),
+    ]  # fmt: skip
+    text = run.judge(claims).text + answer.text(run, lengths, recovery, grid) + repr(exhibits)
+    assert len({claim.id for claim in claims}) == len(claims)
+    assert " nan" not in text
+    assert run.verdict("state-decay") == "inconclusive"
+    assert run.verdict("aliasing-model") == "reproduced"
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"bins": 100}, "longest frame"),
+        ({"state_sizes": [18]}, "state_sizes must stay below"),
+        ({"states": 24}, "states must be fewer"),
+        ({"readings": 9}, "more readings than"),
+        ({"gossip_rounds": [5, 2]}, "rise strictly"),
+        ({"mixed_factors": [5, 7, 1]}, "common multiple"),
+        ({"mixed_factors": [3, 3, 3]}, "more readings per period"),
+        ({"network": "case9241pegase"}, "network"),
+    ],
+)
+def test_impossible_settings_are_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        Settings.checked(changes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", get_args(Case))
+def test_every_network_has_a_placement_that_works(name):
+    placement = pmu_sites.place(name)
+    sites, voltages = placement.sites(0.01, placement.many), placement.case.voltages[None]
+    bound = clocks.cramer_rao(sites, voltages, np.zeros(pmu_sites.SITES), static=True)
+    assert bound.unidentifiable == bound.undetermined_states == ()
+    grid = hybrid.example(Run(Settings.checked(SMALL | {"network": name})), placement)
+    assert len(grid.unseen) > 0
+    assert np.isfinite(grid.bound.known_clock_variance).all()
+
+
+def test_the_score_covers_the_middle_thirty_percent():
+    estimate = np.zeros((40, 1))
+    estimate[[13, 14, 26, 27]] = 1
+    assert scenes.central_error(estimate, 0 * estimate) == pytest.approx(2 / 13)
+
+
+def test_the_expected_mismatch_agrees_with_random_signals():
+    settings, rng = Settings(), np.random.default_rng(0)
+    state = rng.normal(size=(48, 400)) + 0j
+    shares = [
+        theory.mismatch([clocks.Sensor(np.eye(400), factor=2)], state, np.array([b]), False)
+        for b in (0.0625, 0.1875, 0.3125, 0.4375)
+    ]
+    assert theory.expected_mismatch(settings, 24) == pytest.approx(np.mean(shares), rel=0.15)
+
+
+def test_the_continental_count_by_hand():
+    # 5000 A + 30000 >= 20000 A up to A = 2; with 3000 A, up to 1.76; against 10000 A, up to 4.29.
+    assert [theory.largest_factor(*case) for case in ((5, 2), (3, 2), (3, 1))] == [2, 1, 4]
