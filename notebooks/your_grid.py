@@ -1,0 +1,188 @@
+# %% [markdown]
+# # Finding the bad meters in your own grid
+#
+# This chapter rebuilds no paper. It puts the book's estimators to work on a file of readings.
+#
+# **The question.** You have a pandapower network and a spreadsheet from the control room. What is
+# the state, which meters should you distrust, and how far can you trust that answer?
+
+# %% [markdown]
+# ## Parameters
+#
+# Give your own `network` and `readings`, and this page becomes a report on your grid. The
+# [manual](../manual/files.md) lists the file formats.
+
+# %% tags=["parameters"]
+seed = 0  # seed of every random draw
+trials = None  # trials of every experiment; None gives each its own count
+network = "case_ieee30"  # a pandapower case name, or a network file
+readings = None  # a CSV or xlsx file; None takes the sample, or the network's own
+method = "robust"  # the estimator
+error_size = 10.0  # the error planted in the drill, in standard deviations
+
+# %%
+import papers
+from papers.errors import warnings_kept
+from papers.lab import start
+from papers.lab.intervals import proportion
+from papers.publish.report import write_chapter_results
+from papers.studies.your_grid import drill, findings, inputs
+from papers.studies.your_grid.settings import Settings
+
+run = start(Settings, globals())
+
+# %% [markdown]
+# ## The readings
+#
+# Each row is one reading: what is measured, where, its value, and the standard deviation of the
+# meter's noise. Columns, units and signs are those of pandapower's `net.measurement`. The sample
+# file was simulated from a power flow of the IEEE 30-bus system, and some of its meters were then
+# spoilt.
+
+# %%
+notes = []  # warnings about the input, for this page and the report
+with warnings_kept(notes):
+    net = papers.read_network(network)
+    table, origin = inputs.load(run, net)
+inputs.first_rows(table, origin)
+
+# %% [markdown]
+# ## The method
+#
+# Least squares lets a bad reading pull the whole estimate, so the largest residuals need not mark
+# the bad meters (see the [primer](../notation.md)). The default method, `robust`, takes one idea
+# from each family in this book, in three steps.
+#
+# 1. **Fit robustly.** With $r_i$ the residual of reading $i$, minimise
+#    $\sum_i \log(1 + r_i^2 / c^2\sigma_i^2)$ for a scale $c$ of a few units. A small residual
+#    costs its square, as in least squares. The pull of a large one fades, so a reading that is
+#    wrong a thousandfold is simply ignored.
+# 2. **Identify.** Start from the readings that this fit left far behind, and search nearby for the
+#    most probable set of bad ones. A reading is never taken out if that would leave a bus
+#    unobservable. If another set explains the data about as well, the readings in dispute are
+#    reported as an *undecided group*, and the error bars widen.
+# 3. **Refit.** Run least squares on the rest, which is the best use of good readings.
+#
+# The [API reference](../manual/api.md) has the details, and the
+# [next chapter](comparison.ipynb) measures it against the others. One call does it all:
+
+# %%
+with warnings_kept(notes):
+    result = papers.estimate(net, table, method)
+print(result.summary())
+
+# %%
+inputs.warnings_shown(notes)
+
+# %% [markdown]
+# ## The meters to distrust
+#
+# Compare each reading with its estimate, which is what the other meters imply. The pattern often
+# names the fault: the opposite sign means swapped leads, and a factor of 1,000 a wrong unit.
+
+# %%
+findings.suspect_table(result)
+
+# %%
+findings.suspect_map(result)
+
+# %%
+run.judge(findings.claims(run, result))
+
+# %% [markdown]
+# ## The state
+#
+# Look at how far least squares, which believes every meter, lies outside the error bars.
+
+# %%
+with warnings_kept([]):  # What least squares warns of is no finding about the result above.
+    plain = papers.estimate(net, table, "wls")
+findings.voltage_profile(result, plain)
+
+# %% [markdown]
+# ## What would have gone unnoticed?
+#
+# A clean bill of health is worth only as much as the meters check each other. So we hold a drill
+# on this very set of meters: take the estimate for the truth, draw new noise, plant an error in one
+# meter chosen at random, and estimate again. The [innovation index](composed_error.ipynb) of a
+# meter says how much of its error shows in the residual. Where errors are missed at a low index, a
+# further meter nearby would help more than a better method.
+
+# %%
+drills = drill.experiment(run, net, result)
+drill.figure(run, drills)
+
+# %%
+run.judge(drill.claims(drills))
+
+# %% [markdown]
+# ## The report
+#
+# Under `papers run`, the next cell writes `report.html` and the tables of buses, branches and
+# readings into the output folder. To get only those, without a notebook, use
+# [`papers estimate`](../manual/estimating.md).
+
+# %%
+write_chapter_results(result, network, notes)
+
+# %% [markdown]
+# ## Claims
+#
+# These are the book's own.
+
+# %%
+run.claims_table()
+
+# %% [markdown]
+# ## Choices and limits
+#
+# - The network is taken to be right. A switch in the wrong position, or a wrong tap, shows as a
+#   cluster of suspect meters around it.
+# - The standard deviations are taken to be right. If they are too small, good meters are flagged.
+# - Errors that together look like another state cannot be seen by any method.
+# - With several snapshots, the state and the drill on this page are those of the first.
+#
+# ## On your own data
+#
+# With no readings at hand, simulate some. Then replace `simulated` by
+# `papers.read_readings("readings.csv")`.
+
+# %%
+grid = papers.read_network("case118")
+simulated = papers.simulate_readings(grid, seed=1, bad=4)
+found = papers.estimate(grid, simulated).measurements
+
+print("planted:", simulated.query("gross_error != 0")["name"].tolist())
+print("flagged:", found.query("bad")["name"].tolist())
+
+# %% [markdown]
+# ## Three things to try
+#
+# Let the classical method loose on the same file:
+#
+# ```bash
+# papers run your_grid -p method lnr -p trials 20 --out out/classical
+# ```
+#
+# Find out how small an error these meters can reveal:
+#
+# ```bash
+# papers run your_grid -p error_size 5 -p trials 100 --out out/small
+# ```
+#
+# Take a larger network, with simulated readings:
+#
+# ```bash
+# papers run your_grid -p network case118 -p trials 20 --out out/case118
+# ```
+
+# %% tags=["answer"]
+measured = result.measurements
+outcome = "converged" if result.converged else "**did not converge**"
+run.answer(f"""
+    **The answer.** On {len(measured):,} readings, `{method}` {outcome}. It flagged
+    {measured["bad"].sum():,} as bad, and found {measured["critical"].sum():,} that nothing checks.
+    In a drill on the same meters, the share of single {run.settings.error_size:g}σ errors that it
+    named was {proportion(drills["named"])}, and the share of clean snapshots in which it raised an
+    alarm was {proportion(drills["false_alarm"])}.
+""")
