@@ -1,0 +1,201 @@
+"""Least squares and ``robust`` on large networks, beside pandapower and power-grid-model.
+
+Every network has v, p and q metered at each bus, and p and q at both ends of each branch.
+With ``--methods``, time every method on 9,241 buses instead, with exact zero injections.
+"""
+
+import logging
+import pickle
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+import pandapower.estimation
+import power_grid_model as pgm
+from timing import Targets, cpu_seconds, in_turns
+
+import papers
+from papers.diagnosis.methods import METHODS
+from papers.grid import GridModel, Kind, Place, full_metering, load_case
+from papers.grid.cases import solved_net
+
+LARGEST = "case9241pegase"
+SIGMA_V, SIGMA_POWER = 0.004, 0.01
+# The peak of a fresh process that imports, converts and estimates; ru_maxrss would include ours.
+PEAK_MEMORY = """
+import pickle, re, sys, papers, pathlib, psutil
+papers.estimate(*pickle.load(sys.stdin.buffer))
+status = pathlib.Path("/proc/self/status")
+peak = re.search(r"VmHWM:\\s*(\\d+)", status.read_text()) if status.exists() else None
+print(int(peak[1]) * 1024 if peak else psutil.Process().memory_info().rss)
+"""
+
+
+def planted(name, share, constrained=False):
+    """Return a model, its readings and their deviations, and the mask of the wrong ones."""
+    case, rng = load_case(name), np.random.default_rng(0)
+    meters = full_metering(case.network)
+    model = GridModel(case.network, meters)
+    sigma = np.where(meters.kind == Kind.V, SIGMA_V, SIGMA_POWER)
+    if constrained:
+        empty = case.network.zero_injection[meters.buses(case.network)]
+        sigma[empty & (meters.place == Place.BUS) & (meters.kind != Kind.V)] = 0
+    errors = np.zeros(model.m)
+    wrong = rng.choice(np.flatnonzero(sigma), round(share * model.m), replace=False)
+    errors[wrong] = rng.choice([-1, 1], len(wrong)) * rng.uniform(20, 40, len(wrong))
+    y = model.h(model.state(case.voltages))
+    return (
+        model,
+        np.where(sigma > 0, y + sigma * (rng.normal(size=model.m) + errors), 0),
+        sigma,
+        errors != 0,
+    )
+
+
+def peer_model(model, y):
+    """Give power-grid-model the same network and readings."""
+    network, volts = model.network, 1e5
+    watts, n, b = network.base_mva * 1e6, network.n_buses, network.n_branches
+    ohms, ids, tables = volts**2 / watts, iter(range(10**7)), {}
+
+    def add(component, count, **columns):
+        table = tables[component] = pgm.initialize_array("input", component, count)
+        for name, values in {"id": [next(ids) for _ in range(count)], **columns}.items():
+            table[name] = values
+        return table["id"]
+
+    nodes = add("node", n, u_rated=volts)
+    (ff, ft), (_, tt) = network.admittance.transpose(1, 2, 0)
+    ratio = np.sqrt(np.abs(tt / ff))
+    series = -ft * ratio * np.exp(-1j * network.shift)
+    z, leak = ohms / series, 2 * (tt - series) / ohms
+    branches = add(
+        "generic_branch",
+        b,
+        **{"from_node": network.from_bus, "to_node": network.to_bus, "from_status": 1},
+        **{"to_status": 1, "r1": z.real, "x1": z.imag, "g1": leak.real, "b1": leak.imag},
+        **{"k": ratio, "theta": network.shift},
+    )
+    shunted = np.flatnonzero(network.shunt)
+    shunt = network.shunt[shunted] / ohms
+    add("shunt", len(shunted), node=shunted, status=1, g1=shunt.real, b1=shunt.imag, g0=0, b0=0)
+    add("source", 1, node=network.references, status=1, u_ref=1)
+    # A bus with no appliance would count as an exact zero injection.
+    add("sym_gen", n, node=nodes, status=1, type=0)
+    add(
+        "sym_voltage_sensor",
+        n,
+        measured_object=nodes,
+        u_sigma=SIGMA_V * volts,
+        u_measured=y[:n] * volts,
+    )
+    terminal = pgm.MeasuredTerminalType
+    add(
+        "sym_power_sensor",
+        n + 2 * b,
+        measured_object=np.concatenate([nodes, branches, branches]),
+        measured_terminal_type=np.repeat(
+            [terminal.node, terminal.branch_from, terminal.branch_to], [n, b, b]
+        ),
+        p_measured=y[model.meters.kind == Kind.P] * watts,
+        q_measured=y[model.meters.kind == Kind.Q] * watts,
+        p_sigma=SIGMA_POWER * watts,
+        q_sigma=SIGMA_POWER * watts,
+    )
+    return pgm.PowerGridModel(tables)
+
+
+def beside_pandapower(targets):
+    net = solved_net("case1354pegase")
+    readings = papers.simulate_readings(net, sigma_power=1.0)
+    net.measurement = readings[net.measurement.columns]
+    own = partial(papers.estimate, net, method="wls")
+    peer = partial(pandapower.estimation.estimate, net)
+    start = time.process_time()
+    peer()
+    first = time.process_time() - start
+    ours, theirs = in_turns([own, peer], repeats=5)
+    gap = (own().buses.vm_pu - net.res_bus_est.vm_pu).abs().max()
+    print(f"case1354pegase, WLS with conversion: {ours:.3f} s, pandapower {theirs:.2f} s")
+    print(f"  pandapower's first call, which claims its memory: {first:.2f} s")
+    targets.at_least("  speed-up over a repeated call", theirs / ours, 20)
+    targets.at_most("  largest difference in vm_pu", gap, 1e-6)
+
+
+def beside_power_grid_model(targets):
+    model, y, sigma, _ = planted(LARGEST, 0)
+    peer = partial(
+        peer_model(model, y).calculate_state_estimation,
+        calculation_method="newton_raphson",
+        error_tolerance=1e-8,
+        output_component_types=["node"],
+    )
+    own = partial(papers.wls, model, y, sigma, model.flat_start())
+    spoilt = partial(papers.robust, *planted(LARGEST, 0.02)[:3], model.flat_start())
+    net = solved_net(LARGEST)
+    readings = papers.simulate_readings(net, bad=0.02, sigma_power=1.0)
+    calls = [peer, own, spoilt, partial(papers.estimate, net, readings)]
+    theirs, ours, robust, whole = in_turns(calls, repeats=10)
+
+    gap = np.abs(peer()["node"]["u_pu"] - model.polar(own().x)[0]).max()
+    print(f"{LARGEST}, WLS: {ours:.3f} s, power-grid-model {theirs:.3f} s, {gap:.1e} pu apart")
+    targets.at_most("  time over power-grid-model's", ours / theirs, 2)
+
+    print(f"{LARGEST}, 2% bad, robust from the prepared arrays: {robust:.2f} s")
+    targets.at_most("  time over power-grid-model's WLS", robust / theirs, 10)
+
+    flagged = papers.estimate(net, readings).measurements["bad"]
+    found = (flagged & (readings["gross_error"] != 0)).sum()
+    print(f"{LARGEST}, 2% bad, papers.estimate with conversion and tables: {whole:.2f} s")
+    targets.at_most("  time over power-grid-model's WLS", whole / theirs, 10)
+    targets.at_least("  precision", found / flagged.sum(), 0.99)
+    targets.at_least("  recall", found / (readings["gross_error"] != 0).sum(), 0.99)
+    command, problem = [sys.executable, "-c", PEAK_MEMORY], pickle.dumps((net, readings))
+    peak = subprocess.run(command, input=problem, capture_output=True, check=True).stdout
+    targets.at_most("  peak memory of the process, GB", int(peak) / 1e9, 1)
+
+
+def growth(targets):
+    figures = []
+    for name in ("case118", "case1354pegase", "case2869pegase", LARGEST):
+        model, y, sigma, _ = planted(name, 0.02)
+        run = partial(papers.robust, model, y, sigma, model.flat_start())
+        seconds = cpu_seconds(run, repeats=2)
+        tracemalloc.start()
+        run()
+        figures.append((model.m, seconds, tracemalloc.get_traced_memory()[1] / 1e6))
+        tracemalloc.stop()
+        print("{}, robust: {:,} readings, {:.3f} s, {:.1f} MB".format(name, *figures[-1]))
+    sizes, times, memory = np.log(figures).T
+    targets.at_most("  exponent of time", np.polyfit(sizes, times, 1)[0], 1.25)
+    targets.at_most("  exponent of memory", np.polyfit(sizes, memory, 1)[0], 1.25)
+
+
+def every_method():
+    model, y, sigma, wrong = planted(LARGEST, 0.02, constrained=True)
+    for name, method in METHODS.items():
+        start = time.process_time()
+        fit = method(model, y, sigma, model.flat_start())
+        print(
+            f"{name}: {time.process_time() - start:.1f} s, converged {fit.converged}, "
+            f"{(fit.bad & wrong).sum()} of {wrong.sum()} found, {(fit.bad & ~wrong).sum()} false, "
+            f"constraints met to {np.abs(fit.residual[sigma == 0]).max():.0e}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    targets = Targets()
+    if "--methods" in sys.argv:
+        every_method()
+    else:
+        beside_power_grid_model(targets)
+        growth(targets)
+        beside_pandapower(targets)
+    targets.exit()

@@ -1,0 +1,60 @@
+"""The row-sparse program on IEEE 14: our Newton solver against ECOS, and its growth with L."""
+
+import numpy as np
+from timing import Targets, cpu_seconds
+
+from papers.estimators.row_sparse import noise_budget
+from papers.solvers.row_huber import solve_row_sparse
+from papers.solvers.row_sparse_conic import conic_row_sparse
+from papers.solvers.snapshots import SmallSnapshots
+from papers.studies.multiple_snapshots.settings import Settings
+from papers.studies.multiple_snapshots.system import GAUSSIAN, system
+
+DRAWS, STEPS = 3, 5
+
+
+def programs(count):
+    """Return the programs that the iteration meets on its way, for each of a few draws."""
+    grid = system(Settings())
+    model, sigma, problems = grid.model, grid.settings.sigma, []
+    for seed in range(DRAWS):
+        y = grid.draw(np.random.default_rng(seed), GAUSSIAN, count).y.T
+        states, eps = np.tile(model.flat_start(), (count, 1)), noise_budget(np.ones_like(y))
+        for _ in range(STEPS):
+            jacobians = np.array([model.jacobian(x) for x in states]) / sigma
+            problems.append((jacobians, (y - [model.h(x) for x in states]) / sigma, eps))
+            states = states + ours(problems[-1:])[0].states
+    return problems
+
+
+def ours(problems):
+    return [solve_row_sparse(SmallSnapshots(h, y), eps) for h, y, eps in problems]
+
+
+def theirs(problems):
+    return [conic_row_sparse(*problem)[1] for problem in problems]
+
+
+def each(solver, problems, repeats):
+    return cpu_seconds(lambda: solver(problems), repeats) / len(problems)
+
+
+def main():
+    ten, hundred = programs(10), programs(100)
+    short, long, peer = each(ours, ten, 10), each(ours, hundred, 3), each(theirs, ten, 2)
+    # At the flat start most meters are clipped, which is our solver's worst case.
+    flat = each(theirs, ten[::STEPS], 2) / each(ours, ten[::STEPS], 10)
+    pairs = zip(ours(ten), theirs(ten), strict=True)
+    gap = max(abs(mine.objective / conic.value - 1) for mine, conic in pairs)
+    print(f"one program at L = 10: {1e3 * short:.2f} ms; at L = 100: {1e3 * long:.1f} ms")
+    print(f"cvxpy with ECOS at L = 10: {1e3 * peer:.0f} ms")
+    targets = Targets()
+    targets.at_least("speed-up over cvxpy with ECOS at L = 10", peer / short, 30)
+    targets.at_least("the same on the first program alone", flat, 30)
+    targets.at_most("relative gap between the objectives", gap, 1e-6)
+    targets.at_most("time at L = 100 over time at L = 10", long / short, 15)
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()
