@@ -1,0 +1,51 @@
+title: State Estimation with Bad Data
+author: The state-estimation-papers contributors
+copyright: "2026"
+only_build_toc_files: true
+bibtex_bibfiles: [references.bib]
+
+# papermill has run the chapters before Sphinx sees them.
+execute:
+  execute_notebooks: "off"
+
+html:
+  use_repository_button: false
+  use_issues_button: false
+
+launch_buttons:
+  binderhub_url: ""
+  colab_url: ""
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
+
+# It would number the figures itself, against the papers' own numbers.
+latex:
+  use_jupyterbook_latex: false
+
+sphinx:
+  recursive_update: true
+  config:
+    # Jupyter Book's own list holds sphinx_thebe, whose script fails in the browser's console.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx-mathjax-offline
+      - sphinx.ext.autodoc
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_external_toc
+      - sphinxcontrib.bibtex
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    html_context:
+      default_mode: auto
+    html_copy_source: false
+    html_favicon: _static/favicon.svg
+    html_theme_options:
+      navigation_with_keys: false
+      use_download_button: false
+    myst_dmath_double_inline: true
+    myst_heading_anchors: 3
+    numfig: false
