@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a user's numbers into them."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -32,3 +33,17 @@ def finite_array(name: str, values: ArrayLike, ndim: int, dtype: type = float) -
         label = f"{name}{list(place)}" if place else name
         raise InputError(f"{label} is {array[place]}, but it must be finite")
     return array
+
+
+def finite_matrix(name: str, values: ArrayLike) -> Matrix:
+    """Return a dense or sparse matrix as a finite array that is not empty."""
+    array = finite_array(name, values.toarray() if hasattr(values, "toarray") else values, 2)
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}")
+    return array
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, but it is {value!r}")
+    return int(value)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from papers.arrays import Matrix, Vector, finite_array
+from papers.arrays import Matrix, Vector, finite_array, finite_matrix
 from papers.bounds import checks
 from papers.errors import InputError
 
@@ -45,7 +45,7 @@ def balance_constant(H: ArrayLike, support: ArrayLike) -> Bound:
     The exact value takes exponential time. It is returned for up to 9 errors, or if the other
     readings offer at most 20,000 choices of n - 1 rows; otherwise the result is a lower bound.
     """
-    matrix = checks.matrix("H", H)
+    matrix = finite_matrix("H", H)
     wrong = checks.support_mask(support, len(matrix))
     return _smallest_ratio(matrix[~wrong], matrix[wrong])
 
@@ -58,7 +58,7 @@ def sampled_balance(
     The states x' are the rows of ``others``. Theorem 5.2 needs a ratio above 1 for every other
     state, so a sample gives an upper bound: it can refute the condition, but never prove it.
     """
-    x, others = finite_array("x", x, 1), checks.matrix("others", others)
+    x, others = finite_array("x", x, 1), finite_matrix("others", others)
     if others.shape[1] != len(x):
         raise InputError(f"others has {others.shape[1]} columns, but x has {len(x)} entries")
     centre = finite_array("h(x)", h(x), 1)
@@ -76,7 +76,7 @@ def largest_l1_gain(A: ArrayLike) -> Bound:
 
     It is always exact. Theorem 5.4.
     """
-    return Bound(float(np.abs(checks.matrix("A", A)).sum(axis=0).max()), "exact")
+    return Bound(float(np.abs(finite_matrix("A", A)).sum(axis=0).max()), "exact")
 
 
 def smallest_l1_gain(A: ArrayLike) -> Bound:
@@ -85,7 +85,7 @@ def smallest_l1_gain(A: ArrayLike) -> Bound:
     The exact value takes exponential time. It is returned for up to 9 columns, or at most 20,000
     choices of n - 1 rows; otherwise the result is a lower bound. Theorem 5.4.
     """
-    matrix = checks.matrix("A", A)
+    matrix = finite_matrix("A", A)
     return _smallest_ratio(matrix, np.eye(matrix.shape[1]))
 
 

@@ -1,12 +1,12 @@
 """Checks on the arguments of the bounds."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Mask, Matrix, finite_array
+from papers.arrays import Mask
 from papers.errors import InputError
 
 
@@ -15,19 +15,6 @@ def number(name: str, value: float, low: float = 0.0, high: float = math.inf) ->
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
     return float(value)
-
-
-def count(name: str, value: int, low: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
-        raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}")
-    return int(value)
-
-
-def matrix(name: str, values: ArrayLike) -> Matrix:
-    array = finite_array(name, values.toarray() if hasattr(values, "toarray") else values, 2)
-    if array.size == 0:
-        raise InputError(f"{name} is empty: its shape is {array.shape}")
-    return array
 
 
 def support_mask(support: ArrayLike, m: int) -> Mask:

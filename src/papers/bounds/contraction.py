@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from papers.arrays import Matrix, Vector, finite_array
+from papers.arrays import Matrix, Vector, finite_array, finite_matrix
 from papers.bounds import checks
 from papers.bounds.balance import Bound, balance_constant, largest_l1_gain, smallest_l1_gain
 from papers.bounds.recovery import amplified
@@ -35,7 +35,7 @@ def mean_value_matrix(
     rise, step = after - before, end - start
 
     def gradients(t: float) -> Matrix:
-        return checks.matrix("the Jacobian", jacobian(start + t * step))
+        return finite_matrix("the Jacobian", jacobian(start + t * step))
 
     def excess(t: float, row: int) -> float:
         return gradients(t)[row] @ step - rise[row]
@@ -74,7 +74,7 @@ def contraction_factor(H_local: ArrayLike, H_true: ArrayLike, support: ArrayLike
     infinite unless C > 1, and an upper bound where C or the smallest gain is only bounded.
     Theorem 5.4 asks for it to stay below 1 for all pairs of states. Eq. (V.6).
     """
-    local, true = checks.matrix("H_local", H_local), checks.matrix("H_true", H_true)
+    local, true = finite_matrix("H_local", H_local), finite_matrix("H_true", H_true)
     if local.shape != true.shape:
         raise InputError(f"H_local has shape {local.shape}, but H_true has {true.shape}")
     return _amplified(largest_l1_gain(true - local).value, local, support)
@@ -90,7 +90,7 @@ def noisy_error_bound(H_local: ArrayLike, support: ArrayLike, eps: float, beta: 
     exact if it is the theorem's own bound, and upper if its constants are only bounded.
     Theorem 5.5.
     """
-    local = checks.matrix("H_local", H_local)
+    local = finite_matrix("H_local", H_local)
     eps, beta = checks.number("eps", eps), checks.number("beta", beta)
     noise = 2 * math.sqrt(len(local)) * eps / (1 - beta) if beta < 1 else math.inf
     return _amplified(noise, local, support)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
+from papers.arrays import finite_matrix, whole_number
 from papers.bounds import checks
 from papers.errors import InputError
 
@@ -47,7 +48,7 @@ def escape_probability(alpha: float, m: int, n: int) -> float:
 
     The result is 0 where the theorem says nothing. Theorem 3.1, with the gap d squared.
     """
-    spare = math.sqrt(checks.count("m", m, checks.count("n", n) + 1) - n)
+    spare = math.sqrt(whole_number("m", m, whole_number("n", n) + 1) - n)
     gap = spare - 1 / (2 * spare) - gaussian_width(alpha) * math.sqrt(m)
     return max(0.0, 1 - 3.5 * math.exp(-(max(gap, 0.0) ** 2) / 18))
 
@@ -59,13 +60,13 @@ def smallest_euclidean_ratio(H: ArrayLike, starts: int = 16, steps: int = 60) ->
     the exact minimum takes exponential time. The search starts from the ``starts`` readings of
     highest leverage, and alternates between shrinking small entries and projecting on the range.
     """
-    basis = linalg.orth(checks.matrix("H", H))
+    basis = linalg.orth(finite_matrix("H", H))
     if basis.size == 0:
         raise InputError("H is zero, so its range holds no direction")
     root = math.sqrt(len(basis))
-    spikiest = np.argsort(-np.square(basis).sum(axis=1))[: checks.count("starts", starts)]
+    spikiest = np.argsort(-np.square(basis).sum(axis=1))[: whole_number("starts", starts)]
     vectors, least = basis @ basis[spikiest].T, 1.0
-    for cut in np.geomspace(1.0, 0.02, checks.count("steps", steps)) / root:
+    for cut in np.geomspace(1.0, 0.02, whole_number("steps", steps)) / root:
         lengths = np.linalg.norm(vectors, axis=0)
         vectors = vectors[:, lengths > 0] / lengths[lengths > 0]
         least = float(np.min(np.abs(vectors).sum(axis=0) / root, initial=least))

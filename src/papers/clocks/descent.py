@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Complex, Vector
-from papers.clocks.sensors import not_negative, one_or_many, whole_number
+from papers.arrays import Complex, Vector, whole_number
+from papers.clocks.sensors import not_negative, one_or_many
 from papers.errors import InputError
 
 # An objective this far below the data's energy is round-off, and changes at random.

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from papers.arrays import Matrix, finite_array
-from papers.clocks.sensors import whole_number
+from papers.arrays import Matrix, finite_array, whole_number
 from papers.errors import InputError
 
 if TYPE_CHECKING:

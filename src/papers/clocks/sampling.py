@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Complex, Vector
-from papers.clocks.sensors import Fleet, Sensor, checked_state, whole_number
+from papers.arrays import Complex, Vector, whole_number
+from papers.clocks.sensors import Fleet, Sensor, checked_state
 from papers.errors import InputError
 
 # Where the window is lower than this, dividing by it would return mostly noise.

@@ -1,7 +1,6 @@
 """A sensor with its own rate and clock, and the checks on a set of them."""
 
 import math
-import numbers
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from papers.arrays import Complex, Indices, Mask, Vector, finite_array
+from papers.arrays import Complex, Indices, Mask, Vector, finite_array, whole_number
 from papers.clocks.responses import Linear, Response, as_response
 from papers.errors import InputError
 
@@ -161,12 +160,6 @@ class Fleet:
         if len(sigma) not in (1, self.readings[p]):
             raise InputError(f"sensor {p} has {len(sigma)} sigmas for {self.readings[p]} readings")
         return sigma * np.ones(self.readings[p])
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, but it is {value!r}")
-    return int(value)
 
 
 def one_or_many(name: str, values: ArrayLike) -> Vector:

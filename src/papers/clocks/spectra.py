@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from papers.arrays import Complex, Indices, Vector
+from papers.arrays import Complex, Indices, Vector, whole_number
 from papers.clocks.sampling import LEAST_WINDOW, taper, without_edges
-from papers.clocks.sensors import Fleet, whole_number
+from papers.clocks.sensors import Fleet
 from papers.errors import InputError
 
 

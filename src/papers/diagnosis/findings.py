@@ -115,7 +115,7 @@ def _buses(
 
 def _branches(topology: Topology, voltage: Complex) -> Table:
     network, elements = topology.network, topology.elements
-    ends = voltage[np.column_stack([network.from_bus, network.to_bus])]
+    ends = voltage[network.ends]
     current = np.einsum("bij,bj->bi", network.admittance, ends) * network.base_mva
     power = ends * current.conj()
     amperes = np.abs(current) / (np.sqrt(3) * elements.base_kv[elements.ends])

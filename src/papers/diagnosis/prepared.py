@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -123,19 +123,15 @@ class PreparedNetwork:
         return zero, spare
 
 
+@dataclass(eq=False)
 class _Run:
     """The steps that every snapshot of one call goes through."""
 
-    def __init__(
-        self, grid: Grid, labels: pd.Index, times: pd.Index | None, alpha: float, notes: list[str]
-    ) -> None:
-        self.grid, self.labels, self.times, self.alpha, self.notes = (
-            grid,
-            labels,
-            times,
-            alpha,
-            notes,
-        )
+    grid: Grid
+    labels: pd.Index
+    times: pd.Index | None
+    alpha: float
+    notes: list[str]
 
     def one_by_one(
         self, readings: Readings, snapshots: list[Indices], method: str

@@ -16,6 +16,7 @@ from papers.estimators.removal import undetermined
 from papers.grid import GridModel, Kind, Meters, Place, angles, injections, voltages
 from papers.grid.shares import SharedInjections
 from papers.grid.topology import Topology
+from papers.solvers.least_squares import has_noise
 
 # A voltage reading above this, in per unit, shows that an island without a slack is energised.
 ENERGISED = 0.5
@@ -130,7 +131,7 @@ def _problem(topology: Topology, readings: Readings, live: Mask, zero: Meters) -
 
 
 def _unknown_nodes(problem: Problem) -> Mask:
-    ordinary = problem.sigma[(problem.sigma > 0) & (problem.sigma < np.inf)]
+    ordinary = problem.sigma[has_noise(problem.sigma)]
     vague = problem.sigma > VAGUE * np.median(ordinary) if len(ordinary) else False
     states = undetermined(
         problem.model.jacobian(problem.x0), np.where(vague, np.inf, problem.sigma)

@@ -119,3 +119,7 @@ class Estimate:
             f"{title}: {'passed' if only['chi_square_passed'] else 'FAILED'} "
             f"(J = {only['chi_square']:,.1f}, limit {only['chi_square_limit']:,.1f})"
         )
+
+
+def first_snapshot(result: Estimate) -> Estimate:
+    return result.at(result.times[0]) if result.times else result

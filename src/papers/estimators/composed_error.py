@@ -13,7 +13,7 @@ from papers.estimators.residuals import ResidualAnalysis, analyse, chi_square_li
 from papers.estimators.result import Fit
 from papers.estimators.steps import observable_factor
 from papers.estimators.wls import wls
-from papers.solvers.least_squares import Jacobian, weights_of
+from papers.solvers.least_squares import Jacobian, has_noise, weights_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def percentage_sigma(y: Vector, sigma: Vector, share: float, floor: float | None
     if floor is not None and not 0 < floor < np.inf:
         raise InputError(f"floor must be None or a positive number, but it is {floor}")
     deviations = np.maximum(share * np.abs(y), sigma if floor is None else floor)
-    return np.where((sigma > 0) & np.isfinite(sigma), deviations, sigma)
+    return np.where(has_noise(sigma), deviations, sigma)
 
 
 def minimise_composed_error(model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike) -> Fit:

@@ -15,6 +15,7 @@ from papers.estimators.mixed_norm import checked_level
 from papers.estimators.model import FunctionModel, Model, checked_problem
 from papers.estimators.residuals import normalized_limit
 from papers.estimators.result import Fit
+from papers.solvers.least_squares import has_noise
 from papers.solvers.mixed_steps import MixedProgram, TrustedSteps
 
 # The root mean square of clip(r / tau, -1, 1) for Gaussian residuals and Huber's usual threshold
@@ -63,7 +64,7 @@ def nonlinear_mixed_norm(
     """
     model = as_model(model, jacobian)
     y, deviation, x0 = checked_problem(model, y, sigma, x0)
-    count = int(np.sum((deviation > 0) & np.isfinite(deviation)))
+    count = int(has_noise(deviation).sum())
     if lam is None and eps is None:
         lam = LAM_PER_ROOT_READING * math.sqrt(count)
     program = MixedProgram(deviation, *checked_level(lam, eps))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Matrix, Vector, finite_array
+from papers.arrays import Matrix, Vector, finite_array, finite_matrix
 from papers.errors import InputError
 from papers.solvers.mixed_dense import orthonormal_basis, solve_levels
 
@@ -92,10 +92,7 @@ def checked_level(lam: float | None, eps: float | None) -> tuple[float, bool]:
 
 
 def _checked(H: ArrayLike, y: ArrayLike) -> tuple[Matrix, Vector]:
-    matrix = finite_array("H", H.toarray() if hasattr(H, "toarray") else H, 2)
-    y = finite_array("y", y, 1)
-    if matrix.size == 0:
-        raise InputError(f"H is empty: its shape is {matrix.shape}")
+    matrix, y = finite_matrix("H", H), finite_array("y", y, 1)
     if len(y) != len(matrix):
         raise InputError(f"y has {len(y)} entries, but H has {len(matrix)} rows")
     return matrix, y

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from papers.arrays import Mask, Vector
-from papers.solvers.least_squares import Factor, Jacobian, factorize, weights_of
+from papers.solvers.least_squares import Factor, Jacobian, factorize, has_noise, weights_of
 
 # Below this share of its own variance, a residual is zero whatever the meter reads.
 CRITICAL = 1e-6
@@ -57,7 +57,7 @@ class ResidualAnalysis:
     @cached_property
     def ordinary(self) -> Mask:
         """The readings that are neither exact nor left out."""
-        return (self.sigma > 0) & (self.sigma < np.inf)
+        return has_noise(self.sigma)
 
     @cached_property
     def leverage(self) -> Vector:

@@ -17,7 +17,7 @@ from papers.estimators.residuals import analyse, normalized_limit
 from papers.estimators.result import Fit
 from papers.estimators.rivals import Evidence, Hearing
 from papers.estimators.wls import refit, wls
-from papers.solvers.least_squares import factorize, weights_of
+from papers.solvers.least_squares import factorize, has_noise, weights_of
 from papers.solvers.supports import TIE
 
 # In standard deviations: the last scale of the Cauchy loss, and the residual that makes a suspect.
@@ -88,7 +88,7 @@ def cauchy_fit(model: Model, y: Vector, sigma: Vector, x0: Vector, scale: float 
     Its scale follows the median residual, but falls from ``scale`` at most fourfold a step.
     """
     weights, exact = weights_of(sigma), sigma == 0
-    ordinary = ~exact & (sigma < np.inf)
+    ordinary = has_noise(sigma)
     finite = np.where(exact, 0.0, weights)
     x, r = x0, y - model.h(x0)
     steps = 0

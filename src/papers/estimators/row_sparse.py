@@ -12,7 +12,7 @@ from papers.estimators.removal import removable
 from papers.estimators.residuals import chi_square_limit
 from papers.estimators.row_errors import RowSparseFit, estimate_errors
 from papers.estimators.wls import refit
-from papers.solvers.least_squares import factorize, weights_of
+from papers.solvers.least_squares import factorize, has_noise, weights_of
 
 # The chance that the noise alone exceeds the default budget.
 OVERRUN = 0.01
@@ -73,7 +73,7 @@ def row_sparse(
     for y_t, sigma_t, x_t in zip(
         readings.T, sigmas.T, (first.x if first.converged else starts).T, strict=True
     ):
-        present = suspects[(sigma_t[suspects] > 0) & np.isfinite(sigma_t[suspects])]
+        present = suspects[has_noise(sigma_t[suspects])]
         if keep_observable:
             bad = removable(model.jacobian(x_t), sigma_t, present)
         else:
@@ -95,7 +95,7 @@ def row_sparse(
 
 def noise_budget(sigma: Matrix) -> float:
     r"""Return :math:`\sqrt{\chi^2_{0.99}(mL)}`, counting only the readings that have noise."""
-    noisy = np.count_nonzero((sigma > 0) & np.isfinite(sigma))
+    noisy = np.count_nonzero(has_noise(sigma))
     return math.sqrt(chi_square_limit(max(int(noisy), 1), OVERRUN))
 
 
@@ -105,7 +105,7 @@ def candidates(errors: Matrix, sigma: Matrix) -> Indices:
     Both arrays are m x L, and L counts the snapshots in which the meter has a noisy reading.
     Kibria, Kim and Raich, eq. (10).
     """
-    noisy = (sigma > 0) & np.isfinite(sigma)
+    noisy = has_noise(sigma)
     squares = np.divide(errors, sigma, out=np.zeros_like(errors), where=noisy) ** 2
     sizes = squares.sum(axis=1) / np.maximum(noisy.sum(axis=1), 1)
     return np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 1)]

@@ -46,9 +46,8 @@ class GridModel:
         self._sites = self._angle_state, meters.kind, meters.buses(network)
         self._centre = np.zeros(self.m)
         self._currents = (meters.kind == kernels.I).nonzero()[0]
-        ends = np.column_stack([network.from_bus, network.to_bus])
         self._rows = kernels.admittance_rows(
-            meters.kind, meters.place, meters.index, ends, network.admittance, network.shunt
+            meters.kind, meters.place, meters.index, network.ends, network.admittance, network.shunt
         )
         self._indptr, self._indices, by_angle, by_magnitude = kernels.sparse_slots(
             *self._rows[:2], self._angle_state, n_angles

@@ -84,6 +84,11 @@ class Network:
     def n_branches(self) -> int:
         return len(self.from_bus)
 
+    @property
+    def ends(self) -> Indices:
+        """The from and to bus of each branch, shape (branches, 2)."""
+        return np.column_stack([self.from_bus, self.to_bus])
+
     @cached_property
     def yf(self) -> sparse.csr_array:
         """The currents into the branches' from ends are ``yf @ V``."""
@@ -97,7 +102,7 @@ class Network:
     @cached_property
     def ybus(self) -> sparse.csr_array:
         """The currents injected at the buses are ``ybus @ V``."""
-        ends, buses = np.column_stack([self.from_bus, self.to_bus]), np.arange(self.n_buses)
+        ends, buses = self.ends, np.arange(self.n_buses)
         rows = np.concatenate([np.repeat(ends, 2, axis=1).ravel(), buses])
         columns = np.concatenate([np.tile(ends, 2).ravel(), buses])
         values = np.concatenate([self.admittance.ravel(), self.shunt])
@@ -133,7 +138,7 @@ class Network:
 
     def _end_currents(self, end: int) -> sparse.csr_array:
         rows = np.repeat(np.arange(self.n_branches), 2)
-        columns = np.column_stack([self.from_bus, self.to_bus]).ravel()
+        columns = self.ends.ravel()
         shape = self.n_branches, self.n_buses
         return sparse.csr_array((self.admittance[:, end].ravel(), (rows, columns)), shape)
 

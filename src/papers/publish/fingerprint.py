@@ -25,19 +25,19 @@ def fingerprint(notebook: Path) -> str:
 
 def dependencies(notebook: Path) -> set[Path]:
     """Return ``notebook``, the modules that it imports at any depth, and the files they name."""
+    templates = PACKAGE.glob("*/templates/*")
+    files = {path.name: path for path in (*DATA.iterdir(), *templates) if path.is_file()}
     found, waiting = {notebook}, [notebook]
     while waiting:
         module = waiting.pop()
-        for path in set(_named_in(module)) - found:
+        for path in set(_named_in(module, files)) - found:
             found.add(path)
             if path.suffix == ".py":
                 waiting.append(path)
     return found
 
 
-def _named_in(module: Path) -> Iterator[Path]:
-    templates = PACKAGE.glob("*/templates/*")
-    files = {path.name: path for path in (*DATA.iterdir(), *templates) if path.is_file()}
+def _named_in(module: Path, files: dict[str, Path]) -> Iterator[Path]:
     for node in ast.walk(ast.parse(module.read_bytes())):
         match node:
             case ast.Import(names):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate
+from papers.diagnosis.result import first_snapshot
 from papers.diagnosis.suspects import suspects
 from papers.files.tables import write_csv
 from papers.lab import environment
@@ -62,7 +63,7 @@ def _page(result: Estimate, title: str, notes: Sequence[str]) -> str:
 
 
 def _map(result: Estimate, table: pd.DataFrame) -> dict[str, Any]:
-    first = result.at(result.times[0]) if len(result.times) else result
+    first = first_snapshot(result)
     ends = joined_buses(first.buses.index, first.branches)
     positions = bus_positions(len(first.buses), ends)
     scale = (MAP_WIDTH - 2 * MAP_MARGIN) / (np.ptp(positions, axis=0).max() or 1)

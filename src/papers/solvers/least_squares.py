@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from papers.arrays import Indices, Matrix, Vector
+from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
 from papers.solvers import ldl
 from papers.solvers.pattern import pattern_of
@@ -31,6 +31,11 @@ CHUNK, NEARBY = 32, 400
 def weights_of(sigma: Vector) -> Vector:
     """Return :math:`1/\\sigma^2`: infinite for an exact reading, zero for one left out."""
     return 1 / sigma**2
+
+
+def has_noise(sigma: Vector) -> Mask:
+    """Mark the readings that are neither exact nor left out."""
+    return (sigma > 0) & (sigma < np.inf)
 
 
 def factorize(H: Jacobian, weights: Vector) -> "Factor":

@@ -13,7 +13,7 @@ import numpy as np
 
 from papers.arrays import Vector
 from papers.errors import UnobservableError
-from papers.solvers.least_squares import factorize, weights_of
+from papers.solvers.least_squares import factorize, has_noise, weights_of
 from papers.solvers.mixed_cost import mixed_cost
 
 MOST_STEPS = 100
@@ -53,7 +53,7 @@ def interior_point(
     duality gap per reading ends below ``tol`` times the typical whitened residual, or the whole
     gap below ``shortfall`` times the gain over x = 0.
     """
-    soft = (sigma > 0) & np.isfinite(sigma)
+    soft = has_noise(sigma)
     count = int(soft.sum())
     factor = factorize(matrix, weights_of(sigma))
     if not factor.observable:
@@ -136,7 +136,7 @@ def _newton_system(
     matrix: Any, y: Vector, sigma: Vector, point: Point, by_radius: bool
 ) -> tuple[Callable[[Vector, Vector], Point], _Scaling]:
     """Factorise once; return the map from wanted changes of the products to a Newton step."""
-    soft = (sigma > 0) & np.isfinite(sigma)
+    soft = has_noise(sigma)
     count, deviation = int(soft.sum()), sigma[soft]
     scaling = _Scaling(point.noise, point.pull)
     head, tail, square = scaling.axis[0], scaling.axis[1:], scaling.square

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from papers.arrays import Vector
-from papers.solvers.least_squares import Jacobian
+from papers.solvers.least_squares import Jacobian, has_noise
 from papers.solvers.mixed_cost import mixed_cost, noise_threshold
 from papers.solvers.mixed_dense import solve_constrained
 from papers.solvers.mixed_interior import interior_point
@@ -26,7 +26,7 @@ class MixedProgram:
 
     def __init__(self, sigma: Vector, level: float, by_radius: bool) -> None:
         self.sigma, self.level, self.by_radius = sigma, level, by_radius
-        self.exact, self.soft = sigma == 0, (sigma > 0) & np.isfinite(sigma)
+        self.exact, self.soft = sigma == 0, has_noise(sigma)
         self.scale = 1 / np.where(self.exact, 1.0, sigma)
 
     def whitened(self, r: Vector) -> Vector:

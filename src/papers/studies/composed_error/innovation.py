@@ -124,7 +124,7 @@ def _draw_meters(
     shades, sites = np.array([to_hex(c) for c in scale.to_rgba(sizes)]), meters.buses(network)
     at_bus = meters.place == Place.BUS
     fills = shades[at_bus & (meters.kind == kind)].tolist()
-    branches = list(zip(network.from_bus.tolist(), network.to_bus.tolist(), strict=True))
+    branches = network.ends.tolist()
     positions = one_line_diagram(axes, network.n_buses, branches, fills=fills)
     area = 70 if network.n_buses <= 30 else 16
     marks: dict[str, Any] = {"s": area, "edgecolors": style.BLACK, "linewidths": 0.6, "zorder": 4}

@@ -1,7 +1,6 @@
 """The whole procedure on simultaneous errors, and correcting a reading against removing it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +21,7 @@ from papers.studies.composed_error import forms
 from papers.studies.composed_error.bench import NOISES, Bench, Noise, chosen_bench
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON
+from papers.studies.shares import mean_within
 
 TRIALS = 60
 WLS, REMOVAL, CORRECTION = "WLS", "LNRT, removing", "LNRT, correcting"
@@ -84,8 +84,7 @@ def _geometric_mean(sample: ArrayLike) -> Interval:
 
 
 def _mean_count(sample: ArrayLike) -> Interval:
-    count = intervals.mean(sample)
-    return replace(count, low=max(count.low, 0))
+    return mean_within(sample, 0, np.inf)
 
 
 def _look(method: str) -> dict[str, Any]:

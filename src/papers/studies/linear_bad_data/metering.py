@@ -92,7 +92,7 @@ class Bench:
 def diagram(run: Run[MixedNormSettings], name: str, flipped: Sequence[int] = ()) -> Figure:
     bench, net = Bench.of(run.settings), solved_net(run.settings.network)
     grid, position = bench.model.network, net.bus.index.get_indexer
-    ends = np.column_stack([grid.from_bus, grid.to_bus])
+    ends = grid.ends
     drawing, axes = style.panels(height=5.6)
     places = one_line_diagram(
         axes,

@@ -22,7 +22,7 @@ def network(run: Run[Settings]) -> Figure:
     for number, buses in enumerate(grid.areas):
         area[buses] = number
     drawing, axes = style.panels(height=4.2)
-    branches = list(zip(net.from_bus.tolist(), net.to_bus.tolist(), strict=True))
+    branches = net.ends.tolist()
     one_line_diagram(axes, net.n_buses, branches, fills=[TINTS[a % len(TINTS)] for a in area])
     listed = "; ".join(", ".join(net.names[bus] for bus in buses) for buses in grid.areas)
     return Figure(

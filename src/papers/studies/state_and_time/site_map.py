@@ -13,7 +13,7 @@ SITE_COLOURS = ("#9CCBE8", "#F3B58A", "#8FD9C1", "#E8BFD6", "#F7DC94", "#BDB6E3"
 
 def figure(placement: Placement) -> Figure:
     network = placement.case.network
-    branches = list(zip(network.from_bus.tolist(), network.to_bus.tolist(), strict=True))
+    branches = network.ends.tolist()
     drawing, axes = style.panels(height=5.6)
     fills = [SITE_COLOURS[site] for site in placement.site]
     positions = one_line_diagram(axes, network.n_buses, branches, fills=fills)

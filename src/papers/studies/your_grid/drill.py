@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate, PreparedNetwork, prepare
+from papers.diagnosis.result import first_snapshot
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval, bootstrap, proportion, summarise
 from papers.lab.run import Run
-from papers.studies.your_grid.findings import first_snapshot
 from papers.studies.your_grid.sample import COLUMNS
 from papers.studies.your_grid.settings import Settings
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate
+from papers.diagnosis.result import first_snapshot
 from papers.diagnosis.suspects import suspects
 from papers.lab import style
 from papers.lab.claims import Claim
@@ -18,10 +19,6 @@ from papers.studies.your_grid.sample import FAULTS
 from papers.studies.your_grid.settings import Settings
 
 MOST_SUSPECTS_SHOWN = 20
-
-
-def first_snapshot(result: Estimate) -> Estimate:
-    return result.at(result.times[0]) if result.times else result
 
 
 def suspect_table(result: Estimate) -> Table | Prose:

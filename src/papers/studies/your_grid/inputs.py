@@ -11,6 +11,7 @@ from papers.lab.exhibits import Prose, Table
 from papers.lab.markdown import literal
 from papers.lab.run import Run
 from papers.resources import data_file
+from papers.studies.your_grid.sample import COLUMNS
 from papers.studies.your_grid.settings import SAMPLE_NETWORK, Settings
 
 SIMULATED_ERRORS = 3
@@ -36,9 +37,8 @@ def load(run: Run[Settings], net: Any) -> tuple[pd.DataFrame, str]:
 def first_rows(readings: pd.DataFrame, origin: str) -> Table:
     """Show the first reading of each kind."""
     shown = readings.drop_duplicates(["measurement_type", "element_type"]).head(7)
-    columns = ["name", "measurement_type", "element_type", "element", "side", "value", "std_dev"]
     caption = f"One of each kind among the {len(readings):,} readings from {origin}."
-    return Table("readings", shown[columns], caption)
+    return Table("readings", shown[COLUMNS], caption)
 
 
 def warnings_shown(notes: list[str]) -> Prose:
