@@ -1,0 +1,41 @@
+# Format version 1, as commit 9d6e31c writes it. Columns and fields may be added; none may go.
+result:
+  buses: [name, vm_pu, va_degree, p_mw, q_mvar, vm_std_pu, va_std_degree]
+  branches: [element_type, element, side, name, from_bus, to_bus, p_from_mw, q_from_mvar, i_from_ka, p_to_mw, q_to_mvar, i_to_ka]
+  measurements: [name, measurement_type, element_type, element, side, bus, value, std_dev, estimate, residual,
+    normalized_residual, innovation_index, estimated_error, bad, critical, used, group]
+  snapshots: [converged, iterations, objective, chi_square, degrees_of_freedom, chi_square_limit, p_value, chi_square_passed, bad, message]
+# What each CSV file of `papers estimate` holds beside its table's columns. A series adds `time`.
+index_columns:
+  buses: [bus]
+  branches: []
+  measurements: [row]
+readings: [name, measurement_type, element_type, element, side, value, std_dev, time]
+simulated_readings: [name, measurement_type, element_type, element, side, value, std_dev, time, true_value, gross_error]
+claim:
+  id: [str]
+  where: [str]
+  statement: [str]
+  published: [str]
+  measured: [float, NoneType]
+  interval: [list]
+  measured_text: [str]
+  rule: [str]
+  verdict: [str]
+  changed_parameters: [list]
+  correction: [dict, NoneType]
+  note: [str]
+  headline: [bool]
+correction: [reading, holds, measured, interval, measured_text]
+verdicts: [reproduced, corrected, not_reproduced, inconclusive]
+run:
+  chapter: [str]
+  seed: [int]
+  fingerprint: [str]
+  seconds: [float]
+  workers: [str]
+  parameters: [dict]
+  version: [str]
+  python: [str]
+  packages: [dict]
+  files: [list]

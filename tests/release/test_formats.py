@@ -1,0 +1,92 @@
+"""What users stored with the release still opens, and what they read from a result is there."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+import papers
+from papers.lab.claims import VERDICTS, Claim, Correction
+from papers.lab.intervals import exact
+from papers.publish import catalogue
+from papers.publish.estimation import estimate_files
+
+HERE = Path(__file__).parent
+STORED = sorted(HERE.glob("parameters/*.yaml"))
+CHOICES = yaml.safe_load((HERE / "interface.yaml").read_text(encoding="utf-8"))["parameter_choices"]
+each_stored = pytest.mark.parametrize("stored", STORED, ids=lambda path: path.stem)
+
+
+def misfits(record, types):
+    """Return the released fields that ``record`` lacks, or holds in another type."""
+    return [n for n in types if n not in record or type(record[n]).__name__ not in types[n]]
+
+
+@each_stored
+def test_stored_parameters_keep_their_values(stored):
+    values, settings = catalogue.read_parameters([stored]), catalogue.settings_type(stored.stem)
+    assert values.items() <= settings.checked(values).model_dump(mode="json").items()
+
+
+@pytest.mark.parametrize("chapter", CHOICES)
+def test_a_parameter_keeps_its_choices(chapter):
+    offered = catalogue.settings_type(chapter).model_json_schema()["properties"]
+    for name, choices in CHOICES[chapter].items():
+        assert set(choices) <= set(offered[name].get("items", offered[name])["enum"])
+
+
+@pytest.mark.slow
+@each_stored
+def test_stored_parameters_run(stored, formats, tmp_path):
+    chapter = stored.stem
+    command = ["run", chapter, "-f", stored, "-p", "trials", "2", "--out", tmp_path]
+    subprocess.run([sys.executable, "-m", "papers", *command], check=True)
+
+    record = json.loads((tmp_path / "run.json").read_bytes())
+    assert misfits(record, formats["run"]) == []
+    assert {f"{chapter}.html", f"{chapter}.ipynb", "parameters.yaml"} <= set(record["files"])
+    wanted = yaml.safe_load(stored.read_bytes()) | {"trials": 2}
+    assert wanted.items() <= yaml.safe_load((tmp_path / "parameters.yaml").read_bytes()).items()
+    claims = json.loads((tmp_path / "claims.json").read_bytes())
+    assert claims
+    assert [misfits(claim, formats["claim"]) for claim in claims] == [[]] * len(claims)
+
+
+def test_the_fields_of_a_claim(formats):
+    texts = dict.fromkeys(("id", "where", "statement", "published", "rule"), "text")
+    mended = Correction(reading="another sign", holds=True, measured=exact(1))
+    record = Claim(
+        **texts, measured=exact(2), holds=False, depends_on=(), correction=mended
+    ).record()
+    assert misfits(record, formats["claim"]) == []
+    assert set(formats["correction"]) <= set(record["correction"])
+    assert set(formats["verdicts"]) == set(VERDICTS)
+    del record["note"]
+    assert misfits(record | {"measured": "2"}, formats["claim"]) == ["measured", "note"]
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_the_columns_of_readings_and_results(timed, formats, tmp_path):
+    net = papers.read_network("case9")
+    simulated = papers.simulate_readings(net, bad=1, snapshots=2)
+    assert set(formats["simulated_readings"]) <= set(simulated)
+    readings = simulated[formats["readings"]]
+    if not timed:
+        readings = readings.query("time == 0").drop(columns="time")
+    readings.to_csv(tmp_path / "readings.csv", index=False)
+    read = papers.read_readings(tmp_path / "readings.csv")
+    assert set(readings) <= set(read)
+    assert read["value"].tolist() == pytest.approx(readings["value"].tolist())
+
+    result = papers.estimate(net, read)
+    for name, columns in formats["result"].items():
+        assert set(columns) <= set(getattr(result, name)), name
+    estimate_files("case9", tmp_path / "readings.csv", "robust", tmp_path / "out", {})
+    assert (tmp_path / "out/report.html").is_file()
+    for name, index in formats["index_columns"].items():
+        wanted = {*formats["result"][name], *index, *["time"] * timed}
+        assert wanted <= set(pd.read_csv(tmp_path / "out" / f"{name}.csv")), name
