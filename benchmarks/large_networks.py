@@ -19,7 +19,7 @@ import power_grid_model as pgm
 from timing import Targets, cpu_seconds, in_turns
 
 import papers
-from papers.diagnosis.methods import METHODS
+from papers.estimators.methods import METHODS
 from papers.grid import GridModel, Kind, Place, full_metering, load_case
 from papers.grid.cases import solved_net
 
@@ -179,7 +179,7 @@ def every_method():
     model, y, sigma, wrong = planted(LARGEST, 0.02, constrained=True)
     for name, method in METHODS.items():
         start = time.process_time()
-        fit = method(model, y, sigma, model.flat_start())
+        fit = method.function(model, y, sigma, model.flat_start())
         print(
             f"{name}: {time.process_time() - start:.1f} s, converged {fit.converged}, "
             f"{(fit.bad & wrong).sum()} of {wrong.sum()} found, {(fit.bad & ~wrong).sum()} false, "

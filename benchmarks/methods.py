@@ -3,7 +3,7 @@
 import numpy as np
 from timing import Targets, cpu_seconds, in_turns
 
-from papers.diagnosis.methods import METHODS
+from papers.estimators.methods import METHODS
 from papers.studies.comparison.contest import solve
 from papers.studies.comparison.peer import PEER, remove_bad_data
 from papers.studies.comparison.scenarios import bench, draw

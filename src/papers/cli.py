@@ -13,9 +13,9 @@ from typing import NoReturn
 
 import papers
 from papers.errors import InputError, RunError, printable
+from papers.estimators.methods import METHODS
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
-METHODS = ("wls", "lnr", "lav", "mixed", "lnet", "row-sparse", "robust")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -155,7 +155,14 @@ def _parser() -> argparse.ArgumentParser:
         metavar="READINGS",
         help="a CSV or xlsx file (default: the network's own measurement table)",
     )
-    estimate.add_argument("--method", choices=METHODS, default="robust", help="default: robust")
+    methods = ", ".join(f"{method.name} ({method.label})" for method in METHODS.values())
+    estimate.add_argument(
+        "--method",
+        choices=METHODS,
+        default="robust",
+        metavar="M",
+        help=f"{methods}; default: robust",
+    )
     estimate.add_argument("--encoding", help="of READINGS, such as cp1250 (default: detected)")
     estimate.add_argument(
         "--date-order", choices=("dmy", "mdy"), help="of dates in READINGS (default: detected)"

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 
+MOST_LISTED = 10
+
 
 class InputError(ValueError):
     """The input cannot be used; the message names the row, column or parameter."""
@@ -43,6 +45,13 @@ def unknown(kind: str, name: object, known: list[str]) -> str:
     close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
     return f"unknown {kind} {name!r}; {hint}"
+
+
+def listed(labels: Iterable[Hashable]) -> str:
+    """List the first few labels, and count the others."""
+    every = list(labels)
+    more = f" and {len(every) - MOST_LISTED:,} more" if len(every) > MOST_LISTED else ""
+    return ", ".join(str(label) for label in every[:MOST_LISTED]) + more
 
 
 def printable(text: str) -> str:

@@ -10,8 +10,8 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import papers
-from papers.diagnosis.methods import METHODS
 from papers.errors import InputWarning
+from papers.estimators.methods import METHODS
 from papers.grid.cases import solve_power_flow
 
 pytestmark = pytest.mark.filterwarnings("error::papers.errors.InputWarning")

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import papers
-from papers.diagnosis.methods import METHODS
 from papers.errors import InputWarning
+from papers.estimators.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error::papers.errors.InputWarning")
 
@@ -83,7 +83,7 @@ def test_noisy_currents_with_one_bad(grid, added, noisy, rows, name, method):
     result = papers.estimate(net, readings, method)
     assert result.converged, result.message
     assert result.measurements["normalized_residual"].idxmax() == wrong
-    assert result.measurements["bad"][wrong] == (method != "wls")
+    assert result.measurements["bad"][wrong] == METHODS[method].flags_readings
 
 
 @pytest.mark.parametrize("method", ["wls", "robust"])

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import papers
-from papers.diagnosis.methods import METHODS
 from papers.errors import InputWarning
+from papers.estimators.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error::papers.errors.InputWarning")
-FLAGGING = [method for method in METHODS if method != "wls"]
+FLAGGING = [name for name, method in METHODS.items() if method.flags_readings]
 
 
 def flagged(result):

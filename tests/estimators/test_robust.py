@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from papers.diagnosis.methods import METHODS
+from papers.estimators.methods import METHODS
 from papers.estimators.model import LinearModel
 from papers.estimators.robust import robust
 from papers.estimators.wls import refit
@@ -107,7 +107,7 @@ def test_no_method_forms_a_dense_matrix_or_breaks_a_constraint(method):
     for name in ("case118", "case2869pegase"):
         model, y, sigma, _, bad = planted(name, 0.002, 0, constrained=True)
         tracemalloc.start()
-        fit = METHODS[method](model, y, sigma, model.flat_start())
+        fit = METHODS[method].function(model, y, sigma, model.flat_start())
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert fit.converged
@@ -124,7 +124,9 @@ def test_round_off_does_not_choose_among_meters_that_only_check_each_other(metho
     for seed in range(30):
         y = draw(metered, "leverage", 0.1, np.random.default_rng(seed)).y[:, 0]
         for nudge in (0, 1e-14 * np.cos(np.arange(len(y)))):
-            fit = METHODS[method](model, y * (1 + nudge), metered.sigma, model.flat_start())
+            fit = METHODS[method].function(
+                model, y * (1 + nudge), metered.sigma, model.flat_start()
+            )
             flags.append(fit.bad)
     assert np.any(flags)
     np.testing.assert_array_equal(flags[::2], flags[1::2])

@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 
 from papers import cli
-from papers.diagnosis.methods import METHODS
+from papers.estimators.methods import METHODS
 from papers.publish import catalogue
 from papers.studies.your_grid.settings import Settings as YourGrid
 
@@ -18,9 +18,12 @@ def test_help_loads_no_heavy_package():
     assert not [name for name in ("numpy", "pandas", "pydantic", "yaml") if name in done.stderr]
 
 
-def test_the_command_offers_the_librarys_methods():
-    assert set(cli.METHODS) == set(METHODS)
-    assert get_args(YourGrid.model_fields["method"].annotation) == cli.METHODS
+def test_the_command_and_the_chapter_offer_the_librarys_methods(capsys):
+    with pytest.raises(SystemExit):
+        cli._parser().parse_args(["estimate", "--help"])
+    shown = "".join(capsys.readouterr().out.split())
+    assert all("".join(f"{m.name} ({m.label})".split()) in shown for m in METHODS.values())
+    assert get_args(YourGrid.model_fields["method"].annotation) == tuple(METHODS)
 
 
 def test_list_shows_every_parameter(papers):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from papers import read_network, simulate_readings
-from papers.diagnosis.methods import METHODS
+from papers.estimators import wls
 from papers.files.folders import files_in
 from papers.publish.report import FILES
 from papers.resources import DATA
@@ -86,8 +86,7 @@ def test_a_failure_leaves_earlier_output(papers, tmp_path, spoil, message):
 
 
 def test_no_convergence_is_a_failure(papers, tmp_path, monkeypatch):
-    one_step = partial(METHODS["wls"], max_iterations=1)
-    monkeypatch.setitem(METHODS, "wls", one_step)
+    monkeypatch.setattr(wls, "wls", partial(wls.wls, max_iterations=1))
     code, _, errors = papers("estimate", "case_ieee30", SAMPLE, "--method", "wls", "--out", "out")
     assert code == 1
     assert "83" in errors

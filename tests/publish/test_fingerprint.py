@@ -1,5 +1,9 @@
+import inspect
+from pathlib import Path
+
 import pytest
 
+from papers.estimators.methods import METHODS
 from papers.publish import catalogue
 from papers.publish.fingerprint import dependencies, fingerprint
 from papers.resources import DATA, PACKAGE
@@ -15,6 +19,13 @@ def test_code_and_data_are_followed_through_lazy_names(tmp_path):
         DATA / "bus_positions.csv",
     } < found
     assert PACKAGE / "files/network.py" not in found
+
+
+def test_a_method_that_is_named_lazily_is_followed(tmp_path):
+    notebook = tmp_path / "toy.py"
+    notebook.write_text("from papers.estimators.methods import METHODS")
+    sources = {Path(inspect.getfile(method.function)) for method in METHODS.values()}
+    assert {*sources, PACKAGE / "solvers/huber_path.py"} <= dependencies(notebook)
 
 
 def test_a_changed_byte_changes_the_fingerprint_but_a_new_date_does_not(tmp_path):

@@ -1,6 +1,7 @@
 """What users stored with the release still opens, and what they read from a result is there."""
 
 import json
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,15 @@ def test_stored_parameters_run(stored, formats, tmp_path):
     claims = json.loads((tmp_path / "claims.json").read_bytes())
     assert claims
     assert [misfits(claim, formats["claim"]) for claim in claims] == [[]] * len(claims)
+
+
+@pytest.mark.parametrize(
+    "stored_as", ["diagnosis.result.Estimate", "estimators.result.Fit", "clocks.result.ClockFit"]
+)
+def test_a_pickled_result_finds_its_class(stored_as):
+    module, name = f"papers.{stored_as}".rsplit(".", 1)
+    public = getattr(papers.clocks if name == "ClockFit" else papers, name)
+    assert pickle.loads(f"c{module}\n{name}\n.".encode()) is public
 
 
 def test_the_fields_of_a_claim(formats):

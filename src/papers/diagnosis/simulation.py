@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from papers.diagnosis.readings import SIDES
+from papers.diagnosis.inputs.readings import SIDES
 from papers.errors import InputError
 from papers.grid.cases import solve_power_flow
 from papers.grid.topology import Topology, from_pandapower
 
-ACCURACY = 0.01
+RELATIVE_SIGMA = 0.01
 
 
 def simulate_readings(
@@ -44,7 +44,9 @@ def simulate_readings(
     apparent = meters.pop("apparent").to_numpy()
     if sigma_power is None:
         flowing = apparent[apparent > 1e-6 * net.sn_mva]
-        deviation = ACCURACY * np.fmax(apparent, np.median(flowing) if len(flowing) else net.sn_mva)
+        deviation = RELATIVE_SIGMA * np.fmax(
+            apparent, np.median(flowing) if len(flowing) else net.sn_mva
+        )
     else:
         deviation = np.full(len(meters), float(sigma_power))
     meters["std_dev"] = np.where(meters["measurement_type"] == "v", sigma_voltage, deviation)

@@ -1,5 +1,6 @@
 """The book's one figure style."""
 
+import zlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ BLUE, VERMILION, PINK, INDIGO, WINE = "#0072B2", "#D55E00", "#CC79A7", "#332288"
 OLIVE = "#8A8A2E"
 
 # Colour and marker of each method. The clock methods never share a panel with their colour twins.
-METHODS = {
+_LOOKS = {
     "wls": (ORANGE, "s"),
     "lnr": (SKY, "v"),
     "lav": (GREEN, "^"),
@@ -76,7 +77,8 @@ def panels(
 
 def look(method: str) -> dict[str, Any]:
     """Return the plotting options that mark ``method`` throughout the book."""
-    colour, marker = METHODS[method]
+    # A method with no look of its own gets one by its name, so it is the same in every figure.
+    colour, marker = _LOOKS.get(method) or (SERIES[zlib.crc32(method.encode()) % len(SERIES)], "+")
     return {"color": colour, "marker": marker}
 
 

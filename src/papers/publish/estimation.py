@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from papers.diagnosis import estimate
-from papers.diagnosis.suspects import suspects
+from papers.diagnosis.results.suspects import suspects
 from papers.errors import InputError, RunError, printable, warnings_kept
 from papers.files.folders import staged
 from papers.files.network import read_network

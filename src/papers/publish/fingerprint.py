@@ -4,6 +4,7 @@ import ast
 import hashlib
 import json
 import platform
+import re
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -13,6 +14,8 @@ from papers.resources import DATA, PACKAGE
 
 # These import a name only when it is used, from the module that their _HOMES gives.
 _LAZY_PACKAGES = ("papers", "papers.lab")
+# A record may name its function as text, to load it only when it is called.
+_FUNCTION_BY_NAME = re.compile(r"papers(\.\w+)+:\w+")
 
 
 def fingerprint(notebook: Path) -> str:
@@ -50,6 +53,8 @@ def _named_in(module: Path, files: dict[str, Path]) -> Iterator[Path]:
                 yield from _modules(f"papers.{name}")
             case ast.Constant(str(text)) if text in files:
                 yield files[text]
+            case ast.Constant(str(text)) if _FUNCTION_BY_NAME.fullmatch(text):
+                yield from _modules(text.replace(":", "."))
 
 
 def _modules(dotted: str) -> Iterator[Path]:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate
-from papers.diagnosis.result import first_snapshot
-from papers.diagnosis.suspects import suspects
+from papers.diagnosis.results.estimate import first_snapshot
+from papers.diagnosis.results.suspects import suspects
+from papers.estimators.methods import METHODS
 from papers.files.tables import write_csv
 from papers.lab import environment
 from papers.lab.digits import rounded
@@ -51,6 +52,7 @@ def _page(result: Estimate, title: str, notes: Sequence[str]) -> str:
     return templates.get_template("report.html").render(
         title=title,
         result=result,
+        method=METHODS[result.method],
         timed=len(result.times) > 0,
         label=readings.index.name or "index",
         notes=notes,

@@ -9,7 +9,7 @@ from papers.lab import style
 from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import Interval
 from papers.lab.run import Run
-from papers.studies.comparison.contest import contest, draw_counts, median_ratio
+from papers.studies.comparison.contest import contest, draw_counts, flagging, median_ratio
 from papers.studies.comparison.kinds import average
 from papers.studies.comparison.scenarios import METERINGS
 from papers.studies.comparison.settings import Settings
@@ -44,7 +44,7 @@ def figure(sweep: pd.DataFrame) -> Figure:
 
 
 def detection_figure(sweep: pd.DataFrame) -> Figure:
-    data = _summary(sweep[sweep["method"] != "wls"], average("found"))
+    data = _summary(flagging(sweep), average("found"))
     drawing, _ = _curves(data, "share of bad readings flagged")
     style.legend_below(drawing)
     return Figure(

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.random import Generator
 
 from papers.arrays import Mask, Vector
-from papers.diagnosis.methods import METHODS
 from papers.errors import UnobservableError
+from papers.estimators.methods import METHODS
 from papers.estimators.oracle import oracle
 from papers.estimators.result import Fit
 from papers.lab.intervals import Interval, ratio_of_means, ratio_of_medians
@@ -51,14 +51,20 @@ def benches(settings: Settings, network: str, meterings: Iterable[str] = METERIN
 
 
 def solve(method: str, bench: Bench, data: Draw, **options: float) -> Outcome:
-    """Run a method of ``papers.estimate``; only ``row-sparse`` can use further snapshots."""
-    y = data.y if method == "row-sparse" else data.y[:, 0].copy()
+    """Run a method of ``papers.estimate``, on the first snapshot unless it joins several."""
+    chosen = METHODS[method]
+    y = data.y if chosen.joins_snapshots else data.y[:, 0].copy()
     try:
-        fit = METHODS[method](bench.model, y, bench.sigma, bench.model.flat_start(), **options)
+        fit = chosen.function(bench.model, y, bench.sigma, bench.model.flat_start(), **options)
     except UnobservableError:
         return Outcome(None, np.zeros(len(y), dtype=bool), False)
     x = fit.x.reshape(len(fit.x), -1)[:, 0].copy()
     return Outcome(x, fit.bad.reshape(len(y), -1)[:, 0], fit.converged, fit)
+
+
+def flagging(trials: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the methods that flag readings."""
+    return trials[[METHODS[name].flags_readings for name in trials["method"]]]
 
 
 def draws(bench: Bench, cases: Iterable[Case], key: int) -> Iterator[tuple[Row, Draw]]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from papers.diagnosis.methods import METHODS
+from papers.estimators.methods import METHODS
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.exhibits import Figure, Table, flattened
@@ -16,6 +16,7 @@ from papers.studies.comparison.contest import (
     benches,
     contest,
     draw_counts,
+    flagging,
     mean_ratio,
     median_ratio,
 )
@@ -58,14 +59,13 @@ def mean_figure(trials: pd.DataFrame) -> Figure:
 
 
 def detection_figure(trials: pd.DataFrame) -> Figure:
-    spoilt = trials[(trials["scenario"] != "clean") & (trials["method"] != "wls")]
+    spoilt = flagging(trials[trials["scenario"] != "clean"])
     return _forest("detection", spoilt, average("found"), "share of bad readings flagged", "linear")
 
 
 def false_alarm_figure(trials: pd.DataFrame) -> Figure:
-    flagging = trials[trials["method"] != "wls"]
     label = "good readings flagged (%)"
-    return _forest("false_alarms", flagging, average("false_alarms"), label, "linear")
+    return _forest("false_alarms", flagging(trials), average("false_alarms"), label, "linear")
 
 
 def average(column: str) -> Callable[[pd.DataFrame], Interval]:
@@ -148,7 +148,8 @@ def _forest(
     )
     for (metering, method), part in flattened(data).groupby(["metering", "method"], sort=False):
         axes = panels[METERINGS.index(metering)]
-        rows = np.arange(len(scenarios)) + 0.125 * (list(METHODS).index(method) - 3)
+        place = (list(METHODS).index(method) + 1) / (len(METHODS) + 1) - 0.5
+        rows = np.arange(len(scenarios)) + place
         ends = (np.ma.masked_invalid(part[f"{name}_{end}"]) for end in ("low", "high"))
         axes.hlines(rows, *ends, color=style.look(method)["color"], linewidth=1.2)
         axes.plot(part[name], rows, linestyle="", label=method, **style.look(method))

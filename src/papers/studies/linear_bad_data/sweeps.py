@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # The three weights that a figure compares, by position, and the method that each stands for.
 SMALL, MIDDLE, LARGE = range(3)
-METHODS = ("wls", "mixed", "lav")
+LOOK_OF_WEIGHTS = ("wls", "mixed", "lav")
 # Errors closer than this are tied, and smaller ones are exact recovery.
 RESOLUTION = 1e-6
 AXES = {"sigma": ("σ", "noise level $\\sigma$"), "rho": ("ρ", "share of wrong readings $\\rho$")}
@@ -82,7 +82,7 @@ class Sweep:
 
 def draw_three(axes: "Axes", data: pd.DataFrame, axis: str, column: str) -> None:
     """Draw ``column`` for the small, middle and large weight, in their methods' colours."""
-    for method, (lam, rows) in zip(METHODS, data.groupby("lam"), strict=True):
+    for method, (lam, rows) in zip(LOOK_OF_WEIGHTS, data.groupby("lam"), strict=True):
         style.curve(axes, rows, axis, column, label=f"$\\lambda = {lam:g}$", **style.look(method))
     axes.set_xlabel(AXES[axis][1])
 

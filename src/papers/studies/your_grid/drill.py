@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate, PreparedNetwork, prepare
-from papers.diagnosis.result import first_snapshot
+from papers.diagnosis.results.estimate import first_snapshot
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.exhibits import Figure

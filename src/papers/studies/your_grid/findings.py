@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate
-from papers.diagnosis.result import first_snapshot
-from papers.diagnosis.suspects import suspects
+from papers.diagnosis.results.estimate import first_snapshot
+from papers.diagnosis.results.suspects import suspects
+from papers.estimators.methods import METHODS
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
@@ -64,7 +65,7 @@ def voltage_profile(result: Estimate, plain: Estimate) -> Figure:
     """Draw the estimated magnitudes beside those of least squares on all readings."""
     state, naive = first_snapshot(result).buses, first_snapshot(plain)
     data = state[["vm_pu", "vm_std_pu"]].rename_axis("bus").reset_index()
-    compared = naive.converged and result.method != "wls"
+    compared = naive.converged and METHODS[result.method].flags_readings
     drawing, grid = style.panels(1 + compared, height=3.2 + 2 * compared, squeeze=False)
     spread, look = 1.96 * data["vm_std_pu"], style.look(result.method)
     for axes in grid.flat:

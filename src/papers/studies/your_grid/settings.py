@@ -2,14 +2,16 @@
 
 import warnings
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pydantic import Field, ValidationInfo, field_validator
 
 import papers
+from papers.estimators.methods import METHODS
 from papers.lab.settings import ChapterSettings
 
 SAMPLE_NETWORK = "case_ieee30"
+MethodName: TypeAlias = Literal[tuple(METHODS)]  # type: ignore[valid-type]
 
 
 class Settings(ChapterSettings):
@@ -19,9 +21,7 @@ class Settings(ChapterSettings):
     readings: str | None = Field(
         None, description="a CSV or xlsx file; None takes the sample, or the network's own"
     )
-    method: Literal["wls", "lnr", "lav", "mixed", "lnet", "row-sparse", "robust"] = Field(
-        "robust", description="the estimator"
-    )
+    method: MethodName = Field("robust", description="the estimator")
     error_size: float = Field(
         10.0, gt=0, le=1e6, description="the error planted in the drill, in standard deviations"
     )

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from papers.arrays import Indices, Mask
-from papers.diagnosis.readings import Readings
+from papers.diagnosis.inputs.readings import Readings
 from papers.grid import Kind, Place
 from papers.grid.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)
-class Shares:
+class InjectionShares:
     """One state for the P or Q of each metered bus in a node, except one bus that takes the rest.
 
     If an unmetered bus has a load or source, it takes the rest. Its partners' readings then say
@@ -30,7 +30,7 @@ class Shares:
     """The readings of an injection that is only a part of its node's."""
 
 
-def shares_of(topology: Topology, readings: Readings, m: int) -> Shares:
+def injection_shares(topology: Topology, readings: Readings, m: int) -> InjectionShares:
     """Find the shares for these readings, which are the first of m rows."""
     node, may_inject, meters = topology.node, topology.may_inject, readings.meters
     injection = (meters.place == Place.BUS) & (meters.kind >= Kind.P)
@@ -57,7 +57,7 @@ def shares_of(topology: Topology, readings: Readings, m: int) -> Shares:
         rests.append(rest)
     at, column, sign = np.array(entries, np.intp).reshape(-1, 3).T
     mixing = csr_array((sign.astype(float), (at, column)), (m, len(vertices)))
-    return Shares(
+    return InjectionShares(
         np.array(kinds, np.intp),
         np.array(vertices, np.intp),
         at[sign > 0],

@@ -1,6 +1,6 @@
 """Read the columns of a table of readings, and name the row and column of whatever is wrong."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -11,21 +11,13 @@ from papers.arrays import Indices, Mask, Vector
 from papers.errors import InputError, unknown
 
 REQUIRED = ("measurement_type", "element_type", "element", "value", "std_dev")
-NAMED = 10
 
 
-def some(labels: Iterable[Hashable]) -> str:
-    """List the first few labels, and count the others."""
-    every = list(labels)
-    more = f" and {len(every) - NAMED:,} more" if len(every) > NAMED else ""
-    return ", ".join(str(label) for label in every[:NAMED]) + more
-
-
-def blank(cell: Any) -> bool:
+def is_blank(cell: Any) -> bool:
     return not cell.strip() if isinstance(cell, str) else bool(np.all(pd.isna(cell)))
 
 
-def whole_number(cell: Any) -> int | None:
+def as_integer(cell: Any) -> int | None:
     """Return the integer that a cell holds as a number or as text, or None."""
     if isinstance(cell, bool) or not isinstance(cell, Real | str):
         return None
@@ -38,7 +30,7 @@ def whole_number(cell: Any) -> int | None:
     return int(cell) if isinstance(cell, int | np.integer) else int(number)
 
 
-class Columns:
+class ReadingsTable:
     """A table of readings with the columns of ``net.measurement``."""
 
     def __init__(self, table: Any) -> None:
@@ -61,7 +53,7 @@ class Columns:
     def error(self, row: int, column: str, cause: str) -> InputError:
         label = self.table.index[row]
         name = self.cells("name")[row]
-        meter = "" if blank(name) else f" ({name})"
+        meter = "" if is_blank(name) else f" ({name})"
         return InputError(f"row {label}{meter}, column {column}: {cause}")
 
     def refuse(self, wrong: Mask, column: str, cause: Callable[[int], str]) -> None:
@@ -88,7 +80,7 @@ class Columns:
         """Return each cell's place in ``known``, whatever its letter case."""
 
         def place(cell: Any) -> int:
-            if blank(cell):
+            if is_blank(cell):
                 raise InputError("it is empty")
             word = str(cell).strip().lower()
             if word not in known:
@@ -106,7 +98,7 @@ class Columns:
             return cells.to_numpy(float, na_value=np.nan)
         numbers = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            if blank(cell):
+            if is_blank(cell):
                 continue
             try:
                 if isinstance(cell, bool | complex):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices, Mask, Vector
-from papers.diagnosis.columns import Columns, blank, some
-from papers.diagnosis.directory import Directory
-from papers.errors import InputError
+from papers.diagnosis.inputs.lookup import Lookup
+from papers.diagnosis.inputs.table import ReadingsTable, is_blank
+from papers.errors import InputError, listed
 from papers.grid import Kind, Meters, Place
 from papers.grid.topology import INJECTORS, Topology
 
@@ -29,7 +29,7 @@ REFUSED = {
     "switch": "a reading on a switch cannot be used; give it on the line or transformer behind it",
 }
 # In per unit. Its square must still be a number after weighting.
-LARGEST = 1e50
+LARGEST_VALUE = 1e50
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +48,18 @@ class Readings:
         return Readings(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-def left_out(labels: pd.Index, cause: str) -> list[str]:
+def left_out_warning(labels: pd.Index, cause: str) -> list[str]:
     """Return the warning, if any, that these rows are left out."""
     if not len(labels):
         return []
-    return [f"{'row' if len(labels) == 1 else 'rows'} {some(labels)} left out: {cause}"]
+    return [f"{'row' if len(labels) == 1 else 'rows'} {listed(labels)} left out: {cause}"]
 
 
-def read(
-    table: Any, topology: Topology, directories: dict[str, Directory]
+def checked_readings(
+    table: Any, topology: Topology, lookups: dict[str, Lookup]
 ) -> tuple[Readings, dict[str, Any], list[str]]:
     """Return the readings, their columns with names resolved, and the warnings."""
-    columns = Columns(table)
+    columns = ReadingsTable(table)
     kind = columns.words("measurement_type", KINDS, {})
     element_type = columns.words("element_type", list(SIDES), REFUSED)
     _check_kinds(columns, kind, element_type == 0)
@@ -71,14 +71,14 @@ def read(
         rows = np.flatnonzero(element_type == code)
         if not len(rows):
             continue
-        found = _elements(columns, rows, directories[name])
-        element[rows] = directories[name].index[found]
+        found = _elements(columns, rows, lookups[name])
+        element[rows] = lookups[name].index[found]
         if name == "bus":
             vertex[rows], index[rows] = found, topology.node[found]
             continue
         branches, ends = _terminals(topology, name, found)
         buses = topology.elements.ends[branches, ends]
-        chosen = _sides(columns, rows, name, buses, directories["bus"])
+        chosen = _sides(columns, rows, name, buses, lookups["bus"])
         each = np.arange(len(rows)), chosen
         index[rows], place[rows], vertex[rows] = (
             branches[each],
@@ -89,10 +89,12 @@ def read(
 
     meters = Meters(kind, place, index)
     unit = _units(topology, meters, vertex)
-    columns.refuse(np.abs(value / unit) > LARGEST, "value", lambda i: f"{value[i]} is out of range")
+    columns.refuse(
+        np.abs(value / unit) > LARGEST_VALUE, "value", lambda i: f"{value[i]} is out of range"
+    )
     unusable, notes = np.zeros(len(table), bool), []
     for cause, mask in _unusable(topology, meters, value, deviation).items():
-        notes += left_out(table.index[mask & ~unusable], cause)
+        notes += left_out_warning(table.index[mask & ~unusable], cause)
         unusable |= mask
     y = np.where(unusable, 0, value / unit)
     sigma = np.where(unusable, np.inf, deviation / np.abs(unit))
@@ -102,14 +104,14 @@ def read(
         "element_type": np.array(list(SIDES), object)[element_type],
         "element": element,
         "side": side,
-        "bus": directories["bus"].index.to_numpy()[vertex],
+        "bus": lookups["bus"].index.to_numpy()[vertex],
         "value": value,
         "std_dev": deviation,
     }
     return Readings(meters, vertex, unit, y, sigma), resolved, notes
 
 
-def _check_kinds(columns: Columns, kind: Indices, on_bus: Mask) -> None:
+def _check_kinds(columns: ReadingsTable, kind: Indices, on_bus: Mask) -> None:
     columns.refuse(
         on_bus & (kind >= Kind.I),
         "measurement_type",
@@ -122,7 +124,7 @@ def _check_kinds(columns: Columns, kind: Indices, on_bus: Mask) -> None:
     )
 
 
-def _values(columns: Columns) -> tuple[Vector, Vector]:
+def _values(columns: ReadingsTable) -> tuple[Vector, Vector]:
     value, deviation = columns.numbers("value"), columns.numbers("std_dev")
     columns.refuse(deviation < 0, "std_dev", lambda i: f"{deviation[i]} is negative")
     columns.refuse(
@@ -133,9 +135,9 @@ def _values(columns: Columns) -> tuple[Vector, Vector]:
     return value, deviation
 
 
-def _elements(columns: Columns, rows: Indices, directory: Directory) -> Indices:
-    found = directory.positions(columns.cells("element")[rows])
-    return columns.translated("element", rows, directory.position) if found is None else found
+def _elements(columns: ReadingsTable, rows: Indices, lookup: Lookup) -> Indices:
+    found = lookup.positions(columns.cells("element")[rows])
+    return columns.translated("element", rows, lookup.position) if found is None else found
 
 
 def _terminals(topology: Topology, name: str, found: Indices) -> tuple[Indices, Indices]:
@@ -147,19 +149,19 @@ def _terminals(topology: Topology, name: str, found: Indices) -> tuple[Indices, 
 
 
 def _sides(
-    columns: Columns, rows: Indices, name: str, buses: Indices, directory: Directory
+    columns: ReadingsTable, rows: Indices, name: str, buses: Indices, lookup: Lookup
 ) -> Indices:
     """Return which of its element's sides each row names, by a word or by a bus."""
     words = SIDES[name]
     choices = f"a {name} takes {', '.join(words)} or one of its buses"
 
     def meaning(cell: Any) -> int:
-        if blank(cell):
+        if is_blank(cell):
             raise InputError(f"it is empty, but {choices}")
         if (word := str(cell).strip().lower()) in words:
             return -1 - words.index(word)
         try:
-            return directory.position(cell)
+            return lookup.position(cell)
         except InputError as error:
             raise InputError(f"{choices}, and {error}") from None
 
@@ -168,8 +170,8 @@ def _sides(
     elsewhere = (given >= 0) & ~matches.any(axis=1)
     if elsewhere.any():
         k = elsewhere.argmax()
-        cause = f"bus {directory.index[given[k]]} is no end of this {name}"
-        raise columns.error(rows[k], "side", f"{cause} (buses {some(directory.index[buses[k]])})")
+        cause = f"bus {lookup.index[given[k]]} is no end of this {name}"
+        raise columns.error(rows[k], "side", f"{cause} (buses {listed(lookup.index[buses[k]])})")
     return np.where(given < 0, -1 - given, matches.argmax(axis=1))
 
 

@@ -7,43 +7,43 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Complex, Indices, Vector
+from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem
-from papers.diagnosis.readings import Readings
 from papers.estimators.residuals import ResidualAnalysis, analyse, chi_square_limit
 from papers.estimators.result import Fit
 from papers.grid import Kind
 from papers.grid.network import wrapped
 from papers.grid.topology import Topology
 
-Table = dict[str, np.ndarray]
-WORST = 5
+Columns = dict[str, np.ndarray]
+WORST_READINGS_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class SnapshotResult:
     """The numbers of one snapshot; ``groups`` holds positions among its readings."""
 
-    buses: Table
-    branches: Table
-    readings: Table
+    buses: Columns
+    branches: Columns
+    readings: Columns
     verdict: dict[str, Any]
     groups: tuple[Indices, ...]
 
-    def only(self, rows: Indices) -> "Findings":
+    def only(self, rows: Indices) -> "SnapshotResult":
         """Keep these readings, in this order."""
         readings = {name: column[rows] for name, column in self.readings.items()}
         groups = tuple(np.flatnonzero(np.isin(rows, group)) for group in self.groups)
         return replace(self, readings=readings, groups=groups)
 
 
-def findings_of(
+def snapshot_result(
     topology: Topology,
     readings: Readings,
     labels: pd.Index,
     problem: Problem,
     fit: Fit,
     alpha: float,
-) -> Findings:
+) -> SnapshotResult:
     H = problem.model.jacobian(fit.x)
     own = analyse(H, fit.residual, np.where(fit.bad, np.inf, problem.sigma))
     # The statistics assume least squares. This step gives its residual, whatever the method.
@@ -53,7 +53,7 @@ def findings_of(
     if fit.extra_variance is not None:
         variance = variance + fit.extra_variance
 
-    magnitude, angle = problem.grid.polar(fit.x[: problem.grid.n])
+    magnitude, angle = problem.grid_model.polar(fit.x[: problem.grid_model.n])
     voltage = np.where(problem.live, magnitude * np.exp(1j * angle), 0)
     verdict = {
         "converged": fit.converged,
@@ -67,7 +67,7 @@ def findings_of(
         "bad": int(fit.bad.sum()),
         "message": "" if fit.converged else _failure(problem, fit, labels),
     }
-    return Findings(
+    return SnapshotResult(
         _buses(topology, problem, fit.x, voltage, variance),
         _branches(topology, voltage),
         _readings(readings, problem, fit, analysis),
@@ -81,7 +81,7 @@ def _failure(problem: Problem, fit: Fit, labels: pd.Index) -> str:
     size = gap / np.maximum(sigma, 1e-9)
     worst = [
         f"row {labels[i]} ({f'{size[i]:.3g} σ' if sigma[i] else 'exact, but not met'})"
-        for i in np.argsort(-size, kind="stable")[:WORST]
+        for i in np.argsort(-size, kind="stable")[:WORST_READINGS_NAMED]
     ]
     return (
         f"the estimate did not converge and must not be used: {fit.message}. "
@@ -91,8 +91,8 @@ def _failure(problem: Problem, fit: Fit, labels: pd.Index) -> str:
 
 def _buses(
     topology: Topology, problem: Problem, x: Vector, voltage: Complex, variance: Vector
-) -> Table:
-    network, node, shares, n = topology.network, topology.node, problem.shares, problem.grid.n
+) -> Columns:
+    network, node, shares, n = topology.network, topology.node, problem.shares, problem.grid_model.n
     share = x[n:] * np.where(shares.kind == Kind.P, 1, 1j)
     rest = voltage * np.conj(network.ybus @ voltage)
     np.subtract.at(rest, node[shares.vertex], share)
@@ -101,7 +101,7 @@ def _buses(
     np.subtract.at(power, shares.vertex, share)
     power[shares.rest[0]] -= rest.real
     power[shares.rest[1]] -= 1j * rest.imag
-    vm_variance, va_variance = problem.grid.polar(variance[:n])
+    vm_variance, va_variance = problem.grid_model.polar(variance[:n])
     columns = {
         "vm_pu": np.abs(voltage)[node],
         "va_degree": np.degrees(wrapped(np.angle(voltage) + problem.offset))[node],
@@ -113,7 +113,7 @@ def _buses(
     return {name: np.where(problem.live[node], values, np.nan) for name, values in columns.items()}
 
 
-def _branches(topology: Topology, voltage: Complex) -> Table:
+def _branches(topology: Topology, voltage: Complex) -> Columns:
     network, elements = topology.network, topology.elements
     ends = voltage[network.ends]
     current = np.einsum("bij,bj->bi", network.admittance, ends) * network.base_mva
@@ -137,7 +137,9 @@ def outer_end_first(topology: Topology, values: np.ndarray, star: float) -> np.n
     return values
 
 
-def _readings(readings: Readings, problem: Problem, fit: Fit, analysis: ResidualAnalysis) -> Table:
+def _readings(
+    readings: Readings, problem: Problem, fit: Fit, analysis: ResidualAnalysis
+) -> Columns:
     rows = slice(len(readings.y))
     sigma, bad, residual = problem.sigma[rows], fit.bad[rows], fit.residual[rows]
     used, fitted = sigma < np.inf, analysis.fitted_variance[rows]
@@ -147,7 +149,7 @@ def _readings(readings: Readings, problem: Problem, fit: Fit, analysis: Residual
     normalized = np.where(bad, put_back[0], analysis.normalized[rows])
     innovation = np.where(bad, put_back[1], analysis.innovation[rows])
     estimate = problem.y[rows] - residual
-    known = problem.live[problem.grid.meters.buses(problem.grid.network)[rows]]
+    known = problem.live[problem.grid_model.meters.buses(problem.grid_model.network)[rows]]
     known &= used | ~problem.shares.in_joined_node[rows]
     return {
         "estimate": np.where(known, estimate * readings.unit, np.nan),

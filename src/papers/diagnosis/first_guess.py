@@ -8,9 +8,9 @@ from papers.grid import GridModel, Kind, Meters, Place
 from papers.grid.network import wrapped
 
 # The relative error of a power guessed from a current with its angle, and without.
-WITH_ANGLE, WITHOUT_ANGLE = 0.1, 30.0
+ERROR_WITH_ANGLE, ERROR_WITHOUT_ANGLE = 0.1, 30.0
 # Vague readings make the median residual small, so the first scale of the loss is given.
-WIDE = 1e3
+FIRST_LOSS_SCALE = 1e3
 
 
 def first_guess(grid: GridModel, y: Vector, sigma: Vector, turn: Vector) -> Vector:
@@ -26,7 +26,7 @@ def first_guess(grid: GridModel, y: Vector, sigma: Vector, turn: Vector) -> Vect
         return x
     meters, powers, spread = _as_powers(grid, x, y, sigma)
     stand_in = GridModel(network, meters, grid.sparse, np.flatnonzero(~grid.free)).near(y)
-    x = cauchy_fit(stand_in, powers, spread, x, WIDE).x
+    x = cauchy_fit(stand_in, powers, spread, x, FIRST_LOSS_SCALE).x
     return _turned(grid, x, y, used & ((kind == Kind.VA) | (kind == Kind.IA)))
 
 
@@ -55,7 +55,7 @@ def _as_powers(
     typical = np.abs(y[sizes]) + (np.median(np.abs(y[sizes])) if len(sizes) else 0) + 1e-6
     # Without an angle the direction is unknown: take the branch's own.
     powers[sizes] *= np.where(meters.place[sizes] == Place.FROM, 1, -1)
-    spread[sizes] = WITHOUT_ANGLE * typical
+    spread[sizes] = ERROR_WITHOUT_ANGLE * typical
 
     terminal = 2 * meters.index + meters.place
     _, size, phase = np.intersect1d(terminal[sizes], terminal[phases], return_indices=True)
@@ -64,6 +64,6 @@ def _as_powers(
     voltage[meters.index[seen]] = y[seen]
     lag = voltage[meters.buses(grid.network)[phases[phase]]] - y[phases[phase]]
     powers[sizes[size]], powers[phases[phase]] = y[sizes[size]] * [np.cos(lag), np.sin(lag)]
-    spread[sizes[size]] = spread[phases[phase]] = WITH_ANGLE * typical[size]
+    spread[sizes[size]] = spread[phases[phase]] = ERROR_WITH_ANGLE * typical[size]
     kind = np.where(meters.kind >= Kind.I, meters.kind - Kind.I + Kind.P, meters.kind)
     return Meters(kind, meters.place, meters.index), powers, spread

@@ -1,16 +1,13 @@
 """The meters to distrust, one row each, however many snapshots there are."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
-if TYPE_CHECKING:
-    from papers.diagnosis import Estimate
+from papers.diagnosis.results.estimate import Estimate
 
 UNITS = {"v": "pu", "va": "°", "p": "MW", "q": "MVAr", "i": "kA", "ia": "°"}
 
 
-def suspects(result: "Estimate") -> pd.DataFrame:
+def suspects(result: Estimate) -> pd.DataFrame:
     """Return the worst reading of each meter that is flagged, or may be the bad one of a group.
 
     ``size`` is the estimated error in standard deviations, ``snapshots`` counts those in which

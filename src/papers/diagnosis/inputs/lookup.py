@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices
-from papers.diagnosis.columns import blank, some, whole_number
-from papers.errors import InputError
+from papers.diagnosis.inputs.table import as_integer, is_blank
+from papers.errors import InputError, listed
 
 
-class Directory:
+class Lookup:
     """The indices and names of one table of a network."""
 
     def __init__(self, element_type: str, table: pd.DataFrame) -> None:
@@ -27,18 +27,18 @@ class Directory:
 
     def position(self, cell: Any) -> int:
         """Return the row of one element. A number is an index; text is first tried as a name."""
-        if blank(cell):
+        if is_blank(cell):
             raise InputError("it is empty")
         if isinstance(cell, str):
             named = self._by_name.get(cell) or self._by_loose_name.get(_loose(cell), [])
             if len(named) > 1:
                 raise InputError(
                     f"{cell!r} names more than one {self.element_type} "
-                    f"({some(self.index[named])}); give the index instead"
+                    f"({listed(self.index[named])}); give the index instead"
                 )
             if named:
                 return named[0]
-        number = whole_number(cell)
+        number = as_integer(cell)
         # Where names are numbers too, an unknown name must not pass for an index.
         if number is not None and not (isinstance(cell, str) and self._has_numbered_names):
             if number in self.index:
@@ -50,8 +50,8 @@ class Directory:
     def _by_name(self) -> dict[str, list[int]]:
         rows: dict[str, list[int]] = {}
         for row, name in enumerate(self.names):
-            if not blank(name):
-                number = None if isinstance(name, str) else whole_number(name)
+            if not is_blank(name):
+                number = None if isinstance(name, str) else as_integer(name)
                 rows.setdefault(str(name if number is None else number), []).append(row)
         return rows
 

@@ -1,0 +1,22 @@
+"""Bad meters: hold any method's flags against observability, and against other meters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from papers.diagnosis.problem import Problem
+from papers.estimators.removal import removable
+from papers.estimators.result import Fit
+from papers.estimators.robust import with_doubts
+
+
+def with_flags_checked(problem: Problem, fit: Fit) -> Fit:
+    """Clear the flags of readings that observability needs, and add the ambiguous groups."""
+    if not fit.bad.any():
+        return fit
+    flagged = np.flatnonzero(fit.bad & (problem.sigma > 0))
+    order = flagged[np.argsort(-np.abs(fit.residual[flagged]) / problem.sigma[flagged])]
+    fit = replace(fit, bad=removable(problem.model.jacobian(fit.x), problem.sigma, order))
+    if not fit.converged:
+        return fit
+    return with_doubts(problem.model, problem.y, problem.sigma, problem.x0, fit)

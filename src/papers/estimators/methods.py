@@ -1,0 +1,68 @@
+"""The estimators that users choose by name, one record each. Importing this loads none of them."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from papers.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from papers.estimators.result import Fit
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator, and what its callers must know about it."""
+
+    name: str
+    label: str
+    source: str
+    """The function, as ``module:name``. The build follows a text of this form like an import."""
+    _: KW_ONLY
+    flags_readings: bool = True
+    """Whether it marks bad readings at all."""
+    takes_alpha: bool = False
+    """Whether it runs a test, and takes the false-alarm rate as ``alpha``."""
+    joins_snapshots: bool = False
+    """Whether it takes several snapshots at once, one in each column."""
+    checks_own_flags: bool = False
+    """Whether it keeps the state observable and reports the ambiguous groups by itself."""
+
+    @property
+    def function(self) -> Callable[..., "Fit"]:
+        """The estimator, to be called as ``function(model, y, sigma, x0)``."""
+        return resolve_name(self.source)
+
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("wls", "weighted least squares", "papers.estimators.wls:wls", flags_readings=False),
+        Method("lnr", "largest normalized residual", "papers.estimators.lnr:lnr", takes_alpha=True),
+        Method("lav", "least absolute value", "papers.estimators.lav:lav"),
+        Method("mixed", "mixed norm", "papers.estimators.mixed:nonlinear_mixed_norm"),
+        Method(
+            "lnet", "largest normalized error test", "papers.estimators.lnet:lnet", takes_alpha=True
+        ),
+        Method(
+            "row-sparse",
+            "errors that persist over snapshots",
+            "papers.estimators.row_sparse:row_sparse",
+            joins_snapshots=True,
+        ),
+        Method(
+            "robust",
+            "most probable set of bad readings",
+            "papers.estimators.robust:robust",
+            takes_alpha=True,
+            checks_own_flags=True,
+        ),
+    )
+}
+
+
+def method_named(name: str) -> Method:
+    if not (isinstance(name, str) and name in METHODS):
+        raise InputError(unknown("method", name, list(METHODS)))
+    return METHODS[name]
