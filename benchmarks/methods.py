@@ -6,7 +6,7 @@ from timing import Targets, cpu_seconds, in_turns
 from papers.estimators.methods import METHODS
 from papers.studies.comparison.contest import solve
 from papers.studies.comparison.peer import PEER, remove_bad_data
-from papers.studies.comparison.scenarios import bench, draw
+from papers.studies.comparison.scenarios import contest_grid, draw
 
 NETWORKS = ("case14", "case_ieee30", "case118")
 DRAWS = 5
@@ -14,7 +14,7 @@ DRAWS = 5
 
 def milliseconds(network):
     """Return each method's time for one snapshot with rich metering and 5% gross errors."""
-    metered = bench(network, "rich")
+    metered = contest_grid(network, "rich")
     draws = [draw(metered, "random", 0.05, np.random.default_rng(seed)) for seed in range(DRAWS)]
     calls = [lambda m=method: [solve(m, metered, d) for d in draws] for method in METHODS]
     seconds = dict(zip(METHODS, np.divide(in_turns(calls, repeats=10), DRAWS), strict=True))

@@ -7,7 +7,7 @@ from timing import Targets
 
 from papers.lab.run import Run
 from papers.studies.comparison import kinds, targets
-from papers.studies.comparison.contest import benches, mean_ratio, median_ratio, solve, trial
+from papers.studies.comparison.contest import contest_grids, mean_ratio, median_ratio, solve, trial
 from papers.studies.comparison.settings import Settings
 
 
@@ -27,8 +27,11 @@ def main():
     for (metering, scenario), rows in others.groupby(["metering", "scenario"], sort=False):
         # On shared draws, the mean logarithm ranks methods far more steadily than the median.
         rival = np.log(rows["error"]).groupby(rows["method"]).mean().idxmin()
-        metered, cases = benches(run.settings, "case39", [metering]), [(scenario, run.settings.rho)]
-        duel = partial(trial, metered, cases, [targets.OURS, rival], solve)
+        metered, conditions = (
+            contest_grids(run.settings, "case39", [metering]),
+            [(scenario, run.settings.rho)],
+        )
+        duel = partial(trial, metered, conditions, [targets.OURS, rival], solve)
         ratio = targets.against_the_best(run.simulate("duel", duel, 200))["ratio"].item()
         what = f"median over that of {rival}, {metering} metering, {scenario}"
         checks.at_most(what, ratio.value, targets.NEAR_BEST)

@@ -58,7 +58,7 @@ run = start(Settings, globals())
 # metering reads one end of every branch, every second injection and every third voltage.
 
 # %%
-kinds.bench_table(run)
+kinds.grid_table(run)
 
 # %% [markdown]
 # ### The scenarios
@@ -196,7 +196,7 @@ confirmed = targets.experiment(run)
 targets.accuracy_table(confirmed)
 
 # %%
-targets.candour_table(confirmed)
+targets.coverage_table(confirmed)
 
 # %%
 run.judge(targets.claims(run, confirmed, trials))
@@ -225,7 +225,7 @@ spoofed = spoofed_sites.experiment(run)
 spoofed_sites.figure(run, spoofed)
 
 # %%
-spoofed_sites.reading(run, spoofed)
+spoofed_sites.commentary(run, spoofed)
 
 # %%
 run.judge(spoofed_sites.claims(run, spoofed))

@@ -31,12 +31,12 @@ import papers
 from papers.lab import start
 from papers.studies.multiple_snapshots import (
     ablation,
+    baselines,
     detection,
     identifiability,
     lengths,
     moving,
     pictures,
-    rivals,
     sensitivity,
     summary,
 )
@@ -115,7 +115,7 @@ draw, program = pictures.example(run)
 pictures.error_matrix(run, draw, program)
 
 # %%
-pictures.reading(draw, program)
+pictures.commentary(draw, program)
 
 # %% [markdown]
 # ## Why the rest must be observable
@@ -135,7 +135,7 @@ pair = identifiability.twins(run)
 identifiability.table(pair)
 
 # %%
-identifiability.reading(pair)
+identifiability.commentary(pair)
 
 # %%
 run.judge(identifiability.claims(run, pair))
@@ -189,7 +189,7 @@ run.judge(detection.claims(run, runs))
 # with the whole interval, not with its centre.
 
 # %%
-rivals.table(runs)
+baselines.table(runs)
 
 # %% [markdown]
 # ### Two readings of the J(x) test
@@ -199,11 +199,11 @@ rivals.table(runs)
 # pull the fit towards themselves. The choice decides how strong a rival the test is.
 
 # %%
-single = rivals.experiment(run)
-rivals.readings_table(runs, single)
+single = baselines.experiment(run)
+baselines.readings_table(runs, single)
 
 # %%
-run.judge(rivals.ranking_claims(run, runs, single))
+run.judge(baselines.ranking_claims(run, runs, single))
 
 # %% [markdown]
 # ### The noise budget
@@ -218,13 +218,13 @@ sweep = sensitivity.experiment(run)
 sensitivity.figure(sweep)
 
 # %%
-sensitivity.reading(sweep)
+sensitivity.commentary(sweep)
 
 # %% [markdown]
 # With these open choices explored, the entries of Table 1 can be judged.
 
 # %%
-run.judge(rivals.table_claims(runs, single, sweep))
+run.judge(baselines.table_claims(runs, single, sweep))
 
 # %% [markdown]
 # ## Which stage does the work?
@@ -238,7 +238,7 @@ run.judge(rivals.table_claims(runs, single, sweep))
 ablation.table(run, runs)
 
 # %%
-ablation.reading(run, runs)
+ablation.commentary(run, runs)
 
 # %%
 run.judge(ablation.claims(run, single))
@@ -258,7 +258,7 @@ wandering = moving.experiment(run)
 moving.figure(run, wandering)
 
 # %%
-moving.reading(wandering)
+moving.commentary(wandering)
 
 # %% [markdown]
 # ## Claims

@@ -153,7 +153,7 @@ by_length = frames.experiment(run)
 frames.figure(run, by_length)
 
 # %%
-frames.reading(run, by_length)
+frames.commentary(run, by_length)
 
 # %%
 run.judge(frames.claims(run, by_length, frames.window_experiment(run)))
@@ -198,7 +198,7 @@ ranks.table()
 # offsets, so a few spare equations in each bin can be enough.
 
 # %%
-ranks.reading()
+ranks.commentary()
 
 # %%
 run.judge(ranks.claims())
@@ -297,7 +297,7 @@ periodic = efficiency.experiment(run)
 efficiency.table(run, periodic)
 
 # %%
-efficiency.reading(periodic)
+efficiency.commentary(periodic)
 
 # %% [markdown]
 # ## PMUs with wrong clocks (Figs. 7 and 8)
@@ -368,7 +368,7 @@ transient = hybrid.example(run, placement)
 hybrid.figure(run, transient)
 
 # %%
-hybrid.reading(run, transient)
+hybrid.commentary(run, transient)
 
 # %%
 run.judge(hybrid.claims(run, transient))

@@ -17,7 +17,7 @@ _HOMES = {
     "read_readings": "papers.files.readings",
     "mixed_norm": "papers.estimators.mixed_norm",
     "mixed_norm_path": "papers.estimators.mixed_norm",
-    "nonlinear_mixed_norm": "papers.estimators.mixed",
+    "nonlinear_mixed_norm": "papers.estimators.nonlinear_mixed_norm",
     "l0_decode": "papers.estimators.l0",
     "Model": "papers.estimators.model",
     "FunctionModel": "papers.estimators.model",

@@ -12,7 +12,7 @@ from papers.estimators.model import LinearModel
 from papers.estimators.robust import robust
 from papers.estimators.wls import refit
 from papers.grid import GridModel, Kind, Place, full_metering, load_case
-from papers.studies.comparison.scenarios import bench, draw
+from papers.studies.comparison.scenarios import contest_grid, draw
 
 
 def planted(name, share, seed, constrained=False):
@@ -119,7 +119,7 @@ def test_no_method_forms_a_dense_matrix_or_breaks_a_constraint(method):
 
 @pytest.mark.parametrize("method", ["lnr", "robust"])
 def test_round_off_does_not_choose_among_meters_that_only_check_each_other(method):
-    metered = bench("case14", "thin")
+    metered = contest_grid("case14", "thin")
     model, flags = metered.model, []
     for seed in range(30):
         y = draw(metered, "leverage", 0.1, np.random.default_rng(seed)).y[:, 0]

@@ -8,7 +8,7 @@ from scipy import optimize, sparse, stats
 
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import FunctionModel, LinearModel
-from papers.estimators.removal import removable, undetermined
+from papers.estimators.observability import removable, undetermined
 from papers.estimators.residuals import analyse, chi_square_limit, normalized_limit
 from papers.estimators.wls import refit, wls
 from papers.grid import GridModel, Kind, currents, full_metering, load_case

@@ -17,7 +17,7 @@ from papers.studies.comparison import (
     spoofed_sites,
     targets,
 )
-from papers.studies.comparison.scenarios import METERINGS, SCENARIOS, bench, draw
+from papers.studies.comparison.scenarios import METERINGS, SCENARIOS, contest_grid, draw
 from papers.studies.comparison.settings import Settings
 
 SMALL = {"trials": 1, "networks": ["case9"], "held_out": "case9", "rates": [0.1], "snapshots": 2}
@@ -36,11 +36,14 @@ def test_every_parameter_changes_the_result(every_parameter_matters):
         "rho": 0.1,
         "snapshots": 3,
     }
-    cases = {name: (value, kinds.experiment) for name, value in changes.items()}
-    cases |= {"held_out": ("case14", targets.experiment), "rates": ([0.2], breakdown.experiment)}
-    cases["pmu_rates"] = [0.1], spoofed_sites.experiment
-    cases["pmu_offsets"] = [3e-5], spoofed_sites.experiment
-    every_parameter_matters(Settings, SMALL | {"pmu_rates": [0], "pmu_offsets": [1e-5]}, cases)
+    conditions = {name: (value, kinds.experiment) for name, value in changes.items()}
+    conditions |= {
+        "held_out": ("case14", targets.experiment),
+        "rates": ([0.2], breakdown.experiment),
+    }
+    conditions["pmu_rates"] = [0.1], spoofed_sites.experiment
+    conditions["pmu_offsets"] = [3e-5], spoofed_sites.experiment
+    every_parameter_matters(Settings, SMALL | {"pmu_rates": [0], "pmu_offsets": [1e-5]}, conditions)
 
 
 def test_error_sizes_must_be_in_order():
@@ -50,7 +53,7 @@ def test_error_sizes_must_be_in_order():
 
 @pytest.mark.parametrize("metering", METERINGS)
 def test_scenarios_plant_what_they_promise(metering):
-    metered = pickle.loads(pickle.dumps(bench("case14", metering)))
+    metered = pickle.loads(pickle.dumps(contest_grid("case14", metering)))
     data = {name: draw(metered, name, 0.1, np.random.default_rng(0)) for name in SCENARIOS}
     sizes = {name: (d.y - d.honest)[d.bad] / metered.sigma[d.bad, None] for name, d in data.items()}
     assert len(sizes["clean"]) == 0
@@ -66,7 +69,7 @@ def test_scenarios_plant_what_they_promise(metering):
 
 
 def test_a_stealth_attack_moves_the_state_and_leaves_the_residuals():
-    metered = bench("case14", "rich")
+    metered = contest_grid("case14", "rich")
     data = draw(metered, "stealth", 0.05, np.random.default_rng(0))
     nothing = np.zeros(metered.model.m, dtype=bool)
     before, after = (
@@ -79,7 +82,7 @@ def test_a_stealth_attack_moves_the_state_and_leaves_the_residuals():
 
 @pytest.mark.slow
 def test_the_oracle_keeps_enough_meters_on_a_spur_without_flow():
-    metered = bench("case_ieee30", "rich")
+    metered = contest_grid("case_ieee30", "rich")
     for seed in range(1000, 1060):
         data = draw(metered, "random", 0.3, np.random.default_rng(seed))
         assert oracle(
@@ -88,7 +91,7 @@ def test_the_oracle_keeps_enough_meters_on_a_spur_without_flow():
 
 
 def test_clean_readings_give_an_error_of_one_on_average():
-    metered = bench("case14", "thin")
+    metered = contest_grid("case14", "thin")
     errors = [
         next(contest.draws(metered, [("clean", 0.1)], key))[0]["oracle"] for key in range(300)
     ]
@@ -97,7 +100,7 @@ def test_clean_readings_give_an_error_of_one_on_average():
 
 @pytest.mark.slow
 def test_pandapower_gets_the_same_readings_and_draws():
-    metered = bench("case14", "thin")
+    metered = contest_grid("case14", "thin")
     data = draw(metered, "random", 0.02, np.random.default_rng(1))
     theirs = peer.remove_bad_data(metered, data.y[:, 0])
     assert theirs.bad[data.bad].all()
@@ -116,7 +119,7 @@ def test_a_crash_of_pandapower_counts_as_its_failure(monkeypatch, error):
         raise error
 
     monkeypatch.setattr("pandapower.estimation.remove_bad_data", crash)
-    metered = bench("case14", "thin")
+    metered = contest_grid("case14", "thin")
     data = draw(metered, "random", 0.05, np.random.default_rng(0))
     scored = contest.score(metered, data, peer.remove_bad_data(metered, data.y[:, 0]), 1.0)
     assert scored["failed"]

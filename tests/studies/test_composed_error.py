@@ -23,16 +23,16 @@ from papers.studies.composed_error.settings import DEFAULTS, Settings
 
 
 def test_two_bus_network_carries_the_papers_flows():
-    bench = two_bus.bench(DEFAULTS)
-    assert bench.truth == pytest.approx([1.0526, 0.120])
+    system = two_bus.metered_system(DEFAULTS)
+    assert system.truth == pytest.approx([1.0526, 0.120])
     slopes = np.array([[np.cos(two_bus.ANGLE)], [np.sin(two_bus.ANGLE)]]) / two_bus.REACTANCE
-    assert bench.model.jacobian(bench.x) == pytest.approx(slopes)
+    assert system.model.jacobian(system.x) == pytest.approx(slopes)
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_one_spare_reading_cannot_locate_an_error(form):
-    bench = two_bus.bench(DEFAULTS)
-    named = {Snapshot(bench, bench.spike(i, b)).peak(form)[0] for i in (0, 1) for b in (-10, 10)}
+    system = two_bus.metered_system(DEFAULTS)
+    named = {Snapshot(system, system.spike(i, b)).peak(form)[0] for i in (0, 1) for b in (-10, 10)}
     assert len(named) == 1
 
 
@@ -45,45 +45,45 @@ def test_three_bus_fit_does_not_depend_on_its_start():
 
 def test_three_bus_readings_follow_from_the_drawn_parameters():
     V, z = three_bus.state(three_bus.fitted()), three_bus.impedances(three_bus.fitted())
-    bench = three_bus.bench(DEFAULTS)
+    system = three_bus.metered_system(DEFAULTS)
     flow = V[2] * np.conj((V[2] - V[1]) / z[2])
-    assert bench.truth[bench.labels.index("Q3-2")] == pytest.approx(flow.imag)
+    assert system.truth[system.labels.index("Q3-2")] == pytest.approx(flow.imag)
 
 
 @pytest.mark.parametrize("meter_set", fourteen_bus.METER_SETS)
 def test_each_meter_set_checks_the_readings_of_table2(meter_set):
-    bench = fourteen_bus.bench(DEFAULTS, meter_set)
-    rows = [bench.labels.index(label) for label in printed.table2()["reading"]]
-    assert bench.design.checked[rows].all()
+    system = fourteen_bus.metered_system(DEFAULTS, meter_set)
+    rows = [system.labels.index(label) for label in printed.table2()["reading"]]
+    assert system.design.checked[rows].all()
 
 
 def test_the_form_with_eq_18_uses_its_minimum():
-    bench = three_bus.bench(DEFAULTS)
+    system = three_bus.metered_system(DEFAULTS)
     errors = np.cos(np.arange(11))
-    fit = minimise_composed_error(bench.model, bench.read(errors), bench.sigma, bench.x)
-    assert Snapshot(bench, errors).errors(COMPOSED).objective == pytest.approx(fit.objective, 1e-4)
+    fit = minimise_composed_error(system.model, system.read(errors), system.sigma, system.x)
+    assert Snapshot(system, errors).errors(COMPOSED).objective == pytest.approx(fit.objective, 1e-4)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_the_search_stops_where_a_scan_would(sign):
-    bench, stop = three_bus.bench(DEFAULTS), (LNRT, PERCENTAGE)
+    system, stop = three_bus.metered_system(DEFAULTS), (LNRT, PERCENTAGE)
     noise = np.random.default_rng(0).normal(size=11)
 
     def passes(reading, size):
-        snapshot = Snapshot(bench, noise + bench.spike(reading, size))
+        snapshot = Snapshot(system, noise + system.spike(reading, size))
         return all(sign * snapshot.statistics(form)[reading] > 3 for form in stop)
 
     for reading in range(0, 11, 2):
-        added, _ = protocol.raise_until_detected(bench, noise, reading, sign, stop, 3)
+        added, _ = protocol.raise_until_detected(system, noise, reading, sign, stop, 3)
         sizes = sign * protocol.STEP * np.arange(1, 200)
         assert added == pytest.approx(next(size for size in sizes if passes(reading, size)))
 
 
 def test_the_smallest_error_just_reaches_the_threshold():
-    bench = single_error.chosen_bench(DEFAULTS)
+    system = single_error.chosen_system(DEFAULTS)
     sizes = innovation.smallest_errors(DEFAULTS)["smallest_sigmas"]
-    for reading in range(0, bench.model.m, 7):
-        snapshot = Snapshot(bench, bench.spike(reading, sizes[reading]))
+    for reading in range(0, system.model.m, 7):
+        snapshot = Snapshot(system, system.spike(reading, sizes[reading]))
         assert snapshot.statistics(LNRT)[reading] == pytest.approx(3, rel=0.02)
 
 

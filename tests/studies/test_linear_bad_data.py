@@ -4,7 +4,7 @@ import pytest
 from papers import InputError
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import constants, metering, power, weights
-from papers.studies.linear_bad_data.gaussian import Draw
+from papers.studies.linear_bad_data.gaussian import GaussianProblem
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import Sweep
 
@@ -21,20 +21,20 @@ def test_sweep_compares_on_the_same_draws():
 
 
 def test_sign_flips_touch_only_their_readings():
-    draw = Draw.of(np.random.default_rng(0), 8, 3)
+    draw = GaussianProblem.of(np.random.default_rng(0), 8, 3)
     assert draw.readings(0, 2, None) / (draw.H @ draw.x) == pytest.approx([-1] * 2 + [1] * 6)
 
 
 def test_the_network_has_the_papers_meters_and_flips():
     settings = Settings()
-    bench = metering.Bench.of(settings, anchored=True)
-    labels = np.array(bench.model.meters.labels(bench.model.network))
-    added = power.flipped_signs(settings, bench, np.random.default_rng(0), 0.0)
+    grid = metering.PowerGrid.of(settings, anchored=True)
+    labels = np.array(grid.model.meters.labels(grid.model.network))
+    added = power.flipped_signs(settings, grid, np.random.default_rng(0), 0.0)
     assert (len(labels), labels[-1]) == (101, "V1")
     assert labels[added != 0].tolist() == ["P2", "P3", "P5", "P26", "P30", "Q30"]
-    assert added[added != 0] == pytest.approx(-2 * bench.model.h(bench.x)[added != 0])
-    assert bench.fit(0 * added, 7) == (0, True)
-    assert np.count_nonzero(bench.disturbance(np.random.default_rng(0), 0, 0.06, 1)[:100]) == 6
+    assert added[added != 0] == pytest.approx(-2 * grid.model.h(grid.x)[added != 0])
+    assert grid.fit(0 * added, 7) == (0, True)
+    assert np.count_nonzero(grid.disturbance(np.random.default_rng(0), 0, 0.06, 1)[:100]) == 6
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from papers.studies.state_and_time import (
     theory,
     threshold,
 )
-from papers.studies.state_and_time.settings import Case, Settings
+from papers.studies.state_and_time.settings import NetworkName, Settings
 
 SMALL = {
     **{"trials": 1, "sensors": 6, "readings": 2, "states": 3, "bins": 12, "frame_length": 8},
@@ -92,12 +92,21 @@ def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
     periodic, both = efficiency.experiment(run), efficiency.sweep_experiment(run)
     spreads, grid = static(run), hybrid.example(run, placement)
     exhibits = [
-        *(frames.figure(run, lengths), frames.reading(run, lengths), schemes.sampling()),
-        *(frames.retiming_figure(run, lengths), schemes.retiming(), ranks.table(), ranks.reading()),
+        *(frames.figure(run, lengths), frames.commentary(run, lengths), schemes.sampling()),
+        *(
+            frames.retiming_figure(run, lengths),
+            schemes.retiming(),
+            ranks.table(),
+            ranks.commentary(),
+        ),
         *(threshold.figure(run, sizes), threshold.recovery_table(recovery), rates.figure(decay)),
         *(convergence.figure(path), convergence.table(run, variants), site_map.figure(placement)),
-        *(efficiency.table(run, periodic), efficiency.reading(periodic), phasors.figure(spreads)),
-        *(efficiency.sweep_table(both), hybrid.figure(run, grid), hybrid.reading(run, grid)),
+        *(
+            efficiency.table(run, periodic),
+            efficiency.commentary(periodic),
+            phasors.figure(spreads),
+        ),
+        *(efficiency.sweep_table(both), hybrid.figure(run, grid), hybrid.commentary(run, grid)),
     ]
     claims = [
         *theory.model_claims(run), *ranks.claims(), *theory.continent_claims(),
@@ -134,7 +143,7 @@ def test_impossible_settings_are_refused(changes, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", get_args(Case))
+@pytest.mark.parametrize("name", get_args(NetworkName))
 def test_every_network_has_a_placement_that_works(name):
     placement = pmu_sites.place(name)
     sites, voltages = placement.sites(0.01, placement.many), placement.case.voltages[None]

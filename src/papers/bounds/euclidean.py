@@ -48,8 +48,8 @@ def escape_probability(alpha: float, m: int, n: int) -> float:
 
     The result is 0 where the theorem says nothing. Theorem 3.1, with the gap d squared.
     """
-    spare = math.sqrt(whole_number("m", m, whole_number("n", n) + 1) - n)
-    gap = spare - 1 / (2 * spare) - gaussian_width(alpha) * math.sqrt(m)
+    root_redundancy = math.sqrt(whole_number("m", m, whole_number("n", n) + 1) - n)
+    gap = root_redundancy - 1 / (2 * root_redundancy) - gaussian_width(alpha) * math.sqrt(m)
     return max(0.0, 1 - 3.5 * math.exp(-(max(gap, 0.0) ** 2) / 18))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from papers.arrays import Complex, Vector
 from papers.clocks.descent import Descent, Monitor, Stopping, offset_move
-from papers.clocks.gossip import Gossip, mixed
+from papers.clocks.gossip import Gossip, apply_mixing
 from papers.clocks.spectra import Frame, energy, inner
 
 # With equal offsets the aliases cannot be told apart, so (25) is singular at the paper's start.
@@ -36,7 +36,7 @@ class Centre:
         frame = self.frame
         design, data = frame.design(offsets), frame.aligned(offsets)
         adjoint = design.conj().T
-        spectrum = solved(adjoint @ design, adjoint, ridge) @ data
+        spectrum = solve_with_ridge(adjoint @ design, adjoint, ridge) @ data
         residual, drift = data - design @ spectrum, frame.drift(design, spectrum)
         return _update(frame, residual, drift, lambda: spectrum[None])
 
@@ -64,17 +64,22 @@ class Nodes:
         own = np.zeros((*self._present.shape, design.shape[1]), dtype=complex)
         own[self._present] = design
         adjoint, own_adjoint = design.conj().T, own.conj().swapaxes(1, 2)
-        normal, heard = mixed(mixing, own_adjoint @ own), mixing[:, frame.owner]
+        normal, heard = apply_mixing(mixing, own_adjoint @ own), mixing[:, frame.owner]
         wanted = np.concatenate([own_adjoint, self._spacing * own_adjoint], axis=2)
         predicted, rate = (
             (rows[self._present] @ adjoint * heard[frame.owner]) @ data
-            for rows in np.split(solved(normal, wanted, ridge).conj().swapaxes(1, 2), 2, axis=1)
+            for rows in np.split(
+                solve_with_ridge(normal, wanted, ridge).conj().swapaxes(1, 2), 2, axis=1
+            )
         )
         rate += self._base * predicted
         rate *= -1j
         residual = np.subtract(data, predicted, out=predicted)
         return _update(
-            frame, residual, rate, lambda: solved(normal, adjoint * heard[:, None], ridge) @ data
+            frame,
+            residual,
+            rate,
+            lambda: solve_with_ridge(normal, adjoint * heard[:, None], ridge) @ data,
         )
 
 
@@ -104,7 +109,7 @@ def descend(
         previous, ridge = objective, min(ridge, max(ridge * RIDGE_DECAY, LAST_RIDGE))
 
 
-def solved(normal: Complex, right: Complex, ridge: float) -> Complex:
+def solve_with_ridge(normal: Complex, right: Complex, ridge: float) -> Complex:
     """Solve Hermitian systems after adding ``ridge`` times their own diagonal."""
     if ridge == 0:
         return np.linalg.pinv(normal, rcond=1e-12, hermitian=True) @ right

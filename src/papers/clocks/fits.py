@@ -9,7 +9,7 @@ from papers.clocks import alternation, projection, sweeps
 from papers.clocks.descent import Monitor, Stopping, checked_monitor, checked_step
 from papers.clocks.gossip import Gossip, checked_gossip
 from papers.clocks.identifiability import linearised
-from papers.clocks.result import ClockFit, certified, examined, require_observable
+from papers.clocks.result import ClockFit, reported_fit, require_observable, with_precision
 from papers.clocks.sampling import taper
 from papers.clocks.sensors import Fleet, Sensor, checked_state, not_negative
 from papers.clocks.spectra import Frame, checked_bins
@@ -44,7 +44,7 @@ def variable_projection(
     require_observable(frame)
     offsets = projection.coarse_offsets(frame) if start is None else fleet.start(start)
     descent = projection.descend(frame, offsets, stopping)
-    return certified(*examined(fleet, descent, frame.window, frame.bins))
+    return reported_fit(*with_precision(fleet, descent, frame.window, frame.bins))
 
 
 def alternate(
@@ -87,7 +87,7 @@ def alternate(
         step=checked_step(step, fleet.size),
         monitor=checked_monitor(monitor),
     )
-    return certified(*examined(fleet, descent, frame.window, frame.bins))
+    return reported_fit(*with_precision(fleet, descent, frame.window, frame.bins))
 
 
 def gauss_newton(
@@ -141,4 +141,4 @@ def gauss_newton(
         step=checked_step(step, fleet.size),
         monitor=checked_monitor(monitor),
     )
-    return certified(*examined(fleet, descent, curve, bins))
+    return reported_fit(*with_precision(fleet, descent, curve, bins))

@@ -65,7 +65,7 @@ class Gossip:
         held = finite_array("values", values, max(np.asarray(values, object).ndim, 1), complex)
         held = held if np.iscomplexobj(values) else held.real
         self.require_size(len(held))
-        return mixed(next(self.exchanges()), held)
+        return apply_mixing(next(self.exchanges()), held)
 
     def exchanges(self) -> Iterator[Matrix]:
         """Yield the product of the rounds' mixing matrices, for one average after another."""
@@ -92,7 +92,7 @@ def checked_gossip(gossip: Gossip | None, sensors: int) -> Gossip | None:
     return gossip
 
 
-def mixed(mixing: Matrix, values: NDArray[Any]) -> NDArray[Any]:
+def apply_mixing(mixing: Matrix, values: NDArray[Any]) -> NDArray[Any]:
     """Apply ``mixing`` along the first axis, in real arithmetic also for complex values."""
     flat = np.ascontiguousarray(values).reshape(len(values), -1)
     return (mixing @ flat.view(float)).view(values.dtype).reshape(-1, *values.shape[1:])

@@ -95,10 +95,12 @@ def cramer_rao(
     """
     states = checked_state("state", state)
     fleet = Fleet(sensors, states)
-    return bounds(fleet, states, fleet.offsets(offsets), fleet.sigma.min() ** 2, static=static)
+    return variance_bounds(
+        fleet, states, fleet.offsets(offsets), fleet.sigma.min() ** 2, static=static
+    )
 
 
-def bounds(
+def variance_bounds(
     fleet: Fleet,
     states: Complex,
     offsets: Vector,

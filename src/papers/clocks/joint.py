@@ -7,18 +7,18 @@ import numpy as np
 
 from papers.arrays import Complex, Matrix, Vector
 from papers.clocks.descent import Descent, Stopping
-from papers.clocks.identifiability import bounds
+from papers.clocks.identifiability import variance_bounds
 from papers.clocks.phasors import Sites
 from papers.clocks.responses import as_complex, as_real
-from papers.clocks.result import ClockFit, certified, require_observable
+from papers.clocks.result import ClockFit, reported_fit, require_observable
 from papers.clocks.sensors import Fleet, Sensor
 from papers.clocks.spectra import Aliasing
 from papers.clocks.static import stacked_samples
 from papers.errors import InputError, UnobservableError
-from papers.estimators.robust import SCALE, robust
+from papers.estimators.robust import CAUCHY_SCALE, robust
 
 # A rejected reading keeps this many times its standard deviation, and so carries no weight.
-REJECTED = 1e8
+REJECTED_SIGMA_FACTOR = 1e8
 START_ROUNDS = 6
 
 
@@ -79,7 +79,9 @@ def robust_static_fit(sensors: Iterable[Sensor]) -> ClockFit:
     require_observable(Aliasing(fleet, 1, static=True))
     plain = _start(fleet, readings)
     variance = fleet.sigma.min() ** 2
-    if lost := bounds(fleet, plain.states[0], plain.offsets, variance, static=True).unidentifiable:
+    if lost := variance_bounds(
+        fleet, plain.states[0], plain.offsets, variance, static=True
+    ).unidentifiable:
         raise UnobservableError(
             f"the offsets of sensors {list(lost)} cannot be found: too few of their readings "
             "overlap with those of a trusted clock"
@@ -90,15 +92,15 @@ def robust_static_fit(sensors: Iterable[Sensor]) -> ClockFit:
     state, offsets = model.unpacked(fit.x)
     offsets = sites.wrapped(offsets)
     bad = fit.bad.reshape(2, -1).sum(axis=0) > 0
-    sigmas = fleet.split(np.where(bad, REJECTED, 1) * fleet.sigma)
+    sigmas = fleet.split(np.where(bad, REJECTED_SIGMA_FACTOR, 1) * fleet.sigma)
     kept = Fleet(replace(s, sigma=sigma) for s, sigma in zip(fleet.sensors, sigmas, strict=True))
-    precision = bounds(kept, state[None], offsets, kept.sigma.min() ** 2, static=True)
+    precision = variance_bounds(kept, state[None], offsets, kept.sigma.min() ** 2, static=True)
     if fit.extra_variance is not None:
         state_doubt, clock_doubt = np.split(fit.extra_variance, [2 * fleet.states])
         precision.state_variance[:] += state_doubt.reshape(2, -1).sum(axis=0)
         precision.offset_variance[fleet.free] += clock_doubt / fleet.carriers[fleet.free] ** 2
     descent = Descent(state[None, None], offsets, fit.objective, fit.iterations, fit.converged)
-    return certified(descent, precision, bad=tuple(fleet.split(bad)))
+    return reported_fit(descent, precision, bad=tuple(fleet.split(bad)))
 
 
 def _start(fleet: Fleet, readings: Complex) -> Descent:
@@ -113,5 +115,5 @@ def _start(fleet: Fleet, readings: Complex) -> Descent:
         fit = sites.descend(readings, sites.relaxed_offsets(readings), Stopping())
         turned = readings[:, 0] * np.exp(1j * fleet.carriers * fit.offsets)[fleet.owner]
         sizes = np.abs(turned - matrix @ fit.states[0, 0]) / fleet.sigma
-        trust = 1 / np.hypot(1, sizes / (SCALE * max(1, float(np.median(sizes)))))
+        trust = 1 / np.hypot(1, sizes / (CAUCHY_SCALE * max(1, float(np.median(sizes)))))
     return fit

@@ -3,9 +3,9 @@
 import numpy as np
 
 from papers.arrays import Complex, Indices, Vector
-from papers.clocks.alternation import LAST_RIDGE, solved
+from papers.clocks.alternation import LAST_RIDGE, solve_with_ridge
 from papers.clocks.descent import EXACT_FIT, Descent, Stopping
-from papers.clocks.gossip import Gossip, mixed
+from papers.clocks.gossip import Gossip, apply_mixing
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import energy, require_phasors
 from papers.compiled import compiled
@@ -29,10 +29,10 @@ class Sites:
         self.matrix: np.ndarray = self._weights * np.vstack(fleet.matrices())
         self._normals = np.array([H.conj().T @ H for H in fleet.split(self.matrix)])
         mixing = next(gossip.exchanges()) if gossip else np.ones((1, fleet.size))
-        normals = mixed(mixing, self._normals)
+        normals = apply_mixing(mixing, self._normals)
         heard: np.ndarray = self.matrix.conj().T * mixing[:, None, fleet.owner]
         #: Maps the turned-back readings to each copy of the state.
-        self._gain = solved(normals, heard, LAST_RIDGE)
+        self._gain = solve_with_ridge(normals, heard, LAST_RIDGE)
         rows = np.arange(len(fleet.owner))
         self._hat = (self.matrix @ self._gain)[fleet.owner if gossip else 0, rows]
         self._membership = np.equal.outer(fleet.owner, np.arange(fleet.size))

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from papers.arrays import Complex, Mask, Matrix, Vector
-from papers.clocks.alternation import FIRST_RIDGE, LAST_RIDGE, solved
+from papers.clocks.alternation import FIRST_RIDGE, LAST_RIDGE, solve_with_ridge
 from papers.clocks.descent import Descent, Stopping
 from papers.clocks.information import curvature
 from papers.clocks.spectra import Frame, energy, inner
 
-RIDGE_DECAY = 0.1
+FAST_RIDGE_DECAY = 0.1
 HALVINGS = 12
 # The objective has a false minimum about every period, so the search steps by a third of one.
 SEARCH_STEP, SEARCH_PASSES, MOST_SEARCH_POINTS = 1 / 3, 4, 200
@@ -35,7 +35,7 @@ def descend(frame: Frame, offsets: Vector, stopping: Stopping) -> Descent:
         point = _improved(frame, _point(frame, offsets, ridge), ridge)
         offsets, objective = point.offsets, energy(point.residual)
         converged = stopping.met(previous, point.merit, frame.energy) or point.merit == previous
-        previous, ridge = point.merit, max(ridge * RIDGE_DECAY, LAST_RIDGE)
+        previous, ridge = point.merit, max(ridge * FAST_RIDGE_DECAY, LAST_RIDGE)
     return Descent(frame.state(point.spectrum[None]), offsets, objective, iteration, converged)
 
 
@@ -62,7 +62,7 @@ def _point(frame: Frame, offsets: Vector, ridge: float) -> _Point:
     design, data = frame.design(offsets), frame.aligned(offsets)
     adjoint = design.conj().T
     normal = adjoint @ design
-    gain = solved(normal, adjoint, ridge)
+    gain = solve_with_ridge(normal, adjoint, ridge)
     spectrum = gain @ data
     residual = data - design @ spectrum
     penalty = ridge * np.diagonal(normal).real @ inner(spectrum, spectrum)

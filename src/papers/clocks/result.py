@@ -7,7 +7,7 @@ import numpy as np
 
 from papers.arrays import Complex, Mask, Vector
 from papers.clocks.descent import Descent
-from papers.clocks.identifiability import bounds
+from papers.clocks.identifiability import variance_bounds
 from papers.clocks.information import Precision, blind_states
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Aliasing
@@ -62,13 +62,13 @@ def require_observable(model: Aliasing) -> None:
         )
 
 
-def examined(
+def with_precision(
     fleet: Fleet, descent: Descent, window: Vector, bins: int, *, static: bool = False
 ) -> tuple[Descent, Precision, bool]:
     """Add the bounds at the noise level that the residual shows, and whether that is too high."""
-    spare = fleet.readings @ (fleet.cycle // fleet.factors) - fleet.cycle * fleet.states
+    redundancy = fleet.readings @ (fleet.cycle // fleet.factors) - fleet.cycle * fleet.states
     # Each offset is one real unknown, or half a complex one.
-    freedom = spare * len(window) / fleet.cycle - fleet.free.sum() / 2
+    freedom = redundancy * len(window) / fleet.cycle - fleet.free.sum() / 2
     variance, poor = fleet.sigma.min() ** 2, False
     if freedom > 0:
         allowed = POOR_MULTIPLE * variance * fleet.noise_known
@@ -79,13 +79,13 @@ def examined(
         signal = np.mean(np.concatenate(powers) * fleet.weights**2)
         poor = bool(variance > max(allowed, POOR_SHARE * signal))
     states = descent.states.mean(axis=0)
-    precision = bounds(
+    precision = variance_bounds(
         fleet, states, descent.offsets, variance, static=static, estimated=True, window=window
     )
     return descent, precision, poor
 
 
-def certified(
+def reported_fit(
     descent: Descent, precision: Precision, poor: bool = False, bad: tuple[Mask, ...] = ()
 ) -> ClockFit:
     """Blank the offsets that cannot be found, and warn of them and of a ``poor`` fit."""

@@ -10,7 +10,7 @@ from papers.clocks import alternation
 from papers.clocks.descent import Stopping
 from papers.clocks.gossip import Gossip, checked_gossip
 from papers.clocks.phasors import Sites
-from papers.clocks.result import ClockFit, certified, examined, require_observable
+from papers.clocks.result import ClockFit, reported_fit, require_observable, with_precision
 from papers.clocks.sensors import Fleet, Sensor
 from papers.clocks.spectra import Frame
 from papers.errors import InputError
@@ -52,7 +52,7 @@ def static_fit(
         if start is None and gossip is None:
             offsets = sites.relaxed_offsets(readings)
         descent = sites.descend(readings, offsets, stopping)
-    return certified(*examined(fleet, descent, frame.window, frame.bins, static=True))
+    return reported_fit(*with_precision(fleet, descent, frame.window, frame.bins, static=True))
 
 
 def stacked_samples(fleet: Fleet) -> Complex:

@@ -7,7 +7,7 @@ import numpy as np
 
 from papers.arrays import Complex, Vector
 from papers.clocks.descent import Descent, Monitor, Stopping, offset_move
-from papers.clocks.gossip import Gossip, mixed
+from papers.clocks.gossip import Gossip, apply_mixing
 from papers.clocks.responses import as_complex, stacked
 from papers.clocks.sampling import frequencies, without_edges
 from papers.clocks.sensors import Fleet
@@ -15,7 +15,7 @@ from papers.clocks.spectra import energy, inner
 from papers.errors import InputError
 
 # Full Gauss-Newton steps can run away. The run then ends at the iterate before, not converged.
-DIVERGED = 1e8
+DIVERGED_GROWTH = 1e8
 DAMPING_SHARE = 0.05
 
 
@@ -88,7 +88,10 @@ class Sweeper:
                 normal.append(jacobian.T @ jacobian)
                 right.append((pull[rows].conj() @ slope).real)
             copies[:, t] += as_complex(
-                _solved(mixed(mixing, np.array(normal)) + damper, mixed(mixing, np.array(right)))
+                _solved(
+                    apply_mixing(mixing, np.array(normal)) + damper,
+                    apply_mixing(mixing, np.array(right)),
+                )
             )
             fresh = self.readings(copies[:, t : t + 1])[:, 0]
             residual -= kernel * (fresh - readings[:, t])[:, None]
@@ -126,7 +129,7 @@ def descend(
             readings = sweeper.sweep(copies, offsets, [next(exchanges) for _ in window])
             residual = root * (misfit.data - misfit.predicted(readings, offsets))
             objective = energy(residual)
-        if diverged := not objective <= DIVERGED * max(total, first):
+        if diverged := not objective <= DIVERGED_GROWTH * max(total, first):
             copies, objective = before, previous
         else:
             drift = root * misfit.predicted(readings, offsets, derivative=1)

@@ -10,7 +10,7 @@ from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem, pose, usable_readings
 from papers.errors import UnobservableError, listed
-from papers.estimators.removal import undetermined
+from papers.estimators.observability import undetermined
 from papers.grid import Kind, Meters, Place, injections
 from papers.solvers.least_squares import has_noise
 

@@ -11,7 +11,7 @@ from papers.diagnosis.inputs.readings import Readings, left_out_warning
 from papers.diagnosis.joined_buses import InjectionShares, injection_shares
 from papers.estimators.model import Model
 from papers.grid import GridModel, Kind, Meters, angles, voltages
-from papers.grid.shares import SharedInjections
+from papers.grid.shared_injections import SharedInjections
 from papers.grid.topology import Topology
 
 # A voltage reading above this, in per unit, shows that an island without a slack is energised.

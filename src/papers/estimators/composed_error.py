@@ -11,8 +11,8 @@ from papers.errors import InputError
 from papers.estimators.model import Model, checked_problem
 from papers.estimators.residuals import ResidualAnalysis, analyse, chi_square_limit, largest
 from papers.estimators.result import Fit
-from papers.estimators.steps import observable_factor
 from papers.estimators.wls import wls
+from papers.estimators.wls_steps import observable_factor
 from papers.solvers.least_squares import Jacobian, has_noise, weights_of
 
 

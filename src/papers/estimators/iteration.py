@@ -13,12 +13,12 @@ from papers.estimators.result import Fit
 Step = Callable[[Any, Vector], Vector]
 Merit = Callable[[Vector], float]
 
-DIVERGED = 1e12
+DIVERGED_STEP = 1e12
 HALVINGS = 30
 # A step must win this share of the decrease that the linearised problem promises.
-SUFFICIENT = 0.1
+SUFFICIENT_DECREASE = 0.1
 # A relative change of the merit that rounding in h(x) can hide.
-RESOLUTION = 1e-11
+MERIT_RESOLUTION = 1e-11
 
 
 def iterate(
@@ -58,7 +58,7 @@ def iterate(
                 message = "the Jacobian lost rank on the way"
                 break
             size = np.abs(dx).max()
-            if not size < DIVERGED * max(1, np.abs(x0).max()):
+            if not size < DIVERGED_STEP * max(1, np.abs(x0).max()):
                 message = "the iteration diverged"
                 break
             if safeguarded and size > tol:
@@ -130,8 +130,8 @@ class _LineSearch:
             trial = x + t * dx
             residual = self.y - self.model.h(trial)
             value = self.merit(residual) + penalty * self._violation(residual)
-            slack = RESOLUTION * (abs(now) + (self.exact is not None))
-            if value <= now - SUFFICIENT * t * max(promised, 0) + slack:
+            slack = MERIT_RESOLUTION * (abs(now) + (self.exact is not None))
+            if value <= now - SUFFICIENT_DECREASE * t * max(promised, 0) + slack:
                 return trial, residual
             t /= 2
         return None

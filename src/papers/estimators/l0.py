@@ -13,8 +13,8 @@ from scipy import linalg, optimize, sparse
 
 from papers.arrays import Mask, Matrix, Vector, finite_array
 from papers.errors import InputError
-from papers.estimators.mixed import as_model
 from papers.estimators.model import LinearModel, Model, checked_problem
+from papers.estimators.nonlinear_mixed_norm import as_model
 
 MOST_FITS = 20_000
 

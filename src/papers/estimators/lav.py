@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from papers.estimators.mixed import nonlinear_mixed_norm
 from papers.estimators.model import Model
+from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
 from papers.estimators.result import Fit
 
 

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from papers.arrays import Matrix, Vector
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.residuals import CRITICAL, analyse, chi_square_limit, largest
+from papers.estimators.residuals import CRITICAL_REDUNDANCY, analyse, chi_square_limit, largest
 from papers.estimators.result import Fit
 from papers.estimators.wls import refit
 
 # Fits on the way stop at this step, since the linear update takes one more.
-ROUGH = 1e-4
+ROUGH_TOL = 1e-4
 # A fit is updated linearly until it is off the model by this share of the residual to be removed.
 MOST_DRIFT = 0.03
 MOST_UPDATES = 64
@@ -47,7 +47,7 @@ def lnr(
         raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
     if not threshold >= 0:
         raise InputError(f"threshold must be at least 0, not {threshold}")
-    fit = refit(model, y, sigma, x0, np.zeros(len(y), dtype=bool), tol=ROUGH)
+    fit = refit(model, y, sigma, x0, np.zeros(len(y), dtype=bool), tol=ROUGH_TOL)
     start, iterations, needed = x0, fit.iterations, np.zeros(len(y), dtype=bool)
     while True:
         # A wild reading can drag the fit anywhere; it shows best where the search began.
@@ -66,7 +66,7 @@ def lnr(
             return replace(fit, iterations=iterations + fit.iterations)
         closer = at + shrinking.move if fit.converged and shrinking.drift() < WILD_DRIFT else x0
         try:
-            fit, start = refit(model, y, sigma, closer, bad, tol=ROUGH), closer
+            fit, start = refit(model, y, sigma, closer, bad, tol=ROUGH_TOL), closer
             iterations += fit.iterations
         except UnobservableError:
             # What checked the reading at the old state says nothing at the new one.
@@ -95,8 +95,10 @@ class _ShrinkingFit:
         return self.dof > 0 and bool(whitened @ whitened > chi_square_limit(self.dof, alpha))
 
     def scores(self, normalized: bool) -> Vector:
-        size = np.abs(self.residual) * self.scale * (self.redundancy > CRITICAL)
-        return size / np.sqrt(np.maximum(self.redundancy, CRITICAL)) if normalized else size
+        size = np.abs(self.residual) * self.scale * (self.redundancy > CRITICAL_REDUNDANCY)
+        return (
+            size / np.sqrt(np.maximum(self.redundancy, CRITICAL_REDUNDANCY)) if normalized else size
+        )
 
     def drift(self) -> float:
         """Return the worst error of the linearisation, in sigmas."""

@@ -41,7 +41,9 @@ METHODS = {
         Method("wls", "weighted least squares", "papers.estimators.wls:wls", flags_readings=False),
         Method("lnr", "largest normalized residual", "papers.estimators.lnr:lnr", takes_alpha=True),
         Method("lav", "least absolute value", "papers.estimators.lav:lav"),
-        Method("mixed", "mixed norm", "papers.estimators.mixed:nonlinear_mixed_norm"),
+        Method(
+            "mixed", "mixed norm", "papers.estimators.nonlinear_mixed_norm:nonlinear_mixed_norm"
+        ),
         Method(
             "lnet", "largest normalized error test", "papers.estimators.lnet:lnet", takes_alpha=True
         ),

@@ -10,9 +10,9 @@ from papers.arrays import Mask, Vector
 from papers.solvers.least_squares import Factor, Jacobian, factorize, has_noise, weights_of
 
 # Below this share of its own variance, a residual is zero whatever the meter reads.
-CRITICAL = 1e-6
+CRITICAL_REDUNDANCY = 1e-6
 # Readings that only check each other have equal statistics, up to the fit's own accuracy.
-TIE = 1e-4
+RELATIVE_TIE = 1e-4
 
 
 def innovation_index(leverage: Vector) -> Vector:
@@ -28,7 +28,7 @@ def innovation_index(leverage: Vector) -> Vector:
 def largest(statistics: Vector) -> int:
     """Return the position of the largest magnitude; of tied ones, the first."""
     sizes = np.abs(statistics)
-    return int(np.argmax(sizes >= (1 - TIE) * sizes.max()))
+    return int(np.argmax(sizes >= (1 - RELATIVE_TIE) * sizes.max()))
 
 
 def chi_square_limit(dof: int, alpha: float = 0.05) -> float:
@@ -69,7 +69,7 @@ class ResidualAnalysis:
     @cached_property
     def critical(self) -> Mask:
         """The readings that no other reading checks."""
-        return self.ordinary & (self.leverage > 1 - CRITICAL)
+        return self.ordinary & (self.leverage > 1 - CRITICAL_REDUNDANCY)
 
     @cached_property
     def checked(self) -> Mask:

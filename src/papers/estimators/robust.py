@@ -12,22 +12,22 @@ from papers.arrays import Mask, Vector
 from papers.errors import InputError, UnobservableError
 from papers.estimators.iteration import iterate
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.removal import removable
+from papers.estimators.observability import removable
 from papers.estimators.residuals import analyse, normalized_limit
 from papers.estimators.result import Fit
-from papers.estimators.rivals import Evidence, Hearing
+from papers.estimators.suspect_search import LinearisedFit, LocalSearch
 from papers.estimators.wls import refit, wls
+from papers.solvers.beam_search import COST_TIE
 from papers.solvers.least_squares import factorize, has_noise, weights_of
-from papers.solvers.supports import TIE
 
 # In standard deviations: the last scale of the Cauchy loss, and the residual that makes a suspect.
-SCALE, SUSPECT = 3.0, 4.0
+CAUCHY_SCALE, SUSPECT_RESIDUAL = 3.0, 4.0
 ROUGH_STEPS = 25
 # Readings that are mostly wrong would keep the search going; these limits end it.
-ROUNDS, HEARINGS = 15, 2000
+MOST_ROUNDS, MOST_SEARCHES = 15, 2000
 ROUGH_TOL = 1e-4
 # An outlier that the other readings predict this much worse is left for the search to judge.
-INFLATION = 1e3
+OUTLIER_VARIANCE_RATIO = 1e3
 
 
 def robust(
@@ -69,17 +69,20 @@ def robust(
         normalized = analyse(model.jacobian(plain.x), plain.residual, sigma).normalized
         if plain.converged and np.abs(normalized).max() <= limit:
             return replace(plain, iterations=rough.iterations + plain.iterations)
-    outliers = np.flatnonzero(size > SUSPECT)
+    outliers = np.flatnonzero(size > SUSPECT_RESIDUAL)
     bad = removable(
-        model.jacobian(rough.x), sigma, outliers[np.argsort(-size[outliers])], INFLATION
+        model.jacobian(rough.x),
+        sigma,
+        outliers[np.argsort(-size[outliers])],
+        OUTLIER_VARIANCE_RATIO,
     )
     return _identify(model, y, sigma, x0, replace(rough, bad=bad))
 
 
-def with_doubts(model: Model, y: Vector, sigma: Vector, x0: Vector, fit: Fit) -> Fit:
+def with_ambiguous_groups(model: Model, y: Vector, sigma: Vector, x0: Vector, fit: Fit) -> Fit:
     """Add to any method's ``fit`` the groups in dispute and their variance, as ``robust`` does."""
-    evidence = Evidence(model.jacobian(fit.x), y, fit.residual, sigma, fit.bad, model.h(x0))
-    return _with_groups(fit, evidence, evidence.hear(np.flatnonzero(fit.bad)).values())
+    linearised = LinearisedFit(model.jacobian(fit.x), y, fit.residual, sigma, fit.bad, model.h(x0))
+    return _with_groups(fit, linearised, linearised.search_around(np.flatnonzero(fit.bad)).values())
 
 
 def cauchy_fit(model: Model, y: Vector, sigma: Vector, x0: Vector, scale: float = 0.0) -> Fit:
@@ -95,11 +98,11 @@ def cauchy_fit(model: Model, y: Vector, sigma: Vector, x0: Vector, scale: float 
     while steps < ROUGH_STEPS:
         steps += 1
         sizes = np.abs(r[ordinary]) / sigma[ordinary]
-        scale = max(SCALE, scale / 4, 3 * np.median(sizes) if len(sizes) else 0)
+        scale = max(CAUCHY_SCALE, scale / 4, 3 * np.median(sizes) if len(sizes) else 0)
         fit = _cauchy_step(model, y, x, weights, finite / scale**2)
         moving = np.count_nonzero(finite * (fit.residual - r) ** 2 > 1)
         x, r = fit.x, fit.residual
-        if scale < 2 * SCALE and moving <= len(y) // 1000:
+        if scale < 2 * CAUCHY_SCALE and moving <= len(y) // 1000:
             break
     return replace(fit, iterations=steps)
 
@@ -119,26 +122,26 @@ def _cauchy_step(model: Model, y: Vector, x: Vector, weights: Vector, spread: Ve
 def _identify(model: Model, y: Vector, sigma: Vector, x0: Vector, rough: Fit) -> Fit:
     """Search, change the set of bad readings and refit, until no search finds a better set."""
     fit = refit(model, y, sigma, rough.x, rough.bad, tol=ROUGH_TOL)
-    iterations, guess = rough.iterations + fit.iterations, model.h(x0)
-    hearings: dict[int, Hearing] = {}
-    tried, budget = {fit.bad.tobytes()}, HEARINGS + len(y) // 5
+    iterations, first_guess = rough.iterations + fit.iterations, model.h(x0)
+    searches: dict[int, LocalSearch] = {}
+    tried, budget = {fit.bad.tobytes()}, MOST_SEARCHES + len(y) // 5
     while True:
         H = model.jacobian(fit.x)
-        evidence = Evidence(H, y, fit.residual, sigma, fit.bad, guess)
-        unheard = fit.bad.copy()
-        unheard[list(hearings)] = False
-        suspects = np.flatnonzero(unheard | (evidence.gain > 0))
-        hearings |= evidence.hear(suspects)
+        linearised = LinearisedFit(H, y, fit.residual, sigma, fit.bad, first_guess)
+        unsearched = fit.bad.copy()
+        unsearched[list(searches)] = False
+        suspects = np.flatnonzero(unsearched | (linearised.gain > 0))
+        searches |= linearised.search_around(suspects)
         budget -= len(suspects)
 
-        changed = _compatible(hearings.values(), len(y))
+        changed = _compatible_changes(searches.values(), len(y))
         bad = fit.bad ^ changed
         if (bad & changed).any():
             # Each change is safe alone; should they not be together, the new removals yield.
             bad = removable(
                 H, sigma, np.append(np.flatnonzero(bad & ~changed), np.flatnonzero(bad & changed))
             )
-        if bad.tobytes() in tried or len(tried) > ROUNDS or (budget < 0 and len(tried) > 2):
+        if bad.tobytes() in tried or len(tried) > MOST_ROUNDS or (budget < 0 and len(tried) > 2):
             break
         tried.add(bad.tobytes())
         try:
@@ -149,32 +152,43 @@ def _identify(model: Model, y: Vector, sigma: Vector, x0: Vector, rough: Fit) ->
         if fit.converged and not trial.converged:
             break
         fit = trial
-        hearings = {i: heard for i, heard in hearings.items() if heard.stands_after(changed)}
+        searches = {i: search for i, search in searches.items() if search.stands_after(changed)}
     final = refit(model, y, sigma, fit.x, fit.bad)
     final = replace(final, iterations=iterations + final.iterations)
-    return _with_groups(final, evidence, hearings.values())
+    return _with_groups(final, linearised, searches.values())
 
 
-def _compatible(hearings: Iterable[Hearing], m: int) -> Mask:
+def _compatible_changes(searches: Iterable[LocalSearch], m: int) -> Mask:
     """Take the best changes that lie outside each other's neighbourhoods."""
     changed, touched = np.zeros(m, bool), np.zeros(m, bool)
-    for heard in sorted((h for h in hearings if len(h.changes)), key=lambda h: -h.gain // TIE):
-        if not (touched[heard.changes].any() or changed[heard.neighbours].any()):
-            changed[heard.changes] = touched[heard.neighbours] = True
+    for search in sorted(
+        (h for h in searches if len(h.changes)), key=lambda h: -h.gain // COST_TIE
+    ):
+        if not (touched[search.changes].any() or changed[search.neighbours].any()):
+            changed[search.changes] = touched[search.neighbours] = True
     return changed
 
 
-def _with_groups(fit: Fit, evidence: Evidence, hearings: Iterable[Hearing]) -> Fit:
+def _with_groups(fit: Fit, linearised: LinearisedFit, searches: Iterable[LocalSearch]) -> Fit:
     """Add the groups of readings in dispute, and the variance that the dispute causes."""
-    rivals = {rival.changes.tobytes(): rival for heard in hearings for rival in heard.rivals}
-    if not (rivals and fit.converged):
+    alternatives = {
+        alternative.changes.tobytes(): alternative
+        for search in searches
+        for alternative in search.alternatives
+    }
+    if not (alternatives and fit.converged):
         return fit
-    groups = DisjointSet(np.concatenate([rival.changes for rival in rivals.values()]).tolist())
+    groups = DisjointSet(
+        np.concatenate([alternative.changes for alternative in alternatives.values()]).tolist()
+    )
     expected = furthest = np.zeros(len(fit.x))
-    for rival in rivals.values():
-        for one, other in pairwise(rival.changes.tolist()):
+    for alternative in alternatives.values():
+        for one, other in pairwise(alternative.changes.tolist()):
             groups.merge(one, other)
-        squared = evidence.shift(rival.changes) ** 2
-        expected, furthest = expected + rival.probability * squared, np.maximum(furthest, squared)
+        squared = linearised.shift(alternative.changes) ** 2
+        expected, furthest = (
+            expected + alternative.probability * squared,
+            np.maximum(furthest, squared),
+        )
     ordered = tuple(np.array(group) for group in sorted(map(sorted, groups.subsets())))
     return replace(fit, groups=ordered, extra_variance=np.maximum(expected, furthest / 3**2))

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from papers.arrays import Indices, Matrix
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.removal import removable
+from papers.estimators.observability import removable
 from papers.estimators.residuals import chi_square_limit
 from papers.estimators.row_errors import RowSparseFit, estimate_errors
 from papers.estimators.wls import refit
 from papers.solvers.least_squares import factorize, has_noise, weights_of
 
 # The chance that the noise alone exceeds the default budget.
-OVERRUN = 0.01
+OVERRUN_CHANCE = 0.01
 
 
 def row_sparse(
@@ -96,7 +96,7 @@ def row_sparse(
 def noise_budget(sigma: Matrix) -> float:
     r"""Return :math:`\sqrt{\chi^2_{0.99}(mL)}`, counting only the readings that have noise."""
     noisy = np.count_nonzero(has_noise(sigma))
-    return math.sqrt(chi_square_limit(max(int(noisy), 1), OVERRUN))
+    return math.sqrt(chi_square_limit(max(int(noisy), 1), OVERRUN_CHANCE))
 
 
 def candidates(errors: Matrix, sigma: Matrix) -> Indices:

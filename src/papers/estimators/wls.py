@@ -10,7 +10,7 @@ from papers.arrays import Mask, Vector
 from papers.estimators.iteration import iterate
 from papers.estimators.model import Model, checked_problem, checked_sigma
 from papers.estimators.result import Fit
-from papers.estimators.steps import LeastSquaresSteps
+from papers.estimators.wls_steps import LeastSquaresSteps
 from papers.solvers.least_squares import weights_of
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from papers.lab.intervals import Answer, Interval
+from papers.lab.intervals import Decision, Interval
 
 Verdict = Literal["reproduced", "corrected", "not_reproduced", "inconclusive"]
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
@@ -16,7 +16,7 @@ class Correction:
     """Another reading of a claim, and whether the claim holds under it."""
 
     reading: str
-    holds: Answer
+    holds: Decision
     measured: Interval | None = None
 
 
@@ -35,7 +35,7 @@ class Claim:
     published: str
     measured: Interval
     rule: str
-    holds: Answer
+    holds: Decision
     depends_on: tuple[str, ...]
     correction: Correction | None = None
     note: str = ""
@@ -76,7 +76,7 @@ class Claim:
         }
 
 
-def all_of(answers: Iterable[Answer]) -> Answer:
+def all_of(answers: Iterable[Decision]) -> Decision:
     """Return no if any answer is no, yes if all are yes, and otherwise None."""
     given = list(answers)
     if any(answer is not None and not answer for answer in given):
@@ -84,7 +84,7 @@ def all_of(answers: Iterable[Answer]) -> Answer:
     return None if not given or any(answer is None for answer in given) else True
 
 
-def any_of(answers: Iterable[Answer]) -> Answer:
+def any_of(answers: Iterable[Decision]) -> Decision:
     """Return yes if any answer is yes, no if all are no, and otherwise None."""
     given = list(answers)
     if any(given):

@@ -17,7 +17,7 @@ RESAMPLES = 1000
 ENTRIES_AT_ONCE = 10**6
 
 # Yes, no, or None where the interval cannot tell.
-Answer = bool | None
+Decision = bool | None
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,13 @@ class Interval:
     low: float
     high: float
 
-    def above(self, level: float) -> Answer:
+    def above(self, level: float) -> Decision:
         return True if self.low > level else False if self.high <= level else None
 
-    def below(self, level: float) -> Answer:
+    def below(self, level: float) -> Decision:
         return True if self.high < level else False if self.low >= level else None
 
-    def within(self, low: float, high: float) -> Answer:
+    def within(self, low: float, high: float) -> Decision:
         """Say whether the true value lies between ``low`` and ``high``."""
         if low <= self.low and self.high <= high:
             return True
@@ -64,6 +64,12 @@ def mean(sample: ArrayLike) -> Interval:
     error = values.std(ddof=1) / math.sqrt(len(values))
     half = float(special.stdtrit(len(values) - 1, 1 - TAIL) * error)
     return Interval(centre, centre - half, centre + half)
+
+
+def mean_within(sample: ArrayLike, least: float, most: float) -> Interval:
+    """Return the mean, with its interval cut to the values that are possible."""
+    centre = mean(sample)
+    return Interval(centre.value, max(centre.low, least), min(centre.high, most))
 
 
 def median(sample: ArrayLike) -> Interval:

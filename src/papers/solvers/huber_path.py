@@ -18,7 +18,7 @@ SHRINKAGE = 1e-5
 # A reading that the others check less than this is critical, and cannot become an outlier.
 LEAST_REDUNDANCY = 1e-11
 # Crossings this close are simultaneous. The first reading then goes first, on every machine.
-TIE = 1e-9
+SIMULTANEOUS = 1e-9
 CERTIFICATE_TOLERANCE = 1e-7
 # Squared condition numbers up to which one pass of Cholesky orthogonalises, and two do.
 ONE_PASS, TWO_PASSES = 1e4, 1e12
@@ -136,7 +136,7 @@ def _next_crossing(
         reach[i] = speed / max(room, 1e-300) if speed > tiny else 0.0
     first, threshold = 0, 0.0
     for i in range(len(a)):
-        if reach[i] > threshold * (1 + TIE):
+        if reach[i] > threshold * (1 + SIMULTANEOUS):
             first, threshold = i, reach[i]
     return first, threshold
 
@@ -153,10 +153,10 @@ def _inlier_squares(values: Vector, signs: Vector) -> float:
 def _threshold_for(level: float, by_radius: bool, noise: float, pull: float) -> float:
     r"""Solve :math:`\|z\|^2 = \text{noise} + \tau^2 \text{pull}` for eps, or for lambda tau."""
     if by_radius:
-        spare = level * level - noise
-        return -1.0 if spare < 0 else np.sqrt(spare / pull) if pull > 0 else np.inf
-    spare = level * level - pull
-    return np.sqrt(noise / spare) if spare > 0 else np.inf
+        remaining = level * level - noise
+        return -1.0 if remaining < 0 else np.sqrt(remaining / pull) if pull > 0 else np.inf
+    remaining = level * level - pull
+    return np.sqrt(noise / remaining) if remaining > 0 else np.inf
 
 
 @kernel

@@ -17,7 +17,7 @@ from papers.solvers.snapshots import Curvature
 MOST_GRADIENT_STEPS = 40
 REDUCTION = 1e-4  # of the squared, preconditioned gradient
 # A weight much smaller than this would pass for a reading that is left out.
-LEAST_DAMPING = 1e-4
+LEAST_RADIAL_CURVATURE = 1e-4
 
 
 class LargeSnapshots:
@@ -51,7 +51,9 @@ class LargeSnapshots:
         weights, level, damping = curvature
         clipped = weights < 1
         # Along its own residual, a clipped meter has no curvature but the damping.
-        flat = residual * (clipped * weights / level * np.sqrt(1 - max(damping, LEAST_DAMPING)))
+        flat = residual * (
+            clipped * weights / level * np.sqrt(1 - max(damping, LEAST_RADIAL_CURVATURE))
+        )
         inside = residual * (~clipped / (level * np.sqrt(max(clipped.sum(), 1))))
         factors = self._factors(weights * (1 - flat**2))
 

@@ -21,8 +21,8 @@ def noise_threshold(residual: Vector, level: float, by_radius: bool) -> float:
         if by_radius and reached >= level * level:
             return np.sqrt(max(level * level - squares, 0.0) / clipped)
         if not by_radius and size > 0 and reached <= (level * size) ** 2:
-            spare = level * level - clipped
-            return 0.0 if squares == 0 else min(np.sqrt(squares / max(spare, 0.0)), size)
+            remaining = level * level - clipped
+            return 0.0 if squares == 0 else min(np.sqrt(squares / max(remaining, 0.0)), size)
         squares += size * size
     return np.inf
 

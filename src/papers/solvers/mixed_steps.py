@@ -12,13 +12,13 @@ from papers.solvers.mixed_dense import solve_constrained
 from papers.solvers.mixed_interior import interior_point
 
 # Shares of the promised decrease below which the region shrinks, and above which it grows.
-POOR, GOOD = 0.25, 0.75
+SHRINK_BELOW, GROW_ABOVE = 0.25, 0.75
 # Promises that end the search, as shares of the residuals' bulk: the resolution of the
 # interior-point method, and what a minimum between two vertices is still worth.
 RESOLVED, SETTLED = 1e-8, 1e-6
 # A sparse step may fall short of the best by this share of its own promise.
 SHORTFALL = 1e-4
-ROUND_OFF = 1e-12
+MERIT_ROUND_OFF = 1e-12
 
 
 class MixedProgram:
@@ -91,11 +91,11 @@ class TrustedSteps:
 
     def __call__(self, matrix: Jacobian, r: Vector) -> Vector:
         program, merit = self._program, self._program.merit(r)
-        if self._promise > ROUND_OFF * merit:
+        if self._promise > MERIT_ROUND_OFF * merit:
             kept = (self._merit - merit) / self._promise
-            if kept < POOR:
+            if kept < SHRINK_BELOW:
                 self._radius = self._size / 4
-            elif kept > GOOD:
+            elif kept > GROW_ABOVE:
                 self._radius *= 2
         free = self._radius == math.inf
         dx = program.step(matrix, r) if free else program.step_within(matrix, r, self._radius)
@@ -114,7 +114,7 @@ class TrustedSteps:
         walled = self._size > self._radius / 2
         if not walled and not sparse.issparse(matrix):
             # Exact steps that neither shrink nor gain only hop between equal optima.
-            return -math.inf if shrinking else ROUND_OFF * self._merit
+            return -math.inf if shrinking else MERIT_ROUND_OFF * self._merit
         # The upper quartile ignores both gross errors and the readings that are fitted exactly.
         sizes = np.abs(self._program.whitened(r))
         bulk = len(sizes) * float(np.quantile(sizes, 0.75)) if len(sizes) else 0.0

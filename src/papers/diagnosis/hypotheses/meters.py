@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from papers.diagnosis.problem import Problem
-from papers.estimators.removal import removable
+from papers.estimators.observability import removable
 from papers.estimators.result import Fit
-from papers.estimators.robust import with_doubts
+from papers.estimators.robust import with_ambiguous_groups
 
 
 def with_flags_checked(problem: Problem, fit: Fit) -> Fit:
@@ -19,4 +19,4 @@ def with_flags_checked(problem: Problem, fit: Fit) -> Fit:
     fit = replace(fit, bad=removable(problem.model.jacobian(fit.x), problem.sigma, order))
     if not fit.converged:
         return fit
-    return with_doubts(problem.model, problem.y, problem.sigma, problem.x0, fit)
+    return with_ambiguous_groups(problem.model, problem.y, problem.sigma, problem.x0, fit)

@@ -14,14 +14,14 @@ from papers.studies.comparison.kinds import average
 from papers.studies.comparison.scenarios import METERINGS
 from papers.studies.comparison.settings import Settings
 
-EFFORT = 170
+TRIALS_TIMES_BUSES = 170
 # A method has broken down when its median squared error is this many times the oracle's.
-BROKEN = 10
+BREAKDOWN_RATIO = 10
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
-    cases = [("random", rho) for rho in sorted(run.settings.rates)]
-    return contest(run, "breakdown", cases, EFFORT)
+    conditions = [("random", rho) for rho in sorted(run.settings.rates)]
+    return contest(run, "breakdown", conditions, TRIALS_TIMES_BUSES)
 
 
 def figure(sweep: pd.DataFrame) -> Figure:
@@ -59,7 +59,7 @@ def detection_figure(sweep: pd.DataFrame) -> Figure:
 def table(sweep: pd.DataFrame) -> Table:
     def first_broken(rows: pd.DataFrame) -> str:
         for rho, part in rows.groupby("rho"):
-            if part["error"].median() > BROKEN * part["oracle"].median():
+            if part["error"].median() > BREAKDOWN_RATIO * part["oracle"].median():
                 return f"{100 * rho:g}%"
         return "at none tried"
 
@@ -74,7 +74,8 @@ def table(sweep: pd.DataFrame) -> Table:
     return Table(
         "breakdown_points",
         data,
-        f"The least share of bad readings at which the median is over {BROKEN} times the oracle's.",
+        f"The least share of bad readings at which the median is over {BREAKDOWN_RATIO} times "
+        "the oracle's.",
     )
 
 

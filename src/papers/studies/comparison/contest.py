@@ -17,12 +17,12 @@ from papers.estimators.result import Fit
 from papers.lab.intervals import Interval, ratio_of_means, ratio_of_medians
 from papers.lab.monte_carlo import Experiment
 from papers.lab.run import Run
-from papers.studies.comparison.scenarios import METERINGS, Bench, Draw, bench, draw
+from papers.studies.comparison.scenarios import METERINGS, ContestGrid, Draw, contest_grid, draw
 from papers.studies.comparison.settings import Settings
 
 Row = dict[str, Any]
 # A scenario with its share of bad readings.
-Case = tuple[str, float]
+Condition = tuple[str, float]
 
 # The settings that every claim on these draws rests on.
 SETUP = (
@@ -41,21 +41,23 @@ class Outcome:
     fit: Fit | None = None
 
 
-Solver = Callable[[str, Bench, Draw], Outcome]
+Solver = Callable[[str, ContestGrid, Draw], Outcome]
 
 
-def benches(settings: Settings, network: str, meterings: Iterable[str] = METERINGS) -> list[Bench]:
+def contest_grids(
+    settings: Settings, network: str, meterings: Iterable[str] = METERINGS
+) -> list[ContestGrid]:
     sizes = settings.smallest_error, settings.largest_error
     noise = settings.sigma_power, settings.sigma_voltage
-    return [bench(network, each, *noise, sizes, settings.snapshots) for each in meterings]
+    return [contest_grid(network, each, *noise, sizes, settings.snapshots) for each in meterings]
 
 
-def solve(method: str, bench: Bench, data: Draw, **options: float) -> Outcome:
+def solve(method: str, grid: ContestGrid, data: Draw, **options: float) -> Outcome:
     """Run a method of ``papers.estimate``, on the first snapshot unless it joins several."""
     chosen = METHODS[method]
     y = data.y if chosen.joins_snapshots else data.y[:, 0].copy()
     try:
-        fit = chosen.function(bench.model, y, bench.sigma, bench.model.flat_start(), **options)
+        fit = chosen.function(grid.model, y, grid.sigma, grid.model.flat_start(), **options)
     except UnobservableError:
         return Outcome(None, np.zeros(len(y), dtype=bool), False)
     x = fit.x.reshape(len(fit.x), -1)[:, 0].copy()
@@ -67,16 +69,18 @@ def flagging(trials: pd.DataFrame) -> pd.DataFrame:
     return trials[[METHODS[name].flags_readings for name in trials["method"]]]
 
 
-def draws(bench: Bench, cases: Iterable[Case], key: int) -> Iterator[tuple[Row, Draw]]:
+def draws(
+    grid: ContestGrid, conditions: Iterable[Condition], key: int
+) -> Iterator[tuple[Row, Draw]]:
     """Yield each case's labels and draw. All have the same state and noise."""
-    for scenario, rho in cases:
-        data = draw(bench, scenario, rho, np.random.default_rng([key, bench.model.m]))
-        labels = {"network": bench.network, "metering": bench.metering, "scenario": scenario}
-        yield labels | {"rho": rho, "oracle": _oracle_error(bench, data, scenario)}, data
+    for scenario, rho in conditions:
+        data = draw(grid, scenario, rho, np.random.default_rng([key, grid.model.m]))
+        labels = {"network": grid.network, "metering": grid.metering, "scenario": scenario}
+        yield labels | {"rho": rho, "oracle": _oracle_error(grid, data, scenario)}, data
 
 
-def score(bench: Bench, data: Draw, outcome: Outcome, oracle_error: float) -> Row:
-    bad, error = data.bad, squared_error(bench, outcome.x, data.state)
+def score(grid: ContestGrid, data: Draw, outcome: Outcome, oracle_error: float) -> Row:
+    bad, error = data.bad, squared_error(grid, outcome.x, data.state)
     return {
         # The oracle's own fit, found by another route, differs from it by round-off.
         "error": oracle_error if abs(error - oracle_error) < 1e-4 * oracle_error else error,
@@ -87,20 +91,20 @@ def score(bench: Bench, data: Draw, outcome: Outcome, oracle_error: float) -> Ro
     }
 
 
-def squared_error(bench: Bench, estimate: Vector | None, state: Vector) -> float:
+def squared_error(grid: ContestGrid, estimate: Vector | None, state: Vector) -> float:
     """Return the voltages' squared error, in units of what clean readings give on average.
 
     No answer, or one worse than the flat start, is scored as the flat start.
     """
-    model = bench.model
+    model = grid.model
     answers = [model.flat_start()] if estimate is None else [model.flat_start(), estimate]
     gaps = (model.voltages(x) - model.voltages(state) for x in answers)
-    return min(float(np.vdot(gap, gap).real) for gap in gaps) / bench.clean_error
+    return min(float(np.vdot(gap, gap).real) for gap in gaps) / grid.clean_error
 
 
 def trial(
-    metered: Sequence[Bench],
-    cases: Sequence[Case],
+    metered: Sequence[ContestGrid],
+    conditions: Sequence[Condition],
     methods: Sequence[str],
     solver: Solver,
     rng: Generator,
@@ -111,7 +115,7 @@ def trial(
         | {"method": method}
         | score(each, data, solver(method, each, data), labels["oracle"])
         for each in metered
-        for labels, data in draws(each, cases, key)
+        for labels, data in draws(each, conditions, key)
         for method in methods
     ]
 
@@ -119,32 +123,32 @@ def trial(
 def contest(
     run: Run[Settings],
     name: str,
-    cases: Sequence[Case],
-    effort: int,
+    conditions: Sequence[Condition],
+    trials_times_buses: int,
     methods: Sequence[str] = tuple(METHODS),
     solver: Solver = solve,
-    on_first: Sequence[Case] = (),
+    on_first: Sequence[Condition] = (),
 ) -> pd.DataFrame:
-    """Run the methods on all networks, each about ``effort`` / buses times.
+    """Run the methods on all networks, each about ``trials_times_buses`` / buses times.
 
-    On the first network, ``on_first`` takes the place of ``cases`` if it is given.
+    On the first network, ``on_first`` takes the place of ``conditions`` if it is given.
     """
     experiments = [
         Experiment(
             f"{name} {network}",
-            partial(trial, [each], (place == 0 and on_first) or cases, methods, solver),
-            trial_count(each, effort),
+            partial(trial, [each], (place == 0 and on_first) or conditions, methods, solver),
+            trial_count(each, trials_times_buses),
         )
         for place, network in enumerate(run.settings.networks)
-        for each in benches(run.settings, network)
+        for each in contest_grids(run.settings, network)
     ]
     # The large networks come last, and have few but slow trials.
     frames = run.simulate_together(experiments[::-1])[::-1]
     return pd.concat(frames, ignore_index=True)
 
 
-def trial_count(bench: Bench, effort: int) -> int:
-    return max(round(effort / bench.model.network.n_buses), 1)
+def trial_count(grid: ContestGrid, trials_times_buses: int) -> int:
+    return max(round(trials_times_buses / grid.model.network.n_buses), 1)
 
 
 def median_ratio(rows: pd.DataFrame) -> Interval:
@@ -160,8 +164,8 @@ def draw_counts(trials: pd.DataFrame) -> str:
     return ", ".join(f"{count} on {network}" for network, count in counts.items())
 
 
-def _oracle_error(bench: Bench, data: Draw, scenario: str) -> float:
+def _oracle_error(grid: ContestGrid, data: Draw, scenario: str) -> float:
     # Without the meters of a stealth attack nothing is observable, so its oracle undoes the attack.
     bad = data.bad & (scenario != "stealth")
-    fit = oracle(bench.model, data.honest[:, 0], bench.sigma, data.state, bad=bad)
-    return squared_error(bench, fit.x, data.state)
+    fit = oracle(grid.model, data.honest[:, 0], grid.sigma, data.state, bad=bad)
+    return squared_error(grid, fit.x, data.state)

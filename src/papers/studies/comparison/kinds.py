@@ -9,12 +9,12 @@ from papers.estimators.methods import METHODS
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.exhibits import Figure, Table, flattened
-from papers.lab.intervals import Interval, mean, proportion
+from papers.lab.intervals import Interval, mean, mean_within, proportion
 from papers.lab.run import Run
 from papers.studies.comparison.contest import (
     SETUP,
-    benches,
     contest,
+    contest_grids,
     draw_counts,
     flagging,
     mean_ratio,
@@ -22,18 +22,19 @@ from papers.studies.comparison.contest import (
 )
 from papers.studies.comparison.scenarios import METERINGS, SCENARIOS
 from papers.studies.comparison.settings import Settings
-from papers.studies.shares import mean_within
 
-EFFORT = 560
+TRIALS_TIMES_BUSES = 560
 # Two rates of alarm count as the same within this much.
 SAME_RATE = 0.1
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
-    return contest(run, "kinds", [(name, run.settings.rho) for name in SCENARIOS], EFFORT)
+    return contest(
+        run, "kinds", [(name, run.settings.rho) for name in SCENARIOS], TRIALS_TIMES_BUSES
+    )
 
 
-def bench_table(run: Run[Settings]) -> Table:
+def grid_table(run: Run[Settings]) -> Table:
     data = pd.DataFrame(
         {
             "Network": network,
@@ -45,7 +46,7 @@ def bench_table(run: Run[Settings]) -> Table:
             "Bad": each.count(run.settings.rho),
         }
         for network in run.settings.networks
-        for each in benches(run.settings, network)
+        for each in contest_grids(run.settings, network)
     )
     return Table("benches", data, "The networks and their meters.")
 

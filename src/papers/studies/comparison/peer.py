@@ -23,23 +23,23 @@ from papers.studies.comparison.contest import (
     solve,
 )
 from papers.studies.comparison.kinds import average
-from papers.studies.comparison.scenarios import SCENARIOS, Bench, Draw
+from papers.studies.comparison.scenarios import SCENARIOS, ContestGrid, Draw
 from papers.studies.comparison.settings import Settings
 
 PEER, OURS = "pandapower", "robust"
-EFFORT = 30
+TRIALS_TIMES_BUSES = 30
 
 _solved = cache(solved_net)
 
 
-def measured_net(bench: Bench, y: Vector) -> Any:
+def measured_net(grid: ContestGrid, y: Vector) -> Any:
     """Return the pandapower network with ``y`` as its measurements, in its units and signs."""
-    net, meters = deepcopy(_solved(bench.network)), bench.model.meters
+    net, meters = deepcopy(_solved(grid.network)), grid.model.meters
     branches = [("line", index, ("from", "to")) for index in net.line.index]
     branches += [("trafo", index, ("hv", "lv")) for index in net.trafo.index]
     rows = []
     for kind, place, index, value, sigma in zip(
-        meters.kind, meters.place, meters.index, y, bench.sigma, strict=True
+        meters.kind, meters.place, meters.index, y, grid.sigma, strict=True
     ):
         unit = 1.0 if kind == Kind.V else net.sn_mva
         if place == Place.BUS:
@@ -53,11 +53,11 @@ def measured_net(bench: Bench, y: Vector) -> Any:
     return net
 
 
-def remove_bad_data(bench: Bench, y: Vector) -> Outcome:
+def remove_bad_data(grid: ContestGrid, y: Vector) -> Outcome:
     """Run ``pandapower.estimation.remove_bad_data`` with its defaults, and take its last state."""
     from pandapower import estimation
 
-    net = measured_net(bench, y)
+    net = measured_net(grid, y)
     with _quietly():
         try:
             estimation.remove_bad_data(net)
@@ -69,8 +69,8 @@ def remove_bad_data(bench: Bench, y: Vector) -> Outcome:
     if "res_bus_est" not in net or buses["vm_pu"].isna().any():
         return Outcome(None, removed, False)
     angles = np.radians(buses["va_degree"].to_numpy())
-    angles = angles - angles[bench.model.network.references[0]]
-    state = bench.model.state(buses["vm_pu"].to_numpy() * np.exp(1j * angles))
+    angles = angles - angles[grid.model.network.references[0]]
+    state = grid.model.state(buses["vm_pu"].to_numpy() * np.exp(1j * angles))
     return Outcome(state, removed, True)
 
 
@@ -79,7 +79,7 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
     random = [("random", run.settings.rho)]
     every = [(name, run.settings.rho) for name in SCENARIOS]
     # The name of the main experiment brings its draws.
-    return contest(run, "kinds", random, EFFORT, [PEER, OURS], _either, every)
+    return contest(run, "kinds", random, TRIALS_TIMES_BUSES, [PEER, OURS], _either, every)
 
 
 def table(trials: pd.DataFrame) -> Table:
@@ -113,8 +113,8 @@ def _short(rows: pd.DataFrame) -> Any:
     return ratio if np.isfinite(ratio.high) else ratio.value
 
 
-def _either(method: str, bench: Bench, data: Draw) -> Outcome:
-    return remove_bad_data(bench, data.y[:, 0]) if method == PEER else solve(method, bench, data)
+def _either(method: str, grid: ContestGrid, data: Draw) -> Outcome:
+    return remove_bad_data(grid, data.y[:, 0]) if method == PEER else solve(method, grid, data)
 
 
 @contextmanager

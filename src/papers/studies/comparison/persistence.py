@@ -5,25 +5,29 @@ import math
 import pandas as pd
 
 from papers.estimators.residuals import chi_square_limit
-from papers.estimators.row_sparse import OVERRUN
+from papers.estimators.row_sparse import OVERRUN_CHANCE
 from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.studies.comparison import kinds
 from papers.studies.comparison.contest import Outcome, contest, median_ratio, solve
-from papers.studies.comparison.scenarios import Bench, Draw
+from papers.studies.comparison.scenarios import ContestGrid, Draw
 from papers.studies.comparison.settings import Settings
 
 TIGHT = "row-sparse, tighter budget"
 
 
-def tight(method: str, bench: Bench, data: Draw) -> Outcome:
-    dimensions = (bench.model.m - bench.model.n) * data.y.shape[1]
-    return solve("row-sparse", bench, data, eps=math.sqrt(chi_square_limit(dimensions, OVERRUN)))
+def tight(method: str, grid: ContestGrid, data: Draw) -> Outcome:
+    dimensions = (grid.model.m - grid.model.n) * data.y.shape[1]
+    return solve(
+        "row-sparse", grid, data, eps=math.sqrt(chi_square_limit(dimensions, OVERRUN_CHANCE))
+    )
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
     # The name of the main experiment brings its draws.
-    return contest(run, "kinds", [("persistent", run.settings.rho)], kinds.EFFORT, [TIGHT], tight)
+    return contest(
+        run, "kinds", [("persistent", run.settings.rho)], kinds.TRIALS_TIMES_BUSES, [TIGHT], tight
+    )
 
 
 def table(trials: pd.DataFrame, tighter: pd.DataFrame) -> Table:

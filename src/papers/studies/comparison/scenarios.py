@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.estimators.removal import removable
+from papers.estimators.observability import removable
 from papers.estimators.residuals import ResidualAnalysis, analyse
 from papers.grid import (
     GridModel,
@@ -29,7 +29,7 @@ LEVERAGE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Bench:
+class ContestGrid:
     """A metered network; ``sizes`` bounds a gross error, in standard deviations."""
 
     network: str
@@ -89,14 +89,14 @@ class Draw:
         return self.y[:, 0] != self.honest[:, 0]
 
 
-def bench(
+def contest_grid(
     network: str,
     metering: str,
     sigma_power: float = 0.01,
     sigma_voltage: float = 0.004,
     sizes: tuple[float, float] = (20, 40),
     snapshots: int = 5,
-) -> Bench:
+) -> ContestGrid:
     """Meter a network.
 
     Rich metering reads V, P and Q at every bus, and P and Q at both ends of every branch. Thin
@@ -110,87 +110,89 @@ def bench(
         meters = voltages(buses[::3]) + injections(buses[::2]) + flows(range(net.n_branches))
     model = GridModel(net, meters)
     sigma = np.where(meters.kind == Kind.V, sigma_voltage, sigma_power)
-    return Bench(network, metering, model, model.state(case.voltages), sigma, sizes, snapshots)
+    return ContestGrid(
+        network, metering, model, model.state(case.voltages), sigma, sizes, snapshots
+    )
 
 
-def draw(bench: Bench, scenario: str, rho: float, rng: Generator) -> Draw:
+def draw(grid: ContestGrid, scenario: str, rho: float, rng: Generator) -> Draw:
     """Return noisy readings of the network, of which ``scenario`` spoils a share ``rho``."""
-    model, count = bench.model, bench.snapshots if scenario == "persistent" else 1
+    model, count = grid.model, grid.snapshots if scenario == "persistent" else 1
     # The angles follow the load, which differs from one snapshot to the next.
-    states = np.tile(bench.state, (count, 1))
+    states = np.tile(grid.state, (count, 1))
     states[:, : -model.network.n_buses] *= rng.uniform(0.8, 1.1, (count, 1))
-    noise = bench.sigma[:, None] * rng.normal(size=(model.m, count))
+    noise = grid.sigma[:, None] * rng.normal(size=(model.m, count))
     honest = np.column_stack([model.h(x) for x in states]) + noise
-    errors = SCENARIOS[scenario](bench, states[0], honest[:, 0], rho, rng)
+    errors = SCENARIOS[scenario](grid, states[0], honest[:, 0], rho, rng)
     return Draw(states[0], honest, honest + errors[:, None])
 
 
-def _clean(bench: Bench, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
+def _clean(grid: ContestGrid, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
     return np.zeros_like(y)
 
 
-def _random(bench: Bench, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
-    return _planted(bench, np.arange(len(y)), rho, rng)
+def _random(grid: ContestGrid, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
+    return _planted(grid, np.arange(len(y)), rho, rng)
 
 
-def _persistent(bench: Bench, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
-    return PERSISTENT_SCALE * _random(bench, x, y, rho, rng)
+def _persistent(grid: ContestGrid, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
+    return PERSISTENT_SCALE * _random(grid, x, y, rho, rng)
 
 
-def _leverage(bench: Bench, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
+def _leverage(grid: ContestGrid, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
     # Rounded, so that twin meters keep their order on any machine.
-    leverage = np.where(bench.analysis.critical, 0, bench.analysis.leverage).round(9)
-    highest = np.argsort(-leverage, kind="stable")[: bench.count(max(LEVERAGE_SHARE, rho))]
-    return _planted(bench, highest, rho, rng)
+    leverage = np.where(grid.analysis.critical, 0, grid.analysis.leverage).round(9)
+    highest = np.argsort(-leverage, kind="stable")[: grid.count(max(LEVERAGE_SHARE, rho))]
+    return _planted(grid, highest, rho, rng)
 
 
-def _reversed(bench: Bench, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
+def _reversed(grid: ContestGrid, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
     # Reversing a power near zero is no gross error.
-    gross = 2 * np.abs(y) >= bench.sizes[0] * bench.sigma
-    pool = np.flatnonzero(gross & (bench.model.meters.kind != Kind.V))
-    return -2 * y * _chosen(bench, rng.permutation(pool)[:, None], bench.count(rho))
+    gross = 2 * np.abs(y) >= grid.sizes[0] * grid.sigma
+    pool = np.flatnonzero(gross & (grid.model.meters.kind != Kind.V))
+    return -2 * y * _chosen(grid, rng.permutation(pool)[:, None], grid.count(rho))
 
 
-def _agreeing(bench: Bench, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
+def _agreeing(grid: ContestGrid, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
     """Add the same error to a flow and to the injection that feeds it."""
-    meters = bench.model.meters
+    meters = grid.model.meters
     at_bus = meters.place == Place.BUS
-    quantity = list(zip(meters.kind, meters.buses(bench.model.network), strict=True))
+    quantity = list(zip(meters.kind, meters.buses(grid.model.network), strict=True))
     injection = {quantity[i]: i for i in np.flatnonzero(at_bus)}
     # One flow for each injection, so that no two pairs share a meter.
     flow = {quantity[i]: i for i in rng.permutation(np.flatnonzero(~at_bus))}
     pairs = rng.permutation([(flow[key], injection[key]) for key in injection if key in flow])
     errors = np.zeros_like(y)
-    errors[pairs] = bench.gross(rng, len(pairs))[:, None] * bench.sigma[pairs]
-    return errors * _chosen(bench, pairs, max(bench.count(rho) // 2, 1))
+    errors[pairs] = grid.gross(rng, len(pairs))[:, None] * grid.sigma[pairs]
+    return errors * _chosen(grid, pairs, max(grid.count(rho) // 2, 1))
 
 
-def _stealth(bench: Bench, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
+def _stealth(grid: ContestGrid, x: Vector, y: Vector, rho: float, rng: Generator) -> Vector:
     """Make every meter report a state in which one bus is turned by a small angle."""
-    model, shift = bench.model, np.zeros_like(x)
+    model, shift = grid.model, np.zeros_like(x)
     shift[rng.integers(model.n - model.network.n_buses)] = 1
-    shift *= bench.gross(rng, 1) / np.abs(model.jacobian(x) @ shift / bench.sigma).max()
+    shift *= grid.gross(rng, 1) / np.abs(model.jacobian(x) @ shift / grid.sigma).max()
     errors = model.h(x + shift) - model.h(x)
-    return np.where(np.abs(errors) > 1e-9 * bench.sigma, errors, 0)
+    return np.where(np.abs(errors) > 1e-9 * grid.sigma, errors, 0)
 
 
-def _planted(bench: Bench, pool: Indices, rho: float, rng: Generator) -> Vector:
-    chosen = _chosen(bench, rng.permutation(pool)[:, None], bench.count(rho))
-    return chosen * bench.sigma * bench.gross(rng, len(chosen))
+def _planted(grid: ContestGrid, pool: Indices, rho: float, rng: Generator) -> Vector:
+    chosen = _chosen(grid, rng.permutation(pool)[:, None], grid.count(rho))
+    return chosen * grid.sigma * grid.gross(rng, len(chosen))
 
 
-def _chosen(bench: Bench, groups: Indices, count: int) -> Mask:
+def _chosen(grid: ContestGrid, groups: Indices, count: int) -> Mask:
     """Mark the first ``count`` rows of meters in ``groups`` that the oracle can do without."""
     taken = groups[:0]
     while len(taken) < count and len(groups):
         fresh, groups = np.split(groups, [count - len(taken)])
         taken = np.concatenate([taken, fresh])
-        spare = removable(bench.decoupled, bench.sigma, taken.ravel())
-        taken = taken[spare[taken].all(axis=1)]
-    return np.isin(np.arange(bench.model.m), taken)
+        dispensable = removable(grid.decoupled, grid.sigma, taken.ravel())
+        taken = taken[dispensable[taken].all(axis=1)]
+    return np.isin(np.arange(grid.model.m), taken)
 
 
-SCENARIOS: dict[str, Callable[[Bench, Vector, Vector, float, Generator], Vector]] = {
+SCENARIOS: dict[str, Callable[[ContestGrid, Vector, Vector, float, Generator], Vector]] = {
     "clean": _clean,
     "random": _random,
     "reversed": _reversed,

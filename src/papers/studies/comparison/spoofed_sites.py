@@ -18,7 +18,7 @@ from papers.clocks.responses import as_real
 from papers.clocks.sampling import complex_normal
 from papers.clocks.sensors import Fleet
 from papers.errors import UnobservableError
-from papers.estimators.removal import removable
+from papers.estimators.observability import removable
 from papers.estimators.robust import robust
 from papers.estimators.wls import refit
 from papers.lab import style
@@ -173,7 +173,7 @@ def _against_oracle(errors: pd.DataFrame, method: str) -> Interval:
     return ratio_of_medians(tried[method], tried[ORACLE])
 
 
-def reading(run: Run[Settings], trials: pd.DataFrame) -> Prose:
+def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     rich, thin = (_errors(run, trials, pmus) for pmus in (RICH, THIN))
     misses = [int((errors[JOINT] > 10 * errors[ORACLE]).sum()) for errors in (rich, thin)]
     return Prose(f"""With both faults, the joint fit is over ten times worse than the oracle in

@@ -16,7 +16,7 @@ from papers.studies.comparison.contest import (
     SETUP,
     Outcome,
     Row,
-    benches,
+    contest_grids,
     draws,
     mean_ratio,
     median_ratio,
@@ -24,26 +24,26 @@ from papers.studies.comparison.contest import (
     solve,
     trial_count,
 )
-from papers.studies.comparison.scenarios import Bench, Draw
+from papers.studies.comparison.scenarios import ContestGrid, Draw
 from papers.studies.comparison.settings import Settings
 
 # On one snapshot, row-sparse is a plain Huber fit with a refit.
 OURS, HUBER = "robust", "row-sparse"
-EFFORT, LEAST_TRIALS = 2800, 24
-NEAR_ORACLE, MEAN_LIMIT, NEAR_BEST, COVERED = 1.1, 1.5, 1.2, 0.9
+TRIALS_TIMES_BUSES, LEAST_TRIALS = 2800, 24
+NEAR_ORACLE, MEAN_LIMIT, NEAR_BEST, LEAST_COVERAGE = 1.1, 1.5, 1.2, 0.9
 # An estimate misleads if some state is off by more than this many of its standard deviations.
-MISLEADING = 4.5
+MISLEADING_SIGMAS = 4.5
 
 
-def trial(metered: Sequence[Bench], rho: float, rng: Generator) -> list[Row]:
+def trial(metered: Sequence[ContestGrid], rho: float, rng: Generator) -> list[Row]:
     key, rows = int(rng.integers(2**63)), []
-    for bench in metered:
-        for labels, data in draws(bench, [("random", rho)], key):
-            outcome = solve(OURS, bench, data)
-            scores = score(bench, data, outcome, labels["oracle"]) | _candour(bench, data, outcome)
-            if bench.metering == "rich":
-                huber = solve(HUBER, bench, data)
-                scores["huber"] = score(bench, data, huber, labels["oracle"])["error"]
+    for grid in metered:
+        for labels, data in draws(grid, [("random", rho)], key):
+            outcome = solve(OURS, grid, data)
+            scores = score(grid, data, outcome, labels["oracle"]) | _coverage(grid, data, outcome)
+            if grid.metering == "rich":
+                huber = solve(HUBER, grid, data)
+                scores["huber"] = score(grid, data, huber, labels["oracle"])["error"]
             rows.append(labels | scores)
     return rows
 
@@ -52,8 +52,8 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
     """Run ``robust`` on many new draws of random errors, also on the held-out network."""
     settings, frames = run.settings, []
     for network in dict.fromkeys([*settings.networks, settings.held_out]):
-        metered = benches(settings, network)
-        count = max(trial_count(metered[0], EFFORT), LEAST_TRIALS)
+        metered = contest_grids(settings, network)
+        count = max(trial_count(metered[0], TRIALS_TIMES_BUSES), LEAST_TRIALS)
         count *= 4 if network == settings.held_out else 1
         frames.append(
             run.simulate(f"targets {network}", partial(trial, metered, settings.rho), count)
@@ -78,7 +78,7 @@ def accuracy_table(trials: pd.DataFrame) -> Table:
     return Table("robust_accuracy", data, caption)
 
 
-def candour_table(trials: pd.DataFrame) -> Table:
+def coverage_table(trials: pd.DataFrame) -> Table:
     data = pd.DataFrame(
         {
             "Metering": metering,
@@ -94,8 +94,8 @@ def candour_table(trials: pd.DataFrame) -> Table:
         "robust_doubts",
         data,
         f"""Counts of draws, over all networks. An estimate misleads if some state is off by more
-        than {MISLEADING:g} of its standard deviations: the plain ones of least squares, or the
-        widened ones that `robust` reports.""",
+        than {MISLEADING_SIGMAS:g} of its standard deviations: the plain ones of least squares, or
+        the widened ones that `robust` reports.""",
     )
 
 
@@ -193,21 +193,21 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
             "robust-candid",
             "With thin metering, the standard deviations of `robust` cover the true state",
             honest,
-            COVERED,
-            f"more than {COVERED:.0%} of its estimates do not mislead",
+            LEAST_COVERAGE,
+            f"more than {LEAST_COVERAGE:.0%} of its estimates do not mislead",
         ),
     ]
 
 
-def _candour(bench: Bench, data: Draw, outcome: Outcome) -> Row:
+def _coverage(grid: ContestGrid, data: Draw, outcome: Outcome) -> Row:
     """Say whether the estimate is further off than it admits. A failure counts as that."""
     fit = outcome.fit
     if fit is None or not fit.converged:
         return {"exact": False, "doubts": False, "misleads_plain": True, "misleads": True}
-    kept = np.where(fit.bad, np.inf, bench.sigma)
-    plain = analyse(bench.model.jacobian(fit.x), fit.residual, kept).factor.state_variance()
+    kept = np.where(fit.bad, np.inf, grid.sigma)
+    plain = analyse(grid.model.jacobian(fit.x), fit.residual, kept).factor.state_variance()
     widened = plain if fit.extra_variance is None else plain + fit.extra_variance
-    needed = ((fit.x - data.state) / MISLEADING) ** 2
+    needed = ((fit.x - data.state) / MISLEADING_SIGMAS) ** 2
     return {
         "exact": bool((fit.bad == data.bad).all()),
         "doubts": bool(fit.groups),

@@ -7,14 +7,14 @@ from papers.lab import intervals, style
 from papers.lab.claims import Claim, Correction
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval
-from papers.studies.composed_error.bench import NOISES
 from papers.studies.composed_error.forms import BOTH, BY_CNE, COMPOSED, FORMS, LNRT, line
+from papers.studies.composed_error.metered_system import NOISES
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON, select
 
-NOMINAL = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
+NOMINAL_RATES = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 # A test keeps its level if its rate is within this factor of it.
-FACTOR = 1.5
+LEVEL_TOLERANCE = 1.5
 # Ranking by CNE leaves the chi-square sum alone: its sum is that of the plain WLS fit.
 PLAIN = BY_CNE
 NAMES = {form: form.replace("LNET", "paper's") for form in FORMS} | {
@@ -37,11 +37,13 @@ def figure(trials: pd.DataFrame) -> Figure:
         }
         for noise in NOISES
         for form in FORMS
-        for a in NOMINAL
+        for a in NOMINAL_RATES
     )
     drawing, panels = style.panels(1, 2, height=4.6, sharey=True)
     for axes, noise in zip(panels, NOISES, strict=True):
-        axes.plot(NOMINAL, NOMINAL, color="#DDDDDD", linewidth=6, label="measured = nominal")
+        axes.plot(
+            NOMINAL_RATES, NOMINAL_RATES, color="#DDDDDD", linewidth=6, label="measured = nominal"
+        )
         for form in FORMS:
             rows = data[(data["noise"] == noise) & (data["test"] == NAMES[form])]
             style.curve(axes, rows, "nominal", "measured", **line(form) | {"label": NAMES[form]})
@@ -67,7 +69,7 @@ def claims(settings: Settings, trials: pd.DataFrame, more_clean: pd.DataFrame) -
     wls = trials[trials["form"] == LNRT]
     classical = intervals.proportion(wls["clean_p"] < alpha)
     beyond = intervals.proportion(wls["clean_statistic"].abs() > 1)
-    kept = classical.within(alpha / FACTOR, alpha * FACTOR)
+    kept = classical.within(alpha / LEVEL_TOLERANCE, alpha * LEVEL_TOLERANCE)
     clean = pd.concat([trials[more_clean.columns], more_clean])
     paper, own = (
         {noise: rate(clean, form, alpha, noise) for noise in NOISES} for form in (BOTH, COMPOSED)
@@ -91,7 +93,8 @@ def claims(settings: Settings, trials: pd.DataFrame, more_clean: pd.DataFrame) -
             "residuals are correlated",
             published="its false-alarm rate is not the nominal one",
             measured=classical,
-            rule=f"the rate is off the nominal {alpha:g} by more than a factor of {FACTOR:g}",
+            rule=f"the rate is off the nominal {alpha:g} by more than a factor of "
+            f"{LEVEL_TOLERANCE:g}",
             holds=None if kept is None else not kept,
             depends_on=depends_on,
             note="The residuals are indeed correlated; $m - n$ degrees of freedom allow for that",
@@ -104,12 +107,12 @@ def claims(settings: Settings, trials: pd.DataFrame, more_clean: pd.DataFrame) -
             published="the nominal false-alarm rate",
             measured=worst,
             rule="with percentage weights and (18), under the worse kind of noise, the rate is "
-            f"below {FACTOR:g} times the nominal {alpha:g}",
-            holds=worst.below(FACTOR * alpha),
+            f"below {LEVEL_TOLERANCE:g} times the nominal {alpha:g}",
+            holds=worst.below(LEVEL_TOLERANCE * alpha),
             depends_on=depends_on,
             correction=Correction(
                 reading="with (18) and the meters' own weights",
-                holds=worst_own.below(FACTOR * alpha),
+                holds=worst_own.below(LEVEL_TOLERANCE * alpha),
                 measured=worst_own,
             ),
             note=f"Under proportional noise the paper's test has {paper['proportional']}. On the "

@@ -13,7 +13,7 @@ from papers.estimators.residuals import ResidualAnalysis, analyse, largest
 from papers.estimators.result import Fit
 from papers.estimators.wls import wls
 from papers.lab import style
-from papers.studies.composed_error.bench import Bench
+from papers.studies.composed_error.metered_system import MeteredSystem
 
 LNRT = "LNRT"
 PERCENTAGE = "LNET, % weights"
@@ -37,28 +37,28 @@ def line(form: str) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Examination:
+class WeightedFits:
     """The fits of readings ``y`` under one set of weights. Each is made when first needed."""
 
-    bench: Bench
+    system: MeteredSystem
     y: Vector
     sigma: Vector
     start: Vector
 
     @cached_property
     def fit(self) -> Fit:
-        return wls(self.bench.model, self.y, self.sigma, self.start, tol=LAST_STEP)
+        return wls(self.system.model, self.y, self.sigma, self.start, tol=LAST_STEP)
 
     @cached_property
     def analysis(self) -> ResidualAnalysis:
-        return analyse(self.bench.model.jacobian(self.fit.x), self.fit.residual, self.sigma)
+        return analyse(self.system.model.jacobian(self.fit.x), self.fit.residual, self.sigma)
 
     @cached_property
     def errors(self) -> ComposedErrors:
         return compose(self.analysis)
 
     @cached_property
-    def composed(self) -> "Examination":
+    def composed(self) -> "WeightedFits":
         """The same readings under the weights of eq. (18)."""
         return replace(self, sigma=self.errors.composed_sigma, start=self.fit.x)
 
@@ -71,10 +71,10 @@ class Examination:
 class Snapshot:
     """Readings that are off by ``errors`` standard deviations, and what each test makes of them."""
 
-    def __init__(self, bench: Bench, errors: Vector) -> None:
-        y = bench.read(errors)
-        self.own = Examination(bench, y, bench.sigma, bench.x)
-        self.percentage = Examination(bench, y, bench.percentage_sigma(y), bench.x)
+    def __init__(self, system: MeteredSystem, errors: Vector) -> None:
+        y = system.read(errors)
+        self.own = WeightedFits(system, y, system.sigma, system.x)
+        self.percentage = WeightedFits(system, y, system.percentage_sigma(y), system.x)
 
     def errors(self, form: str) -> ComposedErrors:
         if form == NEW_HAT:
@@ -88,7 +88,7 @@ class Snapshot:
             return self.own.analysis.normalized
         return self.errors(form).cne if form == BY_CNE else self.errors(form).cme_n
 
-    def examination(self, form: str) -> Examination:
+    def examination(self, form: str) -> WeightedFits:
         """Return the fit whose residuals ``form`` tests."""
         weighted = self._weighted(form)
         return weighted.composed if form in (COMPOSED, BOTH, NEW_HAT) else weighted
@@ -114,5 +114,5 @@ class Snapshot:
         first, size = self.peak(form)
         return first == reading and size > threshold
 
-    def _weighted(self, form: str) -> Examination:
+    def _weighted(self, form: str) -> WeightedFits:
         return self.percentage if form in (PERCENTAGE, BOTH) else self.own

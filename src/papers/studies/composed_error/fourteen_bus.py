@@ -12,24 +12,24 @@ from papers.lab.claims import Claim, Correction
 from papers.lab.exhibits import Table
 from papers.lab.intervals import exact
 from papers.studies.composed_error import printed
-from papers.studies.composed_error.bench import Bench, one_end_metering
+from papers.studies.composed_error.metered_system import MeteredSystem, one_end_metering
 from papers.studies.composed_error.settings import DEFAULTS, Settings
 
 METER_SETS = ("fitted", "one end", "full")
 LEAST_GAIN = 1e-4
 
 
-def bench(settings: Settings, meter_set: str = "fitted") -> Bench:
+def metered_system(settings: Settings, meter_set: str = "fitted") -> MeteredSystem:
     case = load_case("case14")
     meters = full_metering(case.network)
     if meter_set != "full":
         meters = meters[_fitted() if meter_set == "fitted" else _one_end()]
-    return Bench.of(case.network, meters, case.voltages, settings)
+    return MeteredSystem.of(case.network, meters, case.voltages, settings)
 
 
 def _one_end() -> Mask:
     """One end of each branch: the one that Table II names, or else the from end."""
-    full = bench(DEFAULTS, "full")
+    full = metered_system(DEFAULTS, "full")
     network, named = full.model.network, {label[1:] for label in printed.table2()["reading"]}
     wanted = set()
     for label in one_end_metering(network).labels(network):
@@ -41,7 +41,7 @@ def _one_end() -> Mask:
 @cache
 def _fitted() -> Mask:
     """Add or drop the meter that brings the indices nearest to Table II's, while one does."""
-    full, table = bench(DEFAULTS, "full"), printed.table2()
+    full, table = metered_system(DEFAULTS, "full"), printed.table2()
     H, rows = full.model.jacobian(full.x), [full.labels.index(name) for name in table["reading"]]
     target = table["ii"].to_numpy()
 
@@ -62,17 +62,19 @@ def _fitted() -> Mask:
 def indices() -> pd.DataFrame:
     """Return the innovation indices of Table II's readings under each meter set."""
     table = printed.table2()
-    benches = {name: bench(DEFAULTS, name) for name in METER_SETS}
-    benches["one end, equal weights"] = benches["one end"].under("constant")
+    systems = {name: metered_system(DEFAULTS, name) for name in METER_SETS}
+    systems["one end, equal weights"] = systems["one end"].under("constant")
     columns = {
         name: each.design.innovation[[each.labels.index(label) for label in table["reading"]]]
-        for name, each in benches.items()
+        for name, each in systems.items()
     }
     return pd.DataFrame({"Reading": table["reading"], "published": table["ii"], **columns})
 
 
 def indices_table(found: pd.DataFrame) -> Table:
-    sizes = ", ".join(f"*{name}* has {bench(DEFAULTS, name).model.m}" for name in METER_SETS)
+    sizes = ", ".join(
+        f"*{name}* has {metered_system(DEFAULTS, name).model.m}" for name in METER_SETS
+    )
     return Table(
         "innovation_indices",
         found.round(2),

@@ -10,8 +10,8 @@ from papers.lab import intervals, style
 from papers.lab.claims import Claim, Correction, any_of
 from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import Interval
-from papers.studies.composed_error.bench import NOISES
 from papers.studies.composed_error.forms import BOTH, FORMS, LNET_FORMS, LNRT, PERCENTAGE, line
+from papers.studies.composed_error.metered_system import NOISES
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON, select
 

@@ -12,8 +12,8 @@ from papers.lab import intervals, style
 from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
-from papers.studies.composed_error.bench import Bench, chosen_bench
 from papers.studies.composed_error.forms import BOTH, LNRT, PERCENTAGE, line
+from papers.studies.composed_error.metered_system import MeteredSystem, chosen_system
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON, select
 
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
 
-EDGES = np.array([0, 0.125, 0.25, 0.5, 0.71, 1, 1.41, 2, 4, np.inf])
+INDEX_BIN_EDGES = np.array([0, 0.125, 0.25, 0.5, 0.71, 1, 1.41, 2, 4, np.inf])
 SHOWN = (LNRT, PERCENTAGE, BOTH)
 # Where the colours change, in multiples of the threshold.
-CLASSES = np.array([1, 4 / 3, 2, 4, 10])
+COLOUR_STEPS = np.array([1, 4 / 3, 2, 4, 10])
 
 
 def visible_share(innovation: Vector) -> Vector:
@@ -46,7 +46,9 @@ def detection_figure(settings: Settings, trials: pd.DataFrame) -> Figure:
             "innovation": group["innovation"].median(),
             "detected": intervals.proportion(group["statistic"] > settings.threshold),
         }
-        for (form, _), group in rows.groupby(["form", np.digitize(rows["innovation"], EDGES)])
+        for (form, _), group in rows.groupby(
+            ["form", np.digitize(rows["innovation"], INDEX_BIN_EDGES)]
+        )
     )
     grid = np.geomspace(data["innovation"].min() / 1.3, data["innovation"].max() * 1.3, 60)
     sizes = np.linspace(settings.error_sizes[0], settings.error_sizes[1], 101)
@@ -75,16 +77,16 @@ def detection_figure(settings: Settings, trials: pd.DataFrame) -> Figure:
 
 def smallest_errors(settings: Settings) -> pd.DataFrame:
     """Return the error that each meter reveals half of the time; infinite if it is critical."""
-    bench = chosen_bench(settings)
+    system = chosen_system(settings)
     with np.errstate(divide="ignore"):
-        sigmas = settings.threshold / visible_share(bench.design.innovation)
+        sigmas = settings.threshold / visible_share(system.design.innovation)
     return pd.DataFrame(
         {
-            "reading": bench.labels,
-            "innovation": bench.design.innovation,
-            "critical": bench.design.critical,
+            "reading": system.labels,
+            "innovation": system.design.innovation,
+            "critical": system.design.critical,
             "smallest_sigmas": sigmas,
-            "smallest_pu": sigmas * bench.sigma,
+            "smallest_pu": sigmas * system.sigma,
         }
     )
 
@@ -92,14 +94,14 @@ def smallest_errors(settings: Settings) -> pd.DataFrame:
 def map_figure(settings: Settings, smallest: pd.DataFrame) -> Figure:
     from matplotlib import cm, colors
 
-    edges = settings.threshold * CLASSES
+    edges = settings.threshold * COLOUR_STEPS
     shades = colors.ListedColormap(["#FFF7D6", "#FEDB85", "#FDA64F", "#EE6A4A", "#B86BC0"])
     scale = cm.ScalarMappable(colors.BoundaryNorm(edges, shades.N, extend="max"), shades)
-    bench, sizes = chosen_bench(settings), np.minimum(smallest["smallest_sigmas"], 2 * edges[-1])
+    system, sizes = chosen_system(settings), np.minimum(smallest["smallest_sigmas"], 2 * edges[-1])
     drawing, panels = style.panels(2, 1, height=8.6)
     titles = {Kind.P: "Active power", Kind.Q: "Reactive power, and voltage (◆)"}
     for axes, (kind, title) in zip(panels, titles.items(), strict=True):
-        _draw_meters(axes, bench, kind, sizes.to_numpy(), scale)
+        _draw_meters(axes, system, kind, sizes.to_numpy(), scale)
         axes.set_title(title)
     label = "smallest error revealed (σ)"
     drawing.colorbar(scale, ax=panels, location="bottom", shrink=0.7, label=label, format="%.3g")
@@ -116,11 +118,11 @@ def map_figure(settings: Settings, smallest: pd.DataFrame) -> Figure:
 
 
 def _draw_meters(
-    axes: "Axes", bench: Bench, kind: Kind, sizes: Vector, scale: "ScalarMappable"
+    axes: "Axes", system: MeteredSystem, kind: Kind, sizes: Vector, scale: "ScalarMappable"
 ) -> None:
     from matplotlib.colors import to_hex
 
-    network, meters = bench.model.network, bench.model.meters
+    network, meters = system.model.network, system.model.meters
     shades, sites = np.array([to_hex(c) for c in scale.to_rgba(sizes)]), meters.buses(network)
     at_bus = meters.place == Place.BUS
     fills = shades[at_bus & (meters.kind == kind)].tolist()

@@ -15,13 +15,12 @@ from papers.estimators.wls import wls
 from papers.lab import intervals, style
 from papers.lab.claims import Claim, Correction, any_of
 from papers.lab.exhibits import Figure, Table
-from papers.lab.intervals import Interval
+from papers.lab.intervals import Interval, mean_within
 from papers.lab.run import Run
 from papers.studies.composed_error import forms
-from papers.studies.composed_error.bench import NOISES, Bench, Noise, chosen_bench
+from papers.studies.composed_error.metered_system import NOISES, MeteredSystem, Noise, chosen_system
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON
-from papers.studies.shares import mean_within
 
 TRIALS = 60
 WLS, REMOVAL, CORRECTION = "WLS", "LNRT, removing", "LNRT, correcting"
@@ -48,20 +47,20 @@ def _methods(settings: Settings) -> dict[str, Callable[..., Fit]]:
 
 
 def _trial(
-    benches: Sequence[Bench], settings: Settings, rng: np.random.Generator
+    systems: Sequence[MeteredSystem], settings: Settings, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     methods, rows = _methods(settings), []
-    for bench in benches:
-        noise = rng.normal(size=bench.model.m)
-        order = rng.permutation(np.flatnonzero(bench.design.checked))
+    for system in systems:
+        noise = rng.normal(size=system.model.m)
+        order = rng.permutation(np.flatnonzero(system.design.checked))
         sizes = settings.simultaneous_size * rng.choice([-1, 1], len(order))
         for count in sorted((0, *settings.error_counts)):
-            errors = bench.spike(order[:count], sizes[:count])
-            y, case = bench.read(noise + errors), {"noise": bench.noise, "errors": count}
-            for name in COMPARED[bench.noise]:
-                fit = methods[name](bench.model, y, bench.sigma, bench.x)
+            errors = system.spike(order[:count], sizes[:count])
+            y, case = system.read(noise + errors), {"noise": system.noise, "errors": count}
+            for name in COMPARED[system.noise]:
+                fit = methods[name](system.model, y, system.sigma, system.x)
                 # In sigmas of the readings, no one state dominates the error.
-                misses = (bench.model.h(fit.x) - bench.truth) / bench.sigma
+                misses = (system.model.h(fit.x) - system.truth) / system.sigma
                 outcome = {
                     "distance": np.sqrt(np.mean(misses**2)),
                     "found": np.sum(fit.bad & (errors != 0)),
@@ -73,8 +72,8 @@ def _trial(
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
-    benches = [chosen_bench(run.settings).under(noise) for noise in NOISES]
-    return run.simulate("procedure", partial(_trial, benches, run.settings), TRIALS)
+    systems = [chosen_system(run.settings).under(noise) for noise in NOISES]
+    return run.simulate("procedure", partial(_trial, systems, run.settings), TRIALS)
 
 
 def _geometric_mean(sample: ArrayLike) -> Interval:
@@ -157,10 +156,10 @@ def ratio(trials: pd.DataFrame, method: str, other: str, noise: Noise = "proport
 
 def _one_correction(settings: Settings) -> Claim:
     """Without noise, give each reading in turn an error, and subtract its CNE once."""
-    bench, size = chosen_bench(settings), settings.threshold
+    system, size = chosen_system(settings), settings.threshold
     left = []
-    for reading in np.flatnonzero(bench.design.checked).tolist():
-        errors = forms.Snapshot(bench, bench.spike(reading, size)).own.errors
+    for reading in np.flatnonzero(system.design.checked).tolist():
+        errors = forms.Snapshot(system, system.spike(reading, size)).own.errors
         left.append([errors.cne_printed[reading] / size - 1, errors.cne[reading] / size - 1])
     printed, root = np.abs(left).T
     return Claim(

@@ -12,8 +12,8 @@ from papers.lab import intervals
 from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.studies.composed_error import fourteen_bus, printed, three_bus
-from papers.studies.composed_error.bench import NOISES, Bench
 from papers.studies.composed_error.forms import FORMS, LNET_FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.metered_system import NOISES, MeteredSystem
 from papers.studies.composed_error.settings import Settings
 
 STEP = 0.1
@@ -22,12 +22,12 @@ DRAWS, CHANCE_DRAWS = 100, 20
 
 
 @dataclass(frozen=True)
-class Study:
+class PublishedTable:
     """One of the paper's tables; the error grows until all tests in ``stop`` pass."""
 
     number: str
     rows: pd.DataFrame
-    benches: dict[str, Bench]
+    systems: dict[str, MeteredSystem]
     stop: tuple[str, ...]
 
     @property
@@ -35,31 +35,40 @@ class Study:
         return f"table{len(self.number)}"
 
     @property
-    def bench(self) -> Bench:
-        return self.benches["fitted"]
+    def system(self) -> MeteredSystem:
+        return self.systems["fitted"]
 
 
-def table1(settings: Settings) -> Study:
-    return Study("I", printed.table1(), {"fitted": three_bus.bench(settings)}, (LNRT, PERCENTAGE))
+def table1(settings: Settings) -> PublishedTable:
+    return PublishedTable(
+        "I", printed.table1(), {"fitted": three_bus.metered_system(settings)}, (LNRT, PERCENTAGE)
+    )
 
 
-def table2(settings: Settings) -> Study:
-    benches = {name: fourteen_bus.bench(settings, name) for name in fourteen_bus.METER_SETS}
-    return Study("II", printed.table2(), benches, (PERCENTAGE,))
+def table2(settings: Settings) -> PublishedTable:
+    systems = {
+        name: fourteen_bus.metered_system(settings, name) for name in fourteen_bus.METER_SETS
+    }
+    return PublishedTable("II", printed.table2(), systems, (PERCENTAGE,))
 
 
 def raise_until_detected(
-    bench: Bench, noise: Vector, reading: int, sign: float, stop: tuple[str, ...], threshold: float
+    system: MeteredSystem,
+    noise: Vector,
+    reading: int,
+    sign: float,
+    stop: tuple[str, ...],
+    threshold: float,
 ) -> tuple[float, Snapshot]:
     """Return the first multiple of ``STEP`` at which the reading's statistics all pass."""
     seen: dict[int, Snapshot] = {}
 
     def excess(steps: int) -> float:
-        seen[steps] = Snapshot(bench, noise + bench.spike(reading, sign * STEP * steps))
+        seen[steps] = Snapshot(system, noise + system.spike(reading, sign * STEP * steps))
         return float(min(sign * seen[steps].statistics(form)[reading] for form in stop) - threshold)
 
     # The statistic is almost linear in the error, so Newton's guesses close the bracket at once.
-    slope = STEP * np.sqrt(max(1 - bench.design.leverage[reading], 1e-6))
+    slope = STEP * np.sqrt(max(1 - system.design.leverage[reading], 1e-6))
     below, above, steps = 0, MOST_STEPS, threshold / slope
     while above - below > 1:
         tried = int(np.clip(np.ceil(steps), below + 1, above - 1))
@@ -71,12 +80,12 @@ def raise_until_detected(
     return sign * STEP * above, seen[above]
 
 
-def _rows(study: Study, threshold: float, noise: Vector) -> list[dict[str, Any]]:
-    bench, rows = study.bench, []
+def _rows(study: PublishedTable, threshold: float, noise: Vector) -> list[dict[str, Any]]:
+    system, rows = study.system, []
     for label, size in zip(study.rows["reading"], study.rows["added"], strict=True):
-        reading = bench.labels.index(label)
+        reading = system.labels.index(label)
         added, snapshot = raise_until_detected(
-            bench, noise, reading, np.sign(size), study.stop, threshold
+            system, noise, reading, np.sign(size), study.stop, threshold
         )
         errors = snapshot.errors(PERCENTAGE)
         rows.append(
@@ -87,7 +96,7 @@ def _rows(study: Study, threshold: float, noise: Vector) -> list[dict[str, Any]]
                 "rn": snapshot.statistics(LNRT)[reading],
                 "cme_n": errors.cme_n[reading],
                 # In the meter's deviations, like the error that it estimates.
-                "cne": errors.cne[reading] * errors.sigma[reading] / bench.sigma[reading],
+                "cne": errors.cne[reading] * errors.sigma[reading] / system.sigma[reading],
                 "lnrt": snapshot.names(LNRT, reading, threshold),
                 "lnet": snapshot.names(PERCENTAGE, reading, threshold),
                 "lnrt_ranks_first": snapshot.peak(LNRT)[0] == reading,
@@ -96,20 +105,22 @@ def _rows(study: Study, threshold: float, noise: Vector) -> list[dict[str, Any]]
     return rows
 
 
-def _trial(study: Study, threshold: float, rng: np.random.Generator) -> list[dict[str, Any]]:
-    return _rows(study, threshold, rng.normal(size=study.bench.model.m))
+def _trial(
+    study: PublishedTable, threshold: float, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    return _rows(study, threshold, rng.normal(size=study.system.model.m))
 
 
-def experiment(run: Run[Settings], study: Study) -> pd.DataFrame:
+def experiment(run: Run[Settings], study: PublishedTable) -> pd.DataFrame:
     """Rebuild the table once for each draw of the noise."""
     return run.simulate(study.name, partial(_trial, study, run.settings.threshold), DRAWS)
 
 
-def without_noise(settings: Settings, study: Study) -> pd.DataFrame:
-    return pd.DataFrame(_rows(study, settings.threshold, np.zeros(study.bench.model.m)))
+def without_noise(settings: Settings, study: PublishedTable) -> pd.DataFrame:
+    return pd.DataFrame(_rows(study, settings.threshold, np.zeros(study.system.model.m)))
 
 
-def table(study: Study, draws: pd.DataFrame) -> Table:
+def table(study: PublishedTable, draws: pd.DataFrame) -> Table:
     numbers = {"ii": "$II$", "added": "Added (σ)", "rn": "$r^N$", "cme_n": "$CME^N$", "cne": "CNE"}
     shares = {"lnrt": "LNRT right (%)", "lnet": "LNET right (%)"}
     groups = draws.groupby("reading", sort=False)
@@ -128,16 +139,16 @@ def table(study: Study, draws: pd.DataFrame) -> Table:
 
 
 def _at_printed_sizes(
-    study: Study, threshold: float, rng: np.random.Generator | None
+    study: PublishedTable, threshold: float, rng: np.random.Generator | None
 ) -> list[dict[str, Any]]:
     rows = []
-    for meter_set, metered in study.benches.items():
+    for meter_set, metered in study.systems.items():
         noise = np.zeros(metered.model.m) if rng is None else rng.normal(size=metered.model.m)
         readings = [metered.labels.index(label) for label in study.rows["reading"]]
         for kind in NOISES:
-            bench = metered.under(kind)
+            system = metered.under(kind)
             cases = [
-                (reading, Snapshot(bench, noise + bench.spike(reading, size)))
+                (reading, Snapshot(system, noise + system.spike(reading, size)))
                 for reading, size in zip(readings, study.rows["added"], strict=True)
             ]
             for form in FORMS:
@@ -148,7 +159,7 @@ def _at_printed_sizes(
     return rows
 
 
-def chances(run: Run[Settings], study: Study) -> pd.DataFrame:
+def chances(run: Run[Settings], study: PublishedTable) -> pd.DataFrame:
     """Plant the printed errors under every meter set and noise, and count each form's successes.
 
     Trial -1 has no noise, and keeps the statistics of the faulty readings in ``values``.
@@ -158,7 +169,7 @@ def chances(run: Run[Settings], study: Study) -> pd.DataFrame:
     return pd.concat([noisy, pd.DataFrame(trial(None)).assign(trial=-1)], ignore_index=True)
 
 
-def chances_table(study: Study, found: pd.DataFrame) -> Table:
+def chances_table(study: PublishedTable, found: pd.DataFrame) -> Table:
     rows = []
     for form in FORMS:
         row: dict[str, Any] = {"Test": form}
@@ -169,7 +180,7 @@ def chances_table(study: Study, found: pd.DataFrame) -> Table:
             row[f"{kind} σ"] = intervals.mean(noisy.loc[noisy["meters"] == best, "right"])
             row[f"{kind} σ, no noise"] = int(quiet["right"].max())
         rows.append(row)
-    sets = " Each entry takes the best of the three meter sets." * (len(study.benches) > 1)
+    sets = " Each entry takes the best of the three meter sets." * (len(study.systems) > 1)
     return Table(
         f"{study.name}_chances",
         pd.DataFrame(rows),

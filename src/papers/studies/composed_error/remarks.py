@@ -5,8 +5,8 @@ import pandas as pd
 
 from papers.lab.run import Run
 from papers.studies.composed_error import false_alarms, identification, procedure
-from papers.studies.composed_error.bench import NOISES
 from papers.studies.composed_error.forms import BOTH, LNRT
+from papers.studies.composed_error.metered_system import NOISES
 from papers.studies.composed_error.settings import Settings
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from papers.estimators.removal import removable
+from papers.estimators.observability import removable
 from papers.grid import GridModel
 from papers.lab.run import Run
-from papers.studies.composed_error.bench import NOISES, Bench, chosen_bench
 from papers.studies.composed_error.forms import COMPOSED, FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.metered_system import NOISES, MeteredSystem, chosen_system
 from papers.studies.composed_error.settings import Settings
 
 TRIALS, CLEAN_TRIALS, VARIANT_TRIALS = 2000, 4000, 300
@@ -22,12 +22,12 @@ DEPENDS_ON = ("network", "metering", "share", "floor", "trials")
 
 
 def _pair(
-    bench: Bench, sizes: Sequence[float], forms: Sequence[str], rng: np.random.Generator
+    system: MeteredSystem, sizes: Sequence[float], forms: Sequence[str], rng: np.random.Generator
 ) -> list[dict[str, Any]]:
-    noise = rng.normal(size=bench.model.m)
-    reading = int(rng.choice(np.flatnonzero(bench.design.checked)))
+    noise = rng.normal(size=system.model.m)
+    reading = int(rng.choice(np.flatnonzero(system.design.checked)))
     size = rng.choice([-1, 1]) * rng.uniform(sizes[0], sizes[1])
-    clean, faulty = Snapshot(bench, noise), Snapshot(bench, noise + bench.spike(reading, size))
+    clean, faulty = Snapshot(system, noise), Snapshot(system, noise + system.spike(reading, size))
     rows = []
     for form in forms:
         (first, peak), solved = faulty.peak(form), (clean.converged(form), faulty.converged(form))
@@ -39,7 +39,7 @@ def _pair(
                 "clean_p": _p_value(clean, form),
                 "clean_statistic": clean.statistics(form)[reading] if solved[0] else np.inf,
                 "clean_distance": _distance(clean, form) if solved[0] else np.inf,
-                "innovation": bench.design.innovation[reading],
+                "innovation": system.design.innovation[reading],
                 "named": first == reading,
                 "peak": peak,
                 "statistic": abs(faulty.statistics(form)[reading]) if solved[1] else 0.0,
@@ -61,58 +61,60 @@ def _p_value(snapshot: Snapshot, form: str) -> float:
 def _distance(snapshot: Snapshot, form: str) -> float:
     """Return the squared error of the state behind ``form``."""
     examination = snapshot.examination(form)
-    return float(np.sum((examination.fit.x - examination.bench.x) ** 2))
+    return float(np.sum((examination.fit.x - examination.system.x) ** 2))
 
 
 def _trial(
-    benches: dict[str, Bench], sizes: Sequence[float], rng: np.random.Generator
+    systems: dict[str, MeteredSystem], sizes: Sequence[float], rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     return [
         {"case": name, **row}
-        for name, bench in benches.items()
-        for row in _pair(bench, sizes, FORMS, rng)
+        for name, system in systems.items()
+        for row in _pair(system, sizes, FORMS, rng)
     ]
 
 
-def _benches(settings: Settings) -> dict[str, Bench]:
-    bench = chosen_bench(settings)
-    return {noise: bench.under(noise) for noise in NOISES}
+def _systems(settings: Settings) -> dict[str, MeteredSystem]:
+    system = chosen_system(settings)
+    return {noise: system.under(noise) for noise in NOISES}
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
     """Return a row for each trial, kind of noise (``case``) and form."""
-    trial = partial(_trial, _benches(run.settings), run.settings.error_sizes)
+    trial = partial(_trial, _systems(run.settings), run.settings.error_sizes)
     return run.simulate("single error", trial, TRIALS)
 
 
-def _clean_trial(benches: dict[str, Bench], rng: np.random.Generator) -> list[dict[str, Any]]:
+def _clean_trial(
+    systems: dict[str, MeteredSystem], rng: np.random.Generator
+) -> list[dict[str, Any]]:
     rows = []
-    for name, bench in benches.items():
-        clean = Snapshot(bench, rng.normal(size=bench.model.m))
+    for name, system in systems.items():
+        clean = Snapshot(system, rng.normal(size=system.model.m))
         rows.append({"case": name, "form": COMPOSED, "clean_p": _p_value(clean, COMPOSED)})
     return rows
 
 
 def more_clean(run: Run[Settings]) -> pd.DataFrame:
     """Return further clean snapshots for (18), whose false-alarm rate is near the rule's limit."""
-    return run.simulate("more clean", partial(_clean_trial, _benches(run.settings)), CLEAN_TRIALS)
+    return run.simulate("more clean", partial(_clean_trial, _systems(run.settings)), CLEAN_TRIALS)
 
 
-def _thinned(full: Bench, rng: np.random.Generator) -> Bench:
+def _thinned(full: MeteredSystem, rng: np.random.Generator) -> MeteredSystem:
     """Drop meters at random, down to the redundancy of the paper's three-bus network."""
     model = full.model
-    spare = rng.permutation(model.m)[: model.m - round(REDUNDANCY * model.n)]
-    dropped = removable(model.jacobian(full.x), full.sigma, spare)
+    surplus = rng.permutation(model.m)[: model.m - round(REDUNDANCY * model.n)]
+    dropped = removable(model.jacobian(full.x), full.sigma, surplus)
     return replace(full, model=GridModel(model.network, model.meters[~dropped]))
 
 
 def _variant_trial(
-    bench: Bench, full: Bench, sizes: Sequence[float], rng: np.random.Generator
+    system: MeteredSystem, full: MeteredSystem, sizes: Sequence[float], rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     meter_sets = {"all meters": full, f"random meters, {REDUNDANCY} a state": _thinned(full, rng)}
     rows = _trial(meter_sets, sizes, rng)
-    for floor in (10 * bench.floor, 100 * bench.floor):
-        floored = replace(bench, floor=floor, noise="constant")
+    for floor in (10 * system.floor, 100 * system.floor):
+        floored = replace(system, floor=floor, noise="constant")
         pair = _pair(floored, sizes, (LNRT, PERCENTAGE), rng)
         rows += [{"case": f"constant noise, floor {floor:g} pu", **row} for row in pair]
     return rows
@@ -120,8 +122,8 @@ def _variant_trial(
 
 def variants(run: Run[Settings]) -> pd.DataFrame:
     """Repeat the experiment with other meter sets and higher floors."""
-    full = chosen_bench(run.settings.model_copy(update={"metering": "full"}))
-    trial = partial(_variant_trial, chosen_bench(run.settings), full, run.settings.error_sizes)
+    full = chosen_system(run.settings.model_copy(update={"metering": "full"}))
+    trial = partial(_variant_trial, chosen_system(run.settings), full, run.settings.error_sizes)
     return run.simulate("variants", trial, VARIANT_TRIALS)
 
 

@@ -8,7 +8,7 @@ from papers.lab.claims import Claim, Correction
 from papers.lab.intervals import exact
 from papers.studies.composed_error.forms import LNET_FORMS, LNRT, PERCENTAGE
 from papers.studies.composed_error.printed import ROWS_NEEDED
-from papers.studies.composed_error.protocol import Study, without_noise
+from papers.studies.composed_error.protocol import PublishedTable, without_noise
 from papers.studies.composed_error.settings import Settings
 
 DEPENDS_ON = ("share", "floor", "threshold", "trials")
@@ -18,7 +18,7 @@ RATIO_TOLERANCE = 0.1
 
 
 def claims(
-    settings: Settings, study: Study, draws: pd.DataFrame, chances: pd.DataFrame
+    settings: Settings, study: PublishedTable, draws: pd.DataFrame, chances: pd.DataFrame
 ) -> list[Claim]:
     quiet = without_noise(settings, study)
     values = chances[chances["trial"] < 0].set_index(["meters", "noise", "form"])["values"]
@@ -31,7 +31,7 @@ def claims(
     ]
 
 
-def _residual_column(study: Study, values: pd.Series) -> Claim:
+def _residual_column(study: PublishedTable, values: pd.Series) -> Claim:
     miss = np.abs(study.rows["rn"] - values["fitted", "proportional", LNRT]).max()
     return Claim(
         id=f"{study.name}_residuals",
@@ -46,7 +46,7 @@ def _residual_column(study: Study, values: pd.Series) -> Claim:
     )
 
 
-def _error_column(study: Study, values: pd.Series) -> Claim:
+def _error_column(study: PublishedTable, values: pd.Series) -> Claim:
     wanted = (study.rows["cme_n"] / study.rows["rn"]).to_numpy()
     ratios = {
         (meters, noise, form): np.divide(column, values[meters, noise, LNRT])
@@ -78,7 +78,7 @@ def _error_column(study: Study, values: pd.Series) -> Claim:
     )
 
 
-def _all_right(study: Study, draws: pd.DataFrame) -> Claim:
+def _all_right(study: PublishedTable, draws: pd.DataFrame) -> Claim:
     counts = draws.groupby("trial")["lnet"].sum()
     all_ten = intervals.proportion(counts == 10)
     return Claim(
@@ -94,7 +94,7 @@ def _all_right(study: Study, draws: pd.DataFrame) -> Claim:
     )
 
 
-def _lead(study: Study, draws: pd.DataFrame, chances: pd.DataFrame) -> Claim:
+def _lead(study: PublishedTable, draws: pd.DataFrame, chances: pd.DataFrame) -> Claim:
     published = int((study.rows["lnrt"] == "failed").sum())
     counts = draws.groupby("trial")[["lnet", "lnrt", "lnrt_ranks_first"]].sum()
     lead = intervals.mean(counts["lnet"] - counts["lnrt"])
@@ -125,7 +125,7 @@ def _lead(study: Study, draws: pd.DataFrame, chances: pd.DataFrame) -> Claim:
     )
 
 
-def _cne_is_close(study: Study, draws: pd.DataFrame, quiet: pd.DataFrame) -> Claim:
+def _cne_is_close(study: PublishedTable, draws: pd.DataFrame, quiet: pd.DataFrame) -> Claim:
     def miss(rows: pd.DataFrame) -> pd.Series:
         return (rows["cne"] - rows["added"]).abs()
 

@@ -12,31 +12,34 @@ from papers.lab.claims import Claim
 from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.studies.composed_error import fourteen_bus, three_bus
-from papers.studies.composed_error.bench import Bench
 from papers.studies.composed_error.forms import BOTH, FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.metered_system import MeteredSystem
 from papers.studies.composed_error.settings import DEFAULTS, Settings
 
 SIZE = 5.0
 GROWING_SIZES = 2.0 ** np.arange(2, 10)
 # Readings that all but only check each other tie, up to the curvature of h.
-SLACK = 0.01
+TIE_TOLERANCE = 0.01
 TRIALS = 400
 
 
-def correlation(bench: Bench) -> Matrix:
+def correlation(system: MeteredSystem) -> Matrix:
     """Return the correlation of the residuals, which is that of the normalized errors too."""
-    covariance = residual_covariance(bench.model.jacobian(bench.x), bench.sigma)
+    covariance = residual_covariance(system.model.jacobian(system.x), system.sigma)
     return covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
 
 
 def increments(settings: Settings) -> pd.DataFrame:
     """Give each reading in turn an error; compare the largest other statistic with its own."""
-    benches = {"three buses": three_bus.bench(settings), "IEEE 14": fourteen_bus.bench(settings)}
+    systems = {
+        "three buses": three_bus.metered_system(settings),
+        "IEEE 14": fourteen_bus.metered_system(settings),
+    }
     rows = []
-    for name, bench in benches.items():
-        for reading in np.flatnonzero(bench.design.checked).tolist():
+    for name, system in systems.items():
+        for reading in np.flatnonzero(system.design.checked).tolist():
             for size in (-SIZE, SIZE):
-                snapshot = Snapshot(bench, bench.spike(reading, size))
+                snapshot = Snapshot(system, system.spike(reading, size))
                 for form in FORMS:
                     sizes = np.abs(snapshot.statistics(form))
                     own = sizes[reading]  # Zero if the weights make the reading critical.
@@ -46,28 +49,32 @@ def increments(settings: Settings) -> pd.DataFrame:
 
 
 def table(found: pd.DataFrame) -> Table:
-    first = found.assign(first=found["rival"] <= 1 + SLACK)
+    first = found.assign(first=found["rival"] <= 1 + TIE_TOLERANCE)
     counts = first.groupby(["form", "network"])["first"].agg(
         lambda outcomes: f"{outcomes.sum()} of {len(outcomes)}"
     )
     return Table(
         "theorem",
         counts.unstack().loc[list(FORMS), found["network"].unique()].reset_index(names="Test"),
-        f"Cases in which the faulty reading's statistic grows most (within {SLACK:.0%}), for an "
-        f"error of ±{SIZE:g}σ in each reading in turn and no noise.",
+        f"Cases in which the faulty reading's statistic grows most (within {TIE_TOLERANCE:.0%}), "
+        f"for an error of ±{SIZE:g}σ in each reading in turn and no noise.",
     )
 
 
-def _growing_trial(bench: Bench, threshold: float, rng: np.random.Generator) -> dict[str, bool]:
-    noise, reading = rng.normal(size=bench.model.m), int(rng.integers(bench.model.m))
+def _growing_trial(
+    system: MeteredSystem, threshold: float, rng: np.random.Generator
+) -> dict[str, bool]:
+    noise, reading = rng.normal(size=system.model.m), int(rng.integers(system.model.m))
     sign = rng.choice([-1, 1])
-    snapshots = (Snapshot(bench, noise + bench.spike(reading, sign * s)) for s in GROWING_SIZES)
+    snapshots = (Snapshot(system, noise + system.spike(reading, sign * s)) for s in GROWING_SIZES)
     return {"named": any(each.names(PERCENTAGE, reading, threshold) for each in snapshots)}
 
 
 def growing(run: Run[Settings]) -> pd.DataFrame:
     """Double an error amid noise until LNET names it."""
-    trial = partial(_growing_trial, fourteen_bus.bench(run.settings), run.settings.threshold)
+    trial = partial(
+        _growing_trial, fourteen_bus.metered_system(run.settings), run.settings.threshold
+    )
     return run.simulate("growing", trial, TRIALS)
 
 
@@ -82,9 +89,9 @@ def claims(settings: Settings, found: pd.DataFrame, grown: pd.DataFrame) -> list
                 statement=f"A lone gross error raises its own reading's {statistic} the most",
                 published="no rival's increment is larger: a ratio of at most 1",
                 measured=intervals.exact(round(worst[form], 3)),
-                rule=f"on a WLS fit with {weights} weights, the ratio is at most {1 + SLACK:g} for "
-                "every reading of both networks",
-                holds=bool(worst[form] <= 1 + SLACK),
+                rule=f"on a WLS fit with {weights} weights, the ratio is at most "
+                f"{1 + TIE_TOLERANCE:g} for every reading of both networks",
+                holds=bool(worst[form] <= 1 + TIE_TOLERANCE),
                 depends_on=("share", "floor"),
                 note="" if form == LNRT else f"After minimising (18) it reaches {worst[BOTH]:.3g}",
             )
@@ -110,11 +117,11 @@ def claims(settings: Settings, found: pd.DataFrame, grown: pd.DataFrame) -> list
 
 
 def _identities(settings: Settings) -> list[Claim]:
-    bench = fourteen_bus.bench(DEFAULTS)
-    own = Snapshot(bench, np.cos(np.arange(bench.model.m))).own
+    system = fourteen_bus.metered_system(DEFAULTS)
+    own = Snapshot(system, np.cos(np.arange(system.model.m))).own
     root = np.sqrt(1 + 1 / own.analysis.innovation**2)
     gap = np.abs(root * own.fit.residual / own.sigma - own.analysis.normalized).max()
-    strongest = np.abs(np.triu(correlation(three_bus.bench(settings)), 1)).max()
+    strongest = np.abs(np.triu(correlation(three_bus.metered_system(settings)), 1)).max()
     return [
         Claim(
             id="formally_equal",

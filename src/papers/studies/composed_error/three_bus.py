@@ -14,7 +14,7 @@ from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import exact
 from papers.studies.composed_error import printed
-from papers.studies.composed_error.bench import Bench, Noise
+from papers.studies.composed_error.metered_system import MeteredSystem, Noise
 from papers.studies.composed_error.settings import DEFAULTS, Settings
 
 LINES = ((0, 1), (0, 2), (1, 2))
@@ -44,8 +44,8 @@ def _meters() -> Meters:
     return meters_named(_network(START), [*printed.table1()["reading"], "V3"])
 
 
-def _bench(parameters: Vector, settings: Settings) -> Bench:
-    return Bench.of(_network(parameters), _meters(), state(parameters), settings)
+def _system(parameters: Vector, settings: Settings) -> MeteredSystem:
+    return MeteredSystem.of(_network(parameters), _meters(), state(parameters), settings)
 
 
 def fit_table1(noise: Noise = "proportional", start: Vector = START) -> Vector:
@@ -54,7 +54,7 @@ def fit_table1(noise: Noise = "proportional", start: Vector = START) -> Vector:
     target = np.r_[table["value"], INDEX_WEIGHT * table["ii"]]
 
     def misfit(parameters: Vector) -> Vector:
-        trial = _bench(parameters, DEFAULTS).under(noise)
+        trial = _system(parameters, DEFAULTS).under(noise)
         return np.r_[trial.truth[:-1], INDEX_WEIGHT * trial.design.innovation[:-1]] - target
 
     found = least_squares(misfit, start, "3-point", BOUNDS, ftol=1e-12, xtol=1e-12, gtol=1e-12)
@@ -67,13 +67,13 @@ def fitted(noise: Noise = "proportional") -> Vector:
     return fit_table1(noise)
 
 
-def bench(settings: Settings, noise: Noise = "proportional") -> Bench:
+def metered_system(settings: Settings, noise: Noise = "proportional") -> MeteredSystem:
     """Return the network that fits Table I best if its weights were those of ``noise``."""
-    return _bench(fitted(noise), settings).under(noise)
+    return _system(fitted(noise), settings).under(noise)
 
 
 def figure() -> Figure:
-    parameters, metered = fitted(), bench(DEFAULTS)
+    parameters, metered = fitted(), metered_system(DEFAULTS)
     drawing, axes = style.panels(height=4.8)
     positions = one_line_diagram(axes, 3, LINES)
     centre, size = positions.mean(axis=0), np.ptp(positions)
@@ -117,7 +117,7 @@ def figure() -> Figure:
 
 def misfits(noise: Noise = "proportional") -> tuple[float, float]:
     """Return by how much the fit misses Table I's values, and its indices, at most."""
-    table, metered = printed.table1(), bench(DEFAULTS, noise)
+    table, metered = printed.table1(), metered_system(DEFAULTS, noise)
     return (
         float(np.abs(metered.truth[:-1] - table["value"]).max()),
         float(np.abs(metered.design.innovation[:-1] - table["ii"]).max()),
@@ -125,7 +125,7 @@ def misfits(noise: Noise = "proportional") -> tuple[float, float]:
 
 
 def claims() -> list[Claim]:
-    model, (values, indices) = bench(DEFAULTS).model, misfits()
+    model, (values, indices) = metered_system(DEFAULTS).model, misfits()
     return [
         Claim(
             id="redundancy",

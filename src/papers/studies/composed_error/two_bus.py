@@ -11,8 +11,8 @@ from papers.grid import GridModel, Network, meters_named
 from papers.lab import style
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
-from papers.studies.composed_error.bench import Bench
 from papers.studies.composed_error.forms import Snapshot
+from papers.studies.composed_error.metered_system import MeteredSystem
 from papers.studies.composed_error.settings import Settings
 
 if TYPE_CHECKING:
@@ -35,10 +35,10 @@ class AngleOnly(GridModel):
         return -super().jacobian(np.r_[-x, 1, 1])[:, :1]
 
 
-def bench(settings: Settings) -> Bench:
+def metered_system(settings: Settings) -> MeteredSystem:
     network = Network.from_impedances([0], [1], [1j * REACTANCE])
     model = AngleOnly(network, meters_named(network, ["P1-2", "Q1-2"]))
-    return Bench(model, np.array([ANGLE]), settings.share, settings.floor, settings.sigma)
+    return MeteredSystem(model, np.array([ANGLE]), settings.share, settings.floor, settings.sigma)
 
 
 def network_figure() -> Figure:
@@ -69,7 +69,7 @@ def network_figure() -> Figure:
 
 
 @dataclass(frozen=True)
-class Parts:
+class ErrorParts:
     """An error in P1-2 and its two parts, all in standard deviations of (P, Q)."""
 
     error: Vector
@@ -79,16 +79,16 @@ class Parts:
     innovation: float
 
 
-def parts(settings: Settings, size: float) -> Parts:
-    metered = bench(settings)
+def parts(settings: Settings, size: float) -> ErrorParts:
+    metered = metered_system(settings)
     error = metered.spike(0, size)
     fit = Snapshot(metered, error).own.fit
     residual = fit.residual / metered.sigma
-    return Parts(error, residual, error - residual, fit.x[0], metered.design.innovation[0])
+    return ErrorParts(error, residual, error - residual, fit.x[0], metered.design.innovation[0])
 
 
 def geometry_figure(settings: Settings) -> Figure:
-    metered, split = bench(settings), parts(settings, DRAWN_ERROR)
+    metered, split = metered_system(settings), parts(settings, DRAWN_ERROR)
     drawing, (left, right) = style.panels(1, 2, height=4.2)
     angles = ANGLE + (split.angle - ANGLE) * np.linspace(-0.6, 1.9, 30)
     curve = np.array([metered.model.h(np.array([angle])) for angle in angles])

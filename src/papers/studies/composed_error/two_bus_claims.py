@@ -9,7 +9,7 @@ from papers.lab.claims import Claim, Correction
 from papers.lab.intervals import exact
 from papers.studies.composed_error.forms import BOTH, LNET_FORMS, Snapshot
 from papers.studies.composed_error.settings import Settings
-from papers.studies.composed_error.two_bus import Parts, bench, parts
+from papers.studies.composed_error.two_bus import ErrorParts, parts, metered_system
 
 TESTED_ERROR = 10.0
 # The identities belong to the linearised model, which an error this small does not leave.
@@ -21,7 +21,7 @@ def claims(settings: Settings) -> list[Claim]:
     return [*geometry, _coupled(settings), *_procedure_claims(settings), _average(settings)]
 
 
-def _geometry_claims(split: Parts) -> list[Claim]:
+def _geometry_claims(split: ErrorParts) -> list[Claim]:
     error, visible, hidden = (
         np.linalg.norm(v) for v in (split.error, split.residual, split.hidden)
     )
@@ -77,7 +77,7 @@ def _geometry_claims(split: Parts) -> list[Claim]:
 
 
 def _procedure_claims(settings: Settings) -> list[Claim]:
-    metered = bench(settings)
+    metered = metered_system(settings)
     cases = [
         (reading, Snapshot(metered, metered.spike(reading, sign * TESTED_ERROR)))
         for reading in (0, 1)
@@ -121,7 +121,7 @@ def _procedure_claims(settings: Settings) -> list[Claim]:
 
 
 def _coupled(settings: Settings) -> Claim:
-    metered = bench(settings)
+    metered = metered_system(settings)
     along = (metered.model.h(metered.x + 1e-4) - metered.truth) / metered.sigma
     lone = metered.spike(0, SMALL_ERROR)
     seen, seen_alone = (

@@ -9,7 +9,7 @@ from papers.lab.claims import Claim
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval, median, ratio_of_means, summarise
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.gaussian import SIZES, Draw
+from papers.studies.linear_bad_data.gaussian import SIZES, GaussianProblem
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 from papers.studies.linear_bad_data.sweeps import MIDDLE, RESOLUTION
 
@@ -27,7 +27,7 @@ def experiment(run: Run[MixedNormSettings]) -> pd.DataFrame:
     s = run.settings
 
     def trial(rng: np.random.Generator) -> list[dict[str, float | str]]:
-        draw = Draw.of(rng, s.readings, s.states)
+        draw = GaussianProblem.of(rng, s.readings, s.states)
         eps = s.sigma * float(np.linalg.norm(draw.noise))
         rows: list[dict[str, float | str]] = []
         for amplitude in AMPLITUDES:

@@ -9,27 +9,27 @@ from papers.lab.claims import Claim, Correction
 from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import Interval, mean, median, proportion, summarise
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.metering import LOST, SETUP, Bench
+from papers.studies.linear_bad_data.metering import ERROR_CAP, SETUP, PowerGrid
 from papers.studies.linear_bad_data.network_sweeps import METER_SETS
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import MIDDLE
 
 # As many wrong readings as in the sign-flip experiment, and as in the authors' next paper.
 RHO = 0.06
-RELIABLE = 0.9
+RELIABLE_SHARE = 0.9
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
     """Fit the same readings with and without the safeguard and the voltage reading."""
     s = run.settings
-    benches = dict(zip(METER_SETS, (Bench.of(s), Bench.of(s, anchored=True)), strict=True))
+    grids = dict(zip(METER_SETS, (PowerGrid.of(s), PowerGrid.of(s, anchored=True)), strict=True))
 
     def trial(rng: np.random.Generator) -> list[dict[str, object]]:
-        added = benches[METER_SETS[0]].disturbance(rng, s.grid_sigma, RHO, s.grid_error_sigma)
+        added = grids[METER_SETS[0]].disturbance(rng, s.grid_sigma, RHO, s.grid_error_sigma)
         return [
             {"Meters": meters, "Iteration": iteration, "lam": lam}
-            | _outcome(*bench.fit(added, lam, safeguarded=iteration == "safeguarded"))
-            for meters, bench in benches.items()
+            | _outcome(*grid.fit(added, lam, safeguarded=iteration == "safeguarded"))
+            for meters, grid in grids.items()
             for iteration in ("as printed", "safeguarded")
             for lam in s.grid_lams
         ]
@@ -67,12 +67,12 @@ def claims(fits: pd.DataFrame) -> list[Claim]:
             statement="On the 30-bus system, the iteration settles from a flat start",
             published="works well",
             measured=printed,
-            rule=f"over the three λ, more than {RELIABLE:.0%} of the fits converge",
-            holds=printed.above(RELIABLE),
+            rule=f"over the three λ, more than {RELIABLE_SHARE:.0%} of the fits converge",
+            holds=printed.above(RELIABLE_SHARE),
             depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
             correction=Correction(
                 reading="one voltage reading is added and the steps are safeguarded",
-                holds=repaired.above(RELIABLE),
+                holds=repaired.above(RELIABLE_SHARE),
                 measured=repaired,
             ),
             note=f"""As printed, on our choice of flow meters, {printed.value:.0%} of the fits
@@ -90,10 +90,10 @@ def summary(fits: pd.DataFrame) -> str:
 
 
 def observability(run: Run[Settings]) -> Prose:
-    bench = Bench.of(run.settings)
-    plain, anchored = bench.singular_values(), Bench.of(run.settings, True).singular_values()
-    weakest = np.linalg.svd(np.asarray(bench.model.jacobian(bench.x)))[2][-1]
-    magnitudes = weakest[-bench.model.network.n_buses :]
+    grid = PowerGrid.of(run.settings)
+    plain, anchored = grid.singular_values(), PowerGrid.of(run.settings, True).singular_values()
+    weakest = np.linalg.svd(np.asarray(grid.model.jacobian(grid.x)))[2][-1]
+    magnitudes = weakest[-grid.model.network.n_buses :]
     level = magnitudes.sum() ** 2 / len(magnitudes)
     return Prose(
         f"""With P and Q readings alone, the Jacobian's singular values run from {plain[0]:.3g} down
@@ -105,11 +105,11 @@ def observability(run: Run[Settings]) -> Prose:
 
 def choices(run: Run[Settings]) -> Table:
     s = run.settings
-    ours, lam = Bench.of(s), s.grid_lams[MIDDLE]
-    benches = {
+    ours, lam = PowerGrid.of(s), s.grid_lams[MIDDLE]
+    grids = {
         "flow meters spread over the branch list (ours)": ours,
-        "flow meters on the first branches": Bench.of(s, rule="first"),
-        "flow meters on the last branches": Bench.of(s, rule="last"),
+        "flow meters on the first branches": PowerGrid.of(s, rule="first"),
+        "flow meters on the last branches": PowerGrid.of(s, rule="last"),
         "four times the iterations": replace(ours, max_iterations=4 * s.max_iterations),
     }
 
@@ -118,8 +118,8 @@ def choices(run: Run[Settings]) -> Table:
         state = rng.standard_normal(len(ours.x))
         literal = {"a Gaussian state of length 1": replace(ours, x=state / np.linalg.norm(state))}
         return [
-            {"Choice": choice} | _outcome(*bench.fit(added, lam))
-            for choice, bench in (benches | literal).items()
+            {"Choice": choice} | _outcome(*grid.fit(added, lam))
+            for choice, grid in (grids | literal).items()
         ]
 
     fits = run.simulate("choices", trial, 100)
@@ -133,4 +133,4 @@ def choices(run: Run[Settings]) -> Table:
 
 
 def _outcome(error: float, converged: bool) -> dict[str, object]:
-    return {"error": error, "converged": converged, "lost": error >= LOST}
+    return {"error": error, "converged": converged, "lost": error >= ERROR_CAP}

@@ -23,7 +23,7 @@ SEARCH = ("lam_step", "lam_max")
 
 
 @dataclass(frozen=True)
-class Draw:
+class GaussianProblem:
     """A Gaussian matrix, a unit state, and standard normal noise and errors to scale."""
 
     H: Matrix
@@ -32,7 +32,7 @@ class Draw:
     errors: Vector
 
     @classmethod
-    def of(cls, rng: np.random.Generator, m: int, n: int) -> "Draw":
+    def of(cls, rng: np.random.Generator, m: int, n: int) -> "GaussianProblem":
         x = rng.standard_normal(n)
         return cls(rng.standard_normal((m, n)), x / np.linalg.norm(x), *rng.standard_normal((2, m)))
 
@@ -157,7 +157,7 @@ def _errors(
     m, n = run.settings.readings, run.settings.states
 
     def trial(rng: np.random.Generator) -> dict[str, Matrix]:
-        draw = Draw.of(rng, m, n)
+        draw = GaussianProblem.of(rng, m, n)
         return {"error": np.array([draw.distances(draw.readings(*c), lams) for c in conditions])}
 
     return np.stack(run.simulate(f"gaussian {name}", trial, trials)["error"].to_list())

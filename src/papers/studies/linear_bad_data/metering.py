@@ -8,25 +8,25 @@ import pandas as pd
 
 from papers.arrays import Indices, Vector
 from papers.errors import UnobservableError
-from papers.estimators.mixed import nonlinear_mixed_norm
-from papers.grid import GridModel, flows, injections, load_case, voltages
-from papers.grid.cases import solved_net
+from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import exact
 from papers.lab.run import Run
+from papers.grid import GridModel, flows, injections, load_case, voltages
+from papers.grid.cases import solved_net
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 
 # A run whose state is this far off has lost its way; its error counts as this much.
-LOST = 10.0
+ERROR_CAP = 10.0
 TOLERANCE = 1e-5
 SETUP = ("trials", "network", "flow_share", "max_iterations")
 
 
 @dataclass(frozen=True)
-class Bench:
+class PowerGrid:
     """A metered network and its true state. A voltage reading, if any, comes last."""
 
     model: GridModel
@@ -37,7 +37,7 @@ class Bench:
     @classmethod
     def of(
         cls, settings: MixedNormSettings, anchored: bool = False, rule: str = "spread"
-    ) -> "Bench":
+    ) -> "PowerGrid":
         """Meter every injection, and the flows on the branches that ``rule`` picks."""
         case = load_case(settings.network)
         net = case.network
@@ -67,7 +67,7 @@ class Bench:
         return added
 
     def fit(self, added: Vector, lam: float, safeguarded: bool = False) -> tuple[float, bool]:
-        """Return the state error, at most ``LOST``, and whether the iteration converged."""
+        """Return the state error, at most ``ERROR_CAP``, and whether the iteration converged."""
         model = self.model
         y, start = model.h(self.x) + added[: model.m], model.flat_start()
         try:
@@ -82,30 +82,30 @@ class Bench:
                 max_iterations=self.max_iterations,
             )
         except UnobservableError:
-            return LOST, False
-        return round(min(float(np.linalg.norm(fit.x - self.x)), LOST), 5), fit.converged
+            return ERROR_CAP, False
+        return round(min(float(np.linalg.norm(fit.x - self.x)), ERROR_CAP), 5), fit.converged
 
     def singular_values(self) -> Vector:
         return np.linalg.svd(np.asarray(self.model.jacobian(self.x)), compute_uv=False)
 
 
 def diagram(run: Run[MixedNormSettings], name: str, flipped: Sequence[int] = ()) -> Figure:
-    bench, net = Bench.of(run.settings), solved_net(run.settings.network)
-    grid, position = bench.model.network, net.bus.index.get_indexer
-    ends = grid.ends
+    grid, net = PowerGrid.of(run.settings), solved_net(run.settings.network)
+    network, position = grid.model.network, net.bus.index.get_indexer
+    ends = network.ends
     drawing, axes = style.panels(height=5.6)
     places = one_line_diagram(
         axes,
-        grid.n_buses,
+        network.n_buses,
         ends.tolist(),
         transformers=list(zip(position(net.trafo.hv_bus), position(net.trafo.lv_bus), strict=True)),
         generators=position([*net.gen.bus, *net.ext_grid.bus]).tolist(),
-        fills=[style.ORANGE if bus + 1 in flipped else "white" for bus in range(grid.n_buses)],
+        fills=[style.ORANGE if bus + 1 in flipped else "white" for bus in range(network.n_buses)],
     )
-    start, end = places[ends[bench.branches]].transpose(1, 0, 2)
+    start, end = places[ends[grid.branches]].transpose(1, 0, 2)
     axes.plot(*(0.7 * start + 0.3 * end).T, "D", color=style.BLUE, markersize=6)
     data = pd.DataFrame(ends + 1, columns=["from_bus", "to_bus"])
-    data["flow_meters"] = data.index.isin(bench.branches)
+    data["flow_meters"] = data.index.isin(grid.branches)
     return Figure(
         name,
         drawing,
@@ -113,13 +113,14 @@ def diagram(run: Run[MixedNormSettings], name: str, flipped: Sequence[int] = ())
         f"""The network `{run.settings.network}`. Squares are buses with a machine, and twin circles
         transformers. Every bus has a P and a Q meter, and each diamond marks a pair of flow meters.
         {"Filled buses have a reading of the wrong sign in Fig. 6." if flipped else ""}""",
-        f"One-line diagram of {grid.n_buses} buses and {grid.n_branches} branches, with meters.",
+        f"One-line diagram of {network.n_buses} buses and {network.n_branches} branches, "
+        "with meters.",
     )
 
 
 def size_claim(run: Run[MixedNormSettings], where: str) -> Claim:
-    bench = Bench.of(run.settings)
-    model, rank = bench.model, int(np.sum(bench.singular_values() > 1e-8))
+    grid = PowerGrid.of(run.settings)
+    model, rank = grid.model, int(np.sum(grid.singular_values() > 1e-8))
     return Claim(
         id="network_size",
         where=where,

@@ -12,13 +12,13 @@ from papers.lab import style
 from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import mean, median
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.metering import LOST, Bench
+from papers.studies.linear_bad_data.metering import ERROR_CAP, PowerGrid
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 from papers.studies.linear_bad_data.sweeps import AXES, Sweep, draw_three
 
 METER_SETS = ("P and Q only", "one voltage added")
 
-Disturbance = Callable[[Bench, np.random.Generator, float], Vector]
+Disturbance = Callable[[PowerGrid, np.random.Generator, float], Vector]
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ def sweep(
     meter_sets: int = 2,
 ) -> list[NetworkSweep]:
     """Return a sweep for each meter set. All sets and weights see the same draws."""
-    benches = [Bench.of(run.settings, anchored) for anchored in (False, True)[:meter_sets]]
+    grids = [PowerGrid.of(run.settings, anchored) for anchored in (False, True)[:meter_sets]]
 
     def trial(rng: np.random.Generator) -> dict[str, ArrayLike]:
-        draws = [disturbance(benches[0], rng, level) for level in levels]
-        return {"fits": [[[b.fit(added, lam) for lam in lams] for added in draws] for b in benches]}
+        draws = [disturbance(grids[0], rng, level) for level in levels]
+        return {"fits": [[[b.fit(added, lam) for lam in lams] for added in draws] for b in grids]}
 
     fits = np.array(run.simulate(name, trial, trials)["fits"].to_list()).swapaxes(0, 1)
     return [NetworkSweep(axis, levels, lams, each[..., 0], each[..., 1] == 1) for each in fits]
@@ -54,7 +54,7 @@ def error_figure(name: str, sweeps: Sequence[NetworkSweep], condition: str) -> F
     drawing, panels = style.panels(2, 2, height=5.8, sharex=True, sharey="row")
     frames, axis = [], sweeps[0].axis
     for meters, each, column in zip(METER_SETS, sweeps, panels.T, strict=True):
-        data = each.summary(median=median, mean=mean, lost=lambda error: np.sum(error >= LOST))
+        data = each.summary(median=median, mean=mean, lost=lambda error: np.sum(error >= ERROR_CAP))
         data["unconverged"] = np.sum(~each.converged, axis=0).T.ravel()
         frames.append(data.assign(meters=meters))
         for axes, statistic in zip(column, ("median", "mean"), strict=True):
@@ -64,7 +64,7 @@ def error_figure(name: str, sweeps: Sequence[NetworkSweep], condition: str) -> F
             axes.label_outer()
         column[0].set_title(meters)
     for axes in panels[:, 0]:
-        axes.set_ylim(0, min(axes.get_ylim()[1], 1.05 * LOST))
+        axes.set_ylim(0, min(axes.get_ylim()[1], 1.05 * ERROR_CAP))
     style.legend_below(drawing)
     return Figure(
         name,
@@ -72,7 +72,7 @@ def error_figure(name: str, sweeps: Sequence[NetworkSweep], condition: str) -> F
         pd.concat(frames),
         f"""State error of the printed iteration, {condition}: {len(sweeps[0].error)} trials, 95%
         bands. Left, the paper's meters; right, a voltage reading added at the reference bus. A run
-        that ends more than {LOST:g} from the truth is lost, and counts as {LOST:g}.""",
+        that ends more than {ERROR_CAP:g} from the truth is lost, and counts as {ERROR_CAP:g}.""",
         f"Median and mean error against {AXES[axis][0]}, for three weights and two meter sets.",
     )
 
@@ -84,7 +84,7 @@ def failure_table(name: str, sweeps: Sequence[NetworkSweep]) -> Table:
             "λ": f"{lam:g}",
             "Fits": each.converged[..., j].size,
             "Not converged": int(np.sum(~each.converged[..., j])),
-            "Lost": int(np.sum(each.error[..., j] >= LOST)),
+            "Lost": int(np.sum(each.error[..., j] >= ERROR_CAP)),
         }
         for meters, each in zip(METER_SETS, sweeps, strict=True)
         for j, lam in enumerate(sweeps[0].lams)

@@ -13,7 +13,7 @@ from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval, exact, mean, median
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import weights
-from papers.studies.linear_bad_data.metering import LOST, SETUP, Bench
+from papers.studies.linear_bad_data.metering import ERROR_CAP, SETUP, PowerGrid
 from papers.studies.linear_bad_data.network_sweeps import METER_SETS, NetworkSweep, sweep
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, RESOLUTION, SMALL
@@ -27,16 +27,16 @@ FLIPS = (*SETUP, "flipped_p", "flipped_q", "grid_noise_levels", "grid_search_lam
 SHARES = (*SETUP, "grid_rhos", "grid_sigma", "grid_error_sigma", "grid_lams")
 
 
-def flipped_signs(s: Settings, bench: Bench, rng: np.random.Generator, sigma: float) -> Vector:
-    buses = bench.model.network.n_buses
+def flipped_signs(s: Settings, grid: PowerGrid, rng: np.random.Generator, sigma: float) -> Vector:
+    buses = grid.model.network.n_buses
     flipped = np.array([*s.flipped_p, *(buses + bus for bus in s.flipped_q)]) - 1
-    added = bench.disturbance(rng, sigma)
-    added[flipped] -= 2 * bench.model.h(bench.x)[flipped]
+    added = grid.disturbance(rng, sigma)
+    added[flipped] -= 2 * grid.model.h(grid.x)[flipped]
     return added
 
 
-def random_errors(s: Settings, bench: Bench, rng: np.random.Generator, rho: float) -> Vector:
-    return bench.disturbance(rng, s.grid_sigma, rho, s.grid_error_sigma)
+def random_errors(s: Settings, grid: PowerGrid, rng: np.random.Generator, rho: float) -> Vector:
+    return grid.disturbance(rng, s.grid_sigma, rho, s.grid_error_sigma)
 
 
 def by_noise(run: Run[Settings]) -> list[NetworkSweep]:
@@ -60,7 +60,7 @@ def best_lam_figure(sweeps: Sequence[NetworkSweep]) -> Figure:
                 "best_lam": [mean(best) for best in each.best_lams().T],
                 "least_error": [median(least) for least in each.error.min(axis=2).T],
                 "unconverged": np.sum(~each.converged, axis=(0, 2)),
-                "lost": np.sum(each.error >= LOST, axis=(0, 2)),
+                "lost": np.sum(each.error >= ERROR_CAP, axis=(0, 2)),
             }
         )
         style.curve(left, data, "sigma", "best_lam", label=meters, marker=marker)

@@ -13,7 +13,7 @@ from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import exact, mean, median, summarise
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import constants
-from papers.studies.linear_bad_data.gaussian import Draw
+from papers.studies.linear_bad_data.gaussian import GaussianProblem
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 
 # The theory is asymptotic, so these matrices are larger than those of the paper's experiments.
@@ -109,7 +109,7 @@ def measured_errors(run: Run[MixedNormSettings]) -> pd.DataFrame:
     counts = sorted({min(round(multiple * limit), READINGS // 2) for multiple in MULTIPLES})
 
     def trial(rng: np.random.Generator) -> list[dict[str, float]]:
-        draw = Draw.of(rng, READINGS, round(delta * READINGS))
+        draw = GaussianProblem.of(rng, READINGS, round(delta * READINGS))
         eps = NOISE * float(np.linalg.norm(draw.noise))
         rows = []
         for wrong in counts:

@@ -14,16 +14,16 @@ from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import gaussian
-from papers.studies.linear_bad_data.gaussian import Draw
+from papers.studies.linear_bad_data.gaussian import GaussianProblem
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 from papers.studies.linear_bad_data.sweeps import MIDDLE, RESOLUTION, Sweep
 
 TRIALS = 50
 
 
-def one_problem(run: Run[MixedNormSettings]) -> tuple[Draw, np.ndarray]:
+def one_problem(run: Run[MixedNormSettings]) -> tuple[GaussianProblem, np.ndarray]:
     s = run.settings
-    draw = Draw.of(run.rng("one problem"), s.readings, s.states)
+    draw = GaussianProblem.of(run.rng("one problem"), s.readings, s.states)
     return draw, draw.readings(s.sigma, s.wrong, s.error_sigma)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from papers.estimators.mixed import nonlinear_mixed_norm
+from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
 from papers.estimators.row_sparse import noise_budget
 from papers.lab.claims import Claim, Correction
 from papers.lab.exhibits import Prose, Table
@@ -53,7 +53,7 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     )
 
 
-def reading(run: Run[Settings], trials: pd.DataFrame) -> Prose:
+def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     length = run.settings.lengths[-1]
     full, bare = (cases(trials, method, REVERSAL, length) for method in (FULL, NO_GUARD))
     ratio = nmse_ratio(full, bare)

@@ -5,16 +5,15 @@ import pandas as pd
 from papers.lab import style
 from papers.lab.claims import Claim, Correction
 from papers.lab.exhibits import Figure
-from papers.lab.intervals import Interval, exact, mean, proportion
+from papers.lab.intervals import Interval, exact, mean, mean_within, proportion
 from papers.lab.run import Run
 from papers.resources import data_file
 from papers.studies.multiple_snapshots.scoring import FULL, SETUP, cases
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import KINDS
-from papers.studies.shares import mean_within
 
 # About twice the standard error of a share near 0.8 in the paper's 500 runs.
-POINTS = 0.03
+SHARE_MARGIN = 0.03
 
 
 def published() -> pd.DataFrame:
@@ -92,10 +91,10 @@ def _printed(rows: pd.DataFrame, kind: str, length: int, value: float) -> Claim:
     measured, holds, correction = exact(float("nan")), None, None
     if len(rows):
         measured, each = proportion(rows["all_found"]), share_found(rows)
-        band = value - POINTS, value + POINTS
+        band = value - SHARE_MARGIN, value + SHARE_MARGIN
         holds = measured.value == 1 if value == 1 else measured.within(*band)
         correction = Correction(
-            reading=f"count each bad meter on its own, and allow {POINTS:g}",
+            reading=f"count each bad meter on its own, and allow {SHARE_MARGIN:g}",
             holds=each.within(*band),
             measured=each,
         )
@@ -106,7 +105,9 @@ def _printed(rows: pd.DataFrame, kind: str, length: int, value: float) -> Claim:
         f"probability {value:g}",
         published=f"{value:g}",
         measured=measured,
-        rule="no run misses a meter" if value == 1 else f"within {POINTS:g} of the printed value",
+        rule="no run misses a meter"
+        if value == 1
+        else f"within {SHARE_MARGIN:g} of the printed value",
         holds=holds,
         correction=correction,
         note="" if len(rows) else "This run has no such $L$",

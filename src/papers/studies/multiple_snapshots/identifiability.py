@@ -16,7 +16,7 @@ from papers.studies.multiple_snapshots.system import System, system
 
 
 @dataclass(frozen=True)
-class Twins:
+class TwinExplanations:
     """Two explanations of the same readings; ``shift`` is the difference of their states."""
 
     grid: System
@@ -27,7 +27,7 @@ class Twins:
     other_errors: Vector
 
 
-def twins(run: Run[Settings]) -> Twins:
+def twins(run: Run[Settings]) -> TwinExplanations:
     """Spoil every meter that sees one bus, then turn that bus until one error vanishes."""
     grid = system(run.settings)
     model, seen_by = grid.model, grid.sees.sum(axis=0).astype(float)
@@ -41,10 +41,10 @@ def twins(run: Run[Settings]) -> Twins:
     effect = jacobian @ shift
     first = np.abs(effect).round(9).argmax()
     shift *= errors[first] / effect[first]
-    return Twins(grid, bus, meters, errors, shift, (errors - jacobian @ shift).round(12))
+    return TwinExplanations(grid, bus, meters, errors, shift, (errors - jacobian @ shift).round(12))
 
 
-def table(pair: Twins) -> Table:
+def table(pair: TwinExplanations) -> Table:
     model, rows = pair.grid.model, pair.meters
     effect = model.jacobian(pair.grid.centre) @ pair.shift
     data = {
@@ -62,7 +62,7 @@ def table(pair: Twins) -> Table:
     )
 
 
-def reading(pair: Twins) -> Prose:
+def commentary(pair: TwinExplanations) -> Prose:
     count = len(pair.meters)
     return Prose(
         f"""The true state needs {count} bad meters to explain these readings. The wrong state needs
@@ -73,7 +73,7 @@ def reading(pair: Twins) -> Prose:
     )
 
 
-def claims(run: Run[Settings], pair: Twins) -> list[Claim]:
+def claims(run: Run[Settings], pair: TwinExplanations) -> list[Claim]:
     model, settings = pair.grid.model, run.settings
     jacobian = model.jacobian(pair.grid.centre)
     gap = np.abs(jacobian @ pair.shift + pair.other_errors - pair.errors).max()

@@ -71,7 +71,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     )
 
 
-def reading(trials: pd.DataFrame) -> Prose:
+def commentary(trials: pd.DataFrame) -> Prose:
     words = {True: "pooling helps", False: "pooling hurts", None: "these runs cannot tell"}
     lines = []
     for rate, rows in trials.groupby("move_rate"):

@@ -89,7 +89,7 @@ def error_matrix(run: Run[Settings], draw: Draw, program: Program) -> Figure:
     )
 
 
-def reading(draw: Draw, program: Program) -> Prose:
+def commentary(draw: Draw, program: Program) -> Prose:
     bad, nonzero = draw.bad[:, 0], program.fit.errors.any(axis=1)
     hits = int(bad[program.suspects].sum())
     return Prose(

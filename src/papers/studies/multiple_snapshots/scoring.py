@@ -9,7 +9,7 @@ import pandas as pd
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.errors import UnobservableError
 from papers.estimators.lnr import lnr
-from papers.estimators.removal import removable
+from papers.estimators.observability import removable
 from papers.estimators.row_errors import RowSparseFit, estimate_errors
 from papers.estimators.row_sparse import candidates, noise_budget
 from papers.estimators.wls import refit
@@ -23,7 +23,7 @@ NORMALIZED, RAW = "J(x), normalized residual", "J(x), raw residual"
 TOLERANCE = 1e-4
 MOST_ITERATIONS = 20
 # Radians or per unit from the flat start, beyond which an iteration has run away.
-ASTRAY = 1.5
+RUNAWAY_DISTANCE = 1.5
 LONGEST_STEP = 0.1
 
 RUNS = 500
@@ -65,7 +65,7 @@ class Scorer:
         problem = self.model, y, sigma, flat, budget * noise_budget(sigma)
         limits: dict[str, Any] = {"tol": TOLERANCE, "max_iterations": MOST_ITERATIONS}
         fit = estimate_errors(*problem, safeguarded=False, **limits)
-        if rescued := not fit.converged or bool(np.abs(fit.x - flat).max() > ASTRAY):
+        if rescued := not fit.converged or bool(np.abs(fit.x - flat).max() > RUNAWAY_DISTANCE):
             fit = estimate_errors(*problem, **limits, max_step=LONGEST_STEP)
         return Program(fit, candidates(fit.errors, sigma), rescued)
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from papers.lab import style
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.run import Run
-from papers.studies.multiple_snapshots import detection, rivals
+from papers.studies.multiple_snapshots import baselines, detection
 from papers.studies.multiple_snapshots.scoring import FULL, NO_REFIT, Row, Scorer, nmse
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, System, system
@@ -42,10 +42,10 @@ def figure(trials: pd.DataFrame) -> Figure:
     data = summary(trials)
     drawing, (errors, found) = style.panels(1, 2)
     style.curve(errors, data, "budget", "row_sparse", label=FULL, **style.look("row-sparse"))
-    style.curve(errors, data, "budget", "l1", label=rivals.L1, **style.look("mixed"))
+    style.curve(errors, data, "budget", "l1", label=baselines.L1, **style.look("mixed"))
     style.curve(found, data, "budget", "per_meter", **style.look("row-sparse"))
     printed = {"color": style.GREY, "linestyle": ":", "label": "printed"}
-    errors.axhline(rivals.published()[rivals.L1, GAUSSIAN], **printed)
+    errors.axhline(baselines.published()[baselines.L1, GAUSSIAN], **printed)
     found.axhline(detection.published()["detection"].iloc[0], **printed)
     label = r"budget $\epsilon$ / chi-square budget"
     errors.set(xlabel=label, ylabel="normalized MSE", ylim=(0, None))
@@ -62,7 +62,7 @@ def figure(trials: pd.DataFrame) -> Figure:
     )
 
 
-def reading(trials: pd.DataFrame) -> Prose:
+def commentary(trials: pd.DataFrame) -> Prose:
     data = summary(trials)
     first, last = data.iloc[0], data.iloc[-1]
     wins = sum(a.value < b.value for a, b in zip(data["row_sparse"], data["l1"], strict=True))

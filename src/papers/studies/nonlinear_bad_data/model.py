@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from papers.arrays import Matrix, Vector
-from papers.estimators.mixed import nonlinear_mixed_norm
+from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
 from papers.estimators.result import Fit
 
 # Each reading is a factor times a sine or cosine. The letters stand for linear forms in (a, b).

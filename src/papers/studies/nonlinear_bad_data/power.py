@@ -9,15 +9,15 @@ from papers.arrays import Vector
 from papers.lab.claims import Claim
 from papers.lab.intervals import Interval
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.metering import SETUP, Bench
+from papers.studies.linear_bad_data.metering import SETUP, PowerGrid
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweep, sweep
 from papers.studies.linear_bad_data.power import DECIDING_TRIALS
 from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, SMALL
 from papers.studies.nonlinear_bad_data.settings import Settings
 
 
-def random_errors(s: Settings, bench: Bench, rng: np.random.Generator, sigma: float) -> Vector:
-    return bench.disturbance(rng, sigma, s.grid_rho, s.grid_error_sigma)
+def random_errors(s: Settings, grid: PowerGrid, rng: np.random.Generator, sigma: float) -> Vector:
+    return grid.disturbance(rng, sigma, s.grid_rho, s.grid_error_sigma)
 
 
 def by_noise(run: Run[Settings]) -> list[NetworkSweep]:

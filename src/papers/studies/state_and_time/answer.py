@@ -4,19 +4,21 @@ import pandas as pd
 
 from papers.lab.intervals import mean
 from papers.lab.run import Run
-from papers.studies.state_and_time.curves import INTERPOLATION, gossiped, wide
-from papers.studies.state_and_time.hybrid import LOST, Example
+from papers.studies.state_and_time.curves import INTERPOLATION, by_trial, gossip_label
+from papers.studies.state_and_time.hybrid import UNIDENTIFIABLE, Example
 from papers.studies.state_and_time.settings import Settings
 from papers.studies.state_and_time.threshold import largest_recovered, printed_limit
 
 
 def text(run: Run[Settings], by_length: pd.DataFrame, recovery: pd.DataFrame, grid: Example) -> str:
     rounds = run.settings.gossip_rounds[-1]
-    ours, plain = (mean(wide(by_length, m, "L")[:, -1]) for m in (gossiped(rounds), INTERPOLATION))
+    ours, plain = (
+        mean(by_trial(by_length, m, "L")[:, -1]) for m in (gossip_label(rounds), INTERPOLATION)
+    )
     opening = "Yes." if 10 * ours.value < plain.value else "Not well, with these settings."
     limit, reached = printed_limit(run.settings), largest_recovered(recovery)
     count = "is cautious" if reached > limit else "is not beaten here"
-    lost = len(grid.groups().get(LOST, []))
+    lost = len(grid.groups().get(UNIDENTIFIABLE, []))
     return f"""**The answer.** {opening} With {rounds} round{"s" * (rounds > 1)} of gossip an
         iteration, the worst node has a squared state error of {ours.short}, where interpolating the
         slow samples gives {plain.short}. The paper's count of how many states the sensors can carry

@@ -18,7 +18,7 @@ from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import exact, median, proportion, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import curves, scenes
-from papers.studies.state_and_time.curves import AO, gossiped
+from papers.studies.state_and_time.curves import AO, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
 ITERATIONS = 60
@@ -40,7 +40,7 @@ def example(run: Run[Settings]) -> pd.DataFrame:
             stopping=Stopping(0, ITERATIONS),
             monitor=lambda states, _, errors=errors: errors.append(scene.state_error(states)),
         )
-        method = gossiped(rounds) if rounds else AO
+        method = gossip_label(rounds) if rounds else AO
         rows += [(method, i, error) for i, error in enumerate(errors, start=1)]
     return pd.DataFrame(rows, columns=["method", "iteration", "state_error"])
 
@@ -85,7 +85,7 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
 def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     # A failed run wanders, and its last digits differ from one machine to the next.
     capped = trials.assign(
-        state_error=trials["state_error"].clip(upper=scenes.FAILURE),
+        state_error=trials["state_error"].clip(upper=scenes.FAILED_ERROR),
         iterations=trials["iterations"].mask(trials["failed"], scenes.MOST_ITERATIONS),
     )
     columns = {
@@ -96,7 +96,7 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     data = summarise(capped, ["variant"], **columns)  # type: ignore[arg-type]
     caption = f"""AO at $L = {run.settings.frame_length}$ with one detail changed, on the same
         {trials["trial"].nunique()} problems. A fit has failed if its error exceeds
-        {scenes.FAILURE}."""
+        {scenes.FAILED_ERROR}."""
     return Table("choices", data.rename(columns={"variant": "Variant"}), caption)
 
 
@@ -108,7 +108,7 @@ def claims(run: Run[Settings], path: pd.DataFrame, trials: pd.DataFrame) -> list
     iterations = median(counts[USED])
     paths = path.pivot(index="iteration", columns="method", values="state_error")
     fall = paths[AO].iloc[-1] / paths[AO].iloc[0]
-    gap = float(np.median(paths[gossiped(run.settings.gossip_rounds[-1])] / paths[AO]))
+    gap = float(np.median(paths[gossip_label(run.settings.gossip_rounds[-1])] / paths[AO]))
     bare, cut_bare = median(errors[BARE] / errors[USED]), median(errors[CUT_BARE] / errors[CUT])
     return [
         Claim(

@@ -26,7 +26,7 @@ STATE_AXIS, OFFSET_AXIS = "state error (mean square)", "offset error (sum of squ
 DASHES = ("-", "--", ":", "-.")
 
 
-def gossiped(rounds: int) -> str:
+def gossip_label(rounds: int) -> str:
     return f"G-AO, {rounds} round{'s' * (rounds != 1)}"
 
 
@@ -73,7 +73,7 @@ def log_axis(axes: "Axes", ticks: tuple[int, ...], label: str) -> None:
     axes.set_xlabel(label)
 
 
-def wide(trials: pd.DataFrame, method: str, x: str, value: str = "state_error") -> Matrix:
+def by_trial(trials: pd.DataFrame, method: str, x: str, value: str = "state_error") -> Matrix:
     """Return one method's values with a row for each trial and a column for each ``x``."""
     mine = trials[trials["method"] == method]
     return mine.pivot(index="trial", columns=x, values=value).to_numpy(dtype=float)

@@ -14,7 +14,7 @@ from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import Interval, median, ratio_of_means, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import scenes
-from papers.studies.state_and_time.curves import AO, PROJECTION, gossiped
+from papers.studies.state_and_time.curves import AO, PROJECTION, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
 TRIALS, SWEEP_TRIALS, SWEEP_CYCLES, SWEEP_LIMIT = 50, 10, 4, 150
@@ -36,7 +36,7 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
             IGNORED: Descent(untimed, zeros, np.nan, 0, True),
             # Sensors of different rates differ in curvature, so each takes its own step.
             AO: scene.alternate(frame, step=None),
-            gossiped(rounds): scene.alternate(frame, rounds, step=None),
+            gossip_label(rounds): scene.alternate(frame, rounds, step=None),
             PROJECTION: scene.project(frame),
         }
         bounds = {"state_bound": bound["state_error"], "offset_bound": bound["offset_error"]}
@@ -74,7 +74,7 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     return Table("mixed_rates", pd.DataFrame(rows), caption)
 
 
-def reading(trials: pd.DataFrame) -> Prose:
+def commentary(trials: pd.DataFrame) -> Prose:
     equal, mixed = (against_bound(trials, rates, PROJECTION) for rates in (EQUAL, MIXED))
     reached = equal.below(1.1) and mixed.below(1.1)
     verdict = "so no unbiased method can do much better" if reached else "which leaves some room"
@@ -99,7 +99,7 @@ def sweep_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, 
         damping=sweeps.default_damping(frame.fleet, scene.state[0], frame.bins),
     )
     fits = {
-        gossiped(rounds): scene.alternate(frame, rounds, step=None, stopping=stopping),
+        gossip_label(rounds): scene.alternate(frame, rounds, step=None, stopping=stopping),
         CENTRAL: sweep(),
         SPREAD: sweep(gossip=Gossip(scene.graph, rounds)),
     }
@@ -121,7 +121,7 @@ def sweep_table(trials: pd.DataFrame) -> Table:
 
 def sweep_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     counts = trials.pivot(index="trial", columns="method", values="iterations")
-    ratio = ratio_of_means(counts[SPREAD], counts[gossiped(run.settings.gossip_rounds[-1])])
+    ratio = ratio_of_means(counts[SPREAD], counts[gossip_label(run.settings.gossip_rounds[-1])])
     return [
         Claim(
             id="closed-form-is-faster",

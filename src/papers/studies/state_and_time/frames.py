@@ -24,8 +24,8 @@ from papers.studies.state_and_time.curves import (
     BOUND,
     INTERPOLATION,
     PROJECTION,
-    gossiped,
-    wide,
+    by_trial,
+    gossip_label,
 )
 from papers.studies.state_and_time.scenes import Scene
 from papers.studies.state_and_time.settings import Settings
@@ -41,17 +41,17 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
         scene = scene.again(rng, length)
         frame = scene.frame()
         fits = {AO: scene.alternate(frame)}
-        fits |= {gossiped(r): scene.alternate(frame, r) for r in settings.gossip_rounds}
+        fits |= {gossip_label(r): scene.alternate(frame, r) for r in settings.gossip_rounds}
         fits[PROJECTION] = scene.project(frame)
         scores = {method: scene.score(fit) for method, fit in fits.items()}
         scores[BOUND] = scene.bound()
-        found = fits[gossiped(settings.gossip_rounds[-1])].offsets
+        found = fits[gossip_label(settings.gossip_rounds[-1])].offsets
         for method, state in _without_fitting(scene, found, rng).items():
             error = scene.state_error(np.nan_to_num(state)[None])
             scores[method] = {
                 "state_error": error,
                 "offset_error": np.sum(scene.offsets**2),
-                "failed": error > scenes.FAILURE,
+                "failed": error > scenes.FAILED_ERROR,
             }
         rows += [{"L": length, "method": method} | score for method, score in scores.items()]
     return rows
@@ -112,7 +112,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     return Figure("fig2", drawing, data, caption, alt)
 
 
-def reading(run: Run[Settings], trials: pd.DataFrame) -> Prose:
+def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     longest = run.settings.frame_lengths[-1]
     last = trials[trials["L"] == longest].groupby("method", sort=False)
     state, offset = (
@@ -120,23 +120,24 @@ def reading(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     )
     failures = trials[trials["method"].str.contains("AO") & (trials["method"] != RETIMED)]
     counts = failures.groupby("method", sort=False)["failed"].sum()
+    fits = len(failures) // len(counts)
     return Prose(f"""At $L = {longest}$, AO's state error is {state[AO]} and the bound is
         {state[BOUND]}. Its offset error is {offset[AO]}, against {offset[PROJECTION]} for variable
         projection on the same spectra. Of each method's
-        {len(failures) // len(counts)} fits, so many failed with an error above {scenes.FAILURE}:
+        {fits} fits, so many failed with an error above {scenes.FAILED_ERROR}:
         {"; ".join(f"{n} for {m}" for m, n in counts.items())}.""")
 
 
 def claims(run: Run[Settings], trials: pd.DataFrame, window: pd.DataFrame) -> list[Claim]:
     lengths, rounds = run.settings.frame_lengths, run.settings.gossip_rounds
     central, most, fewest = (
-        wide(trials, m, "L") for m in (AO, gossiped(rounds[-1]), gossiped(rounds[0]))
+        by_trial(trials, m, "L") for m in (AO, gossip_label(rounds[-1]), gossip_label(rounds[0]))
     )
-    decay, offsets = curves.slope(lengths, central), wide(trials, AO, "L", "offset_error")
+    decay, offsets = curves.slope(lengths, central), by_trial(trials, AO, "L", "offset_error")
     offset_decay = curves.slope(lengths, offsets, np.median)
-    alone = curves.slope(window["L"].unique(), wide(window, AO, "L"))
+    alone = curves.slope(window["L"].unique(), by_trial(window, AO, "L"))
     close, far = (median(np.median(errors / central, axis=1)) for errors in (most, fewest))
-    gain = ratio_of_means(wide(trials, INTERPOLATION, "L")[:, -1], central[:, -1])
+    gain = ratio_of_means(by_trial(trials, INTERPOLATION, "L")[:, -1], central[:, -1])
     claim = partial(Claim, where="Fig. 2", depends_on=DEPENDS_ON)
     return [
         claim(
@@ -195,7 +196,7 @@ def claims(run: Run[Settings], trials: pd.DataFrame, window: pd.DataFrame) -> li
 
 
 def retiming_figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
-    shown = [gossiped(run.settings.gossip_rounds[-1]), BOUND, RETIMED, IDEAL, AFTERWARDS]
+    shown = [gossip_label(run.settings.gossip_rounds[-1]), BOUND, RETIMED, IDEAL, AFTERWARDS]
     data = summarise(
         trials[trials["method"].isin(shown)], ["L", "method"], state_error=("state_error", mean)
     )
@@ -216,7 +217,7 @@ def retiming_figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
 
 
 def retiming_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
-    retimed, ideal, late = (wide(trials, m, "L")[:, -1] for m in (RETIMED, IDEAL, AFTERWARDS))
+    retimed, ideal, late = (by_trial(trials, m, "L")[:, -1] for m in (RETIMED, IDEAL, AFTERWARDS))
     ratio = median(retimed / ideal)
     return [
         Claim(

@@ -26,7 +26,7 @@ from papers.studies.state_and_time.settings import Settings
 PMU_LIMIT = 1e-3
 PRINTED_BUSES = [8, 13, 16, 17, 21, 26]
 MOST_BUSES_SHOWN, POINTS = 6, 25
-PMU, SCADA, LOST = "PMUs", "SCADA, identifiable", "SCADA, not identifiable"
+PMU, SCADA, UNIDENTIFIABLE = "PMUs", "SCADA, identifiable", "SCADA, not identifiable"
 ON_SUMS = "median bus, damping on sums"
 DEPENDS_ON = (
     *("network", "grid_noise", "fluctuation", "grid_frame_length", "damping", "grid_iterations"),
@@ -53,7 +53,7 @@ class Example:
         groups = {
             PMU: [p for p in sensors if p < self.pmus],
             SCADA: [p for p in sensors if p >= self.pmus and p not in lost],
-            LOST: [p for p in lost if p >= self.pmus],
+            UNIDENTIFIABLE: [p for p in lost if p >= self.pmus],
         }
         return {name: members for name, members in groups.items() if members}
 
@@ -112,7 +112,7 @@ def errors(fit: Example) -> pd.DataFrame:
 def figure(run: Run[Settings], fit: Example) -> Figure:
     data, open_buses = errors(fit), [f"bus {bus + 1}" for bus in fit.bound.undetermined_states]
     drawing, (left, right) = style.panels(1, 2, height=4.9)
-    clocks = {PMU: (style.BLACK, "-"), SCADA: (style.WINE, "-"), LOST: (style.WINE, "--")}
+    clocks = {PMU: (style.BLACK, "-"), SCADA: (style.WINE, "-"), UNIDENTIFIABLE: (style.WINE, "--")}
     looks = clocks | {ON_SUMS: (style.GREY, "-.")}
     for number, (name, curve) in enumerate(data.groupby("curve", sort=False)):
         colour, line = looks.get(name) or (
@@ -138,7 +138,7 @@ def _two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def reading(run: Run[Settings], fit: Example) -> Prose:
+def commentary(run: Run[Settings], fit: Example) -> Prose:
     swing = run.settings.fluctuation**2
     averages, sums = np.median(fit.bus_errors[-1, fit.unseen]) / swing, fit.on_sums[-1] / swing
     better = "stronger" if averages < sums else "weaker"
@@ -158,7 +158,7 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
     share = _two_digits(np.median(fit.bus_errors[-1, fit.unseen]) / swing)
     printed = _two_digits(fit.on_sums[-1] / swing)
     offset = _two_digits(np.median(fit.offset_errors[-1, fit.pmus :]))
-    lost = len(groups.get(LOST, []))
+    lost = len(groups.get(UNIDENTIFIABLE, []))
     return [
         claim(
             id="unseen-buses",

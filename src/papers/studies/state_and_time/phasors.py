@@ -9,7 +9,7 @@ import pandas as pd
 
 from papers.clocks import Gossip
 from papers.clocks.descent import Stopping
-from papers.clocks.identifiability import bounds
+from papers.clocks.identifiability import variance_bounds
 from papers.clocks.phasors import Sites
 from papers.clocks.sampling import complex_normal
 from papers.clocks.sensors import Fleet
@@ -20,7 +20,7 @@ from papers.lab.intervals import Interval, exact, median, ratio_of_means, summar
 from papers.lab.run import Run
 from papers.studies.pmu_sites import HERTZ, Placement
 from papers.studies.state_and_time import curves, scenes
-from papers.studies.state_and_time.curves import AO, BOUND, TAYLOR, gossiped, wide
+from papers.studies.state_and_time.curves import AO, BOUND, TAYLOR, by_trial, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
 TRIALS = 1000
@@ -42,8 +42,10 @@ def trial(
     shares, zeros = np.r_[0, rng.uniform(-1, 1, fleet.size - 1)], np.zeros(fleet.size)
     noise = settings.grid_noise * complex_normal(rng, len(fleet.owner), 1)
     # Turning a site changes no information, so one bound serves every spread.
-    bound = bounds(fleet, state, zeros, settings.grid_noise**2, static=True).state_variance.mean()
-    methods = {AO: centre.descend, gossiped(rounds): network.descend, TAYLOR: centre.taylor}
+    bound = variance_bounds(
+        fleet, state, zeros, settings.grid_noise**2, static=True
+    ).state_variance.mean()
+    methods = {AO: centre.descend, gossip_label(rounds): network.descend, TAYLOR: centre.taylor}
     rows = []
     for spread in settings.offset_spreads:
         turns = np.exp(-1j * fleet.carriers * spread * shares)[fleet.owner, None]
@@ -92,20 +94,20 @@ class _Ratios:
     spreads: tuple[float, ...]
 
     def of(self, top: str, bottom: str) -> dict[float, Interval]:
-        pairs = zip(*(wide(self.trials, m, "spread").T for m in (top, bottom)), strict=True)
+        pairs = zip(*(by_trial(self.trials, m, "spread").T for m in (top, bottom)), strict=True)
         return dict(zip(self.spreads, (ratio_of_means(*pair) for pair in pairs), strict=True))
 
 
 def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> list[Claim]:
-    settings, ours = run.settings, gossiped(run.settings.gossip_rounds[-1])
+    settings, ours = run.settings, gossip_label(run.settings.gossip_rounds[-1])
     fleet, ratios = _fleet(settings, placement), _Ratios(trials, settings.offset_spreads)
     rival, efficiency = ratios.of(TAYLOR, AO), ratios.of(ours, BOUND)
     large = [ratio for spread, ratio in rival.items() if spread >= PRINTED_SPREAD]
     unwrapped = [ratio for spread, ratio in efficiency.items() if spread < 0.5 / HERTZ]
     worst = max(unwrapped or efficiency.values(), key=lambda ratio: ratio.value)
-    widest, bound = (wide(trials, method, "spread")[:, -1] for method in (ours, BOUND))
+    widest, bound = (by_trial(trials, method, "spread")[:, -1] for method in (ours, BOUND))
     zeros = np.zeros(fleet.size)
-    least = bounds(fleet, placement.case.voltages[None], zeros, 1.0, static=True)
+    least = variance_bounds(fleet, placement.case.voltages[None], zeros, 1.0, static=True)
     open_questions = len(least.unidentifiable) + len(least.undetermined_states)
     claim = partial(Claim, where="Fig. 8", depends_on=DEPENDS_ON)
     smallest = rival[settings.offset_spreads[0]]

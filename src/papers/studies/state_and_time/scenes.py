@@ -19,7 +19,7 @@ from papers.studies.state_and_time.settings import Settings
 TRIALS = 100
 MOST_ITERATIONS = 300
 # A fit has failed if its error is a tenth of the state's own power.
-FAILURE = 0.1
+FAILED_ERROR = 0.1
 # The settings behind every experiment with Gaussian matrices.
 SETUP = ("trials", "sensors", "factor", "noise_variance", "offset_limit", "bins", "tolerance")
 SIZES = (*SETUP, "readings", "states")
@@ -70,7 +70,7 @@ class Scene:
             "state_error": error,
             "offset_error": np.sum((descent.offsets - self.offsets) ** 2),
             "iterations": descent.iterations,
-            "failed": error > FAILURE,
+            "failed": error > FAILED_ERROR,
         }
 
     def bound(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from papers.lab.settings import ChapterSettings
 Count = Annotated[int, Field(ge=1)]
 Length = Annotated[int, Field(ge=4)]
 # Algorithm 2 solves a dense system at every instant, which limits the size.
-Case = Literal["case14", "case30", "case_ieee30", "case39", "case57"]
+NetworkName = Literal["case14", "case30", "case_ieee30", "case39", "case57"]
 LONGEST_CYCLE = 12
 
 
@@ -34,7 +34,9 @@ class Settings(ChapterSettings):
     mixed_factors: tuple[Count, ...] = Field(
         (1, 2, 2, 2, 3, 3, 3, 3), description="each sensor's factor under mixed rates"
     )
-    network: Case = Field("case30", description="case14, case30, case_ieee30, case39 or case57")
+    network: NetworkName = Field(
+        "case30", description="case14, case30, case_ieee30, case39 or case57"
+    )
     grid_noise: float = Field(0.01, ge=1e-6, le=0.1, description="meter noise, per unit")
     fluctuation: float = Field(0.01, ge=1e-4, le=0.1, description="voltage swing, per unit")
     offset_spreads: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(

@@ -125,7 +125,7 @@ class Ranks:
             which {"meets" if self.counts.meets_corollary else "does not meet"} eq. (20)."""
         return Table("rank_counterexample", data, caption)
 
-    def reading(self) -> Prose:
+    def commentary(self) -> Prose:
         outcome = (
             f"cannot find {len(self.lost)} of its offsets" if self.lost else "finds every offset"
         )

@@ -16,10 +16,10 @@ from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import Interval, exact, proportion, ratio_of_medians, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import curves, scenes
-from papers.studies.state_and_time.curves import BOUND, PROJECTION, gossiped
+from papers.studies.state_and_time.curves import BOUND, PROJECTION, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
-UNSTEADIED = "AO with a pseudo-inverse"
+PSEUDO_INVERSE = "AO with a pseudo-inverse"
 RECOVERY_TRIALS, RECOVERY_CYCLES = 20, 24
 DEPENDS_ON = (*scenes.SETUP, "threshold_readings")
 
@@ -36,12 +36,12 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
         scene = scenes.draw(rng, settings, settings.frame_length, shape=shape)
         frame = scene.frame()
         scores = {
-            gossiped(rounds): scene.score(scene.alternate(frame, rounds)),
+            gossip_label(rounds): scene.score(scene.alternate(frame, rounds)),
             PROJECTION: scene.score(scene.project(frame)),
             BOUND: scene.bound(),
         }
         if size - printed_limit(settings) in (0, 1):
-            scores[UNSTEADIED] = scene.score(scene.alternate(frame, ridge=0))
+            scores[PSEUDO_INVERSE] = scene.score(scene.alternate(frame, ridge=0))
         rows += [{"n": size, "method": method} | score for method, score in scores.items()]
     return rows
 
@@ -52,7 +52,7 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
 
 def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     data, limit = (
-        curves.errors_by(trials[trials["method"] != UNSTEADIED], "n"),
+        curves.errors_by(trials[trials["method"] != PSEUDO_INVERSE], "n"),
         printed_limit(run.settings),
     )
     drawing, (left, right) = style.panels(1, 2, height=4.0)
@@ -117,8 +117,8 @@ def claims(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> 
     if {limit, limit + 1} <= set(settings.state_sizes):
         errors = trials.pivot(index="trial", columns=["method", "n"], values="state_error")
         gossip, raw = (
-            errors[gossiped(settings.gossip_rounds[-1])],
-            errors[UNSTEADIED] > scenes.FAILURE,
+            errors[gossip_label(settings.gossip_rounds[-1])],
+            errors[PSEUDO_INVERSE] > scenes.FAILED_ERROR,
         )
         jump = ratio_of_medians(gossip[limit + 1], gossip[limit])
         note = f"""Without noise, most problems are recovered exactly up to $n = {reached}$. With a

@@ -7,20 +7,22 @@ import numpy as np
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
 from papers.estimators.error_prior import learn_prior
+from papers.solvers.beam_search import COST_TIE, LEAST_PIVOT, Prior, best_sets, removal_cost
 from papers.solvers.least_squares import Jacobian, factorize, weights_of
-from papers.solvers.supports import PIVOT, TIE, Prior, explanations, removal_cost
 
 NEIGHBOURS = 32
 # A suspect whose residual has a squared correlation below this with every other stands alone.
-ENTANGLED = 0.15
-# An explanation is a rival if it is at least 1/50 as probable, or fits as well with as few errors.
-PLAUSIBLE, FITS_AS_WELL = 2 * np.log(50), 4.0
+LEAST_SQUARED_CORRELATION = 0.15
+# Another set counts if it is at least 1/50 as probable, or fits as well with as few errors.
+PLAUSIBLE_COST, EQUAL_FIT_MARGIN = 2 * np.log(50), 4.0
 # Beyond this many standard deviations the size of an error only costs digits.
-HUGE = 1e5
+LARGEST_RESIDUAL = 1e5
+# A set replaces the present one only if it costs this much less.
+LEAST_GAIN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Rival:
+class Alternative:
     """Another explanation: the readings whose verdict it reverses, and its probability."""
 
     changes: Indices
@@ -28,34 +30,40 @@ class Rival:
 
 
 @dataclass(frozen=True, eq=False)
-class Hearing:
+class LocalSearch:
     """What a search among the neighbours of one suspect found."""
 
     neighbours: Indices
     changes: Indices
     """The readings whose verdict the best explanation reverses; often none."""
     gain: float
-    rivals: tuple[Rival, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
 
     def stands_after(self, changed: Mask) -> bool:
         """Say whether this still holds once the verdict on those readings is reversed."""
         return not (len(self.changes) or changed[self.neighbours].any())
 
 
-class Evidence:
+class LinearisedFit:
     """The linearised fit without the readings in ``bad``, in units of each reading's sigma."""
 
     def __init__(
-        self, H: Jacobian, y: Vector, residual: Vector, sigma: Vector, bad: Mask, guess: Vector
+        self,
+        H: Jacobian,
+        y: Vector,
+        residual: Vector,
+        sigma: Vector,
+        bad: Mask,
+        first_guess: Vector,
     ) -> None:
         self.bad = bad
         self.factor = factorize(H, weights_of(np.where(bad, np.inf, sigma)))
         self.scale = 1 / np.where(sigma > 0, sigma, np.inf)
         # The search needs the residual of least squares, whichever method gave this one.
         residual = residual - H @ self.factor.solve(residual)
-        self.residual = np.clip(residual * self.scale, -HUGE, HUGE)
+        self.residual = np.clip(residual * self.scale, -LARGEST_RESIDUAL, LARGEST_RESIDUAL)
         self.readings = y * self.scale
-        self.departures = (y - residual - guess) * self.scale + self.residual
+        self.departures = (y - residual - first_guess) * self.scale + self.residual
         hat = self.factor.fitted_variance() * self.scale**2
         self.variance = np.where(bad, 1 + hat, np.maximum(1 - hat, 0))
         self.prior = learn_prior(
@@ -66,11 +74,11 @@ class Evidence:
         )
         self.gain = _gains(self.variance, self.residual, self.readings, bad, self.prior)
 
-    def hear(self, suspects: Indices) -> dict[int, Hearing]:
+    def search_around(self, suspects: Indices) -> dict[int, LocalSearch]:
         """Search the neighbourhood of each suspect for the best explanations."""
-        hearings = {}
+        searches = {}
         # A wrong verdict on a neighbour misleads most, so suspects count as closer than they are.
-        closeness = self.scale / np.sqrt(np.maximum(self.variance, PIVOT))
+        closeness = self.scale / np.sqrt(np.maximum(self.variance, LEAST_PIVOT))
         favour = np.where(self.bad | (self.gain > 0), 2.0, 1.0)
         weights = closeness * favour
         for chunk, region, covariance in self.factor.nearby_covariances(suspects):
@@ -79,16 +87,16 @@ class Evidence:
                 np.full((len(chunk), NEIGHBOURS), 1e-6),
             )
             nearest[:, 0], scores[:, 0] = chunk, np.inf
-            _rank(covariance * closeness[chunk], region, weights, nearest, scores)
+            _list_nearest(covariance * closeness[chunk], region, weights, nearest, scores)
             coupling = (scores / favour[nearest])[:, 1:].max(axis=1) ** 2
             for suspect, near, strongest in zip(chunk.tolist(), nearest, coupling, strict=True):
                 near = near[near >= 0]
-                if self.bad[suspect] and strongest / (1 + strongest) < ENTANGLED:
+                if self.bad[suspect] and strongest / (1 + strongest) < LEAST_SQUARED_CORRELATION:
                     gain = self.gain[suspect]
-                    hearings[suspect] = Hearing(near, near[: int(gain > 0)], gain)
+                    searches[suspect] = LocalSearch(near, near[: int(gain > 0)], gain)
                 else:
-                    hearings[suspect] = self._search(near)
-        return hearings
+                    searches[suspect] = self._search(near)
+        return searches
 
     def shift(self, changes: Indices) -> Vector:
         """Return how the state moves if the verdict on these readings is reversed."""
@@ -99,8 +107,8 @@ class Evidence:
     def _hat(self, rows: Indices) -> Matrix:
         return self.factor.fitted_covariance(rows) * self.scale[rows] * self.scale[rows, None]
 
-    def _search(self, near: Indices) -> Hearing:
-        masks, costs, squares = explanations(
+    def _search(self, near: Indices) -> LocalSearch:
+        sets, costs, squares = best_sets(
             self._hat(near),
             self.residual[near],
             self.readings[near],
@@ -108,24 +116,37 @@ class Evidence:
             self.bad[near],
             self.prior,
         )
-        changes, bits = masks ^ masks[0], np.arange(len(near))
-        best = np.argmax(costs <= costs.min() + TIE)
-        better = near[changes[best] >> bits & 1 > 0] if costs[best] < -1e-3 else near[:0]
-        counts = np.bitwise_count(masks)
-        close = (costs < PLAUSIBLE) | (squares < FITS_AS_WELL) & (counts <= counts[0])
-        # A rival clears the suspect and blames some other reading.
-        close &= (masks[0] & changes & 1 > 0) & (masks & changes > 0)
-        kept: list[int] = []
-        for k in sorted(close.nonzero()[0], key=lambda k: np.bitwise_count(changes[k])):
-            simpler = (changes & ~changes[k] == 0) & (changes & 1 > 0) & (costs < costs[k] - TIE)
-            if not simpler.any() and all(changes[j] & ~changes[k] for j in kept):
-                kept.append(k)
-        odds = np.exp(-np.maximum(costs[kept], -100) / 2)
-        rivals = (
-            Rival(np.sort(near[changes[k] >> bits & 1 > 0]), share)
-            for k, share in zip(kept, odds / (1 + odds.sum()), strict=True)
+        reversals = sets != sets[0]
+        best = np.argmax(costs <= costs.min() + COST_TIE)
+        changes = near[reversals[best]] if costs[best] < -LEAST_GAIN else near[:0]
+        chosen = _simplest_alternatives(sets, costs, squares)
+        odds = np.exp(-np.maximum(costs[chosen], -100) / 2)
+        alternatives = (
+            Alternative(np.sort(near[reversals[k]]), share)
+            for k, share in zip(chosen, odds / (1 + odds.sum()), strict=True)
         )
-        return Hearing(near, better, -costs[best], tuple(rivals))
+        return LocalSearch(near, changes, -costs[best], tuple(alternatives))
+
+
+def _simplest_alternatives(sets: Mask, costs: Vector, squares: Vector) -> list[int]:
+    """Return the plausible sets that clear the suspect and blame another reading.
+
+    Row 0 of ``sets`` is the present set, and column 0 the suspect. A set is passed over if a part
+    of its changes does better, or is already chosen.
+    """
+    present, sizes = sets[0], np.count_nonzero(sets, axis=1)
+    reversals = sets != present
+    fits_as_well = (squares < EQUAL_FIT_MARGIN) & (sizes <= sizes[0])
+    clears_suspect = present[0] & reversals[:, 0]
+    candidates = np.flatnonzero(clears_suspect & ((costs < PLAUSIBLE_COST) | fits_as_well))
+    chosen: list[int] = []
+    for k in sorted(candidates, key=lambda k: np.count_nonzero(reversals[k])):
+        blames_another = (sets[k] & ~present).any()
+        is_part = ~reversals[:, ~reversals[k]].any(axis=1)
+        better_part = is_part & clears_suspect & (costs < costs[k] - COST_TIE)
+        if blames_another and not better_part.any() and not is_part[chosen].any():
+            chosen.append(k)
+    return chosen
 
 
 @compiled
@@ -141,7 +162,7 @@ def _gains(variance: Vector, residual: Vector, readings: Vector, bad: Mask, prio
 
 
 @compiled
-def _rank(
+def _list_nearest(
     covariance: Matrix, region: Indices, weights: Vector, nearest: Indices, scores: Matrix
 ) -> None:
     """List after each suspect in ``nearest`` the readings with its largest weighted covariances."""

@@ -9,10 +9,14 @@ from papers.arrays import Indices, Mask, Vector
 from papers.solvers.least_squares import Jacobian, factorize, squared_entries
 
 # A determined state is recovered to rounding error, and any other misses by about one.
-RECOVERED = 1e-5
+RECOVERY_TOLERANCE = 1e-5
 # Up to this many candidates are simply tried.
-FEW = 16
-FAINT, INFLATION, BATCH = 1e-8, 1e6, 200
+MOST_TRIED_DIRECTLY = 16
+# The share of its weight that a candidate keeps while it is tested.
+FAINT_WEIGHT = 1e-8
+# A reading that the others predict with this many times its own variance cannot be removed.
+CRITICAL_VARIANCE_RATIO = 1e6
+BATCH = 200
 
 
 def undetermined(H: Jacobian, sigma: Vector) -> Mask:
@@ -25,14 +29,14 @@ def undetermined(H: Jacobian, sigma: Vector) -> Mask:
 
 
 def removable(
-    H: Jacobian, sigma: Vector, candidates: ArrayLike, inflation: float | None = None
+    H: Jacobian, sigma: Vector, candidates: ArrayLike, variance_ratio: float | None = None
 ) -> Mask:
     """Return the mask of the ``candidates`` that can be removed, keeping the state observable.
 
     ``candidates`` are indices, the most suspect first. Each is taken unless the readings left
-    would no longer determine the state. Exact readings are never taken. With ``inflation``, a
-    reading also stays if the rest, all equally accurate, would predict it only with that many
-    times its own variance.
+    would no longer determine the state. Exact readings are never taken. With
+    ``variance_ratio``, a reading also stays if the rest, all equally accurate, would predict it
+    only with that many times its own variance.
     """
     order = np.asarray(candidates, dtype=np.intp)
     full = _unit_weights(H, sigma)
@@ -51,8 +55,10 @@ def removable(
             take(readings[len(readings) // 2 :])
 
     order = order[sigma[order] > 0]
-    if len(order) > (FEW if inflation is None else 0):
-        order = order[~_needed(H, full, order, FAINT * (inflation or INFLATION))]
+    if len(order) > (MOST_TRIED_DIRECTLY if variance_ratio is None else 0):
+        order = order[
+            ~_needed(H, full, order, FAINT_WEIGHT * (variance_ratio or CRITICAL_VARIANCE_RATIO))
+        ]
     if len(order):
         take(order)
     return removed
@@ -67,7 +73,7 @@ def _needed(H: Jacobian, weights: Vector, order: Indices, least: float) -> Mask:
     needed = np.zeros(len(order), bool)
     while True:
         faint = weights.copy()
-        faint[order[~needed]] *= FAINT
+        faint[order[~needed]] *= FAINT_WEIGHT
         factor = factorize(H, faint)
         leverage = faint[order] * factor.fitted_variance()[order]
         alone = np.flatnonzero(~needed & (leverage > least))[::-1]
@@ -95,10 +101,10 @@ def _unit_weights(H: Jacobian, sigma: Vector) -> Vector:
 def _undetermined(H: Jacobian, weights: Vector) -> Mask:
     factor, state = factorize(H, weights), _generic_state(H.shape[1])
     error = state - factor.solve(H @ state)
-    if np.abs(error).max() > RECOVERED:
+    if np.abs(error).max() > RECOVERY_TOLERANCE:
         # One refinement removes what mere ill-conditioning left.
         error -= factor.solve(H @ error)
-    return ~(np.abs(error) <= RECOVERED)
+    return ~(np.abs(error) <= RECOVERY_TOLERANCE)
 
 
 @lru_cache(maxsize=4)

@@ -26,7 +26,7 @@ NOISES: tuple[Noise, ...] = ("proportional", "constant")
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class MeteredSystem:
     """The true state ``x``, and meters whose noise is a share of the true value or constant."""
 
     model: GridModel
@@ -37,11 +37,13 @@ class Bench:
     noise: Noise = "proportional"
 
     @classmethod
-    def of(cls, network: Network, meters: Meters, state: Complex, settings: Settings) -> "Bench":
+    def of(
+        cls, network: Network, meters: Meters, state: Complex, settings: Settings
+    ) -> "MeteredSystem":
         model = GridModel(network, meters)
         return cls(model, model.state(state), settings.share, settings.floor, settings.sigma)
 
-    def under(self, noise: Noise) -> "Bench":
+    def under(self, noise: Noise) -> "MeteredSystem":
         return replace(self, noise=noise)
 
     @cached_property
@@ -84,8 +86,8 @@ def one_end_metering(network: Network) -> Meters:
     return injections(buses) + flows(branches) + voltages(network.references)
 
 
-def chosen_bench(settings: Settings) -> Bench:
+def chosen_system(settings: Settings) -> MeteredSystem:
     """Return the network and meters that the settings name."""
     case = load_case(settings.network)
     metering = full_metering if settings.metering == "full" else one_end_metering
-    return Bench.of(case.network, metering(case.network), case.voltages, settings)
+    return MeteredSystem.of(case.network, metering(case.network), case.voltages, settings)

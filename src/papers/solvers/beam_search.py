@@ -2,7 +2,7 @@ r"""A beam search for the most probable sets of gross errors among a few dozen r
 
 Leaving out the set S of a linear least-squares problem costs
 
-.. math:: J_S + \log\det\Omega_{SS} + \sum_{i \in S} \mathrm{price}(e_i)
+.. math:: J_S + \log\det\Omega_{SS} + \sum_{i \in S} \mathrm{cost}(e_i)
           + 2 \sum_i K_{ii} \log(1 + d_i^2 / s^2),
 
 which is minus twice the log of its posterior probability. :math:`J_S` is the sum of squares of
@@ -22,15 +22,15 @@ from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
 
 # A smaller pivot means that nothing else measures what this reading does.
-PIVOT = 1e-6
+LEAST_PIVOT = 1e-6
 # The search goes on until the sets of one size all cost this much more than the best.
-HOPELESS = 8.0
-WIDTH = 16
+COST_MARGIN = 8.0
+BEAM_WIDTH = 16
 # Only this many of the readings already left out are put in question; more would crowd the beam.
-REOPENED = 6
+MOST_REOPENED = 6
 LEAST_DEPARTURE = 5.0
 # Twin meters give equal costs. Within this much the first wins, so that round-off decides nothing.
-TIE = 1e-5
+COST_TIE = 1e-5
 
 
 class Prior(NamedTuple):
@@ -43,7 +43,7 @@ class Prior(NamedTuple):
 
 
 @compiled(error_model="numpy")
-def price(error: float, variance: float, reading: float, prior: Prior) -> float:
+def error_cost(error: float, variance: float, reading: float, prior: Prior) -> float:
     """Return the cost of calling ``reading`` wrong by ``error``, known to within ``variance``."""
     place = min(np.log(max(error**2 + variance, 1.0)) / 2 / prior.spacing, len(prior.density) - 2)
     below = int(place)
@@ -60,16 +60,16 @@ def price(error: float, variance: float, reading: float, prior: Prior) -> float:
 @compiled(error_model="numpy")
 def removal_cost(pivot: float, residual: float, reading: float, prior: Prior) -> float:
     """Return the change of cost on leaving out a reading whose residual has variance ``pivot``."""
-    if pivot < PIVOT:
+    if pivot < LEAST_PIVOT:
         return np.inf
     error = residual / pivot
-    return float(np.log(pivot) - residual * error + price(error, 1 / pivot, reading, prior))
+    return float(np.log(pivot) - residual * error + error_cost(error, 1 / pivot, reading, prior))
 
 
-def explanations(
+def best_sets(
     hat: Matrix, residual: Vector, readings: Vector, departures: Vector, removed: Mask, prior: Prior
-) -> tuple[Indices, Vector, Vector]:
-    """Return the best sets found, as bit masks, with their costs and their sums of squares.
+) -> tuple[Mask, Vector, Vector]:
+    """Return the best sets found, a mask in each row, with their costs and their sums of squares.
 
     ``hat`` is the covariance of the fitted values, and ``residual`` the residual, of the fit
     without ``removed``. That set comes first, and the figures are relative to it. Every set that
@@ -77,7 +77,7 @@ def explanations(
     readings less the first guess. There may be at most 62 readings, the most relevant first.
     """
     size = len(residual)
-    beams = np.empty((2, WIDTH, size + 1, size + 1))
+    beams = np.empty((2, BEAM_WIDTH, size + 1, size + 1))
     tableau = beams[0, 0]
     tableau[:size, :size] = np.diag(np.where(removed, -1.0, 1.0)) - hat
     tableau[size, :size] = tableau[:size, size] = residual
@@ -85,14 +85,27 @@ def explanations(
     typical = max(np.sort(np.abs(departures))[size // 2], LEAST_DEPARTURE)
     terms = np.array([readings, departures, np.zeros(size)])
     masks, costs, squares = (
-        np.empty((size + 2) * WIDTH, np.intp),
-        *np.empty((2, (size + 2) * WIDTH)),
+        np.empty((size + 2) * BEAM_WIDTH, np.intp),
+        *np.empty((2, (size + 2) * BEAM_WIDTH)),
     )
     count = _search(beams, removed.nonzero()[0], terms, typical, prior, masks, costs, squares)
-    return masks[:count], costs[:count] - costs[0], squares[:count]
+    as_bytes = masks[:count].astype("<i8").view(np.uint8).reshape(count, 8)
+    sets = np.unpackbits(as_bytes, axis=1, count=size, bitorder="little").view(bool)
+    return sets, costs[:count] - costs[0], squares[:count]
 
 
-# These kernels keep to scalar loops, since array expressions take numba seconds to compile.
+# These kernels keep to scalar loops, since array expressions take numba seconds to compile. They
+# hold a set of readings as the bits of one integer.
+@compiled(inline="always")
+def _toggled(members: Any, reading: Any) -> Any:
+    return members ^ (1 << reading)
+
+
+@compiled(inline="always")
+def _holds(members: Any, reading: Any) -> bool:
+    return bool((members >> reading) & 1)
+
+
 @compiled(error_model="numpy")
 def _search(
     beams: Matrix,
@@ -105,10 +118,10 @@ def _search(
     squares: Vector,
 ) -> int:
     """Fill the last three arrays level by level, one more reading left out at each."""
-    size, reopened = terms.shape[1], min(len(present), REOPENED)
+    size, reopened = terms.shape[1], min(len(present), MOST_REOPENED)
     incumbent: Any = np.intp(0)
     for i in present:
-        incumbent |= 1 << i
+        incumbent = _toggled(incumbent, i)
     _weigh_by_leverage(beams, present, terms[2])
     masks[0], squares[0] = incumbent, 0.0
     best = costs[0] = _priors(beams[0, 0], incumbent, terms, typical, prior)
@@ -117,10 +130,10 @@ def _search(
     masks[1], side = incumbent, 0
     for k in range(reopened):
         log_dets[1] += _sweep(beams[side, 0], present[k], beams[1 - side, 0])
-        masks[1] ^= 1 << present[k]
+        masks[1] = _toggled(masks[1], present[k])
         side = 1 - side
     first, last = np.intp(1), np.intp(2)
-    parents, additions = np.zeros(WIDTH, np.intp), np.zeros(WIDTH, np.intp)
+    parents, additions = np.zeros(BEAM_WIDTH, np.intp), np.zeros(BEAM_WIDTH, np.intp)
     for level in range(size + 1):
         least = np.inf
         for k in range(first, last):
@@ -128,7 +141,7 @@ def _search(
             squares[k] = tableau[size, size]
             costs[k] = squares[k] + log_dets[k] + _priors(tableau, masks[k], terms, typical, prior)
             least = min(least, costs[k])
-        if first == last or (level > reopened and least > best + HOPELESS):
+        if first == last or (level > reopened and least > best + COST_MARGIN):
             break
         best = min(best, least)
         # The first set of each level retraces the incumbent, and takes reading 0 last.
@@ -152,7 +165,7 @@ def _search(
 
 @compiled
 def _weigh_by_leverage(beams: Matrix, present: Indices, leverage: Vector) -> None:
-    """Find the leverages with every reading in, using spare tableaus."""
+    """Find the leverages with every reading in, using the unused tableaus."""
     tableau = beams[0, 0]
     for k in range(len(present)):
         _sweep(tableau, present[k], beams[1, k % 2])
@@ -183,16 +196,16 @@ def _best_moves(
     if forced >= 0 and scores[forced] < np.inf:
         scores[forced] = -np.inf
     moves = 0
-    while moves < WIDTH:
+    while moves < BEAM_WIDTH:
         best, least = -1, np.inf
         for k in range(len(scores)):
-            if scores[k] < least - TIE:
+            if scores[k] < least - COST_TIE:
                 best, least = k, scores[k]
         if best < 0:
             break
         scores[best] = np.inf
         parents[moves], additions[moves] = best // size, best % size
-        masks[sets + moves] = masks[best // size] | 1 << best % size
+        masks[sets + moves] = _toggled(masks[best // size], best % size)
         new = 1
         for k in range(sets, sets + moves):
             new &= masks[k] != masks[sets + moves]
@@ -219,7 +232,7 @@ def _priors(tableau: Matrix, members: int, terms: Matrix, typical: float, prior:
     """Return the last two terms of the cost; ``terms`` holds readings, departures, leverages."""
     total, size = 0.0, terms.shape[1]
     for i in range(size):
-        if members >> i & 1:
-            total += price(tableau[size, i], -tableau[i, i], terms[0, i], prior)
+        if _holds(members, i):
+            total += error_cost(tableau[size, i], -tableau[i, i], terms[0, i], prior)
         total += 2 * terms[2, i] * np.log(1 + ((terms[1, i] - tableau[size, i]) / typical) ** 2)
     return total
