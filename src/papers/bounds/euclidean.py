@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, optimize
+from scipy import optimize
 
 from papers.arrays import finite_matrix, whole_number
 from papers.bounds import checks
@@ -60,7 +60,9 @@ def smallest_euclidean_ratio(H: ArrayLike, starts: int = 16, steps: int = 60) ->
     the exact minimum takes exponential time. The search starts from the ``starts`` readings of
     highest leverage, and alternates between shrinking small entries and projecting on the range.
     """
-    basis = linalg.orth(finite_matrix("H", H))
+    matrix = finite_matrix("H", H)
+    left, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    basis = left[:, values > values[0] * max(matrix.shape) * np.finfo(float).eps]
     if basis.size == 0:
         raise InputError("H is zero, so its range holds no direction")
     root = math.sqrt(len(basis))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, optimize, sparse
+from scipy import optimize, sparse
 
 from papers.arrays import Mask, Matrix, Vector, finite_array
 from papers.errors import InputError
@@ -111,7 +111,7 @@ def _dense_jacobian(model: Model, x: Vector) -> Matrix:
 
 def _fitted(model: Model, y: Vector, kept: Mask, start: Vector) -> Vector:
     if isinstance(model, LinearModel):
-        return linalg.lstsq(_dense_jacobian(model, start)[kept], y[kept])[0]
+        return np.linalg.lstsq(_dense_jacobian(model, start)[kept], y[kept])[0]
     return optimize.leastsq(
         lambda x: (model.h(x) - y)[kept],
         start,

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from papers.arrays import Matrix
-from papers.errors import UnobservableError
 from papers.estimators.iteration import iterate
 from papers.estimators.model import Model
 from papers.estimators.result import Fit
@@ -57,10 +56,7 @@ def estimate_errors(
             snapshots = SmallSnapshots(np.array(jacobians) * scale[:, :, None], whitened(residual))
         else:
             snapshots = LargeSnapshots(jacobians, residual.T, weights)
-        try:
-            return solve_row_sparse(snapshots, eps).states.T
-        except np.linalg.LinAlgError:
-            raise UnobservableError("the readings do not determine every state") from None
+        return solve_row_sparse(snapshots, eps).states.T
 
     def merit(residual: Matrix) -> float:
         # Within the budget the objective is zero, and least squares breaks the tie.

@@ -9,7 +9,7 @@ by rank one. The dual solution is :math:`u = \mathrm{clip}(r / \tau, -1, 1)` and
 import numpy as np
 
 from papers.arrays import Mask, Matrix, Vector
-from papers.compiled import compiled
+from papers.solvers.products import combine, dot, product, row_products, vectorised
 
 # Residuals this far below the readings are round-off.
 ROUND_OFF = 2e-14
@@ -23,18 +23,8 @@ CERTIFICATE_TOLERANCE = 1e-7
 # Squared condition numbers up to which one pass of Cholesky orthogonalises, and two do.
 ONE_PASS, TWO_PASSES = 1e4, 1e12
 
-kernel = compiled(fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
 
-
-@kernel
-def _dot(left: Vector, right: Vector) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
-
-
-@kernel
+@vectorised
 def _largest(values: Vector) -> float:
     most = 0.0
     for value in values:
@@ -42,29 +32,14 @@ def _largest(values: Vector) -> float:
     return most
 
 
-@kernel
-def _combine(rows: Matrix, weights: Vector, count: int, out: Vector) -> None:
-    """Set ``out`` to the weighted sum of the first ``count`` rows, four at a time."""
-    out[:] = 0.0
-    for j in range(0, count - 3, 4):
-        p, q, r, s = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
-        wp, wq, wr, ws = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
-        for i in range(len(out)):
-            out[i] += wp * p[i] + wq * q[i] + wr * r[i] + ws * s[i]
-    for j in range(count - count % 4, count):
-        p, wp = rows[j], weights[j]
-        for i in range(len(out)):
-            out[i] += wp * p[i]
-
-
-@kernel
+@vectorised
 def whitener(rows: Matrix) -> tuple[Matrix, float]:
     """Return the triangular T that makes ``T @ rows`` orthonormal, and a squared condition number.
 
     The latter is for rows of unit length, and infinite if Cholesky's factorisation breaks down.
     """
     n = len(rows)
-    lower = rows @ rows.T
+    lower = row_products(rows, rows, True)
     inverse = np.zeros((n, n))
     squares, row = np.empty(n), np.empty(n)
     condition = 0.0
@@ -73,11 +48,11 @@ def whitener(rows: Matrix) -> tuple[Matrix, float]:
         # One row of the factor from the inverse so far, then one more row of the inverse.
         pivot = squares[j]
         for k in range(j):
-            row[k] = _dot(inverse[k, : k + 1], lower[j])
+            row[k] = dot(inverse[k, : k + 1], lower[j])
             pivot -= row[k] * row[k]
         if not pivot > 0:
             return inverse, np.inf
-        _combine(inverse, row, j, inverse[j, :j])
+        combine(inverse, row, j, inverse[j, :j])
         inverse[j, j] = -1.0
         factor = -1 / np.sqrt(pivot)
         for k in range(j + 1):
@@ -86,7 +61,7 @@ def whitener(rows: Matrix) -> tuple[Matrix, float]:
     return inverse, condition
 
 
-@kernel
+@vectorised
 def _restart(basis: Matrix, y: Vector, signs: Vector, stack: Matrix, origin: Vector) -> Vector:
     """Rebuild the hat matrix of the inliers in ``stack``, and move ``origin`` to their fit.
 
@@ -100,7 +75,7 @@ def _restart(basis: Matrix, y: Vector, signs: Vector, stack: Matrix, origin: Vec
             for i in range(m):
                 inliers[j, i] = rows[j, i] if signs[i] == 0 else 0.0
         transform, condition = whitener(inliers)
-        rows = transform @ rows
+        rows = product(transform, rows)
         if condition <= ONE_PASS:
             break
     for j in range(n):
@@ -117,14 +92,14 @@ def _restart(basis: Matrix, y: Vector, signs: Vector, stack: Matrix, origin: Vec
     return centred
 
 
-@kernel
+@vectorised
 def _project(stack: Matrix, n: int, values: Vector, weights: Vector, out: Vector) -> None:
     for j in range(n):
-        weights[j] = _dot(stack[j], values)
-    _combine(stack, weights, n, out)
+        weights[j] = dot(stack[j], values)
+    combine(stack, weights, n, out)
 
 
-@kernel
+@vectorised
 def _next_crossing(
     a: Vector, b: Vector, signs: Vector, tiny: float, reach: Vector
 ) -> tuple[int, float]:
@@ -141,7 +116,7 @@ def _next_crossing(
     return first, threshold
 
 
-@kernel
+@vectorised
 def _inlier_squares(values: Vector, signs: Vector) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -149,7 +124,7 @@ def _inlier_squares(values: Vector, signs: Vector) -> float:
     return total
 
 
-@kernel
+@vectorised
 def _threshold_for(level: float, by_radius: bool, noise: float, pull: float) -> float:
     r"""Solve :math:`\|z\|^2 = \text{noise} + \tau^2 \text{pull}` for eps, or for lambda tau."""
     if by_radius:
@@ -159,7 +134,7 @@ def _threshold_for(level: float, by_radius: bool, noise: float, pull: float) -> 
     return np.sqrt(noise / remaining) if remaining > 0 else np.inf
 
 
-@kernel
+@vectorised
 def _follow(  # noqa: C901 (one loop over one state; splitting it would only pass that around)
     basis: Matrix, y: Vector, levels: Vector, by_radius: bool
 ) -> tuple[Matrix, Matrix, Matrix]:
@@ -217,7 +192,7 @@ def _follow(  # noqa: C901 (one loop over one state; splitting it would only pas
         column = stack[depth]
         for j in range(depth):
             weights[j] = gains[j] * stack[j, row]
-        np.dot(weights[:depth], stack[:depth], column)
+        combine(stack, weights, depth, column)
         leaving = signs[row] == 0
         redundancy = 1 - column[row] if leaving else 1 + column[row]
         if redundancy < LEAST_REDUNDANCY:
@@ -238,7 +213,7 @@ def _follow(  # noqa: C901 (one loop over one state; splitting it would only pas
     return fitted, duals, noises
 
 
-@kernel
+@vectorised
 def certified_path(
     basis: Matrix, y: Vector, levels: Vector, by_radius: bool
 ) -> tuple[Matrix, Matrix, Matrix, Mask]:
@@ -247,8 +222,8 @@ def certified_path(
     ``levels`` are rising values of lambda, or falling values of eps if ``by_radius``.
     """
     fitted, duals, noises = _follow(basis, y, levels, by_radius)
-    coordinates = fitted @ basis.T
-    fitted, imbalance = coordinates @ basis, duals @ basis.T
+    coordinates = row_products(fitted, basis, False)
+    fitted, imbalance = product(coordinates, basis), row_products(duals, basis, False)
     proven, largest = np.empty(len(levels), np.bool_), _largest(y)
     for k in range(len(levels)):
         u, z, fit = duals[k], noises[k], fitted[k]
@@ -258,15 +233,15 @@ def certified_path(
             gap += abs(error) - u[i] * error
             size += abs(fit[i])
         size = 10 * size + min(largest, size / SHRINKAGE)
-        z_norm, u_norm = np.sqrt(_dot(z, z)), np.sqrt(_dot(u, u))
+        z_norm, u_norm = np.sqrt(dot(z, z)), np.sqrt(dot(u, u))
         allowed = CERTIFICATE_TOLERANCE * z_norm + 100 * ROUND_OFF * size
         # The gap is summed from its complementarity terms, which huge errors do not swamp.
         if by_radius:
-            gap += levels[k] * u_norm - _dot(u, z)
+            gap += levels[k] * u_norm - dot(u, z)
             feasible = z_norm <= levels[k] + allowed
         else:
-            gap += levels[k] * z_norm - _dot(u, z)
+            gap += levels[k] * z_norm - dot(u, z)
             feasible = u_norm <= levels[k] * (1 + CERTIFICATE_TOLERANCE)
-        balanced = np.sqrt(_dot(imbalance[k], imbalance[k])) <= 10 * CERTIFICATE_TOLERANCE
+        balanced = np.sqrt(dot(imbalance[k], imbalance[k])) <= 10 * CERTIFICATE_TOLERANCE
         proven[k] = feasible and balanced and gap <= allowed
     return coordinates, duals, noises, proven

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy import linalg
 
 from papers.arrays import Mask, Matrix, Vector
 from papers.errors import UnobservableError
 from papers.solvers.huber_path import ONE_PASS, TWO_PASSES, certified_path, whitener
 from papers.solvers.mixed_interior import interior_point
+from papers.solvers.products import product
 
 
 def solve_levels(
@@ -30,16 +30,18 @@ def solve_levels(
             coordinates[k], duals[k], noises[k] = interior_point(
                 basis.T, y, np.ones(len(y)), levels[k], by_radius, tol=1e-12
             )
-    return coordinates @ to_states * unit, duals, noises * unit
+    return product(coordinates, to_states) * unit, duals, noises * unit
 
 
 def solve_constrained(
     matrix: Matrix, y: Vector, exact: Mask, level: float, by_radius: bool
 ) -> Vector:
     """Return the state that fits the rows ``exact`` exactly and the others by the mixed norm."""
-    state, free = np.zeros(matrix.shape[1]), None
+    state: np.ndarray = np.zeros(matrix.shape[1])
+    free = None
     if exact.any():
-        state, free = linalg.lstsq(matrix[exact], y[exact])[0], linalg.null_space(matrix[exact])
+        state, _, rank, _ = np.linalg.lstsq(matrix[exact], y[exact])
+        free = np.linalg.svd(matrix[exact])[2][rank:].T
         if free.shape[1] == 0:
             return state
         matrix, y = matrix[~exact] @ free, (y - matrix @ state)[~exact]
@@ -55,16 +57,16 @@ def orthonormal_basis(matrix: Matrix) -> tuple[Matrix, Matrix]:
     rows = np.ascontiguousarray(matrix.T)
     transform, condition = whitener(rows)
     if condition <= ONE_PASS:
-        return transform @ rows, transform
+        return product(transform, rows), transform
     if condition <= TWO_PASSES:
-        rows = transform @ rows
+        rows = product(transform, rows)
         polish = whitener(rows)[0]
-        return polish @ rows, polish @ transform
+        return product(polish, rows), product(polish, transform)
     lengths = np.abs(rows).max(axis=1)
     if not np.isfinite(lengths).all():
         raise UnobservableError("the Jacobian is not finite")
     lengths[lengths == 0] = 1.0
-    left, values, right = linalg.svd(matrix / lengths, full_matrices=False)
+    left, values, right = np.linalg.svd(matrix / lengths, full_matrices=False)
     rank = int(np.sum(values > values[0] * m * np.finfo(float).eps))
     if rank < n:
         column = int(np.abs(right[-1]).argmax())

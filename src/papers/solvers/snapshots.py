@@ -13,8 +13,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from papers.arrays import Matrix, Vector
+from papers.arrays import Indices, Matrix, Vector
 from papers.compiled import compiled
+from papers.errors import UnobservableError
+from papers.solvers.ldl import dense_factor, dense_solve
+from papers.solvers.products import combine, row_products, vectorised
 
 
 class Curvature(NamedTuple):
@@ -64,7 +67,12 @@ class SmallSnapshots:
         return np.zeros(self.jacobians.shape[::2])
 
     def newton(self, residual: Matrix, curvature: Curvature) -> Matrix:
-        return _woodbury(self.jacobians, residual, *curvature)
+        # Plain reweighting has no low-rank part.
+        clipped = np.flatnonzero((curvature.weights < 1) & (curvature.damping < 1))
+        direction, determined = _woodbury(self.jacobians, residual, curvature, clipped)
+        if not determined:
+            raise UnobservableError("the readings do not determine every state")
+        return direction
 
 
 @compiled(fastmath=True)
@@ -81,56 +89,89 @@ def _gain(jacobian: Matrix, weights: Vector) -> Matrix:
     return gain
 
 
-@compiled(fastmath=True)
-def _forward(lower: Matrix, block: Matrix) -> None:
-    """Overwrite ``block`` with ``inv(lower) @ block``."""
+@vectorised
+def _forward(lower: Matrix, inverse: Vector, block: Matrix) -> None:
+    """Overwrite ``block`` with :math:`D^{-1/2} L^{-1}` times it."""
     for j in range(len(lower)):
         for earlier in range(j):
             entry = lower[j, earlier]
             if entry != 0:
                 for column in range(block.shape[1]):
                     block[j, column] -= entry * block[earlier, column]
+    for j in range(len(lower)):
+        root = np.sqrt(inverse[j])
         for column in range(block.shape[1]):
-            block[j, column] /= lower[j, j]
+            block[j, column] *= root
 
 
-@compiled(fastmath=True)
+@vectorised
 def _backward(lower: Matrix, vector: Vector) -> None:
-    """Overwrite ``vector`` with ``inv(lower.T) @ vector``."""
+    """Overwrite ``vector`` with :math:`L^{-T}` times it."""
     for j in range(len(lower) - 1, -1, -1):
-        vector[j] /= lower[j, j]
         for earlier in range(j):
             vector[earlier] -= lower[j, earlier] * vector[j]
 
 
-@compiled
+@vectorised
+def _sides(
+    jacobian: Matrix, residual: Vector, curvature: Curvature, clipped: Indices, block: Matrix
+) -> None:
+    """Fill ``block`` with one snapshot's low-rank columns, then its right-hand side."""
+    (weights, level, damping), k = curvature, len(clipped)
+    for column, i in enumerate(clipped):
+        # A clipped meter's residual has length level / weight.
+        scale = np.sqrt((1 - damping) * weights[i]) * weights[i] / level * residual[i]
+        for j in range(len(block)):
+            block[j, column] = scale * jacobian[i, j]
+    pulls, sums = np.empty((2, len(weights))), np.empty(len(block))
+    for i in range(len(weights)):
+        pulls[0, i] = residual[i] / (level * np.sqrt(k)) if k and weights[i] == 1 else 0.0
+        pulls[1, i] = residual[i] * weights[i]
+    for column in range(2):
+        combine(jacobian, pulls[column], len(jacobian), sums)
+        for j in range(len(block)):
+            block[j, k + column] = sums[j]
+
+
+@vectorised
+def _mixture(columns: Matrix) -> Vector:
+    """Return the shares of the low-rank rows of ``columns`` to add to the last, and then 1."""
+    products, size = row_products(columns, columns, True), len(columns) - 1
+    # The pull of the unclipped meters comes last and has the other sign, so no pivoting is needed.
+    system, mixture = np.zeros((size, size)), np.ones((1, size + 1))
+    for i in range(size):
+        for j in range(i + 1):
+            system[i, j] = -products[i, j]
+        system[i, i] += 1 if i < size - 1 else -1
+    shares = products[size:, :size].copy()
+    dense_solve(system, dense_factor(system), shares)
+    for i in range(size):
+        mixture[0, i] = shares[0, i]
+    return mixture[0]
+
+
+@vectorised
 def _woodbury(
-    jacobians: Matrix, residual: Matrix, weights: Vector, level: float, damping: float
-) -> Matrix:
+    jacobians: Matrix, residual: Matrix, curvature: Curvature, clipped: Indices
+) -> tuple[Matrix, bool]:
+    """Return Newton's direction, and whether every snapshot's gain matrix is definite."""
     count, _, n = jacobians.shape
-    # Plain reweighting has no low-rank part.
-    clipped = np.flatnonzero((weights < 1) & (damping < 1))
-    k = len(clipped)
-    # A clipped meter's residual has length level / weight.
-    scales = np.sqrt((1 - damping) * weights[clipped]) * weights[clipped] / level
-    inside = (weights == 1) / (level * np.sqrt(max(k, 1)))
-    lowers = np.empty((count, n, n))
-    blocks = np.empty((count, n, k + 2))  # the low-rank columns, then the right-hand side
+    direction, block = np.empty((count, n)), np.empty((n, len(clipped) + 2))
+    columns, factors = np.empty((block.shape[1], count * n)), []
     for t in range(count):
-        lowers[t] = np.linalg.cholesky(_gain(jacobians[t], weights))
-        for column, i in enumerate(clipped):
+        lower = _gain(jacobians[t], curvature.weights)
+        inverse = dense_factor(lower)
+        if not inverse.min() > 0:
+            return direction, False
+        factors.append((lower, inverse))
+        _sides(jacobians[t], residual[t], curvature, clipped, block)
+        _forward(lower, inverse, block)
+        for column in range(len(columns)):
             for j in range(n):
-                blocks[t, j, column] = scales[column] * residual[t, i] * jacobians[t, i, j]
-        blocks[t, :, k] = (residual[t] * inside) @ jacobians[t] if k else np.zeros(n)
-        blocks[t, :, k + 1] = (residual[t] * weights) @ jacobians[t]
-        _forward(lowers[t], blocks[t])
-    columns = blocks.reshape(count * n, k + 2)
-    products = columns.T @ columns
-    signs = np.ones(k + 1)
-    signs[k] = -1
-    mix = np.ones(k + 2)
-    mix[:-1] = np.linalg.solve(np.diag(signs) - products[:-1, :-1], products[-1, :-1])
-    direction = (columns @ mix).reshape(count, n)
-    for t in range(count):
-        _backward(lowers[t], direction[t])
-    return direction
+                columns[column, t * n + j] = block[j, column]
+    combine(columns, _mixture(columns), len(columns), direction.reshape(count * n))
+    for t, (lower, inverse) in enumerate(factors):
+        for j in range(n):
+            direction[t, j] *= np.sqrt(inverse[j])
+        _backward(lower, direction[t])
+    return direction, True
