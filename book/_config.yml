@@ -32,6 +32,7 @@ sphinx:
       - myst_nb
       - sphinx-mathjax-offline
       - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
       - sphinx_book_theme
       - sphinx_comments
       - sphinx_copybutton
@@ -39,6 +40,8 @@ sphinx:
       - sphinxcontrib.bibtex
     autodoc_member_order: bysource
     autodoc_typehints: none
+    copybutton_prompt_is_regexp: true
+    copybutton_prompt_text: ">>> |\\.\\.\\. "
     html_context:
       default_mode: auto
     html_copy_source: false
@@ -48,4 +51,7 @@ sphinx:
       use_download_button: false
     myst_dmath_double_inline: true
     myst_heading_anchors: 3
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
     numfig: false

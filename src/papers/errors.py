@@ -9,13 +9,40 @@ MOST_LISTED = 10
 
 
 class InputError(ValueError):
-    """The input cannot be used; the message names the row, column or parameter."""
+    """The input cannot be used; the message names the row, column or parameter.
+
+    Examples
+    --------
+    >>> import papers
+    >>> try:
+    ...     papers.mixed_norm([[1.0], [1.0]], [1.0], lam=2)
+    ... except papers.InputError as error:
+    ...     print(error)
+    y has 1 entries, but H has 2 rows
+    """
 
 
 class UnobservableError(InputError):
     """The readings do not determine the whole state.
 
-    ``buses`` lists the buses that cannot be estimated. It is empty for a model that is no network.
+    Parameters
+    ----------
+    message : str
+        What is undetermined.
+    buses : iterable
+        The indices in ``net.bus`` of the buses that cannot be estimated, kept as the list
+        ``buses``. It is empty for a model that is no network.
+
+    Examples
+    --------
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> voltages = papers.simulate_readings(net).query("measurement_type == 'v'")
+    >>> try:
+    ...     papers.estimate(net, voltages, zero_injection="none")
+    ... except papers.UnobservableError as error:
+    ...     print(error.buses)
+    [1, 2, 3, 4, 5, 6, 7, 8]
     """
 
     def __init__(self, message: str, buses: Iterable[Hashable] = ()) -> None:
@@ -28,7 +55,20 @@ class RunError(RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """The input is used, but part of it is left out or had to be interpreted."""
+    """The input is used, but part of it is left out or had to be interpreted.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> readings = papers.simulate_readings(net)
+    >>> readings.loc[3, "value"] = None
+    >>> with warnings.catch_warnings(action="ignore", category=papers.InputWarning):
+    ...     result = papers.estimate(net, readings)
+    >>> result.warnings
+    ('row 3 left out: the value is empty',)
+    """
 
 
 @contextmanager

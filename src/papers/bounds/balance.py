@@ -21,7 +21,22 @@ MOST_SIGNED_ROWS = 9
 
 @dataclass(frozen=True)
 class Bound:
-    """A number, and whether it is the quantity itself or only lies on one side of it."""
+    """A number, and whether it is the quantity itself or only lies on one side of it.
+
+    Attributes
+    ----------
+    value : float
+        The number; ``float(bound)`` gives it too.
+    kind : {"exact", "lower", "upper"}
+        Whether it is the quantity, a lower bound on it or an upper one.
+
+    Examples
+    --------
+    >>> from papers import bounds
+    >>> gain = bounds.largest_l1_gain([[1.0, -2.0], [3.0, 1.0]])
+    >>> float(gain), gain.exact
+    (4.0, True)
+    """
 
     value: float
     kind: Literal["exact", "lower", "upper"]
@@ -38,12 +53,29 @@ class Bound:
 def balance_constant(H: ArrayLike, support: ArrayLike) -> Bound:
     r"""Return :math:`C = \min \|w_{\bar K}\|_1 / \|w_K\|_1` over the range of ``H``.
 
-    ``support`` lists the positions K of the gross errors, counted from 0. Least absolute value
-    corrects every error on K if and only if C > 1; for a Jacobian at the true state, C >= 1 is
-    the necessary condition of Theorem 5.3.
+    Least absolute value corrects every error on K if and only if C > 1; for a Jacobian at the true
+    state, C >= 1 is the necessary condition of Theorem 5.3.
 
-    The exact value takes exponential time. It is returned for up to 9 errors, or if the other
-    readings offer at most 20,000 choices of n - 1 rows; otherwise the result is a lower bound.
+    Parameters
+    ----------
+    H : array_like, shape (m, n)
+        The measurement matrix, with all rows in one unit.
+    support : array_like of int, or mask of shape (m,)
+        The positions K of the gross errors, counted from 0.
+
+    Returns
+    -------
+    Bound
+        C, a pure number. The exact value takes exponential time. It is returned for up to 9 errors,
+        or if the other readings offer at most 20,000 choices of n - 1 rows; otherwise the result is
+        a lower bound.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import bounds
+    >>> round(bounds.balance_constant(np.ones((5, 1)), [0, 1]).value, 6)  # three against two
+    1.5
     """
     matrix = finite_matrix("H", H)
     wrong = checks.support_mask(support, len(matrix))
@@ -55,8 +87,31 @@ def sampled_balance(
 ) -> Bound:
     r"""Return the least :math:`\|d_{\bar K}\|_1 / \|d_K\|_1` for :math:`d = h(x') - h(x)`.
 
-    The states x' are the rows of ``others``. Theorem 5.2 needs a ratio above 1 for every other
-    state, so a sample gives an upper bound: it can refute the condition, but never prove it.
+    Theorem 5.2 needs a ratio above 1 for every other state, so a sample can refute the condition,
+    but never prove it.
+
+    Parameters
+    ----------
+    h : callable
+        Maps a state of shape (n,) to readings of shape (m,).
+    x : array_like, shape (n,)
+        The true state.
+    others : array_like, shape (k, n)
+        The states x' to try.
+    support : array_like of int, or mask of shape (m,)
+        The positions K of the gross errors, counted from 0.
+
+    Returns
+    -------
+    Bound
+        An upper bound on the least ratio over all states.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import bounds
+    >>> bounds.sampled_balance(lambda x: np.repeat(x**2, 3), [1.0], [[2.0], [3.0]], [0])
+    Bound(value=2.0, kind='upper')
     """
     x, others = finite_array("x", x, 1), finite_matrix("others", others)
     if others.shape[1] != len(x):
@@ -74,7 +129,23 @@ def sampled_balance(
 def largest_l1_gain(A: ArrayLike) -> Bound:
     r"""Return :math:`\sigma^1_{\max} = \max \|Az\|_1 / \|z\|_1`, the largest column sum.
 
-    It is always exact. Theorem 5.4.
+    Theorem 5.4.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n)
+        Any matrix.
+
+    Returns
+    -------
+    Bound
+        The gain, in the unit of the entries. It is always exact.
+
+    Examples
+    --------
+    >>> from papers import bounds
+    >>> bounds.largest_l1_gain([[1.0, -2.0], [3.0, 1.0]]).value
+    4.0
     """
     return Bound(float(np.abs(finite_matrix("A", A)).sum(axis=0).max()), "exact")
 
@@ -82,8 +153,25 @@ def largest_l1_gain(A: ArrayLike) -> Bound:
 def smallest_l1_gain(A: ArrayLike) -> Bound:
     r"""Return :math:`\sigma^1_{\min} = \min \|Az\|_1 / \|z\|_1`.
 
-    The exact value takes exponential time. It is returned for up to 9 columns, or at most 20,000
-    choices of n - 1 rows; otherwise the result is a lower bound. Theorem 5.4.
+    Theorem 5.4.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n)
+        Any matrix.
+
+    Returns
+    -------
+    Bound
+        The gain, in the unit of the entries. The exact value takes exponential time. It is returned
+        for up to 9 columns, or at most 20,000 choices of n - 1 rows; otherwise the result is a
+        lower bound.
+
+    Examples
+    --------
+    >>> from papers import bounds
+    >>> round(bounds.smallest_l1_gain([[2.0, 0.0], [0.0, 5.0]]).value, 6)
+    2.0
     """
     matrix = finite_matrix("A", A)
     return _smallest_ratio(matrix, np.eye(matrix.shape[1]))

@@ -22,11 +22,33 @@ def mean_value_matrix(
     start: ArrayLike,
     end: ArrayLike,
 ) -> Matrix:
-    r"""Return an m x n matrix with :math:`h(x_2) - h(x_1) = H^{true} (x_2 - x_1)`.
+    """Return an m x n matrix with :math:`h(x_2) - h(x_1) = H^{true} (x_2 - x_1)`.
 
     Row i is the gradient of :math:`h_i` at a mean-value point on the segment from ``start`` to
     ``end``: the first that a grid on it brackets. The identity is exact up to round-off, but other
     matrices satisfy it too. Theorem 5.4 and eq. (V.27).
+
+    Parameters
+    ----------
+    h : callable
+        Maps a state of shape (n,) to readings of shape (m,).
+    jacobian : callable
+        Maps a state to the (m, n) derivative of ``h``.
+    start, end : array_like, shape (n,)
+        The states :math:`x_1` and :math:`x_2`.
+
+    Returns
+    -------
+    ndarray, shape (m, n)
+        The matrix, in the units of the Jacobian.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import bounds
+    >>> slope = bounds.mean_value_matrix(np.square, lambda x: np.diag(2 * x), [1.0], [3.0])
+    >>> slope.round(6).tolist()
+    [[4.0]]
     """
     start, end = finite_array("start", start, 1), finite_array("end", end, 1)
     if start.shape != end.shape:
@@ -69,10 +91,30 @@ def contraction_factor(H_local: ArrayLike, H_true: ArrayLike, support: ArrayLike
         \beta = \frac{2 (C + 1)}{C - 1}
         \frac{\sigma^1_{\max}(H^{true} - H^{local})}{\sigma^1_{\min}(H^{local})}
 
-    ``H_local`` is the Jacobian at the current state, ``H_true`` a :func:`mean_value_matrix` from
-    there to the true state, and ``support`` the positions of the gross errors. The factor is
-    infinite unless C > 1, and an upper bound where C or the smallest gain is only bounded.
     Theorem 5.4 asks for it to stay below 1 for all pairs of states. Eq. (V.6).
+
+    Parameters
+    ----------
+    H_local : array_like, shape (m, n)
+        The Jacobian at the current state.
+    H_true : array_like, shape (m, n)
+        A :func:`mean_value_matrix` from there to the true state.
+    support : array_like of int, or mask of shape (m,)
+        The positions K of the gross errors, counted from 0.
+
+    Returns
+    -------
+    Bound
+        The factor, a pure number. It is infinite unless C > 1, and an upper bound where C or the
+        smallest gain is only bounded.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import bounds
+    >>> local = np.ones((4, 1))
+    >>> round(bounds.contraction_factor(local, 1.1 * local, [0]).value, 6)
+    0.4
     """
     local, true = finite_matrix("H_local", H_local), finite_matrix("H_true", H_true)
     if local.shape != true.shape:
@@ -85,10 +127,32 @@ def noisy_error_bound(H_local: ArrayLike, support: ArrayLike, eps: float, beta: 
 
     .. math:: \frac{2 (C + 1)}{(1 - \beta) (C - 1) \sigma^1_{\min}(H^{local})} \, 2 \sqrt m \epsilon
 
-    ``beta`` bounds the :func:`contraction_factor` along the way; the result is infinite unless it
-    is below 1. With ``beta = 0`` it is the noise term of a single step. The result is marked
-    exact if it is the theorem's own bound, and upper if its constants are only bounded.
     Theorem 5.5.
+
+    Parameters
+    ----------
+    H_local : array_like, shape (m, n)
+        The Jacobian at the current state.
+    support : array_like of int, or mask of shape (m,)
+        The positions K of the gross errors, counted from 0.
+    eps : float
+        The most that the noise's l2 norm may be, in the unit of the readings.
+    beta : float
+        A bound on the :func:`contraction_factor` along the way. 0 gives the noise term of a single
+        step.
+
+    Returns
+    -------
+    Bound
+        The limit, in the unit of the state; infinite unless ``beta`` is below 1. It is marked exact
+        if it is the theorem's own bound, and upper if its constants are only bounded.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import bounds
+    >>> round(bounds.noisy_error_bound(np.ones((4, 1)), [0], eps=0.1, beta=0.5).value, 6)
+    0.8
     """
     local = finite_matrix("H_local", H_local)
     eps, beta = checks.number("eps", eps), checks.number("beta", beta)

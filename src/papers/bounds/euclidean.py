@@ -22,6 +22,22 @@ def gaussian_width(alpha: float) -> float:
     Here :math:`\xi` is standard normal. The unit vectors of length m with
     :math:`\|w\|_1 < \alpha \sqrt m` have a Gaussian width of at most :math:`g(\alpha) \sqrt m`.
     Eqs. (III.10) and (III.11), with the root over both terms.
+
+    Parameters
+    ----------
+    alpha : float
+        The ratio of the two norms, from 0 to 1.
+
+    Returns
+    -------
+    float
+        The width per root of m, from 0 to 1.
+
+    Examples
+    --------
+    >>> from papers import bounds
+    >>> round(bounds.gaussian_width(0.332), 2)
+    0.71
     """
     alpha = checks.number("alpha", alpha, 0, 1)
     return _optimum_at(_cut_where(lambda u: _optimum_at(u)[0] - alpha))[1] if alpha else 0.0
@@ -30,9 +46,24 @@ def gaussian_width(alpha: float) -> float:
 def almost_euclidean_constant(delta: float) -> float:
     r"""Return :math:`\alpha^*`, the root of :math:`g(\alpha) = \sqrt{1 - \delta}`.
 
-    ``delta`` is the number of states per reading, from 0 to 1. For a large Gaussian m x n matrix,
-    :math:`\|w\|_1 \ge \alpha^* \sqrt m \|w\|_2` holds throughout its range with a probability
-    that tends to 1. Eq. (III.12) and Fig. 1.
+    For a large Gaussian m x n matrix, :math:`\|w\|_1 \ge \alpha^* \sqrt m \|w\|_2` holds throughout
+    its range with a probability that tends to 1. Eq. (III.12) and Fig. 1.
+
+    Parameters
+    ----------
+    delta : float
+        The number of states per reading, n / m, from 0 to 1.
+
+    Returns
+    -------
+    float
+        The constant, from 0 to :math:`\sqrt{2 / \pi}`.
+
+    Examples
+    --------
+    >>> from papers import bounds
+    >>> round(bounds.almost_euclidean_constant(0.5), 2)
+    0.33
     """
     width = math.sqrt(1 - checks.number("delta", delta, 0, 1))
     return _optimum_at(_cut_where(lambda u: _optimum_at(u)[1] - width))[0] if width else 0.0
@@ -46,7 +77,25 @@ def escape_probability(alpha: float, m: int, n: int) -> float:
         1 - 3.5 \exp(-d^2 / 18), \qquad
         d = \sqrt{m - n} - \frac{1}{2 \sqrt{m - n}} - g(\alpha) \sqrt m
 
-    The result is 0 where the theorem says nothing. Theorem 3.1, with the gap d squared.
+    Theorem 3.1, with the gap d squared.
+
+    Parameters
+    ----------
+    alpha : float
+        The almost Euclidean constant, from 0 to 1.
+    m, n : int
+        The numbers of readings and of states, with m > n.
+
+    Returns
+    -------
+    float
+        A probability; 0 where the theorem says nothing.
+
+    Examples
+    --------
+    >>> from papers import bounds
+    >>> [round(bounds.escape_probability(0.25, m, m // 2), 2) for m in (100, 100_000)]
+    [0.0, 1.0]
     """
     root_redundancy = math.sqrt(whole_number("m", m, whole_number("n", n) + 1) - n)
     gap = root_redundancy - 1 / (2 * root_redundancy) - gaussian_width(alpha) * math.sqrt(m)
@@ -56,9 +105,29 @@ def escape_probability(alpha: float, m: int, n: int) -> float:
 def smallest_euclidean_ratio(H: ArrayLike, starts: int = 16, steps: int = 60) -> float:
     r"""Search the range of ``H`` for a small :math:`\|w\|_1 / (\sqrt m \|w\|_2)`.
 
-    The result is attained by a vector, so it is an upper bound on the constant of this matrix;
-    the exact minimum takes exponential time. The search starts from the ``starts`` readings of
-    highest leverage, and alternates between shrinking small entries and projecting on the range.
+    The exact minimum takes exponential time. The search alternates between shrinking small entries
+    and projecting on the range.
+
+    Parameters
+    ----------
+    H : array_like, shape (m, n)
+        The measurement matrix.
+    starts : int
+        The search starts from so many readings, those of highest leverage.
+    steps : int
+        The alternations from each start.
+
+    Returns
+    -------
+    float
+        The least ratio found. A vector attains it, so it is an upper bound on the constant of this
+        matrix.
+
+    Examples
+    --------
+    >>> from papers import bounds
+    >>> round(bounds.smallest_euclidean_ratio([[1.0], [0.0], [0.0], [0.0]]), 6)
+    0.5
     """
     matrix = finite_matrix("H", H)
     left, values, _ = np.linalg.svd(matrix, full_matrices=False)

@@ -32,12 +32,43 @@ def variable_projection(
     This is problem (23) of Wai and Scaglione with the state solved out, minimised by Gauss-Newton
     steps on the offsets. The method is not in the paper.
 
-    :param window: ``"blackman"``, or None for a signal that repeats with the frame.
-    :param bins: the DFT size K; by default the number of cycles in the frame.
-    :param start: the first guess of the offsets. By default it is zero, or the best point of a
-        coarse search if a range reaches beyond one period. Descent finds a local minimum only.
-    :param tolerance: the relative change of the objective at which to stop.
-    :raises UnobservableError: if even known offsets would not determine the state.
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sensors, with samples that cover the same T Nyquist periods.
+    window : {"blackman", None}
+        None suits a signal that repeats with the frame.
+    bins : int, optional
+        The DFT size K; by default the number of cycles in the frame.
+    start : array_like, shape (P,), optional
+        The first guess of the offsets, in Nyquist periods. By default it is zero, or the best point
+        of a coarse search if a range reaches beyond one period. Descent finds a local minimum only.
+    tolerance : float
+        The relative change of the objective at which to stop; 0 runs a fixed number of iterations.
+    max_iterations : int
+        Give up after so many, with ``converged`` false.
+
+    Returns
+    -------
+    ClockFit
+        The state (T, n) and the offsets (P,), with their standard deviations.
+
+    Raises
+    ------
+    UnobservableError
+        If even known offsets would not determine the state.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> rng = np.random.default_rng(0)
+    >>> sensors = [clocks.Sensor(rng.normal(size=(3, 2)), sigma=0.001) for _ in range(3)]
+    >>> state = rng.normal(size=(32, 2))
+    >>> sensors = clocks.sample(sensors, state, [0.0, 0.3, -0.2], rng, periodic=True)
+    >>> fit = clocks.variable_projection(sensors, window=None)
+    >>> fit.offsets.round(2).tolist()
+    [0.0, 0.3, -0.2]
     """
     stopping, fleet = Stopping(tolerance, max_iterations), Fleet(sensors)
     frame = Frame(fleet, window, bins, centred=True)
@@ -59,22 +90,60 @@ def alternate(
     max_iterations: int = 500,
     monitor: Monitor | None = None,
 ) -> ClockFit:
-    r"""Fit linear sensors by alternating optimisation: AO, or G-AO with ``gossip``.
+    r"""Fit linear sensors by alternating optimisation (AO), or by its gossip form (G-AO).
 
     .. math:: X \leftarrow \arg\min_X f(X, b), \qquad
         b_p \leftarrow \mathcal P_{\mathcal B_p}\big(b_p - \beta\,\partial f/\partial b_p\big)
 
     Wai and Scaglione, eq. (24) and Algorithm 1. Under gossip a node uses only its own samples and
     its neighbours' messages. The test for stopping and the final check of identifiability look at
-    the whole network, as an observer would; ``tolerance=0`` runs a fixed number of iterations.
-    Under a window, subtract a large constant state first, or it pulls the offsets towards zero.
+    the whole network, as an observer would. Under a window, subtract a large constant state first,
+    or it pulls the offsets towards zero.
 
-    :param step: :math:`\beta`, one for all or one for each sensor. By default each sensor takes
-        one over its own curvature.
-    :param monitor: called after each iteration with the copies of the state and the offsets.
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sensors, with samples that cover the same T Nyquist periods.
+    gossip : Gossip, optional
+        How the sensors exchange messages. Without it, one centre has all the data.
+    window : {"blackman", None}
+        None suits a signal that repeats with the frame.
+    bins : int, optional
+        The DFT size K; by default the number of cycles in the frame.
+    start : array_like, shape (P,), optional
+        The first guess of the offsets, in Nyquist periods. The default, zero, suits offsets of up
+        to about half a period.
+    step : float or array_like of shape (P,), optional
+        The step size :math:`\beta`. By default each sensor takes one over its own curvature.
+    tolerance : float
+        The relative change of the objective at which to stop; 0 runs a fixed number of iterations.
+    max_iterations : int
+        Give up after so many, with ``converged`` false.
+    monitor : callable, optional
+        Called after each iteration with the copies of the state, (copies, T, n), and the offsets,
+        (P,).
 
-    The other parameters are those of :func:`variable_projection`, but ``start`` is zero by
-    default, which suits offsets of up to about half a period.
+    Returns
+    -------
+    ClockFit
+        The state (T, n) and the offsets (P,), with their standard deviations.
+
+    Raises
+    ------
+    UnobservableError
+        If even known offsets would not determine the state.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> rng = np.random.default_rng(0)
+    >>> sensors = [clocks.Sensor(rng.normal(size=(3, 2)), sigma=0.001) for _ in range(3)]
+    >>> state = rng.normal(size=(32, 2))
+    >>> sensors = clocks.sample(sensors, state, [0.0, 0.3, -0.2], rng, periodic=True)
+    >>> fit = clocks.alternate(sensors, window=None)
+    >>> fit.offsets.round(2).tolist()
+    [0.0, 0.3, -0.2]
     """
     stopping, fleet = Stopping(tolerance, max_iterations), Fleet(sensors)
     frame = Frame(fleet, window, bins)
@@ -104,21 +173,64 @@ def gauss_newton(
     max_iterations: int = 500,
     monitor: Monitor | None = None,
 ) -> ClockFit:
-    r"""Fit sensors that may be nonlinear, by GGN-AO at one centre or with ``gossip``.
+    r"""Fit sensors that may be nonlinear, by gossip Gauss-Newton steps in turn with the offsets.
 
     .. math:: x[t] \leftarrow x[t] - \Big(\lambda I + \tfrac1P \sum_{p,k} G_{pk}^H G_{pk}\Big)^{-1}
         \tfrac1P \sum_{p,k} G_{pk}^H g_{pk}
 
     for each instant t in turn, then a gradient step on the offsets. :math:`g_{pk}` is the residual
     of sensor p in bin k, and :math:`G_{pk}` its Jacobian by the real and imaginary parts of
-    :math:`x[t]`. Wai and Scaglione, eq. (39) and Algorithm 2.
+    :math:`x[t]`. Wai and Scaglione, eq. (39) and Algorithm 2, which they call GGN-AO.
 
-    :param state: the first guess, n values or (T, n). Identifiability is judged by linearising
-        about the mean state, which suits a state that swings about an operating point.
-    :param damping: :math:`\lambda`. It is added to the sensors' average, which is what gossip
-        yields; the default is 5% of that matrix's mean diagonal.
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sensors, with samples that cover the same T Nyquist periods.
+    state : array_like, shape (n,) or (T, n)
+        The first guess. Identifiability is judged by linearising about the mean state, which suits
+        a state that swings about an operating point.
+    gossip : Gossip, optional
+        How the sensors exchange messages. Without it, one centre has all the data.
+    damping : float, optional
+        :math:`\lambda`. It is added to the sensors' average, which is what gossip yields; the
+        default is 5% of that matrix's mean diagonal.
+    window : {"blackman", None}
+        None suits a signal that repeats with the frame.
+    bins : int, optional
+        The DFT size K; by default the number of cycles in the frame.
+    start : array_like, shape (P,), optional
+        The first guess of the offsets, in Nyquist periods. The default, zero, suits offsets of up
+        to about half a period.
+    step : float or array_like of shape (P,), optional
+        The step size :math:`\beta`. By default each sensor takes one over its own curvature.
+    tolerance : float
+        The relative change of the objective at which to stop; 0 runs a fixed number of iterations.
+    max_iterations : int
+        Give up after so many, with ``converged`` false.
+    monitor : callable, optional
+        Called after each iteration with the copies of the state, (copies, T, n), and the offsets,
+        (P,).
 
-    The other parameters are those of :func:`alternate`.
+    Returns
+    -------
+    ClockFit
+        The state (T, n) and the offsets (P,), with their standard deviations.
+
+    Raises
+    ------
+    UnobservableError
+        If even known offsets would not determine the state.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> rng = np.random.default_rng(0)
+    >>> sensors = [clocks.Sensor(model, sigma=0.001) for model in (np.eye(1), np.square)]
+    >>> state = 1 + 0.1 * rng.normal(size=(15, 1))
+    >>> sensors = clocks.sample(sensors, state, [0.0, 0.3], rng, periodic=True)
+    >>> clocks.gauss_newton(sensors, [1.0], window=None).offsets.round(1).tolist()
+    [0.0, 0.3]
     """
     stopping, guess = Stopping(tolerance, max_iterations), checked_state("state", state, flat=True)
     fleet = Fleet(sensors, guess)

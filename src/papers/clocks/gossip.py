@@ -21,12 +21,27 @@ class Gossip:
 
     .. math:: y_p \leftarrow \sum_q W_{pq}\, y_q .
 
-    :param graph: a connected, undirected networkx graph. Node p is sensor p where the nodes are
-        0 to P - 1; other labels stand for the sensors in the order of ``graph.nodes``.
-    :param scheme: with ``"metropolis"``, every link carries a message each way in every round,
-        and :math:`W_{pq} = 1/(1 + \max(d_p, d_q))` for degrees d. With ``"pairwise"``, the two
-        ends of one random link average their values.
-    :param seed: fixes the random links.
+    Parameters
+    ----------
+    graph : networkx.Graph
+        Connected and undirected. Node p is sensor p where the nodes are 0 to P - 1; other labels
+        stand for the sensors in the order of ``graph.nodes``.
+    rounds : int
+        The steps that one average takes.
+    scheme : {"metropolis", "pairwise"}
+        With ``"metropolis"``, every link carries a message each way in every round, and
+        :math:`W_{pq} = 1/(1 + \max(d_p, d_q))` for degrees d. With ``"pairwise"``, the two ends of
+        one random link average their values.
+    seed : int
+        Fixes the random links.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from papers import clocks
+    >>> gossip = clocks.Gossip(nx.path_graph(3), rounds=30)
+    >>> gossip.average([0.0, 0.0, 6.0]).round(3).tolist(), gossip.messages
+    ([2.0, 2.0, 2.0], 120)
     """
 
     def __init__(
@@ -61,14 +76,31 @@ class Gossip:
         return 2 * self.rounds * (links if self.scheme == "metropolis" else min(links, 1))
 
     def average(self, values: ArrayLike) -> NDArray[Any]:
-        """Return what each node holds after the rounds; row p of ``values`` starts at node p."""
+        """Average by gossip.
+
+        Parameters
+        ----------
+        values : array_like, shape (P, ...)
+            Row p starts at node p.
+
+        Returns
+        -------
+        ndarray, shape (P, ...)
+            What each node holds after the rounds.
+        """
         held = finite_array("values", values, max(np.asarray(values, object).ndim, 1), complex)
         held = held if np.iscomplexobj(values) else held.real
         self.require_size(len(held))
         return apply_mixing(next(self.exchanges()), held)
 
     def exchanges(self) -> Iterator[Matrix]:
-        """Yield the product of the rounds' mixing matrices, for one average after another."""
+        """Go through one average after another.
+
+        Returns
+        -------
+        iterator of ndarray, shape (P, P)
+            The product of the rounds' mixing matrices, for each average.
+        """
         if self.scheme == "metropolis" or self.size == 1:
             yield from repeat(np.linalg.matrix_power(self.weights, self.rounds))
         rng = np.random.default_rng(self.seed)
@@ -79,6 +111,13 @@ class Gossip:
             yield product
 
     def require_size(self, sensors: int) -> None:
+        """Raise ``InputError`` unless the graph has a node for each sensor.
+
+        Parameters
+        ----------
+        sensors : int
+            The number of sensors.
+        """
         if sensors != self.size:
             raise InputError(f"the graph has {self.size} nodes for {sensors} sensors")
 

@@ -19,9 +19,25 @@ from papers.clocks.spectra import Aliasing
 class RankCounts:
     r"""The paper's counts of equations per bin, against its :math:`An` unknowns.
 
-    ``by_rank`` is :math:`\sum_p \min\{Q_p\,\mathrm{rank}\,H_p,\ A N_c(H_p)\}` of eqs. (17) and
-    (19), where :math:`N_c` counts non-zero columns. ``by_rows`` has :math:`M_p` in place of the
-    rank, as in (20). ``rank`` is the true rank of (14), at offsets in no special position.
+    Attributes
+    ----------
+    unknowns : int
+        The cycle A times the number of states n.
+    by_rank : int
+        :math:`\sum_p \min\{Q_p\,\mathrm{rank}\,H_p,\ A N_c(H_p)\}` of eqs. (17) and (19), where
+        :math:`N_c` counts non-zero columns.
+    by_rows : int
+        The same with :math:`M_p` in place of the rank, as in (20).
+    rank : int
+        The true rank of (14), at offsets in no special position.
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
+    >>> counts = clocks.rank_counts(sensors)
+    >>> counts.enough_with_known_offsets, counts.meets_corollary
+    (True, False)
     """
 
     unknowns: int
@@ -41,7 +57,25 @@ class RankCounts:
 
 
 def rank_counts(sensors: Iterable[Sensor]) -> RankCounts:
-    """Count what linear ``sensors`` supply. Wai and Scaglione, eqs. (17) to (20)."""
+    """Count what linear ``sensors`` supply. Wai and Scaglione, eqs. (17) to (20).
+
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sensors. They need no samples.
+
+    Returns
+    -------
+    RankCounts
+        The equations and the unknowns in each frequency bin.
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
+    >>> clocks.rank_counts(sensors)
+    RankCounts(unknowns=2, by_rank=2, by_rows=2, rank=2)
+    """
     fleet = Fleet(sensors)
     matrices, streams = fleet.matrices(), fleet.cycle // fleet.factors
     touched = np.array([H.any(axis=0).sum() for H in matrices])
@@ -64,8 +98,29 @@ def pair_rank(
 ) -> int:
     r"""Return the rank of :math:`[\bar H(\hat b, \omega),\ -\bar H(b, \omega)]`, eq. (13).
 
-    Proposition 1 asks that it be :math:`2An`. Then no signal at ``frequency`` (radians per
-    cycle of A periods) looks the same under ``offsets`` as some signal does under ``other``.
+    Proposition 1 asks that it be :math:`2An`. Then no signal at ``frequency`` looks the same under
+    ``offsets`` as some signal does under ``other``.
+
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P linear sensors. They need no samples.
+    offsets, other : array_like, shape (P,)
+        Two sets of offsets, in Nyquist periods.
+    frequency : float
+        In radians per cycle of A periods.
+
+    Returns
+    -------
+    int
+        The rank.
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> sensors = [clocks.Sensor([[1.0]]) for _ in range(2)]
+    >>> [clocks.pair_rank(sensors, [0.0, 0.2], other) for other in ([0.0, 0.4], [0.0, 0.2])]
+    [2, 1]
     """
     return int(np.linalg.matrix_rank(pair_matrix(Fleet(sensors), offsets, other, frequency)))
 
@@ -88,10 +143,34 @@ def cramer_rao(
 
     .. math:: F = \frac{2}{\sigma^2}\,\mathrm{Re} \sum_k D_k^H\,\Pi_k^\perp\,D_k
 
-    is the information on the offsets: :math:`D_k` holds the derivatives of bin k's samples by
-    them, and :math:`\Pi_k^\perp` removes what another state could explain. An offset that a null
-    vector of F moves cannot be found, and the result names it. Nonlinear sensors are linearised
-    about the mean state. ``static`` selects problem (45), in which only the carrier turns.
+    is the information on the offsets: :math:`D_k` holds the derivatives of bin k's samples by them,
+    and :math:`\Pi_k^\perp` removes what another state could explain. An offset that a null vector
+    of F moves cannot be found, and the result names it.
+
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sensors. They need no samples. Nonlinear ones are linearised about the mean state.
+    state : array_like, shape (T, n)
+        One period of the true state, a row for each Nyquist instant.
+    offsets : array_like, shape (P,)
+        The clocks' offsets, in Nyquist periods.
+    static : bool
+        Selects problem (45), in which only the carrier turns.
+
+    Returns
+    -------
+    Precision
+        The least variances of the offsets and the states.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> state = np.random.default_rng(0).normal(size=(32, 1))
+    >>> sensors = [clocks.Sensor([[1.0]], sigma=0.1) for _ in range(2)]
+    >>> np.sqrt(clocks.cramer_rao(sensors, state, [0.0, 0.2]).offset_variance).round(2).tolist()
+    [0.0, 0.01]
     """
     states = checked_state("state", state)
     fleet = Fleet(sensors, states)

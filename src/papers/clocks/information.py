@@ -19,10 +19,25 @@ ABOVE_NOISE = 3.0
 class Precision:
     """Cramér-Rao bounds: the least variances that an unbiased estimator can have.
 
-    ``offset_variance`` has one entry for each sensor, and is zero for a trusted clock.
-    ``state_variance`` has one for each state, averaged over the frame, and
-    ``known_clock_variance`` is the same if all offsets were known. Infinite entries mark what the
-    data do not determine.
+    Infinite entries mark what the data do not determine.
+
+    Attributes
+    ----------
+    offset_variance : ndarray, shape (P,)
+        In Nyquist periods squared; zero for a trusted clock.
+    state_variance : ndarray, shape (n,)
+        In the state's unit squared, averaged over the frame.
+    known_clock_variance : ndarray, shape (n,)
+        The same if all offsets were known.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> state = np.random.default_rng(0).normal(size=(32, 1))
+    >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
+    >>> clocks.cramer_rao(sensors, state, [0.0, 0.4]).unidentifiable  # no sample is redundant
+    (1,)
     """
 
     offset_variance: Vector

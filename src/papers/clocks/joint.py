@@ -63,12 +63,36 @@ def robust_static_fit(sensors: Iterable[Sensor]) -> ClockFit:
     .. math:: \zeta_p = e^{-jc_pb_p} H_p x + v_p + e_p, \qquad e \text{ sparse}
 
     The clocks' angles join the state, and :func:`papers.robust` fits both, from a start that is
-    good for offsets of any size. Each sensor's ``sigma`` must be its true noise level, since a
-    gross error is measured against it. ``bad`` in the result marks the phasors whose real or
-    imaginary part was rejected. An ``offset_range`` only says in which period of the carrier an
-    offset lies. This is the book's own extension.
+    good for offsets of any size. This is the book's own extension.
 
-    :raises UnobservableError: if a state or an offset cannot be found even from good readings.
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sites, each with a matrix, a ``carrier`` and samples of shape (1, M). Each ``sigma``
+        must be the true noise level, since a gross error is measured against it. An
+        ``offset_range`` only says in which period of the carrier an offset lies.
+
+    Returns
+    -------
+    ClockFit
+        The state (1, n) and the offsets (P,). ``bad`` marks the phasors whose real or imaginary
+        part was rejected.
+
+    Raises
+    ------
+    UnobservableError
+        If a state or an offset cannot be found even from good readings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> sites = [clocks.Sensor(np.ones((3, 1)), sigma=0.001, carrier=1.0) for _ in range(3)]
+    >>> sites = clocks.sample(sites, [[1.0]], [0.0, 0.3, -0.2], rng=0, periodic=True)
+    >>> sites[1].samples[0, 2] += 0.5
+    >>> fit = clocks.robust_static_fit(sites)
+    >>> fit.offsets.round(2).tolist(), fit.bad[1].tolist()
+    ([0.0, 0.3, -0.2], [False, False, True])
     """
     fleet = Fleet(sensors)
     sites, readings = Sites(fleet), stacked_samples(fleet)

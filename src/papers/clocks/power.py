@@ -54,14 +54,40 @@ def pmu_sensor(
     period: float = 1.0,
     offset_range: tuple[float, float] = (-0.5, 0.5),
 ) -> Sensor:
-    r"""Return the PMUs at ``buses`` (positions from 0), which share one clock.
+    r"""Return the phasor measurement units (PMUs) at ``buses``, which share one clock.
 
     .. math:: \zeta[i] = e^{-j\omega_0 T_s b}\, H\, x(i - b) + v[i]
 
-    For each bus in turn, H holds its voltage, the currents into the branches that start there,
-    then into those that end there, in per unit. Offsets count in units of ``period``, the
-    :math:`T_s` in seconds. ``network`` is a case's name, or a ``papers.grid.Network`` such as
-    ``papers.grid.topology.from_pandapower(net).network``. Wai and Scaglione, eqs. (40) to (42).
+    For each bus in turn, H holds its voltage, the currents into the branches that start there, then
+    into those that end there. Wai and Scaglione, eqs. (40) to (42).
+
+    Parameters
+    ----------
+    network : str or Network
+        A case's name, or ``papers.grid.topology.from_pandapower(net).network``.
+    buses : int or array_like of int
+        The buses' positions, counted from 0.
+    samples : array_like, shape (instants, M), optional
+        The complex readings, in per unit.
+    sigma : float or array_like, shape (M,)
+        The standard deviation of the complex noise, in per unit.
+    hertz : float
+        The grid's frequency, in Hz.
+    period : float
+        The sampling period :math:`T_s`, in seconds.
+    offset_range : (float, float)
+        What is known of the offset, in units of ``period``.
+
+    Returns
+    -------
+    Sensor
+        A linear sensor of the complex bus voltages, with M readings.
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> clocks.pmu_sensor("case9", [3]).model.shape  # a voltage and three currents
+    (4, 9)
     """
     grid = _network(network)
     if not finite_array("hertz", hertz, 0) > 0 < finite_array("period", period, 0):
@@ -94,6 +120,34 @@ def scada_sensor(
 
     The readings are ordered as in :func:`pmu_sensor`, with the injected power in place of the
     voltage. Wai and Scaglione, eqs. (43) and (44).
+
+    Parameters
+    ----------
+    network : str or Network
+        A case's name, or ``papers.grid.topology.from_pandapower(net).network``.
+    buses : int or array_like of int
+        The buses' positions, counted from 0.
+    samples : array_like, shape (instants, M), optional
+        The complex readings, in per unit.
+    factor : int
+        The Nyquist periods between two samples.
+    sigma : float or array_like, shape (M,)
+        The standard deviation of the complex noise, in per unit.
+    offset_range : (float, float)
+        What is known of the offset, in Nyquist periods.
+
+    Returns
+    -------
+    Sensor
+        A nonlinear sensor of the complex bus voltages, with M readings, for :func:`gauss_newton`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> scada = clocks.scada_sensor("case9", [3], factor=2)
+    >>> clocks.sample([scada], np.ones((6, 9)), [0.0])[0].samples.shape
+    (3, 4)
     """
     grid = _network(network)
 

@@ -19,22 +19,64 @@ POOR_SHARE, POOR_MULTIPLE = 0.05, 4.0
 
 
 class UnidentifiableWarning(UserWarning):
-    """A fit cannot vouch for some offsets or states; the message says which, and why."""
+    """A fit cannot vouch for some offsets or states; the message says which, and why.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> state = np.random.default_rng(0).normal(size=(32, 1))
+    >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
+    >>> sensors = clocks.sample(sensors, state, [0.0, 0.4], periodic=True)
+    >>> with warnings.catch_warnings(action="ignore", category=clocks.UnidentifiableWarning):
+    ...     fit = clocks.variable_projection(sensors, window=None)
+    >>> fit.offsets.tolist()
+    [0.0, nan]
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class ClockFit:
     """The state and the offsets that explain the samples.
 
-    :param state: (T, n), one row for each Nyquist period; NaN where a window hides the frame's
-        edges. Under gossip it is the mean of ``node_states``, (P, T, n).
-    :param offsets: one for each sensor; NaN for the sensors in ``unidentifiable``.
-    :param offset_std: the offsets' standard deviations, from the Fisher information and the size
-        of the residual. They leave out the bias of a window or an early stop.
-    :param state_std: the same for each state; infinite for those in ``undetermined_states``.
-    :param converged: whether the descent stopped by its rule, at a point that explains the samples.
-    :param messages: how many messages the gossip took.
-    :param bad: for each sensor, the mask of the readings that a robust fit rejected.
+    Attributes
+    ----------
+    state : complex ndarray, shape (T, n)
+        A row for each Nyquist period; NaN where a window hides the frame's edges.
+    offsets : ndarray, shape (P,)
+        In Nyquist periods; NaN for the sensors in ``unidentifiable``.
+    offset_std : ndarray, shape (P,)
+        The offsets' standard deviations, from the Fisher information and the size of the residual.
+        They leave out the bias of a window or an early stop.
+    state_std : ndarray, shape (n,)
+        The same for each state, in its unit; infinite for those in ``undetermined_states``.
+    unidentifiable, undetermined_states : tuple of int
+        The sensors whose offsets, and the states, that the samples do not determine.
+    objective : float
+        The weighted sum of squared residuals.
+    iterations : int
+        How many were made.
+    converged : bool
+        Whether the descent stopped by its rule, at a point that explains the samples.
+    node_states : complex ndarray, shape (P, T, n), or None
+        Under gossip, each node's copy of the state; ``state`` is their mean.
+    messages : int
+        How many messages the gossip took.
+    bad : tuple of masks of shape (M,)
+        For each sensor, the readings that a robust fit rejected.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> rng = np.random.default_rng(0)
+    >>> sensors = [clocks.Sensor(rng.normal(size=(3, 2)), sigma=0.001) for _ in range(3)]
+    >>> state = rng.normal(size=(32, 2))
+    >>> sensors = clocks.sample(sensors, state, [0.0, 0.3, -0.2], rng, periodic=True)
+    >>> fit = clocks.variable_projection(sensors, window=None)
+    >>> fit.converged, fit.state.shape, fit.unidentifiable
+    (True, (32, 2), ())
     """
 
     state: Complex

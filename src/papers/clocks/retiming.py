@@ -15,10 +15,30 @@ def retiming_delays(
 ) -> Vector:
     r"""Return the delay :math:`\tau_p = s_p - \hat b_p` to put before each sensor's converter.
 
-    Sensor p then samples at the Nyquist instants :math:`iA_p - s_p`. By default the sensors of
-    each factor are split in order into equal groups, with the whole ``slots`` 1 to :math:`A_p`.
-    The delay must act before sampling: aliased samples cannot be shifted afterwards. Wai and
-    Scaglione, Fig. 5.
+    Sensor p then samples at the Nyquist instants :math:`iA_p - s_p`. The delay must act before
+    sampling: aliased samples cannot be shifted afterwards. Wai and Scaglione, Fig. 5.
+
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sensors. They need no samples.
+    offsets : array_like, shape (P,)
+        The estimated offsets, in Nyquist periods.
+    slots : array_like, shape (P,), optional
+        The whole numbers of Nyquist periods :math:`s_p`. By default the sensors of each factor are
+        split in order into equal groups, with the slots 1 to :math:`A_p`.
+
+    Returns
+    -------
+    ndarray, shape (P,)
+        The delays, in Nyquist periods.
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
+    >>> clocks.retiming_delays(sensors, [0.0, 0.25]).tolist()
+    [1.0, 1.75]
     """
     fleet = Fleet(sensors)
     return _slots(fleet, slots) - fleet.offsets(offsets)
@@ -27,7 +47,31 @@ def retiming_delays(
 def interleaved_fit(sensors: Iterable[Sensor], slots: ArrayLike | None = None) -> Complex:
     """Return the (T, n) state from retimed sensors, by least squares at each instant.
 
-    The last instants are NaN where the samples that would determine them lie beyond the frame.
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P linear sensors, with the samples that they took after retiming.
+    slots : array_like, shape (P,), optional
+        As given to :func:`retiming_delays`.
+
+    Returns
+    -------
+    complex ndarray, shape (T, n)
+        The state. The last instants are NaN where the samples that would determine them lie beyond
+        the frame.
+
+    Raises
+    ------
+    UnobservableError
+        If the sensors of some instant do not determine the state.
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
+    >>> retimed = clocks.sample(sensors, [[1.0], [2.0], [3.0], [4.0]], offsets=[1, 2])
+    >>> clocks.interleaved_fit(retimed).real.round(6).ravel().tolist()
+    [1.0, 2.0, nan, nan]
     """
     fleet = Fleet(sensors)
     samples, slots = fleet.samples(), _slots(fleet, slots)

@@ -27,9 +27,33 @@ def sample(
 
     .. math:: \zeta[i] = e^{-jcb} \sum_t h(x[t])\,\mathrm{sinc}(iA - b - t) + v[i]
 
-    ``state`` has one row for each Nyquist period, and is zero outside the frame unless it is
-    ``periodic``. The noise is circular Gaussian, from the generator or seed ``rng``; without one
-    there is none. Wai and Scaglione, section VI.
+    Wai and Scaglione, section VI.
+
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sensors. They need no samples.
+    state : array_like, shape (T, n)
+        A row for each Nyquist period. T is a multiple of every sensor's factor.
+    offsets : array_like, shape (P,)
+        The clocks' offsets, in Nyquist periods.
+    rng : numpy.random.Generator or int, optional
+        The source or seed of circular Gaussian noise. Without it there is no noise.
+    periodic : bool
+        Whether the state repeats with the frame. Otherwise it is zero outside.
+
+    Returns
+    -------
+    list of Sensor
+        Copies of the sensors, with complex ``samples`` of shape (T / factor, M).
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> slow = clocks.Sensor([[1.0]], factor=2)
+    >>> (slow,) = clocks.sample([slow], [[1.0], [2.0], [3.0], [4.0]], [0.0])
+    >>> slow.samples.real.round(6).tolist()
+    [[1.0], [3.0]]
     """
     states = checked_state("state", state)
     fleet = Fleet(sensors, states)

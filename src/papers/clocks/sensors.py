@@ -22,14 +22,29 @@ class Sensor:
     Time counts in Nyquist periods of the state :math:`x`, and :math:`b` is the unknown offset.
     Wai and Scaglione, eqs. (4), (34) and (42).
 
-    :param model: an (M, n) matrix, or a function from n complex states to M readings.
-    :param samples: the readings :math:`\zeta`, one row of M for each instant.
-    :param factor: :math:`A`, the number of Nyquist periods between two samples.
-    :param sigma: standard deviation of the complex noise, one for all readings or one for each.
-        If it is not known, readings weigh equally, and simulations and bounds take it as 1.
-    :param offset_range: what is known of :math:`b`. Equal ends mark a trusted clock; where no
+    Parameters
+    ----------
+    model : array_like of shape (M, n), or callable
+        A matrix, or a function from n complex states to M readings.
+    samples : array_like, shape (instants, M), optional
+        The readings :math:`\zeta`, in the unit that ``model`` gives them.
+    factor : int
+        :math:`A`, the number of Nyquist periods between two samples.
+    sigma : float or array_like of shape (M,), optional
+        The standard deviation of the complex noise, in the readings' unit. If it is not known,
+        readings weigh equally, and simulations and bounds take it as 1.
+    offset_range : (float, float)
+        What is known of :math:`b`, in Nyquist periods. Equal ends mark a trusted clock; where no
         clock is trusted, the first sensor's defines the time.
-    :param carrier: :math:`c`, in radians per unit of time, if the readings are phasors.
+    carrier : float
+        :math:`c`, in radians per Nyquist period, if the readings are phasors.
+
+    Examples
+    --------
+    >>> from papers import clocks
+    >>> trusted = clocks.Sensor([[1.0, 0.0]], [[0.5], [0.7]], factor=2, offset_range=(0, 0))
+    >>> trusted.samples.shape
+    (2, 1)
     """
 
     model: ArrayLike | Callable[[Complex], ArrayLike] | Response

@@ -25,17 +25,50 @@ def static_fit(
     tolerance: float = 1e-9,
     max_iterations: int = 5000,
 ) -> ClockFit:
-    r"""Fit snapshots of phasors and each site's clock offset, by AO or by G-AO with ``gossip``.
+    r"""Fit snapshots of phasors and each site's clock offset, by alternating optimisation.
 
     .. math:: \min_{x,\,b}\ \sum_p \big\|\zeta_p - e^{-jc_pb_p} H_p x\big\|^2
 
-    Every sensor needs a matrix, a ``carrier`` and one row of samples for each snapshot. An offset
-    shows only modulo the carrier's period, so the one nearest the middle of its range is returned.
-    Wai and Scaglione, eq. (45).
+    An offset shows only modulo the carrier's period, so the one nearest the middle of its range is
+    returned. Wai and Scaglione, eq. (45).
 
-    :param taylor: replace the exponential by :math:`1 - jc_pb_p`, as the paper's rival does.
-    :param start: the first guess of the offsets. The default is zero for ``taylor`` and
-        ``gossip``, and otherwise the solution of a linear relaxation, good for any offset.
+    Parameters
+    ----------
+    sensors : iterable of Sensor
+        The P sites, each with a matrix, a ``carrier`` and samples of shape (T, M), a row for each
+        snapshot.
+    gossip : Gossip, optional
+        How the sensors exchange messages. Without it, one centre has all the data.
+    taylor : bool
+        Replace the exponential by :math:`1 - jc_pb_p`, as the paper's rival does.
+    start : array_like, shape (P,), optional
+        The first guess of the offsets, in the carrier's unit of time. The default is zero for
+        ``taylor`` and ``gossip``, and otherwise the solution of a linear relaxation, good for any
+        offset.
+    tolerance : float
+        The relative change of the objective at which to stop; 0 runs a fixed number of iterations.
+    max_iterations : int
+        Give up after so many, with ``converged`` false.
+
+    Returns
+    -------
+    ClockFit
+        The state (T, n) and the offsets (P,), with their standard deviations.
+
+    Raises
+    ------
+    UnobservableError
+        If even known offsets would not determine the state.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> sites = [clocks.Sensor(np.ones((3, 1)), sigma=0.001, carrier=1.0) for _ in range(3)]
+    >>> sites = clocks.sample(sites, [[1.0]], [0.0, 0.3, -0.2], rng=0, periodic=True)
+    >>> fit = clocks.static_fit(sites)
+    >>> fit.offsets.round(2).tolist()
+    [0.0, 0.3, -0.2]
     """
     stopping, fleet = Stopping(tolerance, max_iterations), Fleet(sensors)
     gossip, frame = checked_gossip(gossip, fleet.size), Frame(fleet, static=True)

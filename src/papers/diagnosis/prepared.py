@@ -24,17 +24,52 @@ def estimate(
 ) -> Estimate:
     """Estimate the state of the pandapower network ``net``, and flag the bad readings.
 
-    ``measurements`` has the columns, units and signs of ``net.measurement``, which is the default.
-    ``element`` and ``side`` may hold names, a ``std_dev`` of 0 makes a reading exact, and an
-    optional ``time`` column divides the rows into snapshots. ``net`` is left as it is, and needs
-    no solved power flow.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is left as it is, and needs no solved power flow.
+    measurements : DataFrame, optional
+        One reading in each row, with the columns, units (pu, degrees, MW, MVAr, kA) and signs of
+        ``net.measurement``, which is the default. ``element`` and ``side`` may hold names, a
+        ``std_dev`` of 0 makes a reading exact, and an optional ``time`` column divides the rows
+        into snapshots.
+    method : str
+        The name of a method; the manual's page on estimating lists them, and so does
+        ``papers estimate --help``.
+    zero_injection : {"auto", "all", "none"} or list of buses
+        Where the injection is exactly zero: at these buses, by index or name, at ``"all"`` buses
+        with no load or source, or at ``"none"``. With ``"auto"``, such buses count only where the
+        readings alone do not determine the state, and a warning names them.
+    alpha : float
+        The false-alarm rate of the tests, between 0 and 1.
 
-    ``method`` is ``robust``, ``wls``, ``lnr``, ``lav``, ``mixed``, ``lnet`` or ``row-sparse``.
-    ``alpha`` is the false-alarm rate of the tests. See :func:`prepare` for ``zero_injection``.
+    Returns
+    -------
+    Estimate
+        The state and a verdict on each reading. Lack of convergence raises nothing: see its
+        ``converged``.
 
-    Raises :class:`InputError`, naming row and column, for a reading that makes no sense, and
-    :class:`UnobservableError` if the readings do not determine every energised bus. A reading that
-    is left out causes a warning. Lack of convergence raises nothing: see ``result.converged``.
+    Raises
+    ------
+    InputError
+        For a reading that makes no sense; the message names its row and column.
+    UnobservableError
+        If the readings do not determine every energised bus.
+
+    Warns
+    -----
+    InputWarning
+        For a reading that is left out.
+
+    Examples
+    --------
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> readings = papers.simulate_readings(net)
+    >>> readings.loc[readings["name"] == "P bus 4", "value"] += 50  # MW
+    >>> result = papers.estimate(net, readings)
+    >>> result.converged, result.measurements.query("bad")["name"].tolist()
+    (True, ['P bus 4'])
     """
     chosen = method_named(method)
     return _warned(prepare(net, zero_injection)._estimate(measurements, chosen, alpha))
@@ -43,15 +78,49 @@ def estimate(
 def prepare(net: Any, zero_injection: ZeroInjection = "auto") -> "PreparedNetwork":
     """Convert ``net`` once, to estimate many snapshots; later changes of ``net`` do not reach it.
 
-    ``zero_injection`` says where the injection is exactly zero: at a list of buses, at ``"all"``
-    buses with no load or source, or at ``"none"``. With ``"auto"``, such buses count only where the
-    readings alone do not determine the state, and a warning names them.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is left as it is, and needs no solved power flow.
+    zero_injection : {"auto", "all", "none"} or list of buses
+        Where the injection is exactly zero: at these buses, by index or name, at ``"all"`` buses
+        with no load or source, or at ``"none"``. With ``"auto"``, such buses count only where the
+        readings alone do not determine the state, and a warning names them.
+
+    Returns
+    -------
+    PreparedNetwork
+        Its ``estimate`` takes the readings.
+
+    Examples
+    --------
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> grid = papers.prepare(net)
+    >>> [grid.estimate(papers.simulate_readings(net, seed=seed)).converged for seed in (1, 2)]
+    [True, True]
     """
     return PreparedNetwork(net, zero_injection)
 
 
 class PreparedNetwork:
-    """A network converted by :func:`prepare`."""
+    """A network converted by :func:`prepare`.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is left as it is, and needs no solved power flow.
+    zero_injection : {"auto", "all", "none"} or list of buses
+        As in :func:`prepare`.
+
+    Examples
+    --------
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> result = papers.prepare(net).estimate(papers.simulate_readings(net), method="wls")
+    >>> len(result.buses)
+    9
+    """
 
     def __init__(self, net: Any, zero_injection: ZeroInjection) -> None:
         self._converted = convert(net, zero_injection)
@@ -61,7 +130,22 @@ class PreparedNetwork:
     def estimate(
         self, measurements: pd.DataFrame | None = None, method: str = "robust", alpha: float = 0.05
     ) -> Estimate:
-        """Do what :func:`papers.estimate` does."""
+        """Do what :func:`papers.estimate` does.
+
+        Parameters
+        ----------
+        measurements : DataFrame, optional
+            The readings, as there. The default is ``net.measurement`` as it was when prepared.
+        method : str
+            The name of a method.
+        alpha : float
+            The false-alarm rate of the tests, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            The state and a verdict on each reading.
+        """
         return _warned(self._estimate(measurements, method_named(method), alpha))
 
     def _estimate(

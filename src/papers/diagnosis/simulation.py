@@ -28,14 +28,40 @@ def simulate_readings(
 ) -> pd.DataFrame:
     """Return readings of v, p and q at every bus, and of p and q at every end of every branch.
 
-    The power flow is solved on a copy of ``net``. The table has the columns of
-    ``net.measurement``, and ``true_value`` and ``gross_error`` to check a result against.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. The power flow is solved on a copy.
+    seed : int
+        Fixes the noise and the errors.
+    bad : int or float
+        The number of bad meters, or their share if it is below 1.
+    error_size : (float, float)
+        The least and the largest gross error, in standard deviations. Its sign is random.
+    snapshots : int
+        More than one adds a ``time`` column. The snapshots share the state and the bad meters, and
+        differ in noise and error size.
+    sigma_voltage : float
+        The deviation of a voltage, in pu.
+    sigma_power : float, optional
+        That of a power, in MW and MVAr. The default is 1% of the meter's apparent power, or of the
+        network's median if that is more.
+    noise : bool
+        False leaves the noise out, but not the gross errors.
 
-    ``bad`` is the number of bad meters, or their share if it is below 1. Their errors have either
-    sign, and a size within ``error_size`` standard deviations. ``sigma_voltage`` is in pu.
-    ``sigma_power``, in MW and MVAr, is by default 1% of the meter's apparent power, or of the
-    network's median if that is more. Several ``snapshots`` add a ``time`` column; they share the
-    state and the bad meters, and differ in noise and error size.
+    Returns
+    -------
+    DataFrame
+        A row for each reading, with the columns of ``net.measurement``, and ``true_value`` and
+        ``gross_error`` to check a result against.
+
+    Examples
+    --------
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> readings = papers.simulate_readings(net, bad=2)
+    >>> len(readings), len(readings.query("gross_error != 0"))
+    (63, 2)
     """
     _check(seed, bad, error_size, snapshots, sigma_voltage, sigma_power)
     topology, solved = from_pandapower(net), deepcopy(net)

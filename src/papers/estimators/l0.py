@@ -46,14 +46,45 @@ def l0_decode(
 ) -> Decoding:
     r"""Solve :math:`\min_x \|y - h(x)\|_0` by trying every set of wrong readings, small sets first.
 
-    ``model`` is an m x n matrix, a function h(x) or a model. A reading counts as explained within
-    ``tol``, in the units of ``y``. For a matrix the search is exact. A nonlinear h needs ``x0``,
-    one first guess or one per row, and only states that least squares reaches from there are seen.
+    For a matrix the search is exact. For a nonlinear h, only the states that least squares reaches
+    from ``x0`` are seen. Xu, Wang and Tang (2011, nonlinear measurements), Theorem 5.1.
 
-    ``max_errors`` defaults to (m - n) // 2, the most that any readings can correct. The work is
-    exponential in it: more than 20,000 fits (sets times guesses) are refused before any is made.
-    :class:`InputError` is also raised if no state explains enough readings.
-    Xu, Wang and Tang (2011, nonlinear measurements), Theorem 5.1.
+    Parameters
+    ----------
+    model : array_like of shape (m, n), callable or Model
+        The map from n states to m readings.
+    y : array_like, shape (m,)
+        The readings, each in the unit that ``model`` gives it.
+    x0 : array_like, shape (n,) or (guesses, n), optional
+        One first guess, or one in each row. A matrix needs none.
+    jacobian : callable, optional
+        The (m, n) derivative of a plain function. Without it, the function is differentiated
+        numerically.
+    max_errors : int, optional
+        The most readings to blame. The default, (m - n) // 2, is the most that any readings can
+        correct. The work is exponential in it.
+    tol : float
+        A reading counts as explained within this much, in the units of ``y``.
+
+    Returns
+    -------
+    Decoding
+        The state ``x`` (n,), the positions ``support`` of the readings that it contradicts, their
+        ``errors`` (m,), the ``rivals`` (k, n) that contradict as few, and whether it is ``unique``.
+
+    Raises
+    ------
+    InputError
+        If no state explains enough readings, or the search would take more than 20,000 fits (sets
+        times guesses); that is refused before any is made.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> found = papers.l0_decode(np.ones((5, 1)), [1.0, 1.0, -4.0, 1.0, 9.0])
+    >>> found.x.round(3).tolist(), found.support, found.unique
+    ([1.0], (2, 4), True)
     """
     model, starts = _model_and_starts(model, jacobian, x0)
     y = checked_problem(model, y, 1.0, starts[0])[0]

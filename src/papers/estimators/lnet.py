@@ -39,17 +39,57 @@ def lnet(
     ``threshold``, set :math:`y_i \leftarrow y_i - CNE_i\, s_i` and fit again. The estimate is WLS
     on the corrected readings with the meters' own ``sigma`` (Bretas and Bretas, Sections III, V).
 
-    ``y`` and ``sigma`` have shape (m,), ``x0`` (n,). ``bad`` marks the corrected readings, which
-    are never exact or critical ones. ``residual`` refers to the readings as given, and
-    ``objective`` sums over those not corrected.
+    Parameters
+    ----------
+    model : Model
+        The map from n states to m readings.
+    y : array_like, shape (m,)
+        The readings, each in the unit that ``model`` gives it.
+    sigma : float or array_like, shape (m,)
+        The noise's standard deviation, in the units of ``y``. 0 makes a reading exact, and ``inf``
+        leaves it out.
+    x0 : array_like, shape (n,)
+        The first guess, in the units of the state.
+    share : float
+        The deviation assumed in the search, as a share of the reading. 0 leaves the meters' own
+        weights.
+    floor : float, optional
+        The least such deviation, in the units of ``y``. The default, each meter's ``sigma``, is a
+        safeguard: the paper ignores the meters' quality here, and then takes the noise of a small
+        reading for a gross error.
+    alpha : float or None
+        The level of the chi-square test; None leaves detection to ``threshold`` alone.
+    threshold : float
+        The largest :math:`|CME^N|` that passes, in standard deviations.
+    composed_fit : bool
+        Test the residuals that minimise eq. (18), not those of WLS.
+    printed_cne : bool
+        Correct by eq. (20) as printed, which overshoots.
+    max_corrections : int, optional
+        Give up, with ``converged`` false, after so many (default m).
 
-    :param floor: the least deviation, in the readings' unit. The default, each meter's ``sigma``,
-        is a safeguard: the paper ignores the meters' quality here, and then takes the noise of
-        a small reading for a gross error. ``share=0`` leaves the meters' own weights.
-    :param alpha: level of the chi-square test; None leaves detection to ``threshold`` alone.
-    :param composed_fit: test the residuals that minimise eq. (18), not those of WLS.
-    :param printed_cne: correct by eq. (20) as printed, which overshoots.
-    :param max_corrections: give up, with ``converged`` false, after so many (default m).
+    Returns
+    -------
+    Fit
+        ``bad`` marks the corrected readings, which are never exact or critical ones. ``residual``
+        refers to the readings as given, and ``objective`` sums over those not corrected.
+
+    Raises
+    ------
+    UnobservableError
+        If the readings do not determine the state at ``x0``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> t = np.linspace(0, 2, 12)
+    >>> model = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * t))
+    >>> y = model.h([2.0, 0.7])
+    >>> y[3] += 1
+    >>> fit = papers.lnet(model, y, sigma=0.01, x0=[1.0, 1.0])
+    >>> fit.x.round(1).tolist(), np.flatnonzero(fit.bad).tolist()
+    ([2.0, 0.7], [3])
     """
     y, sigma, x = checked_problem(model, y, sigma, x0)
     _check_options(alpha, threshold, max_corrections)

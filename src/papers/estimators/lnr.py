@@ -33,14 +33,52 @@ def lnr(
 ) -> Fit:
     r"""Remove one reading at a time, for as long as :math:`J(\hat x)` fails its chi-square test.
 
-    The reading removed has the largest :math:`|r^N_i| = |r_i| / (\sigma_i \sqrt{1 - K_{ii}})`,
-    or with ``normalized=False`` the largest :math:`|r_i| / \sigma_i`. The loop also ends when that
-    is no more than ``threshold``. ``alpha`` is the test's false-alarm rate. Critical readings and
-    exact constraints are never removed, and of tied readings the first goes. ``y`` and ``sigma``
-    have m entries and ``x0`` has n.
+    The reading removed has the largest normalized residual
+    :math:`|r^N_i| = |r_i| / (\sigma_i \sqrt{1 - K_{ii}})`. Critical readings and exact constraints
+    are never removed, and of tied readings the first goes.
 
     While the state barely moves, a removal is a rank-one update of the last fit. The decision to
     stop always rests on a full fit.
+
+    Parameters
+    ----------
+    model : Model
+        The map from n states to m readings.
+    y : array_like, shape (m,)
+        The readings, each in the unit that ``model`` gives it.
+    sigma : float or array_like, shape (m,)
+        The noise's standard deviation, in the units of ``y``. 0 makes a reading exact, and ``inf``
+        leaves it out.
+    x0 : array_like, shape (n,)
+        The first guess, in the units of the state.
+    alpha : float
+        The false-alarm rate of the chi-square test.
+    threshold : float
+        Stop also when the largest residual is no more than this, in standard deviations.
+    normalized : bool
+        False ranks the readings by :math:`|r_i| / \sigma_i`.
+
+    Returns
+    -------
+    Fit
+        Least squares on the readings kept; ``bad`` marks the others.
+
+    Raises
+    ------
+    UnobservableError
+        If the readings do not determine the state at ``x0``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> t = np.linspace(0, 2, 12)
+    >>> model = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * t))
+    >>> y = model.h([2.0, 0.7])
+    >>> y[3] += 1
+    >>> fit = papers.lnr(model, y, sigma=0.01, x0=[1.0, 1.0])
+    >>> fit.x.round(3).tolist(), np.flatnonzero(fit.bad).tolist()
+    ([2.0, 0.7], [3])
     """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:

@@ -46,13 +46,42 @@ def mixed_norm(
         \qquad \text{or} \qquad
         \min_{x, z} \|y - Hx - z\|_1 \quad \text{with} \quad \|z\|_2 \le \epsilon
 
-    ``H`` is m x n with independent columns and ``y`` has m entries. Give ``lam`` or ``eps`` (in
-    the units of ``y``). Any ``lam <= 1`` gives least squares, and so does an ``eps`` that covers
-    its residual; ``lam >= sqrt(m)`` or ``eps = 0`` gives least absolute value. Where several
-    states are optimal, one of them is returned.
+    Where several states are optimal, one of them is returned. Xu, Wang and Tang, eqs. (II.6) and
+    (II.1).
 
-    ``solver="path"`` is exact and compiled; ``"ecos"`` hands the program to cvxpy.
-    Xu, Wang and Tang, eqs. (II.6) and (II.1).
+    Parameters
+    ----------
+    H : array_like, shape (m, n)
+        The measurement matrix, with independent columns.
+    y : array_like, shape (m,)
+        The readings, all in one unit. Divide rows by their deviations first if those differ.
+    lam : float, optional
+        The weight :math:`\lambda`, a pure number. Up to 1 it gives least squares, and from
+        :math:`\sqrt m` on least absolute value.
+    eps : float, optional
+        In place of ``lam``, the radius :math:`\epsilon`, in the unit of ``y``. 0 gives least
+        absolute value, and one that covers its residual gives least squares.
+    solver : {"path", "ecos"}
+        ``"path"`` is exact and compiled; ``"ecos"`` hands the program to cvxpy.
+
+    Returns
+    -------
+    MixedNormFit
+        The state ``x`` (n,) and the ``objective``; ``noise`` and ``errors`` (m,), which add up to
+        the residual; and the ``dual`` (m,) that proves the optimum.
+
+    Raises
+    ------
+    UnobservableError
+        If the columns of ``H`` are dependent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> fit = papers.mixed_norm(np.ones((5, 1)), [1.0, 1.0, 1.0, 1.0, 9.0], lam=2)
+    >>> fit.x.round(3).tolist(), np.flatnonzero(fit.errors > 1e-9).tolist()
+    ([1.0], [4])
     """
     matrix, y = _checked(H, y)
     level, by_radius = checked_level(lam, eps)
@@ -69,6 +98,35 @@ def mixed_norm_path(
     r"""Return the state of :func:`mixed_norm` for each :math:`\lambda`, one row each, in order.
 
     The solutions lie on one piecewise linear path, so many cost little more than one.
+
+    Parameters
+    ----------
+    H : array_like, shape (m, n)
+        The measurement matrix, with independent columns.
+    y : array_like, shape (m,)
+        The readings, all in one unit. Divide rows by their deviations first if those differ.
+    lams : array_like, shape (k,)
+        The weights, from 0 up and in any order.
+    solver : {"path", "ecos"}
+        ``"path"`` is exact and compiled; ``"ecos"`` hands the program to cvxpy.
+
+    Returns
+    -------
+    ndarray, shape (k, n)
+        The states.
+
+    Raises
+    ------
+    UnobservableError
+        If the columns of ``H`` are dependent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> states = papers.mixed_norm_path(np.ones((5, 1)), [1.0, 1.0, 1.0, 1.0, 9.0], [1, 3])
+    >>> states.round(3).tolist()  # the mean, then the median
+    [[2.6], [1.0]]
     """
     matrix, y = _checked(H, y)
     given = np.asarray(lams, dtype=object) if not isinstance(lams, np.ndarray) else lams

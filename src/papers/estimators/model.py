@@ -13,13 +13,50 @@ from papers.solvers.least_squares import Jacobian
 
 
 class Model(Protocol):
-    """A measurement model :math:`y = h(x)` with n states and m readings."""
+    """A measurement model :math:`y = h(x)` with n states and m readings.
+
+    Any object with these two methods is a model; it need not inherit from this class.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> class Squares:
+    ...     def h(self, x):
+    ...         return np.array([x[0] ** 2, x[0] ** 2])
+    ...     def jacobian(self, x):
+    ...         return np.array([[2 * x[0]], [2 * x[0]]])
+    >>> papers.wls(Squares(), [3.9, 4.1], sigma=0.1, x0=[1.0]).x.round(3).tolist()
+    [2.0]
+    """
 
     def h(self, x: Vector) -> Vector:
-        """Return the m readings that the state ``x`` would give."""
+        """Return the readings that a state would give.
+
+        Parameters
+        ----------
+        x : ndarray, shape (n,)
+            The state, in the model's own units.
+
+        Returns
+        -------
+        ndarray, shape (m,)
+            The readings, without noise.
+        """
 
     def jacobian(self, x: Vector) -> Jacobian:
-        """Return the (m, n) derivative of ``h``: an array, or a CSR array of fixed pattern."""
+        """Return the derivative of ``h`` at a state.
+
+        Parameters
+        ----------
+        x : ndarray, shape (n,)
+            The state, in the model's own units.
+
+        Returns
+        -------
+        ndarray or CSR array, shape (m, n)
+            A CSR array should have the same pattern at every state, so that it is analysed once.
+        """
 
 
 class LinearModel:
@@ -36,10 +73,23 @@ class LinearModel:
 
 
 class FunctionModel:
-    """A model made of your own function ``h``, which maps n states to m readings.
+    """A model made of your own function.
 
-    ``jacobian`` returns the (m, n) derivative, dense or sparse. Without it, central differences
-    cost 2n calls of ``h`` and are good to about ten digits for states of order one or more.
+    Parameters
+    ----------
+    h : callable
+        Maps a state of shape (n,) to real readings of shape (m,), in any units.
+    jacobian : callable, optional
+        Maps a state to the (m, n) derivative, dense or sparse. Without it, central differences cost
+        2n calls of ``h`` and are good to about ten digits for states of order one or more.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> model = papers.FunctionModel(lambda x: [x[0] * x[1], x[0] + x[1]])
+    >>> model.jacobian(np.array([2.0, 3.0])).round(6).tolist()
+    [[3.0, 2.0], [1.0, 1.0]]
     """
 
     def __init__(
@@ -54,12 +104,36 @@ class FunctionModel:
         self._h, self._jacobian = h, jacobian
 
     def h(self, x: Vector) -> Vector:
+        """Return the readings that a state would give.
+
+        Parameters
+        ----------
+        x : ndarray, shape (n,)
+            The state, in the model's own units.
+
+        Returns
+        -------
+        ndarray, shape (m,)
+            The readings, without noise.
+        """
         values = np.asarray(self._h(x))
         if np.iscomplexobj(values):
             raise InputError("h(x) must be real: return real and imaginary parts as two readings")
         return values.astype(float)
 
     def jacobian(self, x: Vector) -> Jacobian:
+        """Return the derivative of ``h`` at a state.
+
+        Parameters
+        ----------
+        x : ndarray, shape (n,)
+            The state, in the model's own units.
+
+        Returns
+        -------
+        ndarray or CSR array, shape (m, n)
+            A CSR array should have the same pattern at every state, so that it is analysed once.
+        """
         H = self._differences(x) if self._jacobian is None else _as_jacobian(self._jacobian(x))
         if H.shape != (shape := (self.h(x).size, len(x))):
             raise InputError(f"jacobian(x) has shape {H.shape}, but h and x call for {shape}")

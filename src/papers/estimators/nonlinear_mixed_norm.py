@@ -47,20 +47,56 @@ def nonlinear_mixed_norm(
         \qquad \text{or} \qquad
         \min_{\Delta x, z} \|r - H \Delta x - z\|_1 \quad \text{with} \quad \|z\|_2 \le \epsilon
 
-    ``model`` is a function from n states to m readings, or an object with ``h`` and ``jacobian``.
-    A function without a ``jacobian`` is differentiated numerically. ``sigma`` is the noise's
-    standard deviation, one for all or one per reading (1 gives the papers' unweighted form; 0 is
-    an exact constraint and ``inf`` leaves a reading out). ``x0`` is the first guess.
+    The minimum is a local one. Xu, Wang and Tang (2011, nonlinear measurements), eqs. (VI.6) and
+    (V.4).
 
-    Give ``lam``, or ``eps`` in units of ``sigma``, or neither: :math:`\lambda = 0.627 \sqrt m`
-    then treats residuals beyond 1.345 of their standard deviations as errors.
+    Parameters
+    ----------
+    model : Model or callable
+        The map from n states to m readings.
+    y : array_like, shape (m,)
+        The readings, each in the unit that ``model`` gives it.
+    sigma : float or array_like, shape (m,)
+        The noise's standard deviation, in the units of ``y``. 0 makes a reading exact, and ``inf``
+        leaves it out. 1 gives the papers' unweighted form.
+    x0 : array_like, shape (n,)
+        The first guess, in the units of the state.
+    lam : float, optional
+        The weight :math:`\lambda`, a pure number. With neither ``lam`` nor ``eps``,
+        :math:`\lambda = 0.627 \sqrt m` treats residuals beyond 1.345 of their standard deviations
+        as errors.
+    eps : float, optional
+        In place of ``lam``, the radius :math:`\epsilon`, in units of ``sigma``.
+    jacobian : callable, optional
+        The (m, n) derivative of a plain function. Without it, the function is differentiated
+        numerically.
+    safeguarded : bool
+        False takes every step in full, as printed, and may cycle or diverge. True adds a line
+        search and a trust region, so that the objective never rises.
+    tol : float
+        Stop when no state moves by more than this, in its own unit.
+    max_iterations : int
+        Give up after so many steps, with ``converged`` false.
+    keep_iterates : bool
+        Whether to fill ``Fit.iterates``.
 
-    ``safeguarded=False`` takes every step in full, as printed, and may cycle or diverge. The
-    default adds a line search and a trust region, so that the objective never rises. Either stops
-    when no state moves by more than ``tol``, and says so in ``fit.converged``; the minimum is a
-    local one. ``keep_iterates`` fills ``fit.iterates``.
-    ``fit.bad`` marks the residuals that are too large for ``sigma``.
-    Xu, Wang and Tang (2011, nonlinear measurements), eqs. (VI.6) and (V.4).
+    Returns
+    -------
+    Fit
+        The state and the program's value. ``bad`` marks the residuals that are too large for
+        ``sigma``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> t = np.linspace(0, 2, 12)
+    >>> model = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * t))
+    >>> y = model.h([2.0, 0.7])
+    >>> y[3] += 1
+    >>> fit = papers.nonlinear_mixed_norm(model, y, sigma=0.01, x0=[1.0, 1.0])
+    >>> fit.x.round(3).tolist(), np.flatnonzero(fit.bad).tolist()
+    ([2.0, 0.7], [3])
     """
     model = as_model(model, jacobian)
     y, deviation, x0 = checked_problem(model, y, sigma, x0)

@@ -33,7 +33,7 @@ OUTLIER_VARIANCE_RATIO = 1e3
 def robust(
     model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, alpha: float = 0.05
 ) -> Fit:
-    r"""Estimate the state and flag the gross errors; shapes and ``sigma`` as in :func:`wls`.
+    r"""Estimate the state and flag the gross errors.
 
     1. **Robust fit.** Gauss-Newton on the Cauchy loss :math:`\sum_i \log(1 + r_i^2 / c^2
        \sigma_i^2)`, with :math:`c` shrinking to 3. A reading's pull fades as its error grows, so
@@ -57,6 +57,43 @@ def robust(
     If another set is at least 1/50 as probable, or fits as well with no more errors, the readings
     in dispute form one of ``Fit.groups``, and ``Fit.extra_variance`` widens the variance of the
     state so that the other answer lies within three standard deviations.
+
+    Parameters
+    ----------
+    model : Model
+        The map from n states to m readings.
+    y : array_like, shape (m,)
+        The readings, each in the unit that ``model`` gives it.
+    sigma : float or array_like, shape (m,)
+        The noise's standard deviation, in the units of ``y``. 0 makes a reading exact, and ``inf``
+        leaves it out.
+    x0 : array_like, shape (n,)
+        The first guess, in the units of the state.
+    alpha : float
+        The most that the share of clean snapshots with an alarm may be.
+
+    Returns
+    -------
+    Fit
+        Least squares without the readings marked ``bad``, with ``groups`` and ``extra_variance``
+        where the data leave a doubt.
+
+    Raises
+    ------
+    UnobservableError
+        If the readings do not determine the state at ``x0``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> t = np.linspace(0, 2, 12)
+    >>> model = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * t))
+    >>> y = model.h([2.0, 0.7])
+    >>> y[3] += 1
+    >>> fit = papers.robust(model, y, sigma=0.01, x0=[1.0, 1.0])
+    >>> fit.x.round(3).tolist(), np.flatnonzero(fit.bad).tolist()
+    ([2.0, 0.7], [3])
     """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:

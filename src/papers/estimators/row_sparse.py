@@ -41,15 +41,53 @@ def row_sparse(
     undetermined; least squares on the others gives the states. Kibria, Kim and Raich, eqs. (7)
     to (11).
 
-    ``y`` is m x L, or m for one snapshot. ``sigma`` is a number, m or m x L, with 0 for an exact
-    constraint and infinity for a missing reading. ``x0`` is n or n x L. ``eps`` defaults to the
-    length that the noise exceeds once in a hundred times; a smaller one finds fainter errors, and
-    accuses more good meters. ``keep_observable=False`` removes every
-    candidate, and ``safeguarded=False`` takes full steps as the paper does. Otherwise a line
-    search shortens them, and no state moves by more than ``max_step`` at a time.
+    Parameters
+    ----------
+    model : Model
+        The map from n states to m readings.
+    y : array_like, shape (m, L) or (m,)
+        The readings, one snapshot in each column, in the units that ``model`` gives them.
+    sigma : float or array_like, shape (m,) or (m, L)
+        The noise's standard deviation, in the units of ``y``. 0 makes a reading exact, and ``inf``
+        leaves it out.
+    x0 : array_like, shape (n,) or (n, L)
+        The first guess, in the units of the state.
+    eps : float, optional
+        The noise budget, in standard deviations. The default is the length that the noise exceeds
+        once in a hundred times; a smaller one finds fainter errors, and accuses more good meters.
+    keep_observable : bool
+        False removes every candidate.
+    safeguarded : bool
+        False takes full steps, as the paper does. True shortens them by a line search.
+    tol : float
+        Stop when no state moves by more than this, in its own unit.
+    max_iterations : int
+        Give up after so many steps, with ``converged`` false.
+    max_step : float
+        If ``safeguarded``, no state moves by more than this at a time, in its own unit.
 
-    In the result, ``x`` has one column a snapshot, and ``residual``, ``bad`` and ``errors`` have
-    the shape of ``y``.
+    Returns
+    -------
+    Fit
+        ``x`` has a column for each snapshot. ``residual``, ``bad`` and the further field
+        ``errors``, which is E in the units of ``y``, have the shape of ``y``.
+
+    Raises
+    ------
+    UnobservableError
+        If the readings do not determine the state at ``x0``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> t = np.linspace(0, 2, 12)
+    >>> model = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * t))
+    >>> y = model.h([2.0, 0.7])
+    >>> y[3] += 1
+    >>> fit = papers.row_sparse(model, np.column_stack([y, y, y]), sigma=0.01, x0=[1.0, 1.0])
+    >>> fit.x.shape, np.flatnonzero(fit.bad.any(axis=1)).tolist()
+    ((2, 3), [3])
     """
     readings, sigmas, starts = _checked_snapshots(model, y, sigma, x0)
     eps = noise_budget(sigmas) if eps is None else eps

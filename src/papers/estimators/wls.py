@@ -27,11 +27,47 @@ def wls(
 ) -> Fit:
     r"""Minimise :math:`J(x) = \sum_i (y_i - h_i(x))^2 / \sigma_i^2`, starting from ``x0``.
 
-    ``y`` has shape (m,), ``x0`` shape (n,), and ``sigma`` is one number or m of them. A reading
-    with :math:`\sigma_i = 0` is met exactly, and one with :math:`\sigma_i = \infty` is left out.
-    ``safeguarded=False`` takes plain Gauss-Newton steps in full. The default adds a line search,
-    and second-order terms where Gauss-Newton crawls.
-    Raises :class:`~papers.UnobservableError` if the readings do not determine the state at ``x0``.
+    Parameters
+    ----------
+    model : Model
+        The map from n states to m readings.
+    y : array_like, shape (m,)
+        The readings, each in the unit that ``model`` gives it.
+    sigma : float or array_like, shape (m,)
+        The noise's standard deviation, in the units of ``y``. 0 makes a reading exact, and ``inf``
+        leaves it out.
+    x0 : array_like, shape (n,)
+        The first guess, in the units of the state.
+    safeguarded : bool
+        False takes plain Gauss-Newton steps in full. True adds a line search, and second-order
+        terms where Gauss-Newton crawls.
+    tol : float
+        Stop when no state moves by more than this, in its own unit.
+    max_iterations : int
+        Give up after so many steps, with ``converged`` false.
+    keep_iterates : bool
+        Whether to fill ``Fit.iterates``.
+
+    Returns
+    -------
+    Fit
+        The state and :math:`J`. No reading is flagged.
+
+    Raises
+    ------
+    UnobservableError
+        If the readings do not determine the state at ``x0``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import papers
+    >>> t = np.linspace(0, 2, 12)
+    >>> model = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * t))
+    >>> y = model.h([2.0, 0.7])
+    >>> fit = papers.wls(model, y, sigma=0.01, x0=[1.0, 1.0])
+    >>> fit.converged, fit.x.round(3).tolist()
+    (True, [2.0, 0.7])
     """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     weights, exact = weights_of(sigma), sigma == 0

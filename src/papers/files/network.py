@@ -23,8 +23,29 @@ _JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteris
 def read_network(source: str | PathLike[str]) -> Any:
     """Return the pandapower network that ``source`` names.
 
-    It is a case that ships with pandapower, such as ``"case14"``; a pandapower ``.json`` or
-    ``.xlsx`` file; or a MATPOWER ``.m`` or ``.mat`` file. Nothing in a file is executed.
+    Nothing in a file is executed.
+
+    Parameters
+    ----------
+    source : str or path
+        A case that ships with pandapower, such as ``"case14"``; a pandapower ``.json`` or ``.xlsx``
+        file; or a MATPOWER ``.m`` or ``.mat`` file.
+
+    Returns
+    -------
+    pandapowerNet
+        A new network.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read; the message says why.
+
+    Examples
+    --------
+    >>> import papers
+    >>> len(papers.read_network("case14").bus)
+    14
     """
     path = Path(source)
     suffix = path.suffix.lower()

@@ -48,11 +48,39 @@ _UNITS = {
 def read_readings(
     path: str | PathLike[str], *, encoding: str | None = None, date_order: DateOrder | None = None
 ) -> pd.DataFrame:
-    """Return the readings in a CSV or xlsx file, for :func:`papers.estimate`.
+    r"""Return the readings in a CSV or xlsx file, for :func:`papers.estimate`.
 
-    The index is each reading's row number in the file, so later messages name that row.
-    ``encoding`` is needed only if a legacy code page is guessed wrongly, and ``date_order``
-    (``"dmy"`` or ``"mdy"``) only if the dates do not show it.
+    Parameters
+    ----------
+    path : str or path
+        The file, with one reading in each row. The manual's page on file formats gives its columns
+        and units.
+    encoding : str, optional
+        Such as ``"cp1250"``; needed only if a legacy code page is guessed wrongly.
+    date_order : {"dmy", "mdy"}, optional
+        Needed only if the dates do not show it.
+
+    Returns
+    -------
+    DataFrame
+        The columns of ``net.measurement``, and ``time`` if the file has one. The index is each
+        reading's row number in the file, so later messages name that row.
+
+    Raises
+    ------
+    InputError
+        For a file that cannot be understood; the message names the row and column.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import papers
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "readings.csv")
+    ...     _ = path.write_text("type;element_type;element;value;sigma\np;bus;4;90,5;0,9\n")
+    ...     readings = papers.read_readings(path)
+    >>> readings["value"].to_dict()
+    {2: 90.5}
     """
     if date_order not in (None, "dmy", "mdy"):
         raise InputError(f"date_order must be 'dmy' or 'mdy', not {date_order!r}")

@@ -24,9 +24,37 @@ class Correction:
 class Claim:
     """One statement of a paper with the evidence on it. Its texts are Markdown.
 
-    ``holds`` is the outcome of ``rule`` for the statement as printed. ``depends_on`` names the
-    settings that must be the paper's for the run to speak about the paper. A ``headline`` claim
-    is among the findings on the book's front page.
+    Attributes
+    ----------
+    id : str
+        Its name within the chapter.
+    where, statement, published : str
+        The place in the paper, what it says in our words, and its value there.
+    measured : Interval
+        What the run found.
+    rule : str
+        How that is judged.
+    holds : bool or None
+        The outcome of ``rule`` for the statement as printed; None if the run cannot tell.
+    depends_on : tuple of str
+        The settings that must be the paper's for the run to speak about the paper.
+    correction : Correction, optional
+        Another reading, and whether the claim holds under it.
+    note : str
+        A remark, shown with the evidence.
+    headline : bool
+        Whether it is among the findings on the book's front page.
+
+    Examples
+    --------
+    >>> from papers.lab.claims import Claim
+    >>> from papers.lab.intervals import Interval
+    >>> gain = Interval(1.4, 0.9, 1.9)
+    >>> Claim(
+    ...     id="gain", where="Fig. 1", statement="It gains", published="above 1", measured=gain,
+    ...     rule="the interval lies above 1", holds=gain.above(1), depends_on=(),
+    ... ).verdict()
+    'inconclusive'
     """
 
     id: str

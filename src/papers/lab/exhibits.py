@@ -30,7 +30,19 @@ MOST_ROWS_SPELLED_OUT = 300
 
 @dataclass(frozen=True)
 class Prose:
-    """Markdown whose numbers and verdicts come from the run."""
+    """A paragraph whose numbers and verdicts come from the run; a cell shows it by ending in it.
+
+    Parameters
+    ----------
+    text : str
+        Markdown. Its common indentation is removed.
+
+    Examples
+    --------
+    >>> from papers.lab import Prose
+    >>> Prose(f"The error is {0.1 + 0.2:.1f} pu.").text
+    'The error is 0.3 pu.'
+    """
 
     text: str
 
@@ -40,10 +52,27 @@ class Prose:
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """A table named ``table1`` after the paper's, or by what it shows.
+    """A table that is never cut short, and is saved as CSV when shown.
 
-    A cell of ``data`` may be an ``Interval``. The caption and column names are Markdown; text in
-    cells is shown as it is, except in the columns listed in ``markdown``.
+    Parameters
+    ----------
+    name : str
+        ``table1`` after the paper's, or what it shows.
+    data : DataFrame
+        A cell may be an ``Interval``. Column names are Markdown.
+    caption : str
+        Markdown.
+    digits : int
+        The significant digits of plain numbers.
+    markdown : tuple of str
+        The columns whose cells are Markdown. Other text is shown as it is.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from papers.lab import Table
+    >>> repr(Table("table1", pd.DataFrame({"error": [0.5]}), "Errors.")).splitlines()[0]
+    '**Table 1.** Errors.'
     """
 
     name: str
@@ -69,7 +98,35 @@ class Table:
 
 @dataclass(frozen=True, repr=False)
 class Figure:
-    """A picture named ``fig3`` after the paper's, or by what it shows, and the numbers in it."""
+    """A picture with the numbers in it, which nbval compares. Both are saved when it is shown.
+
+    Parameters
+    ----------
+    name : str
+        ``fig3`` after the paper's, or what it shows.
+    drawing : matplotlib.figure.Figure
+        The picture.
+    data : DataFrame
+        The numbers drawn, a row for each point.
+    caption : str
+        Markdown.
+    alt : str
+        What the picture shows, for those who cannot see it.
+    digits : int
+        The significant digits to which the numbers are compared.
+
+    Examples
+    --------
+    >>> import matplotlib.figure, pandas as pd
+    >>> from papers.lab import Figure
+    >>> drawing, data = matplotlib.figure.Figure(), pd.DataFrame({"x": [1, 2], "y": [0.5, 0.25]})
+    >>> _ = drawing.subplots().plot(data["x"], data["y"])
+    >>> Figure("decay", drawing, data, "It halves.", "A falling line.")
+    Figure decay: A falling line.
+    x,y
+    1,0.5
+    2,0.25
+    """
 
     name: str
     drawing: "matplotlib.figure.Figure"

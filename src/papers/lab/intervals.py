@@ -103,6 +103,24 @@ def bootstrap(statistic: Callable[..., float], *samples: ArrayLike) -> Interval:
 
 
 def ratio_of_means(top: ArrayLike, bottom: ArrayLike) -> Interval:
+    """Compare two methods on the same draws, by the ratio of their means.
+
+    Parameters
+    ----------
+    top, bottom : array_like, shape (trials, ...)
+        Their results, in one unit. A trial's pair is resampled together.
+
+    Returns
+    -------
+    Interval
+        The ratio, with its 95% bootstrap interval.
+
+    Examples
+    --------
+    >>> from papers.lab.intervals import ratio_of_means
+    >>> ratio_of_means([1, 2, 3, 4, 5], [2, 4, 6, 8, 10]).below(1)
+    True
+    """
     return _ratio_of(np.mean, top, bottom)
 
 

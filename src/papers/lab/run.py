@@ -79,7 +79,30 @@ class Run(Generic[Settings]):
 
 
 def start(settings: type[Settings], notebook: Mapping[str, Any]) -> Run[Settings]:
-    """Check the parameters in a notebook's ``globals()``, and begin a run with them."""
+    """Check the parameters in a notebook's ``globals()``, and begin a run with them.
+
+    Parameters
+    ----------
+    settings : subclass of ChapterSettings
+        The chapter's parameters, with their defaults.
+    notebook : mapping
+        Values by name. Names that are no parameters are passed over, unless papermill set them.
+
+    Returns
+    -------
+    Run
+        It holds the checked ``settings``, runs trials and collects verdicts.
+
+    Examples
+    --------
+    >>> from papers.lab import start
+    >>> from papers.lab.settings import ChapterSettings
+    >>> class Settings(ChapterSettings):
+    ...     chapter = "coins"
+    >>> run = start(Settings, {"seed": 1})
+    >>> run.settings.seed, run.settings.changed()
+    (1, ['seed'])
+    """
     names = [*settings.model_fields, *_injected_names(notebook.get("In", []))]
     return Run(settings.checked({name: notebook[name] for name in names if name in notebook}))
 

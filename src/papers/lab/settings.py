@@ -10,7 +10,26 @@ from papers.errors import InputError, unknown
 
 
 class ChapterSettings(BaseModel):
-    """Base of each chapter's ``Settings``, whose defaults are the paper's values."""
+    """Base of each chapter's ``Settings``, whose defaults are the paper's values.
+
+    A subclass names its ``chapter``, and adds pydantic fields with a description each.
+
+    Parameters
+    ----------
+    seed : int
+        The seed of every random draw.
+    trials : int, optional
+        The trials of every experiment; None gives each its own count.
+
+    Examples
+    --------
+    >>> from papers.lab.settings import ChapterSettings
+    >>> class Settings(ChapterSettings):
+    ...     chapter = "coins"
+    ...     biases: tuple[float, ...] = (0.5,)
+    >>> Settings.checked({"biases": "[0.1, 0.9]"}).biases
+    (0.1, 0.9)
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

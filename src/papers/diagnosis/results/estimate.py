@@ -15,25 +15,49 @@ class Estimate:
 
     If the readings have a ``time`` column, it is the outer index of ``buses`` and ``branches``,
     and :meth:`at` picks one snapshot.
+
+    Attributes
+    ----------
+    method : str
+        The name of the method.
+    buses : DataFrame
+        By the index of ``net.bus``: ``name``, ``vm_pu``, ``va_degree``, ``p_mw`` and ``q_mvar`` as
+        in ``res_bus``, and the standard deviations ``vm_std_pu`` and ``va_std_degree``. A bus that
+        is not energised has NaN.
+    branches : DataFrame
+        Power (MW, MVAr) and current (kA) into both ends of each branch. A transformer's from end is
+        its hv side; a three-winding transformer has one row, with a from end only, for each
+        ``side``.
+    measurements : DataFrame
+        By the index of the readings: their columns; ``estimate``, ``residual`` and
+        ``estimated_error``, in the reading's unit; ``normalized_residual`` (its size) and
+        ``innovation_index``; ``bad``, ``critical`` and ``used``; and ``group`` (k for the members
+        of ``ambiguous[k - 1]``, else 0).
+    snapshots : DataFrame
+        One row a snapshot: convergence, the objective, and the chi-square test of the readings
+        kept.
+    ambiguous : tuple of tuples of row labels
+        Groups of readings that hold a gross error which the data cannot place.
+    warnings : tuple of str
+        What was left out or assumed.
+
+    Examples
+    --------
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> result = papers.estimate(net, papers.simulate_readings(net, snapshots=2))
+    >>> result.times, len(result.buses), len(result.at(1).buses)
+    ([0, 1], 18, 9)
+    >>> result.at(1).summary().splitlines()[0]
+    'robust: converged; 9 buses, 63 readings used'
     """
 
     method: str
     buses: pd.DataFrame
-    """By the index of ``net.bus``: ``name``, ``vm_pu``, ``va_degree``, ``p_mw`` and ``q_mvar`` as
-    in ``res_bus``, and the standard deviations ``vm_std_pu`` and ``va_std_degree``. A bus that is
-    not energised has NaN."""
     branches: pd.DataFrame
-    """Power and current into both ends of each branch. A transformer's from end is its hv side; a
-    three-winding transformer has one row, with a from end only, for each ``side``."""
     measurements: pd.DataFrame
-    """By the index of the readings: their columns, and ``estimate``, ``residual``,
-    ``normalized_residual`` (its size), ``innovation_index``, ``estimated_error``, ``bad``,
-    ``critical``, ``used`` and ``group`` (k for the members of ``ambiguous[k - 1]``, else 0)."""
     snapshots: pd.DataFrame
-    """One row a snapshot: convergence, the objective, and the chi-square test of the readings
-    kept."""
     ambiguous: tuple[tuple[Hashable, ...], ...]
-    """Groups of readings that hold a gross error which the data cannot place."""
     warnings: tuple[str, ...]
 
     @property
@@ -65,7 +89,18 @@ class Estimate:
         return self.snapshots.index.tolist() if self.snapshots.index.name == "time" else []
 
     def at(self, time: Any) -> "Estimate":
-        """Return the result of one snapshot."""
+        """Return the result of one snapshot.
+
+        Parameters
+        ----------
+        time : hashable
+            One of ``times``.
+
+        Returns
+        -------
+        Estimate
+            Its tables have no ``time``.
+        """
         place = self.snapshots.index.get_indexer([time])[0] if self.times else -1
         if place < 0:
             raise InputError(
@@ -85,7 +120,13 @@ class Estimate:
         )
 
     def summary(self) -> str:
-        """Return a few lines of plain text."""
+        """Put the result into words.
+
+        Returns
+        -------
+        str
+            A few lines of plain text.
+        """
         readings, count = self.measurements, len(self.snapshots)
         size = f"{len(self.buses) // count:,} buses, {readings['used'].sum():,} readings used"
         size += f" in {count:,} snapshots" if count > 1 else ""
