@@ -28,7 +28,7 @@ def finite_array(name: str, values: ArrayLike, ndim: int, dtype: type = float) -
     if array.ndim != ndim:
         raise InputError(f"{name} must have {ndim} dimension(s), but its shape is {array.shape}")
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         place = tuple(np.argwhere(~finite)[0].tolist())
         label = f"{name}{list(place)}" if place else name
         raise InputError(f"{label} is {array[place]}, but it must be finite")

@@ -16,6 +16,7 @@ def compiled(kernel: Any = None, /, **options: Any) -> Any:
     """Act as ``numba.njit``, with a disk cache wherever one can be written."""
     if kernel is None:
         return lambda kernel: compiled(kernel, **options)
+    options["no_cfunc_wrapper"] = True  # No kernel is called from C, so that need not be compiled.
     try:
         return njit(cache=True, **options)(kernel)
     except RuntimeError:

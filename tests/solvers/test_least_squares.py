@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse
 
 from papers.solvers.least_squares import factorize
+from papers.solvers.pattern import Pattern
 
 FORMS = st.sampled_from([np.asarray, sparse.csr_array])
 
@@ -82,3 +83,9 @@ def test_constraints_hold_to_rounding_at_any_scale(form):
     for scale in (1e-12, 1, 1e12):
         x = factorize(form(H), scale * weights).solve(r)
         np.testing.assert_allclose(H[:6] @ x, r[:6], atol=1e-11)
+
+
+def test_the_hub_of_a_star_is_eliminated_late_so_that_nothing_fills_in():
+    spokes = np.c_[np.ones(9), np.eye(9)]
+    pattern = Pattern(sparse.csr_array(spokes), np.zeros(9, bool))
+    assert len(pattern.rows) == 10 + 9

@@ -41,8 +41,8 @@ def _call(
 
 
 def _column(fit: Fit, place: int) -> Fit:
-    x, residual, bad = (part[:, place].copy() for part in (fit.x, fit.residual, fit.bad))
-    return replace(fit, x=x, residual=residual, bad=bad)
+    x, residual = fit.x[:, place].copy(), fit.residual[:, place].copy()
+    return replace(fit, x=x, residual=residual, bad=fit.bad[:, place].copy())
 
 
 def _finished(problem: Problem, method: Method, fit: Fit | None) -> Fit:

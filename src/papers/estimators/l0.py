@@ -142,7 +142,7 @@ def _dense_jacobian(model: Model, x: Vector) -> Matrix:
 
 def _fitted(model: Model, y: Vector, kept: Mask, start: Vector) -> Vector:
     if isinstance(model, LinearModel):
-        return np.linalg.lstsq(_dense_jacobian(model, start)[kept], y[kept])[0]
+        return np.linalg.lstsq(_dense_jacobian(model, start)[kept], y[kept])[0].astype(float)
     return optimize.leastsq(
         lambda x: (model.h(x) - y)[kept],
         start,

@@ -1,5 +1,6 @@
 """Separate noise from gross errors in linear readings, by a mix of two norms."""
 
+import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
@@ -85,10 +86,11 @@ def mixed_norm(
     """
     matrix, y = _checked(H, y)
     level, by_radius = checked_level(lam, eps)
-    (x,), (dual,), (noise,) = _solve(matrix, y, np.array([level]), by_radius, solver)
+    states, duals, noises = _solve(matrix, y, np.array([level]), by_radius, solver)
+    x, dual, noise = states[0], duals[0], noises[0]
     errors = y - matrix @ x - noise
     # Above the root of m no noise is left, whatever its price.
-    price = 0.0 if by_radius else min(level, len(y)) * np.hypot.reduce(noise, initial=0.0)
+    price = 0.0 if by_radius else min(level, len(y)) * math.hypot(*noise.tolist())
     return MixedNormFit(x, float(np.abs(errors).sum() + price), noise, errors, dual)
 
 

@@ -116,13 +116,13 @@ class LinearisedFit:
             self.bad[near],
             self.prior,
         )
-        reversals = sets != sets[0]
-        best = np.argmax(costs <= costs.min() + COST_TIE)
-        changes = near[reversals[best]] if costs[best] < -LEAST_GAIN else near[:0]
-        chosen = _simplest_alternatives(sets, costs, squares)
+        present, best = sets[0], np.argmax(costs <= costs.min() + COST_TIE)
+        changes = near[sets[best] != present] if costs[best] < -LEAST_GAIN else near[:0]
+        if not (chosen := _simplest_alternatives(sets, costs, squares)):
+            return LocalSearch(near, changes, -costs[best])
         odds = np.exp(-np.maximum(costs[chosen], -100) / 2)
         alternatives = (
-            Alternative(np.sort(near[reversals[k]]), share)
+            Alternative(np.sort(near[sets[k] != present]), share)
             for k, share in zip(chosen, odds / (1 + odds.sum()), strict=True)
         )
         return LocalSearch(near, changes, -costs[best], tuple(alternatives))
@@ -132,21 +132,26 @@ def _simplest_alternatives(sets: Mask, costs: Vector, squares: Vector) -> list[i
     """Return the plausible sets that clear the suspect and blame another reading.
 
     Row 0 of ``sets`` is the present set, and column 0 the suspect. A set is passed over if a part
-    of its changes does better, or is already chosen.
+    of its changes clears the suspect at less cost, or is already chosen.
     """
-    present, sizes = sets[0], np.count_nonzero(sets, axis=1)
-    reversals = sets != present
-    fits_as_well = (squares < EQUAL_FIT_MARGIN) & (sizes <= sizes[0])
-    clears_suspect = present[0] & reversals[:, 0]
-    candidates = np.flatnonzero(clears_suspect & ((costs < PLAUSIBLE_COST) | fits_as_well))
+    present = sets[0]
+    clearing = np.flatnonzero(present[0] & ~sets[:, 0])
+    sets, costs, squares = sets[clearing], costs[clearing], squares[clearing]
+    blamed, cleared = (sets & ~present).sum(axis=1), (present & ~sets).sum(axis=1)
+    fits_as_well = (squares < EQUAL_FIT_MARGIN) & (blamed <= cleared)
+    candidates = np.flatnonzero((blamed > 0) & ((costs < PLAUSIBLE_COST) | fits_as_well))
+    if not len(candidates):
+        return []
+    candidates = candidates[np.argsort((blamed + cleared)[candidates], kind="stable")]
+    reversals = (sets != present).astype(np.float32)
+    # Entry (k, j) says that set j reverses nothing which candidate k leaves alone.
+    is_part = (1 - reversals[candidates]) @ reversals.T == 0
+    outdone = (is_part & (costs < costs[candidates, None] - COST_TIE)).any(axis=1)
     chosen: list[int] = []
-    for k in sorted(candidates, key=lambda k: np.count_nonzero(reversals[k])):
-        blames_another = (sets[k] & ~present).any()
-        is_part = ~reversals[:, ~reversals[k]].any(axis=1)
-        better_part = is_part & clears_suspect & (costs < costs[k] - COST_TIE)
-        if blames_another and not better_part.any() and not is_part[chosen].any():
-            chosen.append(k)
-    return chosen
+    for candidate, parts in zip(candidates[~outdone], is_part[~outdone], strict=True):
+        if not parts[chosen].any():
+            chosen.append(candidate)
+    return clearing[chosen].tolist()
 
 
 @compiled

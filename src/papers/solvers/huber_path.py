@@ -9,7 +9,15 @@ by rank one. The dual solution is :math:`u = \mathrm{clip}(r / \tau, -1, 1)` and
 import numpy as np
 
 from papers.arrays import Mask, Matrix, Vector
-from papers.solvers.products import combine, dot, product, row_products, vectorised
+from papers.solvers.products import (
+    LONG_STRIP,
+    combine,
+    dot,
+    lower_product,
+    product,
+    transposed,
+    vectorised,
+)
 
 # Residuals this far below the readings are round-off.
 ROUND_OFF = 2e-14
@@ -25,7 +33,7 @@ ONE_PASS, TWO_PASSES = 1e4, 1e12
 
 
 @vectorised
-def _largest(values: Vector) -> float:
+def largest(values: Vector) -> float:
     most = 0.0
     for value in values:
         most = max(most, abs(value))
@@ -33,31 +41,33 @@ def _largest(values: Vector) -> float:
 
 
 @vectorised
-def whitener(rows: Matrix) -> tuple[Matrix, float]:
+def whitener(rows: Matrix, columns: Matrix) -> tuple[Matrix, float]:
     """Return the triangular T that makes ``T @ rows`` orthonormal, and a squared condition number.
 
-    The latter is for rows of unit length, and infinite if Cholesky's factorisation breaks down.
+    ``columns`` is ``rows.T``. The condition number is for rows of unit length, and infinite if
+    Cholesky's factorisation breaks down.
     """
     n = len(rows)
-    lower = row_products(rows, rows, True)
-    inverse = np.zeros((n, n))
+    lower = lower_product(rows, columns)
+    inverse, inverse_columns = np.zeros((n, n)), np.zeros((n, n))
     squares, row = np.empty(n), np.empty(n)
     condition = 0.0
     for j in range(n):
         squares[j] = lower[j, j]
         # One row of the factor from the inverse so far, then one more row of the inverse.
-        pivot = squares[j]
-        for k in range(j):
-            row[k] = dot(inverse[k, : k + 1], lower[j])
-            pivot -= row[k] * row[k]
+        width = min(max(j, LONG_STRIP), n)  # The entries from j on are zero.
+        combine(inverse_columns, lower[j], j, row[:width])
+        pivot = squares[j] - dot(row[:width], row[:width])
         if not pivot > 0:
             return inverse, np.inf
-        combine(inverse, row, j, inverse[j, :j])
+        combine(inverse, row, j, inverse[j, :width])
         inverse[j, j] = -1.0
         factor = -1 / np.sqrt(pivot)
         for k in range(j + 1):
             inverse[j, k] *= factor
             condition += inverse[j, k] ** 2 * squares[k]
+        for k in range(j + 1):
+            inverse_columns[k, j] = inverse[j, k]
     return inverse, condition
 
 
@@ -74,7 +84,7 @@ def _restart(basis: Matrix, y: Vector, signs: Vector, stack: Matrix, origin: Vec
         for j in range(n):
             for i in range(m):
                 inliers[j, i] = rows[j, i] if signs[i] == 0 else 0.0
-        transform, condition = whitener(inliers)
+        transform, condition = whitener(inliers, transposed(inliers))
         rows = product(transform, rows)
         if condition <= ONE_PASS:
             break
@@ -109,10 +119,13 @@ def _next_crossing(
         inward = 1.0 if signs[i] == 0 else -1.0
         speed, room = inward * side * a[i], inward * (1 - side * b[i])
         reach[i] = speed / max(room, 1e-300) if speed > tiny else 0.0
-    first, threshold = 0, 0.0
-    for i in range(len(a)):
-        if reach[i] > threshold * (1 + SIMULTANEOUS):
-            first, threshold = i, reach[i]
+    first, threshold, i = 0, 0.0, 0
+    while i < len(a):
+        # As one loop with an `if`, each comparison would wait for the one before.
+        while i < len(a) and not reach[i] > threshold * (1 + SIMULTANEOUS):
+            i += 1
+        if i < len(a):
+            first, threshold, i = i, reach[i], i + 1
     return first, threshold
 
 
@@ -144,6 +157,8 @@ def _follow(  # noqa: C901 (one loop over one state; splitting it would only pas
     duals, noises = np.zeros((len(levels), m)), np.zeros((len(levels), m))
     # The hat matrix is the sum of gains[j] * outer(stack[j], stack[j]) over the first `depth` rows.
     stack = np.empty((3 * n + 32, m))
+    # Its rows from n on, in terms of the first n: these are shorter, and so quicker to combine.
+    updates = np.empty((len(stack) - n, n))
     gains, weights = np.ones(len(stack)), np.empty(len(stack))
     signs, origin, fit, b = np.zeros(m), np.zeros(m), np.empty(m), np.zeros(m)
     a, reach, centred = np.empty(m), np.empty(m), y
@@ -152,14 +167,14 @@ def _follow(  # noqa: C901 (one loop over one state; splitting it would only pas
             stack[j, i] = basis[j, i]
     _project(stack, n, y, weights, fit)
     depth, outliers, done, fresh = n, 0, 0, False
-    scale, tau = _largest(y), np.inf
+    scale, tau = largest(y), np.inf
     floor = ROUND_OFF * scale
     for _ in range(20 * m + 100):
         for i in range(m):
             a[i] = centred[i] - fit[i]
         row, next_tau = _next_crossing(a, b, signs, 10 * ROUND_OFF * scale, reach)
         interpolating = outliers == m - n and next_tau == 0
-        size = _largest(fit) if interpolating else next_tau
+        size = largest(fit) if interpolating else next_tau
         if depth == len(stack) or (size < SHRINKAGE * scale and not fresh):
             centred = _restart(basis, y, signs, stack, origin)
             for i in range(m):
@@ -167,8 +182,8 @@ def _follow(  # noqa: C901 (one loop over one state; splitting it would only pas
                 a[i] = -signs[i]
             _project(stack, n, reach, weights, fit)
             _project(stack, n, a, weights, b)
-            depth, fresh, scale = n, True, _largest(reach)
-            floor = ROUND_OFF * _largest(origin)
+            depth, fresh, scale = n, True, largest(reach)
+            floor = ROUND_OFF * largest(origin)
             continue
         last = next_tau <= floor
         noise = 0.0 if last else _inlier_squares(a, signs)
@@ -189,10 +204,13 @@ def _follow(  # noqa: C901 (one loop over one state; splitting it would only pas
             done += 1
         if done == len(levels):
             break
-        column = stack[depth]
-        for j in range(depth):
-            weights[j] = gains[j] * stack[j, row]
-        combine(stack, weights, depth, column)
+        column, coordinates = stack[depth], updates[depth - n]
+        for j in range(n, depth):
+            weights[j - n] = gains[j] * stack[j, row]
+        combine(updates, weights, depth - n, coordinates)
+        for j in range(n):
+            coordinates[j] += stack[j, row]
+        combine(stack, coordinates, n, column)
         leaving = signs[row] == 0
         redundancy = 1 - column[row] if leaving else 1 + column[row]
         if redundancy < LEAST_REDUNDANCY:
@@ -222,9 +240,10 @@ def certified_path(
     ``levels`` are rising values of lambda, or falling values of eps if ``by_radius``.
     """
     fitted, duals, noises = _follow(basis, y, levels, by_radius)
-    coordinates = row_products(fitted, basis, False)
-    fitted, imbalance = product(coordinates, basis), row_products(duals, basis, False)
-    proven, largest = np.empty(len(levels), np.bool_), _largest(y)
+    columns = transposed(basis)
+    coordinates = product(fitted, columns)
+    fitted, imbalance = product(coordinates, basis), product(duals, columns)
+    proven, peak = np.empty(len(levels), np.bool_), largest(y)
     for k in range(len(levels)):
         u, z, fit = duals[k], noises[k], fitted[k]
         gap = size = 0.0
@@ -232,7 +251,7 @@ def certified_path(
             error = y[i] - fit[i] - z[i]
             gap += abs(error) - u[i] * error
             size += abs(fit[i])
-        size = 10 * size + min(largest, size / SHRINKAGE)
+        size = 10 * size + min(peak, size / SHRINKAGE)
         z_norm, u_norm = np.sqrt(dot(z, z)), np.sqrt(dot(u, u))
         allowed = CERTIFICATE_TOLERANCE * z_norm + 100 * ROUND_OFF * size
         # The gap is summed from its complementarity terms, which huge errors do not swamp.

@@ -17,7 +17,7 @@ from papers.arrays import Indices, Matrix, Vector
 from papers.compiled import compiled
 from papers.errors import UnobservableError
 from papers.solvers.ldl import dense_factor, dense_solve
-from papers.solvers.products import combine, row_products, vectorised
+from papers.solvers.products import combine, lower_product, transposed, vectorised
 
 
 class Curvature(NamedTuple):
@@ -136,7 +136,7 @@ def _sides(
 @vectorised
 def _mixture(columns: Matrix) -> Vector:
     """Return the shares of the low-rank rows of ``columns`` to add to the last, and then 1."""
-    products, size = row_products(columns, columns, True), len(columns) - 1
+    products, size = lower_product(columns, transposed(columns)), len(columns) - 1
     # The pull of the unclipped meters comes last and has the other sign, so no pivoting is needed.
     system, mixture = np.zeros((size, size)), np.ones((1, size + 1))
     for i in range(size):

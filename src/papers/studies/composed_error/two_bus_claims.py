@@ -9,7 +9,7 @@ from papers.lab.claims import Claim, Correction
 from papers.lab.intervals import exact
 from papers.studies.composed_error.forms import BOTH, LNET_FORMS, Snapshot
 from papers.studies.composed_error.settings import Settings
-from papers.studies.composed_error.two_bus import ErrorParts, parts, metered_system
+from papers.studies.composed_error.two_bus import ErrorParts, metered_system, parts
 
 TESTED_ERROR = 10.0
 # The identities belong to the linearised model, which an error this small does not leave.

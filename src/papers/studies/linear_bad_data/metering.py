@@ -9,14 +9,14 @@ import pandas as pd
 from papers.arrays import Indices, Vector
 from papers.errors import UnobservableError
 from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
+from papers.grid import GridModel, flows, injections, load_case, voltages
+from papers.grid.cases import solved_net
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import exact
 from papers.lab.run import Run
-from papers.grid import GridModel, flows, injections, load_case, voltages
-from papers.grid.cases import solved_net
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 
 # A run whose state is this far off has lost its way; its error counts as this much.
