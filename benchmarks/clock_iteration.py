@@ -1,4 +1,4 @@
-"""One AO iteration at the paper's size, against the per-bin form of eqs. (25) to (27)."""
+"""One step of alternating optimisation, against the per-bin form of eqs. (25) to (27)."""
 
 import runpy
 from pathlib import Path
@@ -14,7 +14,6 @@ from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Frame
 
 SENSORS, READINGS, STATES, CYCLES, BINS = 12, 4, 8, 120, 192
-CALLS = 20
 
 textbook = runpy.run_path(str(Path(__file__).parents[1] / "tests/clocks/textbook.py"))
 rng = np.random.default_rng(0)
@@ -34,13 +33,13 @@ np.testing.assert_allclose([update.objective, *(-2 * update.pull)], [objective, 
 
 calls = [
     lambda: textbook["central_iteration"](sensors, data, offsets),
-    lambda: [centre.update(offsets, LAST_RIDGE) for _ in range(CALLS)],
-    lambda: [nodes.update(offsets, LAST_RIDGE) for _ in range(CALLS)],
+    lambda: centre.update(offsets, LAST_RIDGE),
+    lambda: nodes.update(offsets, LAST_RIDGE),
 ]
-per_bin, central, gossiped = np.divide(in_turns(calls, repeats=10), [1, CALLS, CALLS])
-print(f"per bin {1e3 * per_bin:.0f} ms, AO {1e3 * central:.2f} ms, G-AO {1e3 * gossiped:.2f} ms")
+per_bin, central, gossiped = in_turns(calls, rounds=10)
+print(f"per bin {per_bin}, at one centre {central}, by gossip {gossiped}")
 
 targets = Targets()
-targets.at_least("per-bin iteration / AO iteration", per_bin / central, 50)
-targets.at_least("per-bin iteration / G-AO iteration of all 12 nodes", per_bin / gossiped, 50)
+targets.at_least("speed-up at one centre", per_bin.median / central.median, 50)
+targets.at_least("speed-up of all 12 nodes' gossip", per_bin.median / gossiped.median, 50)
 targets.exit()

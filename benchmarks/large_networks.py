@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 import pandapower.estimation
 import power_grid_model as pgm
-from timing import Targets, cpu_seconds, in_turns
+from timing import Targets, in_a_new_process, in_turns
 
 import papers
 from papers.estimators.methods import METHODS
@@ -115,14 +115,10 @@ def beside_pandapower(targets):
     net.measurement = readings[net.measurement.columns]
     own = partial(papers.estimate, net, method="wls")
     peer = partial(pandapower.estimation.estimate, net)
-    start = time.process_time()
-    peer()
-    first = time.process_time() - start
-    ours, theirs = in_turns([own, peer], repeats=5)
+    ours, theirs = in_turns([own, peer], rounds=5)
     gap = (own().buses.vm_pu - net.res_bus_est.vm_pu).abs().max()
-    print(f"case1354pegase, WLS with conversion: {ours:.3f} s, pandapower {theirs:.2f} s")
-    print(f"  pandapower's first call, which claims its memory: {first:.2f} s")
-    targets.at_least("  speed-up over a repeated call", theirs / ours, 20)
+    print(f"case1354pegase, WLS with conversion: {ours}, pandapower {theirs}")
+    targets.at_least("  speed-up over a repeated call", theirs.median / ours.median, 20)
     targets.at_most("  largest difference in vm_pu", gap, 1e-6)
 
 
@@ -139,19 +135,20 @@ def beside_power_grid_model(targets):
     net = solved_net(LARGEST)
     readings = papers.simulate_readings(net, bad=0.02, sigma_power=1.0)
     calls = [peer, own, spoilt, partial(papers.estimate, net, readings)]
-    theirs, ours, robust, whole = in_turns(calls, repeats=10)
+    theirs, ours, robust, whole = in_turns(calls, rounds=10)
 
     gap = np.abs(peer()["node"]["u_pu"] - model.polar(own().x)[0]).max()
-    print(f"{LARGEST}, WLS: {ours:.3f} s, power-grid-model {theirs:.3f} s, {gap:.1e} pu apart")
-    targets.at_most("  time over power-grid-model's", ours / theirs, 2)
+    print(f"{LARGEST}, WLS: {ours}, power-grid-model {theirs}, {gap:.1e} pu apart")
+    targets.at_most("  time over power-grid-model's", ours.median / theirs.median, 2)
 
-    print(f"{LARGEST}, 2% bad, robust from the prepared arrays: {robust:.2f} s")
-    targets.at_most("  time over power-grid-model's WLS", robust / theirs, 10)
+    print(f"{LARGEST}, 2% bad, robust from the prepared arrays: {robust}")
+    targets.at_most("  time over power-grid-model's WLS", robust.median / theirs.median, 10)
 
     flagged = papers.estimate(net, readings).measurements["bad"]
     found = (flagged & (readings["gross_error"] != 0)).sum()
-    print(f"{LARGEST}, 2% bad, papers.estimate with conversion and tables: {whole:.2f} s")
-    targets.at_most("  time over power-grid-model's WLS", whole / theirs, 10)
+    print(f"{LARGEST}, 2% bad, papers.estimate with conversion and tables: {whole}")
+    print(f"  {in_a_new_process('estimate', net, readings)}")
+    targets.at_most("  time over power-grid-model's WLS", whole.median / theirs.median, 10)
     targets.at_least("  precision", found / flagged.sum(), 0.99)
     targets.at_least("  recall", found / (readings["gross_error"] != 0).sum(), 0.99)
     command, problem = [sys.executable, "-c", PEAK_MEMORY], pickle.dumps((net, readings))
@@ -164,7 +161,7 @@ def growth(targets):
     for name in ("case118", "case1354pegase", "case2869pegase", LARGEST):
         model, y, sigma, _ = planted(name, 0.02)
         run = partial(papers.robust, model, y, sigma, model.flat_start())
-        seconds = cpu_seconds(run, repeats=2)
+        seconds = in_turns([run], rounds=3)[0].median
         tracemalloc.start()
         run()
         figures.append((model.m, seconds, tracemalloc.get_traced_memory()[1] / 1e6))
@@ -178,10 +175,12 @@ def growth(targets):
 def every_method():
     model, y, sigma, wrong = planted(LARGEST, 0.02, constrained=True)
     for name, method in METHODS.items():
-        start = time.process_time()
+        small, *problem, _ = planted("case118", 0.02, constrained=True)
+        method.function(small, *problem, small.flat_start())  # This loads its kernels.
+        start = time.perf_counter()
         fit = method.function(model, y, sigma, model.flat_start())
         print(
-            f"{name}: {time.process_time() - start:.1f} s, converged {fit.converged}, "
+            f"{name}: {time.perf_counter() - start:.1f} s, converged {fit.converged}, "
             f"{(fit.bad & wrong).sum()} of {wrong.sum()} found, {(fit.bad & ~wrong).sum()} false, "
             f"constraints met to {np.abs(fit.residual[sigma == 0]).max():.0e}",
             flush=True,

@@ -1,7 +1,7 @@
-"""CPU time of each method of the comparison, and of pandapower's, on the same readings."""
+"""Time of each method of the comparison, and of pandapower's, on the same readings."""
 
 import numpy as np
-from timing import Targets, cpu_seconds, in_turns
+from timing import Targets, in_turns
 
 from papers.estimators.methods import METHODS
 from papers.studies.comparison.contest import solve
@@ -17,14 +17,14 @@ def milliseconds(network):
     metered = contest_grid(network, "rich")
     draws = [draw(metered, "random", 0.05, np.random.default_rng(seed)) for seed in range(DRAWS)]
     calls = [lambda m=method: [solve(m, metered, d) for d in draws] for method in METHODS]
-    seconds = dict(zip(METHODS, np.divide(in_turns(calls, repeats=10), DRAWS), strict=True))
-    seconds[PEER] = cpu_seconds(lambda: remove_bad_data(metered, draws[0].y[:, 0]), 1)
+    seconds = dict(zip(METHODS, [t.median / DRAWS for t in in_turns(calls, 10)], strict=True))
+    seconds[PEER] = in_turns([lambda: remove_bad_data(metered, draws[0].y[:, 0])], 3)[0].median
     return {method: 1e3 * time for method, time in seconds.items()}
 
 
 def main():
     times = {network: milliseconds(network) for network in NETWORKS}
-    print(f"| CPU ms | {' | '.join(NETWORKS)} |\n|{' --- |' * (len(NETWORKS) + 1)}")
+    print(f"| ms | {' | '.join(NETWORKS)} |\n|{' --- |' * (len(NETWORKS) + 1)}")
     for method in [*METHODS, PEER]:
         print(f"| {method} | {' | '.join(f'{each[method]:.1f}' for each in times.values())} |")
     targets = Targets()

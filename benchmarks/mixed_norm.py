@@ -2,12 +2,11 @@
 
 import cvxpy as cp
 import numpy as np
-from timing import Targets, in_turns
+from timing import Targets, in_a_new_process, in_turns
 
 import papers
 
 LAMS = 0.05 + 0.2 * np.arange(61)
-CALLS = 50
 
 
 def plain_cvxpy(matrix, y, lam):
@@ -24,22 +23,22 @@ def main():
     y = matrix @ x / np.linalg.norm(x) + 0.5 * rng.standard_normal(150)
     y[:12] += 5 * rng.standard_normal(12)
 
-    def times(ours, lams, repeats):
-        """Return our time, and that of the quicker of two ways to state the program for ECOS."""
-        calls = [
-            lambda: [ours() for _ in range(CALLS)],
+    targets = Targets()
+
+    def race(what, ours, lams, rounds, target):
+        """Hold our time against that of the quicker of two ways to state the program for ECOS."""
+        peers = [
             lambda: [plain_cvxpy(matrix, y, lam) for lam in lams],
             lambda: papers.mixed_norm_path(matrix, y, lams, solver="ecos"),
         ]
-        batch, *peers = in_turns(calls, repeats)
-        return batch / CALLS, min(peers)
+        own, *others = in_turns([ours, *peers], rounds)
+        peer = min(others, key=lambda timing: timing.median)
+        print(f"{what}: {own}, against {peer}")
+        targets.at_least("  speed-up", peer.median / own.median, target)
 
-    one = times(lambda: papers.mixed_norm(matrix, y, lam=8.0), [8.0], 20)
-    path = times(lambda: papers.mixed_norm_path(matrix, y, LAMS), LAMS, 5)
-    targets = Targets()
-    for what, (fast, slow), least, aim in (("one solve", one, 50, 200), ("path", path, 1e3, 5e3)):
-        print(f"{what}: {1e3 * fast:.3f} ms against {1e3 * slow:.1f} ms; the aim is {aim:g} times")
-        targets.at_least(f"speed-up of {what}", slow / fast, least)
+    race("one solve", lambda: papers.mixed_norm(matrix, y, lam=8.0), [8.0], 40, 100)
+    race("path", lambda: papers.mixed_norm_path(matrix, y, LAMS), LAMS, 7, 3000)
+    print(f"one solve: {in_a_new_process('mixed_norm', matrix, y, 8.0)}")
     targets.exit()
 
 

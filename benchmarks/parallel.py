@@ -3,19 +3,20 @@
 import os
 import subprocess
 import sys
-import time
 import tracemalloc
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from timing import Targets
+from timing import Targets, seconds_of
 
 import papers
 from papers.lab.monte_carlo import monte_carlo
 
 LONG, SHORT = 60_000, 6_000
 ROUNDS = 3
+# Work in proportion gives 10, which drift moves by 5%. A quadratic cost that is as little as 2.5%
+# of a short run gives over 12.
+MOST_TIME_RATIO = 12
 
 
 def trial(rng: np.random.Generator) -> dict[str, float]:
@@ -29,12 +30,6 @@ def trial(rng: np.random.Generator) -> dict[str, float]:
 def experiment(trials: int, workers: int) -> pd.DataFrame:
     os.environ["PAPERS_JOBS"] = str(workers)
     return monte_carlo("benchmark", trial, trials, seed=0)
-
-
-def wall_seconds(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
 
 
 def peak_and_result_bytes(trials: int) -> tuple[int, int]:
@@ -54,10 +49,10 @@ if __name__ == "__main__":
         lambda: experiment(LONG, workers=2),
         lambda: [experiment(SHORT, workers=1) for _ in range(10)],
     )
-    one, two, ten = np.mean([[wall_seconds(run) for run in runs] for _ in range(ROUNDS)], axis=0)
+    one, two, ten = np.median([[seconds_of(run) for run in runs] for _ in range(ROUNDS)], axis=0)
     print(f"{LONG:,} trials: {one:.1f} s on one worker, {two:.1f} s on two, which start once")
     targets.at_least("two workers against one, speed-up", one / two, 1.7)
-    targets.at_most("ten times the trials, time ratio", one / (ten / 10), 10)
+    targets.at_most("ten times the trials, time ratio", one / (ten / 10), MOST_TIME_RATIO)
 
     (small, kept_small), (large, kept_large) = map(peak_and_result_bytes, (SHORT, LONG))
     # Joining the batches holds the results twice for a moment.
@@ -65,6 +60,6 @@ if __name__ == "__main__":
     targets.at_most("ten times the trials, growth of peak memory over that of results", growth, 2)
 
     command = [sys.executable, "-m", "papers", "--help"]
-    starts = [wall_seconds(lambda: subprocess.run(command, capture_output=True)) for _ in range(5)]
-    targets.at_most("papers --help, seconds", min(starts), 0.3)
+    starts = [seconds_of(lambda: subprocess.run(command, capture_output=True)) for _ in range(5)]
+    targets.at_most("papers --help, seconds", np.median(starts), 0.3)
     targets.exit()

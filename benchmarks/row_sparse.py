@@ -1,7 +1,9 @@
 """The row-sparse program on IEEE 14: our Newton solver against ECOS, and its growth with L."""
 
+from functools import partial
+
 import numpy as np
-from timing import Targets, cpu_seconds
+from timing import Targets, duration, in_turns
 
 from papers.estimators.row_sparse import noise_budget
 from papers.solvers.row_huber import solve_row_sparse
@@ -35,22 +37,22 @@ def theirs(problems):
     return [conic_row_sparse(*problem)[1] for problem in problems]
 
 
-def each(solver, problems, repeats):
-    return cpu_seconds(lambda: solver(problems), repeats) / len(problems)
-
-
 def main():
     ten, hundred = programs(10), programs(100)
-    short, long, peer = each(ours, ten, 10), each(ours, hundred, 3), each(theirs, ten, 2)
     # At the flat start most meters are clipped, which is our solver's worst case.
-    flat = each(theirs, ten[::STEPS], 2) / each(ours, ten[::STEPS], 10)
+    flat = ten[::STEPS]
+    runs = [(ours, ten), (theirs, ten), (ours, hundred), (ours, flat), (theirs, flat)]
+    timings = in_turns([partial(*run) for run in runs], rounds=5)
+    short, peer, long, own_flat, peer_flat = (
+        timing.median / len(problems) for timing, (_, problems) in zip(timings, runs, strict=True)
+    )
     pairs = zip(ours(ten), theirs(ten), strict=True)
     gap = max(abs(mine.objective / conic.value - 1) for mine, conic in pairs)
-    print(f"one program at L = 10: {1e3 * short:.2f} ms; at L = 100: {1e3 * long:.1f} ms")
-    print(f"cvxpy with ECOS at L = 10: {1e3 * peer:.0f} ms")
+    print(f"one program at L = 10: {duration(short)}; at L = 100: {duration(long)}")
+    print(f"cvxpy with ECOS at L = 10: {duration(peer)}")
     targets = Targets()
     targets.at_least("speed-up over cvxpy with ECOS at L = 10", peer / short, 30)
-    targets.at_least("the same on the first program alone", flat, 30)
+    targets.at_least("the same on the first program alone", peer_flat / own_flat, 30)
     targets.at_most("relative gap between the objectives", gap, 1e-6)
     targets.at_most("time at L = 100 over time at L = 10", long / short, 15)
     targets.exit()
