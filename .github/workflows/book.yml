@@ -18,14 +18,17 @@ jobs:
     container: python:3.11-bookworm
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - name: Test and build
         run: bash .ci/run
       - name: Check the verdicts under other seeds
         if: github.event_name == 'schedule'
         run: make audit
-      - uses: actions/upload-pages-artifact@v3
+      - name: Test with the lowest versions that the project accepts
+        if: github.event_name == 'schedule'
+        run: make test-lowest
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: book/_build/html
 
@@ -42,4 +45,4 @@ jobs:
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

@@ -2,15 +2,24 @@ import re
 import subprocess
 import sys
 import tomllib
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
 
 import papers
 from papers.publish.addresses import repository
 from papers.resources import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PINS = dict(
+    line.lower().replace("_", "-").split("==")
+    for line in (ROOT / "constraints.txt").read_text().splitlines()
+    if not line.startswith("#")
+)
 
 
 @pytest.mark.parametrize(
@@ -28,13 +37,21 @@ def test_the_citation_names_this_version():
 
 
 def test_every_dependency_has_a_pin_that_it_accepts():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    lines = (ROOT / "constraints.txt").read_text().lower().splitlines()
-    pins = dict(line.replace("_", "-").split("==") for line in lines if not line.startswith("#"))
     for wanted in map(
-        Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]
+        Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]
     ):
-        assert pins[wanted.name.lower()] in wanted.specifier
+        assert PINS[wanted.name.lower()] in wanted.specifier
+
+
+def test_every_pin_installs_on_the_oldest_python_that_the_project_accepts():
+    oldest = PROJECT["requires-python"].removeprefix(">=")
+    pythons = {
+        package.name: SpecifierSet(package.metadata.get("Requires-Python", ""))
+        for package in distributions()
+        if PINS.get(canonicalize_name(package.name)) == package.version
+    }
+    assert len(pythons) > len(PINS) / 2
+    assert [name for name, accepted in pythons.items() if oldest not in accepted] == []
 
 
 def test_addresses_come_from_the_environment_alone(monkeypatch):

@@ -5,6 +5,7 @@ it at a critical reading. So a few counts depend on which kernels the libraries 
 """
 
 import os
+from importlib.metadata import version
 
 from llvmlite.binding import get_host_cpu_features
 
@@ -14,6 +15,8 @@ _COMMON_KERNELS = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "",
 }
+if tuple(map(int, version("numpy").split(".")[:2])) < (2, 4):
+    del _COMMON_KERNELS["NPY_DISABLE_CPU_FEATURES"]  # It knows the features by other names.
 
 
 def pinned_environment() -> dict[str, str]:
