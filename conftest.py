@@ -1,5 +1,6 @@
 """Have nbval compare every cell, under the arithmetic that the references were made with."""
 
+import gc
 import os
 import re
 
@@ -9,6 +10,8 @@ from papers.publish.arithmetic import pinned_environment
 
 # nbval's kernels inherit this, and so round as the book's did.
 os.environ.update(pinned_environment())
+# The libraries make so many objects that the default costs a twentieth of the time.
+gc.set_threshold(50_000)
 
 EXEMPTION = re.compile(r"NBVAL_|PYTEST_VALIDATE_|nbval-|raises-exception")
 

@@ -110,6 +110,8 @@ def test_several_corrections_a_fit_find_what_one_does(monkeypatch):
 
 @pytest.mark.slow
 def test_a_large_network_needs_no_dense_matrix():
+    small, _, y, sigma = snapshot("case118")
+    lnet(small, y, sigma, small.flat_start())  # Compiling the kernels must not count.
     model, _, y, sigma = snapshot("case9241pegase")
     planted = np.random.default_rng(1).random(model.m) < 0.02
     y[planted] += 30 * sigma[planted]

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -22,15 +23,18 @@ def call(*command, **options):
     subprocess.run([str(word) for word in command], check=True, **options)
 
 
+def install(home, *arguments):
+    call(sys.executable, "-m", "pip", "--python", home / "env", "install", "-q", *arguments)
+
+
 @pytest.fixture(scope="module")
 def home():
     """A folder with a new environment that holds the wheel."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         call(sys.executable, "-m", "build", "--wheel", "--outdir", folder / "dist", ROOT)
-        call(sys.executable, "-m", "venv", folder / "env")
-        pins = ROOT / "constraints.txt"
-        call(folder / "env/bin/pip", "install", "-q", "-c", pins, *folder.glob("dist/*.whl"))
+        call(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+        install(folder, "--no-compile", "-c", ROOT / "constraints.txt", *folder.glob("dist/*.whl"))
         yield folder
 
 
@@ -50,10 +54,28 @@ def use(home, work, prefix=(), **options):
     assert json.loads((work / "run/claims.json").read_text())
 
 
-def test_the_wheel_runs_estimates_and_builds_the_book(home):
+def test_the_wheel_estimates_runs_the_released_parameters_and_builds_the_book(home):
     use(home, home / "wheel")
     assert list(home.glob("env/lib/*/site-packages/papers/**/*.nbi")), "no kernel was cached"
-    call(home / "env/bin/papers", "book", "--trials", 2, "--out", "site", cwd=home / "wheel")
+    papers = partial(call, home / "env/bin/papers", cwd=home / "wheel")
+    stored = sorted((ROOT / "tests/release/parameters").glob("*.yaml"))
+    assert stored
+    # The book executes the one that is left out, and reuses the runs that are up to date.
+    for path in (path for path in stored if path.stem != "your_grid"):
+        papers(
+            "run",
+            path.stem,
+            "-f",
+            path,
+            "-p",
+            "trials",
+            1,
+            "--jobs",
+            1,
+            "--out",
+            f"runs/{path.stem}",
+        )
+    papers("book", "--trials", 1, "--runs", "runs", "--out", "site")
     assert (home / "wheel/site/chapters/comparison.html").is_file()
 
 
@@ -69,7 +91,7 @@ def test_a_git_url_installs_the_same_files_and_runs_read_only(home):
     for command in (["init", "-q"], ["add", "."], ["commit", "-q", "-m", "Copy"]):
         call(*git, *command)
     url = f"git+{(home / 'repository').as_uri()}"
-    call(home / "env/bin/pip", "install", "-q", "--no-deps", "--force-reinstall", url)
+    install(home, "--no-deps", "--force-reinstall", url)
     assert installed_files(home) == from_wheel
 
     for cached in home.glob("env/lib/*/site-packages/papers/**/*.nb[ic]"):
@@ -77,7 +99,12 @@ def test_a_git_url_installs_the_same_files_and_runs_read_only(home):
     call("chmod", "-R", "a-w", home / "env")
     prefix = UNPRIVILEGED if os.geteuid() == 0 else ()
     try:
-        use(home, home / "git", prefix, env={"PATH": os.defpath, "HOME": str(home / "env")})
+        use(
+            home,
+            home / "git",
+            prefix,
+            env={"PATH": os.defpath, "HOME": str(home / "env"), "PAPERS_JOBS": "1"},
+        )
     finally:
         call("chmod", "-R", "u+w", home / "env")
     assert not list(home.glob("env/lib/*/site-packages/papers/**/*.nbi"))

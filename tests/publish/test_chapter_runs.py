@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 from papers.files.folders import files_in
 from papers.publish import audit, runs
 from papers.publish.record import read_claims, read_record
-from papers.resources import NOTEBOOKS
+from papers.resources import NOTEBOOKS, ROOT
 
 CHAPTER = "your_grid"
 CHANGES = {"trials": 3, "seed": 5}
@@ -60,6 +61,37 @@ def test_plain_papermill(tmp_path, name, works):
     assert (done.returncode == 0) == works
     outputs = str([c.get("outputs") for c in nbformat.read(tmp_path / "out.ipynb", 4).cells])
     assert ("Of 5 trials" if works else "did you mean") in outputs
+
+
+def nbval_keeping(notebook, work):
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-x", notebook]
+    command += ["-p", "papers.publish.kept_runs", "--keep-runs", work / "kept"]
+    return subprocess.run(command, cwd=work, capture_output=True).returncode
+
+
+@pytest.mark.slow
+def test_the_run_that_nbval_leaves_is_the_books_and_only_if_it_passes(tmp_path):
+    runs.refresh([CHAPTER], tmp_path / "built", {})
+    built, kept = tmp_path / "built" / CHAPTER, tmp_path / "kept" / CHAPTER
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+    reference = nbformat.read(built / f"{CHAPTER}.ipynb", 4)
+    outputs = [output for cell in reference.cells for output in cell.get("outputs", ())]
+    # nbval does not compare pictures, so a stale one must not reach the book.
+    for output in outputs:
+        if "image/png" in output.get("data", {}):
+            output.data["image/png"] = "c3RhbGU="
+    nbformat.write(reference, tmp_path / f"{CHAPTER}.ipynb")
+    assert nbval_keeping(f"{CHAPTER}.ipynb", tmp_path) == 0
+    assert runs.is_current(CHAPTER, kept, {})
+    assert files_in(kept) == files_in(built)
+    for name in set(files_in(built)) - {"run.json"}:
+        assert (kept / name).read_bytes() == (built / name).read_bytes(), name
+
+    shutil.rmtree(kept)
+    outputs[0].data["text/markdown"] += " and more"
+    nbformat.write(reference, tmp_path / f"{CHAPTER}.ipynb")
+    assert nbval_keeping(f"{CHAPTER}.ipynb", tmp_path) == 1
+    assert not kept.exists()
 
 
 def test_the_audit_lists_a_verdict_that_changes(tmp_path):

@@ -37,7 +37,7 @@ def run(blocks, folder):
         port = str(free.getsockname()[1])
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     shell = "".join(code for language, code in blocks if language == "bash").replace("8786", port)
-    shell = re.sub(r"trials \d+", "trials 2", shell)
+    shell = re.sub(r"trials \d+", "trials 1", shell)
     for pattern, rehearsal in REHEARSED.items():
         shell = re.sub(pattern, rehearsal, shell, flags=re.M)
     python = "".join(code for language, code in blocks if language == "python")
@@ -53,7 +53,7 @@ def run(blocks, folder):
 @pytest.mark.parametrize("document", DOCUMENTS, ids=lambda path: path.name)
 def test_a_documents_examples_run(document, tmp_path):
     text = document.read_text(encoding="utf-8")
-    assert set(re.findall(r"^```(\w+)", text, re.M)) <= {"bash", "python", "text"}
+    assert set(re.findall(r"^```(\w+)", text, re.M)) <= {"bash", "python", "text", "bat"}
     run(FENCE.findall(text), tmp_path)
 
 

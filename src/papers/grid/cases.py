@@ -1,8 +1,9 @@
 """The test networks that pandapower ships, each with its solved power flow."""
 
 import warnings
+from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,12 @@ def load_case(name: str) -> Case:
 
 def solved_net(name: str) -> Any:
     """Return a new pandapower network of that name, with its power flow solved."""
+    return deepcopy(_solved_once(name))
+
+
+@lru_cache(maxsize=8)
+def _solved_once(name: str) -> Any:
+    """Reading a case takes pandapower a second, however small it is."""
     import pandapower.networks
 
     with warnings.catch_warnings():

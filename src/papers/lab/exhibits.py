@@ -147,6 +147,7 @@ class Figure:
         self.drawing.savefig(picture, format="png", metadata={"Software": None})
         if path := environment.output_path(f"figures/{self.name}.png"):
             path.write_bytes(picture.getvalue())
+            self.drawing.set_layout_engine(None)  # A layout is slow to find, and this one serves.
             self.drawing.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
         _save_numbers(self.name, self.data)
         alt = " ".join(self.alt.split())

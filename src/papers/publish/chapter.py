@@ -1,6 +1,8 @@
 """Run one chapter into a folder."""
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import nbformat
@@ -18,29 +20,41 @@ def run_chapter(
     settings: ChapterSettings, out: Path, jobs: int | None = None, scheduler: str | None = None
 ) -> None:
     """Execute the chapter that ``settings`` belong to; on failure, leave ``out`` as it was."""
-    chapter, started = settings.chapter, time.perf_counter()
-    source = catalogue.source(chapter)
     parameters = settings.model_dump(mode="json")
+    changes = {name: parameters[name] for name in settings.changed()}
+    with recording(settings, out, jobs, scheduler) as (variables, keep):
+        source = kernel.read_source(catalogue.source(settings.chapter))
+        keep(kernel.execute(source, changes, variables))
+
+
+@contextmanager
+def recording(
+    settings: ChapterSettings, out: Path, jobs: int | None = None, scheduler: str | None = None
+) -> Iterator[tuple[dict[str, str], Callable[[kernel.Notebook], None]]]:
+    """Yield the variables for a run's kernel, and a function that takes the executed notebook.
+
+    The run's files move to ``out`` if the block succeeds.
+    """
+    chapter, started = settings.chapter, time.perf_counter()
     variables = environment.variables(jobs, scheduler)
     if address := variables[environment.SCHEDULER]:
         with cluster.connect(address):  # Fail now, not at the first experiment.
             pass
     with staged(out, outdated=read_record(out).get("files", ())) as folder:
-        digest = fingerprint(source)
-        notebook = kernel.execute(
-            kernel.read_source(source),
-            {name: parameters[name] for name in settings.changed()},
-            variables | {environment.OUT: str(folder)},
-        )
-        nbformat.write(notebook, folder / f"{chapter}.ipynb")
-        page = standalone_page(catalogue.title(chapter), notebook)
-        (folder / f"{chapter}.html").write_text(page, encoding="utf-8")
-        write_record(
-            folder,
-            parameters,
-            chapter=chapter,
-            seed=settings.seed,
-            fingerprint=digest,
-            seconds=round(time.perf_counter() - started, 1),
-            workers=address or variables[environment.JOBS],
-        )
+        digest = fingerprint(catalogue.source(chapter))
+
+        def keep(notebook: kernel.Notebook) -> None:
+            nbformat.write(notebook, folder / f"{chapter}.ipynb")
+            page = standalone_page(catalogue.title(chapter), notebook)
+            (folder / f"{chapter}.html").write_text(page, encoding="utf-8")
+            write_record(
+                folder,
+                settings.model_dump(mode="json"),
+                chapter=chapter,
+                seed=settings.seed,
+                fingerprint=digest,
+                seconds=round(time.perf_counter() - started, 1),
+                workers=address or variables[environment.JOBS],
+            )
+
+        yield variables | {environment.OUT: str(folder)}, keep

@@ -26,6 +26,9 @@ KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python
 _INPUT_ERRORS = ("InputError", "UnobservableError")
 # The matrices are small, and BLAS threads that wait for a busy core slow them manyfold.
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+# A kernel is short-lived, so it may keep the memory that it frees, and collect garbage seldom.
+_KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+_START_UP = "__import__('gc').set_threshold(50_000)"
 
 
 def read_source(path: Path) -> Notebook:
@@ -41,14 +44,23 @@ def execute(
     """Return ``notebook`` executed with ``parameters`` and the environment ``variables``."""
     for name in ("papermill", "asyncio"):  # They would repeat a failure, less clearly.
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    begun: list[str] = []
+
+    def running_cell() -> str:
+        return _name_cell(len(begun), begun[-1]) if begun else "its first cell"
+
     with tempfile.TemporaryDirectory() as scratch:
-        source, result = Path(scratch, "source.ipynb"), Path(scratch, "result.ipynb")
+        source = Path(scratch, "source.ipynb")
         nbformat.write(notebook, source)
-        # An empty profile: the user's IPython start-up files have no say in a result.
-        with _own_kernel({**os.environ, **variables, "IPYTHONDIR": scratch}) as kernel:
+        with _own_kernel(kernel_environment(variables, scratch)) as kernel:
             try:
                 executed = papermill.execute_notebook(
-                    source, result, dict(parameters), progress_bar=False, km=kernel
+                    source,
+                    None,  # With a path, papermill would write the whole notebook at every cell.
+                    dict(parameters),
+                    progress_bar=False,
+                    km=kernel,
+                    on_cell_execute=lambda cell, **_: begun.append(cell.source),
                 )
             except papermill.PapermillExecutionError as error:
                 place = _name_cell(error.exec_count, error.source)
@@ -57,10 +69,21 @@ def execute(
                 trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
                 raise RunError(f"{place} failed: {error.ename}: {error.evalue}\n{trace}") from None
             except DeadKernelError:
-                raise RunError(f"the kernel died in {_running_cell(result)}") from None
+                raise RunError(f"the kernel died in {running_cell()}") from None
             except KeyboardInterrupt:
-                raise RunError(f"interrupted in {_running_cell(result)}") from None
-    return _without_traces(executed)
+                raise RunError(f"interrupted in {running_cell()}") from None
+    return without_traces(executed)
+
+
+def kernel_environment(variables: Mapping[str, str], empty_folder: str) -> dict[str, str]:
+    """Return the whole environment of a chapter's kernel, whose profile goes in the folder."""
+    quiet_tracker = {"PYTHONWARNINGS": "ignore:resource_tracker"}
+    # A profile of our own: the user's IPython start-up files have no say in a result.
+    start_up = Path(empty_folder, "profile_default", "startup")
+    start_up.mkdir(parents=True)
+    (start_up / "garbage.py").write_text(_START_UP, encoding="utf-8")
+    defaults = quiet_tracker | _ONE_THREAD | _KEEP_MEMORY
+    return {**defaults, **os.environ, **variables, "IPYTHONDIR": empty_folder}
 
 
 class _OwnKernel(KernelManager):
@@ -81,8 +104,7 @@ def _own_kernel(variables: dict[str, str]) -> Iterator[KernelManager]:
     kernel = _OwnKernel()
     # A user's own papers.py in the working folder must not shadow the library.
     options = ["--InteractiveShellApp.ignore_cwd=True", "--log-level=ERROR"]
-    quiet_tracker = {"PYTHONWARNINGS": "ignore:resource_tracker"}
-    kernel.start_kernel(env=quiet_tracker | _ONE_THREAD | variables, extra_arguments=options)
+    kernel.start_kernel(env=variables, extra_arguments=options)
     group = getattr(kernel.provisioner, "pgid", None)
     try:
         yield kernel
@@ -102,15 +124,7 @@ def _name_cell(count: int, source: str) -> str:
     return f"cell {count} `{first}{' ...' if rest else ''}`"
 
 
-def _running_cell(saved: Path) -> str:
-    with suppress(OSError, ValueError, AttributeError):
-        cells = [cell for cell in nbformat.read(saved, 4).cells if cell.cell_type == "code"]
-        if begun := [cell for cell in cells if cell.metadata.papermill.start_time]:
-            return _name_cell(len(begun), begun[-1].source)
-    return "its first cell"
-
-
-def _without_traces(notebook: Notebook) -> Notebook:
+def without_traces(notebook: Notebook) -> Notebook:
     """Drop times, paths and random ids, so that equal runs give equal files."""
     notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
     for number, cell in enumerate(notebook.cells):

@@ -4,8 +4,6 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import deepcopy
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,12 +27,10 @@ from papers.studies.comparison.settings import Settings
 PEER, OURS = "pandapower", "robust"
 TRIALS_TIMES_BUSES = 30
 
-_solved = cache(solved_net)
-
 
 def measured_net(grid: ContestGrid, y: Vector) -> Any:
     """Return the pandapower network with ``y`` as its measurements, in its units and signs."""
-    net, meters = deepcopy(_solved(grid.network)), grid.model.meters
+    net, meters = solved_net(grid.network), grid.model.meters
     branches = [("line", index, ("from", "to")) for index in net.line.index]
     branches += [("trafo", index, ("hv", "lv")) for index in net.trafo.index]
     rows = []
