@@ -8,6 +8,7 @@ import pytest
 from papers.estimators.methods import METHODS
 from papers.estimators.model import LinearModel
 from papers.lab import style
+from papers.resources import BOOK
 
 each_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 # Six meters read the first state, and two the second, which therefore only check each other.
@@ -38,6 +39,13 @@ def test_joins_snapshots(method):
     except ValueError:
         shape = None
     assert method.joins_snapshots == (shape == (2, 3))
+
+
+@each_method
+def test_the_manual_says_the_same(method):
+    abilities = method.flags_readings, method.takes_alpha, method.joins_snapshots
+    cells = [f"`{method.name}`", method.label, *("yes" if can else "no" for can in abilities)]
+    assert f"| {' | '.join(cells)} |" in (BOOK / "manual/estimating.md").read_text(encoding="utf-8")
 
 
 def test_a_new_method_can_be_drawn_and_told_from_the_others():

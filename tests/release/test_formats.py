@@ -15,6 +15,7 @@ from papers.lab.claims import VERDICTS, Claim, Correction
 from papers.lab.intervals import exact
 from papers.publish import catalogue
 from papers.publish.estimation import estimate_files
+from papers.resources import BOOK
 
 HERE = Path(__file__).parent
 STORED = sorted(HERE.glob("parameters/*.yaml"))
@@ -40,21 +41,32 @@ def test_a_parameter_keeps_its_choices(chapter):
         assert set(choices) <= set(offered[name].get("items", offered[name])["enum"])
 
 
-@pytest.mark.slow
-@each_stored
-def test_stored_parameters_run(stored, formats, tmp_path):
-    chapter = stored.stem
-    command = ["run", chapter, "-f", stored, "-p", "trials", "2", "--out", tmp_path]
-    subprocess.run([sys.executable, "-m", "papers", *command], check=True)
-
-    record = json.loads((tmp_path / "run.json").read_bytes())
+def assert_released_format(run, chapter, formats):
+    record = json.loads((run / "run.json").read_bytes())
     assert misfits(record, formats["run"]) == []
     assert {f"{chapter}.html", f"{chapter}.ipynb", "parameters.yaml"} <= set(record["files"])
-    wanted = yaml.safe_load(stored.read_bytes()) | {"trials": 2}
-    assert wanted.items() <= yaml.safe_load((tmp_path / "parameters.yaml").read_bytes()).items()
-    claims = json.loads((tmp_path / "claims.json").read_bytes())
+    claims = json.loads((run / "claims.json").read_bytes())
     assert claims
     assert [misfits(claim, formats["claim"]) for claim in claims] == [[]] * len(claims)
+    for name, columns in formats["chapter_tables"][chapter].items():
+        assert set(columns) <= set(pd.read_csv(run / f"tables/{name}.csv")), name
+
+
+@pytest.mark.slow
+def test_stored_parameters_run(formats, tmp_path):
+    """The quickest chapter's; `make test-install` runs those of the others."""
+    stored = HERE / "parameters/your_grid.yaml"
+    command = ["run", "your_grid", "-f", stored, "-p", "trials", "2", "--out", tmp_path]
+    subprocess.run([sys.executable, "-m", "papers", *command], check=True)
+    assert_released_format(tmp_path, "your_grid", formats)
+    wanted = yaml.safe_load(stored.read_bytes()) | {"trials": 2}
+    assert wanted.items() <= yaml.safe_load((tmp_path / "parameters.yaml").read_bytes()).items()
+
+
+@pytest.mark.site
+@each_stored
+def test_the_books_runs_keep_the_format(stored, formats):
+    assert_released_format(BOOK / "chapters" / stored.stem, stored.stem, formats)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +76,12 @@ def test_a_pickled_result_finds_its_class(stored_as):
     module, name = f"papers.{stored_as}".rsplit(".", 1)
     public = getattr(papers.clocks if name == "ClockFit" else papers, name)
     assert pickle.loads(f"c{module}\n{name}\n.".encode()) is public
+
+
+def test_the_manual_lists_every_stored_field(formats):
+    manual = (BOOK / "manual/rerunning.md").read_text(encoding="utf-8")
+    fields = [*formats["claim"], *formats["correction"], *formats["run"]]
+    assert [field for field in fields if f"`{field}`" not in manual] == []
 
 
 def test_the_fields_of_a_claim(formats):
