@@ -74,15 +74,20 @@ def test_the_library_leaves_scipys_blas_alone():
 UNTOUCHED = """
 import os, numpy, scipy.linalg, threadpoolctl
 threadpoolctl.threadpool_limits(2)
-before = threadpoolctl.threadpool_info(), dict(os.environ)
+
+def settings():
+    pools = {pool["filepath"]: pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+    return pools, dict(os.environ)
+
+before = settings()
 import papers
 
 def h(x):
-    assert threadpoolctl.threadpool_info() == before[0]
+    assert settings() == before
     return numpy.repeat(x, 5)
 
 papers.nonlinear_mixed_norm(h, [1, 1, 1, 1, 9], 1, [0])
-assert (threadpoolctl.threadpool_info(), dict(os.environ)) == before
+assert settings() == before
 """
 
 
