@@ -28,7 +28,7 @@ $(READY): pyproject.toml constraints.txt
 book: $(READY) ## execute the chapters that changed, and build book/_build/html
 	$(BIN)/papers book --runs book/chapters --out book/_build/html
 
-test: lint ## lint, types, all tests, and nbval on every notebook
+test: lint ## lint, types, all tests, and nbval on every notebook, whose runs the book reuses
 	$(PYTEST) -m 'not site and not install' --dist loadscope --no-loadscope-reorder \
 		--nbval --nbval-current-env -p papers.publish.kept_runs --keep-runs book/chapters \
 		notebooks/*.ipynb tests
