@@ -45,7 +45,7 @@ lint: $(READY)
 notebooks: $(READY) ## refresh the executed notebooks that nbval compares with
 	$(BIN)/python -m papers.publish.references $(CHAPTERS)
 
-audit: $(READY) ## rerun under three other seeds, and list the verdicts that change
+audit: $(READY) ## rerun under three other seeds, and fail if a main verdict changes
 	$(BIN)/python -m papers.publish.audit $(CHAPTERS)
 
 chromium:

@@ -94,10 +94,14 @@ def test_the_run_that_nbval_leaves_is_the_books_and_only_if_it_passes(tmp_path):
     assert not kept.exists()
 
 
-def test_the_audit_lists_a_verdict_that_changes(tmp_path):
+@pytest.mark.parametrize("role", ["main", "supporting"])
+def test_the_audit_lists_a_verdict_that_changes(role, tmp_path):
     for seed, verdict in enumerate(["reproduced", "inconclusive"]):
         (tmp_path / str(seed) / "toy").mkdir(parents=True)
         claims = [{"id": "firm", "verdict": "corrected"}, {"id": "shaky", "verdict": verdict}]
-        (tmp_path / str(seed) / "toy" / "claims.json").write_text(json.dumps(claims))
-    changes = audit.changed_verdicts("toy", [tmp_path / "0", tmp_path / "1"])
+        text = json.dumps([claim | {"role": role} for claim in claims])
+        (tmp_path / str(seed) / "toy" / "claims.json").write_text(text)
+    folders = [tmp_path / "0", tmp_path / "1"]
+    changes = audit.changed_verdicts("toy", folders, main=role == "main")
     assert changes == ["toy, shaky: reproduced, inconclusive"]
+    assert audit.changed_verdicts("toy", folders, main=role != "main") == []

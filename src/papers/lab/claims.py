@@ -3,21 +3,61 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from papers.lab.intervals import Decision, Interval
 
 Verdict = Literal["reproduced", "corrected", "not_reproduced", "inconclusive"]
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+Role = Literal["main", "supporting", "erratum"]
+ROLES: tuple[Role, ...] = get_args(Role)
+
+
+class Evidence(NamedTuple):
+    """What a rule returns. As a function of the data, one rule serves a claim and its control."""
+
+    measured: Interval
+    holds: Decision
 
 
 @dataclass(frozen=True, kw_only=True)
 class Correction:
-    """Another reading of a claim, and whether the claim holds under it."""
+    """A slip in print mended, and whether the same claim then holds at the same strength."""
 
     reading: str
     holds: Decision
     measured: Interval | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """A claim's rule applied to a case whose answer is known, and is the opposite of the claim's.
+
+    Attributes
+    ----------
+    what : str
+        The case, in Markdown: the method swapped for its baseline, say.
+    holds : bool or None
+        What the rule says of that case.
+    measured : Interval, optional
+        What the rule measured there.
+
+    Examples
+    --------
+    >>> from papers.lab.claims import Control
+    >>> from papers.lab.intervals import Interval
+    >>> gain = Interval(0.7, 0.6, 0.8)
+    >>> Control(what="the baseline in the method's place", holds=gain.above(1), measured=gain).holds
+    False
+    """
+
+    what: str
+    holds: Decision
+    measured: Interval | None = None
+
+    @classmethod
+    def of(cls, what: str, evidence: Evidence) -> "Control":
+        return cls(what=what, holds=evidence.holds, measured=evidence.measured)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,11 +79,16 @@ class Claim:
     depends_on : tuple of str
         The settings that must be the paper's for the run to speak about the paper.
     correction : Correction, optional
-        Another reading, and whether the claim holds under it.
+        A mended slip in print, such as a sign or a constant. A weaker claim belongs in ``note``.
     note : str
-        A remark, shown with the evidence.
+        A remark, shown with the evidence: where the answer turns, or what holds instead.
     headline : bool
         Whether it is among the findings on the book's front page.
+    role : {"main", "supporting", "erratum"}
+        One of the few things that the paper exists to say, a step or a detail, or a slip in print.
+        Only main claims are counted.
+    control : Control, optional
+        The proof that ``rule`` can give the other answer. A main claim must have one.
 
     Examples
     --------
@@ -68,22 +113,37 @@ class Claim:
     correction: Correction | None = None
     note: str = ""
     headline: bool = False
+    role: Role = "supporting"
+    control: Control | None = None
+
+    def __post_init__(self) -> None:
+        if self.role not in ROLES:
+            raise ValueError(f"claim {self.id} has the role {self.role!r}, not one of {ROLES}")
+        if self.role == "main" and self.control is None:
+            raise ValueError(f"claim {self.id} is a main claim, so it needs a control")
+
+    @property
+    def outcome(self) -> Decision:
+        """What the rule says of this run, once a slip in print is mended."""
+        holds = _decision(self.holds)
+        return _decision(self.correction.holds) if holds is False and self.correction else holds
+
+    @property
+    def rule_discriminates(self) -> bool:
+        """False if the control is undecided, or gives the same answer as the claim."""
+        return self.control is None or _decision(self.control.holds) not in (None, self.outcome)
 
     def verdict(self) -> Verdict:
-        if self.holds is None:
+        if self.outcome is None or not self.rule_discriminates:
             return "inconclusive"
         if self.holds:
             return "reproduced"
-        if self.correction is None:
-            return "not_reproduced"
-        if self.correction.holds is None:
-            return "inconclusive"
-        return "corrected" if self.correction.holds else "not_reproduced"
+        return "corrected" if self.outcome else "not_reproduced"
 
     def record(self, changed: Iterable[str] = ()) -> dict[str, Any]:
         """Return the entry of ``claims.json``; ``changed`` lists settings off the paper's."""
         departures = [name for name in changed if name in self.depends_on]
-        correction = self.correction
+        correction, control = self.correction, self.control
         return {
             "id": self.id,
             "where": self.where,
@@ -94,13 +154,12 @@ class Claim:
             "verdict": "inconclusive" if departures else self.verdict(),
             "changed_parameters": departures,
             "correction": correction
-            and {
-                "reading": _one_line(correction.reading),
-                "holds": None if correction.holds is None else bool(correction.holds),
-                **(_measurement(correction.measured) if correction.measured else {}),
-            },
+            and {"reading": _one_line(correction.reading), **_result(correction)},
             "note": _one_line(self.note),
             "headline": self.headline,
+            "role": self.role,
+            "control": control and {"what": _one_line(control.what), **_result(control)},
+            "outcome": self.outcome,
         }
 
 
@@ -118,6 +177,22 @@ def any_of(answers: Iterable[Decision]) -> Decision:
     if any(given):
         return True
     return None if not given or any(answer is None for answer in given) else False
+
+
+def unanimous(answers: Iterable[Decision]) -> Decision:
+    """Return the answer that all give, or None: then a choice that the paper omits decides it."""
+    given = {_decision(answer) for answer in answers}
+    return given.pop() if len(given) == 1 else None
+
+
+def _decision(answer: Decision) -> Decision:
+    """Turn NumPy's booleans into those that JSON and ``is`` know."""
+    return None if answer is None else bool(answer)
+
+
+def _result(case: Correction | Control) -> dict[str, Any]:
+    measured = _measurement(case.measured) if case.measured else {}
+    return {"holds": _decision(case.holds), **measured}
 
 
 def _one_line(text: str) -> str:

@@ -14,6 +14,11 @@ def anchor(label: str) -> str:
     return f'<span id="{label}"></span>'
 
 
+def folded(summary: str, markdown: str) -> str:
+    """Return ``markdown`` hidden behind a line of plain text."""
+    return f"<details>\n<summary>{summary}</summary>\n\n{markdown}\n\n</details>"
+
+
 def literal(text: object) -> str:
     """Return Markdown that shows ``text`` as it is, whatever it holds."""
     return _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", " ".join(str(text).split()))

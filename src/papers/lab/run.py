@@ -43,14 +43,19 @@ class Run(Generic[Settings]):
         return side_by_side(counted, self.settings.seed)
 
     def judge(self, claims: Iterable[Claim]) -> Prose:
-        """Record ``claims``, and show each with its verdict and evidence."""
-        findings = []
+        """Record ``claims``, and show each with its evidence. All but main claims are folded."""
+        records = []
         for claim in claims:
             if strangers := set(claim.depends_on) - set(type(self.settings).model_fields):
                 raise ValueError(f"claim {claim.id} depends on no such setting: {strangers}")
+            if not (claim.rule_discriminates or self.settings.changed()):
+                raise ValueError(
+                    f"claim {claim.id}: its control does not give the opposite answer, "
+                    "so the rule shows nothing"
+                )
             self._claims[claim.id] = claim
-            findings.append(verdicts.finding(self.settings.chapter, self._record(claim)))
-        return Prose("\n\n".join(findings))
+            records.append(self._record(claim))
+        return Prose(verdicts.findings(self.settings.chapter, records))
 
     def verdict(self, claim_id: str) -> str:
         """Return the verdict on a judged claim, for prose that depends on it."""
@@ -61,10 +66,10 @@ class Run(Generic[Settings]):
         records = self._records()
         if path := environment.output_path("claims.json"):
             path.write_text(json.dumps(records, indent=2, allow_nan=False) + "\n")
-        return Prose(verdicts.table(self.settings.chapter, records))
+        return Prose(verdicts.tables(self.settings.chapter, records))
 
     def answer(self, text: str) -> Prose:
-        """Show the chapter's answer with the count of verdicts."""
+        """Show the chapter's answer with the count of its main claims' verdicts."""
         return Prose(f"{cleandoc(text)}\n\n{verdicts.tally(self._records())}")
 
     def _records(self) -> list[dict[str, Any]]:

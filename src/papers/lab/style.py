@@ -10,6 +10,7 @@ from papers.lab.exhibits import flattened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 # The colour-blind-safe palette of Okabe and Ito, with three darker tones.
@@ -89,6 +90,15 @@ def curve(axes: "Axes", data: pd.DataFrame, x: str, y: str, **options: Any) -> N
     if f"{y}_low" in numbers:
         low, high = (np.ma.masked_invalid(numbers[f"{y}_{end}"]) for end in ("low", "high"))
         axes.fill_between(numbers[x], low, high, color=line.get_color(), alpha=0.18, linewidth=0)
+
+
+def plain_log_ticks(axis: "Axis") -> None:
+    """Label a logarithmic axis of a decade or two at 1, 2 and 5, in plain numbers."""
+    from matplotlib import ticker
+
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def legend_below(figure: "Figure", columns: int = 3) -> None:

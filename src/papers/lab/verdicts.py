@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from papers.lab.claims import VERDICTS
-from papers.lab.markdown import anchor, pipe_table
+from papers.lab.markdown import anchor, folded, pipe_table
 
 Record = Mapping[str, Any]
 
-_OUTCOMES = {True: "then it holds", False: "it fails then too", None: "that stays undecided"}
+_MENDED = {True: "then it holds", False: "it fails then too", None: "that stays undecided"}
+_CONTROL = {True: "passes", False: "fails", None: "cannot decide"}
+_HERE = {True: "holds here", False: "fails here", None: "undecided here"}
+_MINOR = {"supporting": ("supporting claim", "supporting claims"), "erratum": ("erratum", "errata")}
 
 
 def label(chapter: str, claim: Record) -> str:
@@ -17,30 +20,20 @@ def label(chapter: str, claim: Record) -> str:
 
 
 def badge(verdict: str) -> str:
-    return f'<span class="verdict {verdict}">{verdict.replace("_", " ")}</span>'
+    return f'<span class="verdict {verdict.replace(" ", "_")}">{verdict.replace("_", " ")}</span>'
 
 
-def finding(chapter: str, claim: Record) -> str:
-    """Return a claim with everything that its verdict rests on."""
-    evidence = [
-        f"*{_source(claim)}:* {_sentence(claim['published'])}",
-        f"*Measured:* {_sentence(claim['measured_text'])}",
-        f"*Rule:* {_sentence(claim['rule'])}",
-    ]
-    if correction := claim["correction"]:
-        measured = f", at {correction['measured_text']}" if "measured" in correction else ""
-        outcome = _OUTCOMES[correction["holds"]]
-        if claim["verdict"] == "reproduced" and correction["holds"] is False:
-            outcome = "then it fails"
-        reading = correction["reading"].rstrip(".")
-        evidence.append(f"*Other reading:* {reading}; {outcome}{measured}.")
-    if claim["note"]:
-        evidence.append(_sentence(claim["note"]))
-    if changed := claim["changed_parameters"]:
-        names = ", ".join(f"`{name}`" for name in changed)
-        evidence.append(f"This run changed {names}, so it does not test the statement as made.")
-    head = f"{badge(claim['verdict'])} **{claim['where']}.** {_sentence(claim['statement'])}"
-    return f"{anchor(label(chapter, claim))}\n\n> {head}\n>\n> {' '.join(evidence)}"
+def main_claims(claims: Sequence[Record]) -> list[Record]:
+    return [claim for claim in claims if claim["role"] == "main"]
+
+
+def findings(chapter: str, claims: Sequence[Record]) -> str:
+    """Return a box of evidence for each claim, with all but the main ones folded."""
+    parts = [_finding(chapter, claim) for claim in main_claims(claims)]
+    if minor := _minor_claims(claims):
+        boxes = "\n\n".join(_finding(chapter, claim) for claim in minor)
+        parts.append(folded(_count_of_minor(minor), boxes))
+    return "\n\n".join(parts)
 
 
 def headline(chapter: str, claim: Record) -> str:
@@ -48,18 +41,68 @@ def headline(chapter: str, claim: Record) -> str:
     correction = claim["correction"] if claim["verdict"] == "corrected" else None
     more = claim["note"] or (correction["reading"] if correction else "")
     sentences = " ".join(_sentence(text) for text in (claim["statement"], more) if text)
-    return f"{badge(claim['verdict'])} {sentences} [Evidence](#{label(chapter, claim)})"
+    return f"{_badges(claim)} {sentences} [Evidence](#{label(chapter, claim)})"
 
 
-def table(chapter: str, claims: Sequence[Record]) -> str:
-    """Return one row per claim, linked to its evidence."""
+def tables(chapter: str, claims: Sequence[Record]) -> str:
+    """Return a row for each claim, linked to its evidence, with all but the main ones folded."""
+    main, minor = main_claims(claims), _minor_claims(claims)
+    if not (main and minor):
+        return _table(chapter, claims)
+    return f"{_table(chapter, main)}\n\n{folded(_count_of_minor(minor), _table(chapter, minor))}"
+
+
+def tally(claims: Sequence[Record]) -> str:
+    """Count the main claims, or all if none is marked as main."""
+    main = main_claims(claims)
+    counted = main or claims
+    counts = Counter(claim["verdict"] for claim in counted)
+    parts = [f"{counts[verdict]} {badge(verdict)}" for verdict in VERDICTS if counts[verdict]]
+    noun = f"main claim{'s' * (len(main) > 1)}" if main else "claims checked"
+    text = f"**{len(counted)} {noun}:** {', '.join(parts)}."
+    here = Counter(claim["outcome"] for claim in counted if claim["changed_parameters"])
+    if here:
+        parts = [f"{here[outcome]} {badge(_HERE[outcome])}" for outcome in _HERE if here[outcome]]
+        text += f" Those whose parameters this run changed: {', '.join(parts)}."
+    return text
+
+
+def _finding(chapter: str, claim: Record) -> str:
+    evidence = [
+        f"*{_source(claim)}:* {_sentence(claim['published'])}",
+        f"*Measured:* {_sentence(claim['measured_text'])}",
+        f"*Rule:* {_sentence(claim['rule'])}",
+    ]
+    if correction := claim["correction"]:
+        outcome = _MENDED[correction["holds"]]
+        if claim["outcome"] and correction["holds"] is False:
+            outcome = "then it fails"
+        reading = correction["reading"].rstrip(".")
+        evidence.append(f"*Mended:* {reading}; {outcome}{_at(correction)}.")
+    if control := claim["control"]:
+        result = f"the rule {_CONTROL[control['holds']]}{_at(control)}"
+        evidence.append(f"*Control:* {control['what'].rstrip('.')}; {result}.")
+        if control["holds"] in (None, claim["outcome"]):
+            evidence.append("So in this run the control does not tell the two answers apart.")
+    if changed := claim["changed_parameters"]:
+        names = ", ".join(f"`{name}`" for name in changed)
+        evidence.append(
+            f"This run changed {names}. The rule speaks of this run, not of the statement as made."
+        )
+    head = f"{_badges(claim)} **{claim['where']}.** {_sentence(claim['statement'])}"
+    note = [_sentence(claim["note"])] if claim["note"] else []
+    body = "\n>\n> ".join([head, " ".join(evidence), *note])
+    return f"{anchor(label(chapter, claim))}\n\n> {body}"
+
+
+def _table(chapter: str, claims: Sequence[Record]) -> str:
     rows = [
         [
             f"[{claim['where']}](#{label(chapter, claim)})",
             claim["statement"],
             claim["published"],
             claim["measured_text"],
-            badge(claim["verdict"]),
+            _badges(claim),
         ]
         for claim in claims
     ]
@@ -67,10 +110,22 @@ def table(chapter: str, claims: Sequence[Record]) -> str:
     return pipe_table(["Where", "Claim", sources, "Measured", "Verdict"], rows)
 
 
-def tally(claims: Sequence[Record]) -> str:
-    counts = Counter(claim["verdict"] for claim in claims)
-    parts = [f"{counts[verdict]} {badge(verdict)}" for verdict in VERDICTS if counts[verdict]]
-    return f"**{len(claims)} claims checked:** {', '.join(parts)}."
+def _badges(claim: Record) -> str:
+    here = f" {badge(_HERE[claim['outcome']])}" if claim["changed_parameters"] else ""
+    return badge(claim["verdict"]) + here
+
+
+def _minor_claims(claims: Sequence[Record]) -> list[Record]:
+    return [claim for role in _MINOR for claim in claims if claim["role"] == role]
+
+
+def _count_of_minor(claims: Sequence[Record]) -> str:
+    counts = Counter(claim["role"] for claim in claims)
+    return " and ".join(f"{count} {_MINOR[role][count > 1]}" for role, count in counts.items())
+
+
+def _at(case: Record) -> str:
+    return f", at {case['measured_text']}" if "measured" in case else ""
 
 
 def _source(claim: Record) -> str:

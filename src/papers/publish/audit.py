@@ -11,10 +11,14 @@ from papers.resources import BOOK
 OTHER_SEEDS = (1, 2, 3)
 
 
-def changed_verdicts(chapter: str, folders: Sequence[Path]) -> list[str]:
-    """Return a line for each claim whose verdict is not the same in all ``folders``."""
+def changed_verdicts(chapter: str, folders: Sequence[Path], *, main: bool) -> list[str]:
+    """Return a line for each main claim, or each other, whose verdict differs among ``folders``."""
     verdicts = [
-        {claim["id"]: claim["verdict"] for claim in read_claims(folder / chapter)}
+        {
+            claim["id"]: claim["verdict"]
+            for claim in read_claims(folder / chapter)
+            if (claim["role"] == "main") == main
+        }
         for folder in folders
     ]
     outcomes = {
@@ -31,11 +35,14 @@ def audit(chapters: Sequence[str]) -> int:
     folders = {0: BOOK / "chapters"} | {s: BOOK / "_build" / f"seed-{s}" for s in OTHER_SEEDS}
     for seed, folder in folders.items():
         runs.refresh(chapters, folder, {"seed": seed})
-    changes = [line for name in chapters for line in changed_verdicts(name, [*folders.values()])]
-    print(
-        f"Verdicts that change over the seeds {list(folders)}: {len(changes)}", *changes, sep="\n"
+    main, others = (
+        [line for name in chapters for line in changed_verdicts(name, [*folders.values()], main=m)]
+        for m in (True, False)
     )
-    return 1 if changes else 0
+    for kind, lines in (("Main", main), ("Other", others)):
+        count = f"{kind} verdicts that change over the seeds {list(folders)}: {len(lines)}"
+        print(count, *lines, sep="\n")
+    return 1 if main else 0
 
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def _verdict_counts(runs: Path) -> str:
     rows = []
     for chapter in catalogue.chapters():
         if chapter not in OWN_CHAPTERS:
-            counts = Counter(claim["verdict"] for claim in read_claims(runs / chapter))
+            main = verdicts.main_claims(read_claims(runs / chapter))
+            counts = Counter(claim["verdict"] for claim in main)
             rows.append([_link(chapter), *(str(counts[verdict]) for verdict in VERDICTS)])
     return pipe_table(["Paper", *map(verdicts.badge, VERDICTS)], rows)
 
@@ -53,7 +54,7 @@ def _findings(runs: Path) -> str:
     return "\n".join(
         f"- {verdicts.headline(chapter, claim)}"
         for chapter in catalogue.chapters()
-        for claim in read_claims(runs / chapter)
+        for claim in verdicts.main_claims(read_claims(runs / chapter))
         if claim["headline"]
     )
 
@@ -62,7 +63,7 @@ def _all_claims(runs: Path) -> str:
     claims = {chapter: read_claims(runs / chapter) for chapter in catalogue.chapters()}
     return "\n\n".join(
         f"## {catalogue.title(chapter)}\n\n{verdicts.tally(judged)} Read the "
-        f"[chapter](/chapters/{chapter}.md).\n\n{verdicts.table(chapter, judged)}"
+        f"[chapter](/chapters/{chapter}.md).\n\n{verdicts.tables(chapter, judged)}"
         for chapter, judged in claims.items()
     )
 
