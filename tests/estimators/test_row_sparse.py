@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import FunctionModel, LinearModel
 from papers.estimators.row_sparse import candidates, row_sparse
-from papers.grid import GridModel, full_metering, load_case
+from papers.grid import GridModel, flows, full_metering, injections, load_case
 
 
 def snapshots(count, is_sparse=False):
@@ -52,6 +52,33 @@ def test_the_guard_keeps_the_last_meter_of_a_state():
     assert candidates(fit.errors, np.ones((8, 2))).tolist() == [0, 1, 2]
     assert np.flatnonzero(fit.bad[:, 0]).tolist() == [0, 1]
     np.testing.assert_allclose(fit.x[0], y[2])
+
+
+@pytest.mark.parametrize("warm", [False, True])
+def test_the_guard_takes_no_q_meter_for_the_witness_of_an_angle(warm):
+    # Bus 8 hangs on a lossless branch. Without its four P meters, only a cosine sees its angle.
+    case = load_case("case14")
+    net, branches = case.network, range(case.network.n_branches)
+    meters = injections(range(14)) + flows(branches, "from") + flows(branches, "to")
+    model, labels = GridModel(net, meters), np.array(meters.labels(net))
+    state = model.state(case.voltages * np.exp(0.05j * (np.arange(14) == 7)))
+    spoilt = np.isin(labels, ["P7", "P8", "P7-8", "P8-7"])
+    y = np.tile(model.h(state)[:, None], 4)
+    y[spoilt] += 0.3 * (np.eye(4) - 0.2)
+    fit = row_sparse(model, y, 0.005, state if warm else model.flat_start())
+    assert set(np.flatnonzero(spoilt)) <= set(candidates(fit.errors, np.full(y.shape, 0.005)))
+    assert fit.converged
+    assert fit.bad[spoilt].sum(axis=0).tolist() == [3] * 4
+
+
+def test_the_guard_ignores_a_nominal_point_at_which_the_model_is_blind():
+    class Squares(FunctionModel):
+        def flat_start(self):
+            return np.zeros(1)
+
+    model = Squares(lambda x: np.full(6, x[0] ** 2), lambda x: np.full((6, 1), 2 * x[0]))
+    fit = row_sparse(model, [4, 4, 4, 4, 4, 9], 0.01, [1.0])
+    assert np.flatnonzero(fit.bad).tolist() == [5]
 
 
 def test_takes_any_model():

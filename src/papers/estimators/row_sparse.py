@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Indices, Matrix
+from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.observability import removable
+from papers.estimators.observability import removable, undetermined
 from papers.estimators.residuals import chi_square_limit
 from papers.estimators.row_errors import RowSparseFit, estimate_errors
 from papers.estimators.wls import refit
@@ -38,8 +38,9 @@ def row_sparse(
 
     Row :math:`E_i` holds meter i's errors, and both norms count in standard deviations. Meters with
     :math:`\|E_i\|_2 > \sqrt L` are removed, the largest first, unless that would leave a state
-    undetermined; least squares on the others gives the states. Kibria, Kim and Raich, eqs. (7)
-    to (11).
+    undetermined; least squares on the others gives the states. The rank is tested at the estimate
+    and at the nominal point: the model's ``flat_start()`` if it has one, or else ``x0``. Kibria,
+    Kim and Raich, eqs. (7) to (11).
 
     Parameters
     ----------
@@ -108,12 +109,12 @@ def row_sparse(
     )
     suspects = candidates(first.errors, sigmas)
     fits = []
-    for y_t, sigma_t, x_t in zip(
-        readings.T, sigmas.T, (first.x if first.converged else starts).T, strict=True
+    for y_t, sigma_t, start_t, x_t in zip(
+        readings.T, sigmas.T, starts.T, (first.x if first.converged else starts).T, strict=True
     ):
         present = suspects[has_noise(sigma_t[suspects])]
         if keep_observable:
-            bad = removable(model.jacobian(x_t), sigma_t, present)
+            bad = guarded(model, sigma_t, present, start_t, x_t)
         else:
             bad = np.isin(np.arange(len(y_t)), present)
         fits.append(refit(model, y_t, sigma_t, x_t, bad, safeguarded=safeguarded))
@@ -147,6 +148,19 @@ def candidates(errors: Matrix, sigma: Matrix) -> Indices:
     squares = np.divide(errors, sigma, out=np.zeros_like(errors), where=noisy) ** 2
     sizes = squares.sum(axis=1) / np.maximum(noisy.sum(axis=1), 1)
     return np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 1)]
+
+
+def guarded(model: Model, sigma: Vector, suspects: Indices, start: Vector, state: Vector) -> Mask:
+    """Return the mask of the ``suspects`` that can go, keeping full rank at two points.
+
+    One is the nominal point, as in section 2.5 of the paper. At the estimate alone the test is too
+    lenient: there a Q meter sees an angle faintly, through its cosine, which cannot tell the
+    angle's sign.
+    """
+    nominal = model.jacobian(model.flat_start() if hasattr(model, "flat_start") else start)
+    if not undetermined(nominal, sigma).any():  # Ammeters, for one, see nothing at a flat start.
+        suspects = suspects[removable(nominal, sigma, suspects)[suspects]]
+    return removable(model.jacobian(state), sigma, suspects)
 
 
 def _checked_snapshots(
