@@ -41,11 +41,11 @@ grid_sigma = 0.05  # noise level while that share varies, in pu
 import numpy as np
 
 import papers
-from papers.lab import start
+from papers.lab import Prose, start
 from papers.studies.linear_bad_data import (
     amplitude,
+    causes,
     constants,
-    convergence,
     gaussian,
     metering,
     network_sweeps,
@@ -149,14 +149,13 @@ weights.solver_agreement(run)
 # *cut* $t$.
 #
 # A large Gaussian matrix with $\delta = n/m$ therefore has every constant up to the root
-# $\alpha^*$ of $g(\alpha) = \sqrt{1 - \delta}$. Look at how it falls as the states use up the
-# readings.
+# $\alpha^*$ of $g(\alpha) = \sqrt{1 - \delta}$. It falls to 0 as the states use up the readings.
 
 # %%
 constants.alpha_figure()
 
 # %%
-run.judge([*constants.number_claims(), *constants.derivation_claims()])
+run.judge([constants.recovery_claim(), *constants.derivation_claims()])
 
 # %% [markdown]
 # The paper calls this bound sharp. To test that, we draw matrices and hunt for the spikiest vector
@@ -189,7 +188,8 @@ constants.amplification_figure(run)
 
 # %% [markdown]
 # The theorem must cover the worst noise, and the worst place and signs for the errors. Random ones
-# are kinder. Look at two gaps: in height, and in the share at which each curve takes off.
+# are kinder, so we also *aim* them: all the noise lies along the state's least certain direction,
+# and the errors sit on the readings that pull hardest the same way.
 
 # %%
 measured = tightness.measured_errors(run)
@@ -202,33 +202,35 @@ run.judge(tightness.bound_claims(run, measured))
 # ### Errors of any size
 #
 # The theorem's boldest message is easy to try: keep everything fixed and let the gross errors grow.
-# Look also at the level where each robust curve settles. The theorem needs an $\epsilon$ that
-# covers all the noise, but the fit absorbs part of it. The spare allowance widens the threshold,
-# and so strengthens the pull of the bad readings: the safe $\epsilon$ need not be the most accurate
-# one.
+# The theorem needs an $\epsilon$ that covers all the noise, but the fit absorbs part of it. The
+# spare allowance widens the threshold, and so strengthens the pull of the bad readings: the safe
+# $\epsilon$ need not be the most accurate one.
 
 # %%
 growing = amplitude.experiment(run)
 amplitude.figure(run, growing)
 
 # %%
-run.judge(amplitude.claims(growing))
+amplitude.growth(growing)
 
 # %% [markdown]
 # ## Choosing the weight
 #
-# The paper's first simulation draws $H$ with standard normal entries and a state of length 1.
+# The paper's first simulation draws $H$ with standard normal entries and a state of length 1. So
+# answering 0, without a look at the readings, has an error of 1: any estimate must beat that.
 #
 # ### More noise (Fig. 3)
 #
 # Some readings get the wrong sign, and all get noise. Knowing the true state, we pick the weight
 # that comes closest to it. A flipped sign is an error of about twice the reading, so it stands out
-# only while the noise is smaller than that. Watch which way the best weight moves as the flips sink
-# into the noise.
+# only while the noise is smaller than that.
 
 # %%
 flips = weights.sign_flips(run)
 gaussian.best_lam_figure("fig3", flips, f"with {run.settings.wrong} sign flips")
+
+# %%
+Prose(flips.useless())
 
 # %%
 run.judge(weights.flip_claims(flips))
@@ -238,15 +240,18 @@ run.judge(weights.flip_claims(flips))
 #
 # Now the noise is fixed, and a growing share of the readings gets a Gaussian gross error. At both
 # ends, $\rho = 0$ and $\rho = 1$, all readings are equally good, and least squares is the right
-# tool. The mix has to earn its place in between. The right panel subtracts the middle weight's
-# error trial by trial, which shows differences that the left one hides.
+# tool. The mix has to earn its place in between. The second panel subtracts the middle weight's
+# error trial by trial, which shows differences that the first one hides.
 
 # %%
 shares = weights.growing_share(run)
 gaussian.error_figure("fig4", shares, f"with noise of {run.settings.sigma:g}")
 
 # %%
-run.judge(weights.share_claims(shares))
+Prose(shares.useless())
+
+# %%
+run.judge([weights.share_claim(shares)])
 
 # %% [markdown]
 # ## On a power network
@@ -264,16 +269,14 @@ run.judge(weights.share_claims(shares))
 # %%
 metering.diagram(run, "fig5", [*run.settings.flipped_p, *run.settings.flipped_q])
 
-# %%
-run.judge([metering.size_claim(run, "Fig. 5")])
-
 # %% [markdown]
 # The paper's meters read only powers. Powers depend mostly on *differences* between neighbouring
 # voltages, and say little about their common level. So we run each experiment twice: with the
-# paper's kinds of meter, and with one voltage reading added at the reference bus.
+# paper's kinds of meter, which is the setting closest to its text, and with one voltage reading
+# added at the reference bus.
 
 # %%
-convergence.observability(run)
+causes.observability(run)
 
 # %% [markdown]
 # ### More noise (Fig. 6)
@@ -281,10 +284,17 @@ convergence.observability(run)
 # A fixed set of injections has the wrong sign. A few runs go far astray and would dominate a mean,
 # so weights are compared by their *error ratio*: the geometric mean, over trials, of one weight's
 # error divided by the other's on the same readings.
+#
+# A ranking could also come from which weight runs away more often, and from where we stop it. So
+# each is repeated with the library's *safeguard*, which shortens a step until the objective falls,
+# and limits the next one where the tangent proved a poor guide. A verdict needs both to agree.
 
 # %%
 noisy = power.by_noise(run)
 power.best_lam_figure(noisy)
+
+# %%
+power.without_noise(run)
 
 # %%
 run.judge(power.noise_claims(run, noisy))
@@ -292,13 +302,15 @@ run.judge(power.noise_claims(run, noisy))
 # %% [markdown]
 # ### More bad data (Fig. 7)
 #
-# The gross errors are now Gaussian, and fall on random power readings. Compare the gaps between
-# the curves with the gap between the columns: the first is what the weight buys, the second what
-# one more meter buys.
+# The gross errors are now Gaussian, and fall on random power readings. The gaps between the curves
+# are what the weight buys, and the gap between the columns is what one more meter buys.
 
 # %%
 spoiled = power.by_share(run)
 network_sweeps.error_figure("fig7", spoiled, f"with noise of {run.settings.grid_sigma:g} pu")
+
+# %%
+Prose(spoiled.printed.useless())
 
 # %%
 network_sweeps.failure_table("fig7_failures", spoiled)
@@ -307,23 +319,33 @@ network_sweeps.failure_table("fig7_failures", spoiled)
 run.judge(power.share_claims(run, spoiled))
 
 # %% [markdown]
-# ### Does the iteration converge?
+# ### Why do so many fits fail?
 #
-# It can fail in two ways. With a large weight, each step solves a linear program and lands on a
-# vertex; if the minimum lies between two vertices, the iterates hop between them for ever, often
-# close to a good answer. Or the fit explains the errors by a wrong voltage level, and drifts away.
+# There are three suspects. The *noise* may be too large for any estimator. The *meters* may be too
+# few to outvote a wrong one, so that the fit explains an error by a wrong voltage level. Or the
+# *iteration* may miss the minimum: with a large weight each step lands on a vertex, and the
+# iterates can hop between two of them for ever, or run away.
 #
-# The library's default adds a *safeguard*: it shortens a step until the objective falls, and limits
-# the next one where the tangent proved a poor guide. That treats the hopping, and keeps most runs
-# from drifting away. It cannot move a minimum that is in the wrong place, which takes a better
-# meter set.
+# We change one thing at a time. The *oracle* is least squares that is told which readings are
+# wrong, and starts at the truth: where it fails, the readings hold too little.
 
 # %%
-fits = convergence.experiment(run)
-convergence.table(run, fits)
+changes = causes.one_change_at_a_time(run)
+causes.table(run, changes)
 
 # %%
-run.judge(convergence.claims(fits))
+causes.explanation(run, changes)
+
+# %% [markdown]
+# The paper fixes the noise, the number of readings and their kinds. It leaves open where the flow
+# meters stand and when to stop, so we give it the best of those choices.
+
+# %%
+kindest = causes.kindest_readings(run)
+causes.readings_table(run, kindest)
+
+# %%
+run.judge([causes.claim(kindest, changes)])
 
 # %% [markdown]
 # ## Claims
@@ -344,16 +366,15 @@ run.claims_table()
 # - **Fig. 4.** Its caption names the best weight, but the text describes the error. We draw that.
 # - **The state in Fig. 7.** The text calls it Gaussian with length 1, as in the first simulation,
 #   which no voltage profile is. We use the solved power flow, and take $\rho$ as a share of the
-#   readings. The table below tries the literal state.
+#   readings. The table of changes above tries the literal state, against its own flat start.
 # - **The flow meters** are not listed. We space them evenly over the case's list of branches, at
-#   the from end. Readings are in per unit, and all have the same weight.
+#   the from end, and try three other placements. All readings have the same weight.
+# - **Units.** The paper's equations have no base power, so readings and noise are in per unit. The
+#   table of changes also reads the noise and the errors as megawatts, a hundred times smaller.
 # - **Stopping.** A fit has converged when no state moves by more than $10^{-5}$. The paper sets no
 #   limit on iterations; ours is the parameter `max_iterations`.
 # - **Not tested.** The paper calls its bound sharper than that of Candès and Randall, without a
-#   number to check.
-
-# %%
-convergence.choices(run)
+#   number to check. Gordon's theorem and the limit of $\sigma_{\min}$ are quoted from others.
 
 # %% [markdown]
 # ## On your own data
@@ -397,6 +418,6 @@ print("least squares gives:", papers.mixed_norm(H, y, lam=1).x.round(2))
 # %% tags=["answer"]
 run.answer(
     f"""**The answer.** Mixing the two norms gives Huber's regression with a threshold of its own
-    choosing. {weights.summary(shares)} {tightness.summary(run, measured)}
-    {convergence.summary(fits)}"""
+    choosing. {weights.summary(shares)} {tightness.summary(run)}
+    {causes.summary(run, changes)}"""
 )

@@ -42,14 +42,16 @@ map_points = 36  # starting points along a side of the map
 import numpy as np
 
 import papers
-from papers.lab import start
+from papers.lab import Prose, start
 from papers.studies.linear_bad_data import constants, gaussian, metering, network_sweeps
 from papers.studies.nonlinear_bad_data import (
     convergence,
     example,
     example_claims,
     experiments,
+    guarantees,
     identifiability,
+    l1_condition,
     power,
 )
 from papers.studies.nonlinear_bad_data.settings import Settings
@@ -75,17 +77,14 @@ run = start(Settings, globals())
 # ### The linear theory (Figs. 1 and 2)
 #
 # Sections II to IV repeat the conference paper. The
-# [first chapter](linear_bad_data.ipynb#why-it-works) explains them and tests the theorems; here are
-# their two figures and their numbers.
+# [first chapter](linear_bad_data.ipynb#why-it-works) explains them and judges their claims, which
+# count there. Here are their two figures.
 
 # %%
 constants.alpha_figure()
 
 # %%
 constants.amplification_figure(run)
-
-# %%
-run.judge(constants.number_claims())
 
 # %% [markdown]
 # ## Do the readings single out the state?
@@ -132,12 +131,17 @@ run.judge([identifiability.lemma_claim(pairs), identifiability.decoding_claim(ru
 #
 # and Theorem 5.3 asks for $C \ge 1$ at the true state. The word "every" matters. Read one number
 # three times, with errors $+1$, $-1$ and $0$: then $C = 1/2$, but the median is still right.
+#
+# On a curved $h$ the two conditions differ, since a distant state may fit the sound readings well
+# where no nearby one does. We test both on the example, and minimise by trying every state of a
+# lattice and of two small circles around the truth.
 
 # %%
-run.judge(identifiability.l1_claims(run))
+conditions = l1_condition.experiment(run)
+l1_condition.table(conditions)
 
 # %%
-identifiability.sampled_condition(run)
+run.judge(l1_condition.claims(conditions))
 
 # %% [markdown]
 # ## Does the iteration find it?
@@ -172,20 +176,17 @@ example.matrix_table(worked, "near")
 # %%
 example.matrix_table(worked, "far")
 
-# %%
-run.judge(example_claims.matrix_claims(worked))
-
 # %% [markdown]
-# From them follow the constants. Look at which side of 1 each $\beta$ falls.
+# From them follow the constants. The condition asks for $\beta < 1$.
 
 # %%
 example.constants_table(worked)
 
 # %%
-run.judge(example_claims.constant_claims(worked))
+run.judge([example_claims.matrix_claim(worked), example_claims.balance_claim(worked)])
 
 # %% [markdown]
-# And these are the steps. Compare each error with the square of the one before.
+# And these are the steps. Near the truth, each error is about the square of the one before.
 
 # %%
 steps = example.iterates(run)
@@ -210,28 +211,31 @@ convergence.map_figure(run, starts)
 # %%
 convergence.map_summary(starts)
 
+# %% [markdown]
+# ### Models that meet the condition
+#
+# The example cannot test the theorem as stated, so we build models that can. Let
+# $h(x) = Ax + a \sin(Bx)$, with random $A$ and $B$. No cosine exceeds 1, so every Jacobian and
+# every mean-value matrix lies within $a\,\sigma^1_{\max}(B)$ of $A$. That bounds $C$,
+# $\sigma^1_{\min}$ and $\beta$ for all states at once, and we take the largest ripple $a$ that
+# leaves $\beta \le 1/2$. Two of 24 readings get a gross error, and each run starts far away.
+
 # %%
-run.judge([convergence.contraction_claim(starts)])
+rippled = guarantees.experiment(run)
+run.judge([guarantees.contraction_claim(rippled)])
 
 # %% [markdown]
-# ### With noise
-#
 # Noise of norm at most $\epsilon$ adds a constant to the bound at each step. The geometric series
 # sums to Theorem 5.5:
 #
 # $$ \limsup_j \|x - x_j\|_1 \le
 #    \frac{2\,(C + 1)}{(1 - \beta)\,(C - 1)\,\sigma^1_{\min}(H)} \; 2 \sqrt m \, \epsilon . $$
-#
-# The example has no single $\beta$ for all states, so we draw the bound twice: with the first
-# step's constants, and with those at the true state, its most favourable form. Compare slopes and
-# heights.
 
 # %%
-noisy = convergence.noisy_errors(run)
-convergence.noise_figure(noisy)
+guarantees.noise_figure(rippled)
 
 # %%
-run.judge([convergence.noise_claim(noisy)])
+run.judge([guarantees.noise_claim(rippled)])
 
 # %% [markdown]
 # ## Which weight wins where?
@@ -243,13 +247,17 @@ run.judge([convergence.noise_claim(noisy)])
 #
 # ### More bad data (Fig. 3)
 #
-# The paper expects least squares to win at both ends and the middle weight in between. Look for
-# where a curve in the right panel dips below zero. A fixed $\lambda$ can put at most $\lambda^2$
-# readings beyond its threshold, so as the errors multiply, it must widen the band and let some in.
+# The paper expects least squares to win at both ends and the middle weight in between. Where a
+# curve in the second panel dips below zero, it is wrong. A fixed $\lambda$ can put at most
+# $\lambda^2$ readings beyond its threshold, so as the errors multiply, it must widen the band and
+# let some in.
 
 # %%
 shares = experiments.by_share(run)
 gaussian.error_figure("fig3", shares, f"with noise of {run.settings.sigma:g}")
+
+# %%
+Prose(f"{shares.winners()} {shares.useless()}")
 
 # %%
 run.judge(experiments.share_claims(run, shares))
@@ -259,18 +267,22 @@ run.judge(experiments.share_claims(run, shares))
 #
 # Now the number of errors is fixed and the noise grows until it swamps them. The paper expects the
 # lead to pass from the large weight to the middle one to the small one. But the mixed norm has no
-# scale of its own: its threshold shrinks with the noise. Does it ever need to give way at the left?
+# scale of its own: its threshold shrinks with the noise. So it has no reason to give way at the
+# left.
 
 # %%
 levels = experiments.by_noise(run)
 gaussian.error_figure("fig4", levels, f"with {run.settings.wrong} gross errors")
 
 # %%
+Prose(f"{levels.winners()} {levels.useless()}")
+
+# %%
 run.judge(experiments.noise_claims(levels))
 
 # %% [markdown]
-# A fine grid of weights shows how the best one moves with the noise. Look at whether it ever
-# reaches $\sqrt m$, where least absolute value begins.
+# A fine grid of weights shows how the best one moves with the noise. Least absolute value
+# begins at $\sqrt m$.
 
 # %%
 searched = experiments.search(run)
@@ -283,28 +295,30 @@ run.judge(experiments.search_claims(run, searched))
 # ### On the power network (Figs. 6 and 7)
 #
 # The system and its meters are those of the
-# [first chapter](linear_bad_data.ipynb#on-a-power-network), which also explains why we add a
-# voltage reading and how the iteration fails.
+# [first chapter](linear_bad_data.ipynb#on-a-power-network), which also explains the error ratio,
+# the added voltage reading and the safeguard, and finds out
+# [why so many fits fail](linear_bad_data.ipynb#why-do-so-many-fits-fail). The paper's claim that
+# the iteration works well is judged and counted there.
 
 # %%
 metering.diagram(run, "fig6")
 
-# %%
-run.judge([metering.size_claim(run, "Fig. 6")])
-
 # %% [markdown]
-# A few random readings get a gross error, and the noise grows. Look for where the curves of the
-# small and the large weight cross, and at how far the means lie above the medians.
+# A few random readings get a gross error, and the noise grows. Runaway fits lift the means
+# far above the medians.
 
 # %%
 sweeps = power.by_noise(run)
 network_sweeps.error_figure("fig7", sweeps, f"with {run.settings.grid_rho:.0%} of readings wrong")
 
 # %%
+power.usefulness(sweeps)
+
+# %%
 network_sweeps.failure_table("fig7_failures", sweeps)
 
 # %%
-run.judge(power.claims(run, sweeps))
+run.judge(power.claims(sweeps))
 
 # %% [markdown]
 # ## Claims
@@ -324,7 +338,7 @@ run.claims_table()
 #   works for all fourteen as well.
 # - **The mean-value matrix** is not unique. We take each reading's gradient at the first point of
 #   the segment where its slope equals the chord's.
-# - **Fig. 4** has no stated number of runs. We use that of Fig. 3.
+# - **Runs.** Fig. 4 has no stated number, and gets the 150 of Fig. 3. Fig. 3 gets twice its own.
 # - **Fig. 7.** The small weight is given both as 0.5 and as 0.05. Either is exactly least squares.
 # - **Not tested.** The paper prefers the weighted form as cheaper to solve than the constrained
 #   one. That depends on the solver: for ours, both are stops on the same path.
@@ -372,11 +386,12 @@ print("converged:", fit.converged, "state:", fit.x.round(2), "suspects:", np.fla
 
 # %% tags=["answer"]
 reached, promised = convergence.areas(starts)
+useless = sweeps.printed.nothing.share_worse(sweeps.printed.error)
 run.answer(
     f"""**The answer.** When the sound readings outvote the bad ones, and the start is close enough
     for the tangent's error to act as small noise. In the paper's example that condition covers
     starts with an area of {promised:.2f}, while the iteration converges from an area of at
     least {reached:.0f}. The example's readings single out the state near the origin, but not
-    everywhere. The experiments compare three weights as the share ρ of bad data grows.
-    {shares.winners()}"""
+    everywhere. On the power network, with power readings alone, {useless:.0%} of the fits end
+    further from the truth than their flat start."""
 )

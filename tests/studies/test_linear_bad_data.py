@@ -2,22 +2,68 @@ import numpy as np
 import pytest
 
 from papers import InputError
+from papers.lab.doing_nothing import DoingNothing
 from papers.lab.run import Run
-from papers.studies.linear_bad_data import constants, metering, power, weights
+from papers.studies.linear_bad_data import constants, metering, power, ranking, weights
 from papers.studies.linear_bad_data.gaussian import GaussianProblem
+from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import Sweep
 
 
-def test_sweep_compares_on_the_same_draws():
+def sweep_of(errors):
     # Trials differ a hundredfold, but within each the order of the weights is the same.
     sizes = np.geomspace(1, 100, 10)[:, None, None]
-    sweep = Sweep("rho", [0, 0.5], [1, 2, 6], sizes * np.array([[1, 2, 4], [3, 1, 1]]))
+    return Sweep("rho", [0, 0.5], [1, 2, 6], sizes * np.array(errors), DoingNothing("0", 30))
+
+
+def test_sweep_compares_on_the_same_draws():
+    sweep = sweep_of([[1, 2, 4], [3, 1.5, 1.5]])
     ratio = sweep.ratio(2, 0, 0)
     assert (ratio.low, ratio.high) == pytest.approx((4, 4))
-    assert sweep.gap_to_best_rival(0, 0).value == pytest.approx(-sizes.mean())
     assert sweep.best_lams()[0].tolist() == [1, 4]
     assert sweep.winners().endswith("λ = 1 at ρ = 0; to λ = 2 at ρ = 0.5.")
+    assert sweep.useless().startswith("At ρ = 0.5, even the best")
+    assert sweep.summary()["worse_than_nothing"].tolist()[:2] == [0.3, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("errors", "beats", "is_best"),
+    [
+        ([2, 1, 1.01], True, True),
+        ([2, 1.03, 1], None, True),
+        ([2, 1.1, 1], False, False),
+        ([2, 2e-5, 1e-5], False, True),
+    ],
+)
+def test_a_ranking_fails_only_by_a_margin_that_matters(errors, beats, is_best):
+    sweep = sweep_of([errors, errors])
+    assert ranking.beats(sweep, 1, [0, 2], 0).holds is beats
+    assert ranking.is_best(sweep, 1, 0).holds is is_best
+
+
+@pytest.mark.parametrize(("guarded", "holds"), [([2, 1, 2], True), ([2, 2, 1], None)])
+def test_a_ranking_on_the_network_must_survive_the_safeguard(guarded, holds):
+    sweeps = {"printed": sweep_of([[2, 1, 2]] * 2), "safeguarded": sweep_of([guarded] * 2)}
+    assert ranking.beats_on_network(NetworkSweeps(sweeps), 1, [0, 2])[0].holds is holds
+
+
+def test_the_oracles_error_is_what_the_jacobian_predicts():
+    grid, rng = metering.PowerGrid.of(Settings()), np.random.default_rng(0)
+    sound = np.zeros(grid.powers + 1, bool)
+    errors = [grid.oracle_fit(grid.noise(rng, 0.001), sound)[0] for _ in range(200)]
+    predicted = 0.001**2 * np.sum(grid.singular_values() ** -2.0)
+    assert np.mean(np.square(errors)) == pytest.approx(predicted, rel=0.25)
+
+
+def test_meters_placed_to_check_the_others_hide_less():
+    def hiding(rule):
+        grid = metering.PowerGrid.of(Settings(), rule=rule)
+        H = grid.model.jacobian(grid.x)
+        assert H.shape == (100, 59)
+        return np.sum(1 / (1 - np.diag(H @ np.linalg.pinv(H))))
+
+    assert min(metering.PLACEMENTS, key=hiding) == "checking"
 
 
 def test_sign_flips_touch_only_their_readings():
@@ -56,8 +102,8 @@ def test_impossible_settings_are_refused(values, name):
 
 def test_a_run_off_the_papers_values_withholds_its_verdict():
     run = Run(Settings(trials=2, readings=20, states=4))
-    run.judge([*weights.share_claims(weights.growing_share(run)), *weights.program_claims(run)])
-    assert run.verdict("middle_lam_is_best") == "inconclusive"
+    run.judge([weights.share_claim(weights.growing_share(run)), *weights.program_claims(run)])
+    assert run.verdict("mix_beats_both") == "inconclusive"
     assert run.verdict("limits") == "reproduced"
 
 
@@ -67,10 +113,13 @@ def test_every_parameter_changes_the_result(every_parameter_matters):
         return constants.amplification_curve(run.settings.delta)
 
     def errors(experiment):
-        return lambda run: [each.error.tolist() for each in np.atleast_1d(experiment(run))]
+        return lambda run: experiment(run).error.tolist()
+
+    def network_errors(experiment):
+        return errors(lambda run: experiment(run).printed)
 
     flips, shares = errors(weights.sign_flips), errors(weights.growing_share)
-    noisy, spoiled = errors(power.by_noise), errors(power.by_share)
+    noisy, spoiled = network_errors(power.by_noise), network_errors(power.by_share)
     small = {"trials": 1, "readings": 30, "states": 5, "lam_step": 2}
     few = {"grid_noise_levels": [0.01], "grid_search_lams": [7], "grid_rhos": [0.03]}
     every_parameter_matters(

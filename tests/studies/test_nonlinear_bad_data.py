@@ -6,7 +6,15 @@ from hypothesis import strategies as st
 import papers
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import constants
-from papers.studies.nonlinear_bad_data import convergence, example, experiments, model, power
+from papers.studies.nonlinear_bad_data import (
+    convergence,
+    example,
+    experiments,
+    guarantees,
+    l1_condition,
+    model,
+    power,
+)
 from papers.studies.nonlinear_bad_data.settings import Settings
 
 
@@ -29,9 +37,22 @@ def test_the_decoder_finds_both_twins():
     np.testing.assert_allclose([found.x, *found.rivals], [twin, -twin], atol=1e-9)
 
 
-def test_digits_are_counted_from_the_printed_text():
-    assert example.digits_off("1.6590", 1.6593) == pytest.approx(3)
-    assert example.digits_off("2.96e-4", 2.98e-4) == pytest.approx(2)
+@given(st.integers(0, 10**6))
+def test_a_rippled_model_meets_the_condition_between_any_two_states(seed):
+    rng = np.random.default_rng(seed)
+    rippled, (start, state) = guarantees.RippledModel.of(rng), rng.normal(0, 3, (2, 2))
+    true = papers.bounds.mean_value_matrix(rippled.h, rippled.jacobian, start, state)
+    factor = papers.bounds.contraction_factor(rippled.jacobian(start), true, [0, 1]).value
+    assert 0 < factor <= guarantees.BETA
+    differences = papers.FunctionModel(rippled.h).jacobian(start)
+    np.testing.assert_allclose(rippled.jacobian(start), differences, atol=1e-6)
+
+
+def test_the_condition_on_all_states_decides_recovery_and_the_jacobians_does_not(monkeypatch):
+    monkeypatch.setenv("PAPERS_JOBS", "1")
+    found = l1_condition.experiment(Run(Settings(trials=12)))
+    assert (found["outvoted"] == found["recovers"]).all()
+    assert (found["balanced"] & ~found["recovers"]).any()
 
 
 def test_the_promised_region_converges():
@@ -57,7 +78,7 @@ def test_every_parameter_changes_the_result(every_parameter_matters):
         return experiments.search(run).error.tolist()
 
     def network(run):
-        return power.by_noise(run)[0].error.tolist()
+        return power.by_noise(run).printed.error.tolist()
 
     every_parameter_matters(
         Settings,

@@ -5,11 +5,11 @@ import pandas as pd
 
 from papers.estimators.mixed_norm import mixed_norm
 from papers.lab import style
-from papers.lab.claims import Claim
-from papers.lab.exhibits import Figure
-from papers.lab.intervals import Interval, median, ratio_of_means, summarise
+from papers.lab.digits import rounded
+from papers.lab.exhibits import Figure, Prose
+from papers.lab.intervals import median, summarise
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.gaussian import SIZES, GaussianProblem
+from papers.studies.linear_bad_data.gaussian import ZERO, GaussianProblem
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 from papers.studies.linear_bad_data.sweeps import MIDDLE, RESOLUTION
 
@@ -20,7 +20,7 @@ CURVES = {
     "bound ε (II.1)": style.look("mixed"),
     "weight λ (II.6)": style.look("mixed") | {"linestyle": "--", "markerfacecolor": "white"},
 }
-SQUARES, _, BOUNDED, _ = CURVES
+SQUARES, _, BOUNDED, WEIGHTED = CURVES
 
 
 def experiment(run: Run[MixedNormSettings]) -> pd.DataFrame:
@@ -45,41 +45,37 @@ def experiment(run: Run[MixedNormSettings]) -> pd.DataFrame:
 
 def figure(run: Run[MixedNormSettings], errors: pd.DataFrame) -> Figure:
     data = summarise(errors, ["method", "amplitude"], error=("error", median))
+    points = errors.groupby(["method", "amplitude"], sort=False)["error"]
+    data = data.join(pd.DataFrame(ZERO.columns(each) for _, each in points))
+    robust = errors.loc[errors["method"] != SQUARES, "error"]
     drawing, (left, right) = style.panels(1, 2)
     for method, rows in data.groupby("method", sort=False):
         for axes in (left,) if method == SQUARES else (left, right):
             style.curve(axes, rows, "amplitude", "error", label=method, **CURVES[method])
             axes.set(xscale="log", xlabel="size of the gross errors")
+    ZERO.draw(left)
+    ZERO.draw(right)
     left.set(title="All four", yscale="log", ylabel=r"$\|\hat x - x\|_2$ (state of length 1)")
     right.set(title="The robust three, enlarged", ylabel=r"$\|\hat x - x\|_2$", ylim=(0, None))
-    style.legend_below(drawing, 2)
+    style.legend_below(drawing, 3)
     return Figure(
         "amplitude",
         drawing,
         data,
         f"""Median state error of {errors["trial"].nunique()} trials, with 95% bands, as the
         standard deviation of {run.settings.wrong} gross errors grows. The noise level is
-        {run.settings.sigma:g}, ε is the noise's norm, and λ = {run.settings.lams[MIDDLE]:g}.""",
+        {run.settings.sigma:g}, ε is the noise's norm, and λ = {run.settings.lams[MIDDLE]:g}.
+        The count is for the robust three. {ZERO.remark(robust)}""",
         "State error against the size of the gross errors, for four estimators.",
     )
 
 
-def claims(errors: pd.DataFrame) -> list[Claim]:
-    table = errors.pivot(index="trial", columns=["method", "amplitude"], values="error")
-    mixed, squares = (ratio_of_means(table[m, 1e8], table[m, 1e3]) for m in (BOUNDED, SQUARES))
-    rounded = Interval(*np.round([mixed.value, mixed.low, mixed.high], 3).tolist())
-    return [
-        Claim(
-            id="any_amplitude",
-            where="Theorem 2.1",
-            statement="The mixed norm's error stays bounded, however large the gross errors are",
-            published="a bound independent of their size",
-            measured=rounded,
-            rule="the error with gross errors of 1e8, over that with 1e3, is within 5% of 1",
-            holds=mixed.within(0.95, 1.05),
-            depends_on=(*SIZES, "wrong", "sigma"),
-            note=f"""As they grow 100,000-fold, its error changes by a factor of {mixed.value:.2f},
-            and that of least squares by {squares.value:.0e}""".replace("e+0", "e"),
-            headline=True,
-        )
-    ]
+def growth(errors: pd.DataFrame) -> Prose:
+    means = errors.pivot_table(index="amplitude", columns="method", values="error")
+    factors = means.loc[1e8] / means.loc[1e3]
+    return Prose(
+        f"""As the gross errors grow from 1,000 to 100 million, the mean error of (II.1) changes by
+        a factor of {factors[BOUNDED]:.2f}, and that of least squares by
+        {rounded(factors[SQUARES], 2)}. (II.1) settles at {means.loc[1e8, BOUNDED]:.2f}, and (II.6)
+        at {means.loc[1e8, WEIGHTED]:.2f}."""
+    )

@@ -1,92 +1,33 @@
-"""How often the iteration converges, and how much the choices that the paper leaves open matter."""
+"""Why so many fits on the network fail, and whether another reading of the paper saves them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim, Control, Evidence, any_of
 from papers.lab.exhibits import Prose, Table
-from papers.lab.intervals import Interval, mean, median, proportion, summarise
+from papers.lab.intervals import median, proportion, summarise
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.metering import ERROR_CAP, SETUP, PowerGrid
-from papers.studies.linear_bad_data.network_sweeps import METER_SETS
+from papers.studies.linear_bad_data.metering import PLACEMENTS, SETUP, PowerGrid
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import MIDDLE
 
 # As many wrong readings as in the sign-flip experiment, and as in the authors' next paper.
 RHO = 0.06
+# The noise levels tried, as multiples of the paper's.
+QUIET, PAPERS, LOUD = 0.1, 1, 4
 RELIABLE_SHARE = 0.9
+# A fit whose steps are this small has settled for any practical purpose.
+LENIENT_TOLERANCE = 0.01
+MW_PER_PU = 100
 
-
-def experiment(run: Run[Settings]) -> pd.DataFrame:
-    """Fit the same readings with and without the safeguard and the voltage reading."""
-    s = run.settings
-    grids = dict(zip(METER_SETS, (PowerGrid.of(s), PowerGrid.of(s, anchored=True)), strict=True))
-
-    def trial(rng: np.random.Generator) -> list[dict[str, object]]:
-        added = grids[METER_SETS[0]].disturbance(rng, s.grid_sigma, RHO, s.grid_error_sigma)
-        return [
-            {"Meters": meters, "Iteration": iteration, "lam": lam}
-            | _outcome(*grid.fit(added, lam, safeguarded=iteration == "safeguarded"))
-            for meters, grid in grids.items()
-            for iteration in ("as printed", "safeguarded")
-            for lam in s.grid_lams
-        ]
-
-    return run.simulate("convergence", trial, 100)
-
-
-def table(run: Run[Settings], fits: pd.DataFrame) -> Table:
-    groups = fits.assign(failed=~fits["converged"]).groupby(
-        ["Meters", "Iteration", "lam"], sort=False
-    )
-    data = groups.agg(**{"Not converged": ("failed", "sum"), "Lost": ("lost", "sum")})
-    data["Median error"] = [median(errors) for _, errors in groups["error"]]
-    return Table(
-        "convergence",
-        data.reset_index().rename(columns={"lam": "λ"}),
-        f"""Failures in {fits["trial"].nunique()} trials with {RHO:.0%} of the readings wrong and at
-        most {run.settings.max_iterations} iterations. Errors are in pu and rad.""",
-    )
-
-
-def converging(fits: pd.DataFrame, meters: int, iteration: str) -> Interval:
-    chosen = fits[(fits["Meters"] == METER_SETS[meters]) & (fits["Iteration"] == iteration)]
-    return mean(chosen.groupby("trial")["converged"].mean())
-
-
-def claims(fits: pd.DataFrame) -> list[Claim]:
-    printed, repaired = converging(fits, 0, "as printed"), converging(fits, 1, "safeguarded")
-    safeguarded = converging(fits, 0, "safeguarded")
-    lost = fits.query("Meters == @METER_SETS[0] and Iteration == 'as printed'")["lost"].mean()
-    return [
-        Claim(
-            id="iteration_converges",
-            where="Sections I and V",
-            statement="On the 30-bus system, the iteration settles from a flat start",
-            published="works well",
-            measured=printed,
-            rule=f"over the three λ, more than {RELIABLE_SHARE:.0%} of the fits converge",
-            holds=printed.above(RELIABLE_SHARE),
-            depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
-            correction=Correction(
-                reading="one voltage reading is added and the steps are safeguarded",
-                holds=repaired.above(RELIABLE_SHARE),
-                measured=repaired,
-            ),
-            note=f"""As printed, on our choice of flow meters, {printed.value:.0%} of the fits
-            converge and {lost:.0%} end far from the truth. With a safeguard {safeguarded.value:.0%}
-            converge, and with a voltage reading as well {repaired.value:.0%}""",
-            headline=True,
-        )
-    ]
-
-
-def summary(fits: pd.DataFrame) -> str:
-    printed, repaired = converging(fits, 0, "as printed"), converging(fits, 1, "safeguarded")
-    return f"""On the power network the printed iteration converges in {printed.value:.0%} of the
-    fits; with one voltage reading and a safeguard, in {repaired.value:.0%}."""
+PRINTED, SAFEGUARDED = "as printed", "method: safeguarded"
+FROM_TRUTH, ORACLE = "method: safeguarded, started at the truth", "method: the oracle"
+PLACED, VOLTAGE = "meters: flows placed to check the others", "meters: one voltage added"
+ALL_FLOWS, REPAIRED = "meters: flows on every branch", "every flow, a voltage and the safeguard"
+MEGAWATTS, LITERAL = "scale: noise and errors in MW", "state: Gaussian, of length 1"
 
 
 def observability(run: Run[Settings]) -> Prose:
@@ -99,38 +40,190 @@ def observability(run: Run[Settings]) -> Prose:
         f"""With P and Q readings alone, the Jacobian's singular values run from {plain[0]:.3g} down
         to {plain[-1]:.2g}, and {level:.0%} of the weakest direction is a common shift of all
         voltage magnitudes. Noise along it is magnified {1 / plain[-1]:.2g} times. One voltage
-        reading lifts the smallest singular value to {anchored[-1]:.2g}."""
+        reading lifts the smallest singular value to {anchored[-1]:.2g}. The flat start, which
+        needs no reading at all, is {grid.nothing.error:.2f} from the truth."""
     )
 
 
-def choices(run: Run[Settings]) -> Table:
-    s = run.settings
-    ours, lam = PowerGrid.of(s), s.grid_lams[MIDDLE]
-    grids = {
-        "flow meters spread over the branch list (ours)": ours,
-        "flow meters on the first branches": PowerGrid.of(s, rule="first"),
-        "flow meters on the last branches": PowerGrid.of(s, rule="last"),
-        "four times the iterations": replace(ours, max_iterations=4 * s.max_iterations),
+def one_change_at_a_time(run: Run[Settings]) -> pd.DataFrame:
+    """Fit with the middle weight, changing the method, the meters or the scale."""
+    s, lam = run.settings, run.settings.grid_lams[MIDDLE]
+    ours, everywhere = PowerGrid.of(s), _every_flow(s)
+    same_readings = {
+        PRINTED: ours,
+        SAFEGUARDED: ours.with_safeguard(),
+        FROM_TRUTH: replace(ours.with_safeguard(), start=ours.x),
+        PLACED: PowerGrid.of(s, rule="checking"),
+        VOLTAGE: PowerGrid.of(s, anchored=True),
+    }
+    more_readings = {
+        ALL_FLOWS: PowerGrid.of(everywhere),
+        REPAIRED: PowerGrid.of(everywhere, anchored=True).with_safeguard(),
     }
 
     def trial(rng: np.random.Generator) -> list[dict[str, object]]:
-        added = ours.disturbance(rng, s.grid_sigma, RHO, s.grid_error_sigma)
-        state = rng.standard_normal(len(ours.x))
-        literal = {"a Gaussian state of length 1": replace(ours, x=state / np.linalg.norm(state))}
-        return [
-            {"Choice": choice} | _outcome(*grid.fit(added, lam))
-            for choice, grid in (grids | literal).items()
-        ]
+        rows: list[dict[str, object]] = []
+        for multiple in (QUIET, PAPERS, LOUD):
+            sigma = multiple * s.grid_sigma
+            noise, errors = ours.noise(rng, sigma), ours.gross_errors(rng, RHO, s.grid_error_sigma)
+            added = noise + errors
+            more = more_readings[REPAIRED].disturbance(rng, sigma, RHO, s.grid_error_sigma)
+            state = rng.standard_normal(len(ours.x))
+            literal = replace(ours, x=state / np.linalg.norm(state))
+            fits = {name: _scored(grid, added, lam) for name, grid in same_readings.items()}
+            fits |= {name: _scored(grid, more, lam) for name, grid in more_readings.items()}
+            fits[ORACLE] = _outcome(ours, *ours.oracle_fit(noise, errors != 0))
+            fits[MEGAWATTS] = _scored(ours, added / MW_PER_PU, lam)
+            if multiple == PAPERS:
+                fits[LITERAL] = _scored(literal, added, lam)
+            rows += [{"change": name, "multiple": multiple} | fit for name, fit in fits.items()]
+        return rows
 
-    fits = run.simulate("choices", trial, 100)
-    columns = {"Share converged": ("converged", proportion), "Median error": ("error", median)}
+    return run.simulate("causes", trial, 100)
+
+
+def table(run: Run[Settings], fits: pd.DataFrame) -> Table:
+    s = run.settings
+    order = [PRINTED, SAFEGUARDED, FROM_TRUTH, ORACLE, PLACED, VOLTAGE, ALL_FLOWS, REPAIRED]
+    worse = _share_worse(fits).loc[[*order, MEGAWATTS, LITERAL]]
+    data = pd.DataFrame(
+        {
+            f"Worse than flat (%), σ = {multiple * s.grid_sigma:g}": (100 * column).round()
+            for multiple, column in worse.items()
+        }
+    )
+    usual = fits[fits["multiple"] == PAPERS].groupby("change")["error"]
+    data[f"Median error, σ = {s.grid_sigma:g}"] = usual.agg(median)
     return Table(
-        "choices",
-        summarise(fits, ["Choice"], **columns),
-        f"""The printed iteration at λ = {lam:g} on P and Q readings, under other choices:
-        {fits["trial"].nunique()} trials with {RHO:.0%} of the readings wrong.""",
+        "network_causes",
+        data.rename_axis("Change").reset_index(),
+        f"""One change at a time, at λ = {s.grid_lams[MIDDLE]:g} with {RHO:.0%} of the readings
+        wrong: {fits["trial"].nunique()} trials at each noise level, in pu. Errors are in pu and
+        rad.""",
     )
 
 
-def _outcome(error: float, converged: bool) -> dict[str, object]:
-    return {"error": error, "converged": converged, "lost": error >= ERROR_CAP}
+def explanation(run: Run[Settings], fits: pd.DataFrame) -> Prose:
+    grid, sigma, worse = PowerGrid.of(run.settings), run.settings.grid_sigma, _share_worse(fits)
+    gain = float(np.sqrt(np.sum(grid.singular_values() ** -2.0)))
+    return Prose(
+        f"""**The noise scale** sets a limit for any method. Half of the true readings are below
+        {np.median(np.abs(grid.model.h(grid.x))):.2g} pu. With no bad data at all, least squares is
+        about {gain:.2g}σ off, which passes the flat start's error at
+        σ = {grid.nothing.error / gain:.2g}. At σ = {LOUD * sigma:g}, even the oracle ends worse
+        than the flat start in {worse[LOUD][ORACLE]:.0%} of the fits.
+
+        **The metering** decides below that limit. At σ = {sigma:g} the share is
+        {worse[PAPERS][PRINTED]:.0%} as printed, against the oracle's {worse[PAPERS][ORACLE]:.0%}.
+        It is {worse[PAPERS][PLACED]:.0%} with the same number of flow meters better placed,
+        {worse[PAPERS][VOLTAGE]:.0%} with one voltage reading, and {worse[PAPERS][ALL_FLOWS]:.0%}
+        with flows on every branch. At a tenth of that noise it is still
+        {worse[QUIET][PRINTED]:.0%} as printed, and {worse[QUIET][ALL_FLOWS]:.0%} with every flow.
+
+        **The iteration** adds its runaways. The safeguard takes the share from
+        {worse[PAPERS][PRINTED]:.0%} to {worse[PAPERS][SAFEGUARDED]:.0%}. Started at the true state,
+        it still ends worse than the flat start in {worse[PAPERS][FROM_TRUTH]:.0%}: in those draws
+        the objective itself prefers that wrong state to the true one."""
+    )
+
+
+def kindest_readings(run: Run[Settings]) -> pd.DataFrame:
+    """Try the printed iteration, leniently stopped, over what the paper leaves open."""
+    s, middle = run.settings, run.settings.grid_lams[MIDDLE]
+    lenient = {
+        rule: replace(
+            PowerGrid.of(s, rule=rule),
+            max_iterations=4 * s.max_iterations,
+            tolerance=LENIENT_TOLERANCE,
+        )
+        for rule in PLACEMENTS
+    }
+    cases = [
+        (rule, lam)
+        for rule in PLACEMENTS
+        for lam in (s.grid_lams if rule == "checking" else [middle])
+    ]
+
+    def trial(rng: np.random.Generator) -> list[dict[str, object]]:
+        added = lenient["spread"].disturbance(rng, s.grid_sigma, RHO, s.grid_error_sigma)
+        return [
+            {"Flow meters": PLACEMENTS[rule], "λ": f"{lam:g}"} | _scored(lenient[rule], added, lam)
+            for rule, lam in cases
+        ]
+
+    return run.simulate("kindest readings", trial, 200)
+
+
+def readings_table(run: Run[Settings], fits: pd.DataFrame) -> Table:
+    columns = {
+        "Settled": ("converged", proportion),
+        "Nearer than flat": ("useful", proportion),
+        "Both": ("works", proportion),
+    }
+    return Table(
+        "choices",
+        summarise(fits, ["Flow meters", "λ"], **columns),
+        f"""Shares of {fits["trial"].nunique()} fits of the printed iteration, on P and Q readings
+        with noise of {run.settings.grid_sigma:g} pu and {RHO:.0%} wrong. Here a fit may take
+        {4 * run.settings.max_iterations} steps, and has settled when one is below
+        {LENIENT_TOLERANCE:g}.""",
+    )
+
+
+def works_well(cases: Mapping[object, pd.Series]) -> Evidence:
+    """Say whether in any of the ``cases`` enough fits work, and return the best share."""
+    shares = [proportion(works) for works in cases.values()]
+    best = max(shares, key=lambda share: share.value)
+    return Evidence(best, any_of(share.above(RELIABLE_SHARE) for share in shares))
+
+
+def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
+    cases = readings.groupby(["Flow meters", "λ"])
+    found = works_well(dict(iter(cases["works"])))
+    repaired = changes[(changes["change"] == REPAIRED) & (changes["multiple"] == QUIET)]
+    usual = changes[changes["multiple"] == PAPERS].groupby("change")["works"].mean()
+    useful = cases["useful"].mean()
+    return Claim(
+        id="iteration_converges",
+        role="main",
+        where="Abstract, Sections I and V",
+        statement="The iteration works well on the 30-bus system, with power readings alone",
+        published="works well",
+        measured=found.measured,
+        rule=f"""in some row of the table, more than {RELIABLE_SHARE:.0%} of the fits settle and end
+        nearer the truth than the flat start (the best row is shown)""",
+        holds=found.holds,
+        control=Control.of(
+            f"{REPAIRED}, at a tenth of the noise", works_well({REPAIRED: repaired["works"]})
+        ),
+        depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
+        note=f"""Even if a fit need not settle, {1 - useful.max():.0%} end worse than the flat start
+        in the best row. With {REPAIRED}, {usual[REPAIRED]:.0%} work at the same noise. If the
+        noise and errors were in MW, which the paper's equations do not suggest,
+        {usual[MEGAWATTS]:.0%} would work as printed""",
+        headline=True,
+    )
+
+
+def summary(run: Run[Settings], fits: pd.DataFrame) -> str:
+    worse = _share_worse(fits)[PAPERS]
+    return f"""On the power network, at a noise of {run.settings.grid_sigma:g} pu,
+    {worse[PRINTED]:.0%} of the printed iteration's fits end worse than their flat start; with
+    {REPAIRED}, {worse[REPAIRED]:.0%}."""
+
+
+def _every_flow(settings: Settings) -> Settings:
+    return settings.model_copy(update={"flow_share": 1.0})
+
+
+def _share_worse(fits: pd.DataFrame) -> pd.DataFrame:
+    return 1 - fits.pivot_table(index="change", columns="multiple", values="useful")
+
+
+def _scored(grid: PowerGrid, added: np.ndarray, lam: float) -> dict[str, object]:
+    return _outcome(grid, *grid.fit(added, lam))
+
+
+def _outcome(grid: PowerGrid, error: float, converged: bool) -> dict[str, object]:
+    useful = error <= grid.nothing.error
+    return {"error": error, "converged": converged, "useful": useful, "works": useful and converged}

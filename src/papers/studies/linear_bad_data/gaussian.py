@@ -10,6 +10,7 @@ from papers.arrays import Matrix, Vector
 from papers.estimators.mixed_norm import mixed_norm_path
 from papers.lab import style
 from papers.lab.claims import Claim
+from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import mean
 from papers.lab.run import Run
@@ -20,6 +21,8 @@ SIZES = ("trials", "readings", "states")
 BY_SHARE = (*SIZES, "rhos", "sigma", "error_sigma", "lams")
 BY_NOISE = (*SIZES, "wrong", "noise_levels")
 SEARCH = ("lam_step", "lam_max")
+# The state has length 1.
+ZERO = DoingNothing("answering 0", 1.0)
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def by_share(run: Run[MixedNormSettings], trials: int) -> Sweep:
     """Vary the share of gross errors at a fixed noise level."""
     s = run.settings
     conditions = [(s.sigma, round(rho * s.readings), s.error_sigma) for rho in s.rhos]
-    return Sweep("rho", s.rhos, s.lams, _errors(run, "share", conditions, s.lams, trials))
+    return Sweep("rho", s.rhos, s.lams, _errors(run, "share", conditions, s.lams, trials), ZERO)
 
 
 def by_noise(
@@ -59,7 +62,8 @@ def by_noise(
     """Vary the noise level, with a fixed number of sign flips or of Gaussian errors."""
     s = run.settings
     conditions = [(sigma, s.wrong, None if flips else s.error_sigma) for sigma in s.noise_levels]
-    return Sweep("sigma", s.noise_levels, lams, _errors(run, "noise", conditions, lams, trials))
+    errors = _errors(run, "noise", conditions, lams, trials)
+    return Sweep("sigma", s.noise_levels, lams, errors, ZERO)
 
 
 def search_grid(settings: MixedNormSettings, first: float = 0.0) -> list[float]:
@@ -72,33 +76,41 @@ def error_figure(name: str, sweep: Sweep, condition: str) -> Figure:
     data["excess"] = [
         sweep.gap(lam, MIDDLE, level) for lam in range(3) for level in range(len(sweep.levels))
     ]
-    drawing, (left, right) = style.panels(1, 2)
-    draw_three(left, data, sweep.axis, "error")
-    draw_three(right, data, sweep.axis, "excess")
+    drawing, (left, right, worse) = style.panels(1, 3, height=3.5)
+    for axes, column in ((left, "error"), (right, "excess"), (worse, "worse_than_nothing")):
+        draw_three(axes, data, sweep.axis, column)
+        axes.set_xlabel(AXES[sweep.axis][1].replace("share of wrong readings", "share wrong"))
+    ZERO.draw(left)
+    worse.set(title="Worse than 0", ylabel="share of fits")
     middle = f"$\\lambda = {sweep.lams[MIDDLE]:g}$"
     left.set(title="Mean error", ylabel=r"$\|\hat x - x\|_2$ (state of length 1)", ylim=(0, None))
     right.set(title=f"Excess over {middle}", ylabel="paired difference in error")
-    style.legend_below(drawing)
+    style.legend_below(drawing, 4)
     return Figure(
         name,
         drawing,
         data,
         f"""State error for three weights, {condition}: means of {len(sweep.error)} trials with 95%
-        bands. A curve below zero on the right beats {middle} on the same draws.""",
+        bands. A curve below zero in the middle panel beats {middle} on the same draws.
+        {ZERO.remark(sweep.error)}""",
         f"Mean state error against {AXES[sweep.axis][0]} for three weights, and their differences.",
     )
 
 
 def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
     """Draw both readings of "the best weight" against the noise level."""
+    least = sweep.error.min(axis=2)
     data = pd.DataFrame(
         {
             "sigma": sweep.levels,
             "mean_of_best": [mean(best) for best in sweep.best_lams().T],
             "best_on_average": [sweep.best_lam_on_average(i) for i in range(len(sweep.levels))],
+            "least_error": [mean(each) for each in least.T],
         }
-    )
-    drawing, axes = style.panels()
+    ).join(pd.DataFrame(map(ZERO.columns, least.T)))
+    drawing, (axes, right) = style.panels(1, 2)
+    style.curve(right, data, "sigma", "least_error", **style.look("mixed"))
+    right.set(xlabel=AXES["sigma"][1], ylabel="mean error at each trial's best", ylim=(0, None))
     style.curve(
         axes,
         data,
@@ -118,32 +130,38 @@ def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
         marker=".",
     )
     axes.set(xlabel=AXES["sigma"][1], ylabel=r"best weight $\lambda^*$", ylim=(0, None))
-    style.legend_below(drawing)
+    ZERO.draw(right)
+    style.legend_below(drawing, 2)
     return Figure(
         name,
         drawing,
         data,
         f"""The best of {len(sweep.lams)} weights from {sweep.lams[0]:g} to {sweep.lams[-1]:g},
         {condition}: {len(sweep.error)} trials, 95% bands. Tied weights, such as all that give
-        least squares, count as their mean.""",
-        "The best weight against the noise level, by two definitions of best.",
+        least squares, count as their mean. On the right, each trial has its best weight.
+        {ZERO.remark(least)}""",
+        "The best weight against the noise level, by two definitions of best, and its error.",
     )
 
 
 def best_lam_claim(where: str, sweep: Sweep, depends_on: tuple[str, ...]) -> Claim:
+    # The papers give no range of noise. Beyond this level, the best of useless fits means little.
+    useful = sweep.error.mean(axis=0).min(axis=1) < ZERO.error
+    last = int(np.flatnonzero(useful).max(initial=0))
     best = sweep.best_lams()
-    change = mean(best[:, -1] - best[:, 0])
-    first, last = (sweep.best_lam_on_average(level).short for level in (0, -1))
+    change = mean(best[:, last] - best[:, 0])
+    quiet, loud = (sweep.best_lam_on_average(level).short for level in (0, -1))
     return Claim(
         id="best_lam_falls",
         where=where,
         statement="With the number of bad readings fixed, the best λ falls as the noise grows",
         published="a falling curve",
         measured=change,
-        rule="each trial's best λ, at the highest noise level less at the lowest, is below 0",
+        rule=f"""each trial's best λ falls from σ = {sweep.levels[0]:g} to {sweep.levels[last]:g},
+        the most noise at which an estimate still beats answering 0""",
         holds=change.below(-RESOLUTION),
         depends_on=depends_on,
-        note=f"The λ that is best for the mean error goes from {first} to {last}",
+        note=f"Over all the levels, the λ that is best on average goes from {quiet} to {loud}",
     )
 
 

@@ -1,21 +1,22 @@
 """The power network of both papers: its meters, its readings and the fits to them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Indices, Vector
+from papers.arrays import Indices, Mask, Vector
 from papers.errors import UnobservableError
 from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
-from papers.grid import GridModel, flows, injections, load_case, voltages
+from papers.estimators.result import Fit
+from papers.estimators.wls import wls
+from papers.grid import GridModel, Network, flows, injections, load_case, voltages
 from papers.grid.cases import solved_net
 from papers.lab import style
-from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
+from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure
-from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 
@@ -23,16 +24,25 @@ from papers.studies.linear_bad_data.settings import MixedNormSettings
 ERROR_CAP = 10.0
 TOLERANCE = 1e-5
 SETUP = ("trials", "network", "flow_share", "max_iterations")
+PLACEMENTS = {
+    "spread": "spread over the branch list",
+    "first": "on the first branches",
+    "last": "on the last branches",
+    "checking": "placed to check the others",
+}
 
 
 @dataclass(frozen=True)
 class PowerGrid:
-    """A metered network and its true state. A voltage reading, if any, comes last."""
+    """A metered network, its true state, and how it is fitted. A voltage reading comes last."""
 
     model: GridModel
     x: Vector
     branches: Indices
+    start: Vector
     max_iterations: int
+    tolerance: float = TOLERANCE
+    safeguarded: bool = False
 
     @classmethod
     def of(
@@ -42,51 +52,107 @@ class PowerGrid:
         case = load_case(settings.network)
         net = case.network
         count = int(settings.flow_share * net.n_branches)
-        branches = {
-            "spread": np.arange(count) * net.n_branches // max(count, 1),
-            "first": np.arange(count),
-            "last": np.arange(net.n_branches - count, net.n_branches),
-        }[rule]
+        if rule == "checking":
+            branches = _checking_branches(net, count)
+        else:
+            branches = {
+                "spread": np.arange(count) * net.n_branches // max(count, 1),
+                "first": np.arange(count),
+                "last": np.arange(net.n_branches - count, net.n_branches),
+            }[rule]
         meters = injections(range(net.n_buses)) + flows(branches)
         if anchored:
             meters += voltages(net.references)
         model = GridModel(net, meters, sparse=False)
-        return cls(model, model.state(case.voltages), branches, settings.max_iterations)
+        state, flat = model.state(case.voltages), model.flat_start()
+        return cls(model, state, branches, flat, settings.max_iterations)
+
+    def with_safeguard(self) -> "PowerGrid":
+        """Safeguarded steps are shorter, so they get twice the iterations."""
+        return replace(self, safeguarded=True, max_iterations=2 * self.max_iterations)
 
     @property
     def powers(self) -> int:
         """The number of power readings."""
         return 2 * (self.model.network.n_buses + len(self.branches))
 
-    def disturbance(
-        self, rng: np.random.Generator, sigma: float, rho: float = 0.0, error_sigma: float = 0.0
-    ) -> Vector:
-        """Draw noise for the powers and one voltage, and gross errors for a share of the powers."""
-        added, wrong = sigma * rng.standard_normal(self.powers + 1), round(rho * self.powers)
-        added[rng.choice(self.powers, wrong, replace=False)] += rng.normal(0, error_sigma, wrong)
-        return added
+    @property
+    def nothing(self) -> DoingNothing:
+        error = float(np.linalg.norm(self.model.flat_start() - self.x))
+        return DoingNothing("the flat start", error)
 
-    def fit(self, added: Vector, lam: float, safeguarded: bool = False) -> tuple[float, bool]:
+    def noise(self, rng: np.random.Generator, sigma: float) -> Vector:
+        """Draw noise for the powers and one voltage."""
+        return sigma * rng.standard_normal(self.powers + 1)
+
+    def gross_errors(self, rng: np.random.Generator, rho: float, error_sigma: float) -> Vector:
+        """Draw errors for a share of the powers."""
+        errors, wrong = np.zeros(self.powers + 1), round(rho * self.powers)
+        errors[rng.choice(self.powers, wrong, replace=False)] += rng.normal(0, error_sigma, wrong)
+        return errors
+
+    def disturbance(
+        self, rng: np.random.Generator, sigma: float, rho: float, error_sigma: float
+    ) -> Vector:
+        return self.noise(rng, sigma) + self.gross_errors(rng, rho, error_sigma)
+
+    def solve(self, added: Vector, lam: float) -> Fit:
+        return nonlinear_mixed_norm(
+            self.model,
+            self._readings(added),
+            1.0,
+            self.start,
+            lam=lam,
+            safeguarded=self.safeguarded,
+            tol=self.tolerance,
+            max_iterations=self.max_iterations,
+        )
+
+    def fit(self, added: Vector, lam: float) -> tuple[float, bool]:
         """Return the state error, at most ``ERROR_CAP``, and whether the iteration converged."""
-        model = self.model
-        y, start = model.h(self.x) + added[: model.m], model.flat_start()
+        return self._scored(lambda: self.solve(added, lam))
+
+    def oracle_fit(self, noise: Vector, wrong: Mask) -> tuple[float, bool]:
+        """Score least squares that is told the wrong readings, and starts at the truth."""
+        sigma = np.where(wrong[: self.model.m], np.inf, 1.0)
+        y = self._readings(noise)
+        return self._scored(lambda: wls(self.model, y, sigma, self.x, tol=self.tolerance))
+
+    def singular_values(self) -> Vector:
+        return np.linalg.svd(np.asarray(self.model.jacobian(self.x)), compute_uv=False)
+
+    def _readings(self, added: Vector) -> Vector:
+        return self.model.h(self.x) + added[: self.model.m]
+
+    def _scored(self, solve: Callable[[], Fit]) -> tuple[float, bool]:
         try:
-            fit = nonlinear_mixed_norm(
-                model,
-                y,
-                1.0,
-                start,
-                lam=lam,
-                safeguarded=safeguarded,
-                tol=TOLERANCE,
-                max_iterations=self.max_iterations,
-            )
+            fit = solve()
         except UnobservableError:
             return ERROR_CAP, False
         return round(min(float(np.linalg.norm(fit.x - self.x)), ERROR_CAP), 5), fit.converged
 
-    def singular_values(self) -> Vector:
-        return np.linalg.svd(np.asarray(self.model.jacobian(self.x)), compute_uv=False)
+
+def _checking_branches(net: Network, count: int) -> Indices:
+    """Add flow meters one by one, each where it best exposes errors in the readings so far.
+
+    A reading of leverage K shows the share 1 - K of its error. The sum of 1 / (1 - K) is minimised.
+    """
+    model = GridModel(
+        net, injections(range(net.n_buses)) + flows(range(net.n_branches)), sparse=False
+    )
+    jacobian, first_flow = np.asarray(model.jacobian(model.flat_start())), 2 * net.n_buses
+
+    def hiding(branches: list[int]) -> float:
+        flow_rows = first_flow + np.add.outer([0, net.n_branches], branches).ravel()
+        basis = np.linalg.qr(jacobian[np.r_[:first_flow, flow_rows]])[0]
+        shown = np.maximum(1 - np.square(basis).sum(axis=1), 1e-6)
+        return float(f"{np.sum(1 / shown):.6g}")  # Rounded, so that ties break alike everywhere.
+
+    chosen: list[int] = []
+    for _ in range(count):
+        free = (branch for branch in range(net.n_branches) if branch not in chosen)
+        chosen.append(min(free, key=lambda branch: hiding([*chosen, branch])))
+    return np.sort(np.array(chosen, int))
 
 
 def diagram(run: Run[MixedNormSettings], name: str, flipped: Sequence[int] = ()) -> Figure:
@@ -115,19 +181,4 @@ def diagram(run: Run[MixedNormSettings], name: str, flipped: Sequence[int] = ())
         {"Filled buses have a reading of the wrong sign in Fig. 6." if flipped else ""}""",
         f"One-line diagram of {network.n_buses} buses and {network.n_branches} branches, "
         "with meters.",
-    )
-
-
-def size_claim(run: Run[MixedNormSettings], where: str) -> Claim:
-    grid = PowerGrid.of(run.settings)
-    model, rank = grid.model, int(np.sum(grid.singular_values() > 1e-8))
-    return Claim(
-        id="network_size",
-        where=where,
-        statement="The 30-bus system has 59 states, which the 100 readings determine",
-        published="59",
-        measured=exact(rank),
-        rule="there are 100 readings and 59 states, and the Jacobian at the true state has rank 59",
-        holds=(model.m, model.n, rank) == (100, 59, 59),
-        depends_on=("network", "flow_share"),
     )

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from papers.arrays import Vector
 from papers.lab import style
-from papers.lab.intervals import Interval, bootstrap, mean
+from papers.lab.doing_nothing import DoingNothing
+from papers.lab.intervals import Interval, bootstrap, mean, ratio_of_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +23,9 @@ LOOK_OF_WEIGHTS = ("wls", "mixed", "lav")
 RESOLUTION = 1e-6
 AXES = {"sigma": ("σ", "noise level $\\sigma$"), "rho": ("ρ", "share of wrong readings $\\rho$")}
 
+Level = int | slice
+EVERY = slice(None)
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -31,21 +35,16 @@ class Sweep:
     levels: Sequence[float]
     lams: Sequence[float]
     error: NDArray[np.float64]
+    nothing: DoingNothing
 
-    def gap(self, lam: int, other: int, level: int | slice = slice(None)) -> Interval:
+    def gap(self, lam: int, other: int, level: Level = EVERY) -> Interval:
         """Return by how much one weight's error exceeds another's, on the same draws."""
-        return mean(_per_trial(self.error[:, level, lam] - self.error[:, level, other]))
+        return mean(per_trial(self.error[:, level, lam] - self.error[:, level, other]))
 
-    def gap_to_best_rival(self, lam: int, level: int | slice = slice(None)) -> Interval:
-        gaps = [self.gap(lam, other, level) for other in range(len(self.lams)) if other != lam]
-        return max(gaps, key=lambda gap: gap.value)
-
-    def ratio(self, lam: int, other: int, level: int | slice = slice(None)) -> Interval:
-        """Return the geometric mean of paired error ratios, which no single run dominates."""
-        logs = np.log(np.maximum(self.error[:, level], RESOLUTION))
-        found = mean(_per_trial(logs[..., lam] - logs[..., other]))
-        with np.errstate(over="ignore"):
-            return Interval(*np.exp([found.value, found.low, found.high]).round(9).tolist())
+    def ratio(self, lam: int, other: int, level: Level = EVERY) -> Interval:
+        """Return the ratio of two weights' mean errors, on the same draws."""
+        error = np.maximum(self.error[:, level], RESOLUTION)
+        return ratio_of_means(error[..., lam], error[..., other])
 
     def best_lams(self) -> NDArray[np.float64]:
         """Return the best weight of each trial at each level."""
@@ -59,6 +58,7 @@ class Sweep:
         return pd.DataFrame(
             {self.axis: level, "lam": lam}
             | {name: statistic(self.error[:, i, j]) for name, statistic in columns.items()}
+            | self.nothing.columns(self.error[:, i, j])
             for j, lam in enumerate(self.lams)
             for i, level in enumerate(self.levels)
         )
@@ -74,6 +74,17 @@ class Sweep:
         ]
         return f"The least mean error goes to {'; to '.join(parts)}."
 
+    def useless(self) -> str:
+        """Say at which levels no weight's mean error beats doing nothing."""
+        levels = np.array(self.levels)[self.error.mean(axis=0).min(axis=1) > self.nothing.error]
+        if not levels.size:
+            return f"At every level, some weight does better than {self.nothing.name}."
+        listed = ", ".join(f"{level:g}" for level in levels)
+        return (
+            f"At {AXES[self.axis][0]} = {listed}, even the best weight does worse on average than "
+            f"{self.nothing.name}."
+        )
+
     def _best(self, error: NDArray[np.float64]) -> NDArray[np.float64]:
         # Whole ranges of weights give one and the same estimate: take the middle of the tie.
         tied = error <= error.min(axis=-1, keepdims=True) + RESOLUTION
@@ -87,5 +98,5 @@ def draw_three(axes: "Axes", data: pd.DataFrame, axis: str, column: str) -> None
     axes.set_xlabel(AXES[axis][1])
 
 
-def _per_trial(values: NDArray[np.float64]) -> Vector:
+def per_trial(values: NDArray[np.float64]) -> Vector:
     return values.reshape(len(values), -1).mean(axis=1)

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from papers import bounds
+from papers.arrays import Vector
 from papers.estimators.mixed_norm import mixed_norm
-from papers.lab import style
-from papers.lab.claims import Claim
+from papers.lab import doing_nothing, style
+from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Figure, Prose
-from papers.lab.intervals import exact, mean, median, summarise
+from papers.lab.intervals import Interval, exact, mean, median, summarise
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import constants
-from papers.studies.linear_bad_data.gaussian import GaussianProblem
+from papers.studies.linear_bad_data.gaussian import ZERO, GaussianProblem
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 
 # The theory is asymptotic, so these matrices are larger than those of the paper's experiments.
@@ -22,19 +23,25 @@ DELTAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 # Shares of wrong readings, as multiples of the largest that the bound covers.
 MULTIPLES = (0, 0.25, 0.5, 0.75, 1.5, 3, 4.5, 6, 7.5)
 NOISE, GROSS = 0.01, 100.0
+# A bound is sharp if it is within a tenth of the truth.
+SHARP = 1.1
 
 
 def subspaces(run: Run[MixedNormSettings]) -> pd.DataFrame:
+    """Search the range of Gaussian matrices, and of heavy-tailed ones, for the spikiest vector."""
+
     def trial(rng: np.random.Generator) -> list[dict[str, float]]:
         rows = []
         for delta in DELTAS:
-            matrix = rng.standard_normal((READINGS, round(delta * READINGS)))
-            smallest = math.sqrt(np.linalg.eigvalsh(matrix.T @ matrix)[0] / READINGS)
-            ratio = bounds.smallest_euclidean_ratio(matrix, starts=8)
-            rows.append({"delta": delta, "ratio": ratio, "singular": smallest})
+            shape = (READINGS, round(delta * READINGS))
+            ratio = bounds.smallest_euclidean_ratio(rng.standard_normal(shape), starts=8)
+            rows.append({"delta": delta, "ratio": ratio})
+        heavy = rng.standard_t(2, (READINGS, round(DELTAS[0] * READINGS)))
+        rows[0]["heavy_tailed"] = bounds.smallest_euclidean_ratio(heavy, starts=8)
         return rows
 
-    return run.simulate("subspaces", trial, 20)
+    found = run.simulate("subspaces", trial, 20)
+    return found.assign(alpha=found["delta"].map(bounds.almost_euclidean_constant))
 
 
 def subspace_figure(found: pd.DataFrame) -> Figure:
@@ -74,30 +81,60 @@ def size_needed(run: Run[MixedNormSettings]) -> Prose:
 
 
 def subspace_claims(found: pd.DataFrame) -> list[Claim]:
-    half = found[found["delta"] == 0.5]
-    excess = mean(half["ratio"] / bounds.almost_euclidean_constant(0.5))
-    singular = mean(half["singular"] / bounds.smallest_singular_value(0.5))
+    half = bounds.almost_euclidean_constant(0.5)
+
+    def never_below(column: str) -> Evidence:
+        least = float((found[column] / found["alpha"]).min())
+        return Evidence(exact(round(least, 2)), least >= 1 and abs(half - 0.332) < 0.001)
+
+    def sharp(rows: pd.DataFrame, bound: pd.Series) -> Evidence:
+        """The true constant lies between α*, which is proved, and the ratio found."""
+        least = float((rows["alpha"] / bound).max())
+        most = float((rows["ratio"] / bound).groupby(rows["delta"]).mean().max())
+        bracket = Interval(most, least, most)
+        return Evidence(bracket, bracket.below(SHARP))
+
+    valid, tight = never_below("ratio"), sharp(found, found["alpha"])
+    at_half = found[found["delta"] == 0.5]
+    gaps = (found["ratio"] / found["alpha"]).groupby(found["delta"]).mean()
     return [
         Claim(
-            id="alpha_is_sharp",
-            where="Abstract, Section III",
-            statement="α* is a sharp lower bound for the range of a Gaussian matrix",
-            published="sharp",
-            measured=excess,
-            rule="at δ = 0.5, the least ratio found is 1 to 1.25 times α*",
-            holds=excess.within(1, 1.25),
-            depends_on=("trials",),
-            note="A search can miss the spikiest vector, so the true gap is no wider than this",
+            id="alpha",
+            role="main",
+            where="Abstract, Section III, Fig. 1",
+            statement="""The range of a large Gaussian matrix is almost Euclidean with the constant
+            α*, which at δ = 0.5 is 0.332, where 0.07 was known""",
+            published="a lower bound; 0.332",
+            measured=valid.measured,
+            rule=f"""α* has the printed digits, and in {len(found)} matrices the least ratio found,
+            over α*, is at least 1""",
+            holds=valid.holds,
+            control=Control.of(
+                "the entries are Student's t with two degrees of freedom",
+                never_below("heavy_tailed"),
+            ),
+            depends_on=(),
+            note=f"We compute α* = {half:.5f}",
         ),
         Claim(
-            id="singular_value",
-            where="Section IV",
-            statement=r"$\sigma_{\min} / \sqrt{m}$ tends to $1 - \sqrt{\delta}$",
-            published="ratio 1",
-            measured=singular,
-            rule=f"with {READINGS} readings and δ = 0.5, the ratio is within 10% of 1",
-            holds=singular.within(0.9, 1.1),
+            id="alpha_is_sharp",
+            role="main",
+            where="Abstract",
+            statement="That bound is sharp",
+            published="sharp",
+            measured=tight.measured,
+            rule=f"""at every δ, the true constant is below {SHARP} times the bound. The bracket
+            runs from what is proved to what the search finds""",
+            holds=tight.holds,
+            control=Control.of(
+                "the earlier bound of 0.07 takes its place",
+                sharp(at_half, pd.Series(0.07, at_half.index)),
+            ),
             depends_on=("trials",),
+            note=f"""The search finds {gaps.iloc[0]:.2f} times α* at δ = {DELTAS[0]:g},
+            {gaps[0.5]:.2f} at 0.5 and {gaps.iloc[-1]:.2f} at {DELTAS[-1]:g}. It can miss the
+            spikiest vector, and the paper proves no matching upper bound. If "sharp" means only
+            "sharper than before", that is the claim above""",
         ),
     ]
 
@@ -111,20 +148,41 @@ def measured_errors(run: Run[MixedNormSettings]) -> pd.DataFrame:
     def trial(rng: np.random.Generator) -> list[dict[str, float]]:
         draw = GaussianProblem.of(rng, READINGS, round(delta * READINGS))
         eps = NOISE * float(np.linalg.norm(draw.noise))
-        rows = []
+        scale, rows = math.sqrt(READINGS) / eps, []
+
+        def distance(x: Vector) -> float:
+            return float(np.linalg.norm(x - draw.x))
+
         for wrong in counts:
             x = mixed_norm(draw.H, draw.readings(NOISE, wrong, GROSS), eps=eps).x
-            gain = float(np.linalg.norm(x - draw.x)) * math.sqrt(READINGS) / eps
-            rows.append({"rho": wrong / READINGS, "amplification": gain})
+            gain = scale * distance(x)
+            rows.append({"rho": wrong / READINGS, "amplification": gain, "doing_nothing": scale})
+            if wrong < limit:
+                y = _aimed_readings(draw, wrong, eps)
+                rows[-1]["aimed"] = scale * distance(mixed_norm(draw.H, y, eps=eps).x)
+                rows[-1]["squares"] = scale * distance(mixed_norm(draw.H, y, lam=0).x)
         return rows
 
     errors = run.simulate("bound", trial, 20)
     return errors.assign(bound=[bounds.error_amplification(delta, rho) for rho in errors["rho"]])
 
 
+def _aimed_readings(draw: GaussianProblem, wrong: int, eps: float) -> Vector:
+    """Put all noise where the state is least certain, and errors where they pull the same way."""
+    weakest = draw.H @ np.linalg.eigh(draw.H.T @ draw.H)[1][:, 0]
+    y = draw.H @ draw.x + eps * weakest / np.linalg.norm(weakest)
+    largest = np.argsort(-np.abs(weakest))[:wrong]
+    y[largest] += GROSS * np.sign(weakest[largest])
+    return y
+
+
 def bound_figure(run: Run[MixedNormSettings], errors: pd.DataFrame) -> Figure:
     delta = run.settings.delta
     data = summarise(errors, ["rho", "bound"], amplification=("amplification", median))
+    worse = errors["amplification"] > errors["doing_nothing"]
+    data["aimed"] = errors.groupby("rho")["aimed"].max().to_numpy()
+    data["doing_nothing"] = errors["doing_nothing"].median()
+    data["worse_than_nothing"] = worse.groupby(errors["rho"]).mean().to_numpy()
     drawing, axes = style.panels()
     style.curve(
         axes,
@@ -134,57 +192,65 @@ def bound_figure(run: Run[MixedNormSettings], errors: pd.DataFrame) -> Figure:
         label=r"bound $\varpi$",
         **style.look("bound"),
     )
-    style.curve(axes, data, "rho", "amplification", label="measured", **style.look("mixed"))
-    axes.axvline(constants.recoverable_share(delta), color=style.BLACK, linestyle=":")
+    style.curve(axes, data, "rho", "amplification", label="random errors", **style.look("mixed"))
+    style.curve(
+        axes,
+        data,
+        "rho",
+        "aimed",
+        label="aimed errors, worst trial",
+        marker="x",
+        color=style.VERMILION,
+    )
+    axes.axhline(data["doing_nothing"][0], **doing_nothing.line(ZERO.name))
+    axes.axvline(constants.recoverable_share(delta), color=style.GREY, linestyle="--")
     axes.set(xlabel=r"share of wrong readings $\rho$", yscale="log")
     axes.set_ylabel(r"$\sqrt{m}\,\|\hat x - x\|_2 \,/\, \epsilon$")
-    style.legend_below(drawing)
+    style.legend_below(drawing, 2)
     return Figure(
         "bound_tightness",
         drawing,
         data,
         f"""Theorem 2.1 beside the measured error, with {READINGS} readings, δ = {delta:g} and gross
         errors {GROSS / NOISE:,.0f} times the noise (median of {errors["trial"].nunique()} trials,
-        95% band). The guarantee ends at the dotted line.""",
+        95% band). The guarantee ends at the dashed line. The count is for random errors.
+        {doing_nothing.remark(ZERO.name, worse)}""",
         "The bound and the measured amplification of noise against the share of wrong readings.",
     )
 
 
-def slack(errors: pd.DataFrame) -> float:
-    """Return the least factor by which the bound exceeded a measured error."""
-    return float((errors["bound"] / errors["amplification"]).min())
+def within_bound(errors: pd.DataFrame, *columns: str) -> Evidence:
+    worst = max(float((errors[column] / errors["bound"]).max()) for column in columns)
+    return Evidence(exact(float(f"{worst:.2g}")), worst < 1)
 
 
 def bound_claims(run: Run[MixedNormSettings], errors: pd.DataFrame) -> list[Claim]:
-    clean = errors[errors["rho"] == 0]
-    plain = clean["amplification"].max() * bounds.smallest_singular_value(run.settings.delta)
     rng = run.rng("balance")
     # Heavy tails put much of a vector's mass on few entries, which is the hard case.
     sizes = -np.sort(-np.abs(rng.standard_t(2, (1000, 50))), axis=1)
     alphas = sizes.sum(axis=1) / np.linalg.norm(sizes, axis=1) / math.sqrt(50)
     promised = np.array([bounds.guaranteed_balance(alpha, 2 / 50) for alpha in alphas])
     reached = np.max(promised * sizes[:, :2].sum(axis=1) / sizes[:, 2:].sum(axis=1))
+    found, delta = within_bound(errors, "amplification", "aimed"), run.settings.delta
     return [
         Claim(
             id="error_bound",
-            where="Theorem 2.1, Fig. 2",
-            statement="The state error stays below the bound of Theorem 2.1",
+            role="main",
+            where="Abstract, Theorem 2.1, Fig. 2",
+            statement="""The state error stays below a bound that grows with the noise, and does not
+            depend on the size of the gross errors""",
             published="an upper bound",
-            measured=exact(float(f"{1 / slack(errors):.2g}")),
-            rule="the largest ratio of error to bound, over all trials that it covers, is below 1",
-            holds=slack(errors) > 1,
+            measured=found.measured,
+            rule=f"""with random and with aimed errors {GROSS / NOISE:,.0f} times the noise, the
+            largest ratio of error to bound is below 1""",
+            holds=found.holds,
+            control=Control.of(
+                "least squares fits the same readings", within_bound(errors, "squares")
+            ),
             depends_on=(),
-        ),
-        Claim(
-            id="clean_bound",
-            where="Section II",
-            statement=r"Without gross errors, the error is at most $\epsilon / \sigma_{\min}$",
-            published="an upper bound",
-            measured=exact(round(plain, 2)),
-            rule="the largest ratio of error to bound is below 1",
-            holds=plain < 1,
-            depends_on=(),
-            note="Here (II.1) has many minimisers; the bound is for least squares, which is one",
+            note=f"""At δ = {delta:g} it covers up to {constants.recoverable_share(delta):.1%} of
+            wrong readings, and is at least {1 / found.measured.value:.0f} times the error""",
+            headline=True,
         ),
         Claim(
             id="balance",
@@ -199,8 +265,7 @@ def bound_claims(run: Run[MixedNormSettings], errors: pd.DataFrame) -> list[Clai
     ]
 
 
-def summary(run: Run[MixedNormSettings], errors: pd.DataFrame) -> str:
+def summary(run: Run[MixedNormSettings]) -> str:
     share = constants.recoverable_share(run.settings.delta)
     return f"""The paper's bound covers errors of any size in up to {share:.1%} of the readings at
-    δ = {run.settings.delta:g}, and is at least {slack(errors):.0f} times the error that we
-    measure."""
+    δ = {run.settings.delta:g}."""

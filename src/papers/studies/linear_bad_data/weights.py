@@ -9,16 +9,18 @@ from scipy import optimize
 
 from papers.estimators.mixed_norm import mixed_norm, mixed_norm_path
 from papers.lab import style
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, Control
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import exact
 from papers.lab.run import Run
-from papers.studies.linear_bad_data import gaussian
+from papers.studies.linear_bad_data import gaussian, ranking
 from papers.studies.linear_bad_data.gaussian import GaussianProblem
 from papers.studies.linear_bad_data.settings import MixedNormSettings
-from papers.studies.linear_bad_data.sweeps import MIDDLE, RESOLUTION, Sweep
+from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, RESOLUTION, SMALL, Sweep
 
 TRIALS = 50
+# The share of bad data in the one Gaussian experiment for which the paper names it.
+SPARSE_SHARE = 12 / 150
 
 
 def one_problem(run: Run[MixedNormSettings]) -> tuple[GaussianProblem, np.ndarray]:
@@ -46,12 +48,13 @@ def path_figure(run: Run[MixedNormSettings]) -> Figure:
     ):
         right.axvspan(*span, color=style.look(method)["color"], alpha=0.25, label=label)
     right.set(title="The whole path", xlabel=r"weight $\lambda$", ylabel=r"$\|\hat x - x\|_2$")
+    gaussian.ZERO.draw(right)
     right.set_ylim(bottom=0)
     style.legend_below(drawing)
     data = pd.concat(
         [
             pd.DataFrame({"reading": number, "residual": residual}),
-            pd.DataFrame({"lam": lams, "error": distances}),
+            pd.DataFrame({"lam": lams, "error": distances, "doing_nothing": gaussian.ZERO.error}),
         ]
     )
     return Figure(
@@ -60,7 +63,7 @@ def path_figure(run: Run[MixedNormSettings]) -> Figure:
         data,
         f"""One Gaussian problem with {s.readings} readings, {s.states} states, noise of {s.sigma:g}
         and gross errors in the first {s.wrong} readings. The fit at λ = {lam:g} settles on the
-        threshold τ = {threshold:.2g}.""",
+        threshold τ = {threshold:.2g}. {gaussian.ZERO.remark(distances)}""",
         "Residuals of one fit with the threshold band, and the state error against the weight.",
         digits=3,
     )
@@ -126,7 +129,7 @@ def program_claims(run: Run[MixedNormSettings]) -> list[Claim]:
 
 
 def sign_flips(run: Run[MixedNormSettings]) -> Sweep:
-    return gaussian.by_noise(run, gaussian.search_grid(run.settings), TRIALS, flips=True)
+    return gaussian.by_noise(run, gaussian.search_grid(run.settings), 2 * TRIALS, flips=True)
 
 
 def growing_share(run: Run[MixedNormSettings]) -> Sweep:
@@ -137,37 +140,38 @@ def flip_claims(sweep: Sweep) -> list[Claim]:
     return [gaussian.best_lam_claim("Fig. 3", sweep, (*gaussian.BY_NOISE, *gaussian.SEARCH))]
 
 
-def share_claims(sweep: Sweep) -> list[Claim]:
-    overall = sweep.gap_to_best_rival(MIDDLE)
-    level = int(np.abs(np.array(sweep.levels) - 0.05).argmin())
-    sparse = sweep.gap_to_best_rival(MIDDLE, level)
-    return [
-        Claim(
-            id="middle_lam_is_best",
-            where="Fig. 4",
-            statement="λ = 8 does better than λ = 0.05 and λ = 15",
-            published="the best of the three",
-            measured=overall,
-            rule="averaged over ρ, its error less that of the better rival is below 0",
-            holds=overall.below(0),
-            depends_on=gaussian.BY_SHARE,
-            note=f"The text names no range of ρ, so we average over ours. {sweep.winners()}",
+def share_claim(sweep: Sweep) -> Claim:
+    level = _sparse_level(sweep)
+    found = ranking.beats(sweep, MIDDLE, [SMALL, LARGE], level)
+    return Claim(
+        id="mix_beats_both",
+        role="main",
+        where="Abstract, Section II, Fig. 4",
+        statement="""With noise and sparse bad data, the mix is more accurate than least squares
+        and than ℓ₁ minimisation""",
+        published="outperforms both",
+        measured=found.measured,
+        rule=f"""at ρ = {sweep.levels[level]:g}, the nearest to the 12 in 150 of Fig. 3, the ratio
+        of the middle λ's mean error to each rival's is {ranking.BEATS}""",
+        holds=found.holds,
+        control=Control.of(
+            "least squares takes the mix's place",
+            ranking.beats(sweep, SMALL, [MIDDLE, LARGE], level),
         ),
-        Claim(
-            id="mix_beats_both",
-            where="Section II",
-            statement="With noise and a few gross errors, the mix beats both of its limits",
-            published="better than both",
-            measured=sparse,
-            rule=f"at ρ = {sweep.levels[level]:g}, its error less the better limit's is below 0",
-            holds=sparse.below(0),
-            depends_on=gaussian.BY_SHARE,
-        ),
-    ]
+        depends_on=gaussian.BY_SHARE,
+        note=f"""The mix gains {1 - found.measured.value:.0%} on the better rival. Fig. 4 has no
+        stated range of ρ, and the lead does not last. {sweep.winners()}""",
+        headline=True,
+    )
 
 
 def summary(sweep: Sweep) -> str:
-    small, middle, large = sweep.error.mean(axis=(0, 1))
-    return f"""On Gaussian readings, averaged over the share of bad data, the error is {middle:.2f}
-    at λ = {sweep.lams[1]:g}, against {small:.2f} at λ = {sweep.lams[0]:g} and {large:.2f} at
-    λ = {sweep.lams[2]:g}."""
+    level = _sparse_level(sweep)
+    small, middle, large = sweep.error[:, level].mean(axis=0)
+    return f"""On Gaussian readings of which {sweep.levels[level]:.0%} are wrong, the error is
+    {middle:.2f} at λ = {sweep.lams[1]:g}, against {small:.2f} at λ = {sweep.lams[0]:g},
+    {large:.2f} at λ = {sweep.lams[2]:g}, and 1 for answering 0."""
+
+
+def _sparse_level(sweep: Sweep) -> int:
+    return int(np.abs(np.array(sweep.levels) - SPARSE_SHARE).argmin())

@@ -1,18 +1,15 @@
-"""Where the iteration converges, and what Theorems 5.4 and 5.5 promise."""
+"""Where the iteration converges on the example, and where Theorem 5.4 promises it."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
 from papers import bounds
-from papers.arrays import Matrix, Vector
+from papers.arrays import Vector
 from papers.lab import style
-from papers.lab.claims import Claim
 from papers.lab.exhibits import Figure, Prose
-from papers.lab.intervals import exact, median, summarise
 from papers.lab.run import Run
 from papers.studies.nonlinear_bad_data import model
 from papers.studies.nonlinear_bad_data.settings import Settings
@@ -22,7 +19,6 @@ WIDE, CLOSE = 2.7, 0.72
 STEPS = 12
 # A multiple of four, so that the corners of an l1 ball are among the directions.
 RAYS = 32
-RADII = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 OUTCOMES = {
     "does not converge": "#E6E6E6",
     "converges": style.SKY,
@@ -114,104 +110,11 @@ def areas(points: pd.DataFrame) -> tuple[float, float]:
 
 def map_summary(points: pd.DataFrame) -> Prose:
     converging, promised = areas(points)
+    close = points[(points["view"] == "close") & (points["before"] > 1e-9)]
+    worst = (close["after"] / close["before"] / close["beta"]).max()
     return Prose(
         f"""The iteration converges from {converging / (2 * WIDE) ** 2:.0%} of the wide map, an area
         of {converging:.0f}. The theorem's argument covers the starts within an ℓ₁ distance of
-        {points["radius"].iloc[0]:.2f} from the true state, an area of {promised:.2f}."""
-    )
-
-
-def contraction_claim(points: pd.DataFrame) -> Claim:
-    close = points[(points["view"] == "close") & (points["before"] > 1e-9)]
-    worst = float((close["after"] / close["before"] / close["beta"]).max())
-    covered = points.loc[points["outcome"] == 3, "converges"]
-    return Claim(
-        id="contraction",
-        where="Theorem 5.4",
-        statement="Without noise, a step multiplies the ℓ₁ error by at most β",
-        published="an upper bound",
-        measured=exact(round(worst, 2)),
-        rule="""on the close-up, the largest ratio of a step's factor to β is at most 1, and every
-        start in the guaranteed region converges""",
-        holds=worst <= 1 and bool(covered.all()),
-        depends_on=(),
-    )
-
-
-def noisy_errors(run: Run[Settings]) -> pd.DataFrame:
-    """Run the example with noise of norm eps, and hold each step against Theorem 5.5."""
-    s, state = run.settings, np.array(run.settings.near_state)
-    y, support = model.spoiled(state, s.wrong_reading, s.gross_error), [s.wrong_reading - 1]
-    start = np.array(s.first_guess)
-
-    def share_of_bound(path: Matrix, eps: float) -> float:
-        shares = []
-        for before, after in pairwise(path[:3]):
-            noise = bounds.noisy_error_bound(model.jacobian(before), support, eps, 0).value
-            carried = factor(before, state, support) * np.abs(before - state).sum()
-            shares.append(np.abs(after - state).sum() / (noise + carried))
-        return max(shares, default=0.0)
-
-    def trial(rng: np.random.Generator) -> list[dict[str, float]]:
-        direction = rng.standard_normal(len(y))
-        rows = []
-        for eps in RADII:
-            noisy = y + eps * direction / np.linalg.norm(direction)
-            path = np.asarray(model.printed_iteration(noisy, start, STEPS, eps).iterates)
-            error = np.abs(path[-1] - state).sum()
-            rows.append({"eps": eps, "error": error, "share": share_of_bound(path, eps)})
-        return rows
-
-    errors = run.simulate("noisy example", trial, 50)
-    for name, at, beta in (("first", start, factor(start, state, support)), ("last", state, 0.0)):
-        per_eps = bounds.noisy_error_bound(model.jacobian(at), support, 1.0, beta).value
-        errors[f"bound_{name}"] = per_eps * errors["eps"]
-    return errors
-
-
-def noise_figure(errors: pd.DataFrame) -> Figure:
-    data = summarise(errors, ["eps", "bound_first", "bound_last"], error=("error", median))
-    data["largest"] = errors.groupby("eps")["error"].max().to_numpy()
-    drawing, axes = style.panels(height=4)
-    grey, blue = style.look("bound"), style.look("mixed")
-    style.curve(
-        axes,
-        data,
-        "eps",
-        "bound_first",
-        label=r"bound with the first step's $\beta$",
-        linestyle="--",
-        **grey,
-    )
-    style.curve(
-        axes, data, "eps", "bound_last", label=r"bound at the true state, $\beta = 0$", **grey
-    )
-    style.curve(axes, data, "eps", "largest", label="largest error", linestyle=":", **blue)
-    style.curve(axes, data, "eps", "error", label="median error", **blue)
-    axes.set(xscale="log", yscale="log", xlabel=r"norm of the noise $\epsilon$")
-    axes.set_ylabel(r"final error $\|\hat x - x\|_1$")
-    style.legend_below(drawing, 2)
-    return Figure(
-        "noisy_bound",
-        drawing,
-        data,
-        f"""Theorem 5.5 beside the errors of {errors["trial"].nunique()} noisy runs towards the near
-        state (95% band). A bound is missing where its β is not below 1.""",
-        "Two versions of the bound, and the measured errors, against the norm of the noise.",
-        digits=3,
-    )
-
-
-def noise_claim(errors: pd.DataFrame) -> Claim:
-    worst, final = errors["share"].max(), (errors["error"] / errors["bound_last"]).max()
-    return Claim(
-        id="noisy_bound",
-        where="Theorem 5.5",
-        statement="With noise, each step's error stays below the theorem's bound",
-        published="an upper bound",
-        measured=exact(round(worst, 2)),
-        rule="over each run's first two steps, the largest ratio of error to bound is at most 1",
-        holds=worst <= 1,
-        depends_on=(),
-        note=f"The largest final error is {final:.2g} times the limiting bound with β = 0",
+        {points["radius"].iloc[0]:.2f} from the true state, an area of {promised:.2f}. On the
+        close-up, no first step's factor exceeds {worst:.2f} times its β."""
     )

@@ -1,7 +1,6 @@
 """The two-variable example, printed beside computed."""
 
 from dataclasses import dataclass
-from decimal import Decimal
 from itertools import combinations
 
 import numpy as np
@@ -98,11 +97,6 @@ def runner_up(run: Run[Settings]) -> tuple[float, float]:
     best, second = np.argsort(costs)[:2]
     error = np.linalg.norm(x + steps[second] - s.near_state)
     return float(costs[second] - costs[best]), float(error)
-
-
-def digits_off(printed: str, computed: float) -> float:
-    """Return the difference in units of the last printed digit."""
-    return abs(computed - float(printed)) / 10.0 ** int(Decimal(printed).as_tuple().exponent)
 
 
 def matrix_table(example: Example, name: str) -> Table:

@@ -1,11 +1,11 @@
 """Which weight wins where: Figs. 3, 4 and 5."""
 
-import numpy as np
+from dataclasses import replace
 
-from papers.lab.claims import Claim, Correction, all_of, any_of
-from papers.lab.intervals import Interval, exact, ratio_of_means
+from papers.lab.claims import Claim, Correction, Evidence, all_of, any_of
+from papers.lab.intervals import exact
 from papers.lab.run import Run
-from papers.studies.linear_bad_data import gaussian, weights
+from papers.studies.linear_bad_data import gaussian, ranking, weights
 from papers.studies.linear_bad_data.sweeps import AXES, LARGE, MIDDLE, RESOLUTION, SMALL, Sweep
 from papers.studies.nonlinear_bad_data.settings import Settings
 
@@ -13,7 +13,7 @@ BY_NOISE = (*gaussian.BY_NOISE, "error_sigma")
 
 
 def by_share(run: Run[Settings]) -> Sweep:
-    return gaussian.by_share(run, 150)
+    return gaussian.by_share(run, 300)
 
 
 def by_noise(run: Run[Settings]) -> Sweep:
@@ -25,28 +25,28 @@ def search(run: Run[Settings]) -> Sweep:
 
 
 def share_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
-    gaps, overall = _interior_gaps(sweep), sweep.gap_to_best_rival(MIDDLE)
+    inner = _inner_levels(sweep)
+    sparse = [f"{sweep.levels[level]:g}" for level, found in inner.items() if found.holds]
+    worst = max((found.measured for found in inner.values()), key=lambda ratio: ratio.value)
     to_squares, to_absolute = weights.limit_distances(run, 0.05, 0.05)[0]
     return [
-        _wins("no_errors", "Fig. 3", "With no bad data, λ = 0.05 is best", sweep, SMALL, 0),
-        _wins("all_errors", "Fig. 3", "With all readings bad, λ = 0.05 is best", sweep, SMALL, -1),
+        _best("no_errors", "With no bad data, λ = 0.05 is best", sweep, SMALL, 0),
+        _best("all_errors", "With all readings bad, λ = 0.05 is best", sweep, SMALL, -1),
         Claim(
             id="middle_shares",
             where="Fig. 3",
-            statement="With ρ away from 0 and 1, λ = 8 beats both λ = 0.05 and λ = 18",
-            published="the best of the three",
-            measured=max(gaps or [overall], key=lambda gap: gap.value),
-            rule="its error less the better rival's is below 0 at every inner ρ (largest shown)",
-            holds=all_of(gap.below(0) for gap in gaps),
+            statement="With ρ away from 0 and 1, λ = 8 outperforms both λ = 0.05 and λ = 18",
+            published="outperforms both",
+            measured=worst,
+            rule=f"""at every inner ρ, its error ratio to each rival (the largest is shown) is
+            {ranking.BEATS}""",
+            holds=all_of(found.holds for found in inner.values()),
             depends_on=gaussian.BY_SHARE,
-            correction=Correction(
-                reading="the error is averaged over ρ", holds=overall.below(0), measured=overall
-            ),
-            note=sweep.winners(),
-            headline=True,
+            note=f"It does at ρ = {', '.join(sparse) or 'none of ours'}. {sweep.winners()}",
         ),
         Claim(
             id="small_lam_limit",
+            role="erratum",
             where="Fig. 3",
             statement="With λ = 0.05 the program approaches ℓ₁ minimisation",
             published="ℓ₁",
@@ -64,36 +64,24 @@ def share_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
 
 
 def noise_claims(sweep: Sweep) -> list[Claim]:
-    gaps, quiet = _interior_gaps(sweep), sweep.error[:, 0]
-    behind = ratio_of_means(quiet[:, LARGE], np.maximum(quiet[:, MIDDLE], RESOLUTION))
-    scale = np.maximum(quiet[:, SMALL], RESOLUTION)
-    visible = ratio_of_means(quiet[:, LARGE] - quiet[:, MIDDLE], scale)
-    lost = sweep.gap_to_best_rival(LARGE, 0)
+    inner = _inner_levels(sweep).values()
+    quiet = _best("low_noise", "With almost no noise, λ = 18 is best", sweep, LARGE, 0)
+    gap = sweep.gap(LARGE, MIDDLE, 0)
     return [
-        Claim(
-            id="low_noise",
-            where="Fig. 4",
-            statement="With almost no noise, λ = 18 is best",
-            published="the best of the three",
-            measured=lost,
-            rule=f"at σ = {sweep.levels[0]:g}, its error less the better rival's is below 0",
-            holds=lost.below(0),
-            depends_on=(*BY_NOISE, "lams"),
-            note=f"""Its error is {behind} times that of the middle λ. The gap is {visible.short}
-            of the least-squares error, so a plot would hardly show it""",
-        ),
+        replace(quiet, note=f"Its error less the middle λ's is {gap}, on a state of length 1"),
         Claim(
             id="middle_noise",
             where="Fig. 4",
-            statement="At noise levels in between, λ = 8 is best",
+            statement="At some noise levels in between, λ = 8 outperforms both",
             published="the best of the three",
-            measured=min(gaps or [sweep.gap_to_best_rival(MIDDLE)], key=lambda gap: gap.value),
-            rule="its error less the better rival's is below 0 at some inner σ (least shown)",
-            holds=any_of(gap.below(0) for gap in gaps),
+            measured=min((found.measured for found in inner), key=lambda ratio: ratio.value),
+            rule=f"""at some inner σ, its error ratio to each rival (the best σ is shown) is
+            {ranking.BEATS}""",
+            holds=any_of(found.holds for found in inner),
             depends_on=(*BY_NOISE, "lams"),
             note=sweep.winners(),
         ),
-        _wins("high_noise", "Fig. 4", "With much noise, λ = 0.05 is best", sweep, SMALL, -1),
+        _best("high_noise", "With much noise, λ = 0.05 is best", sweep, SMALL, -1),
     ]
 
 
@@ -103,6 +91,7 @@ def search_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
         gaussian.best_lam_claim("Fig. 5", sweep, (*BY_NOISE, *gaussian.SEARCH)),
         Claim(
             id="share_of_errors",
+            role="erratum",
             where="Fig. 5",
             statement="The twelve errors are a share of 0.12 of the readings",
             published="12/100",
@@ -118,19 +107,21 @@ def search_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
     ]
 
 
-def _interior_gaps(sweep: Sweep) -> list[Interval]:
-    return [sweep.gap_to_best_rival(MIDDLE, level) for level in range(1, len(sweep.levels) - 1)]
+def _inner_levels(sweep: Sweep) -> dict[int, Evidence]:
+    levels = range(1, len(sweep.levels) - 1) or range(len(sweep.levels))
+    return {level: ranking.beats(sweep, MIDDLE, [SMALL, LARGE], level) for level in levels}
 
 
-def _wins(name: str, where: str, statement: str, sweep: Sweep, lam: int, level: int) -> Claim:
-    gap, place = sweep.gap_to_best_rival(lam, level), AXES[sweep.axis][0]
+def _best(name: str, statement: str, sweep: Sweep, lam: int, level: int) -> Claim:
+    found, by_share = ranking.is_best(sweep, lam, level), sweep.axis == "rho"
     return Claim(
         id=name,
-        where=where,
+        where="Fig. 3" if by_share else "Fig. 4",
         statement=statement,
         published="the best of the three",
-        measured=gap,
-        rule=f"at {place} = {sweep.levels[level]:g}, its error less the better rival's is below 0",
-        holds=gap.below(0),
-        depends_on=gaussian.BY_SHARE if sweep.axis == "rho" else (*BY_NOISE, "lams"),
+        measured=found.measured,
+        rule=f"""at {AXES[sweep.axis][0]} = {sweep.levels[level]:g}, its error ratio to each rival
+        is {ranking.IS_BEST}""",
+        holds=found.holds,
+        depends_on=gaussian.BY_SHARE if by_share else (*BY_NOISE, "lams"),
     )

@@ -1,67 +1,89 @@
 """Which weight wins on the power network: Fig. 7."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from papers.arrays import Vector
-from papers.lab.claims import Claim
-from papers.lab.intervals import Interval
+from papers.lab.claims import Claim, Control
+from papers.lab.exhibits import Prose
 from papers.lab.run import Run
+from papers.studies.linear_bad_data import ranking
 from papers.studies.linear_bad_data.metering import SETUP, PowerGrid
-from papers.studies.linear_bad_data.network_sweeps import NetworkSweep, sweep
-from papers.studies.linear_bad_data.power import DECIDING_TRIALS
+from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, sweep
 from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, SMALL
 from papers.studies.nonlinear_bad_data.settings import Settings
+
+BY_NOISE = (*SETUP, "grid_noise_levels", "grid_rho", "grid_error_sigma", "grid_lams")
 
 
 def random_errors(s: Settings, grid: PowerGrid, rng: np.random.Generator, sigma: float) -> Vector:
     return grid.disturbance(rng, sigma, s.grid_rho, s.grid_error_sigma)
 
 
-def by_noise(run: Run[Settings]) -> list[NetworkSweep]:
+def by_noise(run: Run[Settings]) -> NetworkSweeps:
     s, spoil = run.settings, partial(random_errors, run.settings)
     return sweep(run, "network", "sigma", s.grid_noise_levels, s.grid_lams, spoil, 200)
 
 
-def claims(run: Run[Settings], sweeps: Sequence[NetworkSweep]) -> list[Claim]:
-    paper, anchored = sweeps
-    spoil, ends = partial(random_errors, run.settings), paper.lams[::2]
-    (noisy,) = sweep(run, "noisy", "sigma", paper.levels[-1:], ends, spoil, DECIDING_TRIALS, 1)
+def usefulness(sweeps: NetworkSweeps) -> Prose:
+    (_, paper), (_, anchored) = sweeps.by_meters.items()
+    quiet, loud, helped = (
+        paper.nothing.share_worse(errors)
+        for errors in (
+            paper.error[:, 0, MIDDLE],
+            paper.error[:, -1, MIDDLE],
+            anchored.error[:, 0, MIDDLE],
+        )
+    )
+    return Prose(
+        f"""At λ = {paper.lams[MIDDLE]:g}, {quiet:.0%} of the fits end worse than the flat start at
+        the lowest noise, and {loud:.0%} at the highest. One voltage reading takes the first figure
+        to {helped:.0%}. {paper.useless()}"""
+    )
+
+
+def claims(sweeps: NetworkSweeps) -> list[Claim]:
+    found, guarded = ranking.beats_on_network(sweeps, MIDDLE, [SMALL, LARGE])
+    swapped, _ = ranking.beats_on_network(sweeps, SMALL, [MIDDLE, LARGE])
+    over_squares, _ = ranking.beats_on_network(sweeps, MIDDLE, [SMALL])
     return [
-        _better(
-            "network_low_noise",
-            "With little noise, λ = 12 beats λ = 0.5",
-            f"at σ = {paper.levels[0]:g}, its mean error less the other's",
-            *(each.gap(LARGE, SMALL, 0) for each in sweeps),
+        Claim(
+            id="network_middle",
+            role="main",
+            where="Sections I and VII, Fig. 7",
+            statement="""On the power network, the mix (λ = 5) is in general more accurate than
+            least squares and than ℓ₁ minimisation""",
+            published="outperforms both",
+            measured=found.measured,
+            rule=f"over all σ, its error ratio to each rival is {ranking.BOTH_ITERATIONS}",
+            holds=found.holds,
+            control=Control.of("least squares takes the mix's place", swapped),
+            depends_on=BY_NOISE,
+            note=f"""Its ratio to least squares is {over_squares.measured.short}. With the
+            safeguard, its ratio to the better rival is {guarded}. What the safeguard takes from its
+            lead was due to runaway fits, and the paper does not say how it stopped and scored
+            those""",
         ),
-        _better(
-            "network_high_noise",
-            "With much noise, λ = 0.5 beats λ = 12",
-            f"""at σ = {paper.levels[-1]:g}, over {len(noisy.error)} trials, its mean error less the
-            other's""",
-            noisy.gap(0, 1),
-            anchored.gap(SMALL, LARGE, -1),
-        ),
-        _better(
-            "network_middle",
-            "In general λ = 5 beats both",
-            "over all σ, its mean error less the better rival's",
-            *(each.gap_to_best_rival(MIDDLE) for each in sweeps),
-        ),
+        _at_one_end(sweeps, "network_low_noise", "little", 0, LARGE, SMALL),
+        _at_one_end(sweeps, "network_high_noise", "much", -1, SMALL, LARGE),
     ]
 
 
-def _better(name: str, statement: str, quantity: str, gap: Interval, anchored: Interval) -> Claim:
+def _at_one_end(
+    sweeps: NetworkSweeps, name: str, noise: str, level: int, lam: int, rival: int
+) -> Claim:
+    found, guarded = ranking.beats_on_network(sweeps, lam, [rival], level)
+    published = {SMALL: 0.5, LARGE: 12}
     return Claim(
         id=name,
         where="Fig. 7",
-        statement=statement,
+        statement=f"With {noise} noise, λ = {published[lam]} beats λ = {published[rival]}",
         published="better",
-        measured=gap,
-        rule=f"{quantity} is below 0",
-        holds=gap.below(0),
-        depends_on=(*SETUP, "grid_noise_levels", "grid_rho", "grid_error_sigma", "grid_lams"),
-        note=f"With the voltage reading, in the figure's trials, the difference is {anchored}",
+        measured=found.measured,
+        rule=f"""at σ = {sweeps.printed.levels[level]:g}, the error ratio is
+        {ranking.BOTH_ITERATIONS}""",
+        holds=found.holds,
+        depends_on=BY_NOISE,
+        note=f"With the safeguard the ratio is {guarded}",
     )
