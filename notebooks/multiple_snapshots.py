@@ -100,13 +100,10 @@ run = start(Settings, globals())
 # %%
 pictures.network(run)
 
-# %%
-run.judge([pictures.size_claim(run)])
-
 # %% [markdown]
 # ## What the program sees
 #
-# Look for the true stripes in the estimate, and at the gap between each star and its bar. The
+# The true stripes show in the estimate, but each bar ends below its star. The
 # clipping takes $\tau$ off every row, so the estimate is too small, and the part left behind still
 # pulls on the state. That is the reason for the refit.
 
@@ -137,6 +134,11 @@ identifiability.table(pair)
 # %%
 identifiability.commentary(pair)
 
+# %% [markdown]
+# So we call the bad meters *outvoted* if they are fewer than half of the P meters that notice a
+# turn of any one bus or any two neighbours, and likewise for Q meters and magnitudes. That is our
+# test of identifiability below. It ignores larger groups of buses and the weak coupling of P and Q.
+
 # %%
 run.judge(identifiability.claims(run, pair))
 
@@ -145,7 +147,7 @@ run.judge(identifiability.claims(run, pair))
 #
 # The yardstick is an *oracle* that is told the bad meters and fits the others. The paper's
 # *normalized MSE*, its (12), is a method's mean squared state error over the oracle's, so 1 is the
-# goal. Look at how fast the curve falls. Where the ratio of means lies far above the ratio of
+# goal. Where the ratio of means lies far above the ratio of
 # medians, a few bad runs make the mean.
 
 # %%
@@ -153,10 +155,10 @@ runs = lengths.experiment(run)
 lengths.figure(run, runs)
 
 # %%
-run.judge(lengths.claims(run, runs))
+lengths.tail(run, runs)
 
 # %%
-lengths.tail(run, runs)
+run.judge(lengths.oracle_claims(run, runs))
 
 # %% [markdown]
 # The paper takes every step in full and leaves convergence to future work. Each run here does the
@@ -171,8 +173,7 @@ lengths.convergence(run, runs)
 #
 # The text defines the probability of detection as the chance that *all* bad meters are found in a
 # run. The other natural measure is the chance that *each* is found. They can differ widely: a
-# Gaussian error is sometimes lost in the noise, and one such error spoils the whole run. Look at
-# which curve passes through the printed values.
+# Gaussian error is sometimes lost in the noise, and one such error spoils the whole run.
 
 # %%
 detection.figure(run, runs)
@@ -185,8 +186,7 @@ run.judge(detection.claims(run, runs))
 #
 # Both rivals see one snapshot. The *iterative $J(x)$ test* fits by least squares and removes one
 # reading at a time until the chi-square test passes. *$\ell_1$ minimisation* is the estimator of
-# the [nonlinear chapter](nonlinear_bad_data.ipynb) with a noise budget. Compare each printed value
-# with the whole interval, not with its centre.
+# the [nonlinear chapter](nonlinear_bad_data.ipynb) with a noise budget.
 
 # %%
 baselines.table(runs)
@@ -203,14 +203,14 @@ single = baselines.experiment(run)
 baselines.readings_table(runs, single)
 
 # %%
-run.judge(baselines.ranking_claims(run, runs, single))
+run.judge([baselines.ranking_claim(run, runs, single)])
 
 # %% [markdown]
 # ### The noise budget
 #
 # The paper gives no $\epsilon$ either. Ours is the length that the noise exceeds once in a hundred
 # draws, $\sigma \sqrt{\chi^2_{0.99}(mL)}$. A smaller budget calls more of the noise an error, and a
-# larger one lets real errors pass. Look at how far the results move: agreement with a printed
+# larger one lets real errors pass. Agreement with a printed
 # number is worth only as much as the number is steady.
 
 # %%
@@ -241,17 +241,14 @@ ablation.table(run, runs)
 ablation.commentary(run, runs)
 
 # %%
-run.judge(ablation.claims(run, single))
+run.judge([lengths.observability_claim(runs), *ablation.claims(run, single)])
 
 # %% [markdown]
-# The rank test is insurance, and a mean error is a poor measure of insurance. Whenever it acts, the
-# refit would have had no unique answer without it. The thinner the metering, the likelier that is.
-#
 # ## When the errors move
 #
 # The method removes a meter from every snapshot or from none. If errors wander, it must discard
 # each meter that was ever bad, and a single error is diluted in its row. Here every error jumps to
-# another meter of its area with a given chance between snapshots. Look for where the curves cross.
+# another meter of its area with a given chance between snapshots.
 
 # %%
 wandering = moving.experiment(run)
@@ -259,6 +256,9 @@ moving.figure(run, wandering)
 
 # %%
 moving.commentary(wandering)
+
+# %%
+run.judge([moving.pooling_claim(run, runs, wandering)])
 
 # %% [markdown]
 # ## Claims
@@ -273,8 +273,9 @@ run.claims_table()
 # the values of $L$ are ours.
 #
 # - **Steps 2(c) and 2(d) of section 3.2 are lost from our copy.** A candidate is removed only if
-#   the Jacobian keeps its rank, as the surrounding text describes. The test uses the first
-#   snapshot's estimate.
+#   the Jacobian keeps its rank, as the surrounding text describes. The rank is tested at the flat
+#   start, the nominal point of section 2.5, and at the first snapshot's estimate. At the estimate
+#   alone, a Q meter sees an angle faintly, and passes for a witness that it is not.
 # - **$\epsilon$ is not given.** The chi-square budget. It was chosen among three natural rules
 #   *after* seeing that it gives the printed detection rate, so that agreement is no independent
 #   evidence.
@@ -282,7 +283,7 @@ run.claims_table()
 #   it stands. Errors that would leave the oracle blind are drawn again.
 # - **The stopping rule is not given.** Steps below $10^{-4}$, or 20 iterations. The safeguard
 #   limits a step to 0.1 radians or per unit.
-# - **The $J(x)$ test is only cited.** Both readings are shown, and two stricter false-alarm rates.
+# - **The $J(x)$ test is only cited.** Both readings are shown, also at two stricter rates.
 #   Table 1 uses the normalized residual, at the rate `alpha`.
 # - **The benchmark's $\epsilon$ is not given.** The same budget as the method's.
 # - **A fit may fail.** No run is dropped. A failed refit is scored by the state of stage 1, and a

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from papers.lab.run import Run
 from papers.studies.multiple_snapshots import identifiability, lengths, moving, sensitivity
 from papers.studies.multiple_snapshots.scoring import Scorer
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, system
+from papers.studies.multiple_snapshots.system import KINDS, REVERSAL, system
 
 
 @pytest.mark.slow
@@ -83,9 +85,19 @@ def test_the_safeguard_rescues_runs_that_full_steps_lose():
     assert np.median(rescued) < 0.01
 
 
-def test_the_chance_of_a_bad_majority_matches_a_simulation():
-    run = Run(Settings(areas=1, errors_per_area=28))
-    pair, rng = identifiability.twins(run), np.random.default_rng(0)
-    draws = (pair.grid.draw(rng, GAUSSIAN, 1) for _ in range(600))
-    share = np.mean([draw.bad[pair.meters].sum() >= 4 for draw in draws])
-    assert identifiability.claims(run, pair)[-1].measured.value == pytest.approx(share, abs=0.04)
+def test_witnesses_are_the_meters_that_notice_a_move_of_a_bus():
+    grid = system(Settings())
+    labels = np.array(grid.model.meters.labels(grid.model.network))
+    witnesses = {frozenset(labels[row]) for row in grid.witnesses}
+    for bus in range(14):
+        seeing = labels[grid.sees[:, bus]]
+        assert {frozenset(name for name in seeing if name[0] == k) for k in "PQ"} <= witnesses
+    assert grid.outvoted(np.isin(labels, ["P8", "Q7", "P1"]))
+    assert not grid.outvoted(np.isin(labels, ["P8", "P7"]))
+
+
+def test_two_errors_placed_anywhere_are_not_outvoted_as_often_as_counting_says():
+    # Only the four P meters and the four Q meters around bus 8 can be tied by two errors.
+    grid, rng = system(Settings()), np.random.default_rng(0)
+    share = identifiability.not_outvoted(grid, [np.arange(108)], 2, rng).mean()
+    assert share == pytest.approx(2 * math.comb(4, 2) / math.comb(108, 2), abs=0.001)

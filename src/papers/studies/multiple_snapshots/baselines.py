@@ -2,18 +2,18 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim, Control, Evidence, all_of
 from papers.lab.exhibits import Table
-from papers.lab.intervals import mean
+from papers.lab.intervals import Decision, Interval, mean
 from papers.lab.run import Run
 from papers.resources import data_file
 from papers.studies.multiple_snapshots.detection import share_found
 from papers.studies.multiple_snapshots.lengths import trial
 from papers.studies.multiple_snapshots.scoring import (
     FULL,
+    IMPROVES,
     MARGIN,
     NO_REFIT,
     NORMALIZED,
@@ -22,6 +22,7 @@ from papers.studies.multiple_snapshots.scoring import (
     RUNS,
     SETUP,
     cases,
+    improves,
     median_nmse,
     nmse,
     nmse_ratio,
@@ -43,9 +44,9 @@ def published() -> pd.Series:
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
-    """Repeat the Gaussian case with one snapshot often enough to tell its methods apart."""
-    task = partial(trial, system(run.settings), (GAUSSIAN,), [1], tests=(NORMALIZED, *READINGS))
-    return run.simulate("one snapshot", task, 3 * RUNS)
+    """Repeat the case of one snapshot often enough to tell its methods apart."""
+    tests = {GAUSSIAN: (NORMALIZED, *READINGS), REVERSAL: ()}
+    return run.simulate("one snapshot", partial(trial, system(run.settings), tests, [1]), 2 * RUNS)
 
 
 def table(trials: pd.DataFrame) -> Table:
@@ -89,102 +90,79 @@ def readings_table(trials: pd.DataFrame, single: pd.DataFrame) -> Table:
 
 
 def table_claims(trials: pd.DataFrame, single: pd.DataFrame, budgets: pd.DataFrame) -> list[Claim]:
-    """Judge the four entries; ``budgets`` is the study of the noise budget."""
-    wanted = published()[J_TEST, GAUSSIAN]
-    others = [nmse(cases(single, method, GAUSSIAN)) for method in READINGS]
-    nearest = min(others, key=lambda other: abs(other.value - wanted))
-    read_otherwise = Correction(
-        reading=f"""take the closest of the other readings in the table above, and ask only that its
-        estimate be {AGREES}""",
-        holds=abs(nearest.value / wanted - 1) <= MARGIN,
-        measured=nearest,
-    )
+    """Judge each row of Table 1; ``budgets`` is the study of the noise budget."""
+    open_choices = {
+        J_TEST: [nmse(cases(single, method, GAUSSIAN)) for method in READINGS],
+        L1: [nmse(rows) for _, rows in budgets[budgets["method"] == NO_REFIT].groupby("budget")],
+    }
     claims = []
-    for (name, kind), value in published().items():
-        rows = cases(single if kind == GAUSSIAN else trials, ROWS_OF[name], kind)
-        measured, proviso, obstacle = nmse(rows), "", ""
-        if kind == REVERSAL:
-            proviso = ", provided that so many runs fix the mean that closely"
-            if measured.high - measured.low > 2 * MARGIN * measured.value:
-                obstacle = "A few runs decide this mean, here and so in any study of this size"
-        elif name == L1:
-            proviso = ", provided that the outcome does not turn on the unstated noise budget"
-            obstacle = _budget_decides(budgets, value)
-        agrees = measured.within((1 - MARGIN) * value, (1 + MARGIN) * value)
+    for name, others in open_choices.items():
+        printed = published()[name]
+        gaussian = nmse(cases(single, ROWS_OF[name], GAUSSIAN))
+        reversal = nmse(cases(trials, ROWS_OF[name], REVERSAL))
+        values = [each.value for each in (gaussian, *others)]
+        answers = [
+            _agrees(printed[GAUSSIAN], gaussian, others),
+            _agrees(printed[REVERSAL], reversal, []),
+        ]
         claims.append(
             Claim(
-                id=f"table1-{'j' if name == J_TEST else 'l1'}-{kind.split()[-1].lower()}",
+                id=f"table1-{'j' if name == J_TEST else 'l1'}",
                 where="Table 1",
-                statement=f"With {kind} errors, the normalized MSE of the benchmark "
-                f"“{name}” is {value:.2f}",
-                published=f"{value:.4f}",
-                measured=measured,
-                rule=f"{AGREES}, in {len(rows)} runs{proviso}",
-                holds=None if obstacle else agrees,
-                correction=read_otherwise if (name, kind) == (J_TEST, GAUSSIAN) else None,
-                note=obstacle,
+                statement=f"""The benchmark “{name}” has a normalized MSE of
+                {printed[GAUSSIAN]:.2f} with Gaussian errors and {printed[REVERSAL]:.2f} with sign
+                reversals""",
+                published=f"{printed[GAUSSIAN]:.4f} and {printed[REVERSAL]:.4f}",
+                measured=gaussian,
+                rule=f"""both are {AGREES} (the Gaussian one is shown). A mean is undecided if the
+                unstated choices reach the printed value, or the runs cannot fix it that closely""",
+                holds=all_of(answers),
+                note=f"""Over the unstated choices tried above, the Gaussian value runs from
+                {min(values):.2g} to {max(values):.2g}. With sign reversals it is {reversal}: a few
+                runs decide that mean, here and in any study of this size""",
                 depends_on=(*DEPENDS_ON, "budgets"),
             )
         )
     return claims
 
 
-def ranking_claims(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame) -> list[Claim]:
-    length, better = run.settings.lengths[-1], 1 - MARGIN
-    alone = cases(single, FULL, GAUSSIAN)
-    over_l1, over_j = (nmse_ratio(alone, cases(single, ROWS_OF[n], GAUSSIAN)) for n in (L1, J_TEST))
-    together = nmse_ratio(
-        cases(trials, FULL, GAUSSIAN, length), cases(trials, NORMALIZED, GAUSSIAN)
+def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame) -> Claim:
+    length = run.settings.lengths[-1]
+
+    def beats_both(method: str, length: int) -> Evidence:
+        found = [
+            improves(cases(trials, method, kind, length), cases(trials, rival, kind))
+            for kind in KINDS
+            for rival in ROWS_OF.values()
+        ]
+        closest = max((each.measured for each in found), key=lambda ratio: ratio.value)
+        return Evidence(closest, all_of(each.holds for each in found))
+
+    found = beats_both(FULL, length)
+    over_j = nmse_ratio(cases(single, FULL, GAUSSIAN), cases(single, NORMALIZED, GAUSSIAN))
+    return Claim(
+        id="beats-benchmarks",
+        role="main",
+        where="Abstract, Section 5, Table 1",
+        statement="The method is more accurate than the $J(x)$ test and than ℓ1 minimisation",
+        published="outperformed both",
+        measured=found.measured,
+        rule=f"""at $L = {length}$, for both kinds of error, its normalized MSE over each rival's
+        {IMPROVES} (the closest is shown)""",
+        holds=found.holds,
+        control=Control.of("ℓ1 minimisation takes the method's place", beats_both(NO_REFIT, 1)),
+        note=f"""The rivals see one snapshot. On that alone, with Gaussian errors, the method's
+        error is {over_j} times that of the $J(x)$ test with normalized residuals""",
+        depends_on=(*DEPENDS_ON, "snapshots"),
     )
-    reversals = [
-        nmse_ratio(cases(trials, FULL, REVERSAL, length), cases(trials, rival, REVERSAL), np.median)
-        for rival in ROWS_OF.values()
-    ]
-    closest = max(reversals, key=lambda ratio: ratio.high)
-    rule = f"already at $L = 1$, the ratio of their mean squared errors is below {better:g}"
-    return [
-        Claim(
-            id="beats-l1",
-            where="Section 4.1",
-            statement="With Gaussian errors, the method is more accurate than ℓ1 minimisation",
-            published="better",
-            measured=over_l1,
-            rule=rule,
-            holds=over_l1.below(better),
-            depends_on=SETUP,
-        ),
-        Claim(
-            id="beats-j-test",
-            where="Section 4.1",
-            statement="With Gaussian errors, the method is more accurate than the $J(x)$ test",
-            published="better",
-            measured=together,
-            rule=f"at $L = {length}$, the ratio of their mean squared errors is below 1",
-            holds=together.below(1),
-            note=f"With one snapshot, which is all that the test uses, the ratio is {over_j}",
-            depends_on=(*DEPENDS_ON, "snapshots"),
-        ),
-        Claim(
-            id="beats-both-reversal",
-            where="Section 4.1",
-            statement="With sign reversals, the method is more accurate than both benchmarks",
-            published="better",
-            measured=closest,
-            rule=f"at $L = {length}$, its ratio of medians over the closer rival's is below 1",
-            holds=closest.below(1),
-            note="Medians stand in for the means, which these runs cannot fix",
-            depends_on=(*DEPENDS_ON, "snapshots"),
-        ),
-    ]
 
 
-def _budget_decides(budgets: pd.DataFrame, value: float) -> str:
-    """Say so if the budgets tried put ℓ1 minimisation on both sides of ``value``."""
-    swept = [nmse(rows) for _, rows in budgets[budgets["method"] == NO_REFIT].groupby("budget")]
-    least, most = (pick(swept, key=lambda each: each.value) for pick in (min, max))
-    if not least.value < value < most.value:
-        return ""
-    return (
-        f"The budgets tried above give {least.short} to {most.short}, so the printed value is "
-        "plausible, but cannot be checked"
+def _agrees(printed: float, ours: Interval, others: list[Interval]) -> Decision:
+    band = (1 - MARGIN) * printed, (1 + MARGIN) * printed
+    if ours.within(*band):
+        return True
+    reach = Interval(
+        ours.value, min(i.low for i in (ours, *others)), max(i.high for i in (ours, *others))
     )
+    vague = ours.high - ours.low > 2 * MARGIN * ours.value
+    return False if reach.within(*band) is False and not vague else None

@@ -1,11 +1,13 @@
 """How often the bad meters are found, by the text's definition and per meter."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from papers.lab import style
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim, Correction, Evidence, all_of
 from papers.lab.exhibits import Figure
-from papers.lab.intervals import Interval, exact, mean, mean_within, proportion
+from papers.lab.intervals import Decision, Interval, mean, mean_within, proportion
 from papers.lab.run import Run
 from papers.resources import data_file
 from papers.studies.multiple_snapshots.scoring import FULL, SETUP, cases
@@ -62,10 +64,6 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
 
 def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     lengths = run.settings.lengths
-    printed = [
-        _printed(cases(trials, FULL, kind, length), kind, length, value)
-        for kind, length, value in published().itertuples(index=False)
-    ]
     gains = [
         mean(
             cases(trials, FULL, kind, lengths[-1])["all_found"].to_numpy(float)
@@ -84,32 +82,39 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
         holds=least.above(0),
         depends_on=(*SETUP, "snapshots"),
     )
-    return [*printed, rising]
+    return [_printed_values(trials), rising]
 
 
-def _printed(rows: pd.DataFrame, kind: str, length: int, value: float) -> Claim:
-    measured, holds, correction = exact(float("nan")), None, None
-    if len(rows):
-        measured, each = proportion(rows["all_found"]), share_found(rows)
-        band = value - SHARE_MARGIN, value + SHARE_MARGIN
-        holds = measured.value == 1 if value == 1 else measured.within(*band)
-        correction = Correction(
-            reading=f"count each bad meter on its own, and allow {SHARE_MARGIN:g}",
-            holds=each.within(*band),
-            measured=each,
-        )
+def _printed_values(trials: pd.DataFrame) -> Claim:
+    def matches(share: Callable[[pd.DataFrame], Interval]) -> Evidence:
+        gaps: list[Interval] = []
+        answers: list[Decision] = []
+        for kind, length, value in published().itertuples(index=False):
+            rows = cases(trials, FULL, kind, length)
+            if rows.empty:  # This run has no such L.
+                answers.append(None)
+                continue
+            found = share(rows)
+            gaps.append(Interval(found.value - value, found.low - value, found.high - value))
+            answers.append(gaps[-1].within(-SHARE_MARGIN, SHARE_MARGIN))
+        return Evidence(max(gaps, key=lambda gap: abs(gap.value)), all_of(answers))
+
+    defined, each = matches(lambda rows: proportion(rows["all_found"])), matches(share_found)
     return Claim(
-        id=f"detection-{kind.split()[-1].lower()}-{length}",
+        id="detection-values",
+        role="erratum",
         where="Section 4.1",
-        statement=f"With {kind} errors and $L = {length}$, all bad meters are found with "
-        f"probability {value:g}",
-        published=f"{value:g}",
-        measured=measured,
-        rule="no run misses a meter"
-        if value == 1
-        else f"within {SHARE_MARGIN:g} of the printed value",
-        holds=holds,
-        correction=correction,
-        note="" if len(rows) else "This run has no such $L$",
-        depends_on=SETUP,
+        statement="The four printed probabilities are those of finding all bad meters in a run",
+        published=", ".join(f"{value:g}" for value in published()["detection"]),
+        measured=defined.measured,
+        rule=f"each differs from ours by less than {SHARE_MARGIN:g} (the largest gap is shown)",
+        holds=defined.holds,
+        correction=Correction(
+            reading="the definition says “each bad meter” where it says “all”",
+            holds=each.holds,
+            measured=each.measured,
+        ),
+        note="""Our noise budget was chosen after seeing that it gives the first of the four, so
+        only the other three are independent evidence""",
+        depends_on=(*SETUP, "snapshots"),
     )

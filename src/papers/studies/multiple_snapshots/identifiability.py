@@ -1,18 +1,21 @@
 """The argument of section 2.5, worked through on the bus that the fewest meters see."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
-from papers.arrays import Indices, Vector
-from papers.lab.claims import Claim
+from papers.arrays import Indices, Mask, Vector
+from papers.lab.claims import Claim, unanimous
 from papers.lab.exhibits import Prose, Table
-from papers.lab.intervals import exact
+from papers.lab.intervals import Interval, exact, proportion
 from papers.lab.run import Run
+from papers.studies.multiple_snapshots.scoring import IMPROVES, MARGIN
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import System, system
+
+PARTITIONS, PLACEMENTS = 20, 20_000
 
 
 @dataclass(frozen=True)
@@ -74,15 +77,12 @@ def commentary(pair: TwinExplanations) -> Prose:
 
 
 def claims(run: Run[Settings], pair: TwinExplanations) -> list[Claim]:
-    model, settings = pair.grid.model, run.settings
+    model = pair.grid.model
     jacobian = model.jacobian(pair.grid.centre)
     gap = np.abs(jacobian @ pair.shift + pair.other_errors - pair.errors).max()
     within = not pair.other_errors[pair.errors == 0].any()
     # Without the meters that notice the turn, it is in the Jacobian's null space.
     fatal = int(np.count_nonzero((jacobian @ pair.shift).round(9)))
-    by_area = _half_are_bad(pair.meters, pair.grid.pools, settings.errors_per_area)
-    total = settings.areas * settings.errors_per_area
-    anywhere = _half_are_bad(pair.meters, [np.arange(model.m)], total)
     return [
         Claim(
             id="identifiable-needs-observable",
@@ -105,26 +105,61 @@ def claims(run: Run[Settings], pair: TwinExplanations) -> list[Claim]:
             holds=fatal <= model.m / 10,
             depends_on=("network",),
         ),
-        Claim(
-            id="areas-help",
-            where="Footnote 1",
-            statement="Spreading the errors over areas makes them more likely to be identifiable",
-            published="can increase the chance",
-            measured=exact(round(by_area, 6)),
-            rule="the exact chance that half or more of the meters in the table are bad is below "
-            f"that with errors placed anywhere, {anywhere:.2g}",
-            holds=by_area < anywhere,
-            depends_on=("network", "areas", "errors_per_area"),
-        ),
+        _areas_claim(run, pair.grid),
     ]
 
 
-def _half_are_bad(meters: Indices, pools: list[Indices], errors: int) -> float:
-    """Return the chance that ``errors`` draws from each pool hit half of ``meters`` or more."""
-    from scipy.stats import hypergeom
+def not_outvoted(grid: System, pools: list[Indices], errors: int, rng: Generator) -> Mask:
+    """Draw ``errors`` bad meters from each pool, many times, and say when they are not outvoted."""
+    bad = np.zeros((PLACEMENTS, grid.model.m), bool)
+    for pool in pools:
+        chosen = rng.random((PLACEMENTS, len(pool))).argpartition(errors - 1, axis=1)[:, :errors]
+        np.put_along_axis(bad, pool[chosen], True, axis=1)
+    return ~grid.outvoted(bad)
 
-    hits = [
-        hypergeom.pmf(np.arange(errors + 1), len(pool), np.isin(pool, meters).sum(), errors)
-        for pool in pools
+
+def _areas_claim(run: Run[Settings], grid: System) -> Claim:
+    s, rng = run.settings, run.rng("areas")
+    everywhere = [np.arange(grid.model.m)]
+    anywhere = proportion(not_outvoted(grid, everywhere, s.areas * s.errors_per_area, rng))
+    ratios = [
+        _over(proportion(not_outvoted(grid, pools, s.errors_per_area, rng)), anywhere)
+        for pools in (grid.pools, *_other_partitions(grid, rng))
     ]
-    return float(reduce(np.convolve, hits)[(len(meters) + 1) // 2 :].sum())
+    values = [ratio.value for ratio in ratios]
+    return Claim(
+        id="areas-help",
+        where="Footnote 1",
+        statement="Spreading the errors over areas makes them more likely to be identifiable",
+        published="can increase the chance",
+        measured=ratios[0],
+        rule=f"""the chance that the bad meters are not outvoted, over that with errors placed
+        anywhere, {IMPROVES} for our areas (shown) and for {len(ratios) - 1} random connected ones.
+        It is undecided if the partition, which the paper does not give, decides it""",
+        holds=unanimous(ratio.below(1 - MARGIN) for ratio in ratios),
+        depends_on=("network", "areas", "errors_per_area"),
+        note=f"""Placed anywhere, the chance is {anywhere.value:.0%}. The partitions give ratios
+        from {min(values):.2f} to {max(values):.2f}""",
+    )
+
+
+def _other_partitions(grid: System, rng: Generator) -> list[list[Indices]]:
+    """Grow areas from random buses, each in turn taking a free neighbour, and list their meters."""
+    net, s = grid.model.network, grid.settings
+    sites, partitions = grid.model.meters.buses(net), []
+    pairs = np.vstack([net.ends, net.ends[:, ::-1]])
+    for _ in range(PARTITIONS):
+        area = np.full(net.n_buses, -1)
+        area[rng.choice(net.n_buses, s.areas, replace=False)] = range(s.areas)
+        while (area < 0).any():
+            for number in range(s.areas):
+                free = pairs[(area[pairs[:, 0]] == number) & (area[pairs[:, 1]] < 0), 1]
+                area[rng.permutation(free)[:1]] = number
+        partitions.append([np.flatnonzero(area[sites] == number) for number in range(s.areas)])
+    return [pools for pools in partitions if min(map(len, pools)) >= s.errors_per_area]
+
+
+def _over(top: Interval, bottom: Interval) -> Interval:
+    least = 1 / PLACEMENTS
+    ends = zip((top.value, top.low, top.high), (bottom.value, bottom.high, bottom.low), strict=True)
+    return Interval(*(above / max(below, least) for above, below in ends))

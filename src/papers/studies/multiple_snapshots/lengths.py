@@ -1,5 +1,6 @@
 """The paper's experiment: accuracy against the number of snapshots (its Fig. 1)."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -7,23 +8,27 @@ import pandas as pd
 from numpy.random import Generator
 
 from papers.lab import style
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Figure, Prose, Table
-from papers.lab.intervals import median, proportion
+from papers.lab.intervals import exact, median
 from papers.lab.run import Run
 from papers.studies.multiple_snapshots.scoring import (
     FULL,
     MARGIN,
+    NO_GUARD,
+    NO_REFIT,
     NORMALIZED,
     RAW,
     RUNS,
     SETUP,
     Row,
     Scorer,
+    against_flat_start,
     cases,
+    flat_start,
+    flat_start_remark,
     median_nmse,
     nmse,
-    nmse_ratio,
 )
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, System, system
@@ -33,29 +38,34 @@ WORST_SHARE = 0.02
 
 def trial(
     grid: System,
-    kinds: tuple[str, ...],
+    tests: Mapping[str, Sequence[str]],
     lengths: list[int],
     rng: Generator,
-    tests: tuple[str, ...] = (NORMALIZED, RAW),
 ) -> list[Row]:
-    """Score every method; a shorter run of snapshots is the start of the longest."""
+    """Score the method and the J(x) ``tests`` for each kind of error that they list.
+
+    A shorter run of snapshots is the start of the longest.
+    """
     rows = []
-    for kind in kinds:
+    for kind in tests:
         scorer = Scorer(grid, grid.draw(rng, kind, max(lengths)))
         scores = [row for L in lengths for row in scorer.stages(range(L), grid.settings.budget)]
-        scores += [scorer.chi_square_loop(method) for method in tests]
+        scores += [scorer.chi_square_loop(method) for method in tests[kind]]
         rows += [{"kind": kind} | row for row in scores]
     return rows
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
-    task = partial(trial, system(run.settings), KINDS, run.settings.lengths)
+    task = partial(
+        trial, system(run.settings), dict.fromkeys(KINDS, (NORMALIZED, RAW)), run.settings.lengths
+    )
     return run.simulate("snapshots", task, RUNS)
 
 
 def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     data = pd.DataFrame(
         {"errors": kind, "L": L, "nmse": nmse(rows), "ratio_of_medians": median_nmse(rows)}
+        | against_flat_start(rows)
         for kind in KINDS
         for L in run.settings.lengths
         for rows in [cases(trials, FULL, kind, L)]
@@ -69,14 +79,16 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         axes.axhline(1, color=style.BLACK, linewidth=1, label="oracle")
         axes.set(title=f"{kind[0].upper()}{kind[1:]}", xlabel="snapshots $L$")
         axes.set_xticks(run.settings.lengths)
+        flat_start(cases(trials, FULL, kind)).draw_above(axes)
     panels[0].set_ylabel("squared error / oracle's")
-    style.legend_below(drawing)
+    style.legend_below(drawing, 2)
     return Figure(
         "fig1",
         drawing,
         data,
         f"""Normalized MSE of the row-sparse estimator against the number of snapshots, from
-        {trials["trial"].nunique()} runs, with 95% bands. The panels have their own scales.""",
+        {trials["trial"].nunique()} runs, with 95% bands. The panels have their own scales.
+        {flat_start_remark(trials[trials["method"] == FULL])}""",
         "Squared error over the oracle's against the number of snapshots, for two kinds of error.",
     )
 
@@ -111,71 +123,95 @@ def tail(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     length = run.settings.lengths[-1]
     rows = cases(trials, FULL, REVERSAL, length)
     worst = rows.nlargest(max(round(WORST_SHARE * len(rows)), 1), "error")
-    why = "The rank test lets this pass, since the other kind of meter still sees the bus faintly."
     return Prose(
         f"""With sign reversals and $L = {length}$, the worst {len(worst)} of {len(rows)} runs hold
         {worst["error"].sum() / rows["error"].sum():.0%} of all the squared error. In
-        {int(worst["stripped"].sum())} of them the method removed every P meter, or every Q meter,
-        that depends on some bus; over all runs that happened {int(rows["stripped"].sum())} times.
-        {why if rows["stripped"].any() else ""}"""
+        {np.sum(~worst["identifiable"])} of them the bad meters are not outvoted around
+        some bus, as in {1 - rows["identifiable"].mean():.0%} of all runs. The method removes
+        {worst["false_alarms"].mean():.0f} good meters in those worst runs on average, against
+        {rows["false_alarms"].median():.0f} in the median run."""
     )
 
 
-def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
+def other_budgets(run: Run[Settings]) -> pd.DataFrame:
+    """Repeat the longest run of sign reversals with a smaller and a larger budget."""
+    s, grid = run.settings, system(run.settings)
+
+    def trial(rng: Generator) -> list[Row]:
+        scorer = Scorer(grid, grid.draw(rng, REVERSAL, s.lengths[-1]))
+        return [
+            {"budget": budget} | scorer.stages(range(s.lengths[-1]), budget)[0]
+            for budget in s.budgets[1:2] + s.budgets[-2:-1] or s.budgets
+        ]
+
+    return run.simulate("other budgets", trial, RUNS // 3)
+
+
+def near_oracle(rows: pd.DataFrame) -> Evidence:
+    return Evidence(nmse(rows), nmse(rows).below(1 + MARGIN))
+
+
+def oracle_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     length, depends_on = run.settings.lengths[-1], (*SETUP, "snapshots")
     gaussian, reversal = (cases(trials, FULL, kind, length) for kind in KINDS)
-    gain = nmse_ratio(gaussian, cases(trials, FULL, GAUSSIAN))
+    found, flipped = near_oracle(gaussian), near_oracle(reversal)
     typical = median((reversal["error"] / reversal["oracle"]).round(3))
-    full_rank = proportion(trials[trials["method"] == FULL].groupby("trial")["full_rank"].all())
+    outvoted = reversal[reversal["identifiable"]]
+    budgets = {budget: nmse(rows) for budget, rows in other_budgets(run).groupby("budget")}
+    swept = ", and ".join(f"{value} at {budget:g}" for budget, value in budgets.items())
     close = f"the normalized MSE at $L = {length}$ is below {1 + MARGIN:g}"
     return [
         Claim(
-            id="more-snapshots-help",
-            where="Fig. 1",
-            statement="More snapshots lower the error of the estimate",
-            published="a falling curve",
-            measured=gain,
-            rule=f"with Gaussian errors, the normalized MSE at $L = {length}$ is below "
-            f"{1 - MARGIN:g} of that at $L = 1$",
-            holds=gain.below(1 - MARGIN),
-            depends_on=depends_on,
-        ),
-        Claim(
             id="near-oracle-gaussian",
-            where="Fig. 1",
+            role="main",
+            where="Section 4.1, Fig. 1",
             statement="With Gaussian gross errors on fixed meters, a few snapshots make the "
             "row-sparse estimator as accurate as an oracle",
             published="very close to 1",
-            measured=nmse(gaussian),
+            measured=found.measured,
             rule=close,
-            holds=nmse(gaussian).below(1 + MARGIN),
+            holds=found.holds,
+            control=Control.of(
+                "the refit is left out", near_oracle(cases(trials, NO_REFIT, GAUSSIAN, length))
+            ),
             depends_on=depends_on,
             headline=True,
         ),
         Claim(
             id="near-oracle-reversal",
-            where="Fig. 1",
-            statement="With sign reversals too, more snapshots bring the error to the oracle's",
+            role="main",
+            where="Section 4.1, Fig. 1",
+            statement="With sign reversals too, the mean error falls to the oracle's",
             published="very close to 1",
-            measured=nmse(reversal),
+            measured=flipped.measured,
             rule=close,
-            holds=nmse(reversal).below(1 + MARGIN),
-            correction=Correction(
-                reading="take the typical run, that is the median of each run's own ratio",
-                holds=typical.below(1 + MARGIN),
-                measured=typical,
-            ),
-            note="The text does not say how close each of its curves comes",
-            depends_on=depends_on,
-        ),
-        Claim(
-            id="stays-observable",
-            where="Abstract",
-            statement="The meters that the method keeps always determine the state",
-            published="ensured",
-            measured=full_rank,
-            rule="in every run, a singular value decomposition finds their Jacobian of full rank",
-            holds=full_rank.value == 1,
-            depends_on=(),
+            holds=flipped.holds,
+            control=Control.of("the errors are Gaussian", found),
+            note=f"""The typical run does reach the oracle: the median of each run's own ratio is
+            {typical}. The mean is {nmse(outvoted) if len(outvoted) else "undefined"} over the runs
+            whose bad meters are outvoted. Other multiples of our noise budget give {swept}. The
+            text does not say how close each curve of its figure comes""",
+            depends_on=(*depends_on, "budgets"),
         ),
     ]
+
+
+def observability_claim(trials: pd.DataFrame) -> Claim:
+    def always_full_rank(method: str) -> Evidence:
+        lost = int(np.sum(~trials.loc[trials["method"] == method, "full_rank"].astype(bool)))
+        return Evidence(exact(lost), lost == 0)
+
+    found = always_full_rank(FULL)
+    return Claim(
+        id="stays-observable",
+        role="main",
+        where="Abstract",
+        statement="The meters that the method keeps always determine the state",
+        published="ensured",
+        measured=found.measured,
+        rule=f"""in none of {np.sum(trials["method"] == FULL):,} fits does a singular value
+        decomposition find their Jacobian short of rank, at the flat start or at the true state""",
+        holds=found.holds,
+        control=Control.of("the observability step is left out", always_full_rank(NO_GUARD)),
+        depends_on=(),
+    )

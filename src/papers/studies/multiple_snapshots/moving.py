@@ -7,12 +7,26 @@ import pandas as pd
 from numpy.random import Generator
 
 from papers.lab import style
+from papers.lab.claims import Claim, Control
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import mean
 from papers.lab.run import Run
-from papers.studies.multiple_snapshots.scoring import Row, Scorer, nmse, nmse_ratio
+from papers.studies.multiple_snapshots.scoring import (
+    FULL,
+    IMPROVES,
+    SETUP,
+    Row,
+    Scorer,
+    against_flat_start,
+    cases,
+    flat_start,
+    flat_start_remark,
+    improves,
+    nmse,
+    nmse_ratio,
+)
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import GAUSSIAN, System, system
+from papers.studies.multiple_snapshots.system import GAUSSIAN, REVERSAL, System, system
 
 TRIALS = 80
 TOGETHER, APART = "snapshots together", "each snapshot alone"
@@ -28,7 +42,7 @@ def trial(grid: System, rng: Generator) -> list[Row]:
         for use, scores in ((TOGETHER, [together]), (APART, alone)):
             means = {
                 name: sum(score[name] for score in scores) / len(scores)
-                for name in ("error", "oracle", "false_alarms", "failed")
+                for name in ("error", "oracle", "flat", "false_alarms", "failed")
             }
             rows.append({"move_rate": rate, "use": use} | means)
     return rows
@@ -47,6 +61,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
             "good_removed": mean(rows["false_alarms"]),
             "runs_with_a_failure": int((rows["failed"] > 0).sum()),
         }
+        | against_flat_start(rows)
         for (use, rate), rows in trials.groupby(["use", "move_rate"], sort=False)
     )
     drawing, (errors, removed) = style.panels(1, 2)
@@ -58,6 +73,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
                 axes, part, "move_rate", column, label=use, **style.look("row-sparse"), **look
             )
             axes.set_xlabel("chance that an error moves")
+    flat_start(trials).draw_above(errors)
     errors.set_ylabel("normalized MSE")
     removed.set_ylabel("good readings removed a snapshot")
     style.legend_below(drawing)
@@ -66,7 +82,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         drawing,
         data,
         f"""The row-sparse estimator on {run.settings.window} snapshots whose Gaussian errors move,
-        from {trials["trial"].nunique()} runs, with 95% bands.""",
+        from {trials["trial"].nunique()} runs, with 95% bands. {flat_start_remark(trials)}""",
         "Normalized MSE and good readings removed, against the chance that an error moves.",
     )
 
@@ -81,3 +97,27 @@ def commentary(trials: pd.DataFrame) -> Prose:
     failures = f"A refit failed in {int((trials['failed'] > 0).sum())} of {len(trials)} windows."
     head = "The error of the snapshots taken together, over that of each taken alone, is"
     return Prose("\n".join([head, "", *lines, "", failures]))
+
+
+def pooling_claim(run: Run[Settings], fixed: pd.DataFrame, moving: pd.DataFrame) -> Claim:
+    length, rate = run.settings.lengths[-1], run.settings.move_rates[-1]
+    found, reversal = (
+        improves(cases(fixed, FULL, kind, length), cases(fixed, FULL, kind))
+        for kind in (GAUSSIAN, REVERSAL)
+    )
+    restless = moving[moving["move_rate"] == rate]
+    control = improves(*(restless[restless["use"] == use] for use in (TOGETHER, APART)))
+    return Claim(
+        id="more-snapshots-help",
+        role="main",
+        where="Abstract, Fig. 1",
+        statement="Because errors stay on their meters, pooling snapshots lowers the state error",
+        published="a falling curve",
+        measured=found.measured,
+        rule=f"""with Gaussian errors, the normalized MSE at $L = {length}$ over that at $L = 1$
+        {IMPROVES}""",
+        holds=found.holds,
+        control=Control.of(f"each error moves between snapshots with chance {rate:g}", control),
+        depends_on=(*SETUP, "snapshots", "move_rates", "window"),
+        note=f"With sign reversals the ratio is {reversal.measured}",
+    )

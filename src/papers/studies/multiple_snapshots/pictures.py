@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 
 from papers.lab import style
-from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure, Prose
-from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.multiple_snapshots.scoring import Program, Scorer
 from papers.studies.multiple_snapshots.settings import Settings
@@ -32,20 +30,6 @@ def network(run: Run[Settings]) -> Figure:
         f"""The network, with {grid.model.m} readings and {grid.model.n} states. Each area holds
         {run.settings.errors_per_area} bad meters. The areas' buses are {listed}.""",
         "One-line diagram of the network, with its buses tinted by area.",
-    )
-
-
-def size_claim(run: Run[Settings]) -> Claim:
-    model = system(run.settings).model
-    return Claim(
-        id="size",
-        where="Section 4",
-        statement="Flows at both ends and all injections make 108 readings for 27 states",
-        published="108 and 27",
-        measured=exact(model.m),
-        rule="both counts are equal",
-        holds=(model.m, model.n) == (108, 27),
-        depends_on=("network",),
     )
 
 

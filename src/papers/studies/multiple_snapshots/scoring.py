@@ -9,10 +9,11 @@ import pandas as pd
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.errors import UnobservableError
 from papers.estimators.lnr import lnr
-from papers.estimators.observability import removable
 from papers.estimators.row_errors import RowSparseFit, estimate_errors
-from papers.estimators.row_sparse import candidates, noise_budget
+from papers.estimators.row_sparse import candidates, guarded, noise_budget
 from papers.estimators.wls import refit
+from papers.lab.claims import Evidence
+from papers.lab.doing_nothing import DoingNothing, remark
 from papers.lab.intervals import Interval, bootstrap, ratio_of_means, ratio_of_medians
 from papers.studies.multiple_snapshots.system import Draw, System
 
@@ -28,9 +29,10 @@ LONGEST_STEP = 0.1
 
 RUNS = 500
 # The paper does not give the J(x) test's false-alarm rate.
-OTHER_LEVELS = {f"{NORMALIZED}, level {alpha:g}": alpha for alpha in (0.01, 0.001)}
+OTHER_LEVELS = {f"{test}, level {a:g}": a for test in (NORMALIZED, RAW) for a in (1e-3, 1e-8)}
 # Two results agree, or one is no better than the other, within this share.
 MARGIN = 0.1
+IMPROVES = f"is below {1 - MARGIN:g}"
 # The settings that every simulated claim rests on.
 SETUP = (
     *("network", "sigma", "state_spread", "error_size", "areas", "errors_per_area"),
@@ -57,6 +59,7 @@ class Scorer:
         self.sigma = np.full(system.model.m, system.settings.sigma)
         self._refits: dict[tuple[int, bytes], float | None] = {}
         self.oracle = [self._oracle(t) for t in range(draw.y.shape[1])]
+        self.flat = [self._error(self.model.flat_start(), t) for t in range(draw.y.shape[1])]
 
     def program(self, snapshots: range, budget: float) -> Program:
         """Iterate as printed; where that fails, start again with short steps and a line search."""
@@ -74,7 +77,7 @@ class Scorer:
         program = self.program(snapshots, budget)
         states = program.fit.x
         suspected = np.isin(np.arange(self.model.m), program.suspects)
-        guarded = self._guarded(program)
+        kept_observable = self._guarded(program)
         unrefitted = [self._error(x, t) for x, t in zip(states.T, snapshots, strict=True)]
 
         def refitted(method: str, removed: Mask) -> Row:
@@ -84,31 +87,40 @@ class Scorer:
             return self._row(method, snapshots, kept, removed, failed=None in errors)
 
         rows = [
-            refitted(FULL, guarded),
+            refitted(FULL, kept_observable),
             refitted(NO_GUARD, suspected),
             self._row(NO_REFIT, snapshots, unrefitted, suspected, not program.fit.converged),
         ]
-        jacobian = self.model.jacobian(self.draw.states[:, snapshots[0]].copy())
         shared = {
             "rescued": program.rescued,
-            "guard_acted": bool((guarded != suspected).any()),
-            "full_rank": np.linalg.matrix_rank(jacobian[~guarded]) == self.model.n,
-            "stripped": self.system.strips_a_bus(guarded),
+            "guard_acted": bool((kept_observable != suspected).any()),
+            "identifiable": bool(self.system.outvoted(self.draw.bad[:, snapshots[0]])),
             "shrinkage": self._shrinkage(program, snapshots),
         }
+        rows[0]["full_rank"] = self._full_rank(kept_observable, snapshots)
+        rows[1]["full_rank"] = rows[0]["full_rank"]
+        if shared["guard_acted"]:
+            rows[1]["full_rank"] = self._full_rank(suspected, snapshots)
         return [row | shared for row in rows]
 
     def _guarded(self, program: Program) -> Mask:
-        jacobian = self.model.jacobian(program.fit.x[:, 0].copy())
-        return removable(jacobian, self.sigma, program.suspects)
+        state = program.fit.x[:, 0].copy()
+        return guarded(self.model, self.sigma, program.suspects, self.model.flat_start(), state)
+
+    def _full_rank(self, removed: Mask, snapshots: range) -> bool:
+        """Ask a singular value decomposition, at the flat start and at the true state."""
+        points = self.model.flat_start(), self.draw.states[:, snapshots[0]].copy()
+        ranks = (np.linalg.matrix_rank(self.model.jacobian(x)[~removed]) for x in points)
+        return all(rank == self.model.n for rank in ranks)
 
     def chi_square_loop(self, method: str) -> Row:
         """Score the iterative J(x) test on the first snapshot."""
         y, flat = self.draw.y[:, 0], self.model.flat_start()
         alpha = OTHER_LEVELS.get(method, self.system.settings.alpha)
+        normalized = method.startswith(NORMALIZED)
         try:
             fit = lnr(
-                self.model, y, self.sigma, flat, alpha=alpha, threshold=0, normalized=method != RAW
+                self.model, y, self.sigma, flat, alpha=alpha, threshold=0, normalized=normalized
             )
         except UnobservableError:
             return self._row(method, range(1), [self._error(flat, 0)], np.zeros(len(y), bool), True)
@@ -148,6 +160,7 @@ class Scorer:
             "L": len(snapshots),
             "error": float(np.mean(errors)),
             "oracle": float(np.mean([self.oracle[t] for t in snapshots])),
+            "flat": float(np.mean([self.flat[t] for t in snapshots])),
             "found": found,
             "all_found": found == 1,
             "false_alarms": float((1 - bad[removed]).sum() / len(snapshots)),
@@ -165,13 +178,33 @@ def nmse(rows: pd.DataFrame) -> Interval:
     return ratio_of_means(rows["error"], rows["oracle"])
 
 
+def flat_start(rows: pd.DataFrame) -> DoingNothing:
+    """Return the normalized MSE of ignoring the readings."""
+    return DoingNothing("the flat start", float(rows["flat"].mean() / rows["oracle"].mean()))
+
+
+def against_flat_start(rows: pd.DataFrame) -> dict[str, float]:
+    worse = float((rows["error"] > rows["flat"]).mean())
+    return {"doing_nothing": flat_start(rows).error, "worse_than_nothing": worse}
+
+
+def flat_start_remark(rows: pd.DataFrame) -> str:
+    return remark("the flat start", rows["error"] > rows["flat"])
+
+
 def median_nmse(rows: pd.DataFrame) -> Interval:
     return ratio_of_medians(rows["error"], rows["oracle"])
 
 
-def nmse_ratio(top: pd.DataFrame, bottom: pd.DataFrame, centre: Any = np.mean) -> Interval:
+def nmse_ratio(top: pd.DataFrame, bottom: pd.DataFrame) -> Interval:
     """Return one normalized MSE over another, on the same draws."""
     return bootstrap(
-        lambda a, b, c, d: centre(a) / centre(b) * centre(d) / centre(c),
+        lambda a, b, c, d: a.mean() / b.mean() * d.mean() / c.mean(),
         *(rows[column] for rows in (top, bottom) for column in ("error", "oracle")),
     )
+
+
+def improves(ours: pd.DataFrame, rival: pd.DataFrame) -> Evidence:
+    """The one rule for every claim that something lowers the error."""
+    ratio = nmse_ratio(ours, rival)
+    return Evidence(ratio, ratio.below(1 - MARGIN))

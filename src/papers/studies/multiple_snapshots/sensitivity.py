@@ -7,9 +7,20 @@ from numpy.random import Generator
 
 from papers.lab import style
 from papers.lab.exhibits import Figure, Prose
+from papers.lab.intervals import proportion
 from papers.lab.run import Run
 from papers.studies.multiple_snapshots import baselines, detection
-from papers.studies.multiple_snapshots.scoring import FULL, NO_REFIT, Row, Scorer, nmse
+from papers.studies.multiple_snapshots.scoring import (
+    FULL,
+    NO_GUARD,
+    NO_REFIT,
+    Row,
+    Scorer,
+    against_flat_start,
+    flat_start,
+    flat_start_remark,
+    nmse,
+)
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, System, system
 
@@ -33,7 +44,9 @@ def summary(trials: pd.DataFrame) -> pd.DataFrame:
             "row_sparse": nmse(rows[rows["method"] == FULL]),
             "l1": nmse(rows[rows["method"] == NO_REFIT]),
             "per_meter": detection.share_found(rows[rows["method"] == FULL]),
+            "all_meters": proportion(rows.loc[rows["method"] == FULL, "all_found"]),
         }
+        | against_flat_start(rows[rows["method"] != NO_GUARD])
         for budget, rows in trials.groupby("budget")
     )
 
@@ -44,20 +57,22 @@ def figure(trials: pd.DataFrame) -> Figure:
     style.curve(errors, data, "budget", "row_sparse", label=FULL, **style.look("row-sparse"))
     style.curve(errors, data, "budget", "l1", label=baselines.L1, **style.look("mixed"))
     style.curve(found, data, "budget", "per_meter", **style.look("row-sparse"))
-    printed = {"color": style.GREY, "linestyle": ":", "label": "printed"}
+    printed = {"color": style.GREY, "linestyle": "--", "label": "printed"}
     errors.axhline(baselines.published()[baselines.L1, GAUSSIAN], **printed)
     found.axhline(detection.published()["detection"].iloc[0], **printed)
     label = r"budget $\epsilon$ / chi-square budget"
     errors.set(xlabel=label, ylabel="normalized MSE", ylim=(0, None))
+    flat_start(trials).draw_above(errors)
     found.set(xlabel=label, ylabel="share of bad meters found")
-    style.legend_below(drawing)
+    style.legend_below(drawing, 2)
     return Figure(
         "budget_sensitivity",
         drawing,
         data,
         f"""The effect of the noise budget with one snapshot and Gaussian errors, from
-        {trials["trial"].nunique()} runs. The dotted lines are the printed error of ℓ1 minimisation
-        and the printed probability of detection.""",
+        {trials["trial"].nunique()} runs. The dashed lines are the printed error of ℓ1 minimisation
+        and the printed probability of detection.
+        {flat_start_remark(trials[trials["method"] != NO_GUARD])}""",
         "Normalized MSE and share of bad meters found, against the noise budget.",
     )
 
@@ -69,6 +84,8 @@ def commentary(trials: pd.DataFrame) -> Prose:
     return Prose(
         f"""From {first["budget"]:g} to {last["budget"]:g} times the chi-square budget, the share of
         bad meters found goes from {first["per_meter"].short} to {last["per_meter"].short}, and the
-        normalized MSE of ℓ1 minimisation from {first["l1"].short} to {last["l1"].short}. The whole
+        normalized MSE of ℓ1 minimisation from {first["l1"].short} to {last["l1"].short}. At no
+        budget are all bad meters found in more than {max(p.value for p in data["all_meters"]):.0%}
+        of the runs. The whole
         method has the lower error at {wins} of the {len(data)} budgets."""
     )

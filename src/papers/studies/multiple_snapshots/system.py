@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -68,10 +69,28 @@ class System:
         generic = self.centre + 0.01 * np.cos(np.arange(self.model.n))
         return self.model.jacobian(generic)[:, -self.model.network.n_buses :] != 0
 
-    def strips_a_bus(self, removed: Mask) -> bool:
-        """Say whether some bus is left with no P meter, or with no Q meter, that depends on it."""
-        kinds = self.model.meters.kind
-        return not all(self.sees[~removed & (kinds == k)].any(0).all() for k in (Kind.P, Kind.Q))
+    @cached_property
+    def witnesses(self) -> Mask:
+        """For each bus and each pair of neighbours, the P meters that notice a turn of its angle,
+        and the Q meters that notice a change of its magnitude. A row is one such set."""
+        net, kinds = self.model.network, self.model.meters.kind
+        # In the decoupled model every branch pulls alike, so signs alone decide who notices.
+        ends = np.zeros((net.n_branches, net.n_buses))
+        ends[np.arange(net.n_branches), net.from_bus] = 1
+        ends[np.arange(net.n_branches), net.to_bus] = -1
+        cut = np.abs(ends @ np.vstack([np.eye(net.n_buses), np.abs(ends)]).T).T > 0
+        touched = cut @ np.abs(ends) > 0
+        notices = np.hstack([touched, touched, cut, cut, cut, cut])
+        return np.unique(np.vstack([notices & (kinds == k) for k in (Kind.P, Kind.Q)]), axis=0)
+
+    def outvoted(self, bad: Mask) -> Any:
+        """Say whether the good meters are the majority of every set of witnesses.
+
+        If not, moving those buses explains the readings about as well with no more bad meters.
+        Several sets of bad meters may be given, one in each row.
+        """
+        votes = bad.astype(np.float32) @ self.witnesses.T.astype(np.float32)
+        return (2 * votes < self.witnesses.sum(axis=1)).all(axis=-1)
 
     def _locations(self, rng: Generator, count: int, move_rate: float) -> Mask:
         jacobian = self.model.jacobian(self.centre)
