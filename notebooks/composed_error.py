@@ -33,7 +33,9 @@ from papers.studies.composed_error import (
     fourteen_bus,
     identification,
     innovation,
+    parts,
     printed,
+    printed_sizes,
     procedure,
     protocol,
     remarks,
@@ -42,7 +44,7 @@ from papers.studies.composed_error import (
     theorem,
     three_bus,
     two_bus,
-    two_bus_claims,
+    weights,
 )
 from papers.studies.composed_error.settings import Settings
 
@@ -85,8 +87,10 @@ settings = run.settings
 #
 # The identity above gives $CME_i^N = r_i / (\sigma_i \sqrt{1 - K_{ii}}) = r_i^N$. So on one and
 # the same fit, LNET *is* the largest normalized residual test (LNRT). The authors note this
-# equality, and put the difference down to a different $K$. The text leaves open which, so we run
-# every form that we could find a basis for:
+# equality, and put the difference down to a different $K$. The text leaves open which. By
+# *LNET* we always mean the second row below: Section III-C gives it its $K$, and the paper's
+# theorem is true of it. We also run every other form that we could find a basis for, and a claim
+# fails only if it fails for all of them.
 #
 # | Name | Weights | Fit | Statistic |
 # | --- | --- | --- | --- |
@@ -127,7 +131,10 @@ two_bus.geometry_figure(settings)
 # We call this "(20) with the root", and use it as the CNE unless we say otherwise.
 
 # %%
-run.judge(two_bus_claims.claims(settings))
+parts.one_spare_reading(settings)
+
+# %%
+run.judge(parts.claims(settings))
 
 # %% [markdown]
 # ## The theorem: the faulty reading grows most
@@ -143,13 +150,13 @@ increments = theorem.increments(settings)
 theorem.table(increments)
 
 # %%
-run.judge(theorem.claims(settings, increments, theorem.growing(run)))
+run.judge(theorem.claims(increments, theorem.growing(run)))
 
 # %% [markdown]
 # ## The printed tables against the paper's formulas
 #
 # Each printed row holds $II$, $r^N$, $CME^N$ and the CNE, so it can be checked with no network at
-# all. Compare the last three columns. `P2` is the active injection at bus 2, and `Q3-1` the
+# all. `P2` is the active injection at bus 2, and `Q3-1` the
 # reactive flow from bus 3 towards bus 1.
 
 # %%
@@ -157,7 +164,7 @@ audit = printed.audit()
 printed.audit_table(audit)
 
 # %%
-run.judge(printed.claims(audit))
+printed.commentary(audit)
 
 # %% [markdown]
 # ## Table I: three buses
@@ -184,16 +191,19 @@ first = protocol.table1(settings)
 first_draws = protocol.experiment(run, first)
 protocol.table(first, first_draws)
 
+# %%
+protocol.commentary(first, first_draws)
+
 # %% [markdown]
-# Another form of LNET, or another kind of meter, might do better. So we also plant the errors at
-# their printed sizes and try them all, with the random errors and without.
+# The paper gives neither the size of its random errors, nor the meters' deviations, nor a floor
+# under its weights. So we also plant the errors at their printed sizes, and vary all three.
 
 # %%
-first_chances = protocol.chances(run, first)
-protocol.chances_table(first, first_chances)
+first_chances = printed_sizes.experiment(run, first)
+printed_sizes.figure(first, first_chances)
 
 # %%
-run.judge(table_claims.claims(settings, first, first_draws, first_chances))
+run.judge(table_claims.claims(first, first_chances))
 
 # %% [markdown]
 # ## Table II: IEEE 14
@@ -213,7 +223,6 @@ run.judge(fourteen_bus.claims(indices))
 # %% [markdown]
 # In Table II it is $CME^N$ that has passed 3 in every row, so here the error grows until that
 # passes the threshold. This rule favours LNET: LNRT counts as failed even if it is a hair behind.
-# Compare the sizes that must be added where $II$ is low.
 
 # %%
 second = protocol.table2(settings)
@@ -221,11 +230,20 @@ second_draws = protocol.experiment(run, second)
 protocol.table(second, second_draws)
 
 # %%
-second_chances = protocol.chances(run, second)
-protocol.chances_table(second, second_chances)
+protocol.commentary(second, second_draws)
 
 # %%
-run.judge(table_claims.claims(settings, second, second_draws, second_chances))
+second_chances = printed_sizes.experiment(run, second)
+printed_sizes.figure(second, second_chances)
+
+# %%
+run.judge(table_claims.claims(second, second_chances))
+
+# %% [markdown]
+# The same runs show how well the CNE estimates the errors of both tables.
+
+# %%
+run.judge([table_claims.cne_claim([first_chances, second_chances])])
 
 # %% [markdown]
 # ## Beyond the paper: false alarms
@@ -243,12 +261,8 @@ run.judge(table_claims.claims(settings, second, second_draws, second_chances))
 single = single_error.experiment(run)
 false_alarms.figure(single)
 
-# %% [markdown]
-# At the default settings, (18) with the meters' own weights is a close call. Its verdict therefore
-# draws further clean snapshots.
-
 # %%
-run.judge(false_alarms.claims(settings, single, single_error.more_clean(run)))
+run.judge(false_alarms.claims(settings, single))
 
 # %% [markdown]
 # ## Identification at equal false alarms
@@ -272,8 +286,31 @@ identification.table(settings, compared)
 variants = identification.comparison(settings, single_error.variants(run))
 identification.variants_table(settings, variants)
 
+# %% [markdown]
+# ### When the deviations are not known
+#
+# So far LNRT was told each meter's true $\sigma$, which no operator knows. The paper's point in
+# Section III-C is that stated qualities cannot be trusted. So now we misjudge them, or give all
+# readings the same weight, as Section II does.
+
 # %%
-run.judge(identification.claims(compared))
+misjudged = weights.experiment(run)
+weights.figure(settings, misjudged)
+
+# %%
+control = weights.lead_over_equal_weights(settings, misjudged)
+run.judge(
+    [
+        identification.claim(compared, variants, control),
+        weights.percentage_claim(settings, misjudged),
+    ]
+)
+
+# %% [markdown]
+# The same trials show whether minimising (18) gives a better state.
+
+# %%
+run.judge([weights.composed_claim(single, misjudged)])
 
 # %% [markdown]
 # ## What the innovation index tells
@@ -285,8 +322,8 @@ run.judge(identification.claims(compared))
 # $$\Phi\Big(\frac{b\,II}{\sqrt{1 + II^2}} - \lambda\Big)
 # + \Phi\Big({-\frac{b\,II}{\sqrt{1 + II^2}}} - \lambda\Big).$$
 #
-# Scaling the residual up scales its noise up too. Look at the left of the figure, where a test
-# that recovered the hidden part would stay high.
+# Scaling the residual up scales its noise up too. A test that recovered the hidden part would
+# stay high at the left of the figure.
 
 # %%
 innovation.detection_figure(settings, single)
@@ -327,7 +364,7 @@ procedure.table(several)
 Prose(remarks.on_correcting(several))
 
 # %%
-run.judge(procedure.claims(settings, several))
+run.judge(procedure.claims(several))
 
 # %% [markdown]
 # ## Claims
@@ -344,7 +381,7 @@ run.claims_table()
 #   The published version may differ.
 # - **Not stated in the paper:** the percentage, the meters' deviations, the size of the random
 #   errors, the threshold, the level of the chi-square test, the three-bus parameters and the meters
-#   of IEEE 14. A verdict on a table is a verdict on our reconstruction of it. The comparison at
+#   of IEEE 14. A table counts as reproduced if some choice of these rebuilds it. The comparison at
 #   equal false alarms does not rest on that reconstruction.
 # - **Percentage weights** take a share of the *measured* value as the standard deviation. They need
 #   a floor, since some readings are zero. By default `papers.lnet` takes each meter's own $\sigma$
@@ -405,4 +442,4 @@ print("estimate:", fit.x.round(2))
 # ```
 
 # %% tags=["answer"]
-run.answer(remarks.answer(run, single, compared))
+run.answer(remarks.answer(run, compared, misjudged))

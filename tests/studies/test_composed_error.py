@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from papers.errors import InputError
 from papers.estimators.composed_error import minimise_composed_error
 from papers.lab.run import Run
 from papers.studies.composed_error import (
+    false_alarms,
     fourteen_bus,
     identification,
     innovation,
@@ -119,6 +122,26 @@ def test_the_theorem_table_keeps_counts_with_their_labels():
     shown = theorem.table(found).data.set_index("Test")
     assert shown.loc[COMPOSED].to_dict() == {"b": "1 of 1", "a": "0 of 2"}
     assert shown.loc[LNRT].to_dict() == {"b": "1 of 1", "a": "2 of 2"}
+
+
+def test_a_level_that_is_right_at_one_rate_only_is_not_kept():
+    uniform = (np.arange(10_000) + 0.5) / 10_000
+    by_accident = np.where(uniform < 0.06, uniform, np.sqrt(uniform))
+    answers = [
+        false_alarms.keeps_its_level(pd.DataFrame({"clean_p": p}), 0.05)
+        for p in (uniform, by_accident)
+    ]
+    assert [(each.measured.value, each.holds) for each in answers] == [(0.05, True), (0.05, False)]
+
+
+def test_misjudged_deviations_reach_the_classical_test_only():
+    system = three_bus.metered_system(DEFAULTS)
+    errors = np.cos(np.arange(11))
+    right, doubled = (
+        Snapshot(s, errors) for s in (system, replace(system, stated=2 * system.sigma))
+    )
+    assert doubled.statistics(LNRT) == pytest.approx(right.statistics(LNRT) / 2, abs=1e-4)
+    assert doubled.statistics(PERCENTAGE) == pytest.approx(right.statistics(PERCENTAGE))
 
 
 @pytest.mark.parametrize(

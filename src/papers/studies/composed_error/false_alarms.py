@@ -1,19 +1,29 @@
-"""How often each chi-square test raises an alarm on clean readings, and what (18) costs."""
+"""How often each chi-square test raises an alarm on clean readings."""
 
 import numpy as np
 import pandas as pd
 
 from papers.lab import intervals, style
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim, Control, Evidence, all_of, any_of
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval
-from papers.studies.composed_error.forms import BOTH, BY_CNE, COMPOSED, FORMS, LNRT, line
-from papers.studies.composed_error.metered_system import NOISES
+from papers.studies.composed_error.forms import (
+    BOTH,
+    BY_CNE,
+    FORMS,
+    LNET_FORMS,
+    LNRT,
+    PERCENTAGE,
+    line,
+)
+from papers.studies.composed_error.metered_system import NOISES, chosen_system
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON, select
+from papers.studies.composed_error.theorem import strongest_correlation
 
 NOMINAL_RATES = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
-# A test keeps its level if its rate is within this factor of it.
+# A test that keeps its level does so at any rate, and not at one by accident.
+LOOSER_RATES = (0.2, 0.5)
 LEVEL_TOLERANCE = 1.5
 # Ranking by CNE leaves the chi-square sum alone: its sum is that of the plain WLS fit.
 PLAIN = BY_CNE
@@ -63,28 +73,46 @@ def figure(trials: pd.DataFrame) -> Figure:
     )
 
 
-def claims(settings: Settings, trials: pd.DataFrame, more_clean: pd.DataFrame) -> list[Claim]:
-    alpha, depends_on = settings.alpha, (*DEPENDS_ON, "alpha", "sigma")
+def keeps_its_level(rows: pd.DataFrame, alpha: float) -> Evidence:
+    """Hold the odds of a false alarm against the nominal ones; return the rate at ``alpha``."""
+    answers = []
+    for nominal in (alpha, *LOOSER_RATES):
+        odds = nominal / (1 - nominal) * LEVEL_TOLERANCE ** np.array([-1.0, 1.0])
+        answers.append(intervals.proportion(rows["clean_p"] < nominal).within(*odds / (1 + odds)))
+    return Evidence(intervals.proportion(rows["clean_p"] < alpha), all_of(answers))
 
-    wls = trials[trials["form"] == LNRT]
-    classical = intervals.proportion(wls["clean_p"] < alpha)
-    beyond = intervals.proportion(wls["clean_statistic"].abs() > 1)
-    kept = classical.within(alpha / LEVEL_TOLERANCE, alpha * LEVEL_TOLERANCE)
-    clean = pd.concat([trials[more_clean.columns], more_clean])
-    paper, own = (
-        {noise: rate(clean, form, alpha, noise) for noise in NOISES} for form in (BOTH, COMPOSED)
-    )
-    worst, worst_own = (max(each.values(), key=lambda rate: rate.value) for each in (paper, own))
+
+def classical(settings: Settings, trials: pd.DataFrame) -> Evidence:
+    """The classical test, over both kinds of noise."""
+    return keeps_its_level(trials[trials["form"] == LNRT], settings.alpha)
+
+
+def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
+    alpha, depends_on = settings.alpha, (*DEPENDS_ON, "alpha", "sigma")
+    textbook = classical(settings, trials)
+    by_form = {form: keeps_its_level(select(trials, form), alpha) for form in LNET_FORMS}
+    found, any_form = by_form[PERCENTAGE], any_of(each.holds for each in by_form.values())
+    level = f"""the odds of a false alarm are within a factor of {LEVEL_TOLERANCE:g} of the nominal
+    ones at {alpha:g} (the rate shown), {LOOSER_RATES[0]:g} and {LOOSER_RATES[1]:g}"""
     return [
         Claim(
-            id="standard_normal",
-            where="Eqs. (12) to (15)",
-            statement="On clean data each normalized residual is standard normal",
-            published="$|r^N| > 1$ with probability 0.317",
-            measured=beyond,
-            rule="the share is within 0.04 of that",
-            holds=beyond.within(0.277, 0.357),
-            depends_on=(*DEPENDS_ON, "sigma"),
+            id="paper_test_level",
+            role="main",
+            where="Section V, and after Remark 2",
+            statement=r"The composed errors are uncorrelated, so $\sum (CME^N)^2$ can be tested "
+            "as a chi-square with $m$ degrees of freedom",
+            published="the chosen confidence",
+            measured=found.measured,
+            rule=f"""under proportional noise, which suits its weights, {level}. It fails only if
+            that is so for no form""",
+            holds=found.holds or (False if any_form is False else None),
+            control=Control.of("the classical test takes its place", textbook),
+            depends_on=depends_on,
+            note=f"""After minimising (18) the test errs the other way: its rate is
+            {by_form[BOTH].measured.short} at a nominal {alpha:g}, and
+            {rate(trials, BOTH, LOOSER_RATES[0]).short} at {LOOSER_RATES[0]:g}. The true errors are
+            uncorrelated, but their $m$ estimates span only $m - n$ dimensions, and two of them
+            correlate at {strongest_correlation(chosen_system(settings)):.2f}""",
         ),
         Claim(
             id="classical_test_is_wrong",
@@ -92,36 +120,13 @@ def claims(settings: Settings, trials: pd.DataFrame, more_clean: pd.DataFrame) -
             statement="The classical chi-square test lacks its stated confidence, because the "
             "residuals are correlated",
             published="its false-alarm rate is not the nominal one",
-            measured=classical,
-            rule=f"the rate is off the nominal {alpha:g} by more than a factor of "
-            f"{LEVEL_TOLERANCE:g}",
-            holds=None if kept is None else not kept,
+            measured=textbook.measured,
+            rule=f"over both kinds of noise, it is false that {level}",
+            holds=None if textbook.holds is None else not textbook.holds,
             depends_on=depends_on,
             note="The residuals are indeed correlated; $m - n$ degrees of freedom allow for that",
         ),
-        Claim(
-            id="paper_test_level",
-            where="Section III, after Remark 2",
-            statement=r"Testing $\sum (CME^N)^2$ with $m$ degrees of freedom keeps false alarms to "
-            "the chosen rate",
-            published="the nominal false-alarm rate",
-            measured=worst,
-            rule="with percentage weights and (18), under the worse kind of noise, the rate is "
-            f"below {LEVEL_TOLERANCE:g} times the nominal {alpha:g}",
-            holds=worst.below(LEVEL_TOLERANCE * alpha),
-            depends_on=depends_on,
-            correction=Correction(
-                reading="with (18) and the meters' own weights",
-                holds=worst_own.below(LEVEL_TOLERANCE * alpha),
-                measured=worst_own,
-            ),
-            note=f"Under proportional noise the paper's test has {paper['proportional']}. On the "
-            f"residuals of WLS, without (18), it has {rate(trials, PLAIN, alpha)}. At a tenth of "
-            "that nominal rate and under constant noise, the other reading has "
-            f"{rate(clean, COMPOSED, alpha / 10, 'constant')}",
-        ),
-        _no_guarantee(settings, wls),
-        _better_estimate(trials),
+        _no_guarantee(settings, trials[trials["form"] == LNRT]),
     ]
 
 
@@ -139,29 +144,4 @@ def _no_guarantee(settings: Settings, wls: pd.DataFrame) -> Claim:
         rule=f"among its alarms on clean data, a share above {settings.alpha:g} has no such $r^N$",
         holds=unexplained.above(settings.alpha),
         depends_on=(*DEPENDS_ON, "alpha", "sigma", "threshold"),
-    )
-
-
-def _better_estimate(trials: pd.DataFrame) -> Claim:
-    def ratio(column: str) -> Interval:
-        top, bottom = (select(trials, form)[column] for form in (COMPOSED, LNRT))
-        return intervals.ratio_of_medians(np.sqrt(top), np.sqrt(bottom))
-
-    clean, faulty = ratio("clean_distance"), ratio("distance")
-    return Claim(
-        id="composed_estimate",
-        where="Section II, eq. (18)",
-        statement="WLS is not optimal when errors have a hidden part; minimising (18) is better",
-        published="a smaller error than WLS",
-        measured=clean,
-        rule="the median state error of (18) over that of WLS is below 0.98",
-        holds=clean.below(0.98),
-        depends_on=(*DEPENDS_ON, "error_sizes"),
-        correction=Correction(
-            reading="with a gross error among the readings",
-            holds=faulty.below(0.98),
-            measured=faulty,
-        ),
-        note="Eq. (18) is WLS with other weights, and by the Gauss–Markov theorem no weights beat "
-        r"$1/\sigma^2$ in the linearised model",
     )

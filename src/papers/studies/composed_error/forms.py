@@ -73,7 +73,8 @@ class Snapshot:
 
     def __init__(self, system: MeteredSystem, errors: Vector) -> None:
         y = system.read(errors)
-        self.own = WeightedFits(system, y, system.sigma, system.x)
+        stated = system.sigma if system.stated is None else system.stated
+        self.own = WeightedFits(system, y, stated, system.x)
         self.percentage = WeightedFits(system, y, system.percentage_sigma(y), system.x)
 
     def errors(self, form: str) -> ComposedErrors:

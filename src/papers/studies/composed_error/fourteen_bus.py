@@ -8,7 +8,7 @@ import pandas as pd
 from papers.arrays import Mask
 from papers.estimators.residuals import analyse
 from papers.grid import full_metering, load_case
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim
 from papers.lab.exhibits import Table
 from papers.lab.intervals import exact
 from papers.studies.composed_error import printed
@@ -94,15 +94,13 @@ def claims(found: pd.DataFrame) -> list[Claim]:
             statement="The ten readings of IEEE 14 have the printed innovation indices",
             published="indices from 0.175 to 1.683",
             measured=exact(round(miss["one end"], 2)),
-            rule="with one end of each branch metered, no index is missed by more than 0.1",
-            holds=bool(miss["one end"] <= 0.1),
+            rule="""with the meters that the table names and one end of each other branch, no index
+            is missed by more than 0.1. It is undecided if only a meter set fitted to them does
+            it""",
+            holds=bool(miss["one end"] <= 0.1) or (None if miss["fitted"] <= 0.1 else False),
             depends_on=(),
-            correction=Correction(
-                reading="with a meter set fitted to them, since the paper gives none",
-                holds=bool(miss["fitted"] <= 0.1),
-                measured=exact(round(miss["fitted"], 2)),
-            ),
-            note="Before any fitting, the printed indices correlate with ours at "
+            note=f"The fitted set misses by {miss['fitted']:.2f}, but it had every meter to choose "
+            "from. Before any fitting, the printed indices correlate with ours at "
             f"{likeness['one end']:.2f} under percentage weights and at "
             f"{likeness['one end, equal weights']:.2f} under equal weights",
         )

@@ -1,16 +1,16 @@
 """Which test names the faulty reading more often, when both raise equally many false alarms."""
 
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from papers.arrays import Mask, Matrix
 from papers.lab import intervals, style
-from papers.lab.claims import Claim, Correction, any_of
+from papers.lab.claims import Claim, Control, Evidence, any_of
 from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import Interval
-from papers.studies.composed_error.forms import BOTH, FORMS, LNET_FORMS, LNRT, PERCENTAGE, line
+from papers.studies.composed_error.forms import FORMS, LNRT, line
 from papers.studies.composed_error.metered_system import NOISES
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON, select
@@ -18,11 +18,11 @@ from papers.studies.composed_error.single_error import DEPENDS_ON, select
 RATES = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 # The tables show leads of 0.6 and 0.8; a lead counts from this size on.
 MARGIN = 0.05
+AHEAD = f"at equal false alarms, its share of errors identified leads LNRT's by over {MARGIN:g}"
 
 
-def _scores(trials: pd.DataFrame, form: str, case: str) -> Matrix:
+def _scores(rows: pd.DataFrame) -> Matrix:
     """Return each trial's clean peak, and its faulty peak if that is on the right reading."""
-    rows = select(trials, form, case)
     return np.column_stack([rows["clean_peak"], rows["peak"].where(rows["named"], -1)])
 
 
@@ -33,24 +33,39 @@ def _identified(scores: Matrix, false_alarms: float) -> Mask:
     return scores[:, 1] > threshold
 
 
-def _difference(false_alarms: float, ours: Matrix, theirs: Matrix) -> float:
-    return float(_identified(ours, false_alarms).mean() - _identified(theirs, false_alarms).mean())
+def share_identified(rows: pd.DataFrame, false_alarms: float) -> Interval:
+    return intervals.proportion(_identified(_scores(rows), false_alarms))
+
+
+def lead(ours: pd.DataFrame, theirs: pd.DataFrame, false_alarms: float) -> Interval:
+    """Return by how much one test's share identified exceeds another's, on the same draws."""
+
+    def difference(*scores: Matrix) -> float:
+        first, second = (_identified(each, false_alarms).mean() for each in scores)
+        return float(first - second)
+
+    return intervals.bootstrap(difference, _scores(ours), _scores(theirs))
+
+
+def is_ahead(leads: Sequence[Interval]) -> Evidence:
+    """Say whether any of the leads counts, and return the largest."""
+    best = max(leads, key=lambda each: each.value)
+    return Evidence(best, any_of(each.above(MARGIN) for each in leads))
 
 
 def comparison(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
     """Return each form's rates at the fixed threshold, and at the false-alarm rate ``alpha``."""
     rows = []
     for (case, form), group in trials.groupby(["case", "form"], sort=False):
-        scores, classical = _scores(trials, form, case), _scores(trials, LNRT, case)
-        lead = partial(_difference, settings.alpha)
+        scores, classical = _scores(group), select(trials, LNRT, case)
         rows.append(
             {
                 "case": case,
                 "form": form,
                 "alarms": intervals.proportion(scores[:, 0] > settings.threshold),
                 "found": intervals.proportion(scores[:, 1] > settings.threshold),
-                "matched": intervals.proportion(_identified(scores, settings.alpha)),
-                "lead": None if form == LNRT else intervals.bootstrap(lead, scores, classical),
+                "matched": share_identified(group, settings.alpha),
+                "lead": None if form == LNRT else lead(group, classical, settings.alpha),
                 "failed": int(group["failed"].sum()),
             }
         )
@@ -63,7 +78,7 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
             "noise": noise,
             "test": form,
             "false_alarms": rate,
-            "identified": intervals.proportion(_identified(_scores(trials, form, noise), rate)),
+            "identified": share_identified(select(trials, form, noise), rate),
         }
         for noise in NOISES
         for form in FORMS
@@ -135,50 +150,24 @@ def _failures(compared: pd.DataFrame) -> str:
     )
 
 
-def best_lead(compared: pd.DataFrame) -> Interval:
-    return max(compared["lead"].dropna(), key=lambda lead: lead.value)
-
-
-def claims(compared: pd.DataFrame) -> list[Claim]:
-    leads = compared.set_index(["case", "form"])["lead"].dropna()
-    percentage = [leads[noise, PERCENTAGE] for noise in NOISES]
-    depends_on = (*DEPENDS_ON, "sigma", "alpha", "error_sizes")
-    rule = f"at equal false alarms, it identifies a share of the errors larger by over {MARGIN:g}"
-    return [
-        Claim(
-            id="lnet_is_better",
-            where="Sections IV and V",
-            statement="The largest normalized error test identifies gross errors more reliably "
-            "than the classical largest normalized residual test",
-            published="a lead of 0.6 and 0.8 in the tables",
-            measured=leads["proportional", BOTH],
-            rule=f"with percentage weights and (18), {rule}",
-            holds=leads["proportional", BOTH].above(MARGIN),
-            depends_on=depends_on,
-            correction=Correction(
-                reading=f"with the best of {len(LNET_FORMS)} forms under either kind of noise",
-                holds=any_of(lead.above(MARGIN) for lead in leads),
-                measured=best_lead(compared),
-            ),
-            note="Under the same weights the two tests are the same test. At equal false alarms, "
-            f"the best form's lead in the share of errors identified is {best_lead(compared)}",
-            headline=True,
-        ),
-        Claim(
-            id="percentage_weights",
-            where="Section III-C",
-            statement="Gross errors should be sought with weights from a fixed percentage of each "
-            "reading, whatever the meter's quality",
-            published="better than the meters' own weights",
-            measured=percentage[1],
-            rule=f"under constant noise and {rule}",
-            holds=percentage[1].above(MARGIN),
-            depends_on=depends_on,
-            correction=Correction(
-                reading="when the noise too is that percentage",
-                holds=percentage[0].above(MARGIN),
-                measured=percentage[0],
-            ),
-            note="The floor matters here: see the table of variants",
-        ),
-    ]
+def claim(compared: pd.DataFrame, variants: pd.DataFrame, control: Evidence) -> Claim:
+    """``control`` is the same rule where LNRT has the wrong weights."""
+    found = is_ahead(compared["lead"].dropna().tolist())
+    elsewhere = is_ahead(variants["lead"].dropna().tolist())
+    return Claim(
+        id="lnet_is_better",
+        role="main",
+        where="Abstract, Sections IV and V",
+        statement="By recovering the hidden part, the largest normalized error test identifies "
+        "gross errors that the classical test misses",
+        published="a lead of 0.6 and 0.8 in the tables",
+        measured=found.measured,
+        rule=f"""for some form of LNET and some kind of noise, {AHEAD} when LNRT has the right
+        weights (the largest lead is shown)""",
+        holds=found.holds,
+        control=Control.of("the noise is proportional, and LNRT has equal weights", control),
+        depends_on=(*DEPENDS_ON, "sigma", "alpha", "error_sizes"),
+        note=f"""Under the same weights the two are the same test, so any gain comes from the
+        weights. With other meters and floors the largest lead is {elsewhere.measured}""",
+        headline=True,
+    )

@@ -9,7 +9,7 @@ from scipy import special
 from papers.arrays import Vector
 from papers.grid import Kind, Place
 from papers.lab import intervals, style
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
 from papers.studies.composed_error.forms import BOTH, LNRT, PERCENTAGE, line
@@ -143,24 +143,33 @@ def _draw_meters(
 
 def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
     rows = select(trials, LNRT)
-    low, found = rows["innovation"] < 0.5, rows["statistic"] > settings.threshold
+    found = (rows["statistic"] > settings.threshold).to_numpy()
 
     def gap(low: Vector, found: Vector) -> float:
         if low.all() or not low.any():
             return 0.0
         return float(found[low == 0].mean() - found[low == 1].mean())
 
-    measured = intervals.bootstrap(gap, low, found)
+    def hides(innovation: Vector) -> Evidence:
+        measured = intervals.bootstrap(gap, innovation < 0.5, found)
+        return Evidence(measured, measured.above(0.2))
+
+    indices = rows["innovation"].to_numpy()
+    evidence = hides(indices)
     return [
         Claim(
             id="low_index_hides",
-            where="Section IV",
-            statement="Errors in readings with a low innovation index hide from the normalized "
-            "residual",
+            role="main",
+            where="Abstract, Section IV",
+            statement="Least squares hides part of every error. Where the innovation index is low "
+            "it hides most, and the normalized residual misses the error",
             published="LNRT tends to miss them",
-            measured=measured,
+            measured=evidence.measured,
             rule="the share of errors detected is lower by over 0.2 where $II < 0.5$",
-            holds=measured.above(0.2),
+            holds=evidence.holds,
+            control=Control.of(
+                "each error gets the index of another trial's meter", hides(np.roll(indices, 1))
+            ),
             depends_on=(*DEPENDS_ON, "threshold", "error_sizes"),
             note="The index, known before any reading is taken, tells which meters the others "
             "cannot check",

@@ -27,7 +27,10 @@ NOISES: tuple[Noise, ...] = ("proportional", "constant")
 
 @dataclass(frozen=True, eq=False)
 class MeteredSystem:
-    """The true state ``x``, and meters whose noise is a share of the true value or constant."""
+    """The true state ``x``, and meters whose noise is a share of the true value or constant.
+
+    ``stated`` holds the deviations that the estimator is told, if they are not the true ones.
+    """
 
     model: GridModel
     x: Vector
@@ -35,6 +38,7 @@ class MeteredSystem:
     floor: float
     constant_sigma: float
     noise: Noise = "proportional"
+    stated: Vector | None = None
 
     @classmethod
     def of(

@@ -6,8 +6,9 @@ from papers.estimators.composed_error import percentage_sigma
 from papers.estimators.model import LinearModel
 from papers.estimators.wls import wls
 from papers.lab.claims import Claim, Correction
+from papers.lab.exhibits import Prose
 from papers.lab.intervals import exact
-from papers.studies.composed_error.forms import BOTH, LNET_FORMS, Snapshot
+from papers.studies.composed_error.forms import PERCENTAGE, Snapshot
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.two_bus import ErrorParts, metered_system, parts
 
@@ -17,8 +18,7 @@ SMALL_ERROR = 0.01
 
 
 def claims(settings: Settings) -> list[Claim]:
-    geometry = _geometry_claims(parts(settings, SMALL_ERROR))
-    return [*geometry, _coupled(settings), *_procedure_claims(settings), _average(settings)]
+    return [*_geometry_claims(parts(settings, SMALL_ERROR)), _average(settings)]
 
 
 def _geometry_claims(split: ErrorParts) -> list[Claim]:
@@ -27,39 +27,24 @@ def _geometry_claims(split: ErrorParts) -> list[Claim]:
     )
     factor = np.sqrt(1 + 1 / split.innovation**2)
     whole, own = factor * visible / error, factor * abs(split.residual[0]) / error
-    ratios = {
-        "decomposition": np.hypot(visible, hidden) / error,
-        "innovation_index": visible / hidden / split.innovation,
-    }
-    texts = {
-        "decomposition": (
-            "Eqs. (7), (8), Fig. 2",
-            "An error splits into the residual and a hidden part at right angles to it",
-            r"$\sqrt{e_1^2 + e_2^2}\,/\,e = 1$",
-        ),
-        "innovation_index": (
-            "Eq. (16)",
-            "The innovation index is the ratio of an error's visible part to its hidden part",
-            "that ratio over $II$ is 1",
-        ),
-    }
+    ratios = np.hypot(visible, hidden) / error, visible / hidden / split.innovation
+    worst = max(ratios, key=lambda ratio: abs(ratio - 1))
     rule = "for a small error in P1-2, the ratio is within 1% of 1"
     return [
-        *(
-            Claim(
-                id=name,
-                where=where,
-                statement=statement,
-                published=published,
-                measured=exact(round(ratios[name], 3)),
-                rule=rule,
-                holds=bool(abs(ratios[name] - 1) <= 0.01),
-                depends_on=("share", "floor"),
-            )
-            for name, (where, statement, published) in texts.items()
+        Claim(
+            id="decomposition",
+            where="Eqs. (7), (8) and (16), Fig. 2",
+            statement="An error splits into the residual and a hidden part at right angles to it, "
+            "and the innovation index is the ratio of their lengths",
+            published=r"$\sqrt{e_1^2 + e_2^2}\,/\,e = 1$ and $e_2 / (e_1\, II) = 1$",
+            measured=exact(round(worst, 3)),
+            rule=rule,
+            holds=bool(abs(worst - 1) <= 0.01),
+            depends_on=("share", "floor"),
         ),
         Claim(
             id="composition",
+            role="erratum",
             where="Eq. (17)",
             statement=r"$\sqrt{1 + 1/II_i^2}\,|r_i|$ is the size of the error in reading $i$",
             published="CME over the error is 1",
@@ -76,72 +61,19 @@ def _geometry_claims(split: ErrorParts) -> list[Claim]:
     ]
 
 
-def _procedure_claims(settings: Settings) -> list[Claim]:
+def one_spare_reading(settings: Settings) -> Prose:
     metered = metered_system(settings)
     cases = [
         (reading, Snapshot(metered, metered.spike(reading, sign * TESTED_ERROR)))
         for reading in (0, 1)
         for sign in (-1, 1)
     ]
-    detected = sum(not snapshot.errors(BOTH).passes(settings.alpha) for _, snapshot in cases)
-    named = {
-        form: sum(snapshot.peak(form)[0] == reading for reading, snapshot in cases)
-        for form in LNET_FORMS
-    }
-    four = f"errors of ±{TESTED_ERROR:g}σ in either reading make four cases"
-    return [
-        Claim(
-            id="two_bus_detection",
-            where="Section III, Fig. 1",
-            statement="On two buses, the chi-square test after (18) detects a gross error",
-            published="described, with no numbers",
-            measured=exact(detected),
-            rule=f"{four}; all are detected",
-            holds=detected == len(cases),
-            depends_on=("share", "floor", "alpha"),
-        ),
-        Claim(
-            id="two_bus_identification",
-            where="Section III, Fig. 1",
-            statement="On two buses, LNET then identifies the faulty reading",
-            published="described, with no numbers",
-            measured=exact(named[BOTH]),
-            rule=f"{four}; the faulty reading ranks first in all",
-            holds=named[BOTH] == len(cases),
-            depends_on=("share", "floor"),
-            correction=Correction(
-                reading="with the best of the five forms of LNET",
-                holds=max(named.values()) == len(cases),
-                measured=exact(max(named.values())),
-            ),
-            note="No test could: with one spare reading the residual always has the same "
-            "direction. The paper uses this network only to walk through its steps",
-        ),
-    ]
-
-
-def _coupled(settings: Settings) -> Claim:
-    metered = metered_system(settings)
-    along = (metered.model.h(metered.x + 1e-4) - metered.truth) / metered.sigma
-    lone = metered.spike(0, SMALL_ERROR)
-    seen, seen_alone = (
-        float(np.sqrt(Snapshot(metered, error).own.fit.objective) / np.linalg.norm(error))
-        for error in (along, lone)
-    )
-    return Claim(
-        id="coupled_parts",
-        where="Section II",
-        statement="Whenever an error has one of the two parts, it has the other too",
-        published="the parts are coupled",
-        measured=exact(round(seen, 3)),
-        rule="even an error along the curve of Fig. 2 leaves over 1% of its length in the residual",
-        holds=seen > 0.01,
-        depends_on=("share", "floor"),
-        correction=Correction(
-            reading="for an error in one reading that is not critical",
-            holds=0.01 < seen_alone < 0.99,
-            measured=exact(round(seen_alone, 3)),
-        ),
+    detected = sum(not each.errors(PERCENTAGE).passes(settings.alpha) for _, each in cases)
+    named = sum(each.peak(PERCENTAGE)[0] == reading for reading, each in cases)
+    return Prose(
+        f"""The paper uses this network only to walk through its steps. Of the four errors of
+        ±{TESTED_ERROR:g}σ in either reading, its test detects {detected} and names {named}. No test
+        could name all: with one spare reading, the residual always has the same direction."""
     )
 
 

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from papers.arrays import Vector
 from papers.estimators.lnet import lnet
 from papers.estimators.lnr import lnr
 from papers.estimators.result import Fit
 from papers.estimators.wls import wls
 from papers.lab import intervals, style
-from papers.lab.claims import Claim, Correction, any_of
+from papers.lab.claims import Claim
+from papers.lab.doing_nothing import DoingNothing, remark
 from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import Interval, mean_within
 from papers.lab.run import Run
@@ -21,6 +23,7 @@ from papers.studies.composed_error import forms
 from papers.studies.composed_error.metered_system import NOISES, MeteredSystem, Noise, chosen_system
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON
+from papers.studies.composed_error.weights import BETTER
 
 TRIALS = 60
 WLS, REMOVAL, CORRECTION = "WLS", "LNRT, removing", "LNRT, correcting"
@@ -46,6 +49,11 @@ def _methods(settings: Settings) -> dict[str, Callable[..., Fit]]:
     }
 
 
+def _distance(system: MeteredSystem, x: Vector) -> float:
+    """In sigmas of the readings, no one state dominates the error."""
+    return float(np.sqrt(np.mean(((system.model.h(x) - system.truth) / system.sigma) ** 2)))
+
+
 def _trial(
     systems: Sequence[MeteredSystem], settings: Settings, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
@@ -59,10 +67,9 @@ def _trial(
             y, case = system.read(noise + errors), {"noise": system.noise, "errors": count}
             for name in COMPARED[system.noise]:
                 fit = methods[name](system.model, y, system.sigma, system.x)
-                # In sigmas of the readings, no one state dominates the error.
-                misses = (system.model.h(fit.x) - system.truth) / system.sigma
                 outcome = {
-                    "distance": np.sqrt(np.mean(misses**2)),
+                    "distance": _distance(system, fit.x),
+                    "doing_nothing": _distance(system, system.model.flat_start()),
                     "found": np.sum(fit.bad & (errors != 0)),
                     "accused": np.sum(fit.bad & (errors == 0)),
                     "failed": not fit.converged,
@@ -99,13 +106,20 @@ def _look(method: str) -> dict[str, Any]:
 def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
     by = ["noise", "method", "errors"]
     data = intervals.summarise(trials, by, distance=("distance", _geometric_mean))
-    drawing, panels = style.panels(1, 2, height=4.5, sharey=True)
+    points = trials.assign(worse=trials["distance"] > trials["doing_nothing"])
+    grouped = points.groupby(by, sort=False)
+    data["doing_nothing"] = grouped["doing_nothing"].first().to_numpy()
+    data["worse_than_nothing"] = grouped["worse"].mean().to_numpy()
+    drawing, panels = style.panels(1, 2, height=4.5)
     for axes, noise in zip(panels, NOISES, strict=True):
         for method, rows in data[data["noise"] == noise].groupby("method", sort=False):
             style.curve(axes, rows, "errors", "distance", **_look(method))
         axes.set(xlabel="simultaneous errors", title=f"{noise.title()} noise")
         axes.set_xticks(data["errors"].unique())
-    panels[0].set(ylim=0, ylabel="RMS error of the estimate (σ)")
+        axes.set_ylim(bottom=0)
+        flat = data.loc[data["noise"] == noise, "doing_nothing"].iloc[0]
+        DoingNothing("the flat start", flat).draw_above(axes)
+    panels[0].set(ylabel="RMS error of the estimate (σ)")
     style.legend_below(drawing, 2)
     return Figure(
         "simultaneous_errors",
@@ -113,7 +127,7 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
         data,
         f"Error of the estimated readings (geometric mean over trials) when several are wrong by "
         f"{settings.simultaneous_size:g}σ, with 95% bands. Labels that start with dots are "
-        "variants of the paper's procedure.",
+        f"variants of the paper's procedure. {remark('the flat start', points['worse'])}",
         "Error of the final estimate against the number of simultaneous gross errors, for WLS, "
         "LNRT and variants of the paper's procedure.",
     )
@@ -154,73 +168,20 @@ def ratio(trials: pd.DataFrame, method: str, other: str, noise: Noise = "proport
     return _geometric_mean(np.exp(np.log(top / bottom).mean(axis=1)))
 
 
-def _one_correction(settings: Settings) -> Claim:
-    """Without noise, give each reading in turn an error, and subtract its CNE once."""
-    system, size = chosen_system(settings), settings.threshold
-    left = []
-    for reading in np.flatnonzero(system.design.checked).tolist():
-        errors = forms.Snapshot(system, system.spike(reading, size)).own.errors
-        left.append([errors.cne_printed[reading] / size - 1, errors.cne[reading] / size - 1])
-    printed, root = np.abs(left).T
-    return Claim(
-        id="correction_by_cne",
-        where="Section III, eq. (20)",
-        statement="Subtracting its CNE corrects a faulty reading",
-        published="proposed, with no numbers",
-        measured=intervals.exact(round(np.mean(printed < 0.1), 2)),
-        rule="without noise, less than a tenth of the error is left for a share of the meters "
-        "above 0.9",
-        holds=bool(np.mean(printed < 0.1) > 0.9),
-        depends_on=("network", "metering", "share", "floor", "threshold"),
-        correction=Correction(
-            reading="with the root in (20)",
-            holds=bool(np.mean(root < 0.1) > 0.9),
-            measured=intervals.exact(round(np.mean(root < 0.1), 2)),
-        ),
-        note=r"As printed, (20) overshoots, and where $II < 1/\sqrt{3}$ it leaves a larger error "
-        f"than it found: at {np.sum(printed > 1)} of {len(printed)} meters",
-    )
-
-
-def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
-    depends_on = (*DEPENDS_ON, "threshold", "alpha", "error_counts", "simultaneous_size")
-    in_full = ratio(trials, COMPOSED, WLS)
-    helps, main = ratio(trials, PAPER, WLS), ratio(trials, COMPOSED, REMOVAL)
-    others = [
-        ratio(trials, PAPER, REMOVAL),
-        ratio(trials, CORRECTION, REMOVAL),
-        ratio(trials, SAFEGUARDED, REMOVAL, "constant"),
-    ]
+def claims(trials: pd.DataFrame) -> list[Claim]:
+    helps = ratio(trials, PAPER, WLS)
     return [
-        _one_correction(settings),
         Claim(
             id="procedure_repairs",
             where="Section V",
-            statement="With the root in (20), the whole procedure improves an estimate that gross "
-            "errors have spoilt",
+            statement="Correcting the readings and estimating again improves an estimate that "
+            "gross errors have spoilt",
             published="proposed, with no numbers",
-            measured=in_full,
-            rule="with (18), the root in (20) and proportional noise, its error over that of "
-            "plain WLS is below 1",
-            holds=in_full.below(1),
-            depends_on=depends_on,
-            note=f"With WLS in place of (18) the ratio is {helps}",
-        ),
-        Claim(
-            id="procedure_is_better",
-            where="Remark 4, Section V",
-            statement="The whole procedure improves on the classical one, which assumes one error",
-            published="proposed, with no numbers",
-            measured=main,
-            rule="with (18) and the root in (20), its error over that of LNRT with removal is "
-            "below 0.9",
-            holds=main.below(0.9),
-            depends_on=(*depends_on, "sigma"),
-            correction=Correction(
-                reading="with WLS in place of (18), with the meters' weights, or with their σ as "
-                "the floor",
-                holds=any_of(other.below(0.9) for other in others),
-                measured=min(others, key=lambda other: other.value),
-            ),
-        ),
+            measured=helps,
+            rule=f"with the root in (20) and proportional noise, its error over that of plain WLS "
+            f"is below {BETTER}",
+            holds=helps.below(BETTER),
+            depends_on=(*DEPENDS_ON, "threshold", "alpha", "error_counts", "simultaneous_size"),
+            note=f"With (18) in place of WLS the ratio is {ratio(trials, COMPOSED, WLS)}",
+        )
     ]

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Vector
-from papers.lab import intervals
-from papers.lab.exhibits import Table
+from papers.lab.exhibits import Prose, Table
 from papers.lab.run import Run
 from papers.studies.composed_error import fourteen_bus, printed, three_bus
-from papers.studies.composed_error.forms import FORMS, LNET_FORMS, LNRT, PERCENTAGE, Snapshot
-from papers.studies.composed_error.metered_system import NOISES, MeteredSystem
+from papers.studies.composed_error.forms import LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.metered_system import MeteredSystem
 from papers.studies.composed_error.settings import Settings
 
 STEP = 0.1
 MOST_STEPS = 600
-DRAWS, CHANCE_DRAWS = 100, 20
+DRAWS = 100
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class PublishedTable:
 
     number: str
     rows: pd.DataFrame
-    systems: dict[str, MeteredSystem]
+    system: MeteredSystem
     stop: tuple[str, ...]
 
     @property
@@ -35,21 +34,20 @@ class PublishedTable:
         return f"table{len(self.number)}"
 
     @property
-    def system(self) -> MeteredSystem:
-        return self.systems["fitted"]
+    def lnrt_right(self) -> int:
+        return int((self.rows["lnrt"] == "correct").sum())
 
 
 def table1(settings: Settings) -> PublishedTable:
     return PublishedTable(
-        "I", printed.table1(), {"fitted": three_bus.metered_system(settings)}, (LNRT, PERCENTAGE)
+        "I", printed.table1(), three_bus.metered_system(settings), (LNRT, PERCENTAGE)
     )
 
 
 def table2(settings: Settings) -> PublishedTable:
-    systems = {
-        name: fourteen_bus.metered_system(settings, name) for name in fourteen_bus.METER_SETS
-    }
-    return PublishedTable("II", printed.table2(), systems, (PERCENTAGE,))
+    return PublishedTable(
+        "II", printed.table2(), fourteen_bus.metered_system(settings), (PERCENTAGE,)
+    )
 
 
 def raise_until_detected(
@@ -99,7 +97,6 @@ def _rows(study: PublishedTable, threshold: float, noise: Vector) -> list[dict[s
                 "cne": errors.cne[reading] * errors.sigma[reading] / system.sigma[reading],
                 "lnrt": snapshot.names(LNRT, reading, threshold),
                 "lnet": snapshot.names(PERCENTAGE, reading, threshold),
-                "lnrt_ranks_first": snapshot.peak(LNRT)[0] == reading,
             }
         )
     return rows
@@ -114,10 +111,6 @@ def _trial(
 def experiment(run: Run[Settings], study: PublishedTable) -> pd.DataFrame:
     """Rebuild the table once for each draw of the noise."""
     return run.simulate(study.name, partial(_trial, study, run.settings.threshold), DRAWS)
-
-
-def without_noise(settings: Settings, study: PublishedTable) -> pd.DataFrame:
-    return pd.DataFrame(_rows(study, settings.threshold, np.zeros(study.system.model.m)))
 
 
 def table(study: PublishedTable, draws: pd.DataFrame) -> Table:
@@ -138,52 +131,11 @@ def table(study: PublishedTable, draws: pd.DataFrame) -> Table:
     )
 
 
-def _at_printed_sizes(
-    study: PublishedTable, threshold: float, rng: np.random.Generator | None
-) -> list[dict[str, Any]]:
-    rows = []
-    for meter_set, metered in study.systems.items():
-        noise = np.zeros(metered.model.m) if rng is None else rng.normal(size=metered.model.m)
-        readings = [metered.labels.index(label) for label in study.rows["reading"]]
-        for kind in NOISES:
-            system = metered.under(kind)
-            cases = [
-                (reading, Snapshot(system, noise + system.spike(reading, size)))
-                for reading, size in zip(readings, study.rows["added"], strict=True)
-            ]
-            for form in FORMS:
-                row = {"meters": meter_set, "noise": kind, "form": form}
-                right = sum(snapshot.names(form, reading, threshold) for reading, snapshot in cases)
-                values = [snapshot.statistics(form)[reading] for reading, snapshot in cases]
-                rows.append(row | {"right": right} | ({"values": values} if rng is None else {}))
-    return rows
-
-
-def chances(run: Run[Settings], study: PublishedTable) -> pd.DataFrame:
-    """Plant the printed errors under every meter set and noise, and count each form's successes.
-
-    Trial -1 has no noise, and keeps the statistics of the faulty readings in ``values``.
-    """
-    trial = partial(_at_printed_sizes, study, run.settings.threshold)
-    noisy = run.simulate(f"{study.name} chances", trial, CHANCE_DRAWS)
-    return pd.concat([noisy, pd.DataFrame(trial(None)).assign(trial=-1)], ignore_index=True)
-
-
-def chances_table(study: PublishedTable, found: pd.DataFrame) -> Table:
-    rows = []
-    for form in FORMS:
-        row: dict[str, Any] = {"Test": form}
-        for kind in NOISES:
-            cases = found[(found["form"] == form) & (found["noise"] == kind)]
-            noisy, quiet = cases[cases["trial"] >= 0], cases[cases["trial"] < 0]
-            best = noisy.groupby("meters")["right"].mean().idxmax()
-            row[f"{kind} σ"] = intervals.mean(noisy.loc[noisy["meters"] == best, "right"])
-            row[f"{kind} σ, no noise"] = int(quiet["right"].max())
-        rows.append(row)
-    sets = " Each entry takes the best of the three meter sets." * (len(study.systems) > 1)
-    return Table(
-        f"{study.name}_chances",
-        pd.DataFrame(rows),
-        f"Rows right out of ten when Table {study.number}'s errors have their printed sizes, for "
-        f"LNRT and all {len(LNET_FORMS)} forms of LNET.{sets}",
+def commentary(study: PublishedTable, draws: pd.DataFrame) -> Prose:
+    right = draws.groupby("trial")[["lnet", "lnrt"]].sum().mean()
+    needed = draws.groupby("reading")["added"].median().abs().max()
+    return Prose(
+        f"""Our errors must grow to as much as {needed:.1f}σ in the median, where the largest
+        printed one is {study.rows["added"].abs().max():g}σ. At those sizes LNET has
+        {right["lnet"]:.1f} rows right on average, and LNRT {right["lnrt"]:.1f}."""
     )

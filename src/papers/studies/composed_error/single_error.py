@@ -12,16 +12,16 @@ from scipy import special
 from papers.estimators.observability import removable
 from papers.grid import GridModel
 from papers.lab.run import Run
-from papers.studies.composed_error.forms import COMPOSED, FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.forms import FORMS, LNRT, PERCENTAGE, Snapshot
 from papers.studies.composed_error.metered_system import NOISES, MeteredSystem, chosen_system
 from papers.studies.composed_error.settings import Settings
 
-TRIALS, CLEAN_TRIALS, VARIANT_TRIALS = 2000, 4000, 300
+TRIALS, VARIANT_TRIALS = 2000, 300
 REDUNDANCY = 2.2
 DEPENDS_ON = ("network", "metering", "share", "floor", "trials")
 
 
-def _pair(
+def clean_and_faulty(
     system: MeteredSystem, sizes: Sequence[float], forms: Sequence[str], rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     noise = rng.normal(size=system.model.m)
@@ -37,13 +37,12 @@ def _pair(
                 "failed": not all(solved),
                 "clean_peak": clean.peak(form)[1],
                 "clean_p": _p_value(clean, form),
-                "clean_statistic": clean.statistics(form)[reading] if solved[0] else np.inf,
-                "clean_distance": _distance(clean, form) if solved[0] else np.inf,
+                "clean_distance": _distance(clean, form),
                 "innovation": system.design.innovation[reading],
                 "named": first == reading,
                 "peak": peak,
                 "statistic": abs(faulty.statistics(form)[reading]) if solved[1] else 0.0,
-                "distance": _distance(faulty, form) if solved[1] else np.inf,
+                "distance": _distance(faulty, form),
             }
         )
     return rows
@@ -59,9 +58,11 @@ def _p_value(snapshot: Snapshot, form: str) -> float:
 
 
 def _distance(snapshot: Snapshot, form: str) -> float:
-    """Return the squared error of the state behind ``form``."""
-    examination = snapshot.examination(form)
-    return float(np.sum((examination.fit.x - examination.system.x) ** 2))
+    """Return the error of the state behind ``form``; a fit that failed counts as the flat start."""
+    system = snapshot.own.system
+    solved = snapshot.converged(form)
+    state = snapshot.examination(form).fit.x if solved else system.model.flat_start()
+    return float(np.linalg.norm(state - system.x))
 
 
 def _trial(
@@ -70,7 +71,7 @@ def _trial(
     return [
         {"case": name, **row}
         for name, system in systems.items()
-        for row in _pair(system, sizes, FORMS, rng)
+        for row in clean_and_faulty(system, sizes, FORMS, rng)
     ]
 
 
@@ -83,21 +84,6 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
     """Return a row for each trial, kind of noise (``case``) and form."""
     trial = partial(_trial, _systems(run.settings), run.settings.error_sizes)
     return run.simulate("single error", trial, TRIALS)
-
-
-def _clean_trial(
-    systems: dict[str, MeteredSystem], rng: np.random.Generator
-) -> list[dict[str, Any]]:
-    rows = []
-    for name, system in systems.items():
-        clean = Snapshot(system, rng.normal(size=system.model.m))
-        rows.append({"case": name, "form": COMPOSED, "clean_p": _p_value(clean, COMPOSED)})
-    return rows
-
-
-def more_clean(run: Run[Settings]) -> pd.DataFrame:
-    """Return further clean snapshots for (18), whose false-alarm rate is near the rule's limit."""
-    return run.simulate("more clean", partial(_clean_trial, _systems(run.settings)), CLEAN_TRIALS)
 
 
 def _thinned(full: MeteredSystem, rng: np.random.Generator) -> MeteredSystem:
@@ -115,7 +101,7 @@ def _variant_trial(
     rows = _trial(meter_sets, sizes, rng)
     for floor in (10 * system.floor, 100 * system.floor):
         floored = replace(system, floor=floor, noise="constant")
-        pair = _pair(floored, sizes, (LNRT, PERCENTAGE), rng)
+        pair = clean_and_faulty(floored, sizes, (LNRT, PERCENTAGE), rng)
         rows += [{"case": f"constant noise, floor {floor:g} pu", **row} for row in pair]
     return rows
 

@@ -1,149 +1,113 @@
 """What the paper concludes from Tables I and II."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from papers.lab import intervals
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim, Control, Correction, Evidence, any_of
 from papers.lab.intervals import exact
+from papers.studies.composed_error import printed
 from papers.studies.composed_error.forms import LNET_FORMS, LNRT, PERCENTAGE
-from papers.studies.composed_error.printed import ROWS_NEEDED
-from papers.studies.composed_error.protocol import PublishedTable, without_noise
-from papers.studies.composed_error.settings import Settings
+from papers.studies.composed_error.printed_sizes import PROPORTIONAL, planted
+from papers.studies.composed_error.protocol import PublishedTable
 
-DEPENDS_ON = ("share", "floor", "threshold", "trials")
-# Noise of one standard deviation moves r^N by a standard normal amount.
-NOISE_REACH = 2.0
-RATIO_TOLERANCE = 0.1
+DEPENDS_ON = ("share", "floor", "sigma", "threshold", "trials")
+# Noise of one σ moves the mean of ten normalized residuals near 3 by a tenth; this is twice that.
+RESIDUAL_TOLERANCE = 0.2
 
 
-def claims(
-    settings: Settings, study: PublishedTable, draws: pd.DataFrame, chances: pd.DataFrame
-) -> list[Claim]:
-    quiet = without_noise(settings, study)
-    values = chances[chances["trial"] < 0].set_index(["meters", "noise", "form"])["values"]
-    return [
-        _residual_column(study, values),
-        _error_column(study, values),
-        _all_right(study, draws),
-        _lead(study, draws, chances),
-        _cne_is_close(study, draws, quiet),
-    ]
+def claims(study: PublishedTable, chances: pd.DataFrame) -> list[Claim]:
+    return [_residual_column(study), _lead(study, chances)]
 
 
-def _residual_column(study: PublishedTable, values: pd.Series) -> Claim:
-    miss = np.abs(study.rows["rn"] - values["fitted", "proportional", LNRT]).max()
+def _residual_column(study: PublishedTable) -> Claim:
+    def agrees(scale: float) -> Evidence:
+        cases = planted(study, study.system, np.zeros(study.system.model.m), scale)
+        ours = sum(abs(snapshot.statistics(LNRT)[reading]) for reading, _, snapshot in cases)
+        ratio = float(study.rows["rn"].abs().sum() / ours)
+        return Evidence(exact(round(ratio, 2)), abs(ratio - 1) <= RESIDUAL_TOLERANCE)
+
+    found = agrees(1)
     return Claim(
         id=f"{study.name}_residuals",
         where=f"Table {study.number}",
         statement="The printed errors give the printed normalized residuals",
         published="the column $r^N$",
-        measured=exact(round(miss, 2)),
-        rule=f"no entry is further than {NOISE_REACH:g} from its value without noise, which is "
-        "what noise explains",
-        holds=bool(miss <= NOISE_REACH),
+        measured=found.measured,
+        rule=f"the column's mean size over ours without noise is within {RESIDUAL_TOLERANCE} of 1",
+        holds=found.holds,
+        control=Control.of("the errors are halved", agrees(0.5)),
         depends_on=("share", "floor"),
     )
 
 
-def _error_column(study: PublishedTable, values: pd.Series) -> Claim:
-    wanted = (study.rows["cme_n"] / study.rows["rn"]).to_numpy()
-    ratios = {
-        (meters, noise, form): np.divide(column, values[meters, noise, LNRT])
-        for (meters, noise, form), column in values.items()
-        if form != LNRT
-    }
-    fits = {
-        key: int(np.sum(abs(ratio / wanted - 1) <= RATIO_TOLERANCE))
-        for key, ratio in ratios.items()
-    }
-    main = "fitted", "proportional", PERCENTAGE
-    return Claim(
-        id=f"{study.name}_errors",
-        where=f"Table {study.number}",
-        statement="$CME^N$ exceeds $r^N$ by the printed factors",
-        published=f"10 factors, from {wanted.min():.2f} to {wanted.max():.2f}",
-        measured=exact(fits[main]),
-        rule=f"without noise, {ROWS_NEEDED} of them are met within {RATIO_TOLERANCE:.0%}",
-        holds=fits[main] >= ROWS_NEEDED,
-        depends_on=("share", "floor", "sigma"),
-        correction=Correction(
-            reading=f"with the best of {len(fits)} choices of form, meters and their deviations",
-            holds=max(fits.values()) >= ROWS_NEEDED,
-            measured=exact(max(fits.values())),
-        ),
-        note=f"Percentage weights give factors from {ratios[main].min():.2f} to "
-        f"{ratios[main].max():.2f}. The authors' weights for $r^N$ are not stated, and others "
-        "than ours could widen the gap",
-    )
+def _lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
+    published = len(study.rows) - study.lnrt_right
+    right = chances.pivot_table("right", ["meters", "level", "trial"], "form")
 
+    def leads(forms: Sequence[str]) -> tuple[Evidence, str]:
+        found = {
+            (form, meters, level): intervals.mean(rows[form] - rows[LNRT])
+            for (meters, level), rows in right.groupby(["meters", "level"])
+            for form in forms
+        }
+        form, meters, level = best = max(found, key=lambda case: found[case].value)
+        counts = right.loc[meters, level].mean()
+        text = f"""with {meters} and random errors of {level:g}σ, where “{form}” has
+        {counts[form]:.1f} rows right and LNRT {counts[LNRT]:.1f}"""
+        return Evidence(found[best], any_of(x.above(published / 2) for x in found.values())), text
 
-def _all_right(study: PublishedTable, draws: pd.DataFrame) -> Claim:
-    counts = draws.groupby("trial")["lnet"].sum()
-    all_ten = intervals.proportion(counts == 10)
-    return Claim(
-        id=f"{study.name}_lnet",
-        where=f"Table {study.number}",
-        statement="LNET detects and identifies all ten errors",
-        published="10 rows, in one draw",
-        measured=all_ten,
-        rule="that is an ordinary outcome: it happens in more than 5% of the draws of the noise",
-        holds=all_ten.above(0.05),
-        depends_on=DEPENDS_ON,
-        note=f"It is no guarantee: on average, {intervals.mean(counts)} rows are right",
-    )
-
-
-def _lead(study: PublishedTable, draws: pd.DataFrame, chances: pd.DataFrame) -> Claim:
-    published = int((study.rows["lnrt"] == "failed").sum())
-    counts = draws.groupby("trial")[["lnet", "lnrt", "lnrt_ranks_first"]].sum()
-    lead = intervals.mean(counts["lnet"] - counts["lnrt"])
-    by_rank = intervals.mean(counts["lnet"] - counts["lnrt_ranks_first"])
-    right = chances.pivot_table("right", ["trial", "meters", "noise"], "form")
-    leads = right[list(LNET_FORMS)].sub(right[LNRT], axis=0).stack()
-    quiet = leads.loc[-1]
-    noisy = leads.drop(-1, level="trial").groupby(["meters", "noise", "form"]).mean()
+    (found, where), (kindest, elsewhere) = leads([PERCENTAGE]), leads(LNET_FORMS)
+    others = "" if found.holds else f"Among all forms it is {kindest.measured}, {elsewhere}. "
     return Claim(
         id=f"{study.name}_lead",
         where=f"Table {study.number}",
-        statement=f"LNRT fails in {published} of the ten rows that LNET gets right",
-        published=f"a lead of {published} rows for LNET",
-        measured=lead,
-        rule="on the same draws, LNET's mean lead is more than half of that",
-        holds=lead.above(published / 2),
-        depends_on=(*DEPENDS_ON, "sigma"),
-        correction=Correction(
-            reading="with the printed errors, and the choice of form and meters that favours LNET "
-            "most",
-            holds=bool(noisy.max() > published / 2),
-            measured=exact(round(noisy.max(), 1)),
-        ),
-        note="If LNRT need only rank the faulty reading first, the measured lead is "
-        f"{by_rank}. Without the random errors that the paper adds, the best choice leads by "
-        f"{quiet.max():g}. None of these counts allows for false alarms; the sections beyond the "
-        "paper do",
+        statement=f"LNET names all ten errors, and LNRT fails on {published} of them",
+        published=f"a lead of {published} rows",
+        measured=found.measured,
+        rule="""at the printed sizes, LNET's mean lead is more than half of that, for some meters
+        and random errors of the figure. It fails only if no form of LNET gets there""",
+        holds=found.holds or (False if kindest.holds is False else None),
+        depends_on=DEPENDS_ON,
+        note=f"""The lead is largest {where}. {others}These counts ignore false alarms, and the
+        sections beyond the paper do not""",
     )
 
 
-def _cne_is_close(study: PublishedTable, draws: pd.DataFrame, quiet: pd.DataFrame) -> Claim:
-    def miss(rows: pd.DataFrame) -> pd.Series:
-        return (rows["cne"] - rows["added"]).abs()
+def cne_claim(chances: Sequence[pd.DataFrame]) -> Claim:
+    rows = printed.audit()
+    published = float((rows["cne"] - rows["added"]).abs().mean())
+    both = pd.concat(chances)
+    both = both[(both["form"] == PERCENTAGE) & (both["meters"] == PROPORTIONAL)]
+    columns = ["cne_printed", "cne", "cme_n"]
+    misses = both.groupby(["level", "trial"])[columns].mean().groupby("level")
 
-    published = miss(study.rows).mean()
-    measured = intervals.mean(miss(draws).groupby(draws["trial"]).mean())
+    def close(column: str) -> Evidence:
+        found = [intervals.mean(each[column]) for _, each in misses]
+        least = min(found, key=lambda miss: miss.value)
+        return Evidence(least, any_of(miss.below(2 * published) for miss in found))
+
+    as_printed, with_root = close("cne_printed"), close("cne")
+    by_level = ", ".join(f"{miss:.1f}σ at {at:g}σ" for at, miss in misses["cne"].mean().items())
     return Claim(
-        id=f"{study.name}_cne",
-        where=f"Table {study.number}, Section V",
-        statement="The CNE is very close to the error that was added",
+        id="cne_is_close",
+        role="main",
+        where="Section V, eq. (20), Tables I and II",
+        statement="The CNE of a faulty reading is very close to its error, and so can correct it",
         published=f"{published:.2f}σ apart on average",
-        measured=measured,
-        rule="with the root in (20), they are less than twice as far apart",
-        holds=measured.below(2 * published),
-        depends_on=DEPENDS_ON,
+        measured=as_printed.measured,
+        rule="""for the twenty printed errors, and random errors of some size tried, they are less
+        than twice as far apart""",
+        holds=as_printed.holds,
         correction=Correction(
-            reading="with random errors too small to matter",
-            holds=bool(miss(quiet).mean() < 2 * published),
-            measured=exact(round(miss(quiet).mean(), 2)),
+            reading="(20) has the factor $\\sqrt{1 + 1/II^2}$, as Table I's own numbers do",
+            holds=with_root.holds,
+            measured=with_root.measured,
         ),
-        note=r"The CNE is unbiased, but noise gives it a deviation of $\sqrt{1 + 1/II^2}$",
+        control=Control.of("$CME^N$ takes the CNE's place", close("cme_n")),
+        depends_on=DEPENDS_ON,
+        note=f"""Our copy may have lost the root. With it the CNE is unbiased, but its miss grows
+        with the random errors, whose size the paper does not give: {by_level}""",
     )

@@ -5,14 +5,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Matrix
 from papers.estimators.composed_error import residual_covariance
 from papers.lab import intervals
 from papers.lab.claims import Claim
 from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.studies.composed_error import fourteen_bus, three_bus
-from papers.studies.composed_error.forms import BOTH, FORMS, LNRT, PERCENTAGE, Snapshot
+from papers.studies.composed_error.forms import BOTH, FORMS, PERCENTAGE, Snapshot
 from papers.studies.composed_error.metered_system import MeteredSystem
 from papers.studies.composed_error.settings import DEFAULTS, Settings
 
@@ -23,10 +22,13 @@ TIE_TOLERANCE = 0.01
 TRIALS = 400
 
 
-def correlation(system: MeteredSystem) -> Matrix:
-    """Return the correlation of the residuals, which is that of the normalized errors too."""
+def strongest_correlation(system: MeteredSystem) -> float:
+    """Return the largest correlation of two residuals, which is that of their CME too."""
     covariance = residual_covariance(system.model.jacobian(system.x), system.sigma)
-    return covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+    checked = np.flatnonzero(system.design.checked)
+    deviations = np.sqrt(covariance.diagonal()[checked])
+    correlation = covariance[np.ix_(checked, checked)] / np.outer(deviations, deviations)
+    return float(np.abs(np.triu(correlation, 1)).max())
 
 
 def increments(settings: Settings) -> pd.DataFrame:
@@ -78,27 +80,20 @@ def growing(run: Run[Settings]) -> pd.DataFrame:
     return run.simulate("growing", trial, TRIALS)
 
 
-def claims(settings: Settings, found: pd.DataFrame, grown: pd.DataFrame) -> list[Claim]:
+def claims(found: pd.DataFrame, grown: pd.DataFrame) -> list[Claim]:
     worst = found.groupby("form")["rival"].max()
     named = intervals.proportion(grown["named"])
     return [
-        *(
-            Claim(
-                id=name,
-                where=where,
-                statement=f"A lone gross error raises its own reading's {statistic} the most",
-                published="no rival's increment is larger: a ratio of at most 1",
-                measured=intervals.exact(round(worst[form], 3)),
-                rule=f"on a WLS fit with {weights} weights, the ratio is at most "
-                f"{1 + TIE_TOLERANCE:g} for every reading of both networks",
-                holds=bool(worst[form] <= 1 + TIE_TOLERANCE),
-                depends_on=("share", "floor"),
-                note="" if form == LNRT else f"After minimising (18) it reaches {worst[BOTH]:.3g}",
-            )
-            for name, where, statistic, form, weights in [
-                ("theorem_residual", "Eq. (23)", "$|r^N|$", LNRT, "the meters'"),
-                ("theorem_error", "Theorem, after (23)", "$|CME^N|$", PERCENTAGE, "percentage"),
-            ]
+        Claim(
+            id="theorem_error",
+            where="Theorem, after (23)",
+            statement="A lone gross error raises its own reading's $|CME^N|$ the most",
+            published="no rival's increment is larger: a ratio of at most 1",
+            measured=intervals.exact(round(worst[PERCENTAGE], 3)),
+            rule=f"the ratio is at most {1 + TIE_TOLERANCE:g} for every reading of both networks",
+            holds=bool(worst[PERCENTAGE] <= 1 + TIE_TOLERANCE),
+            depends_on=("share", "floor"),
+            note=f"After minimising (18) it reaches {worst[BOTH]:.3g}",
         ),
         Claim(
             id="large_enough",
@@ -106,22 +101,21 @@ def claims(settings: Settings, found: pd.DataFrame, grown: pd.DataFrame) -> list
             statement="Amid noise, a large enough error makes its reading's $|CME^N|$ the largest",
             published="always",
             measured=named,
-            rule="on a WLS fit with percentage weights, doubling the error up to "
+            rule="doubling the error up to "
             f"{GROWING_SIZES[-1]:g}σ gets it named in over 90% of trials on IEEE 14",
             holds=named.above(0.9),
             depends_on=("share", "floor", "threshold", "trials"),
             note="The size needed has no bound as a rival's correlation approaches 1",
         ),
-        *_identities(settings),
+        *_identities(),
     ]
 
 
-def _identities(settings: Settings) -> list[Claim]:
+def _identities() -> list[Claim]:
     system = fourteen_bus.metered_system(DEFAULTS)
     own = Snapshot(system, np.cos(np.arange(system.model.m))).own
     root = np.sqrt(1 + 1 / own.analysis.innovation**2)
     gap = np.abs(root * own.fit.residual / own.sigma - own.analysis.normalized).max()
-    strongest = np.abs(np.triu(correlation(three_bus.metered_system(settings)), 1)).max()
     return [
         Claim(
             id="formally_equal",
@@ -132,17 +126,5 @@ def _identities(settings: Settings) -> list[Claim]:
             rule="under the same weights they differ by less than $10^{-9}$ on IEEE 14",
             holds=bool(gap < 1e-9),
             depends_on=(),
-        ),
-        Claim(
-            id="uncorrelated",
-            where="Section III, after Remark 2",
-            statement="The normalized errors that the chi-square test sums are uncorrelated",
-            published="correlation 0",
-            measured=intervals.exact(round(strongest, 2)),
-            rule="no two $CME^N$ of the three-bus network correlate by more than 0.1",
-            holds=bool(strongest <= 0.1),
-            depends_on=("share", "floor"),
-            note="The true errors are uncorrelated. Their estimates are $m$ multiples of "
-            "residuals that span only $m - n$ dimensions, under any weights",
         ),
     ]

@@ -125,18 +125,8 @@ def misfits(noise: Noise = "proportional") -> tuple[float, float]:
 
 
 def claims() -> list[Claim]:
-    model, (values, indices) = metered_system(DEFAULTS).model, misfits()
+    values, indices = misfits()
     return [
-        Claim(
-            id="redundancy",
-            where="Section IV",
-            statement="The three-bus network has 2.2 readings for each state",
-            published="2.2",
-            measured=exact(model.m / model.n),
-            rule="Table I's ten readings and V3, which it names as a rival, give that ratio",
-            holds=round(model.m / model.n, 1) == 2.2,
-            depends_on=(),
-        ),
         Claim(
             id="table1_indices",
             where="Table I",

@@ -1,0 +1,164 @@
+"""When percentage weights beat the meters' own: the kind of noise, and how well σ is known."""
+
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.lab import intervals, style
+from papers.lab.claims import Claim, Control, Evidence, any_of, unanimous
+from papers.lab.exhibits import Figure
+from papers.lab.run import Run
+from papers.studies.composed_error import identification
+from papers.studies.composed_error.forms import COMPOSED, LNRT, PERCENTAGE, line
+from papers.studies.composed_error.metered_system import NOISES, MeteredSystem, chosen_system
+from papers.studies.composed_error.settings import Settings
+from papers.studies.composed_error.single_error import DEPENDS_ON, clean_and_faulty, select
+
+TRIALS = 600
+# Each stated σ is the true one times this factor to the power of a standard normal number.
+MISJUDGED = (1.0, 1.5, 2.0, 4.0)
+EQUAL = "equal weights"
+# An estimate is better if its error is lower by a twentieth.
+BETTER = 0.95
+
+
+def _trial(
+    system: MeteredSystem, sizes: tuple[float, ...], rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    powers = rng.normal(size=system.model.m)
+    rows: list[dict[str, Any]] = []
+
+    def add(case: str, metered: MeteredSystem, *forms: str) -> None:
+        pair = clean_and_faulty(metered, sizes, forms, deepcopy(rng))  # The same draw for all.
+        rows.extend({"case": case, **row} for row in pair)
+
+    for noise in NOISES:
+        true = system.under(noise)
+        add(noise, true, PERCENTAGE)
+        for factor in MISJUDGED:
+            add(_case(noise, factor), replace(true, stated=true.sigma * factor**powers), LNRT)
+    add(EQUAL, replace(system, stated=system.under("constant").sigma), LNRT, COMPOSED)
+    return rows
+
+
+def experiment(run: Run[Settings]) -> pd.DataFrame:
+    trial = partial(_trial, chosen_system(run.settings), run.settings.error_sizes)
+    return run.simulate("misjudged", trial, TRIALS)
+
+
+def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
+    def identified(form: str, case: str) -> intervals.Interval:
+        return identification.share_identified(select(trials, form, case), settings.alpha)
+
+    data = pd.DataFrame(
+        {
+            "noise": noise,
+            "misjudged_by": factor,
+            "lnrt": identified(LNRT, _case(noise, factor)),
+            "lnet": identified(PERCENTAGE, noise),
+        }
+        for noise in NOISES
+        for factor in MISJUDGED
+    )
+    equal = identified(LNRT, EQUAL)
+    data["lnrt_equal_weights"] = [equal if noise == NOISES[0] else None for noise in data["noise"]]
+    drawing, panels = style.panels(1, 2, height=3.9, sharey=True)
+    for axes, noise in zip(panels, NOISES, strict=True):
+        rows = data[data["noise"] == noise]
+        stated = line(LNRT) | {"label": "LNRT, stated σ", "marker": "v"}
+        style.curve(axes, rows, "misjudged_by", "lnrt", **stated)
+        style.curve(axes, rows, "misjudged_by", "lnet", **line(PERCENTAGE))
+        axes.set(xlabel="factor by which σ is misjudged", title=f"{noise.title()} noise")
+    panels[0].axhline(equal.value, color=style.GREY, linestyle="--", label=f"LNRT, {EQUAL}")
+    panels[0].set(ylim=(0, 1), ylabel="share of errors identified")
+    style.legend_below(drawing)
+    return Figure(
+        "percentage_weights",
+        drawing,
+        data,
+        f"""Identification at a false-alarm rate of {settings.alpha:g}, when each meter's stated σ
+        is off by a random factor whose typical size is on the axis: {trials["trial"].nunique()}
+        further trials, 95% bands. LNET ignores the stated σ.""",
+        "Share of errors identified against how badly the deviations are misjudged, for LNRT and "
+        "LNET under two kinds of noise.",
+    )
+
+
+def lead_over_equal_weights(settings: Settings, trials: pd.DataFrame) -> Evidence:
+    ours, theirs = select(trials, PERCENTAGE), select(trials, LNRT, EQUAL)
+    return identification.is_ahead([identification.lead(ours, theirs, settings.alpha)])
+
+
+def percentage_claim(settings: Settings, trials: pd.DataFrame) -> Claim:
+    def lead(noise: str, factor: float) -> intervals.Interval:
+        ours, theirs = select(trials, PERCENTAGE, noise), select(trials, LNRT, _case(noise, factor))
+        return identification.lead(ours, theirs, settings.alpha)
+
+    leads = {(noise, factor): lead(noise, factor) for noise in NOISES for factor in MISJUDGED}
+    equal = lead_over_equal_weights(settings, trials)
+    answers = {equal.holds, *(identification.is_ahead([each]).holds for each in leads.values())}
+    same = select(trials, LNRT, _case("proportional", 1))
+    return Claim(
+        id="percentage_weights",
+        role="main",
+        where="Sections III-C and V",
+        statement="Gross errors are best sought with weights from a fixed percentage of each "
+        "reading, whatever the meter's stated quality",
+        published="better than the stated weights",
+        measured=leads["proportional", 2],
+        rule=f"""{identification.AHEAD} (shown: proportional noise, σ misjudged by 2). It is
+        undecided if that turns on the meters' noise, which the paper does not describe""",
+        holds=unanimous(answers),
+        control=Control.of(
+            "LNRT takes LNET's place, against itself",
+            identification.is_ahead([identification.lead(same, same, settings.alpha)]),
+        ),
+        depends_on=(*DEPENDS_ON, "sigma", "alpha", "error_sizes"),
+        note=f"""Where the noise is a percentage, the lead is {equal.measured.short} over equal
+        weights, {leads["proportional", 2].short} over deviations misjudged by a factor of 2, and
+        {leads["proportional", 1].short} over the right ones. Under constant noise it is
+        {leads["constant", 1].short}""",
+        headline=True,
+    )
+
+
+def composed_claim(single: pd.DataFrame, trials: pd.DataFrame) -> Claim:
+    def more_accurate(pairs: list[tuple[pd.DataFrame, pd.DataFrame]]) -> Evidence:
+        ratios = [
+            intervals.ratio_of_means(ours[column], theirs[column])
+            for ours, theirs in pairs
+            for column in ("clean_distance", "distance")
+        ]
+        least = min(ratios, key=lambda ratio: ratio.value)
+        return Evidence(least, any_of(ratio.below(BETTER) for ratio in ratios))
+
+    equal = select(trials, LNRT, EQUAL)
+    pairs = [(select(single, COMPOSED, noise), select(single, LNRT, noise)) for noise in NOISES]
+    found = more_accurate([*pairs, (select(trials, COMPOSED, EQUAL), equal)])
+    right = select(trials, LNRT, _case("proportional", 1))
+    return Claim(
+        id="composed_estimate",
+        role="main",
+        where="Abstract, Section V, eq. (18)",
+        statement="Minimising the composed error, (18), estimates the state better than minimising "
+        "the residual",
+        published="WLS is not optimal",
+        measured=found.measured,
+        rule=f"""its mean state error over that of WLS is below {BETTER} in some case: either noise
+        or unit weights, with or without a gross error (the best is shown)""",
+        holds=found.holds,
+        control=Control.of(
+            "WLS with the right weights meets WLS with equal ones", more_accurate([(right, equal)])
+        ),
+        depends_on=(*DEPENDS_ON, "sigma", "error_sizes"),
+        note="Eq. (18) is WLS with other weights, and by the Gauss–Markov theorem no weights beat "
+        r"$1/\sigma^2$ in the linearised model",
+    )
+
+
+def _case(noise: str, factor: float) -> str:
+    return f"{noise}, misjudged by {factor:g}"
