@@ -144,9 +144,8 @@ run.judge(theory.model_claims(run))
 # ## Longer frames (Fig. 2)
 #
 # The state and the matrices are complex Gaussian, the offsets uniform, and the gossip graph random.
-# The window hides the frame's ends, so the state is scored on the middle 30%. Look at the distance
-# from interpolation, which ignores the offsets and fills in between the slow samples, and at how
-# many rounds G-AO needs to reach AO.
+# The window hides the frame's ends, so the state is scored on the middle 30%. The rival is
+# interpolation, which ignores the offsets and fills in between the slow samples.
 
 # %%
 by_length = frames.experiment(run)
@@ -156,7 +155,7 @@ frames.figure(run, by_length)
 frames.commentary(run, by_length)
 
 # %%
-run.judge(frames.claims(run, by_length, frames.window_experiment(run)))
+run.judge(frames.claims(run, by_length))
 
 # %% [markdown]
 # ## When can the offsets be found?
@@ -207,7 +206,7 @@ run.judge(ranks.claims())
 # ### More states (Fig. 3)
 #
 # The paper adds states until the count (20) fails, and reports that the error then rises sharply.
-# If the count is a real threshold, the curves should break at the dotted line, and noiseless
+# If the count is a real threshold, the curves should break at the dashed line, and noiseless
 # problems beyond it should have no unique solution.
 
 # %%
@@ -225,12 +224,14 @@ run.judge(threshold.claims(run, by_size, recovery))
 # ## Convergence (Fig. 4)
 #
 # At the start all offsets are equal, so the aliases cannot be separated and the first estimates
-# are poor; the error can even rise at first. Look at how soon it levels off, and whether gossip
-# delays that.
+# are poor; the error can even rise at first.
 
 # %%
 path = convergence.example(run)
 convergence.figure(path)
+
+# %%
+convergence.commentary(run, path)
 
 # %% [markdown]
 # The paper gives neither the step size nor a way past the singular start, and it finds the window
@@ -241,7 +242,7 @@ variants = convergence.experiment(run)
 convergence.table(run, variants)
 
 # %%
-run.judge(convergence.claims(run, path, variants))
+run.judge(convergence.claims(variants))
 
 # %% [markdown]
 # ### What few rounds cost
@@ -255,7 +256,7 @@ run.judge(convergence.claims(run, path, variants))
 # local: with a small step and enough rounds, if G-AO stays where the misfit is strongly convex
 # around a minimum, it settles within a squared distance of order $\lambda^{\ell/2}$ of it. The
 # paper plots neither, so we measure both on short periodic frames, starting at the minimum. A curve
-# may fall faster than its dotted line, but not slower.
+# may fall faster than its dashed line, but not slower.
 
 # %%
 decay = rates.experiment(run)
@@ -319,8 +320,8 @@ site_map.figure(placement)
 
 # %% [markdown]
 # The paper's rival replaces the exponential by its Taylor expansion $1 - j\omega_0 b_p$. That is
-# right to first order in the angle, so look for the offset at which the neglected square outgrows
-# the noise.
+# right to first order in the angle, so it fails from the offset at which the neglected square
+# outgrows the noise.
 
 # %%
 by_spread = phasors.experiment(run, placement)
@@ -365,7 +366,7 @@ run.judge(efficiency.sweep_claims(run, both))
 
 # %%
 transient = hybrid.example(run, placement)
-hybrid.figure(run, transient)
+hybrid.figure(transient)
 
 # %%
 hybrid.commentary(run, transient)
@@ -428,7 +429,9 @@ run.claims_table()
 # Give each clock a `Sensor` with its matrix, its samples (one row for each instant) and its factor.
 # Here `sample` stands in for your recordings. `alternate(sensors, Gossip(graph, rounds))` is G-AO,
 # `gauss_newton` takes measurement functions, and `static_fit` takes phasors. An offset that the
-# samples cannot determine comes back as NaN, with a warning. For phasors that may also be plain
+# samples cannot determine comes back as NaN, with a warning. Every fit is local: from an offset
+# that turns a phasor by a quarter of a cycle or more, it can settle whole cycles away, and its
+# stated deviation does not show that. For phasors that may also be plain
 # wrong, see the [comparison](comparison.ipynb).
 
 # %%

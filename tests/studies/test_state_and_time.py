@@ -106,13 +106,14 @@ def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
             efficiency.commentary(periodic),
             phasors.figure(spreads),
         ),
-        *(efficiency.sweep_table(both), hybrid.figure(run, grid), hybrid.commentary(run, grid)),
+        convergence.commentary(run, path),
+        *(efficiency.sweep_table(both), hybrid.figure(grid), hybrid.commentary(run, grid)),
     ]
     claims = [
         *theory.model_claims(run), *ranks.claims(), *theory.continent_claims(),
-        *frames.claims(run, lengths, frames.window_experiment(run)),
+        *frames.claims(run, lengths),
         *frames.retiming_claims(run, lengths), *threshold.claims(run, sizes, recovery),
-        *convergence.claims(run, path, variants), *rates.claims(decay),
+        *convergence.claims(variants), *rates.claims(decay),
         *efficiency.sweep_claims(run, both), *phasors.claims(run, placement, spreads),
         *hybrid.claims(run, grid),
         *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),

@@ -12,10 +12,10 @@ from papers.clocks.descent import Stopping
 from papers.clocks.sampling import complex_normal
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Frame
-from papers.lab import style
-from papers.lab.claims import Claim, Correction
-from papers.lab.exhibits import Figure, Table
-from papers.lab.intervals import exact, median, proportion, summarise
+from papers.lab import doing_nothing, style
+from papers.lab.claims import Claim, any_of, unanimous
+from papers.lab.exhibits import Figure, Prose, Table
+from papers.lab.intervals import median, proportion, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import curves, scenes
 from papers.studies.state_and_time.curves import AO, gossip_label
@@ -42,7 +42,8 @@ def example(run: Run[Settings]) -> pd.DataFrame:
         )
         method = gossip_label(rounds) if rounds else AO
         rows += [(method, i, error) for i, error in enumerate(errors, start=1)]
-    return pd.DataFrame(rows, columns=["method", "iteration", "state_error"])
+    path = pd.DataFrame(rows, columns=["method", "iteration", "state_error"])
+    return path.assign(doing_nothing=scene.doing_nothing()["doing_nothing"])
 
 
 def figure(path: pd.DataFrame) -> Figure:
@@ -50,11 +51,24 @@ def figure(path: pd.DataFrame) -> Figure:
     curves.draw_methods(axes, path, "iteration", "state_error")
     for line in axes.lines:
         line.set_markevery(6)
+    axes.axhline(path["doing_nothing"].iloc[0], **doing_nothing.line(curves.ZERO))
     axes.set(xlabel="iteration", ylabel=curves.STATE_AXIS)
-    style.legend_below(drawing, 4)
-    caption = "State error after each iteration on one random problem, with no stopping rule."
+    style.legend_below(drawing, 2)
+    last = path.groupby("method").last()
+    caption = f"""State error after each iteration on one random problem, with no stopping rule.
+        {curves.nothing_remark(last.reset_index(), curves.ZERO)}"""
     alt = "State error against iteration for AO and for G-AO with each number of rounds."
     return Figure("fig4", drawing, path, caption, alt, digits=2)
+
+
+def commentary(run: Run[Settings], path: pd.DataFrame) -> Prose:
+    errors = path.pivot(index="iteration", columns="method", values="state_error")
+    central, rounds = errors[AO], run.settings.gossip_rounds[-1]
+    rises = int((central.pct_change() > 0.1).sum())
+    return Prose(f"""AO's error goes from {central.iloc[0]:.2g} to {central.iloc[-1]:.2g}, and
+        {rises or "none"} of its steps raised it by more than a tenth. With {rounds} rounds, G-AO's
+        error is {np.median(errors[gossip_label(rounds)] / central):.2f} times AO's in the median
+        iteration.""")
 
 
 def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -100,64 +114,45 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     return Table("choices", data.rename(columns={"variant": "Variant"}), caption)
 
 
-def claims(run: Run[Settings], path: pd.DataFrame, trials: pd.DataFrame) -> list[Claim]:
-    counts, errors = (
+def claims(trials: pd.DataFrame) -> list[Claim]:
+    counts, states, offsets = (
         trials.pivot(index="trial", columns="variant", values=c)
-        for c in ("iterations", "state_error")
+        for c in ("iterations", "state_error", "offset_error")
     )
-    iterations = median(counts[USED])
-    paths = path.pivot(index="iteration", columns="method", values="state_error")
-    fall = paths[AO].iloc[-1] / paths[AO].iloc[0]
-    gap = float(np.median(paths[gossip_label(run.settings.gossip_rounds[-1])] / paths[AO]))
-    bare, cut_bare = median(errors[BARE] / errors[USED]), median(errors[CUT_BARE] / errors[CUT])
+    by_step = [median(counts[step]) for step in (HALF, USED, DOUBLE)]
+    state, cut_state, offset, cut_offset = (
+        median(errors[bare] / errors[windowed])
+        for errors in (states, offsets)
+        for bare, windowed in ((BARE, USED), (CUT_BARE, CUT))
+    )
     return [
         Claim(
             id="iterations",
             where="Fig. 4",
-            statement="The alternation converges in a few dozen iterations",
+            statement="The alternation converges in 30 to 40 iterations",
             published="30 to 40",
-            measured=iterations,
-            rule="AO's median count lies in the printed range, widened by a fifth",
-            holds=iterations.within(24, 48),
+            measured=by_step[1],
+            rule="""AO's median count lies in that range. It is undecided if the step size, which
+            the paper does not give, decides it""",
+            holds=unanimous(count.within(30, 40) for count in by_step),
             depends_on=DEPENDS_ON,
-            note=f"""The count rests on our step size, as the paper gives none: half of it takes
-                {counts[HALF].median():.0f} iterations, and twice {counts[DOUBLE].median():.0f}""",
-        ),
-        Claim(
-            id="error-settles",
-            where="Fig. 4",
-            statement="The state error falls gradually as the algorithm proceeds",
-            published="it decreases",
-            measured=exact(float(f"{fall:.1g}")),
-            rule="AO's last error is under half its first (the ratio is shown), and after "
-            "ten iterations no step raises it by a tenth",
-            holds=bool(fall < 0.5 and (paths[AO].pct_change().iloc[10:] < 0.1).all()),
-            depends_on=DEPENDS_ON[1:],
-        ),
-        Claim(
-            id="gossip-follows",
-            where="Fig. 4",
-            statement="G-AO follows the centralised algorithm iteration by iteration",
-            published="closely",
-            measured=exact(round(gap, 2)),
-            rule="with the most rounds, the median ratio of their errors is within 25% of 1",
-            holds=abs(gap - 1) < 0.25,
-            depends_on=(*DEPENDS_ON[1:], *scenes.GOSSIP),
+            note=f"Half our step takes {by_step[0].value:.0f} iterations, and twice our step "
+            f"{by_step[2].value:.0f}",
         ),
         Claim(
             id="window-needed",
             where="Section VI",
             statement="A window is needed to keep the error of the finite frame down",
             published="necessary",
-            measured=bare,
-            rule="the median ratio of the error without a window to that with one exceeds 1",
-            holds=bare.above(1),
-            depends_on=DEPENDS_ON,
-            correction=Correction(
-                reading="cut the frame from a signal that goes on beyond it",
-                holds=cut_bare.above(1),
-                measured=cut_bare,
+            measured=state,
+            rule=f"""the median ratio of the error without a window to that with one exceeds
+            {scenes.CLOSE}, for the state (shown) or the offsets, on the paper's frames or on those
+            cut from a longer signal""",
+            holds=any_of(
+                ratio.above(scenes.CLOSE) for ratio in (state, cut_state, offset, cut_offset)
             ),
-            note="Both are scored on the middle of the frame, for a state with a flat spectrum",
+            depends_on=DEPENDS_ON,
+            note=f"""On the cut frames the ratio is {cut_state}. For the offsets it is {offset}, and
+            {cut_offset} on the cut frames. The state is scored on the middle of the frame""",
         ),
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from papers.arrays import Matrix
-from papers.lab import style
+from papers.lab import doing_nothing, style
 from papers.lab.intervals import Interval, bootstrap, median, proportion, summarise
 
 if TYPE_CHECKING:
@@ -23,7 +23,8 @@ KEYS = {
     TAYLOR: "taylor",
 }
 STATE_AXIS, OFFSET_AXIS = "state error (mean square)", "offset error (sum of squares, $T_s^2$)"
-DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", "-.")
+ZERO = "answering 0"
 
 
 def gossip_label(rounds: int) -> str:
@@ -37,7 +38,7 @@ def skewed_mean(sample: ArrayLike) -> Interval:
 
 def errors_by(trials: pd.DataFrame, x: str) -> pd.DataFrame:
     """Summarise each method's state and offset errors at each value of ``x``."""
-    return summarise(
+    data = summarise(
         trials,
         [x, "method"],
         state_error=("state_error", skewed_mean),
@@ -45,6 +46,28 @@ def errors_by(trials: pd.DataFrame, x: str) -> pd.DataFrame:
         offset_error=("offset_error", skewed_mean),
         failed=("failed", proportion),
     )
+    return with_doing_nothing(data, trials, x)
+
+
+def with_doing_nothing(data: pd.DataFrame, trials: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Add the mean errors of doing nothing, and the share of state errors that are worse."""
+    marked = trials.assign(worse_than_nothing=trials["state_error"] > trials["doing_nothing"])
+    columns = [name for name in marked if name.endswith("nothing")]
+    return data.join(marked.groupby([x, "method"])[columns].mean(), on=[x, "method"])
+
+
+def draw_doing_nothing(axes: "Axes", data: pd.DataFrame, x: str, column: str, name: str) -> None:
+    """Call this before :func:`draw_methods`, which fixes the axis."""
+    level = data.groupby(x)[column].first()
+    axes.plot(level.index, level, **doing_nothing.line(name))
+
+
+def nothing_remark(trials: pd.DataFrame, name: str) -> str:
+    fits = trials[trials["method"] != BOUND]
+    worse = fits["state_error"] > fits["doing_nothing"]
+    counts = worse.groupby(fits["method"], sort=False).sum()
+    whose = "; ".join(f"{count:,} for {method}" for method, count in counts.items() if count)
+    return doing_nothing.remark(name, worse) + (f" They are {whose}." if whose else "")
 
 
 def draw_methods(axes: "Axes", data: pd.DataFrame, x: str, y: str, **looks: dict[str, Any]) -> None:

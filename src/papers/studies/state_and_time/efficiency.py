@@ -9,7 +9,7 @@ import pandas as pd
 from papers.clocks import Gossip, sweeps
 from papers.clocks.alternation import FIRST_RIDGE, Centre
 from papers.clocks.descent import Descent, Stopping
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, unanimous
 from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import Interval, median, ratio_of_means, summarise
 from papers.lab.run import Run
@@ -19,7 +19,7 @@ from papers.studies.state_and_time.settings import Settings
 
 TRIALS, SWEEP_TRIALS, SWEEP_CYCLES, SWEEP_LIMIT = 50, 10, 4, 150
 EQUAL, MIXED, IGNORED = "equal", "mixed", "offsets taken as zero"
-CENTRAL, SPREAD = "GGN-AO at a centre", "GGN-AO by gossip"
+CENTRAL = "GGN-AO at a centre"
 
 
 def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -83,11 +83,18 @@ def commentary(trials: pd.DataFrame) -> Prose:
         what it loses comes from stopping while the offsets still creep.""")
 
 
+def _rounds_compared(settings: Settings) -> tuple[int, int]:
+    return settings.gossip_rounds[-1], 5 * settings.gossip_rounds[-1]
+
+
+def _spread_label(rounds: int) -> str:
+    return gossip_label(rounds).replace("G-AO", "GGN-AO")
+
+
 def sweep_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
     """Give Algorithm 2 a linear problem, which Algorithm 1 can solve too."""
     scene = scenes.draw(rng, settings, SWEEP_CYCLES, periodic=True)
-    frame, rounds = scene.frame(), settings.gossip_rounds[-1]
-    stopping = Stopping(settings.tolerance, SWEEP_LIMIT)
+    frame, stopping = scene.frame(), Stopping(settings.tolerance, SWEEP_LIMIT)
     sweep = partial(
         sweeps.descend,
         frame.fleet,
@@ -99,10 +106,11 @@ def sweep_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, 
         damping=sweeps.default_damping(frame.fleet, scene.state[0], frame.bins),
     )
     fits = {
-        gossip_label(rounds): scene.alternate(frame, rounds, step=None, stopping=stopping),
         CENTRAL: sweep(),
-        SPREAD: sweep(gossip=Gossip(scene.graph, rounds)),
     }
+    for count in _rounds_compared(settings):
+        fits[gossip_label(count)] = scene.alternate(frame, count, step=None, stopping=stopping)
+        fits[_spread_label(count)] = sweep(gossip=Gossip(scene.graph, count))
     return [{"method": m, "messages": fit.messages} | scene.score(fit) for m, fit in fits.items()]
 
 
@@ -121,19 +129,20 @@ def sweep_table(trials: pd.DataFrame) -> Table:
 
 def sweep_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     counts = trials.pivot(index="trial", columns="method", values="iterations")
-    ratio = ratio_of_means(counts[SPREAD], counts[gossip_label(run.settings.gossip_rounds[-1])])
+    few, many = rounds = _rounds_compared(run.settings)
+    ratios = [ratio_of_means(counts[_spread_label(r)], counts[gossip_label(r)]) for r in rounds]
     return [
         Claim(
             id="closed-form-is-faster",
             where="Section V-A",
             statement="G-AO should converge faster than GGN-AO",
             published="expected, not measured",
-            measured=ratio,
-            rule="GGN-AO by gossip takes more iterations on average than G-AO; the ratio is shown",
-            holds=ratio.above(1),
-            note=f"""By gossip, {(counts[SPREAD] >= SWEEP_LIMIT).sum()} of {len(counts)} runs of
-                GGN-AO reach the limit of iterations, so the ratio is a lower bound. Its nodes
-                average their steps but never their states, so the copies can drift apart""",
+            measured=ratios[0],
+            rule=f"""GGN-AO takes more iterations on average than G-AO, with {few} rounds of gossip
+            (the ratio shown) and with {many}. It is undecided if the rounds decide it""",
+            holds=unanimous(ratio.above(1) for ratio in ratios),
+            note=f"""With {many} rounds the ratio is {ratios[1]}. GGN-AO's nodes average their steps
+                but never their states, so with few rounds the copies drift apart""",
             depends_on=(*scenes.SIZES, *scenes.GOSSIP),
         )
     ]

@@ -9,12 +9,11 @@ import pandas as pd
 
 from papers.arrays import Complex
 from papers.clocks import interleaved_fit, retiming_delays, sample
-from papers.clocks.alternation import LAST_RIDGE, Centre
+from papers.clocks.descent import Stopping
 from papers.clocks.sampling import delayed
 from papers.clocks.sensors import Fleet
-from papers.clocks.spectra import Frame
 from papers.lab import style
-from papers.lab.claims import Claim, Correction, all_of
+from papers.lab.claims import Claim, Control, Evidence, all_of, unanimous
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import mean, median, ratio_of_means, summarise
 from papers.lab.run import Run
@@ -24,15 +23,16 @@ from papers.studies.state_and_time.curves import (
     BOUND,
     INTERPOLATION,
     PROJECTION,
+    ZERO,
     by_trial,
     gossip_label,
 )
-from papers.studies.state_and_time.scenes import Scene
+from papers.studies.state_and_time.scenes import CLOSE, Scene
 from papers.studies.state_and_time.settings import Settings
 
 RETIMED, IDEAL, AFTERWARDS = "retimed by G-AO", "retimed exactly", "samples shifted afterwards"
 DEPENDS_ON = (*scenes.SIZES, *scenes.GOSSIP, "frame_lengths")
-WINDOW_TRIALS = 400
+IN_STEP, ONE_ROUND = "AO with all clocks right", "G-AO with one round"
 
 
 def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -53,8 +53,21 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
                 "offset_error": np.sum(scene.offsets**2),
                 "failed": error > scenes.FAILED_ERROR,
             }
-        rows += [{"L": length, "method": method} | score for method, score in scores.items()]
+        if length == settings.frame_lengths[0]:
+            scores[ONE_ROUND] = scene.score(scene.alternate(frame, 1))
+        if length == settings.frame_lengths[-1]:
+            scores[IN_STEP] = _with_clocks_right(scene, rng)
+        case = {"L": length} | scene.doing_nothing()
+        rows += [case | {"method": method} | score for method, score in scores.items()]
     return rows
+
+
+def _with_clocks_right(scene: Scene, rng: np.random.Generator) -> dict[str, Any]:
+    zeros = np.zeros_like(scene.offsets)
+    aligned = replace(scene, offsets=zeros, sensors=sample(scene.sensors, scene.state, zeros, rng))
+    # Without offsets the fit has nothing to find, and would wander up to the limit.
+    brief = Stopping(scene.settings.tolerance, scenes.MOST_ITERATIONS // 10)
+    return aligned.score(aligned.alternate(aligned.frame(), stopping=brief))
 
 
 def _without_fitting(scene: Scene, found: Any, rng: np.random.Generator) -> dict[str, Complex]:
@@ -77,28 +90,12 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
     return run.simulate("frames", partial(trial, run.settings), scenes.TRIALS)
 
 
-def window_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
-    """Measure what the finite frame alone costs: no noise, known offsets, and K = 2L."""
-    rows = []
-    for length in sorted({settings.frame_lengths[0], settings.frame_lengths[-1]}):
-        scene = scenes.draw(rng, settings, length)
-        frame = Frame(
-            Fleet(sample(scene.sensors, scene.state, scene.offsets)), "blackman", 2 * length
-        )
-        spectra = Centre(frame).update(scene.offsets, LAST_RIDGE).spectra()
-        rows.append(
-            {"L": length, "method": AO, "state_error": scene.state_error(frame.state(spectra))}
-        )
-    return rows
-
-
-def window_experiment(run: Run[Settings]) -> pd.DataFrame:
-    return run.simulate("window", partial(window_trial, run.settings), WINDOW_TRIALS)
-
-
 def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
-    data = curves.errors_by(trials[~trials["method"].isin([RETIMED, IDEAL, AFTERWARDS])], "L")
+    shown = trials[~trials["method"].isin([RETIMED, IDEAL, AFTERWARDS, IN_STEP, ONE_ROUND])]
+    data = curves.errors_by(shown, "L")
     drawing, (left, right) = style.panels(1, 2, height=4.4)
+    curves.draw_doing_nothing(left, data, "L", "doing_nothing", ZERO)
+    curves.draw_doing_nothing(right, data, "L", "offset_doing_nothing", ZERO)
     curves.draw_methods(left, data, "L", "state_error")
     curves.draw_methods(right, data[data["method"] != INTERPOLATION], "L", "offset_error")
     for axes, label in ((left, curves.STATE_AXIS), (right, curves.OFFSET_AXIS)):
@@ -107,7 +104,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     style.legend_below(drawing)
     caption = f"""Errors in the state (left) and in the offsets (right) against the frame length:
         means of {trials["trial"].nunique()} trials with 95% bands. G-AO is scored at its worst
-        node."""
+        node. {curves.nothing_remark(shown, ZERO)}"""
     alt = "State and offset errors against frame length on log axes, one curve for each method."
     return Figure("fig2", drawing, data, caption, alt)
 
@@ -118,7 +115,7 @@ def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     state, offset = (
         {m: mean(g[c]).short for m, g in last} for c in ("state_error", "offset_error")
     )
-    failures = trials[trials["method"].str.contains("AO") & (trials["method"] != RETIMED)]
+    failures = trials[trials["method"].isin([AO, *map(gossip_label, run.settings.gossip_rounds)])]
     counts = failures.groupby("method", sort=False)["failed"].sum()
     fits = len(failures) // len(counts)
     return Prose(f"""At $L = {longest}$, AO's state error is {state[AO]} and the bound is
@@ -128,28 +125,16 @@ def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
         {"; ".join(f"{n} for {m}" for m, n in counts.items())}.""")
 
 
-def claims(run: Run[Settings], trials: pd.DataFrame, window: pd.DataFrame) -> list[Claim]:
-    lengths, rounds = run.settings.frame_lengths, run.settings.gossip_rounds
-    central, most, fewest = (
-        by_trial(trials, m, "L") for m in (AO, gossip_label(rounds[-1]), gossip_label(rounds[0]))
-    )
+def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
+    lengths, central = run.settings.frame_lengths, by_trial(trials, AO, "L")
     decay, offsets = curves.slope(lengths, central), by_trial(trials, AO, "L", "offset_error")
     offset_decay = curves.slope(lengths, offsets, np.median)
-    alone = curves.slope(window["L"].unique(), by_trial(window, AO, "L"))
-    close, far = (median(np.median(errors / central, axis=1)) for errors in (most, fewest))
-    gain = ratio_of_means(by_trial(trials, INTERPOLATION, "L")[:, -1], central[:, -1])
+    spans = [slice(i, i + 2) for i in range(max(len(lengths) - 1, 1))]
+    local = [curves.slope(lengths[span], central[:, span]) for span in spans]
     claim = partial(Claim, where="Fig. 2", depends_on=DEPENDS_ON)
     return [
-        claim(
-            id="beats-interpolation",
-            statement="Unknown offsets let slow sensors recover the state at the Nyquist rate",
-            published="impossible without using the offsets",
-            measured=gain,
-            rule="at the longest frame, interpolation's error is over ten times AO's",
-            holds=gain.above(10),
-            note=f"Interpolating the slow samples is {gain.short} times worse than the joint fit",
-            headline=True,
-        ),
+        _sub_nyquist_claim(trials),
+        _gossip_claim(run, trials),
         claim(
             id="errors-fall",
             statement="Both errors fall as the frame grows",
@@ -164,54 +149,86 @@ def claims(run: Run[Settings], trials: pd.DataFrame, window: pd.DataFrame) -> li
             statement="The state error decays as $1/L$",
             published="slope −1",
             measured=decay,
-            rule="the log-log slope of AO's mean error is within 15% of −1",
-            holds=decay.within(-1.15, -0.85),
-            correction=Correction(
-                reading="count only the error of the finite frame (no noise, known offsets, $K = "
-                "2L$)",
-                holds=alone.within(-1.15, -0.85),
-                measured=alone,
-            ),
-            note="Noise sets a floor that no frame length lowers",
-        ),
-        claim(
-            id="gossip-matches-centre",
-            statement="G-AO does about as well as the centralised algorithm",
-            published="similar",
-            measured=close,
-            rule="with the most rounds, the median ratio of the worst node's error to AO's is "
-            "below 1.1",
-            holds=close.below(1.1),
-        ),
-        claim(
-            id="more-rounds-help",
-            statement="More gossip rounds bring G-AO closer to the centralised algorithm",
-            published="it approaches",
-            measured=far,
-            rule="that ratio at the fewest rounds (shown) exceeds the one at the most, trial by "
-            "trial",
-            holds=median(np.median((fewest - most) / central, axis=1)).above(0),
+            rule="""the log-log slope of AO's mean error is within 15% of −1 from each frame length
+            to the next. It is undecided if the range of $L$, which the text omits, decides it""",
+            holds=unanimous(slope.within(-1.15, -0.85) for slope in local),
+            note=f"""The slope is {local[0]} between the shortest frames and {local[-1]} between the
+            longest. Noise sets a floor that no frame length lowers""",
         ),
     ]
 
 
+def _sub_nyquist_claim(trials: pd.DataFrame) -> Claim:
+    def recovers(method: str) -> Evidence:
+        plain, joint = (by_trial(trials, each, "L")[:, -1] for each in (INTERPOLATION, method))
+        gain = ratio_of_means(plain, joint)
+        return Evidence(gain, gain.above(10))
+
+    found = recovers(AO)
+    return Claim(
+        id="beats-interpolation",
+        role="main",
+        where="Abstract, Section VII, Fig. 2",
+        statement="Unknown offsets let slow sensors recover the state at the Nyquist rate",
+        published="impossible without using the offsets",
+        measured=found.measured,
+        rule="at the longest frame, interpolation's mean error is over ten times AO's",
+        holds=found.holds,
+        control=Control.of("all clocks are right, so no sensor is out of step", recovers(IN_STEP)),
+        depends_on=DEPENDS_ON,
+        note=f"Interpolating the slow samples is {found.measured.short} times worse than the "
+        "joint fit",
+        headline=True,
+    )
+
+
+def _gossip_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
+    rounds, central = run.settings.gossip_rounds, by_trial(trials, AO, "L")
+
+    def matches(method: str) -> Evidence:
+        errors = by_trial(trials, method, "L")
+        ratios = [median(column) for column in (errors / central[:, : errors.shape[1]]).T]
+        worst = max(ratios, key=lambda ratio: ratio.value)
+        return Evidence(worst, all_of(ratio.below(CLOSE) for ratio in ratios))
+
+    found, fewest = matches(gossip_label(rounds[-1])), matches(gossip_label(rounds[0]))
+    means = ratio_of_means(by_trial(trials, gossip_label(rounds[-1]), "L"), central)
+    return Claim(
+        id="gossip-matches-centre",
+        role="main",
+        where="Abstract, Section VII, Figs. 2 and 4",
+        statement="With enough gossip, the decentralised algorithm does about as well as a centre",
+        published="similar",
+        measured=found.measured,
+        rule=f"""with {rounds[-1]} rounds, the median ratio of the worst node's error to AO's is
+        below {CLOSE} at every frame length (the largest is shown)""",
+        holds=found.holds,
+        control=Control.of("one round, on the shortest frame", matches(ONE_ROUND)),
+        depends_on=DEPENDS_ON,
+        note=f"The ratio of the means is {means}. With {rounds[0]} rounds the median ratio "
+        f"reaches {fewest.measured}",
+    )
+
+
 def retiming_figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     shown = [gossip_label(run.settings.gossip_rounds[-1]), BOUND, RETIMED, IDEAL, AFTERWARDS]
-    data = summarise(
-        trials[trials["method"].isin(shown)], ["L", "method"], state_error=("state_error", mean)
-    )
+    fits = trials[trials["method"].isin(shown)].drop(columns="offset_doing_nothing")
+    data = summarise(fits, ["L", "method"], state_error=("state_error", mean))
+    data = curves.with_doing_nothing(data, fits, "L")
     looks = {
         RETIMED: {"color": style.VERMILION, "marker": "o"},
         IDEAL: style.look("oracle"),
         AFTERWARDS: style.look("interpolation"),
     }
     drawing, axes = style.panels(height=4.2)
+    curves.draw_doing_nothing(axes, data, "L", "doing_nothing", ZERO)
     curves.draw_methods(axes, data, "L", "state_error", **looks)
     curves.log_axis(axes, run.settings.frame_lengths, "frame length $L$ (samples)")
     axes.set_ylabel(curves.STATE_AXIS)
     style.legend_below(drawing)
-    caption = """State error after retiming, against the length of the frame that gave the offsets.
-        The bound is that of the frame before retiming, so a retimed system may lie below it."""
+    caption = f"""State error after retiming, against the length of the frame that gave the offsets.
+        The bound is that of the frame before retiming, so a retimed system may lie below it.
+        {curves.nothing_remark(fits, ZERO)}"""
     alt = "State error against frame length for retimed converters and their benchmarks."
     return Figure("fig6", drawing, data, caption, alt)
 
@@ -227,8 +244,8 @@ def retiming_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             "interleaving",
             published="comparable",
             measured=ratio,
-            rule="at the longest frame, the median ratio of the two errors is below 1.5",
-            holds=ratio.below(1.5),
+            rule=f"at the longest frame, the median ratio of the two errors is below {CLOSE}",
+            holds=ratio.below(CLOSE),
             depends_on=DEPENDS_ON,
             note=f"""The delay belongs before the converter, as the paper says. Shifting the
                 recorded samples instead gives an error of {mean(late).short}, even with the true

@@ -12,8 +12,8 @@ from papers.clocks.descent import Stopping
 from papers.clocks.responses import stacked
 from papers.clocks.sampling import delayed, frequencies, taper
 from papers.clocks.sensors import Fleet
-from papers.lab import style
-from papers.lab.claims import Claim, Correction
+from papers.lab import doing_nothing, style
+from papers.lab.claims import Claim, Control, Correction, Evidence
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import exact
 from papers.lab.run import Run
@@ -47,6 +47,9 @@ class Example:
     offset_errors: Vector
     #: The median error at the unseen buses if the damping is added to sums, as (39) is printed.
     on_sums: Vector
+    #: The errors of the start: the power flow's voltages, and offsets of zero.
+    first_bus_errors: Vector
+    first_offset_errors: Vector
 
     def groups(self) -> dict[str, list[int]]:
         sensors, lost = range(1, self.offset_errors.shape[1]), self.bound.unidentifiable
@@ -96,7 +99,9 @@ def example(run: Run[Settings], placement: Placement) -> Example:
     unseen = np.flatnonzero(~np.vstack(Fleet(pmus).matrices()).any(axis=0))
     on_sums = np.median(history(settings.damping / len(sensors))[0][:, unseen], axis=1)
     bound = cramer_rao(sensors, state, offsets)
-    return Example(len(pmus), unseen, bound, *history(settings.damping), on_sums)
+    start = np.broadcast_to(placement.case.voltages, state.shape)
+    at_start = central_error(start, state), (offsets / widths) ** 2
+    return Example(len(pmus), unseen, bound, *history(settings.damping), on_sums, *at_start)
 
 
 def errors(fit: Example) -> pd.DataFrame:
@@ -106,10 +111,12 @@ def errors(fit: Example) -> pd.DataFrame:
     series[ON_SUMS] = fit.on_sums[np.minimum(np.arange(len(fit.bus_errors)), len(fit.on_sums) - 1)]
     series |= {name: np.median(fit.offset_errors[:, p], axis=1) for name, p in fit.groups().items()}
     rows = [(name, i, values[i - 1]) for name, values in series.items() for i in shown]
-    return pd.DataFrame(rows, columns=["curve", "iteration", "error"])
+    data = pd.DataFrame(rows, columns=["curve", "iteration", "error"])
+    offsets, buses = np.median(fit.first_offset_errors[1:]), fit.first_bus_errors[fit.unseen].mean()
+    return data.assign(doing_nothing=np.where(data["curve"].isin(fit.groups()), offsets, buses))
 
 
-def figure(run: Run[Settings], fit: Example) -> Figure:
+def figure(fit: Example) -> Figure:
     data, open_buses = errors(fit), [f"bus {bus + 1}" for bus in fit.bound.undetermined_states]
     drawing, (left, right) = style.panels(1, 2, height=4.9)
     clocks = {PMU: (style.BLACK, "-"), SCADA: (style.WINE, "-"), UNIDENTIFIABLE: (style.WINE, "--")}
@@ -121,15 +128,17 @@ def figure(run: Run[Settings], fit: Example) -> Figure:
         )
         axes = right if name in clocks else left
         axes.loglog(curve["iteration"], curve["error"], line, color=colour, label=name)
-    left.axhline(run.settings.fluctuation**2, color=style.BLACK, linestyle=":", label="no estimate")
+    for axes, row in ((left, 0), (right, -1)):
+        axes.axhline(data["doing_nothing"].iloc[row], **doing_nothing.line("keeping the start"))
+    worse = (fit.bus_errors[-1] > fit.first_bus_errors)[fit.unseen]
     left.set(xlabel="iteration", ylabel="squared voltage error (p.u.²)")
     right.set(xlabel="iteration", ylabel="median of (offset error / range)²")
     style.legend_below(drawing, 3)
-    caption = """One run of GGN-AO at a centre. Left: the error at buses that no PMU sees; the
-        dotted line is the error of simply keeping the power flow's voltages. Right: the offset
-        errors of each kind of sensor. Dashes mark what the Fisher test says cannot be found. The
-        grey curve adds the damping to the sensors' sum, as eq. (39) is printed; the others add it
-        to their average."""
+    caption = f"""One run of GGN-AO at a centre. Left: the error at the {len(worse)} buses that no
+        PMU sees, of which {worse.sum() or "none"} end worse than the power flow's voltages, where
+        the run starts (dotted). Right: the offset errors of each kind of sensor. Dashes mark what
+        the Fisher test says cannot be found. The grey curve adds the damping to the sensors' sum,
+        as eq. (39) is printed; the others add it to their average."""
     alt = "Voltage errors at buses without a PMU, and offset errors, against iteration on log axes."
     return Figure("fig9", drawing, data, caption, alt, digits=2)
 
@@ -155,8 +164,12 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
     )
     open_buses, groups = fit.bound.undetermined_states, fit.groups()
     names = " and ".join(str(bus + 1) for bus in open_buses) or "none"
-    share = _two_digits(np.median(fit.bus_errors[-1, fit.unseen]) / swing)
-    printed = _two_digits(fit.on_sums[-1] / swing)
+
+    def low(median_error: float) -> Evidence:
+        return Evidence(exact(_two_digits(median_error / swing)), median_error < swing / 2)
+
+    printed, averaged = low(fit.on_sums[-1]), low(np.median(fit.bus_errors[-1, fit.unseen]))
+    worst = _two_digits(fit.bus_errors[-1, fit.unseen].max() / swing)
     offset = _two_digits(np.median(fit.offset_errors[-1, fit.pmus :]))
     lost = len(groups.get(UNIDENTIFIABLE, []))
     return [
@@ -173,16 +186,25 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
         ),
         claim(
             id="transient-recovered",
-            statement="With slow SCADA added, the errors at the unseen buses are fairly low",
-            published="fairly low",
-            measured=exact(printed),
-            rule="their median is under half the variance of the swing (the share is shown)",
-            holds=printed < 0.5,
+            role="main",
+            where="Abstract, Section VII, Fig. 9",
+            statement="Slow SCADA with unknown clocks reveals a transient at the buses that the "
+            "few PMUs cannot see",
+            published="fairly low errors",
+            measured=printed.measured,
+            rule="their median error is under half the variance of the swing (the share is shown)",
+            holds=printed.holds,
             correction=Correction(
-                reading="add the damping to the sensors' average, as gossip would",
-                holds=share < 0.5,
-                measured=exact(share),
+                reading="the sums of (39) get the factor $1/P$, as those of (26) and (27) have and "
+                "as gossip gives",
+                holds=averaged.holds,
+                measured=averaged.measured,
             ),
+            control=Control.of(
+                "the SCADA readings are ignored, and the start is kept",
+                low(np.median(fit.first_bus_errors[fit.unseen])),
+            ),
+            note=f"This is one run, as in the paper. At the worst bus the share is {worst:g}",
         ),
         claim(
             id="offset-accuracy",
@@ -201,13 +223,10 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
             measured=exact(lost),
             rule="the Fisher test finds every SCADA offset; the number that it cannot is shown",
             holds=lost == 0,
-            correction=Correction(
-                reading=f"leave out the few buses whose voltage is left open too ({names})",
-                holds=lost < len(groups.get(SCADA, [])) and lost == len(open_buses),
-            ),
-            note="""A bus with one branch and no PMU in sight is read by just two slow units, which
-                leaves nothing spare. Any offset of its own unit then fits equally well with another
-                voltage, and only the damping keeps that voltage near the start""",
+            note=f"""It finds the other {len(groups.get(SCADA, []))}. The buses left open are
+                {names}. A bus with one branch and no PMU in sight is read by just two slow units,
+                which leaves nothing spare. Any offset of its own unit then fits equally well with
+                another voltage, and only the damping keeps that voltage near the start""",
         ),
     ]
 
@@ -243,12 +262,8 @@ def filter_claims(run: Run[Settings], mismatch: pd.DataFrame) -> list[Claim]:
             rule="the RMS gap over all SCADA readings, in per unit, is below $10^{-9}$",
             holds=bool(gap < 1e-9),
             depends_on=(),
-            correction=Correction(
-                reading="the gap is of second order in the swing (its exponent is shown)",
-                holds=abs(order - 2) < 0.1,
-                measured=exact(order),
-            ),
             note=f"""At a swing of {run.settings.fluctuation:g} p.u. the gap is {gap / signal:.1%}
-                of the readings' own movement""",
+                of the readings' own movement, and it grows with the swing to the power {order:g}.
+                So the equation serves as an approximation""",
         )
     ]

@@ -14,18 +14,20 @@ from papers.clocks.phasors import Sites
 from papers.clocks.sampling import complex_normal
 from papers.clocks.sensors import Fleet
 from papers.lab import style
-from papers.lab.claims import Claim, all_of
+from papers.lab.claims import Claim, Control, Evidence, all_of, unanimous
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval, exact, median, ratio_of_means, summarise
 from papers.lab.run import Run
 from papers.studies.pmu_sites import HERTZ, Placement
 from papers.studies.state_and_time import curves, scenes
 from papers.studies.state_and_time.curves import AO, BOUND, TAYLOR, by_trial, gossip_label
+from papers.studies.state_and_time.scenes import CLOSE
 from papers.studies.state_and_time.settings import Settings
 
 TRIALS = 1000
 # The paper's Taylor baseline falls behind from this spread on, in seconds.
 PRINTED_SPREAD = 1e-3
+FLAT = "the flat start"
 DEPENDS_ON = (
     *("trials", "network", "grid_noise", "fluctuation", "offset_spreads", "tolerance"),
     *scenes.GOSSIP,
@@ -54,7 +56,8 @@ def trial(
             error = np.mean(np.abs(fit(readings, zeros, stopping).states - state) ** 2, axis=(1, 2))
             rows.append({"spread": spread, "method": method, "state_error": error.max()})
         rows.append({"spread": spread, "method": BOUND, "state_error": bound})
-    return rows
+    flat = float(np.mean(np.abs(state - 1) ** 2))
+    return [row | {"doing_nothing": flat} for row in rows]
 
 
 def _fleet(settings: Settings, placement: Placement) -> Fleet:
@@ -72,18 +75,21 @@ def figure(trials: pd.DataFrame) -> Figure:
         "state_error_median": ("state_error", median),
     }
     data = summarise(trials, ["spread", "method"], **statistics)
+    data = curves.with_doing_nothing(data, trials, "spread")
     drawing, (left, right) = style.panels(1, 2, height=3.9, sharey=True)
     for axes, column, title in (
         (left, "state_error", "Mean"),
         (right, "state_error_median", "Median"),
     ):
+        curves.draw_doing_nothing(axes, data, "spread", "doing_nothing", FLAT)
         curves.draw_methods(axes, data, "spread", column)
         axes.set(xscale="log", xlabel=r"largest offset $\sigma_b$ (s)", title=title)
     left.set_ylabel("squared voltage error per bus (p.u.²)")
-    style.legend_below(drawing, 4)
+    style.legend_below(drawing, 3)
     caption = f"""Voltage error with PMUs alone against the size of the offsets, over
         {trials["trial"].nunique()} trials, with 95% bands. Every method starts from zero offsets.
-        The bound is on the mean, so a median may lie below it."""
+        The bound is on the mean, so a median may lie below it.
+        {curves.nothing_remark(trials, FLAT)}"""
     alt = "Mean and median voltage error against offset size for AO, G-AO, Taylor and the bound."
     return Figure("fig8", drawing, data, caption, alt)
 
@@ -98,19 +104,25 @@ class _Ratios:
         return dict(zip(self.spreads, (ratio_of_means(*pair) for pair in pairs), strict=True))
 
 
+def _falls_behind(ratios: list[Interval]) -> Evidence:
+    least = min(ratios, key=lambda ratio: ratio.value, default=Interval(1, 0, np.inf))
+    return Evidence(least, all_of(ratio.above(CLOSE) for ratio in ratios))
+
+
 def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> list[Claim]:
     settings, ours = run.settings, gossip_label(run.settings.gossip_rounds[-1])
     fleet, ratios = _fleet(settings, placement), _Ratios(trials, settings.offset_spreads)
     rival, efficiency = ratios.of(TAYLOR, AO), ratios.of(ours, BOUND)
     large = [ratio for spread, ratio in rival.items() if spread >= PRINTED_SPREAD]
-    unwrapped = [ratio for spread, ratio in efficiency.items() if spread < 0.5 / HERTZ]
-    worst = max(unwrapped or efficiency.values(), key=lambda ratio: ratio.value)
+    worst = max(efficiency.values(), key=lambda ratio: ratio.value)
+    near = [f"{spread:g}" for spread, ratio in efficiency.items() if ratio.below(CLOSE)]
     widest, bound = (by_trial(trials, method, "spread")[:, -1] for method in (ours, BOUND))
     zeros = np.zeros(fleet.size)
     least = variance_bounds(fleet, placement.case.voltages[None], zeros, 1.0, static=True)
     open_questions = len(least.unidentifiable) + len(least.undetermined_states)
     claim = partial(Claim, where="Fig. 8", depends_on=DEPENDS_ON)
     smallest = rival[settings.offset_spreads[0]]
+    breaks = _falls_behind(large)
     return [
         claim(
             id="pmu-count",
@@ -126,28 +138,35 @@ def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> li
             statement="For small offsets, the Taylor method and the paper's are on a par",
             published="on a par",
             measured=smallest,
-            rule="at the smallest spread, the ratio of Taylor's error to AO's is within 10% of 1",
-            holds=smallest.within(0.9, 1.1),
+            rule=f"at the smallest spread, Taylor's error is within a factor of {CLOSE} of AO's",
+            holds=smallest.within(1 / CLOSE, CLOSE),
             note="Both are centralised. With tiny offsets, stopping near the start can beat the "
             "bound",
         ),
         claim(
             id="taylor-breaks",
-            statement="From offsets of a millisecond on, the exact model beats the Taylor method",
+            role="main",
+            where="Section VII, Fig. 8",
+            statement="On a power grid, modelling the clocks exactly beats a Taylor expansion from "
+            "offsets of a millisecond on",
             published="from 0.001 s",
-            measured=large[0] if large else Interval(1, 0, np.inf),
-            rule="that ratio exceeds 1.1 at every such spread; the first is shown",
-            holds=all_of(ratio.above(1.1) for ratio in large),
+            measured=breaks.measured,
+            rule=f"Taylor's mean error is over {CLOSE} times AO's at every such spread (the least "
+            "is shown)",
+            holds=breaks.holds,
+            control=Control.of("the offsets have the smallest spread", _falls_behind([smallest])),
+            note="We did not have the rival's paper, so the Taylor method is our version of it",
         ),
         claim(
             id="near-the-bound",
             statement="The paper's method comes close to the Cramér-Rao bound",
             published="close",
             measured=worst,
-            rule="G-AO's mean error is below 1.5 times the bound at every spread under half a "
-            "cycle of the mains; the worst is shown",
-            holds=all_of(ratio.below(1.5) for ratio in unwrapped),
-            note=f"""At the largest spread, {np.sum(widest > 100 * bound)} of {len(widest)} runs end
-                in a false minimum, over 100 times the bound. A few of those decide the mean""",
+            rule=f"""G-AO's mean error is below {CLOSE} times the bound at every spread (the worst
+            is shown). It is undecided if the range of spreads, which the text omits, decides it""",
+            holds=unanimous(ratio.below(CLOSE) for ratio in efficiency.values()),
+            note=f"""It holds at the spreads {", ".join(near) or "of none of these runs"}. At the
+            largest, {np.sum(widest > 100 * bound)} of {len(widest)} runs end in a false minimum,
+            over 100 times the bound. Half a cycle of the mains is {0.5 / HERTZ:.2g} s""",
         ),
     ]

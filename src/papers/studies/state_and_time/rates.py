@@ -11,15 +11,18 @@ from papers.clocks import Gossip, alternation, projection
 from papers.clocks.alternation import LAST_RIDGE, Centre, Nodes
 from papers.clocks.descent import Stopping
 from papers.lab import style
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, Control, Evidence
+from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval, median, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import scenes
+from papers.studies.state_and_time.curves import ZERO
 from papers.studies.state_and_time.settings import Settings
 
 TRIALS, CYCLES, SETTLING = 40, 8, Stopping(0, 100)
 FIXED, RANDOM, FLOOR = "Metropolis-Hastings", "random pairs", "G-AO's limit"
+BIASED = "plain means of the neighbours"
 # The values of lambda^rounds to aim at. Graphs differ, so each gets its own numbers of rounds.
 AVERAGE_LEVELS, FLOOR_LEVELS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6), (1e-1, 1e-2, 1e-3)
 DEPENDS_ON = (
@@ -48,6 +51,7 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
         (FIXED, "metropolis", AVERAGE_LEVELS, disagreement),
         (RANDOM, "pairwise", AVERAGE_LEVELS, disagreement),
         (FLOOR, "metropolis", FLOOR_LEVELS, floor),
+        (BIASED, "metropolis", FLOOR_LEVELS[1:], lambda gossip: floor(_with_plain_means(gossip))),
     ):
         eigenvalue, rounds = Gossip(scene.graph, 1, scheme).second_eigenvalue, 0
         for level in levels:
@@ -59,15 +63,28 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
     return rows
 
 
+def _with_plain_means(gossip: Gossip) -> Gossip:
+    """These weights still reach a consensus, but one that favours the nodes with many links."""
+    linked = gossip.weights > 0
+    gossip.weights = linked / linked.sum(axis=1, keepdims=True)
+    return gossip
+
+
 def experiment(run: Run[Settings]) -> pd.DataFrame:
     return run.simulate("rates", partial(trial, run.settings), TRIALS)
 
 
 def figure(trials: pd.DataFrame) -> Figure:
     # In decades, since a floor can be smaller than the digits that the book prints.
+    trials = trials[trials["curve"] != BIASED]
     logs = trials.assign(error=np.log10(trials["error"]), level=np.log10(trials["level"]))
     data = summarise(logs, ["curve", "level"], log10_error=("error", median))
     data = data.rename(columns={"level": "log10_power"})
+    # Answering 0 has a relative error of 1, and the state's mean square is 1.
+    zero = DoingNothing(ZERO, 0.0)
+    points = logs.groupby(["curve", "level"], sort=False)["error"]
+    data["log10_doing_nothing"] = zero.error
+    data["worse_than_nothing"] = points.agg(zero.share_worse).to_numpy()
     drawing, (left, right) = style.panels(1, 2, height=4.0)
     for axes, curve, colour in (
         (left, FIXED, style.GREEN),
@@ -83,16 +100,18 @@ def figure(trials: pd.DataFrame) -> Figure:
         mine = data[data["curve"] == curve]
         x, top = mine["log10_power"].to_numpy(), mine["log10_error"].iloc[0].value
         axes.plot(
-            x, top + 0.5 + exponent * (x - x[0]), ":", color=style.BLACK, label="the paper's rate"
+            x, top + 0.5 + exponent * (x - x[0]), "--", color=style.BLACK, label="the paper's rate"
         )
         axes.set(xlabel=r"$\log_{10} \lambda^\ell$ (more rounds $\to$)", title=title, xticks=x)
+        zero.draw(axes)
         axes.invert_xaxis()
     left.set_ylabel(r"$\log_{10}$ relative error, worst node")
     right.set_ylabel(r"$\log_{10}$ squared distance")
-    style.legend_below(drawing, 2)
+    style.legend_below(drawing, 3)
     caption = f"""Left: how far one gossiped state update lies from the centralised one. Right: how
         far G-AO settles from the minimum. Medians over {trials["trial"].nunique()} random graphs,
-        with 95% bands; only the slopes of the dotted lines have meaning."""
+        with 95% bands; only the slopes of the dashed lines have meaning.
+        {zero.remark(logs["error"])}"""
     alt = "Gossip errors against the second eigenvalue to the power of the rounds, on log axes."
     return Figure("gossip_rates", drawing, data, caption, alt)
 
@@ -103,7 +122,11 @@ def _exponent(trials: pd.DataFrame, curve: str) -> Interval:
 
 
 def claims(trials: pd.DataFrame) -> list[Claim]:
-    fixed, random, floor = (_exponent(trials, curve) for curve in (FIXED, RANDOM, FLOOR))
+    def falls(curve: str, printed: float) -> Evidence:
+        exponent = _exponent(trials, curve)
+        return Evidence(exponent, exponent.above(0.9 * printed))
+
+    fixed, random, floor = falls(FIXED, 1), falls(RANDOM, 1), falls(FLOOR, 0.5)
     claim = partial(Claim, depends_on=DEPENDS_ON)
     rule = r"the median exponent of $\lambda^\ell$ is at least nine tenths of the printed one"
     return [
@@ -112,30 +135,34 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             where="Proposition 2",
             statement=r"With fixed weights, a node's state update errs by $O(\lambda^\ell)$",
             published="exponent 1",
-            measured=fixed,
+            measured=fixed.measured,
             rule=rule,
-            holds=fixed.above(0.9),
+            holds=fixed.holds,
         ),
         claim(
             id="random-gossip-rate",
             where="Proposition 2",
             statement=r"The same holds for random links, with $\lambda$ of the mean mixing matrix",
             published="exponent 1",
-            measured=random,
+            measured=random.measured,
             rule=rule,
-            holds=random.above(0.9),
+            holds=random.holds,
             note="This is the rate of a typical sequence of links; the paper simulates fixed "
             "weights only",
         ),
         claim(
             id="error-floor",
-            where="Theorem 1",
-            statement=r"G-AO settles within a squared distance $O(\lambda^{\ell/2})$ of the "
-            r"minimum",
+            role="main",
+            where="Abstract, Section VII, Theorem 1",
+            statement=r"G-AO converges: near a minimum, it settles within a squared distance "
+            r"$O(\lambda^{\ell/2})$ of it",
             published="exponent 1/2",
-            measured=floor,
+            measured=floor.measured,
             rule=rule,
-            holds=floor.above(0.45),
+            holds=floor.holds,
+            control=Control.of(
+                f"the nodes take {BIASED}, which is not doubly stochastic", falls(BIASED, 0.5)
+            ),
             note="The theorem is an upper bound, so a larger exponent agrees with it",
         ),
     ]

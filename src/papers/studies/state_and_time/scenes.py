@@ -23,6 +23,8 @@ FAILED_ERROR = 0.1
 # The settings behind every experiment with Gaussian matrices.
 SETUP = ("trials", "sensors", "factor", "noise_variance", "offset_limit", "bins", "tolerance")
 SIZES = (*SETUP, "readings", "states")
+# One error is "close", "similar" or "comparable" to another within this factor.
+CLOSE = 1.5
 GOSSIP = ("link_probability", "gossip_rounds")
 
 
@@ -71,6 +73,13 @@ class Scene:
             "offset_error": np.sum((descent.offsets - self.offsets) ** 2),
             "iterations": descent.iterations,
             "failed": error > FAILED_ERROR,
+        }
+
+    def doing_nothing(self) -> dict[str, float]:
+        """Return the errors of answering 0 for the state and for every offset."""
+        return {
+            "doing_nothing": self.state_error(np.zeros_like(self.state)[None]),
+            "offset_doing_nothing": float(np.sum(self.offsets**2)),
         }
 
     def bound(self) -> dict[str, Any]:

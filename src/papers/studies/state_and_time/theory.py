@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import null_space
+from scipy.linalg import subspace_angles
 
+from papers.arrays import Vector
 from papers.clocks import Sensor, cramer_rao, pair_rank, rank_counts, sample
 from papers.clocks.identifiability import equations
-from papers.clocks.sampling import complex_normal, delayed
+from papers.clocks.sampling import delayed
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Aliasing, Frame, energy
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import exact
 from papers.lab.run import Run
@@ -78,6 +79,19 @@ def model_claims(run: Run[Settings]) -> list[Claim]:
     ]
 
 
+def _has_two_explanations(sensors: list[Sensor], offsets: Vector, others: Vector) -> bool:
+    """Say whether the samples that the two sets of offsets can produce have a vector in common."""
+    # Waves at the aliases of one bin. The bin at zero holds a constant, which no clock can change.
+    times = np.arange(CYCLES * sensors[0].factor)
+    waves = np.exp(2j * np.pi * np.outer(times, times[1::CYCLES]) / len(times))
+
+    def samples(shifts: Vector) -> np.ndarray:
+        blocks = zip(sensors, shifts, Fleet(sensors).matrices(), strict=True)
+        return np.vstack([np.kron(delayed(waves, b, True)[:: s.factor], H) for s, b, H in blocks])
+
+    return bool(subspace_angles(samples(offsets), samples(others)).min() < 1e-7)
+
+
 class Ranks:
     """One Gaussian system, under the paper's rank test and under the Fisher test."""
 
@@ -94,14 +108,11 @@ class Ranks:
         }
         self.lost = cramer_rao(sensors, scene.state, offsets).unidentifiable
         self.equal = np.linalg.matrix_rank(Aliasing(Fleet(sensors), 1).design(0 * offsets))
-        # A signal that the last sensor cannot see makes its clock irrelevant.
-        unseen = null_space(Fleet(sensors).matrices()[-1])
-        hidden = complex_normal(rng, len(scene.state), unseen.shape[1]) @ unseen.T
-        moved = np.r_[offsets[:-1], rivals[-1]]
-        one, other = (
-            sample(sensors, hidden, b, periodic=True)[-1].samples for b in (offsets, moved)
-        )
-        self.difference = float(np.abs(np.subtract(one, other)).max()) if unseen.size else None  # type: ignore[arg-type]
+        #: Whether some signal then has a second explanation, found without the paper's matrices.
+        self.ambiguous = {
+            count: _has_two_explanations(sensors, offsets, np.r_[offsets[:-count], rivals[-count:]])
+            for count in self.ranks
+        }
         mixed = scenes.draw(rng, run.settings, 1, factors=run.settings.mixed_factors)
         model = Aliasing(Fleet(mixed.sensors), 1)
         blocks = [model.design(mixed.offsets)[model.owner == p] for p in range(len(mixed.sensors))]
@@ -119,6 +130,7 @@ class Ranks:
                     min(2 * unknowns, unknowns + c * self.settings.readings) for c in shown
                 ],
                 "Proposition 1 asks for": 2 * unknowns,
+                "A signal with two explanations": [self.ambiguous[count] for count in shown],
             }
         )
         caption = f"""The rank test on a Gaussian system with {self.counts.by_rows} rows per bin,
@@ -135,7 +147,18 @@ class Ranks:
 
     def claims(self) -> list[Claim]:
         needed, claim = 2 * self.counts.unknowns, partial(Claim, depends_on=SHAPE)
-        every = self.ranks[len(self.ranks)]
+
+        def passes(differing: int) -> Evidence:
+            return Evidence(exact(self.ranks[differing]), self.ranks[differing] == needed)
+
+        def decides(test: dict[int, bool]) -> Evidence:
+            wrong = sum(test[count] == self.ambiguous[count] for count in self.ranks)
+            both_sides = len(set(self.ambiguous.values())) == 2
+            return Evidence(exact(wrong), False if wrong else True if both_sides else None)
+
+        condition = decides({count: rank == needed for count, rank in self.ranks.items()})
+        by_count = decides(dict.fromkeys(self.ranks, self.counts.meets_corollary))
+        worst = passes(min(self.ranks, key=lambda count: self.ranks[count]))
         return [
             claim(
                 id="block-rank",
@@ -160,28 +183,38 @@ class Ranks:
             ),
             claim(
                 id="rank-necessary",
-                where="Proposition 1",
-                statement="Where the rank test fails, some signal has two explanations",
-                published="a necessary condition",
-                measured=exact(self.difference or 0),
-                rule="a signal that one sensor cannot see gives equal samples under two offsets",
-                holds=None if self.difference is None else self.difference < 1e-9,
-                note="The definition asks about every signal; a typical one needs much less",
+                role="main",
+                where="Abstract, Proposition 1",
+                statement="The rank test is necessary and sufficient for state and offsets to be "
+                "identifiable",
+                published="if and only if",
+                measured=condition.measured,
+                rule=f"""for {len(self.ranks)} rival sets of offsets, with cases on both sides, the
+                test never disagrees with a search for a second explanation in the time domain""",
+                holds=condition.holds,
+                control=Control.of("the count (20) stands in for the test", by_count),
+                note="""We read “for all ω” as almost all: at ω = 0 the test fails for every system,
+                since a constant looks the same by any clock. The definition asks about every
+                signal, and a typical one needs much less""",
             ),
             claim(
                 id="rank-generic",
-                where="After eq. (20)",
-                statement="Gaussian sensors that meet (20) pass the rank test with high "
-                "probability",
+                role="main",
+                where="Section VII, after eq. (20)",
+                statement="The conditions can guide a design: Gaussian sensors that meet the count "
+                "(20) pass the rank test with high probability",
                 published="rank $2An$ whenever the offsets differ",
-                measured=exact(self.ranks[1]),
-                rule=f"the rank is {needed} when a single offset differs",
-                holds=self.ranks[1] == needed,
-                correction=Correction(
-                    reading="draw every unknown offset of the second explanation at random",
-                    holds=every == needed,
-                    measured=exact(every),
+                measured=worst.measured,
+                rule=f"the least rank over the rival offsets is {needed}",
+                holds=worst.holds,
+                control=Control.of(
+                    "the only rival has all offsets different", passes(max(self.ranks))
                 ),
+                note=f"""No system with a slow sensor passes: move that sensor's clock alone. What
+                holds is weaker. Rival offsets drawn at random pass, and the Fisher test
+                {"misses some offsets" if self.lost else "finds every offset"} of a random
+                signal""",
+                headline=True,
             ),
         ]
 
@@ -200,25 +233,18 @@ def continent_claims() -> list[Claim]:
     printed, ranked, single = (
         largest_factor(*case) for case in ((TOUCHED, 2), (READINGS, 2), (READINGS, 1))
     )
-    claim = partial(Claim, where="Eq. (46)", depends_on=())
     return [
-        claim(
-            id="continent-count",
-            statement="The count for North America allows twice the SCADA rate",
-            published="$A = 2$, a bandwidth of 0.5 Hz",
-            measured=exact(printed),
-            rule="the largest $A$ that meets the inequality is the printed one",
-            holds=printed == 2,
-        ),
-        claim(
+        Claim(
             id="continent-limit",
-            statement="That factor is the fundamental limit for such a grid",
+            where="Eq. (46)",
+            statement="Twice the SCADA rate is the fundamental limit for North America's sensors",
             published="$A = 2$",
             measured=exact(single),
             rule="""asking only for as many equations as unknowns allows no larger $A$. Such a count
             can prove a limit, but cannot refute one""",
             holds=single <= 2 or None,
-            note=f"""This counts a PMU with its true rank, $3A$. With that rank, the paper's own
-            rule of twice as many equations gives $A = {ranked}$""",
+            depends_on=(),
+            note=f"""The inequality as printed gives $A = {printed}$. With a PMU's true rank, $3A$,
+            it gives $A = {ranked}$, and without its factor of 2 the value shown""",
         ),
     ]

@@ -11,15 +11,15 @@ from papers.clocks.descent import Stopping
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Frame
 from papers.lab import style
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, unanimous
 from papers.lab.exhibits import Figure, Table
-from papers.lab.intervals import Interval, exact, proportion, ratio_of_medians, summarise
+from papers.lab.intervals import Interval, proportion, ratio_of_means, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import curves, scenes
-from papers.studies.state_and_time.curves import BOUND, PROJECTION, gossip_label
+from papers.studies.state_and_time.curves import BOUND, PROJECTION, ZERO, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
-PSEUDO_INVERSE = "AO with a pseudo-inverse"
+PSEUDO_INVERSE_TRIALS = 250
 RECOVERY_TRIALS, RECOVERY_CYCLES = 20, 24
 DEPENDS_ON = (*scenes.SETUP, "threshold_readings")
 
@@ -40,9 +40,8 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
             PROJECTION: scene.score(scene.project(frame)),
             BOUND: scene.bound(),
         }
-        if size - printed_limit(settings) in (0, 1):
-            scores[PSEUDO_INVERSE] = scene.score(scene.alternate(frame, ridge=0))
-        rows += [{"n": size, "method": method} | score for method, score in scores.items()]
+        case = {"n": size} | scene.doing_nothing()
+        rows += [case | {"method": method} | score for method, score in scores.items()]
     return rows
 
 
@@ -51,19 +50,18 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
 
 
 def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
-    data, limit = (
-        curves.errors_by(trials[trials["method"] != PSEUDO_INVERSE], "n"),
-        printed_limit(run.settings),
-    )
+    data, limit = curves.errors_by(trials, "n"), printed_limit(run.settings)
     drawing, (left, right) = style.panels(1, 2, height=4.0)
+    curves.draw_doing_nothing(left, data, "n", "doing_nothing", ZERO)
+    curves.draw_doing_nothing(right, data, "n", "offset_doing_nothing", ZERO)
     panels = ((left, "state_error", curves.STATE_AXIS), (right, "offset_error", curves.OFFSET_AXIS))
     for axes, column, label in panels:
         curves.draw_methods(axes, data, "n", column)
-        axes.axvline(limit + 0.5, color=style.BLACK, linestyle=":", label="limit of eq. (20)")
+        axes.axvline(limit + 0.5, color=style.BLACK, linestyle="--", label="limit of eq. (20)")
         axes.set(xlabel="number of states $n$", ylabel=label, xticks=run.settings.state_sizes)
     style.legend_below(drawing, 2)
     caption = f"""Errors against the number of states: means of {trials["trial"].nunique()} trials
-        with 95% bands. Eq. (20) allows $n \\le {limit}$."""
+        with 95% bands. Eq. (20) allows $n \\le {limit}$. {curves.nothing_remark(trials, ZERO)}"""
     alt = "State and offset errors against the number of states, with the paper's limit marked."
     return Figure("fig3", drawing, data, caption, alt)
 
@@ -109,45 +107,44 @@ def largest_recovered(recovery: pd.DataFrame) -> int:
     return int(max(shares.index[shares > 0.5], default=0))
 
 
+def _pseudo_inverse_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
+    rows = []
+    for size in (printed_limit(settings), printed_limit(settings) + 1):
+        shape = (settings.threshold_readings, size)
+        scene = scenes.draw(rng, settings, settings.frame_length, shape=shape)
+        rows.append({"n": size} | scene.score(scene.alternate(scene.frame(), ridge=0)))
+    return rows
+
+
 def claims(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> list[Claim]:
     settings, limit = run.settings, printed_limit(run.settings)
-    reached = largest_recovered(recovery)
-    counted = recovery.groupby("n")["counted"].all()
-    jump, note = Interval(1, 0, np.inf), "The run's sizes do not include both sides of the limit"
+    jumps, note = [Interval(1, 0, np.inf)], "The run's sizes do not include both sides of the limit"
     if {limit, limit + 1} <= set(settings.state_sizes):
-        errors = trials.pivot(index="trial", columns=["method", "n"], values="state_error")
-        gossip, raw = (
-            errors[gossip_label(settings.gossip_rounds[-1])],
-            errors[PSEUDO_INVERSE] > scenes.FAILED_ERROR,
+        gossip = trials[trials["method"] == gossip_label(settings.gossip_rounds[-1])]
+        trial = partial(_pseudo_inverse_trial, settings)
+        # A runaway fit counts as no estimate, so that one of them does not decide the mean.
+        ridge, raw = (
+            fits.pivot(index="trial", columns="n", values="state_error").clip(upper=1)
+            for fits in (gossip, run.simulate("pseudo-inverse", trial, PSEUDO_INVERSE_TRIALS))
         )
-        jump = ratio_of_medians(gossip[limit + 1], gossip[limit])
-        note = f"""Without noise, most problems are recovered exactly up to $n = {reached}$. With a
-            pseudo-inverse in place of our ridge, AO fails in {raw[limit].mean():.0%} of the trials
-            at $n = {limit}$ and {raw[limit + 1].mean():.0%} at $n = {limit + 1}$. The paper
-            does not say how it solves the singular first step. It notes a discrepancy with
-            Corollary 1 itself, and puts it down to noise and to a start near the optimum"""
-    largest = int(max(counted.index[counted], default=0))
+        jumps = [ratio_of_means(each[limit + 1], each[limit]) for each in (ridge, raw)]
+        failed = (raw > scenes.FAILED_ERROR).mean()
+        note = f"""With a pseudo-inverse in place of our ridge the ratio is {jumps[1]}: AO then
+            fails in {failed[limit]:.0%} of the trials at $n = {limit}$ and {failed[limit + 1]:.0%}
+            at $n = {limit + 1}$. Without noise, most problems
+            are recovered exactly up to $n = {largest_recovered(recovery)}$"""
     return [
-        Claim(
-            id="count-limit",
-            where="Fig. 3",
-            statement="The count of Corollary 1 is met up to nine states",
-            published="9",
-            measured=exact(largest),
-            rule="the largest $n$ that meets (19) is the printed one",
-            holds=largest == 9,
-            depends_on=("sensors", "factor", "threshold_readings"),
-        ),
         Claim(
             id="threshold",
             where="Fig. 3",
             statement="The error jumps once the states outnumber the limit of Corollary 1",
             published="a marked rise from 10 states on",
-            measured=jump,
-            rule="G-AO's median error at least doubles from the limit to one state more",
-            holds=jump.above(2),
+            measured=jumps[0],
+            rule="""the mean error at least doubles from the limit to one state more. It is
+            undecided if that turns on how the singular first step is solved, which the paper does
+            not say""",
+            holds=unanimous(jump.above(2) for jump in jumps),
             depends_on=(*DEPENDS_ON, *scenes.GOSSIP, "frame_length", "state_sizes"),
             note=note,
-            headline=True,
         ),
     ]
