@@ -233,9 +233,9 @@ run.judge(spoofed_sites.claims(run, spoofed))
 # %% [markdown]
 # ## What to use when
 #
-# The table goes by accuracy alone, with default options; for errors that persist, see also
-# `row-sparse` with its tighter budget above. The [benchmarks](../manual/benchmarks.md) give each
-# method's time.
+# The table goes by accuracy alone, with default options. The tighter budget of `row-sparse` above
+# is the argument `eps` of `papers.row_sparse`, which `papers.estimate` does not take. The
+# [benchmarks](../manual/benchmarks.md) give each method's time.
 
 # %%
 advice.table(trials)
@@ -253,8 +253,13 @@ run.claims_table()
 #   paper's method can do better than it does here; its own chapter shows by how much.
 # - **The book's own method has the home advantage.** It was developed against these kinds of error.
 #   The held-out network guards against tuning to a network, not against tuning to the scenarios.
+#   It also has a prior for reversed signs, which one scenario plants.
 # - **A friendly world.** The network model is right, the noise is Gaussian, and every method knows
-#   its size. Wrong switch positions and line parameters are not tried.
+#   its size. Where the noise is larger than stated, `robust` takes good readings for bad ones. Its
+#   coverage is checked on random errors, and is lower on errors that agree. Wrong switch positions
+#   and line parameters are not tried.
+# - **The bare estimators.** `papers.estimate` also holds each method's flags against observability.
+#   The contest leaves that step out.
 # - **Larger networks get fewer draws**, so the pooled figures lean towards the small ones. Set
 #   `trials` to give all the same number.
 #

@@ -5,11 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from papers.lab import style
+from papers.lab import doing_nothing, style
 from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import Interval
 from papers.lab.run import Run
-from papers.studies.comparison.contest import contest, draw_counts, flagging, median_ratio
+from papers.studies.comparison.contest import (
+    against_flat_start,
+    contest,
+    draw_counts,
+    flagging,
+    median_ratio,
+)
 from papers.studies.comparison.kinds import average
 from papers.studies.comparison.scenarios import METERINGS
 from papers.studies.comparison.settings import Settings
@@ -26,19 +32,24 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
 
 def figure(sweep: pd.DataFrame) -> Figure:
     data = _summary(sweep, median_ratio)
+    points = sweep.groupby(["metering", "method", "rho"], sort=False)
+    data = data.join(pd.DataFrame(against_flat_start(rows) for _, rows in points))
     drawing, panels = _curves(data, "median squared error / oracle's")
-    for axes in panels:
+    for axes, metering in zip(panels, METERINGS, strict=True):
+        flat = data[data["metering"] == metering].groupby("percent_bad")["doing_nothing"].first()
+        axes.plot(flat.index, flat, **doing_nothing.line("flat start"))
         axes.axhline(1, color=style.BLACK, linewidth=1, zorder=1, label="oracle")
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}×")
-    style.legend_below(drawing, 4)
+        axes.yaxis.set_major_formatter("{x:,.0f}×")
+    style.legend_below(drawing, 3)
     return Figure(
         "breakdown",
         drawing,
         data,
         f"""How much bad data each method bears. Its error is given as a multiple of that of an
         oracle which knows the bad readings, so lower is better and 1× is ideal. Bands are 95%
-        intervals; the draws are pooled: {draw_counts(sweep)}.""",
+        intervals; the draws are pooled: {draw_counts(sweep)}.
+        {doing_nothing.remark("the flat start", sweep["worse"])}""",
         "Median squared error of each method against the share of bad readings.",
     )
 

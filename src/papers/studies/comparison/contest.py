@@ -81,9 +81,12 @@ def draws(
 
 def score(grid: ContestGrid, data: Draw, outcome: Outcome, oracle_error: float) -> Row:
     bad, error = data.bad, squared_error(grid, outcome.x, data.state)
+    flat = squared_error(grid, None, data.state)
     return {
         # The oracle's own fit, found by another route, differs from it by round-off.
         "error": oracle_error if abs(error - oracle_error) < 1e-4 * oracle_error else error,
+        "flat": flat,
+        "worse": error >= flat,
         "found": outcome.bad[bad].mean() if bad.any() else 1.0,
         "false_alarms": 100 * outcome.bad[~bad].sum() / max((~bad).sum(), 1),
         "alarm": bool(outcome.bad.any()),
@@ -157,6 +160,12 @@ def median_ratio(rows: pd.DataFrame) -> Interval:
 
 def mean_ratio(rows: pd.DataFrame) -> Interval:
     return ratio_of_means(rows["error"], rows["oracle"])
+
+
+def against_flat_start(rows: pd.DataFrame, centre: str = "median") -> Row:
+    """Return the flat start's error over the oracle's, and the share of fits that are no better."""
+    flat, best = rows[["flat", "oracle"]].agg(centre)
+    return {"doing_nothing": flat / best, "worse_than_nothing": rows["worse"].mean()}
 
 
 def draw_counts(trials: pd.DataFrame) -> str:

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from papers.estimators.methods import METHODS
-from papers.lab import style
-from papers.lab.claims import Claim
+from papers.lab import doing_nothing, style
+from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Figure, Table, flattened
 from papers.lab.intervals import Interval, mean, mean_within, proportion
 from papers.lab.run import Run
 from papers.studies.comparison.contest import (
     SETUP,
+    against_flat_start,
     contest,
     contest_grids,
     draw_counts,
@@ -52,21 +53,23 @@ def grid_table(run: Run[Settings]) -> Table:
 
 
 def median_figure(trials: pd.DataFrame) -> Figure:
-    return _forest("median_error", trials, median_ratio, "median squared error / oracle's", "log")
+    return _forest(
+        "median_error", trials, median_ratio, "median squared error / oracle's", "median"
+    )
 
 
 def mean_figure(trials: pd.DataFrame) -> Figure:
-    return _forest("mean_error", trials, mean_ratio, "mean squared error / oracle's", "log")
+    return _forest("mean_error", trials, mean_ratio, "mean squared error / oracle's", "mean")
 
 
 def detection_figure(trials: pd.DataFrame) -> Figure:
     spoilt = flagging(trials[trials["scenario"] != "clean"])
-    return _forest("detection", spoilt, average("found"), "share of bad readings flagged", "linear")
+    return _forest("detection", spoilt, average("found"), "share of bad readings flagged")
 
 
 def false_alarm_figure(trials: pd.DataFrame) -> Figure:
     label = "good readings flagged (%)"
-    return _forest("false_alarms", flagging(trials), average("false_alarms"), label, "linear")
+    return _forest("false_alarms", flagging(trials), average("false_alarms"), label)
 
 
 def average(column: str) -> Callable[[pd.DataFrame], Interval]:
@@ -116,16 +119,23 @@ def mean_alarm(rows: pd.DataFrame, scenario: str) -> Interval:
 
 def stealth_claim(trials: pd.DataFrame) -> Claim:
     alarms = trials.pivot_table("alarm", ["method", "network", "metering", "trial"], "scenario")
-    rises = (alarms["stealth"].astype(float) - alarms["clean"].astype(float)).groupby("method")
-    largest = max((mean(rise) for _, rise in rises), key=lambda rise: rise.high)
+
+    def unseen(scenario: str) -> Evidence:
+        rises = (alarms[scenario].astype(float) - alarms["clean"].astype(float)).groupby("method")
+        largest = max((mean(rise) for _, rise in rises), key=lambda rise: rise.high)
+        return Evidence(largest, largest.below(SAME_RATE))
+
+    found = unseen("stealth")
     return Claim(
         id="stealth",
+        role="main",
         where="This book",
         statement="No method sees an attack of the form $h(x + c) - h(x)$",
         published="derived above",
-        measured=largest,
+        measured=found.measured,
         rule=f"on the same noise, no method's rate of alarms rises by {SAME_RATE:g} or more",
-        holds=largest.below(SAME_RATE),
+        holds=found.holds,
+        control=Control.of("the errors are random", unseen("random")),
         depends_on=SETUP,
     )
 
@@ -135,12 +145,17 @@ def _forest(
     trials: pd.DataFrame,
     statistic: Callable[[pd.DataFrame], Interval],
     label: str,
-    scale: str,
+    centre: str | None = None,
 ) -> Figure:
-    """Draw one interval for each method, scenario and metering, pooled over the networks."""
+    """Draw one interval for each method, scenario and metering, pooled over the networks.
+
+    For an error, ``centre`` says whether the flat start is shown by its median or its mean.
+    """
     keys = ["metering", "scenario", "method"]
     data = pd.DataFrame(
-        dict(zip(keys, key, strict=True)) | {name: statistic(rows)}
+        dict(zip(keys, key, strict=True))
+        | {name: statistic(rows)}
+        | (against_flat_start(rows, centre) if centre else {})
         for key, rows in trials.groupby(keys, sort=False)
     )
     scenarios = list(data["scenario"].unique())
@@ -155,18 +170,24 @@ def _forest(
         axes.hlines(rows, *ends, color=style.look(method)["color"], linewidth=1.2)
         axes.plot(part[name], rows, linestyle="", label=method, **style.look(method))
     for axes, metering in zip(panels, METERINGS, strict=True):
-        axes.set(title=f"{metering.capitalize()} metering", xlabel=label, xscale=scale)
+        axes.set(title=f"{metering.capitalize()} metering", xlabel=label)
+        if centre:
+            flat = data[data["metering"] == metering].groupby("scenario")["doing_nothing"].first()
+            steps = np.repeat(flat[scenarios].to_numpy(), 2)
+            edges = np.repeat(np.arange(len(scenarios) + 1) - 0.5, 2)[1:-1]
+            axes.semilogx(steps, edges, **doing_nothing.line("flat start"))
         axes.set(yticks=range(len(scenarios)), yticklabels=scenarios)
         axes.set_ylim(len(scenarios) - 0.5, -0.5)
         axes.grid(False, axis="y")
         for row in range(1, len(scenarios), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="#F2F2F2", zorder=0)
     style.legend_below(drawing, 4)
+    worse = doing_nothing.remark("the flat start", trials["worse"]) if centre else ""
     title = f"{label[0].upper()}{label[1:]}"
     return Figure(
         name,
         drawing,
         data,
-        f"{title}, with 95% intervals. The draws are pooled: {draw_counts(trials)}.",
+        f"{title}, with 95% intervals. The draws are pooled: {draw_counts(trials)}. {worse}",
         f"{title} for each method and scenario, with rich and with thin metering.",
     )

@@ -22,7 +22,8 @@ from papers.estimators.observability import removable
 from papers.estimators.robust import robust
 from papers.estimators.wls import refit
 from papers.lab import style
-from papers.lab.claims import Claim, all_of
+from papers.lab.claims import Claim, Control, all_of
+from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import Interval, median, ratio_of_medians, summarise
 from papers.lab.run import Run
@@ -112,7 +113,7 @@ def trial(
             rows.append(
                 {"pmus": name, "share": share, "spread": spread, "method": method, "error": error}
             )
-    return rows
+    return [row | {"doing_nothing": np.mean(np.abs(state - 1) ** 2)} for row in rows]
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
@@ -134,7 +135,11 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
 
 def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     rho, largest = run.settings.rho, max(run.settings.pmu_offsets)
-    data = summarise(trials, ["pmus", "share", "spread", "method"], error=("error", median))
+    point = ["pmus", "share", "spread", "method"]
+    flat = DoingNothing("the flat start", trials["doing_nothing"].median())
+    data = summarise(trials, point, error=("error", median))
+    errors = trials.groupby(point, sort=False)["error"]
+    data = data.join(pd.DataFrame(flat.columns(each) for _, each in errors))
     rich = data[data["pmus"] == RICH]
     drawing, (left, right) = style.panels(1, 2, height=3.9, sharey=True)
     for method, key in LOOKS.items():
@@ -146,15 +151,18 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         style.curve(
             right, mine[mine["share"] == rho].sort_values("spread"), "spread", "error", **look
         )
+    flat.draw(left)
+    flat.draw(right)
     left.set(xlabel="share of bad phasors", ylabel="squared voltage error (p.u.²)", yscale="log")
     left.set_title(f"Offsets up to {1e3 * largest:g} ms")
     right.set(xlabel="largest offset (s)", xscale="log", title=f"{100 * rho:g}% bad phasors")
-    style.legend_below(drawing, 4)
+    style.legend_below(drawing, 3)
     counts = trials.groupby(["method", "pmus", "share", "spread"]).size()
     caption = f"""Voltage error on `{NETWORK}` with a PMU at every bus and seven clocks: medians
         with 95% bands, of {counts[JOINT].min()} snapshots, and of {counts[JOINT].max()} at the
         point that both panels share. The robust fit alone ran on {counts[ROBUST].max()}, at one
-        share. The oracle knows which readings are bad, but must find the offsets."""
+        share. The oracle knows which readings are bad, but must find the offsets.
+        {flat.remark(trials.loc[trials["pmus"] == RICH, "error"])}"""
     alt = (
         "Voltage error against the share of bad phasors and against offset size, for four methods."
     )
@@ -190,12 +198,16 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     return [
         claim(
             id="joint-near-oracle",
+            role="main",
             statement="One fit can remove bad phasors and wrong clocks together",
             published="our target: within 1.5 times the oracle",
             measured=joint,
             rule="with a PMU at every bus, its median squared error is below 1.5 times the "
             "oracle's",
             holds=joint.below(1.5),
+            control=Control(
+                what="the offsets alone are fitted", holds=timed.below(1.5), measured=timed
+            ),
             note="This estimator is the book's own extension; none of the five papers has it",
         ),
         claim(

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from papers.estimators.residuals import analyse
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import Interval, median, proportion, ratio_of_medians
 from papers.lab.run import Run
@@ -28,7 +28,7 @@ from papers.studies.comparison.scenarios import ContestGrid, Draw
 from papers.studies.comparison.settings import Settings
 
 # On one snapshot, row-sparse is a plain Huber fit with a refit.
-OURS, HUBER = "robust", "row-sparse"
+OURS, HUBER, PLAIN = "robust", "row-sparse", "wls"
 TRIALS_TIMES_BUSES, LEAST_TRIALS = 2800, 24
 NEAR_ORACLE, MEAN_LIMIT, NEAR_BEST, LEAST_COVERAGE = 1.1, 1.5, 1.2, 0.9
 # An estimate misleads if some state is off by more than this many of its standard deviations.
@@ -99,20 +99,20 @@ def coverage_table(trials: pd.DataFrame) -> Table:
     )
 
 
-def against_the_best(trials: pd.DataFrame) -> pd.DataFrame:
-    """Compare ``robust`` with the other method of least median error, in each situation."""
+def against_the_best(trials: pd.DataFrame, ours: str = OURS) -> pd.DataFrame:
+    """Compare ``ours`` with the other method of least median error, in each situation."""
     rows = []
     for (metering, scenario, rho), part in trials.groupby(
         ["metering", "scenario", "rho"], sort=False
     ):
         errors = part.pivot_table("error", ["network", "trial"], "method", sort=False)
         # Methods that give the same fit differ by round-off; the first of them stands for all.
-        medians = errors.drop(columns=OURS).median()
+        medians = errors.drop(columns=ours).median()
         best = medians.index[medians <= 1.001 * medians.min()][0]
         rows.append(
             {"metering": metering, "scenario": scenario, "rho": rho, "best": best}
-            | {"ratio": ratio_of_medians(errors[OURS], errors[best])}
-            | {"paired": median((errors[OURS] / errors[best]).round(3))}
+            | {"ratio": ratio_of_medians(errors[ours], errors[best])}
+            | {"paired": median((errors[ours] / errors[best]).round(3))}
         )
     return pd.DataFrame(rows)
 
@@ -142,19 +142,36 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
     )
     setting = f"With rich metering and {100 * settings.rho:g}% gross errors"
     near = f"the ratio of medians is below {NEAR_ORACLE:g}"
-    single = against_the_best(trials[trials["scenario"] != "persistent"])
-    worst = max(single["paired"], key=lambda ratio: ratio.high)
+    single = trials[trials["scenario"] != "persistent"]
+    worst, worst_plain = (
+        max(against_the_best(single, method)["paired"], key=lambda ratio: ratio.high)
+        for method in (OURS, PLAIN)
+    )
+    plain = single.query("scenario == 'random' and metering == 'rich'")
+    plain = plain[plain["method"] == PLAIN]
     honest = proportion(~targets.loc[targets["metering"] == "thin", "misleads"])
 
-    def claim(id: str, statement: str, measured: Interval, limit: float, rule: str) -> Claim:
+    def claim(
+        id: str,
+        statement: str,
+        measured: Interval,
+        limit: float,
+        rule: str,
+        of_plain: Interval | None = None,
+    ) -> Claim:
+        def meets(value: Interval) -> Evidence:
+            return Evidence(value, value.below(limit) if limit > 1 else value.above(limit))
+
         return Claim(
             id=id,
+            role="main" if of_plain else "supporting",
             where="This book",
             statement=statement,
             published=f"a target of {limit:g}",
             measured=measured,
             rule=rule,
-            holds=measured.below(limit) if limit > 1 else measured.above(limit),
+            holds=meets(measured).holds,
+            control=Control.of(f"`{PLAIN}` takes its place", meets(of_plain)) if of_plain else None,
             depends_on=(*SETUP, "held_out"),
             headline=id == "robust-median",
         )
@@ -166,6 +183,7 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
             median_ratio(seen),
             NEAR_ORACLE,
             near,
+            median_ratio(plain),
         ),
         claim(
             "robust-held-out",
@@ -183,15 +201,18 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
         ),
         claim(
             "robust-near-best",
-            "In no single-snapshot scenario is `robust` much worse than the best other method",
+            "In a typical snapshot of these scenarios, `robust` is not much worse than the best "
+            "other method",
             worst,
             NEAR_BEST,
             "in each scenario and metering, the median over the draws of its error over that "
             f"method's is below {NEAR_BEST:g} (the worst is shown)",
+            worst_plain,
         ),
         claim(
             "robust-candid",
-            "With thin metering, the standard deviations of `robust` cover the true state",
+            "With thin metering and random errors, the standard deviations of `robust` cover the "
+            "true state",
             honest,
             LEAST_COVERAGE,
             f"more than {LEAST_COVERAGE:.0%} of its estimates do not mislead",

@@ -10,7 +10,7 @@ import pandas as pd
 from papers.diagnosis import Estimate, PreparedNetwork, prepare
 from papers.diagnosis.results.estimate import first_snapshot
 from papers.lab import style
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval, bootstrap, proportion, summarise
 from papers.lab.run import Run
@@ -60,6 +60,7 @@ def _trial(
         "index": truth["innovation_index"].iloc[meter],
         "named": spoilt.converged and bool(verdict["bad"] or verdict["group"]),
         "false_alarm": bool(clean.measurements["bad"].any()),
+        "alarm": bool(spoilt.measurements["bad"].any()),
         "squared_score": (scores**2).mean() if len(scores) else 0.0,
         "failed": not (clean.converged and spoilt.converged),
     }
@@ -89,27 +90,38 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
 
 
 def claims(trials: pd.DataFrame) -> list[Claim]:
-    alarms = proportion(trials["false_alarm"])
-    ratio = bootstrap(lambda squares: np.sqrt(squares.mean()), trials["squared_score"])
+    def seldom(flags: pd.Series) -> Evidence:
+        rate = proportion(flags)
+        return Evidence(rate, False if rate.above(FALSE_ALARM_RATE) else rate.below(0.1) or None)
+
+    def match(squares: pd.Series) -> Evidence:
+        ratio = bootstrap(lambda sample: np.sqrt(sample.mean()), squares)
+        return Evidence(ratio, ratio.within(0.8, 1.25))
+
+    alarms, spread = seldom(trials["false_alarm"]), match(trials["squared_score"])
     return [
         Claim(
             id="false-alarms",
+            role="main",
             where="This book",
             statement="On clean readings, the default method seldom flags anything",
             published=f"at most {FALSE_ALARM_RATE:.0%} of snapshots",
-            measured=alarms,
+            measured=alarms.measured,
             rule="the interval reaches down to that rate, and ends below twice it",
-            holds=False if alarms.above(FALSE_ALARM_RATE) else alarms.below(0.1) or None,
+            holds=alarms.holds,
+            control=Control.of("one reading holds a gross error", seldom(trials["alarm"])),
             depends_on=("method", "trials"),
         ),
         Claim(
             id="error-bars",
+            role="main",
             where="This book",
             statement="The stated standard deviations of the voltages match their real errors",
             published="a ratio of 1",
-            measured=ratio,
+            measured=spread.measured,
             rule="on clean readings, the root mean square of their ratio is between 0.8 and 1.25",
-            holds=ratio.within(0.8, 1.25),
+            holds=spread.holds,
+            control=Control.of("the deviations are halved", match(4 * trials["squared_score"])),
             depends_on=("method", "trials"),
         ),
     ]

@@ -8,7 +8,7 @@ from papers.diagnosis.results.estimate import first_snapshot
 from papers.diagnosis.results.suspects import suspects
 from papers.estimators.methods import METHODS
 from papers.lab import style
-from papers.lab.claims import Claim
+from papers.lab.claims import Claim, Control
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure, Prose, Table
 from papers.lab.intervals import exact
@@ -91,17 +91,24 @@ def claims(run: Run[Settings], result: Estimate) -> list[Claim]:
     """Compare the flagged meters with the planted ones; only the sample's are known."""
     if not is_sample(run.settings):
         return []
-    named = set(result.measurements.query("bad")["name"])
+    readings = result.measurements
+    named = set(readings.query("bad")["name"])
+    doubtful = set(readings.loc[readings["normalized_residual"].abs() > 2, "name"])
     faults = "; ".join(f"{name}: {cause}" for name, (_, cause) in FAULTS.items())
     return [
         Claim(
             id="planted-meters",
+            role="main",
             where="This book",
             statement="The default method flags the sample's faulty meters, and no others",
             published=f"{len(FAULTS)} planted",
             measured=exact(len(named & set(FAULTS))),
             rule="the flagged meters are exactly the planted ones",
             holds=named == set(FAULTS),
+            control=Control(
+                what="every normalized residual above 2 is flagged",
+                holds=doubtful == set(FAULTS),
+            ),
             depends_on=("method",),
             note=f"The planted faults are {faults}",
         )
