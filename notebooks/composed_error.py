@@ -85,12 +85,12 @@ settings = run.settings
 #
 # ### Where LNET can differ from the classical test
 #
-# The identity above gives $CME_i^N = r_i / (\sigma_i \sqrt{1 - K_{ii}}) = r_i^N$. So on one and
-# the same fit, LNET *is* the largest normalized residual test (LNRT). The authors note this
-# equality, and put the difference down to a different $K$. The text leaves open which. By
-# *LNET* we always mean the second row below: Section III-C gives it its $K$, and the paper's
-# theorem is true of it. We also run every other form that we could find a basis for, and a claim
-# fails only if it fails for all of them.
+# The identity above gives $CME_i^N = r_i / (\sigma_i \sqrt{1 - K_{ii}}) = r_i^N$. So on one and the
+# same fit, LNET *is* the largest normalized residual test (LNRT). The authors note this equality,
+# and put the difference down to a different $K$. The text leaves open which. By *LNET* we always
+# mean the second row below: Section III-C gives it its $K$, and the paper's theorem is true of it.
+# We also run every other form that we could find a basis for, and a claim on identification fails
+# only if it fails for all of them.
 #
 # | Name | Weights | Fit | Statistic |
 # | --- | --- | --- | --- |
@@ -156,8 +156,7 @@ run.judge(theorem.claims(increments, theorem.growing(run)))
 # ## The printed tables against the paper's formulas
 #
 # Each printed row holds $II$, $r^N$, $CME^N$ and the CNE, so it can be checked with no network at
-# all. `P2` is the active injection at bus 2, and `Q3-1` the
-# reactive flow from bus 3 towards bus 1.
+# all. `P2` is the active injection at bus 2, and `Q3-1` the reactive flow from bus 3 towards bus 1.
 
 # %%
 audit = printed.audit()
@@ -322,8 +321,8 @@ run.judge([weights.composed_claim(single, misjudged)])
 # $$\Phi\Big(\frac{b\,II}{\sqrt{1 + II^2}} - \lambda\Big)
 # + \Phi\Big({-\frac{b\,II}{\sqrt{1 + II^2}}} - \lambda\Big).$$
 #
-# Scaling the residual up scales its noise up too. A test that recovered the hidden part would
-# stay high at the left of the figure.
+# Scaling the residual up scales its noise up too. A test that recovered the hidden part would stay
+# high at the left of the figure.
 
 # %%
 innovation.detection_figure(settings, single)

@@ -49,6 +49,7 @@ from papers.studies.linear_bad_data import (
     gaussian,
     metering,
     network_sweeps,
+    open_choices,
     power,
     tightness,
     weights,
@@ -148,8 +149,8 @@ weights.solver_agreement(run)
 # normal vector, and $(a)_+ = \max(a, 0)$. The paper writes $h_i$ for $|\xi|$, and $u_2$ for the
 # *cut* $t$.
 #
-# A large Gaussian matrix with $\delta = n/m$ therefore has every constant up to the root
-# $\alpha^*$ of $g(\alpha) = \sqrt{1 - \delta}$. It falls to 0 as the states use up the readings.
+# A large Gaussian matrix with $\delta = n/m$ therefore has every constant up to the root $\alpha^*$
+# of $g(\alpha) = \sqrt{1 - \delta}$. It falls to 0 as the states use up the readings.
 
 # %%
 constants.alpha_figure()
@@ -287,7 +288,7 @@ causes.observability(run)
 #
 # A ranking could also come from which weight runs away more often, and from where we stop it. So
 # each is repeated with the library's *safeguard*, which shortens a step until the objective falls,
-# and limits the next one where the tangent proved a poor guide. A verdict needs both to agree.
+# and limits the next one where the tangent proved a poor guide. A ranking needs both to agree.
 
 # %%
 noisy = power.by_noise(run)
@@ -321,9 +322,9 @@ run.judge(power.share_claims(run, spoiled))
 # %% [markdown]
 # ### Why do so many fits fail?
 #
-# There are three suspects. The *noise* may be too large for any estimator. The *meters* may be too
-# few to outvote a wrong one, so that the fit explains an error by a wrong voltage level. Or the
-# *iteration* may miss the minimum: with a large weight each step lands on a vertex, and the
+# There are three suspects. The *noise* may be too large for the readings to tell much. The *meters*
+# may be too few to outvote a wrong one, so that the fit explains an error by a wrong voltage level.
+# Or the *iteration* may miss the minimum: with a large weight each step lands on a vertex, and the
 # iterates can hop between two of them for ever, or run away.
 #
 # We change one thing at a time. The *oracle* is least squares that is told which readings are
@@ -341,11 +342,11 @@ causes.explanation(run, changes)
 # meters stand and when to stop, so we give it the best of those choices.
 
 # %%
-kindest = causes.kindest_readings(run)
-causes.readings_table(run, kindest)
+kindest = open_choices.experiment(run)
+open_choices.table(run, kindest)
 
 # %%
-run.judge([causes.claim(kindest, changes)])
+run.judge([open_choices.claim(kindest, changes)])
 
 # %% [markdown]
 # ## Claims

@@ -103,9 +103,9 @@ pictures.network(run)
 # %% [markdown]
 # ## What the program sees
 #
-# The true stripes show in the estimate, but each bar ends below its star. The
-# clipping takes $\tau$ off every row, so the estimate is too small, and the part left behind still
-# pulls on the state. That is the reason for the refit.
+# The true stripes show in the estimate, but each bar ends below its star. The clipping takes $\tau$
+# off every row, so the estimate is too small, and the part left behind still pulls on the state.
+# That is the reason for the refit.
 
 # %%
 draw, program = pictures.example(run)
@@ -147,8 +147,7 @@ run.judge(identifiability.claims(run, pair))
 #
 # The yardstick is an *oracle* that is told the bad meters and fits the others. The paper's
 # *normalized MSE*, its (12), is a method's mean squared state error over the oracle's, so 1 is the
-# goal. Where the ratio of means lies far above the ratio of
-# medians, a few bad runs make the mean.
+# goal. Where the ratio of means lies far above the ratio of medians, a few bad runs make the mean.
 
 # %%
 runs = lengths.experiment(run)
@@ -210,8 +209,8 @@ run.judge([baselines.ranking_claim(run, runs, single)])
 #
 # The paper gives no $\epsilon$ either. Ours is the length that the noise exceeds once in a hundred
 # draws, $\sigma \sqrt{\chi^2_{0.99}(mL)}$. A smaller budget calls more of the noise an error, and a
-# larger one lets real errors pass. Agreement with a printed
-# number is worth only as much as the number is steady.
+# larger one lets real errors pass. Agreement with a printed number is worth only as much as the
+# number is steady.
 
 # %%
 sweep = sensitivity.experiment(run)

@@ -249,8 +249,8 @@ run.judge([guarantees.noise_claim(rippled)])
 #
 # The paper expects least squares to win at both ends and the middle weight in between. Where a
 # curve in the second panel dips below zero, it is wrong. A fixed $\lambda$ can put at most
-# $\lambda^2$ readings beyond its threshold, so as the errors multiply, it must widen the band and
-# let some in.
+# $\lambda^2$ readings beyond its threshold, and its band widens well before the errors are that
+# many.
 
 # %%
 shares = experiments.by_share(run)
@@ -281,8 +281,8 @@ Prose(f"{levels.winners()} {levels.useless()}")
 run.judge(experiments.noise_claims(levels))
 
 # %% [markdown]
-# A fine grid of weights shows how the best one moves with the noise. Least absolute value
-# begins at $\sqrt m$.
+# A fine grid of weights shows how the best one moves with the noise. Least absolute value begins at
+# $\sqrt m$.
 
 # %%
 searched = experiments.search(run)
@@ -304,8 +304,8 @@ run.judge(experiments.search_claims(run, searched))
 metering.diagram(run, "fig6")
 
 # %% [markdown]
-# A few random readings get a gross error, and the noise grows. Runaway fits lift the means
-# far above the medians.
+# A few random readings get a gross error, and the noise grows. Runaway fits lift the means far
+# above the medians.
 
 # %%
 sweeps = power.by_noise(run)
@@ -386,12 +386,13 @@ print("converged:", fit.converged, "state:", fit.x.round(2), "suspects:", np.fla
 
 # %% tags=["answer"]
 reached, promised = convergence.areas(starts)
-useless = sweeps.printed.nothing.share_worse(sweeps.printed.error)
+useless = sweeps.printed.nothing.share_worse(sweeps.printed.error[..., 1])
 run.answer(
     f"""**The answer.** When the sound readings outvote the bad ones, and the start is close enough
     for the tangent's error to act as small noise. In the paper's example that condition covers
     starts with an area of {promised:.2f}, while the iteration converges from an area of at
     least {reached:.0f}. The example's readings single out the state near the origin, but not
-    everywhere. On the power network, with power readings alone, {useless:.0%} of the fits end
-    further from the truth than their flat start."""
+    everywhere. On the power network, with power readings alone and noise up to
+    {run.settings.grid_noise_levels[-1]:g} pu, {useless:.0%} of the mix's fits end further from the
+    truth than their flat start."""
 )

@@ -54,6 +54,7 @@ from papers.studies.state_and_time import (
     frames,
     hybrid,
     phasors,
+    rank_test,
     rates,
     schemes,
     site_map,
@@ -168,20 +169,20 @@ run.judge(frames.claims(run, by_length))
 #
 # where $\bar{\mathcal H}$ stacks the sensors. Proposition 1 rules this out by asking for full
 # column rank, $2An$, whenever $\hat b \ne b$. Counting rows gives Corollary 1, eqs. (19) and (20),
-# a rule of thumb: twice as many equations as unknowns.
+# twice as many equations as unknowns. That is only necessary, as the paper says, but it adds that
+# Gaussian sensors which meet the count seem to pass the test.
 #
-# **A counterexample to the rule of thumb.** Let $\hat b$ differ from $b$ at one sensor only, and
-# add the left half of the matrix to the right half. That keeps the rank, and it cancels the right
-# half in the rows of all other sensors. So the rank is at most $An$ plus that one sensor's $Q_pM$
-# rows, however many sensors there are. A sensor with fewer readings than states therefore fails the
-# test.
+# **A counterexample to that remark.** Let $\hat b$ differ from $b$ at one sensor only, and add the
+# left half of the matrix to the right half. That keeps the rank, and it cancels the right half in
+# the rows of all other sensors. So the rank is at most $An$ plus that one sensor's $Q_pM$ rows,
+# however many sensors there are. A sensor with fewer readings than states therefore fails the test.
 #
 # The proposition itself is sound, because its definition demands a unique answer for *every*
 # signal. That includes a signal that one sensor cannot see at all, and then nothing can reveal that
 # sensor's clock. The demand is just too strong to guide a design.
 
 # %%
-ranks = theory.Ranks(run)
+ranks = rank_test.Ranks(run)
 ranks.table()
 
 # %% [markdown]
@@ -223,8 +224,8 @@ run.judge(threshold.claims(run, by_size, recovery))
 # %% [markdown]
 # ## Convergence (Fig. 4)
 #
-# At the start all offsets are equal, so the aliases cannot be separated and the first estimates
-# are poor; the error can even rise at first.
+# At the start all offsets are equal, so the aliases cannot be separated and the first estimates are
+# poor; the error can even rise at first.
 
 # %%
 path = convergence.example(run)
@@ -255,8 +256,8 @@ run.judge(convergence.claims(variants))
 # Proposition 2 says that a node's state update inherits the error $\lambda^\ell$. Theorem 1 is
 # local: with a small step and enough rounds, if G-AO stays where the misfit is strongly convex
 # around a minimum, it settles within a squared distance of order $\lambda^{\ell/2}$ of it. The
-# paper plots neither, so we measure both on short periodic frames, starting at the minimum. A curve
-# may fall faster than its dashed line, but not slower.
+# paper plots neither, so we measure both on short periodic frames, starting near the minimum. A
+# curve may fall faster than its dashed line, but not slower.
 
 # %%
 decay = rates.experiment(run)
@@ -299,6 +300,9 @@ efficiency.table(run, periodic)
 
 # %%
 efficiency.commentary(periodic)
+
+# %%
+run.judge([efficiency.mixed_rates_claim(run, periodic)])
 
 # %% [markdown]
 # ## PMUs with wrong clocks (Figs. 7 and 8)
@@ -385,8 +389,8 @@ run.judge(hybrid.claims(run, transient))
 #
 # Two things pull against each other here. A PMU that samples faster than the state moves learns
 # nothing new: its block is a Kronecker product of ranks $A$ and 3, so it adds $3A$ equations and
-# not $5A$. On the other side, the factor 2 comes from the rule of thumb, which a typical signal
-# does not need.
+# not $5A$. On the other side, the factor 2 comes from Corollary 1, which a typical signal does not
+# need.
 
 # %%
 run.judge(theory.continent_claims())
@@ -431,8 +435,8 @@ run.claims_table()
 # `gauss_newton` takes measurement functions, and `static_fit` takes phasors. An offset that the
 # samples cannot determine comes back as NaN, with a warning. Every fit is local: from an offset
 # that turns a phasor by a quarter of a cycle or more, it can settle whole cycles away, and its
-# stated deviation does not show that. For phasors that may also be plain
-# wrong, see the [comparison](comparison.ipynb).
+# stated deviation does not show that. For phasors that may also be plain wrong, see the
+# [comparison](comparison.ipynb).
 
 # %%
 import numpy as np

@@ -13,6 +13,7 @@ from papers.studies.state_and_time import (
     frames,
     hybrid,
     phasors,
+    rank_test,
     rates,
     scenes,
     schemes,
@@ -80,7 +81,7 @@ def test_every_parameter_changes_the_result(every_parameter_matters):
 def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
     monkeypatch.setenv("PAPERS_JOBS", "1")
     run = Run(Settings.checked(SMALL | changes))
-    placement, ranks = pmu_sites.place(run.settings.network), theory.Ranks(run)
+    placement, ranks = pmu_sites.place(run.settings.network), rank_test.Ranks(run)
     lengths, sizes, recovery = (
         e(run) for e in (frames.experiment, threshold.experiment, threshold.recovery_experiment)
     )
@@ -115,7 +116,7 @@ def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
         *frames.retiming_claims(run, lengths), *threshold.claims(run, sizes, recovery),
         *convergence.claims(variants), *rates.claims(decay),
         *efficiency.sweep_claims(run, both), *phasors.claims(run, placement, spreads),
-        *hybrid.claims(run, grid),
+        *hybrid.claims(run, grid), efficiency.mixed_rates_claim(run, periodic),
         *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),
     ]  # fmt: skip
     text = run.judge(claims).text + answer.text(run, lengths, recovery, grid) + repr(exhibits)

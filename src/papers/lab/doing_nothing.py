@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from papers.lab import style
-from papers.lab.digits import rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +30,7 @@ class DoingNothing:
             return
         axes.set_ylim(low, high + 0.2 * (high - low))
         axes.plot([0, 1], [0.99, 0.99], transform=axes.transAxes, **line(self.name))
-        label = f"↑ {rounded(self.error, 2)}, off the scale"
+        label = f"↑ {float(f'{self.error:.2g}'):,g}, off the scale"
         axes.text(0.98, 0.96, label, transform=axes.transAxes, ha="right", va="top", fontsize=10)
 
     def share_worse(self, errors: ArrayLike) -> float:

@@ -10,8 +10,8 @@ from papers.lab.intervals import Interval
 from papers.studies.composed_error.forms import (
     BOTH,
     BY_CNE,
+    COMPOSED,
     FORMS,
-    LNET_FORMS,
     LNRT,
     PERCENTAGE,
     line,
@@ -90,7 +90,7 @@ def classical(settings: Settings, trials: pd.DataFrame) -> Evidence:
 def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
     alpha, depends_on = settings.alpha, (*DEPENDS_ON, "alpha", "sigma")
     textbook = classical(settings, trials)
-    by_form = {form: keeps_its_level(select(trials, form), alpha) for form in LNET_FORMS}
+    by_form = {form: keeps_its_level(select(trials, form), alpha) for form in (PERCENTAGE, BOTH)}
     found, any_form = by_form[PERCENTAGE], any_of(each.holds for each in by_form.values())
     level = f"""the odds of a false alarm are within a factor of {LEVEL_TOLERANCE:g} of the nominal
     ones at {alpha:g} (the rate shown), {LOOSER_RATES[0]:g} and {LOOSER_RATES[1]:g}"""
@@ -103,14 +103,18 @@ def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
             "as a chi-square with $m$ degrees of freedom",
             published="the chosen confidence",
             measured=found.measured,
-            rule=f"""under proportional noise, which suits its weights, {level}. It fails only if
-            that is so for no form""",
+            rule=f"""with its percentage weights and the proportional noise that suits them,
+            {level}. It fails only if it also fails after minimising (18)""",
             holds=found.holds or (False if any_form is False else None),
             control=Control.of("the classical test takes its place", textbook),
             depends_on=depends_on,
             note=f"""After minimising (18) the test errs the other way: its rate is
             {by_form[BOTH].measured.short} at a nominal {alpha:g}, and
-            {rate(trials, BOTH, LOOSER_RATES[0]).short} at {LOOSER_RATES[0]:g}. The true errors are
+            {rate(trials, BOTH, LOOSER_RATES[0]).short} at {LOOSER_RATES[0]:g}. With (18) and the
+            meters' own weights under constant noise, the two faults can cancel: the rate is
+            {rate(trials, COMPOSED, alpha, "constant").short} at {alpha:g}, and
+            {rate(trials, COMPOSED, LOOSER_RATES[1], "constant").short} at {LOOSER_RATES[1]:g}. The
+            true errors are
             uncorrelated, but their $m$ estimates span only $m - n$ dimensions, and two of them
             correlate at {strongest_correlation(chosen_system(settings)):.2f}""",
         ),

@@ -29,8 +29,8 @@ NOISES: tuple[Noise, ...] = ("proportional", "constant")
 class MeteredSystem:
     """The true state ``x``, and meters whose noise is a share of the true value or constant.
 
-    ``stated`` holds the deviations that the estimator is told, if they are not the true ones.
-    """
+    ``classes`` multiplies each meter's share. ``stated`` holds the deviations that the estimator is
+    told, if they are not the true ones."""
 
     model: GridModel
     x: Vector
@@ -38,6 +38,7 @@ class MeteredSystem:
     floor: float
     constant_sigma: float
     noise: Noise = "proportional"
+    classes: Vector | float = 1.0
     stated: Vector | None = None
 
     @classmethod
@@ -59,7 +60,7 @@ class MeteredSystem:
         """The meters' own standard deviations."""
         if self.noise == "constant":
             return np.full(self.model.m, self.constant_sigma)
-        return self.percentage_sigma(self.truth)
+        return self.classes * self.percentage_sigma(self.truth)
 
     @cached_property
     def labels(self) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 from papers.estimators.composed_error import percentage_sigma
 from papers.estimators.model import LinearModel
 from papers.estimators.wls import wls
-from papers.lab.claims import Claim, Correction
+from papers.lab.claims import Claim
 from papers.lab.exhibits import Prose
 from papers.lab.intervals import exact
 from papers.studies.composed_error.forms import PERCENTAGE, Snapshot
@@ -44,19 +44,16 @@ def _geometry_claims(split: ErrorParts) -> list[Claim]:
         ),
         Claim(
             id="composition",
-            role="erratum",
             where="Eq. (17)",
-            statement=r"$\sqrt{1 + 1/II_i^2}\,|r_i|$ is the size of the error in reading $i$",
-            published="CME over the error is 1",
-            measured=exact(round(own, 3)),
+            statement=r"$\sqrt{1 + 1/II_i^2}$ times the residual's length is the size of an "
+            "error in reading $i$",
+            published="their ratio is 1",
+            measured=exact(round(whole, 3)),
             rule=rule,
-            holds=bool(abs(own - 1) <= 0.01),
+            holds=bool(abs(whole - 1) <= 0.01),
             depends_on=("share", "floor"),
-            correction=Correction(
-                reading="with the length of the whole residual in place of its entry $r_i$",
-                holds=bool(abs(whole - 1) <= 0.01),
-                measured=exact(round(whole, 3)),
-            ),
+            note=f"""The text takes $r_i^2$ from (3), the whole residual. With the entry $r_i$,
+            which is what LNET uses, the ratio is {own:.3f}""",
         ),
     ]
 

@@ -64,7 +64,9 @@ def _misses(system: MeteredSystem, cases: list[Planted]) -> dict[str, float]:
         errors = snapshot.errors(PERCENTAGE)
         estimates = np.array([errors.cne_printed, errors.cne, errors.cme_n])[:, reading]
         rows.append(np.abs(estimates * errors.sigma[reading] / system.sigma[reading] - size))
-    return dict(zip(("cne_printed", "cne", "cme_n"), np.mean(rows, axis=0), strict=True))
+    largest = max(abs(each.statistics(PERCENTAGE)[reading]) for reading, _, each in cases)
+    misses = dict(zip(("cne_printed", "cne", "cme_n"), np.mean(rows, axis=0), strict=True))
+    return misses | {"largest_cme_n": largest}
 
 
 def experiment(run: Run[Settings], study: PublishedTable) -> pd.DataFrame:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from papers.lab.run import Run
-from papers.studies.composed_error import identification, procedure, weights
+from papers.studies.composed_error import procedure, weights
+from papers.studies.composed_error.forms import PERCENTAGE
 from papers.studies.composed_error.settings import Settings
 
 
@@ -43,11 +44,13 @@ def on_correcting(trials: pd.DataFrame) -> str:
 
 
 def answer(run: Run[Settings], compared: pd.DataFrame, misjudged: pd.DataFrame) -> str:
-    best = identification.is_ahead(compared["lead"].dropna().tolist()).measured
     over_equal = weights.lead_over_equal_weights(run.settings, misjudged).measured
+    leads = compared.set_index(["case", "form"])["lead"]
     return f"""**The answer.** The hidden part is real, and the innovation index tells how much of a
-    meter's error will hide. With a square root in (20), the CNE estimates a lone gross error. But
-    on the same fit the normalized error equals the classical normalized residual, so what differs
-    is the weights. Where the noise is a percentage of each reading, the paper's weights identify a
-    share of the errors that is {over_equal.short} larger than equal weights do, at equal false
-    alarms. Over the meters' true deviations, the best lead of any form is {best.short}."""
+    meter's error will hide. With a square root in (20), the CNE estimates a lone gross error, as
+    closely as the noise allows. But on the same fit the normalized error equals the classical
+    normalized residual, so what differs is the weights. Where the noise is the same percentage of
+    every reading, the paper's weights lead equal ones by {over_equal.short} in the share of errors
+    identified, at equal false alarms. Over the meters' true deviations their lead is
+    {leads["proportional", PERCENTAGE].short} there, and {leads["constant", PERCENTAGE].short} under
+    constant noise."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from papers.arrays import Vector
 from papers.lab import intervals
 from papers.lab.claims import Claim, Control, Correction, Evidence, any_of
 from papers.lab.intervals import exact
@@ -23,29 +24,34 @@ def claims(study: PublishedTable, chances: pd.DataFrame) -> list[Claim]:
 
 
 def _residual_column(study: PublishedTable) -> Claim:
-    def agrees(scale: float) -> Evidence:
+    def ours(scale: float) -> Vector:
         cases = planted(study, study.system, np.zeros(study.system.model.m), scale)
-        ours = sum(abs(snapshot.statistics(LNRT)[reading]) for reading, _, snapshot in cases)
-        ratio = float(study.rows["rn"].abs().sum() / ours)
+        return np.array([snapshot.statistics(LNRT)[reading] for reading, _, snapshot in cases])
+
+    def agrees(scale: float) -> Evidence:
+        ratio = float(study.rows["rn"].abs().sum() / np.abs(ours(scale)).sum())
         return Evidence(exact(round(ratio, 2)), abs(ratio - 1) <= RESIDUAL_TOLERANCE)
 
     found = agrees(1)
     return Claim(
         id=f"{study.name}_residuals",
         where=f"Table {study.number}",
-        statement="The printed errors give the printed normalized residuals",
+        statement="The printed errors give the printed normalized residuals, on average",
         published="the column $r^N$",
         measured=found.measured,
         rule=f"the column's mean size over ours without noise is within {RESIDUAL_TOLERANCE} of 1",
         holds=found.holds,
         control=Control.of("the errors are halved", agrees(0.5)),
         depends_on=("share", "floor"),
+        note=f"Single rows differ by up to {(study.rows['rn'] - ours(1)).abs().max():.1f}",
     )
 
 
 def _lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
     published = len(study.rows) - study.lnrt_right
     right = chances.pivot_table("right", ["meters", "level", "trial"], "form")
+
+    largest = chances.groupby(["meters", "level"])["largest_cme_n"].median()
 
     def leads(forms: Sequence[str]) -> tuple[Evidence, str]:
         found = {
@@ -57,6 +63,9 @@ def _lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
         counts = right.loc[meters, level].mean()
         text = f"""with {meters} and random errors of {level:g}σ, where “{form}” has
         {counts[form]:.1f} rows right and LNRT {counts[LNRT]:.1f}"""
+        if form == PERCENTAGE:
+            text += f""". Its $CME^N$ then reach {largest[meters, level]:.2g}, and the printed ones
+            {study.rows["cme_n"].abs().max():.2g}"""
         return Evidence(found[best], any_of(x.above(published / 2) for x in found.values())), text
 
     (found, where), (kindest, elsewhere) = leads([PERCENTAGE]), leads(LNET_FORMS)
@@ -95,7 +104,8 @@ def cne_claim(chances: Sequence[pd.DataFrame]) -> Claim:
         id="cne_is_close",
         role="main",
         where="Section V, eq. (20), Tables I and II",
-        statement="The CNE of a faulty reading is very close to its error, and so can correct it",
+        statement="In both tables the CNE of the faulty reading is very close to its error, and so "
+        "can correct it",
         published=f"{published:.2f}σ apart on average",
         measured=as_printed.measured,
         rule="""for the twenty printed errors, and random errors of some size tried, they are less

@@ -13,7 +13,7 @@ from papers.lab.claims import Claim, Control, Evidence, any_of, unanimous
 from papers.lab.exhibits import Figure
 from papers.lab.run import Run
 from papers.studies.composed_error import identification
-from papers.studies.composed_error.forms import COMPOSED, LNRT, PERCENTAGE, line
+from papers.studies.composed_error.forms import BOTH, COMPOSED, LNRT, PERCENTAGE, line
 from papers.studies.composed_error.metered_system import NOISES, MeteredSystem, chosen_system
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON, clean_and_faulty, select
@@ -21,7 +21,10 @@ from papers.studies.composed_error.single_error import DEPENDS_ON, clean_and_fau
 TRIALS = 600
 # Each stated σ is the true one times this factor to the power of a standard normal number.
 MISJUDGED = (1.0, 1.5, 2.0, 4.0)
-EQUAL = "equal weights"
+EQUAL, SHUFFLED = "equal weights", "shuffled"
+# Proportional noise whose percentage differs from meter to meter, typically by a factor of 2.
+CLASSES = "mixed classes"
+KINDS = ("proportional", CLASSES, "constant")
 # An estimate is better if its error is lower by a twentieth.
 BETTER = 0.95
 
@@ -29,19 +32,21 @@ BETTER = 0.95
 def _trial(
     system: MeteredSystem, sizes: tuple[float, ...], rng: np.random.Generator
 ) -> list[dict[str, Any]]:
-    powers = rng.normal(size=system.model.m)
+    powers, classes = rng.normal(size=(2, system.model.m))
+    shuffled = rng.permutation(system.sigma)
     rows: list[dict[str, Any]] = []
 
     def add(case: str, metered: MeteredSystem, *forms: str) -> None:
         pair = clean_and_faulty(metered, sizes, forms, deepcopy(rng))  # The same draw for all.
         rows.extend({"case": case, **row} for row in pair)
 
-    for noise in NOISES:
-        true = system.under(noise)
+    worlds = {name: system.under(name) for name in NOISES}
+    for noise, true in (worlds | {CLASSES: replace(system, classes=2.0**classes)}).items():
         add(noise, true, PERCENTAGE)
         for factor in MISJUDGED:
             add(_case(noise, factor), replace(true, stated=true.sigma * factor**powers), LNRT)
     add(EQUAL, replace(system, stated=system.under("constant").sigma), LNRT, COMPOSED)
+    add(SHUFFLED, replace(system, stated=shuffled), LNRT)
     return rows
 
 
@@ -61,18 +66,18 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
             "lnrt": identified(LNRT, _case(noise, factor)),
             "lnet": identified(PERCENTAGE, noise),
         }
-        for noise in NOISES
+        for noise in KINDS
         for factor in MISJUDGED
     )
     equal = identified(LNRT, EQUAL)
-    data["lnrt_equal_weights"] = [equal if noise == NOISES[0] else None for noise in data["noise"]]
-    drawing, panels = style.panels(1, 2, height=3.9, sharey=True)
-    for axes, noise in zip(panels, NOISES, strict=True):
+    data["lnrt_equal_weights"] = [equal if noise == KINDS[0] else None for noise in data["noise"]]
+    drawing, panels = style.panels(1, 3, height=3.7, sharey=True)
+    for axes, noise in zip(panels, KINDS, strict=True):
         rows = data[data["noise"] == noise]
         stated = line(LNRT) | {"label": "LNRT, stated σ", "marker": "v"}
         style.curve(axes, rows, "misjudged_by", "lnrt", **stated)
         style.curve(axes, rows, "misjudged_by", "lnet", **line(PERCENTAGE))
-        axes.set(xlabel="factor by which σ is misjudged", title=f"{noise.title()} noise")
+        axes.set(xlabel="σ misjudged by a factor", title=noise.capitalize())
     panels[0].axhline(equal.value, color=style.GREY, linestyle="--", label=f"LNRT, {EQUAL}")
     panels[0].set(ylim=(0, 1), ylabel="share of errors identified")
     style.legend_below(drawing)
@@ -82,9 +87,10 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
         data,
         f"""Identification at a false-alarm rate of {settings.alpha:g}, when each meter's stated σ
         is off by a random factor whose typical size is on the axis: {trials["trial"].nunique()}
-        further trials, 95% bands. LNET ignores the stated σ.""",
+        further trials, 95% bands. LNET ignores the stated σ. In the middle panel the
+        noise is a percentage that differs from meter to meter, typically by a factor of 2.""",
         "Share of errors identified against how badly the deviations are misjudged, for LNRT and "
-        "LNET under two kinds of noise.",
+        "LNET under three kinds of noise.",
     )
 
 
@@ -98,10 +104,13 @@ def percentage_claim(settings: Settings, trials: pd.DataFrame) -> Claim:
         ours, theirs = select(trials, PERCENTAGE, noise), select(trials, LNRT, _case(noise, factor))
         return identification.lead(ours, theirs, settings.alpha)
 
-    leads = {(noise, factor): lead(noise, factor) for noise in NOISES for factor in MISJUDGED}
+    leads = {(noise, factor): lead(noise, factor) for noise in KINDS for factor in MISJUDGED}
     equal = lead_over_equal_weights(settings, trials)
-    answers = {equal.holds, *(identification.is_ahead([each]).holds for each in leads.values())}
-    same = select(trials, LNRT, _case("proportional", 1))
+    # The paper's premise is that the stated deviations cannot be trusted.
+    misjudged = [each for (_, factor), each in leads.items() if factor > 1]
+    answers = [equal.holds, *(identification.is_ahead([each]).holds for each in misjudged)]
+    rival = select(trials, LNRT, _case("proportional", 2))
+    shuffled = identification.lead(select(trials, LNRT, SHUFFLED), rival, settings.alpha)
     return Claim(
         id="percentage_weights",
         role="main",
@@ -110,18 +119,20 @@ def percentage_claim(settings: Settings, trials: pd.DataFrame) -> Claim:
         "reading, whatever the meter's stated quality",
         published="better than the stated weights",
         measured=leads["proportional", 2],
-        rule=f"""{identification.AHEAD} (shown: proportional noise, σ misjudged by 2). It is
-        undecided if that turns on the meters' noise, which the paper does not describe""",
+        rule=f"""{identification.AHEAD} wherever σ is misjudged (shown: proportional noise, σ
+        misjudged by 2). It is undecided if that turns on the meters' noise, which the paper does
+        not describe""",
         holds=unanimous(answers),
         control=Control.of(
-            "LNRT takes LNET's place, against itself",
-            identification.is_ahead([identification.lead(same, same, settings.alpha)]),
+            "the percentage weights are dealt to the wrong meters",
+            identification.is_ahead([shuffled]),
         ),
         depends_on=(*DEPENDS_ON, "sigma", "alpha", "error_sizes"),
-        note=f"""Where the noise is a percentage, the lead is {equal.measured.short} over equal
-        weights, {leads["proportional", 2].short} over deviations misjudged by a factor of 2, and
-        {leads["proportional", 1].short} over the right ones. Under constant noise it is
-        {leads["constant", 1].short}""",
+        note=f"""Where the noise is the same percentage at every meter, the lead is
+        {equal.measured.short} over equal weights, {leads["proportional", 2].short} over deviations
+        misjudged by a factor of 2, and {leads["proportional", 1].short} over the right ones.
+        Against those misjudged by 2, it is {leads[CLASSES, 2].short} for meters of mixed classes
+        and {leads["constant", 2].short} under constant noise""",
         headline=True,
     )
 
@@ -137,7 +148,11 @@ def composed_claim(single: pd.DataFrame, trials: pd.DataFrame) -> Claim:
         return Evidence(least, any_of(ratio.below(BETTER) for ratio in ratios))
 
     equal = select(trials, LNRT, EQUAL)
-    pairs = [(select(single, COMPOSED, noise), select(single, LNRT, noise)) for noise in NOISES]
+    pairs = [
+        (select(single, composed, noise), select(single, plain, noise))
+        for noise in NOISES
+        for composed, plain in ((COMPOSED, LNRT), (BOTH, PERCENTAGE))
+    ]
     found = more_accurate([*pairs, (select(trials, COMPOSED, EQUAL), equal)])
     right = select(trials, LNRT, _case("proportional", 1))
     return Claim(
@@ -148,8 +163,9 @@ def composed_claim(single: pd.DataFrame, trials: pd.DataFrame) -> Claim:
         "the residual",
         published="WLS is not optimal",
         measured=found.measured,
-        rule=f"""its mean state error over that of WLS is below {BETTER} in some case: either noise
-        or unit weights, with or without a gross error (the best is shown)""",
+        rule=f"""its mean state error over that of WLS with the same weights is below {BETTER} in
+        some case: the meters' weights, percentages or equal ones, with or without a gross error
+        (the best is shown)""",
         holds=found.holds,
         control=Control.of(
             "WLS with the right weights meets WLS with equal ones", more_accurate([(right, equal)])

@@ -1,16 +1,14 @@
-"""Why so many fits on the network fail, and whether another reading of the paper saves them."""
+"""Why so many fits on the network fail: the noise, the meters or the method."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from papers.lab.claims import Claim, Control, Evidence, any_of
 from papers.lab.exhibits import Prose, Table
-from papers.lab.intervals import median, proportion, summarise
+from papers.lab.intervals import median
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.metering import PLACEMENTS, SETUP, PowerGrid
+from papers.studies.linear_bad_data.metering import PowerGrid
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import MIDDLE
 
@@ -18,9 +16,6 @@ from papers.studies.linear_bad_data.sweeps import MIDDLE
 RHO = 0.06
 # The noise levels tried, as multiples of the paper's.
 QUIET, PAPERS, LOUD = 0.1, 1, 4
-RELIABLE_SHARE = 0.9
-# A fit whose steps are this small has settled for any practical purpose.
-LENIENT_TOLERANCE = 0.01
 MW_PER_PU = 100
 
 PRINTED, SAFEGUARDED = "as printed", "method: safeguarded"
@@ -70,12 +65,12 @@ def one_change_at_a_time(run: Run[Settings]) -> pd.DataFrame:
             more = more_readings[REPAIRED].disturbance(rng, sigma, RHO, s.grid_error_sigma)
             state = rng.standard_normal(len(ours.x))
             literal = replace(ours, x=state / np.linalg.norm(state))
-            fits = {name: _scored(grid, added, lam) for name, grid in same_readings.items()}
-            fits |= {name: _scored(grid, more, lam) for name, grid in more_readings.items()}
+            fits = {name: scored(grid, added, lam) for name, grid in same_readings.items()}
+            fits |= {name: scored(grid, more, lam) for name, grid in more_readings.items()}
             fits[ORACLE] = _outcome(ours, *ours.oracle_fit(noise, errors != 0))
-            fits[MEGAWATTS] = _scored(ours, added / MW_PER_PU, lam)
+            fits[MEGAWATTS] = scored(ours, added / MW_PER_PU, lam)
             if multiple == PAPERS:
-                fits[LITERAL] = _scored(literal, added, lam)
+                fits[LITERAL] = scored(literal, added, lam)
             rows += [{"change": name, "multiple": multiple} | fit for name, fit in fits.items()]
         return rows
 
@@ -107,11 +102,11 @@ def explanation(run: Run[Settings], fits: pd.DataFrame) -> Prose:
     grid, sigma, worse = PowerGrid.of(run.settings), run.settings.grid_sigma, _share_worse(fits)
     gain = float(np.sqrt(np.sum(grid.singular_values() ** -2.0)))
     return Prose(
-        f"""**The noise scale** sets a limit for any method. Half of the true readings are below
-        {np.median(np.abs(grid.model.h(grid.x))):.2g} pu. With no bad data at all, least squares is
-        about {gain:.2g}σ off, which passes the flat start's error at
-        σ = {grid.nothing.error / gain:.2g}. At σ = {LOUD * sigma:g}, even the oracle ends worse
-        than the flat start in {worse[LOUD][ORACLE]:.0%} of the fits.
+        f"""**The noise scale** sets a limit for any method that has only the readings to go by.
+        Half of the true readings are below {np.median(np.abs(grid.model.h(grid.x))):.2g} pu. With
+        no bad data at all, least squares is about {gain:.2g}σ off, which passes the flat start's
+        error at σ = {grid.nothing.error / gain:.2g}. At σ = {LOUD * sigma:g}, even the oracle ends
+        worse than the flat start in {worse[LOUD][ORACLE]:.0%} of the fits.
 
         **The metering** decides below that limit. At σ = {sigma:g} the share is
         {worse[PAPERS][PRINTED]:.0%} as printed, against the oracle's {worse[PAPERS][ORACLE]:.0%}.
@@ -124,84 +119,6 @@ def explanation(run: Run[Settings], fits: pd.DataFrame) -> Prose:
         {worse[PAPERS][PRINTED]:.0%} to {worse[PAPERS][SAFEGUARDED]:.0%}. Started at the true state,
         it still ends worse than the flat start in {worse[PAPERS][FROM_TRUTH]:.0%}: in those draws
         the objective itself prefers that wrong state to the true one."""
-    )
-
-
-def kindest_readings(run: Run[Settings]) -> pd.DataFrame:
-    """Try the printed iteration, leniently stopped, over what the paper leaves open."""
-    s, middle = run.settings, run.settings.grid_lams[MIDDLE]
-    lenient = {
-        rule: replace(
-            PowerGrid.of(s, rule=rule),
-            max_iterations=4 * s.max_iterations,
-            tolerance=LENIENT_TOLERANCE,
-        )
-        for rule in PLACEMENTS
-    }
-    cases = [
-        (rule, lam)
-        for rule in PLACEMENTS
-        for lam in (s.grid_lams if rule == "checking" else [middle])
-    ]
-
-    def trial(rng: np.random.Generator) -> list[dict[str, object]]:
-        added = lenient["spread"].disturbance(rng, s.grid_sigma, RHO, s.grid_error_sigma)
-        return [
-            {"Flow meters": PLACEMENTS[rule], "λ": f"{lam:g}"} | _scored(lenient[rule], added, lam)
-            for rule, lam in cases
-        ]
-
-    return run.simulate("kindest readings", trial, 200)
-
-
-def readings_table(run: Run[Settings], fits: pd.DataFrame) -> Table:
-    columns = {
-        "Settled": ("converged", proportion),
-        "Nearer than flat": ("useful", proportion),
-        "Both": ("works", proportion),
-    }
-    return Table(
-        "choices",
-        summarise(fits, ["Flow meters", "λ"], **columns),
-        f"""Shares of {fits["trial"].nunique()} fits of the printed iteration, on P and Q readings
-        with noise of {run.settings.grid_sigma:g} pu and {RHO:.0%} wrong. Here a fit may take
-        {4 * run.settings.max_iterations} steps, and has settled when one is below
-        {LENIENT_TOLERANCE:g}.""",
-    )
-
-
-def works_well(cases: Mapping[object, pd.Series]) -> Evidence:
-    """Say whether in any of the ``cases`` enough fits work, and return the best share."""
-    shares = [proportion(works) for works in cases.values()]
-    best = max(shares, key=lambda share: share.value)
-    return Evidence(best, any_of(share.above(RELIABLE_SHARE) for share in shares))
-
-
-def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
-    cases = readings.groupby(["Flow meters", "λ"])
-    found = works_well(dict(iter(cases["works"])))
-    repaired = changes[(changes["change"] == REPAIRED) & (changes["multiple"] == QUIET)]
-    usual = changes[changes["multiple"] == PAPERS].groupby("change")["works"].mean()
-    useful = cases["useful"].mean()
-    return Claim(
-        id="iteration_converges",
-        role="main",
-        where="Abstract, Sections I and V",
-        statement="The iteration works well on the 30-bus system, with power readings alone",
-        published="works well",
-        measured=found.measured,
-        rule=f"""in some row of the table, more than {RELIABLE_SHARE:.0%} of the fits settle and end
-        nearer the truth than the flat start (the best row is shown)""",
-        holds=found.holds,
-        control=Control.of(
-            f"{REPAIRED}, at a tenth of the noise", works_well({REPAIRED: repaired["works"]})
-        ),
-        depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
-        note=f"""Even if a fit need not settle, {1 - useful.max():.0%} end worse than the flat start
-        in the best row. With {REPAIRED}, {usual[REPAIRED]:.0%} work at the same noise. If the
-        noise and errors were in MW, which the paper's equations do not suggest,
-        {usual[MEGAWATTS]:.0%} would work as printed""",
-        headline=True,
     )
 
 
@@ -220,7 +137,7 @@ def _share_worse(fits: pd.DataFrame) -> pd.DataFrame:
     return 1 - fits.pivot_table(index="change", columns="multiple", values="useful")
 
 
-def _scored(grid: PowerGrid, added: np.ndarray, lam: float) -> dict[str, object]:
+def scored(grid: PowerGrid, added: np.ndarray, lam: float) -> dict[str, object]:
     return _outcome(grid, *grid.fit(added, lam))
 
 

@@ -95,8 +95,8 @@ def without_noise(run: Run[Settings]) -> Prose:
     return Prose(
         f"""With no noise at all, λ = {lam:g} ends {np.linalg.norm(fit.x - grid.x):.3f} from the
         truth, and recovers {found.sum()} of the {len(flipped)} flips to within half their
-        size.{missed} For this set of readings the Jacobian has C = {balance:.2g}, where exact
-        recovery needs more than 1."""
+        size.{missed} For this set of readings the Jacobian has C = {balance:.2g}, where correcting
+        every error on them needs more than 1."""
     )
 
 
@@ -107,10 +107,11 @@ def noise_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
     quiet = sweep(run, "quiet", "sigma", paper.levels[:1], (large, small), spoil, 20, both)
     # At the highest level no estimator beats the flat start, so a ranking there means little.
     noisy = paper.levels[-2:][:1]
-    loud = sweep(run, "noisy", "sigma", noisy, (middle, large), spoil, DECIDING_TRIALS, both)
+    loud = sweep(run, "noisy", "sigma", noisy, (middle, large, small), spoil, DECIDING_TRIALS, both)
     (low, low_guarded), (high, high_guarded) = (
         ranking.beats_on_network(each, 0, [1]) for each in (quiet, loud)
     )
+    smallest, smallest_guarded = ranking.beats_on_network(loud, 2, [1])
     useless = paper.nothing.share_worse(loud.printed.error[..., 0])
     return [
         Claim(
@@ -136,7 +137,8 @@ def noise_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             holds=high.holds,
             depends_on=FLIPS,
             note=f"""With the safeguard the ratio is {high_guarded}. As printed, {useless:.0%} of
-            the smaller weight's fits end worse than the flat start""",
+            the smaller weight's fits end worse than the flat start. Smaller is not always better:
+            for λ = {small:g} the ratios are {smallest.measured} and {smallest_guarded}""",
         ),
     ]
 
@@ -165,8 +167,8 @@ def share_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             does badly when many readings are wrong""",
             published="relatively large errors",
             measured=printed.measured,
-            rule=f"""the error ratio of the middle λ to the first at ρ = {clean.levels[0]:g}, and to
-            the second over the other ρ, is {ranking.BEATS}""",
+            rule=f"""as printed, the error ratio of the middle λ to the first at ρ =
+            {clean.levels[0]:g}, and to the second over the other ρ, is {ranking.BEATS}""",
             holds=printed.holds,
             depends_on=SHARES,
             correction=Correction(

@@ -146,7 +146,7 @@ def share_claim(sweep: Sweep) -> Claim:
     return Claim(
         id="mix_beats_both",
         role="main",
-        where="Abstract, Section II, Fig. 4",
+        where="Section II, Fig. 4",
         statement="""With noise and sparse bad data, the mix is more accurate than least squares
         and than ℓ₁ minimisation""",
         published="outperforms both",

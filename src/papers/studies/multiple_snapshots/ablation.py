@@ -5,7 +5,7 @@ import pandas as pd
 
 from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
 from papers.estimators.row_sparse import noise_budget
-from papers.lab.claims import Claim, Control, Evidence, any_of
+from papers.lab.claims import Claim, Control, Evidence, any_of, unanimous
 from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import exact, mean
 from papers.lab.run import Run
@@ -95,30 +95,37 @@ def claims(run: Run[Settings], single: pd.DataFrame) -> list[Claim]:
 
 
 def _guard_claim(single: pd.DataFrame) -> Claim:
-    def either_kind(ours: str, rival: str) -> Evidence:
-        found = [improves(cases(single, ours, kind), cases(single, rival, kind)) for kind in KINDS]
+    # A fit with no answer is scored by the state of stage 1, or like a failed J(x) test.
+    strict = single.assign(error=single["error"].mask(single["failed"], single["flat"]))
+
+    def either_kind(trials: pd.DataFrame, rival: str) -> Evidence:
+        found = [improves(cases(trials, FULL, kind), cases(trials, rival, kind)) for kind in KINDS]
         least = min((each.measured for each in found), key=lambda ratio: ratio.value)
         return Evidence(least, any_of(each.holds for each in found))
 
-    found = either_kind(FULL, NO_GUARD)
-    whole = improves(cases(single, FULL, GAUSSIAN), cases(single, NO_REFIT, GAUSSIAN))
+    def however_scored(rival: str) -> Evidence:
+        lenient, harsh = either_kind(single, rival), either_kind(strict, rival)
+        return Evidence(lenient.measured, unanimous([lenient.holds, harsh.holds]))
+
+    found, whole = however_scored(NO_GUARD), however_scored(NO_REFIT)
     blind = [cases(single, NO_GUARD, kind)["failed"].mean() for kind in KINDS]
     return Claim(
         id="observability-step-helps",
         role="main",
-        where="Sections 2.5, 4.1 and 5",
-        statement="Keeping the system observable is what makes the method more accurate than "
-        "ℓ1 minimisation",
+        where="Sections 1, 2.5, 4.1 and 5",
+        statement="Keeping the system observable improves the accuracy",
         published="a significant improvement",
         measured=found.measured,
-        rule=f"""at $L = 1$, where the paper draws this conclusion, the MSE with the rank test over
-        that without it {IMPROVES} for either kind of error (the better is shown)""",
+        rule=f"""at $L = 1$, as in section 4.1, the MSE with the rank test over that without it
+        {IMPROVES} for either kind of error (the better is shown). It is undecided if that turns on
+        how a refit with no answer is scored, which the paper does not say""",
         holds=found.holds,
-        control=Control.of("the refit is the stage on trial", either_kind(NO_GUARD, NO_REFIT)),
-        note=f"""Section 3.2 as a whole does improve on ℓ1, by a factor of {whole.measured.short}
-        with Gaussian errors, but through its refit. The rank test is insurance: without it the
-        refit has no answer in {blind[0]:.1%} of the Gaussian runs and {blind[1]:.1%} of those with
-        sign reversals, and we then score the state of stage 1""",
+        control=Control.of("all of section 3.2 is on trial, with its refit", whole),
+        note=f"""The rank test is insurance. Without it, the refit has no answer in {blind[0]:.1%}
+        of the Gaussian runs and {blind[1]:.1%} of those with sign reversals. If the state of stage
+        1 then stands, the test multiplies the MSE by {found.measured.short}; if the flat start, by
+        {either_kind(strict, NO_GUARD).measured.short}. The paper's own comparison, with ℓ1
+        minimisation, also credits the step with the refit""",
         depends_on=SETUP,
         headline=True,
     )

@@ -118,8 +118,8 @@ def table_claims(trials: pd.DataFrame, single: pd.DataFrame, budgets: pd.DataFra
                 unstated choices reach the printed value, or the runs cannot fix it that closely""",
                 holds=all_of(answers),
                 note=f"""Over the unstated choices tried above, the Gaussian value runs from
-                {min(values):.2g} to {max(values):.2g}. With sign reversals it is {reversal}: a few
-                runs decide that mean, here and in any study of this size""",
+                {min(values):.2g} to {max(values):.2g}. With sign reversals it is {reversal}: the
+                mean of a heavy tail""",
                 depends_on=(*DEPENDS_ON, "budgets"),
             )
         )
@@ -129,7 +129,7 @@ def table_claims(trials: pd.DataFrame, single: pd.DataFrame, budgets: pd.DataFra
 def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame) -> Claim:
     length = run.settings.lengths[-1]
 
-    def beats_both(method: str, length: int) -> Evidence:
+    def beats_both(method: str) -> Evidence:
         found = [
             improves(cases(trials, method, kind, length), cases(trials, rival, kind))
             for kind in KINDS
@@ -138,7 +138,7 @@ def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame
         closest = max((each.measured for each in found), key=lambda ratio: ratio.value)
         return Evidence(closest, all_of(each.holds for each in found))
 
-    found = beats_both(FULL, length)
+    found = beats_both(FULL)
     over_j = nmse_ratio(cases(single, FULL, GAUSSIAN), cases(single, NORMALIZED, GAUSSIAN))
     return Claim(
         id="beats-benchmarks",
@@ -150,9 +150,10 @@ def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame
         rule=f"""at $L = {length}$, for both kinds of error, its normalized MSE over each rival's
         {IMPROVES} (the closest is shown)""",
         holds=found.holds,
-        control=Control.of("ℓ1 minimisation takes the method's place", beats_both(NO_REFIT, 1)),
+        control=Control.of("the refit is left out", beats_both(NO_REFIT)),
         note=f"""The rivals see one snapshot. On that alone, with Gaussian errors, the method's
-        error is {over_j} times that of the $J(x)$ test with normalized residuals""",
+        error is {over_j} times that of the $J(x)$ test with normalized residuals. The method and ℓ1
+        minimisation both have our safeguard where full steps fail""",
         depends_on=(*DEPENDS_ON, "snapshots"),
     )
 

@@ -114,7 +114,8 @@ def _printed_values(trials: pd.DataFrame) -> Claim:
             holds=each.holds,
             measured=each.measured,
         ),
-        note="""Our noise budget was chosen after seeing that it gives the first of the four, so
-        only the other three are independent evidence""",
+        note="""Neither 0.8194 nor 0.9552 can be a share of 500 runs, the count given for Fig. 1.
+        Our noise budget was chosen after seeing that it gives the first, so the second is the
+        independent evidence""",
         depends_on=(*SETUP, "snapshots"),
     )

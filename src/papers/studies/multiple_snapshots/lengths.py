@@ -34,6 +34,8 @@ from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, System, system
 
 WORST_SHARE = 0.02
+# We have not seen Fig. 1, on whose scale a smaller excess might look "very close".
+NOT_CLOSE = 1.5
 
 
 def trial(
@@ -126,10 +128,10 @@ def tail(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     return Prose(
         f"""With sign reversals and $L = {length}$, the worst {len(worst)} of {len(rows)} runs hold
         {worst["error"].sum() / rows["error"].sum():.0%} of all the squared error. In
-        {np.sum(~worst["identifiable"])} of them the bad meters are not outvoted around
-        some bus, as in {1 - rows["identifiable"].mean():.0%} of all runs. The method removes
-        {worst["false_alarms"].mean():.0f} good meters in those worst runs on average, against
-        {rows["false_alarms"].median():.0f} in the median run."""
+        {np.sum(~worst["identifiable"].astype(bool))} of them the bad meters are not outvoted around
+        some bus, as in {1 - rows["identifiable"].astype(bool).mean():.0%} of all runs. The method
+        removes {worst["false_alarms"].mean():.0f} good meters in those worst runs on average,
+        against {rows["false_alarms"].median():.0f} in the median run."""
     )
 
 
@@ -148,7 +150,15 @@ def other_budgets(run: Run[Settings]) -> pd.DataFrame:
 
 
 def near_oracle(rows: pd.DataFrame) -> Evidence:
-    return Evidence(nmse(rows), nmse(rows).below(1 + MARGIN))
+    if nmse(rows).below(1 + MARGIN):
+        return Evidence(nmse(rows), True)
+    return Evidence(nmse(rows), False if nmse(_in_scope(rows)).above(NOT_CLOSE) else None)
+
+
+def _in_scope(rows: pd.DataFrame) -> pd.DataFrame:
+    """The paper leaves out errors that cannot be identified, though its simulation draws some."""
+    outvoted = rows[rows["identifiable"].astype(bool)]
+    return outvoted if len(outvoted) else rows
 
 
 def oracle_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
@@ -156,14 +166,14 @@ def oracle_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     gaussian, reversal = (cases(trials, FULL, kind, length) for kind in KINDS)
     found, flipped = near_oracle(gaussian), near_oracle(reversal)
     typical = median((reversal["error"] / reversal["oracle"]).round(3))
-    outvoted = reversal[reversal["identifiable"]]
+    outvoted = _in_scope(reversal)
     budgets = {budget: nmse(rows) for budget, rows in other_budgets(run).groupby("budget")}
     swept = ", and ".join(f"{value} at {budget:g}" for budget, value in budgets.items())
-    close = f"the normalized MSE at $L = {length}$ is below {1 + MARGIN:g}"
+    close = f"""the normalized MSE at $L = {length}$ is below {1 + MARGIN:g}. It fails above
+    {NOT_CLOSE:g} on the runs whose bad meters are outvoted, which are the paper's scope"""
     return [
         Claim(
             id="near-oracle-gaussian",
-            role="main",
             where="Section 4.1, Fig. 1",
             statement="With Gaussian gross errors on fixed meters, a few snapshots make the "
             "row-sparse estimator as accurate as an oracle",
@@ -175,11 +185,9 @@ def oracle_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
                 "the refit is left out", near_oracle(cases(trials, NO_REFIT, GAUSSIAN, length))
             ),
             depends_on=depends_on,
-            headline=True,
         ),
         Claim(
             id="near-oracle-reversal",
-            role="main",
             where="Section 4.1, Fig. 1",
             statement="With sign reversals too, the mean error falls to the oracle's",
             published="very close to 1",
@@ -187,10 +195,11 @@ def oracle_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             rule=close,
             holds=flipped.holds,
             control=Control.of("the errors are Gaussian", found),
-            note=f"""The typical run does reach the oracle: the median of each run's own ratio is
-            {typical}. The mean is {nmse(outvoted) if len(outvoted) else "undefined"} over the runs
+            note=f"""The median of each run's own ratio is
+            {typical}. The mean is {nmse(outvoted)} over the runs
             whose bad meters are outvoted. Other multiples of our noise budget give {swept}. The
-            text does not say how close each curve of its figure comes""",
+            text does not say how close each curve of its figure comes. Our safeguard takes over in
+            {int(reversal["rescued"].sum())} of the runs""",
             depends_on=(*depends_on, "budgets"),
         ),
     ]

@@ -101,10 +101,8 @@ def commentary(trials: pd.DataFrame) -> Prose:
 
 def pooling_claim(run: Run[Settings], fixed: pd.DataFrame, moving: pd.DataFrame) -> Claim:
     length, rate = run.settings.lengths[-1], run.settings.move_rates[-1]
-    found, reversal = (
-        improves(cases(fixed, FULL, kind, length), cases(fixed, FULL, kind))
-        for kind in (GAUSSIAN, REVERSAL)
-    )
+    found = improves(cases(fixed, FULL, GAUSSIAN, length), cases(fixed, FULL, GAUSSIAN))
+    ends = [nmse(cases(fixed, FULL, kind, length)) for kind in (GAUSSIAN, REVERSAL)]
     restless = moving[moving["move_rate"] == rate]
     control = improves(*(restless[restless["use"] == use] for use in (TOGETHER, APART)))
     return Claim(
@@ -117,7 +115,11 @@ def pooling_claim(run: Run[Settings], fixed: pd.DataFrame, moving: pd.DataFrame)
         rule=f"""with Gaussian errors, the normalized MSE at $L = {length}$ over that at $L = 1$
         {IMPROVES}""",
         holds=found.holds,
-        control=Control.of(f"each error moves between snapshots with chance {rate:g}", control),
+        control=Control.of(
+            f"each error moves with chance {rate:g}, at $L = {run.settings.window}$", control
+        ),
         depends_on=(*SETUP, "snapshots", "move_rates", "window"),
-        note=f"With sign reversals the ratio is {reversal.measured}",
+        note=f"""At $L = {length}$ the squared error is {ends[0].short} times an oracle's with
+        Gaussian errors, and {ends[1].short} times with sign reversals""",
+        headline=True,
     )

@@ -63,6 +63,7 @@ def balance_claim(example: Example) -> Claim:
             holds=mended < AGREEMENT,
             measured=exact(mended),
         ),
+        note="That cause is our inference. The table above has the values that we compute",
     )
 
 

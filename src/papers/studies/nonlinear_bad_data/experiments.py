@@ -42,7 +42,8 @@ def share_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
             {ranking.BEATS}""",
             holds=all_of(found.holds for found in inner.values()),
             depends_on=gaussian.BY_SHARE,
-            note=f"It does at ρ = {', '.join(sparse) or 'none of ours'}. {sweep.winners()}",
+            note=f"It does at ρ = {', '.join(sparse) or 'none of ours'}. {sweep.winners()} "
+            + sweep.useless(),
         ),
         Claim(
             id="small_lam_limit",
@@ -68,7 +69,11 @@ def noise_claims(sweep: Sweep) -> list[Claim]:
     quiet = _best("low_noise", "With almost no noise, λ = 18 is best", sweep, LARGE, 0)
     gap = sweep.gap(LARGE, MIDDLE, 0)
     return [
-        replace(quiet, note=f"Its error less the middle λ's is {gap}, on a state of length 1"),
+        replace(
+            quiet,
+            note=f"""Its error less the middle λ's is {gap}, on a state of length 1. Where both are
+            nearly exact, the rule calls that a tie""",
+        ),
         Claim(
             id="middle_noise",
             where="Fig. 4",
@@ -79,7 +84,7 @@ def noise_claims(sweep: Sweep) -> list[Claim]:
             {ranking.BEATS}""",
             holds=any_of(found.holds for found in inner),
             depends_on=(*BY_NOISE, "lams"),
-            note=sweep.winners(),
+            note=f"Unlike for ρ, the text does not say where the middle lies. {sweep.winners()}",
         ),
         _best("high_noise", "With much noise, λ = 0.05 is best", sweep, SMALL, -1),
     ]

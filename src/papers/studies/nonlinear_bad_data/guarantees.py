@@ -155,7 +155,8 @@ def contraction_claim(runs: pd.DataFrame) -> Claim:
         control=_least_squares_control(clean),
         depends_on=(),
         note=f"""The condition is strict. In these models it lets the Jacobian vary by about
-        {clean["bend"].median():.0%}, and the paper's own example meets it only near the truth""",
+        {clean["bend"].median():.0%}, so little that a fixed Jacobian would do. The paper's own
+        example is far more curved, and meets it only near the truth""",
         headline=True,
     )
 

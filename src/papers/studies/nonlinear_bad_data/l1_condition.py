@@ -70,8 +70,7 @@ def claims(found: pd.DataFrame) -> list[Claim]:
     return [
         Claim(
             id="l1_recovery",
-            role="main",
-            where="Abstract, Theorem 5.2",
+            where="Theorem 5.2",
             statement="""From nonlinear readings, ℓ₁ minimisation corrects every error on a set K
             exactly when the other readings outvote K for every rival state""",
             published="if and only if",
@@ -83,7 +82,8 @@ def claims(found: pd.DataFrame) -> list[Claim]:
                 "the Jacobian's C > 1 stands in for the condition", decides("balanced")
             ),
             depends_on=(),
-            note=f"The condition held in {found['outvoted'].sum()} of the draws",
+            note=f"""The condition held in {found["outvoted"].sum()} of the draws. The errors tried
+            include each rival's own readings, as in the proof""",
         ),
         Claim(
             id="necessary_condition",

@@ -7,11 +7,12 @@ import numpy as np
 from papers.arrays import Vector
 from papers.lab.claims import Claim, Control
 from papers.lab.exhibits import Prose
+from papers.lab.intervals import ratio_of_means
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import ranking
 from papers.studies.linear_bad_data.metering import SETUP, PowerGrid
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, sweep
-from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, SMALL
+from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, RESOLUTION, SMALL
 from papers.studies.nonlinear_bad_data.settings import Settings
 
 BY_NOISE = (*SETUP, "grid_noise_levels", "grid_rho", "grid_error_sigma", "grid_lams")
@@ -47,6 +48,10 @@ def claims(sweeps: NetworkSweeps) -> list[Claim]:
     found, guarded = ranking.beats_on_network(sweeps, MIDDLE, [SMALL, LARGE])
     swapped, _ = ranking.beats_on_network(sweeps, SMALL, [MIDDLE, LARGE])
     over_squares, _ = ranking.beats_on_network(sweeps, MIDDLE, [SMALL])
+    means = [
+        ratio_of_means(each.error[..., MIDDLE], np.maximum(each.error[..., LARGE], RESOLUTION))
+        for each in (sweeps.printed, sweeps.safeguarded)
+    ]
     return [
         Claim(
             id="network_middle",
@@ -60,9 +65,10 @@ def claims(sweeps: NetworkSweeps) -> list[Claim]:
             holds=found.holds,
             control=Control.of("least squares takes the mix's place", swapped),
             depends_on=BY_NOISE,
-            note=f"""Its ratio to least squares is {over_squares.measured.short}. With the
-            safeguard, its ratio to the better rival is {guarded}. What the safeguard takes from its
-            lead was due to runaway fits, and the paper does not say how it stopped and scored
+            note=f"""Its ratio to least squares is {over_squares.measured.short}. By the paper's own
+            measure, the mean error, its ratio to ℓ₁ is {means[0]} as printed. With the safeguard
+            that is {means[1]}, and the rule's ratio {guarded}. What the safeguard takes from its
+            lead was due to runaway fits, and the paper does not say how it stopped or scored
             those""",
         ),
         _at_one_end(sweeps, "network_low_noise", "little", 0, LARGE, SMALL),

@@ -21,7 +21,8 @@ def text(run: Run[Settings], by_length: pd.DataFrame, recovery: pd.DataFrame, gr
     lost = len(grid.groups().get(UNIDENTIFIABLE, []))
     return f"""**The answer.** {opening} With {rounds} round{"s" * (rounds > 1)} of gossip an
         iteration, the worst node has a squared state error of {ours.short}, where interpolating the
-        slow samples gives {plain.short}. The paper's count of how many states the sensors can carry
-        {count}: it allows {limit}, and noiseless problems are solved up to {reached}. On the grid,
-        {lost or "none"} of the SCADA clocks
-        {"cannot be found from any data" if lost else "is beyond finding"}."""
+        slow samples gives {plain.short}. No slow sensors meet the paper's condition for a unique
+        answer to every signal. For a typical signal, its count of how many states they can carry
+        {count}: it allows {limit}, and our centralised fit solves noiseless problems up to
+        {reached}. On the grid, {lost or "none"} of the SCADA clocks
+        {"cannot be found from these meters' readings" if lost else "is beyond finding"}."""

@@ -9,7 +9,7 @@ import pandas as pd
 from papers.clocks import Gossip, sweeps
 from papers.clocks.alternation import FIRST_RIDGE, Centre
 from papers.clocks.descent import Descent, Stopping
-from papers.lab.claims import Claim, unanimous
+from papers.lab.claims import Claim, Control, Evidence, unanimous
 from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import Interval, median, ratio_of_means, summarise
 from papers.lab.run import Run
@@ -81,6 +81,26 @@ def commentary(trials: pd.DataFrame) -> Prose:
     return Prose(f"""Variable projection's state error is {equal.short} times the bound at equal
         rates and {mixed.short} times at mixed rates, {verdict}. AO minimises the same objective;
         what it loses comes from stopping while the offsets still creep.""")
+
+
+def mixed_rates_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
+    def near_bound(method: str) -> Evidence:
+        ratio = against_bound(trials, MIXED, method)
+        return Evidence(ratio, ratio.below(scenes.CLOSE))
+
+    found = near_bound(gossip_label(run.settings.gossip_rounds[-1]))
+    return Claim(
+        id="mixed-rates",
+        role="main",
+        where="Abstract, Section II",
+        statement="The method also serves sensors that sample at different rates",
+        published="modelled, but not simulated for linear sensors",
+        measured=found.measured,
+        rule=f"G-AO's mean state error is below {scenes.CLOSE} times the Cramér-Rao bound",
+        holds=found.holds,
+        control=Control.of("the offsets are taken as zero", near_bound(IGNORED)),
+        depends_on=(*scenes.SIZES, *scenes.GOSSIP, "mixed_factors", "frame_length"),
+    )
 
 
 def _rounds_compared(settings: Settings) -> tuple[int, int]:

@@ -225,7 +225,7 @@ def retiming_figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     curves.draw_methods(axes, data, "L", "state_error", **looks)
     curves.log_axis(axes, run.settings.frame_lengths, "frame length $L$ (samples)")
     axes.set_ylabel(curves.STATE_AXIS)
-    style.legend_below(drawing)
+    style.legend_below(drawing, 2)
     caption = f"""State error after retiming, against the length of the frame that gave the offsets.
         The bound is that of the frame before retiming, so a retimed system may lie below it.
         {curves.nothing_remark(fits, ZERO)}"""

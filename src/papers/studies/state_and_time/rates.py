@@ -20,9 +20,11 @@ from papers.studies.state_and_time import scenes
 from papers.studies.state_and_time.curves import ZERO
 from papers.studies.state_and_time.settings import Settings
 
-TRIALS, CYCLES, SETTLING = 40, 8, Stopping(0, 100)
+TRIALS, CYCLES, SETTLING = 40, 8, Stopping(0, 160)
 FIXED, RANDOM, FLOOR = "Metropolis-Hastings", "random pairs", "G-AO's limit"
-BIASED = "plain means of the neighbours"
+FROZEN = "a step of zero"
+# How far each offset starts from the minimum, in Nyquist periods.
+NUDGE = 0.01
 # The values of lambda^rounds to aim at. Graphs differ, so each gets its own numbers of rounds.
 AVERAGE_LEVELS, FLOOR_LEVELS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6), (1e-1, 1e-2, 1e-3)
 DEPENDS_ON = (
@@ -37,12 +39,16 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
     best = projection.descend(frame, scene.offsets, Stopping(1e-12, 50))
     central = Centre(frame).update(best.offsets, LAST_RIDGE).spectra()
 
+    start = best.offsets + NUDGE * np.r_[0, rng.normal(size=settings.sensors - 1)]
+
     def disagreement(gossip: Gossip) -> float:
         spectra = Nodes(frame, gossip).update(best.offsets, LAST_RIDGE).spectra()
         return np.linalg.norm(spectra - central, axis=(1, 2)).max() / np.linalg.norm(central)
 
-    def floor(gossip: Gossip) -> float:
-        end = alternation.descend(frame, best.offsets, SETTLING, gossip=gossip, ridge=LAST_RIDGE)
+    def floor(gossip: Gossip, stopping: Stopping = SETTLING, **options: Any) -> float:
+        end = alternation.descend(
+            frame, start, stopping, gossip=gossip, ridge=LAST_RIDGE, **options
+        )
         moved = np.mean(np.abs(end.states.mean(axis=0) - best.states[0]) ** 2)
         return moved + np.sum((end.offsets - best.offsets) ** 2)
 
@@ -51,7 +57,12 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
         (FIXED, "metropolis", AVERAGE_LEVELS, disagreement),
         (RANDOM, "pairwise", AVERAGE_LEVELS, disagreement),
         (FLOOR, "metropolis", FLOOR_LEVELS, floor),
-        (BIASED, "metropolis", FLOOR_LEVELS[1:], lambda gossip: floor(_with_plain_means(gossip))),
+        (
+            FROZEN,
+            "metropolis",
+            FLOOR_LEVELS,
+            partial(floor, stopping=Stopping(0, 3), step=np.zeros(1)),
+        ),
     ):
         eigenvalue, rounds = Gossip(scene.graph, 1, scheme).second_eigenvalue, 0
         for level in levels:
@@ -63,20 +74,13 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
     return rows
 
 
-def _with_plain_means(gossip: Gossip) -> Gossip:
-    """These weights still reach a consensus, but one that favours the nodes with many links."""
-    linked = gossip.weights > 0
-    gossip.weights = linked / linked.sum(axis=1, keepdims=True)
-    return gossip
-
-
 def experiment(run: Run[Settings]) -> pd.DataFrame:
     return run.simulate("rates", partial(trial, run.settings), TRIALS)
 
 
 def figure(trials: pd.DataFrame) -> Figure:
     # In decades, since a floor can be smaller than the digits that the book prints.
-    trials = trials[trials["curve"] != BIASED]
+    trials = trials[trials["curve"] != FROZEN]
     logs = trials.assign(error=np.log10(trials["error"]), level=np.log10(trials["level"]))
     data = summarise(logs, ["curve", "level"], log10_error=("error", median))
     data = data.rename(columns={"level": "log10_power"})
@@ -160,9 +164,7 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             measured=floor.measured,
             rule=rule,
             holds=floor.holds,
-            control=Control.of(
-                f"the nodes take {BIASED}, which is not doubly stochastic", falls(BIASED, 0.5)
-            ),
+            control=Control.of(f"the offsets take {FROZEN}", falls(FROZEN, 0.5)),
             note="The theorem is an upper bound, so a larger exponent agrees with it",
         ),
     ]

@@ -99,6 +99,7 @@ def recovery_table(recovery: pd.DataFrame) -> Table:
     }
     data = summarise(recovery, ["n"], **{new: (old, proportion) for old, new in headings.items()})
     caption = "Share of noiseless periodic problems that pass each test, by the number of states."
+    caption += " The recovery is by variable projection."
     return Table("noiseless_recovery", data, caption)
 
 
