@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from papers.lab import start, style
+from papers.lab import start, style, verdicts
 from papers.lab.claims import Claim, Control, Correction, unanimous
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.intervals import exact
@@ -93,6 +93,11 @@ def test_only_main_claims_are_counted_and_shown_unfolded():
     tally = run.answer("So.").text
     assert "**1 main claim:** 1 " in tally
     assert "not reproduced" not in tally
+
+
+def test_the_front_page_takes_the_first_sentence_of_a_note():
+    record = main(True, False, note="It gains 0.5 in Fig. 4. More follows.").record()
+    assert "text. It gains 0.5 in Fig. 4. [Evidence]" in verdicts.headline("toy", record)
 
 
 def test_an_answer_that_turns_on_an_open_choice_is_undecided():

@@ -1,5 +1,6 @@
 """Write judged claims (the entries of ``claims.json``) as Markdown."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -37,9 +38,11 @@ def findings(chapter: str, claims: Sequence[Record]) -> str:
 
 
 def headline(chapter: str, claim: Record) -> str:
-    """Return a claim as one line of the front page."""
+    """Return a claim as one line of the front page, with the first sentence of its note."""
     correction = claim["correction"] if claim["verdict"] == "corrected" else None
-    more = claim["note"] or (correction["reading"] if correction else "")
+    more = re.split(r"(?<=\.) (?=[A-Z])", claim["note"])[0] or (
+        correction["reading"] if correction else ""
+    )
     sentences = " ".join(_sentence(text) for text in (claim["statement"], more) if text)
     return f"{_badges(claim)} {sentences} [Evidence](#{label(chapter, claim)})"
 

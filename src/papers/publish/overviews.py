@@ -51,12 +51,12 @@ def _verdict_counts(runs: Path) -> str:
 
 
 def _findings(runs: Path) -> str:
-    return "\n".join(
-        f"- {verdicts.headline(chapter, claim)}"
-        for chapter in catalogue.chapters()
-        for claim in verdicts.main_claims(read_claims(runs / chapter))
-        if claim["headline"]
-    )
+    parts = []
+    for chapter in catalogue.chapters():
+        main = verdicts.main_claims(read_claims(runs / chapter))
+        if lines := [f"- {verdicts.headline(chapter, c)}" for c in main if c["headline"]]:
+            parts += [f"**{_link(chapter)}**", "\n".join(lines)]
+    return "\n\n".join(parts)
 
 
 def _all_claims(runs: Path) -> str:

@@ -17,7 +17,8 @@ from papers.studies.composed_error.metered_system import MeteredSystem
 from papers.studies.composed_error.protocol import PublishedTable
 from papers.studies.composed_error.settings import Settings
 
-DRAWS = 15
+# Table I is the closer call.
+DRAWS = {"I": 60, "II": 15}
 # The size of the random errors, in the meters' standard deviations.
 LEVELS = (0.1, 0.25, 0.5, 1.0)
 PROPORTIONAL = "proportional σ"
@@ -71,7 +72,7 @@ def _misses(system: MeteredSystem, cases: list[Planted]) -> dict[str, float]:
 
 def experiment(run: Run[Settings], study: PublishedTable) -> pd.DataFrame:
     trial = partial(_trial, study, run.settings.threshold)
-    return run.simulate(f"{study.name} chances", trial, DRAWS)
+    return run.simulate(f"{study.name} chances", trial, DRAWS[study.number])
 
 
 def figure(study: PublishedTable, found: pd.DataFrame) -> Figure:

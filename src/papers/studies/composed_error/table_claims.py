@@ -88,7 +88,8 @@ def _lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
 def cne_claim(chances: Sequence[pd.DataFrame]) -> Claim:
     rows = printed.audit()
     published = float((rows["cne"] - rows["added"]).abs().mean())
-    both = pd.concat(chances)
+    draws = min(each["trial"].nunique() for each in chances)
+    both = pd.concat(each[each["trial"] < draws] for each in chances)
     both = both[(both["form"] == PERCENTAGE) & (both["meters"] == PROPORTIONAL)]
     columns = ["cne_printed", "cne", "cme_n"]
     misses = both.groupby(["level", "trial"])[columns].mean().groupby("level")

@@ -95,9 +95,9 @@ def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
         holds=found.holds,
         control=Control.of(f"it gets {REPAIRED}", works_well({REPAIRED: repaired["works"]})),
         depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
-        note=f"""Even if a fit need not settle, {1 - useful.max():.0%} end worse than the flat start
-        in the best row. With the sign flips of Fig. 6, {flips:.0%} work at the same noise. So would
-        {usual[MEGAWATTS]:.0%} if noise and errors were in MW, which the equations do not
-        suggest""",
+        note=f"""With the best placement of meters and the best weight that we tried,
+        {1 - useful.max():.0%} of the fits end further from the truth than they began. With the sign
+        flips of Fig. 6, {flips:.0%} work at the same noise. So would {usual[MEGAWATTS]:.0%} if
+        noise and errors were in MW, which the equations do not suggest""",
         headline=True,
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from papers import bounds
 from papers.arrays import Indices, Vector
 from papers.lab import style
-from papers.lab.claims import Claim, Correction, Evidence, all_of
+from papers.lab.claims import Claim, Correction, Evidence, all_of, unanimous
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import mean, median
 from papers.lab.run import Run
@@ -107,7 +107,7 @@ def noise_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
     quiet = sweep(run, "quiet", "sigma", paper.levels[:1], (large, small), spoil, 20, both)
     # At the highest level no estimator beats the flat start, so a ranking there means little.
     noisy = paper.levels[-2:][:1]
-    loud = sweep(run, "noisy", "sigma", noisy, (middle, large, small), spoil, DECIDING_TRIALS, both)
+    loud = sweep(run, "noisy", "sigma", noisy, (middle, large, small), spoil, 4 * TRIALS, both)
     (low, low_guarded), (high, high_guarded) = (
         ranking.beats_on_network(each, 0, [1]) for each in (quiet, loud)
     )
@@ -133,12 +133,13 @@ def noise_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             published="better",
             measured=high.measured,
             rule=f"""at σ = {noisy[0]:g}, over {len(loud.printed.error)} trials, the error
-            ratio of λ = {middle:g} to λ = {large:g} is {ranking.BOTH_ITERATIONS}""",
-            holds=high.holds,
+            ratio of λ = {middle:g} to λ = {large:g} is {ranking.BOTH_ITERATIONS}, and likewise for
+            λ = {small:g}. It is undecided if the choice of the smaller λ decides it""",
+            holds=unanimous([high.holds, smallest.holds]),
             depends_on=FLIPS,
             note=f"""With the safeguard the ratio is {high_guarded}. As printed, {useless:.0%} of
-            the smaller weight's fits end worse than the flat start. Smaller is not always better:
-            for λ = {small:g} the ratios are {smallest.measured} and {smallest_guarded}""",
+            the smaller weight's fits end worse than the flat start. For λ = {small:g} the ratios
+            are {smallest.measured} and {smallest_guarded}""",
         ),
     ]
 

@@ -105,16 +105,16 @@ def subspace_claims(found: pd.DataFrame) -> list[Claim]:
             statement="""The range of a large Gaussian matrix is almost Euclidean with the constant
             α*, which at δ = 0.5 is 0.332, where 0.07 was known""",
             published="a lower bound; 0.332",
-            measured=valid.measured,
-            rule=f"""α* has the printed digits, and in {len(found)} matrices the least ratio found,
-            over α*, is at least 1""",
+            measured=exact(half),
+            rule=f"""α* (shown) has the printed digits, and in {len(found)} matrices the least
+            ratio found, over α*, is at least 1; it is {valid.measured}""",
             holds=valid.holds,
             control=Control.of(
                 "the entries are Student's t with two degrees of freedom",
                 never_below("heavy_tailed"),
             ),
             depends_on=(),
-            note=f"""We compute α* = {half:.5f}. The paper calls it sharp, and shows that it is
+            note=f"""The paper calls it sharp, and shows that it is
             sharper than before. The true constant is at most {gaps[0.5]:.2f} times as large""",
         ),
         Claim(

@@ -19,7 +19,7 @@ from papers.studies.state_and_time import curves, scenes
 from papers.studies.state_and_time.curves import BOUND, PROJECTION, ZERO, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
-PSEUDO_INVERSE_TRIALS = 250
+PSEUDO_INVERSE_TRIALS = 500
 RECOVERY_TRIALS, RECOVERY_CYCLES = 20, 24
 DEPENDS_ON = (*scenes.SETUP, "threshold_readings")
 
@@ -109,11 +109,14 @@ def largest_recovered(recovery: pd.DataFrame) -> int:
 
 
 def _pseudo_inverse_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
-    rows = []
+    # A run that has failed only wanders, so waiting for the usual limit would tell no more.
+    rows, brief = [], Stopping(settings.tolerance, scenes.MOST_ITERATIONS // 3)
     for size in (printed_limit(settings), printed_limit(settings) + 1):
         shape = (settings.threshold_readings, size)
         scene = scenes.draw(rng, settings, settings.frame_length, shape=shape)
-        rows.append({"n": size} | scene.score(scene.alternate(scene.frame(), ridge=0)))
+        rows.append(
+            {"n": size} | scene.score(scene.alternate(scene.frame(), ridge=0, stopping=brief))
+        )
     return rows
 
 
