@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from papers.lab import start, style, verdicts
-from papers.lab.claims import Claim, Control, Correction, unanimous
+from papers.lab.claims import Claim, Control, Correction, unanimous, with_appeal
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.intervals import exact
 from papers.lab.settings import ChapterSettings
@@ -122,3 +122,10 @@ def test_a_distant_baseline_does_not_crush_the_curves(error, to_scale):
     assert [text.get_text() for text in axes.texts] == (
         [] if to_scale else ["↑ 500, off the scale"]
     )
+
+
+def test_an_appeal_can_stop_a_no_but_never_gives_a_yes():
+    kinder = (True, False, None)
+    assert [with_appeal(True, each) for each in kinder] == [True, True, True]
+    for answer in (False, None):
+        assert [with_appeal(answer, each) for each in kinder] == [None, False, None]

@@ -185,6 +185,11 @@ def unanimous(answers: Iterable[Decision]) -> Decision:
     return given.pop() if len(given) == 1 else None
 
 
+def with_appeal(answer: Decision, kinder: Decision) -> Decision:
+    """Let a yes stand. Otherwise say no only if a kinder reading of the paper fails."""
+    return answer or (False if kinder is False else None)
+
+
 def _decision(answer: Decision) -> Decision:
     """Turn NumPy's booleans into those that JSON and ``is`` know."""
     return None if answer is None else bool(answer)

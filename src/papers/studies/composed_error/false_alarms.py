@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from papers.lab import intervals, style
-from papers.lab.claims import Claim, Control, Evidence, all_of, any_of
+from papers.lab.claims import Claim, Control, Evidence, all_of, any_of, with_appeal
 from papers.lab.exhibits import Figure
 from papers.lab.intervals import Interval
 from papers.studies.composed_error.forms import (
@@ -105,7 +105,7 @@ def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
             measured=found.measured,
             rule=f"""with its percentage weights and the proportional noise that suits them,
             {level}. It fails only if it also fails after minimising (18)""",
-            holds=found.holds or (False if any_form is False else None),
+            holds=with_appeal(found.holds, any_form),
             control=Control.of("the classical test takes its place", textbook),
             depends_on=depends_on,
             note=f"""After minimising (18) the test errs the other way: its rate is

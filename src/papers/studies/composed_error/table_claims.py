@@ -7,7 +7,7 @@ import pandas as pd
 
 from papers.arrays import Vector
 from papers.lab import intervals
-from papers.lab.claims import Claim, Control, Correction, Evidence, any_of
+from papers.lab.claims import Claim, Control, Correction, Evidence, any_of, with_appeal
 from papers.lab.intervals import exact
 from papers.studies.composed_error import printed
 from papers.studies.composed_error.forms import LNET_FORMS, LNRT, PERCENTAGE
@@ -78,7 +78,7 @@ def _lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
         measured=found.measured,
         rule="""at the printed sizes, LNET's mean lead is more than half of that, for some meters
         and random errors of the figure. It fails only if no form of LNET gets there""",
-        holds=found.holds or (False if kindest.holds is False else None),
+        holds=with_appeal(found.holds, kindest.holds),
         depends_on=DEPENDS_ON,
         note=f"""The lead is largest {where}. {others}These counts ignore false alarms, and the
         sections beyond the paper do not""",

@@ -10,7 +10,7 @@ from papers.arrays import Indices, Mask, Vector
 from papers.errors import UnobservableError
 from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
 from papers.estimators.result import Fit
-from papers.estimators.wls import wls
+from papers.estimators.wls import refit
 from papers.grid import GridModel, Network, flows, injections, load_case, voltages
 from papers.grid.cases import solved_net
 from papers.lab import style
@@ -114,9 +114,8 @@ class PowerGrid:
 
     def oracle_fit(self, noise: Vector, wrong: Mask) -> tuple[float, bool]:
         """Score least squares that is told the wrong readings, and starts at the truth."""
-        sigma = np.where(wrong[: self.model.m], np.inf, 1.0)
-        y = self._readings(noise)
-        return self._scored(lambda: wls(self.model, y, sigma, self.x, tol=self.tolerance))
+        y, bad = self._readings(noise), wrong[: self.model.m]
+        return self._scored(lambda: refit(self.model, y, 1.0, self.x, bad, tol=self.tolerance))
 
     def singular_values(self) -> Vector:
         return np.linalg.svd(np.asarray(self.model.jacobian(self.x)), compute_uv=False)

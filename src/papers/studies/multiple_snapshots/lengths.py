@@ -150,9 +150,10 @@ def other_budgets(run: Run[Settings]) -> pd.DataFrame:
 
 
 def near_oracle(rows: pd.DataFrame) -> Evidence:
-    if nmse(rows).below(1 + MARGIN):
-        return Evidence(nmse(rows), True)
-    return Evidence(nmse(rows), False if nmse(_in_scope(rows)).above(NOT_CLOSE) else None)
+    measured = nmse(rows)
+    if measured.below(1 + MARGIN):
+        return Evidence(measured, True)
+    return Evidence(measured, False if nmse(_in_scope(rows)).above(NOT_CLOSE) else None)
 
 
 def _in_scope(rows: pd.DataFrame) -> pd.DataFrame:

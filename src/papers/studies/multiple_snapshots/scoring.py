@@ -58,8 +58,8 @@ class Scorer:
         self.system, self.model, self.draw = system, system.model, draw
         self.sigma = np.full(system.model.m, system.settings.sigma)
         self._refits: dict[tuple[int, bytes], float | None] = {}
-        self.oracle = [self._oracle(t) for t in range(draw.y.shape[1])]
         self.flat = [self._error(self.model.flat_start(), t) for t in range(draw.y.shape[1])]
+        self.oracle = [self._oracle(t) for t in range(draw.y.shape[1])]
 
     def program(self, snapshots: range, budget: float) -> Program:
         """Iterate as printed; where that fails, start again with short steps and a line search."""
@@ -135,7 +135,7 @@ class Scorer:
 
     def _oracle(self, t: int) -> float:
         error = self._refit(t, self.draw.bad[:, t], self.draw.states[:, t])
-        return self._error(self.model.flat_start(), t) if error is None else error
+        return self.flat[t] if error is None else error
 
     def _refit(self, t: int, removed: Mask, start: Vector) -> float | None:
         key = t, removed.tobytes()

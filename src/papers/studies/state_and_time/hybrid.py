@@ -13,7 +13,7 @@ from papers.clocks.responses import stacked
 from papers.clocks.sampling import delayed, frequencies, taper
 from papers.clocks.sensors import Fleet
 from papers.lab import doing_nothing, style
-from papers.lab.claims import Claim, Control, Evidence
+from papers.lab.claims import Claim, Control, Evidence, with_appeal
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import exact
 from papers.lab.run import Run
@@ -194,7 +194,7 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
             measured=printed.measured,
             rule="""with (39) as printed, their median error is under half the variance of the swing
             (the share is shown). It fails only if it also fails with the damping on averages""",
-            holds=printed.holds or (False if averaged.holds is False else None),
+            holds=with_appeal(printed.holds, averaged.holds),
             control=Control.of(
                 "the SCADA readings are ignored, and the start is kept",
                 low(np.median(fit.first_bus_errors[fit.unseen])),
