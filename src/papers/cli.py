@@ -44,7 +44,7 @@ def _list(options: argparse.Namespace) -> None:
 
     for chapter in [options.chapter] if options.chapter else catalogue.chapters():
         parameters = catalogue.parameters(chapter)
-        print(f"{chapter}: {catalogue.title(chapter)}")
+        print(f"{chapter}: {catalogue.menu_title(chapter)}")
         for name, default, meaning in parameters:
             line = f"{name} = {default}".ljust(32) + f"  {meaning}"
             print(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent=" " * 36))

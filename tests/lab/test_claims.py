@@ -85,7 +85,7 @@ def test_only_main_claims_are_counted_and_shown_unfolded():
     detail = replace(DETAIL, id="detail", statement="A detail")
     boxes = run.judge([slip, main(True, False, statement="The thesis"), detail]).text
     for text in (boxes, run.claims_table().text):
-        shown, folded = text.split("<details>")
+        shown, folded = text.split("\n<details>")
         assert "The thesis" in shown
         assert "A slip" not in shown
         assert "1 supporting claim and 1 erratum" in folded
@@ -129,3 +129,27 @@ def test_an_appeal_can_stop_a_no_but_never_gives_a_yes():
     assert [with_appeal(True, each) for each in kinder] == [True, True, True]
     for answer in (False, None):
         assert [with_appeal(answer, each) for each in kinder] == [None, False, None]
+
+
+def test_a_measured_value_has_its_name_and_unit():
+    run = start(Settings, {})
+    control = Control(what="the baseline", holds=False, measured=exact(7))
+    claim = replace(main(True, False), quantity="mean error", unit="pu", control=control)
+    box = run.judge([claim]).text
+    assert "*Measured:* mean error, 1 pu." in box
+    assert "the rule fails, at 7 pu." in box.split("<details>")[1]
+    assert "| mean error, 1 pu |" in run.claims_table().text
+
+
+def test_the_answer_sorts_the_main_claims_gists_by_verdict():
+    run = start(Settings, {"seed": 1})
+    run.judge([main(False, True, id="a"), main(True, False, id="b"), main(True, False, id="c")])
+    gists = {"a": "it is quick", "b": "it is exact", "c": "it is robust"}
+    lines = run.answer("So.", gists).text.splitlines()
+    assert [line for line in lines if line.startswith("-")] == [
+        f"- {verdicts.badge('reproduced')} It is exact; it is robust.",
+        f"- {verdicts.badge('not_reproduced')} It is quick.",
+    ]
+    assert lines[-1] == "This run changed `seed`."
+    with pytest.raises(ValueError, match="no gist: b, c"):
+        run.answer("So.", {"a": "it is quick"})

@@ -9,7 +9,7 @@ import nbformat
 import pytest
 
 from papers.publish import catalogue, kernel
-from papers.publish.blocks import Answer, Picture, Text, blocks
+from papers.publish.blocks import Answer, Frames, Picture, Text, blocks, opened
 from papers.resources import NOTEBOOKS, ROOT
 
 each_chapter = pytest.mark.parametrize("chapter", catalogue.chapters())
@@ -20,7 +20,7 @@ def reference(chapter):
 
 
 def test_every_notebook_is_in_the_book():
-    assert {path.stem for path in NOTEBOOKS.glob("*.*")} == set(catalogue.chapters())
+    assert {path.stem for path in NOTEBOOKS.glob("[!.]*.*")} == set(catalogue.chapters())
 
 
 @each_chapter
@@ -49,13 +49,11 @@ def test_the_parameters_cell_gives_the_defaults_and_their_meaning(chapter):
 
 @each_chapter
 def test_the_page_has_the_books_skeleton(chapter):
-    shown = blocks(reference(chapter))
+    shown = opened(blocks(reference(chapter)))
     assert isinstance(shown[1], Answer)
     text = "\n".join(block.markdown for block in shown if isinstance(block, Text))
-    assert {"Parameters", "Claims", "Three things to try"} <= set(
-        re.findall(r"^## (.*)", text, re.M)
-    )
-    pictures = [block for block in shown if isinstance(block, Picture)]
+    assert {"Claims", "Three things to try"} <= set(re.findall(r"^## (.*)", text, re.M))
+    pictures = [block for block in shown if isinstance(block, Picture | Frames)]
     assert all(picture.alt and picture.caption for picture in pictures)
     names = [picture.name for picture in pictures]
     names += [block.table for block in shown if isinstance(block, Text) and block.table]
@@ -69,32 +67,27 @@ def test_outputs_hold_no_warning_and_no_local_path(chapter):
     assert f"{ROOT}/" not in (NOTEBOOKS / f"{chapter}.ipynb").read_text(encoding="utf-8")
 
 
-def test_a_cell_with_nothing_to_say_shows_nothing():
-    silence = nbformat.v4.new_output(
-        "display_data", {"text/markdown": ""}, metadata={"papers": {"kind": "prose"}}
-    )
-    cell = nbformat.v4.new_code_cell("run.judge([])", outputs=[silence])
-    assert blocks(nbformat.v4.new_notebook(cells=[cell])) == [Text("")]
-
-
 GUARDED = """
 import pandas as pd
 from papers.lab import Figure, Table, style
+from papers.lab.slider import Frame, Panel, Slider, Trace
 
 numbers = pd.DataFrame({"x": range(400), "y": 1.0})
 numbers.loc[200, "y"] = 2.0
 drawing, axes = style.panels()
 style.curve(axes, numbers, "x", "y")
+frames = [Frame(n, [Trace("y", numbers["x"], numbers["y"] ** n)], "A spike.") for n in (0, 1)]
 """
 EXHIBITS = {
     "figure": 'Figure("fig1", drawing, numbers[150:250], "A curve.", "A spike.")',
     "long_figure": 'Figure("fig2", drawing, numbers, "A curve.", "A spike.")',
     "table": 'Table("table1", numbers, "Too long for pandas to show.")',
+    "slider": 'Slider("power", "n", frames, [Panel("x", "y")], "Curves.", "A spike.", "It grows.")',
 }
 
 
 @pytest.mark.slow
-def test_nbval_fails_on_a_changed_figure_or_table_and_on_missing_outputs(tmp_path):
+def test_nbval_fails_on_a_changed_exhibit_and_on_missing_outputs(tmp_path):
     cells = [nbformat.v4.new_code_cell(source) for source in (GUARDED, *EXHIBITS.values())]
     notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel.KERNELSPEC})
     nbformat.write(notebook, tmp_path / "stripped.ipynb")
@@ -111,7 +104,7 @@ def test_nbval_fails_on_a_changed_figure_or_table_and_on_missing_outputs(tmp_pat
         for name in ("same", "changed", "stripped")
     }
     assert outcomes == {
-        "same": ["PASSED"] * 4,
-        "changed": ["PASSED"] + ["FAILED"] * 3,
-        "stripped": ["ERROR"] * 4,
+        "same": ["PASSED"] * 5,
+        "changed": ["PASSED"] + ["FAILED"] * 4,
+        "stripped": ["ERROR"] * 5,
     }

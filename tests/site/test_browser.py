@@ -11,6 +11,8 @@ import pytest
 import yaml
 from playwright.sync_api import expect, sync_playwright
 
+from papers.publish import catalogue
+from papers.publish.overviews import OWN_CHAPTERS
 from papers.resources import BOOK
 
 pytestmark = pytest.mark.site
@@ -19,7 +21,8 @@ SITE = BOOK / "_build" / "html"
 SHOTS = BOOK / "_build" / "screenshots"
 CONTENTS = yaml.safe_load((BOOK / "_toc.yml").read_text())
 PAGES = ["index", *(page["file"] for part in CONTENTS["parts"] for page in part["chapters"])]
-WIDTHS = {"desktop": 1400, "phone": 375}
+LESSONS = ["primer", *(name for name in catalogue.chapters() if name not in OWN_CHAPTERS)]
+WIDTHS = {"desktop": 1280, "phone": 375}
 PATIENCE_MS = 40_000
 
 # The elements that stick out of the window, other than inside something that scrolls.
@@ -30,6 +33,15 @@ OVERFLOWING = """() => [...document.querySelectorAll("article *, body > *")].fil
         if (["auto", "scroll"].includes(getComputedStyle(box).overflowX)) return false;
     return !!element.closest("article");
 }).slice(0, 3).map(element => element.outerHTML.slice(0, 120))"""
+# The listings, folded ones too, that a reader would have to scroll sideways.
+CUT_OFF = """() => [...document.querySelectorAll("pre")]
+    .filter(code => code.scrollWidth > code.parentElement.clientWidth + 1)
+    .map(code => code.textContent.slice(0, 80))"""
+UNFOLD = """() => document.querySelectorAll("article details").forEach(d => { d.open = true })"""
+FITTED = """() => {
+    const picture = document.querySelector(".slider-picture");
+    return Math.abs(picture.querySelector("svg").clientWidth - picture.clientWidth) <= 1;
+}"""
 PROSE = """() => {
     const copy = (document.querySelector("article") || document.body).cloneNode(true);
     copy.querySelectorAll("pre, code, mjx-container, script").forEach(element => element.remove());
@@ -70,7 +82,7 @@ def browser():
 @pytest.fixture
 def visit(browser, address):
     """Open a page; at the end of the test, it must have caused no error or outside request."""
-    faults, context = [], browser.new_context()
+    faults, context = [], browser.new_context(has_touch=True)
     context.set_default_timeout(PATIENCE_MS)
     context.on("console", lambda note: note.type == "error" and faults.append(note.text))
     context.on("weberror", lambda error: faults.append(str(error.error)))
@@ -100,6 +112,8 @@ def assert_maths_is_rendered(page):
 def test_a_page_reads_well(visit, name):
     page = visit(f"{name}.html")
     assert_maths_is_rendered(page)
+    page.evaluate(UNFOLD)
+    assert page.evaluate(CUT_OFF) == []
     for device, width in WIDTHS.items():
         page.set_viewport_size({"width": width, "height": 900})
         assert page.evaluate(OVERFLOWING) == []
@@ -124,17 +138,46 @@ def test_search_finds_the_innovation_index(visit, device):
 
 def test_the_menu_opens_on_a_phone(visit):
     page = visit("index.html", "phone")
-    link = page.locator(".bd-sidebar-primary a[href='notation.html']")
+    link = page.locator(".bd-sidebar-primary a[href='chapters/primer.html']")
     expect(link).not_to_be_in_viewport()
     page.locator(".primary-toggle:visible").first.click()
     link.click()
-    expect(page.locator("article h1")).to_contain_text("Model and notation")
+    expect(page.locator("article h1")).to_contain_text("A primer")
 
 
 def test_a_chapters_own_page_needs_no_other_file(visit):
     page = visit((BOOK / "chapters/linear_bad_data/linear_bad_data.html").as_uri(), "phone")
     assert page.locator("mjx-container").count() > 0
     assert_maths_is_rendered(page)
+
+
+@pytest.mark.parametrize("own_file", [False, True], ids=["site", "own file"])
+@pytest.mark.parametrize("chapter", LESSONS)
+def test_keys_and_a_finger_move_the_slider_and_change_the_picture(visit, chapter, own_file):
+    file = (BOOK / "chapters" / chapter / f"{chapter}.html").as_uri()
+    page = visit(file if own_file else f"chapters/{chapter}.html")
+    control, picture = page.get_by_role("slider"), page.locator(".slider-picture")
+
+    def seen():
+        return picture.screenshot(), page.locator(".slider label").inner_text()
+
+    def differ(one, other):
+        return all(a != b for a, b in zip(one, other, strict=True))
+
+    control.press("Home")
+    first = seen()
+    control.press("ArrowRight")
+    assert differ(seen(), first)
+    control.press("Home")
+    assert seen() == first
+
+    page.set_viewport_size({"width": WIDTHS["phone"], "height": 900})
+    page.wait_for_function(FITTED)
+    first = seen()
+    control.tap(position={"x": control.bounding_box()["width"] - 4, "y": 15})
+    assert differ(seen(), first)
+    assert page.locator(".slider output").inner_text()
+    assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS["phone"]
 
 
 class Links(HTMLParser):

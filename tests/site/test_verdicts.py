@@ -29,6 +29,11 @@ def test_a_few_main_claims_each_with_a_control_that_works(chapter):
     assert [c["id"] for c in claims if c["correction"] and c["role"] == "supporting"] == []
 
 
+@each_chapter
+def test_every_measured_value_is_named(chapter):
+    assert [claim["id"] for claim in read_claims(RUNS / chapter) if not claim["quantity"]] == []
+
+
 def test_the_readme_counts_the_papers_main_claims():
     chapters = [name for name in catalogue.chapters() if name not in OWN_CHAPTERS]
     counts = Counter(c["verdict"] for n in chapters for c in main_claims(read_claims(RUNS / n)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, get_args
 
 from papers.lab.intervals import Decision, Interval
+from papers.lab.markdown import one_line
 
 Verdict = Literal["reproduced", "corrected", "not_reproduced", "inconclusive"]
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
@@ -72,6 +73,8 @@ class Claim:
         The place in the paper, what it says in our words, and its value there.
     measured : Interval
         What the run found.
+    quantity, unit : str
+        What ``measured`` is, as a noun phrase, and its unit unless it is a pure number.
     rule : str
         How that is judged.
     holds : bool or None
@@ -107,6 +110,8 @@ class Claim:
     statement: str
     published: str
     measured: Interval
+    quantity: str = ""
+    unit: str = ""
     rule: str
     holds: Decision
     depends_on: tuple[str, ...]
@@ -147,18 +152,20 @@ class Claim:
         return {
             "id": self.id,
             "where": self.where,
-            "statement": _one_line(self.statement),
-            "published": _one_line(self.published),
+            "statement": one_line(self.statement),
+            "published": one_line(self.published),
             **_measurement(self.measured),
-            "rule": _one_line(self.rule),
+            "quantity": one_line(self.quantity),
+            "unit": self.unit,
+            "rule": one_line(self.rule),
             "verdict": "inconclusive" if departures else self.verdict(),
             "changed_parameters": departures,
             "correction": correction
-            and {"reading": _one_line(correction.reading), **_result(correction)},
-            "note": _one_line(self.note),
+            and {"reading": one_line(correction.reading), **_result(correction)},
+            "note": one_line(self.note),
             "headline": self.headline,
             "role": self.role,
-            "control": control and {"what": _one_line(control.what), **_result(control)},
+            "control": control and {"what": one_line(control.what), **_result(control)},
             "outcome": self.outcome,
         }
 
@@ -198,10 +205,6 @@ def _decision(answer: Decision) -> Decision:
 def _result(case: Correction | Control) -> dict[str, Any]:
     measured = _measurement(case.measured) if case.measured else {}
     return {"holds": _decision(case.holds), **measured}
-
-
-def _one_line(text: str) -> str:
-    return " ".join(text.split())
 
 
 def _measurement(interval: Interval) -> dict[str, Any]:

@@ -19,10 +19,12 @@ from papers.files.tables import write_csv
 from papers.lab import environment
 from papers.lab.digits import rounded
 from papers.lab.intervals import Interval
-from papers.lab.markdown import literal, pipe_table
+from papers.lab.markdown import literal, one_line, pipe_table
 
 if TYPE_CHECKING:
     import matplotlib.figure
+
+    from papers.lab.slider import Slider
 
 # A figure with more rows than this is guarded by their digest, to keep notebooks small.
 MOST_ROWS_SPELLED_OUT = 300
@@ -66,6 +68,8 @@ class Table:
         The significant digits of plain numbers.
     markdown : tuple of str
         The columns whose cells are Markdown. Other text is shown as it is.
+    shows : str
+        What the run found in it, in a sentence or two of Markdown that follow the table.
 
     Examples
     --------
@@ -80,6 +84,7 @@ class Table:
     caption: str
     digits: int = 4
     markdown: tuple[str, ...] = ()
+    shows: str = ""
 
     def __repr__(self) -> str:
         cells = as_text(self.data, self.digits)
@@ -94,6 +99,7 @@ class Table:
     def _ipython_display_(self) -> None:
         _save_numbers(self.name, self.data)
         _display({"text/markdown": repr(self)}, kind="table", name=self.name)
+        _display_finding(self.shows)
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,6 +120,8 @@ class Figure:
         What the picture shows, for those who cannot see it.
     digits : int
         The significant digits to which the numbers are compared.
+    shows : str
+        What the run found in it, in a sentence or two of Markdown that follow the caption.
 
     Examples
     --------
@@ -134,13 +142,10 @@ class Figure:
     caption: str
     alt: str
     digits: int = 4
+    shows: str = ""
 
     def __repr__(self) -> str:
-        rows = as_text(self.data, self.digits).to_csv(index=False, lineterminator="\n")
-        if len(self.data) > MOST_ROWS_SPELLED_OUT:
-            digest = hashlib.sha256(rows.encode()).hexdigest()[:16]
-            rows = f"{len(self.data)} rows of {', '.join(map(str, self.data))}; digest {digest}"
-        return f"Figure {self.name}: {self.alt}\n{rows}"
+        return f"Figure {self.name}: {self.alt}\n{compared_text(self.data, self.digits)}"
 
     def _ipython_display_(self) -> None:
         picture = io.BytesIO()
@@ -149,11 +154,25 @@ class Figure:
             path.write_bytes(picture.getvalue())
             self.drawing.set_layout_engine(None)  # A layout is slow to find, and this one serves.
             self.drawing.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
-        _save_numbers(self.name, self.data)
-        alt = " ".join(self.alt.split())
         bundle = {"image/png": picture.getvalue(), "text/plain": repr(self)}
-        _display(bundle, kind="figure", name=self.name, alt=alt)
-        _display({"text/markdown": _titled(self.name, self.caption)}, kind="caption")
+        display_picture(self, bundle, kind="figure")
+
+
+def display_picture(picture: "Figure | Slider", bundle: dict[str, Any], **about: str) -> None:
+    """Show ``bundle`` with the picture's caption and finding, and save its numbers."""
+    _save_numbers(picture.name, picture.data)
+    _display(bundle, name=picture.name, alt=one_line(picture.alt), **about)
+    _display({"text/markdown": _titled(picture.name, picture.caption)}, kind="caption")
+    _display_finding(picture.shows)
+
+
+def compared_text(data: pd.DataFrame, digits: int) -> str:
+    """Return a picture's numbers as the text that nbval compares."""
+    rows = as_text(data, digits).to_csv(index=False, lineterminator="\n")
+    if len(data) <= MOST_ROWS_SPELLED_OUT:
+        return rows
+    digest = hashlib.sha256(rows.encode()).hexdigest()[:16]
+    return f"{len(data)} rows of {', '.join(map(str, data))}; digest {digest}"
 
 
 def as_text(data: pd.DataFrame, digits: int) -> pd.DataFrame:
@@ -185,7 +204,7 @@ def _cell_text(value: Any, digits: int) -> str:
 
 
 def _titled(name: str, caption: str) -> str:
-    caption = " ".join(caption.split())
+    caption = one_line(caption)
     if match := re.fullmatch(r"(fig|table)(\d+)", name):
         return f"**{'Fig.' if match[1] == 'fig' else 'Table'} {match[2]}.** {caption}"
     return caption
@@ -196,10 +215,15 @@ def _save_numbers(name: str, data: pd.DataFrame) -> None:
         write_csv(flattened(data), path)
 
 
+def _display_finding(shows: str) -> None:
+    if shows:
+        _display({"text/markdown": f"**What it shows.** {one_line(shows)}"}, kind="finding")
+
+
 def _display(bundle: dict[str, Any], **about: str) -> None:
     from IPython.display import display  # Worker processes import this module, but show nothing.
 
     metadata: dict[str, Any] = {"papers": about}
-    if "alt" in about:
+    if "image/png" in bundle:
         metadata["image/png"] = {"alt": about["alt"], "width": 700}
     display(bundle, metadata=metadata, raw=True)

@@ -14,14 +14,19 @@ def anchor(label: str) -> str:
     return f'<span id="{label}"></span>'
 
 
-def folded(summary: str, markdown: str) -> str:
+def folded(summary: str, markdown: str, css_class: str = "") -> str:
     """Return ``markdown`` hidden behind a line of plain text."""
-    return f"<details>\n<summary>{summary}</summary>\n\n{markdown}\n\n</details>"
+    attribute = f' class="{css_class}"' if css_class else ""
+    return f"<details{attribute}>\n<summary>{summary}</summary>\n\n{markdown}\n\n</details>"
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 def literal(text: object) -> str:
     """Return Markdown that shows ``text`` as it is, whatever it holds."""
-    return _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", " ".join(str(text).split()))
+    return _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", one_line(str(text)))
 
 
 def pipe_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -32,4 +37,4 @@ def pipe_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _cell(text: str) -> str:
     # A bar would end the cell, even inside maths.
     text = _MATHS.sub(lambda m: m[0].replace(r"\|", r"\Vert{}").replace("|", r"\vert{}"), text)
-    return " ".join(text.split()).replace("|", "&#124;")
+    return one_line(text).replace("|", "&#124;")

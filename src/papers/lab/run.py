@@ -66,11 +66,22 @@ class Run(Generic[Settings]):
         records = self._records()
         if path := environment.output_path("claims.json"):
             path.write_text(json.dumps(records, indent=2, allow_nan=False) + "\n")
-        return Prose(verdicts.tables(self.settings.chapter, records))
+        tables = verdicts.tables(self.settings.chapter, records)
+        return Prose(f"{verdicts.tally(records)}\n\n{tables}")
 
-    def answer(self, text: str) -> Prose:
-        """Show the chapter's answer with the count of its main claims' verdicts."""
-        return Prose(f"{cleandoc(text)}\n\n{verdicts.tally(self._records())}")
+    def answer(self, text: str, gists: Mapping[str, str] | None = None) -> Prose:
+        """Show the chapter's answer, and how its main claims fare.
+
+        ``gists`` puts each main claim, by its id, in a few words. Without it they are counted.
+        """
+        records = self._records()
+        parts = [
+            cleandoc(text),
+            verdicts.in_words(records, gists) if gists else verdicts.tally(records),
+        ]
+        if changed := self.settings.changed():
+            parts.append(verdicts.changes(changed))
+        return Prose("\n\n".join(parts))
 
     def _records(self) -> list[dict[str, Any]]:
         return [self._record(claim) for claim in self._claims.values()]

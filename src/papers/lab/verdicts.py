@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from papers.lab.claims import VERDICTS
-from papers.lab.markdown import anchor, folded, pipe_table
+from papers.lab.markdown import anchor, folded, one_line, pipe_table
 
 Record = Mapping[str, Any]
 
@@ -70,32 +70,54 @@ def tally(claims: Sequence[Record]) -> str:
     return text
 
 
+def in_words(claims: Sequence[Record], gists: Mapping[str, str]) -> str:
+    """List the main claims by verdict, each as the clause that ``gists`` has under its id."""
+    main = sorted(main_claims(claims), key=lambda claim: VERDICTS.index(claim["verdict"]))
+    if missing := [claim["id"] for claim in main if claim["id"] not in gists]:
+        raise ValueError(f"these main claims have no gist: {', '.join(missing)}")
+    clauses: dict[str, list[str]] = {}
+    for claim in main:
+        clauses.setdefault(_badges(claim), []).append(one_line(gists[claim["id"]]).rstrip("."))
+    lines = [
+        f"- {badges} {_sentence(_capital('; '.join(said)))}" for badges, said in clauses.items()
+    ]
+    ours = all(_source(claim) == "Expected" for claim in main)
+    head = "**What we checked.**" if ours else "**How far the paper holds**, claim by claim:"
+    return "\n\n".join([head, "\n".join(lines)]) if lines else ""
+
+
+def changes(parameters: Sequence[str]) -> str:
+    return f"This run changed {', '.join(f'`{name}`' for name in parameters)}."
+
+
 def _finding(chapter: str, claim: Record) -> str:
     evidence = [
         f"*{_source(claim)}:* {_sentence(claim['published'])}",
-        f"*Measured:* {_sentence(claim['measured_text'])}",
-        f"*Rule:* {_sentence(claim['rule'])}",
+        f"*Measured:* {_sentence(_measured(claim))}",
     ]
+    test = [f"*Rule:* {_sentence(claim['rule'])}"]
     if correction := claim["correction"]:
         outcome = _MENDED[correction["holds"]]
         if claim["outcome"] and correction["holds"] is False:
             outcome = "then it fails"
         reading = correction["reading"].rstrip(".")
-        evidence.append(f"*Mended:* {reading}; {outcome}{_at(correction)}.")
+        evidence.append(f"*Mended:* {reading}; {outcome}{_at(correction, claim)}.")
     if control := claim["control"]:
-        result = f"the rule {_CONTROL[control['holds']]}{_at(control)}"
-        evidence.append(f"*Control:* {control['what'].rstrip('.')}; {result}.")
+        result = f"the rule {_CONTROL[control['holds']]}{_at(control, claim)}"
+        test.append(f"*Control:* {control['what'].rstrip('.')}; {result}.")
         if control["holds"] in (None, claim["outcome"]):
             evidence.append("So in this run the control does not tell the two answers apart.")
     if changed := claim["changed_parameters"]:
-        names = ", ".join(f"`{name}`" for name in changed)
         evidence.append(
-            f"This run changed {names}. The rule speaks of this run, not of the statement as made."
+            f"{changes(changed)} The rule speaks of this run, not of the statement as made."
         )
     head = f"{_badges(claim)} **{claim['where']}.** {_sentence(claim['statement'])}"
     note = [_sentence(claim["note"])] if claim["note"] else []
-    body = "\n>\n> ".join([head, " ".join(evidence), *note])
-    return f"{anchor(label(chapter, claim))}\n\n> {body}"
+    # The boxes of other claims lie in a fold already.
+    how = folded("How it is judged", " ".join(test)) if claim["role"] == "main" else " ".join(test)
+    body = "\n\n".join([head, " ".join(evidence), *note, how])
+    quoted = "\n".join(f"> {line}".rstrip() for line in body.splitlines())
+    return f"{anchor(label(chapter, claim))}\n\n{quoted}"
 
 
 def _table(chapter: str, claims: Sequence[Record]) -> str:
@@ -104,7 +126,7 @@ def _table(chapter: str, claims: Sequence[Record]) -> str:
             f"[{claim['where']}](#{label(chapter, claim)})",
             claim["statement"],
             claim["published"],
-            claim["measured_text"],
+            _measured(claim),
             _badges(claim),
         ]
         for claim in claims
@@ -127,8 +149,20 @@ def _count_of_minor(claims: Sequence[Record]) -> str:
     return " and ".join(f"{count} {_MINOR[role][count > 1]}" for role, count in counts.items())
 
 
-def _at(case: Record) -> str:
-    return f", at {case['measured_text']}" if "measured" in case else ""
+def _measured(claim: Record) -> str:
+    return ", ".join(filter(None, [claim["quantity"], _with_unit(claim, claim["unit"])]))
+
+
+def _at(case: Record, claim: Record) -> str:
+    return f", at {_with_unit(case, claim['unit'])}" if "measured" in case else ""
+
+
+def _with_unit(case: Record, unit: str) -> str:
+    return f"{case['measured_text']} {unit}".strip()
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:] if text[0].isascii() else text
 
 
 def _source(claim: Record) -> str:

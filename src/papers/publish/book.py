@@ -14,6 +14,7 @@ from papers.publish import catalogue, runs
 from papers.publish.addresses import Repository, repository
 from papers.publish.overviews import overviews
 from papers.publish.pages import chapter_page
+from papers.publish.sliders import PLOTLY_ON_SITE, plotly_script
 from papers.resources import BOOK
 
 # Lists the site's files, so that the next build can remove those that it no longer makes.
@@ -43,6 +44,7 @@ def render(run_folder: Path, site: Path) -> None:
             complaints = done.stderr.replace(f"{source}/", "").split("Traceback")[0]
             raise RunError(f"Jupyter Book could not build the site:\n{complaints or done.stderr}")
         shutil.copytree(source / "_build" / "html", site, dirs_exist_ok=True)
+    shutil.copyfile(plotly_script(), site / PLOTLY_ON_SITE)
 
 
 def _assemble(source: Path, run_folder: Path, hosted: Repository | None) -> None:

@@ -14,9 +14,20 @@ from papers.resources import BOOK, NOTEBOOKS
 
 def chapters() -> list[str]:
     """Return the chapters' names in the order of the table of contents."""
+    return list(_menu())
+
+
+def menu_title(chapter: str) -> str:
+    """Return the chapter's entry in the menu, which for a paper names its authors and method."""
+    return _menu()[chapter] or title(chapter)
+
+
+def _menu() -> dict[str, str | None]:
     contents = yaml.safe_load((BOOK / "_toc.yml").read_text(encoding="utf-8"))
-    pages = [Path(page["file"]) for part in contents["parts"] for page in part["chapters"]]
-    return [page.name for page in pages if page.parent.name == "chapters"]
+    pages = {
+        Path(p["file"]): p.get("title") for part in contents["parts"] for p in part["chapters"]
+    }
+    return {page.name: entry for page, entry in pages.items() if page.parent.name == "chapters"}
 
 
 def source(chapter: str) -> Path:

@@ -23,6 +23,8 @@ from papers.errors import InputError, RunError
 Notebook = Any
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# The tag of a cell that lies in a fold.
+HIDDEN = "hide-cell"
 _INPUT_ERRORS = ("InputError", "UnobservableError")
 # The matrices are small, and BLAS threads that wait for a busy core slow them manyfold.
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -130,4 +132,6 @@ def without_traces(notebook: Notebook) -> Notebook:
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        if HIDDEN in cell.metadata.get("tags", ()):  # JupyterLab folds by this, not by the tag.
+            cell.metadata["jupyter"] = {"source_hidden": True}
     return nbformat.from_dict(notebook)

@@ -14,7 +14,7 @@ from papers.publish.pages import myst_block
 from papers.publish.record import read_claims, read_record
 
 # These chapters test the book's own claims, not a paper's.
-OWN_CHAPTERS = ("your_grid", "comparison")
+OWN_CHAPTERS = ("primer", "your_grid", "comparison")
 FRONT_FIGURE = ("comparison", "breakdown")
 
 
@@ -30,7 +30,7 @@ def overviews(runs: Path) -> dict[str, str]:
 
 
 def _link(chapter: str) -> str:
-    return f"[{catalogue.title(chapter)}](/chapters/{chapter}.md)"
+    return f"[{catalogue.menu_title(chapter)}](/chapters/{chapter}.md)"
 
 
 def _front_figure(runs: Path) -> str:
@@ -62,7 +62,7 @@ def _findings(runs: Path) -> str:
 def _all_claims(runs: Path) -> str:
     claims = {chapter: read_claims(runs / chapter) for chapter in catalogue.chapters()}
     return "\n\n".join(
-        f"## {catalogue.title(chapter)}\n\n{verdicts.tally(judged)} Read the "
+        f"## {catalogue.menu_title(chapter)}\n\n{verdicts.tally(judged)} Read the "
         f"[chapter](/chapters/{chapter}.md).\n\n{verdicts.tables(chapter, judged)}"
         for chapter, judged in claims.items()
     )

@@ -9,7 +9,8 @@ import nbformat
 
 from papers.lab.markdown import ANCHOR
 from papers.publish.addresses import Repository
-from papers.publish.blocks import Answer, Block, Listing, Picture, Text, blocks
+from papers.publish.blocks import Answer, Block, Fold, Frames, Listing, Picture, Text, blocks
+from papers.publish.sliders import PLOTLY_ON_SITE, slider_html
 
 _NOTEBOOK_LINK = re.compile(r"\]\((\w+)\.ipynb(#[^)]*)?\)")
 
@@ -53,6 +54,13 @@ def myst_block(block: Block, folder: str) -> str:
             options = f":alt: {json.dumps(alt, ensure_ascii=False)}\n:width: 100%"
             head = f"{{figure}} {folder}/figures/{name}.png\n{options}"
             return _fenced(head, f"\n{caption} {data} {vector}")
+        case Frames(name, caption=caption):
+            # Only the pages with a slider load the library.
+            script = f'<script defer src="../{PLOTLY_ON_SITE}"></script>'
+            slider = _fenced("{raw} html", f"{slider_html(block)}\n{script}")
+            return f"{slider}\n\n{caption} {_download('Data (CSV)', f'{folder}/tables/{name}.csv')}"
+        case Fold(_, inside):
+            return block.around("\n\n".join(myst_block(each, folder) for each in inside))
     raise TypeError(block)
 
 

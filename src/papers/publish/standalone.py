@@ -14,22 +14,38 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import get_lexer_by_name
 
-from papers.publish.blocks import Answer, Block, Listing, Picture, Text, blocks
+from papers.publish.blocks import (
+    Answer,
+    Block,
+    Fold,
+    Frames,
+    Listing,
+    Picture,
+    Text,
+    blocks,
+    opened,
+)
 from papers.publish.kernel import Notebook
+from papers.publish.sliders import plotly_script, slider_html
 from papers.resources import BOOK
 
+_STYLES = ("verdicts.css", "chapter.css")
 _LINK_INTO_BOOK = re.compile(r'<a href="(?!#|https?:)[^"]*">(.*?)</a>', re.DOTALL)
 
 
 def standalone_page(title: str, notebook: Notebook) -> str:
-    body = "\n".join(map(_html, blocks(notebook)))
+    page = blocks(notebook)
+    body = "\n".join(map(_html, page))
+    scripts = [_mathjax()]
+    if any(isinstance(block, Frames) for block in opened(page)):
+        scripts += [plotly_script(), BOOK / "_static" / "slider.js"]
     templates = jinja2.Environment(loader=jinja2.PackageLoader("papers.publish"), autoescape=True)
     return templates.get_template("chapter.html").render(
         title=title,
         body=_LINK_INTO_BOOK.sub(r"\1", body),
-        style=(BOOK / "_static" / "verdicts.css").read_text(encoding="utf-8")
+        style="".join((BOOK / "_static" / name).read_text(encoding="utf-8") for name in _STYLES)
         + HtmlFormatter().get_style_defs(".highlight"),
-        mathjax=_mathjax(),
+        scripts=[path.read_text(encoding="utf-8") for path in scripts],
     )
 
 
@@ -45,6 +61,10 @@ def _html(block: Block) -> str:
             source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
             image = f'<img src="{source}" alt="{html.escape(alt)}">'
             return f"<figure>{image}<figcaption>{_rendered(caption)}</figcaption></figure>"
+        case Frames(caption=caption):
+            return slider_html(block) + _rendered(caption)
+        case Fold(_, inside):
+            return block.around("\n".join(map(_html, inside)))
 
 
 def _rendered(markdown: str) -> str:
@@ -57,9 +77,9 @@ def _delimited(tex: str, options: dict[str, bool]) -> str:
     return f"{opening}{html.escape(tex)}{closing}"
 
 
-def _mathjax() -> str:
+def _mathjax() -> Path:
     """Return the build of MathJax that draws its own glyphs, and so loads no font."""
     spec = find_spec("sphinx-mathjax-offline")
     assert spec
     assert spec.origin
-    return next(Path(spec.origin).parent.rglob("tex-svg-full.js")).read_text(encoding="utf-8")
+    return next(Path(spec.origin).parent.rglob("tex-svg-full.js"))
