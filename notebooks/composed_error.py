@@ -3,15 +3,16 @@
 #
 # N. G. Bretas and A. S. Bretas, "The Extension of the Gauss Approach for the Solution of an
 # Overdetermined Set of Algebraic Non Linear Equations", *IEEE Transactions on Circuits and Systems
-# II*, 2018, doi:10.1109/TCSII.2018.2796938.
+# II*, 2018.
 #
-# **The question.** Least squares absorbs part of every error into the state, where no residual
-# shows it. Can that part be estimated, and does testing the whole error find more bad meters?
+# **The question.** When one meter is wrong, least squares moves towards it, and the misfit shows
+# only part of the error. Can the hidden part be recovered? And does testing the whole error find
+# more bad meters?
 
-# %% [markdown]
-# ## Parameters
+# %% [markdown] tags=["hide-cell"]
+# **Parameters and imports**
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
 network = "case14"  # network of the experiments beyond the paper's tables
@@ -21,18 +22,21 @@ floor = 0.0001  # least standard deviation under that share, pu
 sigma = 0.01  # standard deviation of the constant noise, pu
 threshold = 3.0  # threshold of LNRT and LNET
 alpha = 0.05  # nominal false-alarm rate
-error_sizes = [3.0, 8.0]  # least and greatest size of a lone gross error, in sigmas
+error_sizes = [3.0, 8.0]  # least and greatest lone gross error, in sigmas
 error_counts = [1, 3, 6]  # numbers of simultaneous gross errors
 simultaneous_size = 15.0  # size of each simultaneous error, in sigmas
 
-# %%
+# %% tags=["hide-cell"]
+import numpy as np
 import papers
+from papers.estimators.model import LinearModel
 from papers.lab import Prose, start
 from papers.studies.composed_error import (
     false_alarms,
     fourteen_bus,
     identification,
     innovation,
+    lesson,
     parts,
     printed,
     printed_sizes,
@@ -47,50 +51,137 @@ from papers.studies.composed_error import (
     weights,
 )
 from papers.studies.composed_error.settings import Settings
+from scipy.special import chdtri
 
 run = start(Settings, globals())
 settings = run.settings
 
 # %% [markdown]
-# ## The model and the method
+# ## The idea: five meters, one voltage
 #
-# When one meter reads too high, the fit moves towards it. The residual shows only what the move
-# leaves over, and the more the fit relies on that meter, the less is left. The paper measures this
-# share for each meter, scales the residual back up, and tests the result.
+# Five equally good meters read a voltage of 1 per unit (pu). Four are exact, and the fifth is
+# 0.05 pu too high: a *gross error*, far beyond ordinary noise. Least squares takes their mean. A
+# *residual* is a reading minus the fit.
+
+# %%
+y = np.array([1.00, 1.00, 1.00, 1.00, 1.05])
+print(f"fit: {y.mean():.2f} pu, residuals:", (y - y.mean()).round(2))
+
+# %% [markdown]
+# The error is 0.05 pu, but its residual is only 0.04 pu. One fifth has gone into the fit. That
+# **hidden share** is known in advance, since each meter makes up a fifth of the mean. So divide the
+# residual by the four fifths that show, and the whole error is back.
 #
-# In the terms of the [primer](../notation.md), linearise $y = h(x) + v + e$ and let $K$ be the hat
-# matrix. The fit absorbs $Ke$, the *hidden* part, and leaves $(I - K)e$ in the residual. With each
-# reading counted in its own standard deviations, the two parts are at right angles. For an error in
-# reading $i$ alone, the ratio of their lengths is the **innovation index**, the paper's eq. (16):
+# In general, $m$ readings $y = Hx$ depend on a state $x$, apart from their errors. As in the
+# [primer](primer.ipynb), weighted least squares (WLS) fits them by $Ky$, where $K$ is the hat
+# matrix, and leaves the residuals $r = y - Ky$. The hidden share of reading $i$ is $K_{ii}$. The
+# paper restates it as the **innovation index**,
 #
 # $$II_i = \sqrt{\frac{1 - K_{ii}}{K_{ii}}}, \qquad\text{so that}\qquad
 # 1 + \frac{1}{II_i^2} = \frac{1}{1 - K_{ii}}.$$
 #
-# A critical reading has $II_i = 0$: nothing of its error shows, and no test applies to it. For the
-# others the paper defines the **composed measurement error** (17), its normalized form (19), and
-# the **composed normalized error** (20):
+# A share of 1/5 gives the index 2. A low index marks a meter that the others hardly check. At
+# zero it is *critical*: nothing of its error shows.
 #
-# $$CME_i = \sqrt{1 + 1/II_i^2}\; r_i, \qquad CME_i^N = \frac{CME_i}{\sigma_i}, \qquad
-# CNE_i = (1 + 1/II_i^2)\, r_i^N.$$
+# Let $s_i$ be the standard deviation that the fit assumes for reading $i$. The paper scales the
+# residual up twice:
 #
-# Its procedure has five steps.
+# $$CME_i^N = \sqrt{1 + 1/II_i^2}\;\frac{r_i}{s_i}, \qquad
+# CNE_i = \sqrt{1 + 1/II_i^2}\; CME_i^N.$$
 #
-# 1. Weigh each reading as if its deviation were a fixed percentage of its value (Section III-C).
-# 2. Fit the state. The paper proposes to minimise $\sum_i (1 + 1/II_i^2)\, r_i^2 / \sigma_i^2$,
-#    its eq. (18).
-# 3. Detect: compare $\sum_i (CME_i^N)^2$ with the chi-square limit for $m$ degrees of freedom.
-# 4. Identify by the **largest normalized error test** (LNET): take the largest $|CME_i^N|$ above a
-#    threshold. Subtract $CNE_i\,\sigma_i$ from that reading, and go back to step 1.
-# 5. Estimate once more, from the corrected readings and with the meters' own weights.
+# The normalized **composed measurement error** $CME^N$ decides which reading is bad. The **composed
+# normalized error** CNE estimates its error, in units of $s_i$. (Our copy of the paper's eq. (20)
+# lacks the CNE's square root. Exercise 4 shows why it is needed.)
+
+# %% [markdown]
+# ## The algorithm
 #
-# ### Where LNET can differ from the classical test
+# The paper's procedure is built on the **largest normalized error test** (LNET).
 #
-# The identity above gives $CME_i^N = r_i / (\sigma_i \sqrt{1 - K_{ii}}) = r_i^N$. So on one and the
-# same fit, LNET *is* the largest normalized residual test (LNRT). The authors note this equality,
-# and put the difference down to a different $K$. The text leaves open which. By *LNET* we always
-# mean the second row below: Section III-C gives it its $K$, and the paper's theorem is true of it.
-# We also run every other form that we could find a basis for, and a claim on identification fails
-# only if it fails for all of them.
+# 1. Distrust the meters' stated deviations $\sigma_i$. Take $s_i$ as a fixed percentage of each
+#    reading, with a floor for readings near zero. These are the *percentage weights*.
+# 2. Fit, and compose the errors.
+# 3. Detect: stop unless $\sum_i (CME_i^N)^2$ exceeds the chi-square limit for $m$ degrees of
+#    freedom.
+# 4. Identify the largest $|CME_i^N|$. If it exceeds a threshold, subtract $CNE_i\,s_i$ from that
+#    reading and start again.
+# 5. Estimate the state from the corrected readings, now with the stated $\sigma_i$.
+#
+# Here it is for a linear model with no critical reading. It keeps each round's numbers for the
+# pictures.
+
+
+# %%
+def lnet(H, y, sigma, share=0.01, floor=1e-4, alpha=0.05, threshold=3.0):
+    y, rounds = y.astype(float), []
+    limit = chdtri(len(y), alpha)  # chi-square limit; alpha is its tail
+    for _ in range(len(y)):
+        s = np.maximum(share * np.abs(y), floor)  # 1. percentage weights
+        K = H @ np.linalg.pinv(H / s[:, None]) / s  # 2. the fit is K @ y
+        r = y - K @ y
+        II = np.sqrt((1 - np.diag(K)) / np.diag(K))
+        cme_n = np.sqrt(1 + 1 / II**2) * r / s
+        cne = np.sqrt(1 + 1 / II**2) * cme_n
+        rounds.append({"s": s, "r": r, "II": II, "cme_n": cme_n, "cne": cne})
+        if np.sum(cme_n**2) <= limit:  # 3. detect
+            break
+        i = np.argmax(np.abs(cme_n))  # 4. identify and correct
+        if abs(cme_n[i]) <= threshold:
+            break
+        y[i] -= cne[i] * s[i]
+    x = np.linalg.pinv(H / sigma[:, None]) @ (y / sigma)  # 5. estimate
+    return x, y, rounds
+
+
+H, stated = np.ones((5, 1)), np.full(5, 0.01)
+x, corrected, rounds = lnet(H, y, stated)
+print("estimate (pu):", x.round(3), "corrected readings:", corrected.round(3))
+
+# %% tags=["show-input"]
+lesson.figure(H, y, lnet(H, y, stated))
+
+# %% [markdown]
+# The library's `papers.lnet` does the same on nonlinear models, with the Jacobian as $H$. We
+# compare the two here, and on a noisy straight line with two errors.
+
+# %%
+line = np.vander(np.arange(12.0), 2)
+noisy = line @ [0.1, 1.0] + np.random.default_rng(0).normal(0, 0.01, 12)
+noisy[[2, 11]] += [0.2, -0.3]
+for A, z in [(H, y), (line, noisy)]:
+    sigmas, x0 = np.linspace(0.01, 0.02, len(z)), np.zeros(A.shape[1])
+    library = papers.lnet(LinearModel(A), z, sigmas, x0, floor=1e-4)
+    np.testing.assert_allclose(lnet(A, z, sigmas)[0], library.x, rtol=1e-8)
+print("The function agrees with papers.lnet.")
+
+# %% [markdown]
+# ## How much can hide?
+#
+# Now spread the five meters along a power line, and fit the voltage with a level and a slope. The
+# farther out the bad meter stands, the less the others check it. Raise its hidden share, and watch
+# the fit tilt and $CME^N$ approach the threshold.
+
+# %%
+lesson.slider(lnet)
+
+# %% [markdown]
+# Why not test the CNE, which keeps the error's full size? Because scaling a residual up scales its
+# noise up too. The CNE of a poorly checked meter is large even when nothing is wrong.
+#
+# In fact $CME_i^N = r_i / (s_i \sqrt{1 - K_{ii}})$ is the primer's normalized residual $r_i^N$. So
+# on the same fit, LNET *is* the classical **largest normalized residual test** (LNRT). The authors
+# note this equality, and put the difference down to another $K$. Below, LNRT uses the stated
+# $\sigma_i$, and LNET the percentage weights.
+#
+# The paper also proposes a new fit, its eq. (18), which minimises $\sum_i (CME_i^N)^2$. Its
+# text can be read in several ways, so the figures show four more forms of LNET beside the main one,
+# “LNET, % weights”. A claim on identification fails only if it fails for all of them.
+
+# %% [markdown] tags=["hide-cell"]
+# **The forms of LNET, and the paper's theorem**
+#
+# The text leaves open which $K$ it means. By *LNET* we always mean the second row: Section III-C
+# gives it its $K$, and the paper's theorem is true of it.
 #
 # | Name | Weights | Fit | Statistic |
 # | --- | --- | --- | --- |
@@ -101,218 +192,152 @@ settings = run.settings
 # | LNET, (18) and new K | the meters' | eq. (18) | $CME^N$, with that fit's own $II$ |
 # | LNET by CNE | the meters' | WLS | $\sqrt{1 + 1/II^2}\, r^N$, which some printed $CME^N$ equal |
 #
-# We also try two kinds of meter. Under *proportional* noise, $\sigma_i$ is the same percentage of
-# the true value, which suits step 1. Under *constant* noise, all meters have the same $\sigma$.
+# The theorem says that an error raises its own reading's statistic most. The residuals have the
+# covariance $\Omega = (I - K)R$, where the diagonal matrix $R$ holds the $\sigma_i^2$. An error
+# that changes $r_i^N$ by $d$ changes $r_j^N$ by $d\,\Omega_{ij} / \sqrt{\Omega_{ii}\Omega_{jj}}$.
+# That factor is a correlation, at most 1 in size, which proves the paper's eq. (23). The argument
+# needs the statistic to be the normalized residual of the fit that was made. Look for the forms
+# that keep the property on the two networks of the paper's tables.
+
+# %% tags=["hide-cell"]
+increments = theorem.increments(settings)
+theorem.table(increments)
 
 # %% [markdown]
-# ## Two buses: the visible and the hidden part
+# ## The paper's two buses
 #
-# Two flows are measured and one angle is unknown. The readings that some angle could explain form
-# a curve, and the fit is the point of that curve nearest to what the meters say.
+# The paper's first example has one unknown angle and two readings: the active power P1-2 and the
+# reactive power Q1-2 that flow from bus 1 towards bus 2. Only one reading is spare. From
+# here on, an error's size is given in its meter's standard deviations, σ.
 
 # %%
-two_bus.network_figure()
+two_bus.network_figure(settings)
 
 # %% [markdown]
-# In Fig. 2, follow the error as it splits. The hidden part runs along the curve and only shifts
-# the estimate. The residual is what is left across it.
+# In Fig. 2, follow an error as it splits. The grey curve holds the readings that some angle could
+# explain. The hidden part runs along it, and the residual stands at right angles to it.
 
 # %%
 two_bus.geometry_figure(settings)
 
-# %% [markdown]
+# %% [markdown] tags=["hide-cell"]
+# **Why the residual is scaled up twice**
+#
+# Count each reading in its own standard deviations. An error $e$ splits into the hidden part $Ke$
+# and the residual $(I - K)e$, at right angles. For an error in reading $i$ alone, the residual's
+# length over the hidden part's is the innovation index, the paper's eq. (16).
+#
 # An error of size $b$ in reading $i$ leaves a residual of length $b\sqrt{1 - K_{ii}}$, spread over
-# all readings. Its own entry is only $r_i = b\,(1 - K_{ii})$. The last step of (17) puts the entry
-# in place of the length, so $CME_i = b\sqrt{1 - K_{ii}}$, and it takes the same factor once more
-# to reach $b$. That is the classical estimate of a gross error:
+# all readings. Its own entry is only $r_i = b\,(1 - K_{ii})$. The last step of eq. (17) puts the
+# entry in place of the length, so $CME_i^N = b\sqrt{1 - K_{ii}}$, and it takes the same factor once
+# more to reach $b$. That is the classical estimate of a gross error:
 #
-# $$\frac{b}{\sigma_i} = \sqrt{1 + 1/II_i^2}\; r_i^N.$$
+# $$b = \sqrt{1 + 1/II_i^2}\; r_i^N.$$
 #
-# We call this "(20) with the root", and use it as the CNE unless we say otherwise.
+# Our copy of eq. (20) has $CNE_i = (1 + 1/II_i^2)\, r_i^N$. We use the form with the root unless we
+# say otherwise.
 
 # %%
-parts.one_spare_reading(settings)
-
-# %%
-run.judge(parts.claims(settings))
+run.judge(
+    parts.claims(settings) + theorem.claims(increments, theorem.growing(run))
+)
 
 # %% [markdown]
-# ## The theorem: the faulty reading grows most
+# ## The paper's tables
 #
-# The residuals have the covariance $\Omega = (I - K)R$, where $R$ holds the $\sigma_i^2$. An error
-# that changes $r_i^N$ by $d$ changes $r_j^N$ by $d\,\Omega_{ij} / \sqrt{\Omega_{ii}\Omega_{jj}}$.
-# That factor is a correlation, at most 1 in size, which proves (23). The argument needs the
-# statistic to be the normalized residual of the fit that was made. The table shows which forms
-# keep the property on the two networks fitted below.
-
-# %%
-increments = theorem.increments(settings)
-theorem.table(increments)
-
-# %%
-run.judge(theorem.claims(increments, theorem.growing(run)))
-
-# %% [markdown]
-# ## The printed tables against the paper's formulas
+# The paper adds noise, then raises a gross error in one reading until it is detected. It does not
+# describe the noise, so we use two kinds. *Proportional* noise has a $\sigma_i$ that is a fixed
+# percentage of the true value, as step 1 assumes. *Constant* noise has one $\sigma$ for all meters.
+# Brackets after a measured value hold its 95% interval.
 #
-# Each printed row holds $II$, $r^N$, $CME^N$ and the CNE, so it can be checked with no network at
-# all. `P2` is the active injection at bus 2, and `Q3-1` the reactive flow from bus 3 towards bus 1.
-
-# %%
-audit = printed.audit()
-printed.audit_table(audit)
-
-# %%
-printed.commentary(audit)
-
-# %% [markdown]
-# ## Table I: three buses
-#
-# The network's parameters stood in a figure that our copy lacks. But Table I prints ten readings
-# and their ten innovation indices, and those twenty numbers overdetermine three impedances and the
-# state. We fit them by least squares. The result is a network that agrees with the table; it need
-# not be the authors'.
+# Our copy lacks the three-bus network's parameters. We fit them to Table I, so Fig. 3 need not be
+# the authors' network. Look for its eleven meters; P2 is the active power injected at bus 2.
 
 # %%
 three_bus.figure()
 
-# %%
-run.judge(three_bus.claims())
-
 # %% [markdown]
-# The paper adds random errors, then raises a gross error in one reading until it is detected. In
-# every row of Table I both $|r^N|$ and $|CME^N|$ of that reading have passed 3, so we stop when
-# both pass the threshold. A table is one draw of the noise. We repeat it over many, and count how
-# often each test names the right reading.
+# Each printed row is one draw of the noise. We repeat it, and raise the error until both $|r^N|$
+# and $|CME^N|$ pass the threshold, as they do in print. Compare the last two columns.
 
 # %%
 first = protocol.table1(settings)
-first_draws = protocol.experiment(run, first)
-protocol.table(first, first_draws)
-
-# %%
-protocol.commentary(first, first_draws)
+protocol.table(first, protocol.experiment(run, first))
 
 # %% [markdown]
-# The paper gives neither the size of its random errors, nor the meters' deviations, nor a floor
-# under its weights. So we also plant the errors at their printed sizes, and vary all three.
+# Table II uses the IEEE 14-bus network, with meters that we chose to match its indices. Here, as in
+# print, the error grows only until $CME^N$ passes. That favours LNET: LNRT fails even if it is a
+# hair behind. Look at the errors needed where the index is low.
+
+# %%
+second = protocol.table2(settings)
+protocol.table(second, protocol.experiment(run, second))
 
 # %%
 first_chances = printed_sizes.experiment(run, first)
+second_chances = printed_sizes.experiment(run, second)
+Prose(remarks.on_printed_sizes(first_chances, second_chances))
+
+# %% [markdown] tags=["hide-cell"]
+# **The tables in detail: printed sizes, formulas and meters**
+#
+# The paper gives neither the size of its random errors, nor the meters' deviations, nor a floor
+# under its weights. So we vary all three. Look for a gap between the two thick curves as wide as
+# the paper's.
+
+# %% tags=["hide-cell"]
 printed_sizes.figure(first, first_chances)
 
-# %%
-run.judge(table_claims.claims(first, first_chances))
+# %% tags=["hide-cell"]
+printed_sizes.figure(second, second_chances)
 
-# %% [markdown]
-# ## Table II: IEEE 14
-#
-# The paper does not list its meters, but the innovation indices are a fingerprint of them. We try
-# all injections with one end of each branch, every possible meter, and a set *fitted* to the
-# indices by adding or dropping one meter at a time. Many sets would fit ten numbers, so the fitted
-# one shows only that the column is attainable.
+# %% [markdown] tags=["hide-cell"]
+# Each printed row holds $II$, $r^N$, $CME^N$ and the CNE, so it can be checked with no network at
+# all. Compare the printed CNE with the last two columns.
 
-# %%
+# %% tags=["hide-cell"]
+printed.audit_table(printed.audit())
+
+# %% tags=["hide-cell"]
+Prose(printed.doubtful_failures())
+
+# %% [markdown] tags=["hide-cell"]
+# The paper does not list its meters on IEEE 14, but the innovation indices are a fingerprint of
+# them. We try all injections with one end of each branch, every possible meter, and a set *fitted*
+# to the indices by adding or dropping one meter at a time. Many sets would fit ten numbers, so the
+# fitted one shows only that the column is attainable. Compare each column with the published one.
+
+# %% tags=["hide-cell"]
 indices = fourteen_bus.indices()
 fourteen_bus.indices_table(indices)
 
 # %%
-run.judge(fourteen_bus.claims(indices))
-
-# %% [markdown]
-# In Table II it is $CME^N$ that has passed 3 in every row, so here the error grows until that
-# passes the threshold. This rule favours LNET: LNRT counts as failed even if it is a hair behind.
-
-# %%
-second = protocol.table2(settings)
-second_draws = protocol.experiment(run, second)
-protocol.table(second, second_draws)
-
-# %%
-protocol.commentary(second, second_draws)
-
-# %%
-second_chances = printed_sizes.experiment(run, second)
-printed_sizes.figure(second, second_chances)
-
-# %%
-run.judge(table_claims.claims(second, second_chances))
-
-# %% [markdown]
-# The same runs show how well the CNE estimates the errors of both tables.
-
-# %%
-run.judge([table_claims.cne_claim([first_chances, second_chances])])
-
-# %% [markdown]
-# ## Beyond the paper: false alarms
-#
-# The tables hold no clean snapshot, and a test can always find more errors by raising more alarms.
-# So first take readings with noise alone. A test that keeps its promise follows the diagonal.
-#
-# The classical $J$ is the squared length of standard normal noise projected on $m - n$ dimensions,
-# so it is chi-square with $m - n$ degrees of freedom, correlated residuals and all. On the same
-# fit, $\sum_i (CME_i^N)^2$ has the mean $m$ that the paper expects. But its variance is twice the
-# sum of all squared correlations, which is at least $2m^2/(m - n)$, where a chi-square has $2m$.
-# Minimising (18) lowers the sum, and pulls the other way.
-
-# %%
-single = single_error.experiment(run)
-false_alarms.figure(single)
-
-# %%
-run.judge(false_alarms.claims(settings, single))
-
-# %% [markdown]
-# ## Identification at equal false alarms
-#
-# Now add one gross error to each of those snapshots, in a random reading that is not critical.
-# Lowering a test's threshold traces a curve of errors identified against false alarms. The better
-# test has the higher curve.
-
-# %%
-identification.figure(settings, single)
-
-# %%
-compared = identification.comparison(settings, single)
-identification.table(settings, compared)
-
-# %% [markdown]
-# The meter set and the floor under the percentage weights are our choices. Do they decide the
-# comparison?
-
-# %%
-variants = identification.comparison(settings, single_error.variants(run))
-identification.variants_table(settings, variants)
-
-# %% [markdown]
-# ### When the deviations are not known
-#
-# So far LNRT was told each meter's true $\sigma$, which no operator knows. The paper's point in
-# Section III-C is that stated qualities cannot be trusted. So now we misjudge them, or give all
-# readings the same weight, as Section II does.
-
-# %%
-misjudged = weights.experiment(run)
-weights.figure(settings, misjudged)
-
-# %%
-control = weights.lead_over_equal_weights(settings, misjudged)
 run.judge(
     [
-        identification.claim(compared, variants, control),
-        weights.percentage_claim(settings, misjudged),
+        table_claims.cne_claim([first_chances, second_chances]),
+        *three_bus.claims(),
+        *table_claims.claims(first, first_chances),
+        *fourteen_bus.claims(indices),
+        *table_claims.claims(second, second_chances),
     ]
 )
 
 # %% [markdown]
-# The same trials show whether minimising (18) gives a better state.
+# ## Which errors stay hidden?
+#
+# The remaining experiments are ours, by default on IEEE 14. Each draws many *snapshots*, or full
+# sets of readings. First we put one gross error into a random reading. A test that recovered the
+# hidden part would stay high at the left of this figure.
 
 # %%
-run.judge([weights.composed_claim(single, misjudged)])
+single = single_error.experiment(run)
+innovation.detection_figure(settings, single)
 
-# %% [markdown]
-# ## What the innovation index tells
+# %%
+run.judge(innovation.claims(settings, single))
+
+# %% [markdown] tags=["hide-cell"]
+# **The formula, and a map of the weak meters**
 #
 # An error of $b$ standard deviations shifts its reading's $r^N$ by $b\,II/\sqrt{1 + II^2}$. With
 # the threshold $\lambda$ and the normal distribution function $\Phi$, it is detected with
@@ -321,46 +346,116 @@ run.judge([weights.composed_claim(single, misjudged)])
 # $$\Phi\Big(\frac{b\,II}{\sqrt{1 + II^2}} - \lambda\Big)
 # + \Phi\Big({-\frac{b\,II}{\sqrt{1 + II^2}}} - \lambda\Big).$$
 #
-# Scaling the residual up scales its noise up too. A test that recovered the hidden part would stay
-# high at the left of the figure.
-
-# %%
-innovation.detection_figure(settings, single)
-
-# %% [markdown]
 # The chance is one half at $b = \lambda\sqrt{1 + 1/II^2}$. That is the smallest error that a meter
-# can be expected to reveal, and it depends only on the network, its state and the meters. A dark
-# mark is a meter far more precise than those that check it. A reading of zero is dark because its
-# σ is our floor.
+# can be expected to reveal, and it depends only on the network, its state and the meters. Look for
+# the dark marks: meters far more precise than those that check them. A reading of zero can be dark
+# because its σ is our floor.
 
-# %%
-smallest = innovation.smallest_errors(settings)
-innovation.map_figure(settings, smallest)
-
-# %%
-Prose(remarks.on_the_map(smallest))
-
-# %%
-run.judge(innovation.claims(settings, single))
+# %% tags=["hide-cell"]
+innovation.map_figure(settings, innovation.smallest_errors(settings))
 
 # %% [markdown]
-# ## Simultaneous errors: correct or remove?
+# ## Is LNET the better test?
 #
-# Here the whole procedure runs as one estimator, `papers.lnet`, against the classical loop that
-# removes readings. Subtracting the CNE replaces a reading by what the others imply, so for one
-# error in a linear model, correcting and removing give the same state. With several they can
-# differ: a corrected value keeps its weight, and with it some of the errors not yet found. "LNRT,
-# correcting" isolates that step, by running the procedure with the meters' own weights.
+# Any test finds more errors if it raises more false alarms. So first give the chi-square test of
+# step 3 clean snapshots, with noise alone. A test that keeps its promised, or *nominal*, rate
+# follows the diagonal.
+
+# %%
+false_alarms.figure(settings, single)
+
+# %% [markdown] tags=["hide-cell"]
+# **Why the sum is not a chi-square**
+#
+# With $n$ states, the classical sum of squared residuals is the squared length of standard normal
+# noise projected on $m - n$ dimensions. So it is chi-square with $m - n$ degrees of freedom,
+# correlated residuals and all. On the same fit, $\sum_i (CME_i^N)^2$ has the mean $m$ that the
+# paper expects. But its $m$ terms span only $m - n$ dimensions. Its variance is twice the sum of
+# all squared correlations, which is at least $2m^2/(m - n)$, where a chi-square has $2m$.
+# Minimising (18) lowers the sum, and pulls the other way.
+
+# %% tags=["hide-cell"]
+Prose(false_alarms.after_eq_18(settings, single))
+
+# %%
+run.judge(false_alarms.claims(settings, single))
+
+# %% [markdown]
+# A fair comparison gives both tests equally many false alarms. Lowering a test's threshold traces a
+# curve of errors identified against false alarms. The better test has the higher curve, and
+# LNET's *lead* is its share minus LNRT's. Under constant noise, expect percentage weights to trust
+# small readings far too much (Exercise 3).
+
+# %%
+identification.figure(settings, single)
+
+# %% [markdown] tags=["hide-cell"]
+# **The rates in full, and other meters and floors**
+#
+# Compare each test's share at the fixed threshold with its share at equal false alarms.
+
+# %% tags=["hide-cell"]
+compared = identification.comparison(settings, single)
+identification.table(settings, compared)
+
+# %% [markdown] tags=["hide-cell"]
+# The meter set and the floor under the percentage weights are our choices. If they decided the
+# comparison, some lead in the last column would be clearly positive.
+
+# %% tags=["hide-cell"]
+variants = identification.comparison(settings, single_error.variants(run))
+identification.variants_table(settings, variants)
+
+# %%
+misjudged = weights.experiment(run)
+over_equal = weights.lead_over_equal_weights(settings, misjudged)
+run.judge([identification.claim(compared, variants, over_equal)])
+
+# %% [markdown]
+# ## When the stated deviations are wrong
+#
+# So far LNRT knew each meter's true $\sigma$, which no operator does. Now each stated $\sigma$ is
+# off by a random factor. LNET ignores it, so look for where LNRT falls below LNET's flat line. In
+# *mixed classes*, the noise is a percentage that differs between meters, typically twofold.
+
+# %%
+weights.figure(settings, misjudged)
+
+# %%
+run.judge([weights.percentage_claim(settings, misjudged, over_equal)])
+
+# %% [markdown]
+# The same experiments show whether the paper's new fit, eq. (18), gives a better state.
+
+# %%
+run.judge([weights.composed_claim(single, misjudged)])
+
+# %% [markdown]
+# ## Correct or remove?
+#
+# The classical procedure removes a bad reading, and the paper corrects it. For one error in a
+# linear model, both give the same state. We also try several errors at once.
 
 # %%
 several = procedure.experiment(run)
+Prose(remarks.on_correcting(several))
+
+# %% [markdown] tags=["hide-cell"]
+# **Simultaneous errors in detail**
+#
+# Here the whole procedure runs as one estimator, `papers.lnet`, against the classical loop.
+# Subtracting the CNE replaces a reading by what the others imply. The corrected value keeps its
+# weight, and with it some of the errors not yet found. "LNRT, correcting" isolates that step, by
+# running the procedure with the meters' own weights. The lowest curve is the best.
+
+# %% tags=["hide-cell"]
 procedure.figure(settings, several)
 
-# %%
-procedure.table(several)
+# %% [markdown] tags=["hide-cell"]
+# A method can also do harm by accusing good readings. Look at the clean snapshots.
 
-# %%
-Prose(remarks.on_correcting(several))
+# %% tags=["hide-cell"]
+procedure.table(several)
 
 # %%
 run.judge(procedure.claims(several))
@@ -371,10 +466,11 @@ run.judge(procedure.claims(several))
 # %%
 run.claims_table()
 
-# %% [markdown]
-# ## Choices and corrections
+# %% [markdown] tags=["hide-cell"]
+# **Choices and corrections**
 #
-# - **Our copy** is a machine-read proof without figures. Figs. 1 to 3 are drawn from the text
+# - **Our copy** is a machine-read proof without figures (the paper's DOI is
+#   10.1109/TCSII.2018.2796938). Figs. 1 to 3 are drawn from the text
 #   alone. We read its "$H^2$" in (17), (18) and (20) as $II^2$, and take $\Omega = (I - K)R$ from
 #   (13) and (14), although the matrix written out there shows no minus signs off the diagonal.
 #   The published version may differ.
@@ -403,21 +499,105 @@ run.claims_table()
 # %% [markdown]
 # ## On your own data
 #
-# `papers.lnet` takes any model $y = h(x)$. Here a decay is sampled twelve times, and the fourth
-# sample is 20% too high. For a pandapower network, use `papers.estimate(net, method="lnet")`, as in
-# [Your grid](your_grid.ipynb); it reports each reading's innovation index.
+# `papers.lnet` takes any model $y = h(x)$, and by default uses each meter's $\sigma$ as the floor.
+# Here a decay is sampled twelve times, and the fourth sample is 20% too high. For a pandapower
+# network, `papers.estimate(net, method="lnet")` also reports each innovation index; see
+# [Your grid](your_grid.ipynb).
 
 # %%
-import numpy as np
-
 times = np.linspace(0, 2, 12)
 decay = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * times))
-y = decay.h(np.array([5.0, 0.8])) + np.random.default_rng(1).normal(0, 0.02, 12)
-y[3] *= 1.2
+noise = np.random.default_rng(1).normal(0, 0.02, 12)
+samples = decay.h(np.array([5.0, 0.8])) + noise
+samples[3] *= 1.2
 
-fit = papers.lnet(decay, y, sigma=0.02, x0=[4.0, 1.0])
-print("corrected:", np.flatnonzero(fit.bad), "by", fit.residual[fit.bad].round(2))
-print("estimate:", fit.x.round(2))
+fit = papers.lnet(decay, samples, sigma=0.02, x0=[4.0, 1.0])
+print("corrected:", np.flatnonzero(fit.bad), "estimate:", fit.x.round(2))
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Three meters read 1.00, 1.00 and 1.06 pu, each with $s = 0.01$ pu. By hand, find
+# the third one's hidden share, innovation index, $CME^N$ and CNE.
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# The fit is the mean, 1.02 pu, so the residual is 0.04 pu, or $4s$. The hidden share is 1/3, and
+# the index is $\sqrt{2}$. Each scaling multiplies by $\sqrt{3/2}$. So $CME^N = 4.90$, and the CNE
+# is 6: the whole error of 0.06 pu. With `share=0`, the function takes the floor as every $s$.
+
+# %% tags=["hide-cell"]
+three = np.array([1.00, 1.00, 1.06])
+found = lnet(H[:3], three, stated[:3], share=0, floor=0.01)[2][0]
+answers = np.array([found[name][2] for name in ("II", "cme_n", "cne")])
+np.testing.assert_allclose(answers, [np.sqrt(2), 4 * np.sqrt(1.5), 6])
+print("index, CME^N and CNE:", answers.round(2))
+
+# %% [markdown]
+# **Exercise 2.** In the slider the error is 0.05 pu, and $s$ is 1% of 1.05 pu. At exactly which
+# hidden share does $CME^N$ fall to the threshold of 3?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# An error $b$ leaves the residual $b\,(1 - K_{ii})$, so $CME^N = (b/s)\sqrt{1 - K_{ii}}$. That is
+# 3 at $K_{ii} = 1 - (3s/b)^2 = 0.603$. Beyond that, the error is still there but the test is
+# silent. `lesson.feeder` gives the slider's $H$ for a share.
+
+# %% tags=["hide-cell"]
+edge = 1 - (3 * 0.0105 / 0.05) ** 2
+below = lnet(lesson.feeder(edge - 0.001), y, stated)[1]
+above = lnet(lesson.feeder(edge + 0.001), y, stated)[1]
+np.testing.assert_allclose([below[4], above[4]], [1.00, 1.05])
+print(f"The error is corrected up to a hidden share of {edge:.3f}.")
+
+# %% [markdown]
+# **Exercise 3.** Let the fifth meter measure a tenth of the voltage, and read 0.11 pu. All five
+# have $\sigma = 0.01$ pu, so that is ordinary noise. Why does `lnet` correct it? Mend step 1.
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# Step 1 trusts this small reading to 1% of its value, 0.0011 pu. So noise of one $\sigma$ looks
+# like an error of nine deviations. This is what harms LNET under constant noise. Never let $s$ fall
+# below the meter's own deviation: `np.maximum(share * np.abs(y), sigma)`, which is the same as
+# passing `sigma` as the floor.
+
+# %% tags=["hide-cell"]
+tenth = np.array([[1], [1], [1], [1], [0.1]])
+small = np.array([1, 1, 1, 1, 0.11])
+accused = lnet(tenth, small, stated)[1] != small
+mended = lnet(tenth, small, stated, floor=stated)[1] != small
+assert accused.tolist() == [False, False, False, False, True]
+assert not mended.any()
+print(f"Readings corrected: {accused.sum()} before, {mended.sum()} after.")
+
+# %% [markdown]
+# **Exercise 4.** Remove the square root from the line for `cne`, as in our copy of eq. (20). Where
+# does the fifth reading end? Above which hidden share does a correction make a reading worse?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# The line becomes `cne = (1 + 1 / II**2) * cme_n`. The correction is then too large by the factor
+# $1/\sqrt{1 - K_{ii}}$, and the reading ends at 0.995 pu, below the truth. At a hidden share of 3/4
+# the factor is 2, and the error only changes its sign. Above that, each correction enlarges it.
+
+
+# %% tags=["hide-cell"]
+def without_root(H):
+    """Return the fifth reading after one correction with the changed line."""
+    found = lnet(H, y, stated)[2][0]
+    cne = (1 + 1 / found["II"] ** 2) * found["cme_n"]
+    return y[4] - cne[4] * found["s"][4]
+
+
+library = papers.lnet(LinearModel(H), y, stated, [1], printed_cne=True)
+np.testing.assert_allclose(library.x, np.mean([*y[:4], without_root(H)]))
+np.testing.assert_allclose(without_root(lesson.feeder(0.75)), 0.95)
+assert without_root(lesson.feeder(0.8)) < 0.95
+print(f"The fifth reading ends at {without_root(H):.3f} pu.")
 
 # %% [markdown]
 # ## Three things to try
@@ -425,20 +605,23 @@ print("estimate:", fit.x.round(2))
 # Raise the floor to the meters' deviation. How much of the gap under constant noise is left?
 #
 # ```bash
-# papers run composed_error -p floor 0.01 -p trials 100 --out out/high_floor
+# papers run composed_error -p floor 0.01 -p trials 100 \
+#     --out out/high_floor
 # ```
 #
-# Meter both ends of every branch. Which marks on the map stay dark?
+# Meter both ends of every branch. Which meters on the map stay weak?
 #
 # ```bash
-# papers run composed_error -p metering full -p trials 100 --out out/full_metering
+# papers run composed_error -p metering full -p trials 100 \
+#     --out out/full_metering
 # ```
 #
 # Take a larger network with more errors at once. Does correcting keep up with removing?
 #
 # ```bash
-# papers run composed_error -p network case39 -p error_counts 10 -p trials 20 --out out/case39
+# papers run composed_error -p network case39 -p error_counts 10 \
+#     -p trials 20 --out out/case39
 # ```
 
 # %% tags=["answer"]
-run.answer(remarks.answer(run, compared, misjudged))
+run.answer(remarks.answer(settings, compared, misjudged), gists=remarks.GISTS)

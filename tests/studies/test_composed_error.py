@@ -1,18 +1,23 @@
+import ast
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from papers.errors import InputError
 from papers.estimators.composed_error import minimise_composed_error
+from papers.estimators.residuals import analyse
+from papers.lab.intervals import Interval
 from papers.lab.run import Run
+from papers.resources import NOTEBOOKS
 from papers.studies.composed_error import (
     false_alarms,
     fourteen_bus,
     identification,
     innovation,
+    lesson,
     printed,
     procedure,
     protocol,
@@ -178,3 +183,64 @@ def test_every_parameter_changes_the_result(every_parameter_matters):
             "simultaneous_size": (5, several),
         },
     )
+
+
+@pytest.fixture(scope="module")
+def algorithm_source():
+    """The function that the chapter shows, as the reader gets it."""
+    text = (NOTEBOOKS / "composed_error.py").read_text(encoding="utf-8")
+    (node,) = [each for each in ast.parse(text).body if getattr(each, "name", "") == "lnet"]
+    return ast.get_source_segment(text, node)
+
+
+def defined(source):
+    names = {"np": np, "chdtri": special.chdtri}
+    exec(source, names)
+    return names["lnet"]
+
+
+@pytest.mark.parametrize("hidden_share", [0.2, 0.6, 0.9])
+def test_the_feeder_hides_the_share_asked_for(hidden_share):
+    design = analyse(lesson.feeder(hidden_share), np.zeros(5), 0.01 * lesson.READINGS)
+    assert design.leverage[-1] == pytest.approx(hidden_share)
+
+
+def test_the_slider_loses_the_error_where_the_formula_says(algorithm_source):
+    slider = lesson.slider(defined(algorithm_source))
+    for frame in slider.frames:
+        expected = 0.05 / 0.0105 * (1 - frame.value) ** np.array([1, 0.5, 0])
+        (bars,) = [trace for trace in frame.traces if trace.kind == "bars"]
+        assert bars.y == pytest.approx(expected)
+        assert ("is corrected" in frame.reading) == (expected[1] > 3)
+    assert "up to a hidden share of 0.60" in slider.shows
+
+
+@pytest.mark.parametrize(
+    ("line", "edited", "says"),
+    [
+        ("cne = np.sqrt(1 + 1 / II**2)", "cne = (1 + 1 / II**2)", "to 0.995 pu"),
+        ("threshold=3.0", "threshold=6.0", "no reading"),
+    ],
+)
+def test_the_picture_follows_an_edit_of_the_algorithm(algorithm_source, line, edited, says):
+    H, y = np.ones((5, 1)), lesson.READINGS
+    before, after = (
+        lesson.figure(H, y, defined(source)(H, y, np.full(5, lesson.SIGMA)))
+        for source in (algorithm_source, algorithm_source.replace(line, edited))
+    )
+    assert before.data["corrected_pu"].tolist() == pytest.approx([1] * 5)
+    assert after.data["corrected_pu"].tolist() != pytest.approx([1] * 5)
+    assert says in after.shows
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "words"),
+    [
+        (0.1, 0.3, "more"),
+        (-0.3, -0.1, "fewer"),
+        (-0.02, 0.01, "about as many"),
+        (-np.inf, np.inf, "perhaps as many"),
+    ],
+)
+def test_the_words_for_a_lead_follow_its_interval(low, high, words):
+    assert identification.in_words(Interval(max(low, -1), low, high)) == words

@@ -37,7 +37,7 @@ def rate(trials: pd.DataFrame, form: str, alpha: float, case: str = "proportiona
     return intervals.proportion(select(trials, form, case)["clean_p"] < alpha)
 
 
-def figure(trials: pd.DataFrame) -> Figure:
+def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
     data = pd.DataFrame(
         {
             "noise": noise,
@@ -62,14 +62,18 @@ def figure(trials: pd.DataFrame) -> Figure:
     panels[0].set(ylim=(0.001, 1.3), yscale="log", ylabel="measured false-alarm rate")
     panels[0].set_yticks([0.001, 0.01, 0.05, 0.2, 1], ["0.1%", "1%", "5%", "20%", "100%"])
     style.legend_below(drawing, 2)
+    alpha = settings.alpha
     return Figure(
         "false_alarms",
         drawing,
         data,
-        "False alarms on clean snapshots: the classical test of $J$ with $m - n$ degrees of "
-        r"freedom, and the paper's test of $\sum (CME^N)^2$ with $m$. Bands are 95% intervals.",
+        "False alarms of the chi-square tests on clean snapshots, with 95% bands.",
         "Measured against nominal false-alarm rate on logarithmic axes, for six chi-square tests "
         "under two kinds of noise.",
+        shows=f"""At a nominal rate of {alpha:g}, the classical test's rate is
+        {classical(settings, trials).measured.short} over both kinds of noise. With percentage
+        weights the paper's is {rate(trials, PERCENTAGE, alpha).short} under proportional noise, and
+        {rate(trials, PERCENTAGE, alpha, "constant").value:.3f} under constant noise.""",
     )
 
 
@@ -87,6 +91,19 @@ def classical(settings: Settings, trials: pd.DataFrame) -> Evidence:
     return keeps_its_level(trials[trials["form"] == LNRT], settings.alpha)
 
 
+def after_eq_18(settings: Settings, trials: pd.DataFrame) -> str:
+    """Say what minimising (18) does to the rate of false alarms."""
+    alpha, (loose, loosest) = settings.alpha, LOOSER_RATES
+    return (
+        f"With percentage weights and (18), under proportional noise, the false-alarm rate is "
+        f"{rate(trials, BOTH, alpha).short} at a nominal {alpha:g}, and "
+        f"{rate(trials, BOTH, loose).short} at {loose:g}. The two faults can cancel at one rate "
+        "and not at another: with (18) and the meters' own weights, under constant noise, it is "
+        f"{rate(trials, COMPOSED, alpha, 'constant').short} at {alpha:g}, and "
+        f"{rate(trials, COMPOSED, loosest, 'constant').short} at {loosest:g}."
+    )
+
+
 def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
     alpha, depends_on = settings.alpha, (*DEPENDS_ON, "alpha", "sigma")
     textbook = classical(settings, trials)
@@ -99,23 +116,17 @@ def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
             id="paper_test_level",
             role="main",
             where="Section V, and after Remark 2",
-            statement=r"The composed errors are uncorrelated, so $\sum (CME^N)^2$ can be tested "
-            "as a chi-square with $m$ degrees of freedom",
-            published="the chosen confidence",
+            statement="The composed errors are uncorrelated, so their squares sum to a chi-square "
+            "with $m$ degrees of freedom",
+            published=f"false alarms at the nominal rate, here {alpha:g}",
+            quantity="false-alarm rate under proportional noise",
             measured=found.measured,
             rule=f"""with its percentage weights and the proportional noise that suits them,
             {level}. It fails only if it also fails after minimising (18)""",
             holds=with_appeal(found.holds, any_form),
             control=Control.of("the classical test takes its place", textbook),
             depends_on=depends_on,
-            note=f"""After minimising (18) the test errs the other way: its rate is
-            {by_form[BOTH].measured.short} at a nominal {alpha:g}, and
-            {rate(trials, BOTH, LOOSER_RATES[0]).short} at {LOOSER_RATES[0]:g}. With (18) and the
-            meters' own weights under constant noise, the two faults can cancel: the rate is
-            {rate(trials, COMPOSED, alpha, "constant").short} at {alpha:g}, and
-            {rate(trials, COMPOSED, LOOSER_RATES[1], "constant").short} at {LOOSER_RATES[1]:g}. The
-            true errors are
-            uncorrelated, but their $m$ estimates span only $m - n$ dimensions, and two of them
+            note=f"""The true errors are uncorrelated, but their estimates are not: two of them
             correlate at {strongest_correlation(chosen_system(settings)):.2f}""",
         ),
         Claim(
@@ -124,6 +135,7 @@ def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
             statement="The classical chi-square test lacks its stated confidence, because the "
             "residuals are correlated",
             published="its false-alarm rate is not the nominal one",
+            quantity=f"its false-alarm rate at a nominal {alpha:g}, over both kinds of noise",
             measured=textbook.measured,
             rule=f"over both kinds of noise, it is false that {level}",
             holds=None if textbook.holds is None else not textbook.holds,
@@ -143,7 +155,8 @@ def _no_guarantee(settings: Settings, wls: pd.DataFrame) -> Claim:
         id="no_guarantee",
         where="Section III-A",
         statement="A classical chi-square alarm does not guarantee a residual above the threshold",
-        published="no guarantee at the chosen confidence",
+        published="an alarm can come with no such residual",
+        quantity="share of its false alarms with no $r^N$ above the threshold",
         measured=unexplained,
         rule=f"among its alarms on clean data, a share above {settings.alpha:g} has no such $r^N$",
         holds=unexplained.above(settings.alpha),

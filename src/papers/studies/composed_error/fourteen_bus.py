@@ -71,28 +71,37 @@ def indices() -> pd.DataFrame:
     return pd.DataFrame({"Reading": table["reading"], "published": table["ii"], **columns})
 
 
+def _misses(found: pd.DataFrame) -> pd.Series:
+    """Return by how much each meter set misses a printed index, at most."""
+    return found.drop(columns=["Reading", "published"]).sub(found["published"], axis=0).abs().max()
+
+
 def indices_table(found: pd.DataFrame) -> Table:
     sizes = ", ".join(
         f"*{name}* has {metered_system(DEFAULTS, name).model.m}" for name in METER_SETS
     )
+    miss = _misses(found)
     return Table(
         "innovation_indices",
-        found.round(2),
-        f"Innovation indices on IEEE 14 under three meter sets ({sizes} readings), with percentage "
-        "weights except in the last column.",
+        found.round(dict.fromkeys(miss.index, 2)),
+        f"""Innovation indices on IEEE 14 under three meter sets ({sizes} readings), with
+        percentage weights except in the last column. They are those of faultless readings; in
+        Table 2 the error has changed the weights, and with them the indices.""",
+        shows=f"""The fitted set misses a printed index by at most {miss["fitted"]:.2f}, and the set
+        with one end of each branch by {miss["one end"]:.2f}.""",
     )
 
 
 def claims(found: pd.DataFrame) -> list[Claim]:
-    computed = found.drop(columns=["Reading", "published"])
-    miss = computed.sub(found["published"], axis=0).abs().max()
-    likeness = computed.corrwith(found["published"])
+    miss = _misses(found)
+    likeness = found[miss.index].corrwith(found["published"])
     return [
         Claim(
             id="table2_indices",
             where="Table II",
             statement="The ten readings of IEEE 14 have the printed innovation indices",
             published="indices from 0.175 to 1.683",
+            quantity="largest miss of an innovation index, before any fitting",
             measured=exact(round(miss["one end"], 2)),
             rule="""with the meters that the table names and one end of each other branch, no index
             is missed by more than 0.1. It is undecided if only a meter set fitted to them does

@@ -10,7 +10,7 @@ from papers.lab import intervals, style
 from papers.lab.claims import Claim, Control, Evidence, any_of
 from papers.lab.exhibits import Figure, Table
 from papers.lab.intervals import Interval
-from papers.studies.composed_error.forms import FORMS, LNRT, line
+from papers.studies.composed_error.forms import FORMS, LNRT, PERCENTAGE, line
 from papers.studies.composed_error.metered_system import NOISES
 from papers.studies.composed_error.settings import Settings
 from papers.studies.composed_error.single_error import DEPENDS_ON, select
@@ -51,6 +51,15 @@ def is_ahead(leads: Sequence[Interval]) -> Evidence:
     """Say whether any of the leads counts, and return the largest."""
     best = max(leads, key=lambda each: each.value)
     return Evidence(best, any_of(each.above(MARGIN) for each in leads))
+
+
+def in_words(ahead: Interval) -> str:
+    """Complete "it finds ... errors" for a test with this lead."""
+    if ahead.within(-MARGIN, MARGIN):
+        return "about as many"
+    if ahead.above(0):
+        return "more"
+    return "fewer" if ahead.below(0) else "perhaps as many"
 
 
 def comparison(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
@@ -95,14 +104,22 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
     panels[0].set(ylim=(0, 1), ylabel="share of errors identified")
     style.legend_below(drawing, 2)
     low, high = settings.error_sizes
+    shares = {
+        (noise, form): share_identified(select(trials, form, noise), settings.alpha).short
+        for noise in NOISES
+        for form in (LNRT, PERCENTAGE)
+    }
     return Figure(
         "identification",
         drawing,
         data,
-        f"Correct identification of one error of {low:g}σ to {high:g}σ as the threshold falls. "
-        "Bands are 95% intervals at the thresholds found.",
+        f"One error of {low:g}σ to {high:g}σ, as the threshold falls, with 95% bands.",
         "Share of errors identified against false-alarm rate, for LNRT and five forms of LNET "
         "under two kinds of noise.",
+        shows=f"""At a false-alarm rate of {settings.alpha:g} and proportional noise, LNRT
+        identifies a share of {shares["proportional", LNRT]} and LNET
+        {shares["proportional", PERCENTAGE]}. Under constant noise the shares are
+        {shares["constant", LNRT]} and {shares["constant", PERCENTAGE]}.""",
     )
 
 
@@ -115,11 +132,14 @@ def table(settings: Settings, compared: pd.DataFrame) -> Table:
         "matched": "Identified at equal alarms",
         "lead": "Lead over LNRT",
     }
+    leads = compared["lead"].dropna()
     return Table(
         "identification_rates",
         compared[list(columns)].rename(columns=columns),
-        f"Each test at the fixed threshold, and at the threshold that gives it a false-alarm rate "
-        f"of {settings.alpha:g}. The lead is paired. {_failures(compared)}",
+        f"""Shares of snapshots, at the fixed threshold and at the one that gives each test a
+        false-alarm rate of {settings.alpha:g}. An alarm here is a statistic above the threshold,
+        with no chi-square test. The lead is paired. {_failures(compared)}""",
+        shows=_count_of_leads(leads.tolist()),
     )
 
 
@@ -141,7 +161,14 @@ def variants_table(settings: Settings, compared: pd.DataFrame) -> Table:
         pd.DataFrame(rows),
         f"Other meter sets (proportional noise) and other floors (percentage weights only), at a "
         f"false-alarm rate of {settings.alpha:g}. {_failures(compared)}",
+        shows=_count_of_leads([row["Its lead"] for row in rows]),
     )
+
+
+def _count_of_leads(leads: Sequence[Interval]) -> str:
+    ahead, behind = sum(each.low > 0 for each in leads), sum(each.high < 0 for each in leads)
+    return f"""In the {len(leads)} comparisons, LNET is measurably ahead of LNRT in
+    {ahead or "none"}, and behind in {behind or "none"}."""
 
 
 def _failures(compared: pd.DataFrame) -> str:
@@ -158,9 +185,10 @@ def claim(compared: pd.DataFrame, variants: pd.DataFrame, control: Evidence) -> 
         id="lnet_is_better",
         role="main",
         where="Abstract, Sections IV and V",
-        statement="By recovering the hidden part, the largest normalized error test identifies "
-        "gross errors that the classical test misses",
-        published="a lead of 0.6 and 0.8 in the tables",
+        statement="By recovering the hidden part, LNET identifies gross errors that the classical "
+        "test misses",
+        published="a lead of 0.6 and 0.8 in the tables' share identified",
+        quantity="largest lead in that share at equal false alarms",
         measured=found.measured,
         rule=f"""for some form of LNET and some kind of noise, {AHEAD} when LNRT has the right
         weights (the largest lead is shown)""",

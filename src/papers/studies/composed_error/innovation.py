@@ -64,14 +64,23 @@ def detection_figure(settings: Settings, trials: pd.DataFrame) -> Figure:
     )
     axes.xaxis.set_major_formatter("{x:g}")
     style.legend_below(drawing, 2)
+    classical, papers = (data[data["test"] == form] for form in (LNRT, PERCENTAGE))
+    lowest, highest = classical.iloc[0], classical.iloc[-1]
+    pairs = zip(classical["detected"], papers["detected"], strict=True)
+    gap = max(abs(one.value - other.value) for one, other in pairs)
     return Figure(
         "detection",
         drawing,
         data,
-        f"How often the faulty reading's own statistic exceeds {settings.threshold:g}, by that "
-        "reading's innovation index (proportional noise; 95% bands).",
+        f"""How often an error of {sizes[0]:g}σ to {sizes[-1]:g}σ lifts its reading's $|r^N|$ or
+        $|CME^N|$ above {settings.threshold:g}, under proportional noise, with 95% bands. The fold
+        below derives the formula.""",
         "Share of errors detected against the innovation index, for three tests and a formula.",
         digits=3,
+        shows=f"""LNRT detects {lowest["detected"].value:.0%} of the errors at an index near
+        {lowest["innovation"]:.2g}, and {highest["detected"].value:.0%} near
+        {highest["innovation"]:.2g}. LNET's share differs from that by at most {100 * gap:.1f}
+        percentage points.""",
     )
 
 
@@ -114,7 +123,21 @@ def map_figure(settings: Settings, smallest: pd.DataFrame) -> Figure:
         "Two one-line diagrams, for active and reactive power, with each meter coloured by the "
         "smallest error that it can reveal.",
         digits=3,
+        shows=_weak_meters(smallest),
     )
+
+
+def _weak_meters(smallest: pd.DataFrame) -> str:
+    checked = smallest[~smallest["critical"]]
+    weakest = checked.round({"smallest_sigmas": 1}).nlargest(3, "smallest_sigmas")
+    listed = ", ".join(
+        f"{row.reading} ({row.smallest_sigmas:.0f}σ)" for row in weakest.itertuples()
+    )
+    critical = ", ".join(smallest.loc[smallest["critical"], "reading"])
+    blind = f"Critical, and so blind to any error: {critical}." if critical else "None is critical."
+    return f"""Half of the {len(smallest)} meters reveal an error of
+    {np.median(smallest["smallest_sigmas"]):.1f}σ, and the largest errors, each in its meter's own
+    σ, can hide in {listed}. {blind}"""
 
 
 def _draw_meters(
@@ -161,9 +184,10 @@ def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
             id="low_index_hides",
             role="main",
             where="Abstract, Section IV",
-            statement="Least squares hides part of every error. Where the innovation index is low "
-            "it hides most, and the normalized residual misses the error",
-            published="LNRT tends to miss them",
+            statement="Least squares hides part of every error, and where the innovation index is "
+            "low, LNRT misses the error",
+            published="LNRT tends to fail at a low index",
+            quantity="drop in the share detected at an index below 0.5 against the rest",
             measured=evidence.measured,
             rule="the share of errors detected is lower by over 0.2 where $II < 0.5$",
             holds=evidence.holds,

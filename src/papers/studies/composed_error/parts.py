@@ -6,13 +6,10 @@ from papers.estimators.composed_error import percentage_sigma
 from papers.estimators.model import LinearModel
 from papers.estimators.wls import wls
 from papers.lab.claims import Claim
-from papers.lab.exhibits import Prose
 from papers.lab.intervals import exact
-from papers.studies.composed_error.forms import PERCENTAGE, Snapshot
 from papers.studies.composed_error.settings import Settings
-from papers.studies.composed_error.two_bus import ErrorParts, metered_system, parts
+from papers.studies.composed_error.two_bus import ErrorParts, parts
 
-TESTED_ERROR = 10.0
 # The identities belong to the linearised model, which an error this small does not leave.
 SMALL_ERROR = 0.01
 
@@ -36,7 +33,9 @@ def _geometry_claims(split: ErrorParts) -> list[Claim]:
             where="Eqs. (7), (8) and (16), Fig. 2",
             statement="An error splits into the residual and a hidden part at right angles to it, "
             "and the innovation index is the ratio of their lengths",
-            published=r"$\sqrt{e_1^2 + e_2^2}\,/\,e = 1$ and $e_2 / (e_1\, II) = 1$",
+            published="the parts compose to the whole error, and their ratio equals the index",
+            quantity="composed length over the error's, or the parts' ratio over the index "
+            "(whichever is farther from 1)",
             measured=exact(round(worst, 3)),
             rule=rule,
             holds=bool(abs(worst - 1) <= 0.01),
@@ -47,7 +46,8 @@ def _geometry_claims(split: ErrorParts) -> list[Claim]:
             where="Eq. (17)",
             statement=r"$\sqrt{1 + 1/II_i^2}$ times the residual's length is the size of an "
             "error in reading $i$",
-            published="their ratio is 1",
+            published="the composed size equals the error",
+            quantity="composed size over the true error",
             measured=exact(round(whole, 3)),
             rule=rule,
             holds=bool(abs(whole - 1) <= 0.01),
@@ -58,22 +58,6 @@ def _geometry_claims(split: ErrorParts) -> list[Claim]:
     ]
 
 
-def one_spare_reading(settings: Settings) -> Prose:
-    metered = metered_system(settings)
-    cases = [
-        (reading, Snapshot(metered, metered.spike(reading, sign * TESTED_ERROR)))
-        for reading in (0, 1)
-        for sign in (-1, 1)
-    ]
-    detected = sum(not each.errors(PERCENTAGE).passes(settings.alpha) for _, each in cases)
-    named = sum(each.peak(PERCENTAGE)[0] == reading for reading, each in cases)
-    return Prose(
-        f"""The paper uses this network only to walk through its steps. Of the four errors of
-        ±{TESTED_ERROR:g}σ in either reading, its test detects {detected} and names {named}. No test
-        could name all: with one spare reading, the residual always has the same direction."""
-    )
-
-
 def _average(settings: Settings) -> Claim:
     y = 1 + settings.share * np.array([-2, -1, 0, 1, 2])
     sigma = percentage_sigma(y, np.ones(5), settings.share, settings.floor)
@@ -82,7 +66,9 @@ def _average(settings: Settings) -> Claim:
         id="percentage_average",
         where="Section III-C",
         statement="For equally good readings of one quantity, percentage weights give the average",
-        published="the average",
+        published="the estimate is the readings' average",
+        quantity="distance of the estimate from the average",
+        unit="σ",
         measured=exact(round(gap, 3)),
         rule="for five readings spread over ±2σ, the estimate is within 0.1σ of their mean",
         holds=bool(gap < 0.1),

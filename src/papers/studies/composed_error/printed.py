@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from papers.lab.exhibits import Prose, Table
+from papers.lab.exhibits import Table
 from papers.resources import data_file
 
 # Rounding an index to two decimals moves a formula's value by up to about half of this.
@@ -40,7 +40,7 @@ def audit_table(rows: pd.DataFrame) -> Table:
         rows[list(columns)].rename(columns=columns),
         "The printed rows against the paper's formulas. The last two columns use nothing but the "
         "row's own $II$ and $r^N$.",
-        digits=3,
+        shows=_findings(rows),
     )
 
 
@@ -48,15 +48,20 @@ def rows_fitted(rows: pd.DataFrame, formula: str) -> int:
     return int(np.isclose(rows[formula], rows["cne"], rtol=TOLERANCE, atol=0).sum())
 
 
-def commentary(rows: pd.DataFrame) -> Prose:
+def _findings(rows: pd.DataFrame) -> str:
     first, second = (rows[rows["table"] == number] for number in ("I", "II"))
-    labelled = first[first["lnrt"] == "failed"]
+    return f"""Eq. (20) as our copy has it gives the printed CNE, within {TOLERANCE:.0%}, in
+    {rows_fitted(rows, "eq20")} of the {len(rows)} rows. With the root it does in
+    {rows_fitted(first, "root")} rows of Table I, and in {rows_fitted(second, "root")} of Table II,
+    whose $r^N$ may come from other weights than its $II$."""
+
+
+def doubtful_failures() -> str:
+    """Name the rows that Table I calls failures of LNRT, although its numbers say otherwise."""
+    labelled = table1().query("lnrt == 'failed'")
     beaten = labelled["rival_rn"].abs() > labelled["rn"].abs()
-    return Prose(
-        f"""Eq. (20) as our copy has it gives the printed CNE, within {TOLERANCE:.0%}, in
-        {rows_fitted(rows, "eq20")} of the {len(rows)} rows. With the root it does in
-        {rows_fitted(first, "root")} rows of Table I, and in {rows_fitted(second, "root")} of
-        Table II, whose $r^N$ may come from other weights than its $II$. Table I labels
-        {len(labelled)} rows as failures of LNRT. In {", ".join(labelled.loc[~beaten, "reading"])}
-        the rival's $r^N$ is the smaller, which one misread digit would explain."""
+    return (
+        f"Table I labels {len(labelled)} rows as failures of LNRT. In "
+        f"{', '.join(labelled.loc[~beaten, 'reading'])} the rival's $r^N$ is the smaller, which "
+        "one misread digit would explain."
     )

@@ -1,6 +1,6 @@
 """Tables I and II with their errors at the printed sizes, over what the paper leaves open."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -75,6 +75,18 @@ def experiment(run: Run[Settings], study: PublishedTable) -> pd.DataFrame:
     return run.simulate(f"{study.name} chances", trial, DRAWS[study.number])
 
 
+def leads(
+    found: pd.DataFrame, forms: Sequence[str] = (PERCENTAGE,)
+) -> dict[tuple[str, str, float], intervals.Interval]:
+    """Return how many more rows than LNRT a form has right, by form, meters and level."""
+    right = found.pivot_table("right", ["meters", "level", "trial"], "form")
+    return {
+        (form, meters, level): intervals.mean(rows[form] - rows[LNRT])
+        for (meters, level), rows in right.groupby(["meters", "level"])
+        for form in forms
+    }
+
+
 def figure(study: PublishedTable, found: pd.DataFrame) -> Figure:
     def rows_right(sample: Any) -> intervals.Interval:
         return intervals.mean_within(sample, 0, len(study.rows))
@@ -91,12 +103,17 @@ def figure(study: PublishedTable, found: pd.DataFrame) -> Figure:
         axes.set(title=kind, xlabel="random errors (σ)", xlim=(0, None))
     panels[0].set(ylim=(0, 10.3), ylabel="rows right, of ten")
     style.legend_below(drawing)
+    ahead = leads(found)
+    _, meters, level = best = max(ahead, key=lambda case: ahead[case].value)
     return Figure(
         f"{study.name}_chances",
         drawing,
         data,
         f"""Table {study.number} with its errors at their printed sizes: means of
-        {found["trial"].nunique()} draws, with 95% bands for the two thick curves. The paper has 10
-        rows right for LNET and {study.lnrt_right} for LNRT.""",
+        {found["trial"].nunique()} draws, with 95% bands for the two thick curves.""",
         "Rows right against the size of the random errors, for six tests and three kinds of meter.",
+        shows=f"""LNET's lead over LNRT is largest, {ahead[best].short} rows, with {meters} and
+        random errors of {level:g}σ. With proportional σ and random errors of {LEVELS[-1]:g}σ it is
+        {ahead[PERCENTAGE, PROPORTIONAL, LEVELS[-1]].short} rows, and the paper's is
+        {len(study.rows) - study.lnrt_right}.""",
     )

@@ -121,6 +121,7 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
         DoingNothing("the flat start", flat).draw_above(axes)
     panels[0].set(ylabel="RMS error of the estimate (σ)")
     style.legend_below(drawing, 2)
+    paper, safeguarded = (ratio(trials, each, REMOVAL, "constant") for each in (PAPER, SAFEGUARDED))
     return Figure(
         "simultaneous_errors",
         drawing,
@@ -130,6 +131,8 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
         f"variants of the paper's procedure. {remark('the flat start', points['worse'])}",
         "Error of the final estimate against the number of simultaneous gross errors, for WLS, "
         "LNRT and variants of the paper's procedure.",
+        shows=f"""Amid gross errors and constant noise, the paper's procedure has {paper} times the
+        error of removal, and {safeguarded} times with each meter's σ as the floor.""",
     )
 
 
@@ -149,12 +152,17 @@ def table(trials: pd.DataFrame) -> Table:
                     "Unfinished": f"{group['failed'].sum()} of {len(group)}",
                 }
             )
+    accused = {(row["Noise"], row["Method"]): row["Accused when clean"].short for row in rows}
     return Table(
         "simultaneous_counts",
         pd.DataFrame(rows),
         f"Readings removed or corrected in a snapshot, on average, with no gross error and with "
         f"{most}. An unfinished run diverged or used up its $m$ corrections; it is scored as it "
         "ended.",
+        shows=f"""In a clean snapshot, the paper's procedure accuses
+        {accused["proportional", PAPER]} readings under proportional noise and
+        {accused["constant", PAPER]} under constant noise. With σ as the floor, that becomes
+        {accused["constant", SAFEGUARDED]}.""",
     )
 
 
@@ -176,7 +184,8 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             where="Section V",
             statement="Correcting the readings and estimating again improves an estimate that "
             "gross errors have spoilt",
-            published="proposed, with no numbers",
+            published="the correction is proposed, with no number for its gain",
+            quantity="error of the estimate over that of plain WLS",
             measured=helps,
             rule=f"with the root in (20) and proportional noise, its error over that of plain WLS "
             f"is below {BETTER}",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Vector
-from papers.lab.exhibits import Prose, Table
+from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.studies.composed_error import fourteen_bus, printed, three_bus
 from papers.studies.composed_error.forms import LNRT, PERCENTAGE, Snapshot
@@ -125,17 +125,15 @@ def table(study: PublishedTable, draws: pd.DataFrame) -> Table:
     return Table(
         study.name,
         data,
-        f"The paper's one draw beside our {draws['trial'].nunique()} on the fitted network: "
-        "medians, and the share of draws in which each test names the faulty reading. LNET has "
-        "percentage weights, and the noise is proportional.",
+        f"""The paper's Table {study.number} beside the medians of our {draws["trial"].nunique()}
+        draws of proportional noise. “Right” is the share of draws in which a test names the faulty
+        reading.""",
+        shows=_findings(study, draws, ours["added"].abs().max()),
     )
 
 
-def commentary(study: PublishedTable, draws: pd.DataFrame) -> Prose:
+def _findings(study: PublishedTable, draws: pd.DataFrame, needed: float) -> str:
     right = draws.groupby("trial")[["lnet", "lnrt"]].sum().mean()
-    needed = draws.groupby("reading")["added"].median().abs().max()
-    return Prose(
-        f"""Our errors must grow to as much as {needed:.1f}σ in the median, where the largest
-        printed one is {study.rows["added"].abs().max():g}σ. At those sizes LNET has
-        {right["lnet"]:.1f} rows right on average, and LNRT {right["lnrt"]:.1f}."""
-    )
+    return f"""On average LNET has {right["lnet"]:.1f} rows right and LNRT {right["lnrt"]:.1f}; the
+    paper has {len(study.rows)} and {study.lnrt_right}. Our errors must grow to as much as
+    {needed:g}σ, the paper's to {study.rows["added"].abs().max():g}σ."""

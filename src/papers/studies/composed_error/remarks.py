@@ -1,26 +1,30 @@
 """Sentences on what a run shows, where no claim says it."""
 
-import numpy as np
 import pandas as pd
 
-from papers.lab.run import Run
-from papers.studies.composed_error import procedure, weights
+from papers.studies.composed_error import identification, printed_sizes, procedure, weights
 from papers.studies.composed_error.forms import PERCENTAGE
 from papers.studies.composed_error.settings import Settings
 
+GISTS = {
+    "low_index_hides": "poorly checked meters hide their errors",
+    "cne_is_close": "an error's size can be recovered",
+    "paper_test_level": "false alarms are as rare as promised",
+    "lnet_is_better": "the recovery exposes more errors",
+    "percentage_weights": "percentages beat stated accuracies",
+    "composed_estimate": "its fit beats least squares",
+}
 
-def on_the_map(smallest: pd.DataFrame) -> str:
-    checked = smallest[~smallest["critical"]]
-    weakest = checked.round({"smallest_sigmas": 1}).nlargest(3, "smallest_sigmas")
-    listed = ", ".join(
-        f"{row.reading} ({row.smallest_sigmas:.0f}σ)" for row in weakest.itertuples()
+
+def on_printed_sizes(first: pd.DataFrame, second: pd.DataFrame) -> str:
+    one, two = (
+        max(printed_sizes.leads(chances).values(), key=lambda lead: lead.value)
+        for chances in (first, second)
     )
-    critical = ", ".join(smallest.loc[smallest["critical"], "reading"])
-    blind = f"Critical, and so blind to any error: {critical}." if critical else "None is critical."
     return (
-        f"Half of the {len(smallest)} meters reveal an error of "
-        f"{np.median(smallest['smallest_sigmas']):.1f}σ. Counted in each meter's own σ, the "
-        f"largest errors can hide in {listed}. {blind}"
+        "We also plant the errors at their printed sizes, and vary what the paper leaves open. At "
+        f"best LNET then has {one.short} more rows right than LNRT on Table I, and {two.short} "
+        "more on Table II. Such counts ignore false alarms."
     )
 
 
@@ -32,25 +36,26 @@ def on_correcting(trials: pd.DataFrame) -> str:
         outcome = "correcting is the more accurate"
     else:
         outcome = "this run cannot tell them apart"
-    paper, safeguarded = (
-        procedure.ratio(trials, method, procedure.REMOVAL, "constant")
-        for method in (procedure.PAPER, procedure.SAFEGUARDED)
-    )
     return (
-        f"With the same weights, the error after correcting is {ratio} times that after "
-        f"removing, so {outcome}. Under constant noise, the paper's procedure has {paper} times "
-        f"the error of removal, and {safeguarded} times with each meter's σ as the floor."
+        f"With the same weights, the estimate's error after correcting is {ratio} times that after "
+        f"removing, so {outcome}."
     )
 
 
-def answer(run: Run[Settings], compared: pd.DataFrame, misjudged: pd.DataFrame) -> str:
-    over_equal = weights.lead_over_equal_weights(run.settings, misjudged).measured
+def answer(settings: Settings, compared: pd.DataFrame, misjudged: pd.DataFrame) -> str:
     leads = compared.set_index(["case", "form"])["lead"]
-    return f"""**The answer.** The hidden part is real, and the innovation index tells how much of a
-    meter's error will hide. With a square root in (20), the CNE estimates a lone gross error, as
-    closely as the noise allows. But on the same fit the normalized error equals the classical
-    normalized residual, so what differs is the weights. Where the noise is the same percentage of
-    every reading, the paper's weights lead equal ones by {over_equal.short} in the share of errors
-    identified, at equal false alarms. Over the meters' true deviations their lead is
-    {leads["proportional", PERCENTAGE].short} there, and {leads["constant", PERCENTAGE].short} under
-    constant noise."""
+    wrong, known, constant = map(
+        identification.in_words,
+        (
+            weights.lead(settings, misjudged, "proportional"),
+            leads["proportional", PERCENTAGE],
+            leads["constant", PERCENTAGE],
+        ),
+    )
+    return f"""**The method.** Least squares bends towards a bad reading, which hides part of its
+    error. The paper computes that share for each meter, scales the misfit back up, and corrects the
+    worst reading. It assumes noise is a fixed percentage of each reading.
+
+    **When it helps.** If that is so and the meters' stated accuracies are wrong, it
+    finds {wrong} bad meters {"as" if "as many" in wrong else "than"} the classical test. If they
+    are right, it finds {known}. If all meters are equally noisy, it finds {constant}."""

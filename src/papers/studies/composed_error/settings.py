@@ -30,7 +30,7 @@ class Settings(ChapterSettings):
     threshold: float = Field(3.0, ge=2, le=6, description="threshold of LNRT and LNET")
     alpha: float = Field(0.05, ge=0.001, le=0.5, description="nominal false-alarm rate")
     error_sizes: tuple[Annotated[float, Field(gt=0, le=25)], ...] = Field(
-        (3.0, 8.0), description="least and greatest size of a lone gross error, in sigmas"
+        (3.0, 8.0), description="least and greatest lone gross error, in sigmas"
     )
     error_counts: tuple[Annotated[int, Field(ge=1, le=10)], ...] = Field(
         (1, 3, 6), description="numbers of simultaneous gross errors"

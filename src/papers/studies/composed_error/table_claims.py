@@ -9,7 +9,7 @@ from papers.arrays import Vector
 from papers.lab import intervals
 from papers.lab.claims import Claim, Control, Correction, Evidence, any_of, with_appeal
 from papers.lab.intervals import exact
-from papers.studies.composed_error import printed
+from papers.studies.composed_error import printed, printed_sizes
 from papers.studies.composed_error.forms import LNET_FORMS, LNRT, PERCENTAGE
 from papers.studies.composed_error.printed_sizes import PROPORTIONAL, planted
 from papers.studies.composed_error.protocol import PublishedTable
@@ -37,7 +37,8 @@ def _residual_column(study: PublishedTable) -> Claim:
         id=f"{study.name}_residuals",
         where=f"Table {study.number}",
         statement="The printed errors give the printed normalized residuals, on average",
-        published="the column $r^N$",
+        published=f"a mean $|r^N|$ of {study.rows['rn'].abs().mean():.2f}",
+        quantity="the printed mean $|r^N|$ over ours",
         measured=found.measured,
         rule=f"the column's mean size over ours without noise is within {RESIDUAL_TOLERANCE} of 1",
         holds=found.holds,
@@ -54,11 +55,7 @@ def _lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
     largest = chances.groupby(["meters", "level"])["largest_cme_n"].median()
 
     def leads(forms: Sequence[str]) -> tuple[Evidence, str]:
-        found = {
-            (form, meters, level): intervals.mean(rows[form] - rows[LNRT])
-            for (meters, level), rows in right.groupby(["meters", "level"])
-            for form in forms
-        }
+        found = printed_sizes.leads(chances, forms)
         form, meters, level = best = max(found, key=lambda case: found[case].value)
         counts = right.loc[meters, level].mean()
         text = f"""with {meters} and random errors of {level:g}σ, where “{form}” has
@@ -75,13 +72,14 @@ def _lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
         where=f"Table {study.number}",
         statement=f"LNET names all ten errors, and LNRT fails on {published} of them",
         published=f"a lead of {published} rows",
+        quantity="LNET's largest mean lead over LNRT",
+        unit="rows",
         measured=found.measured,
         rule="""at the printed sizes, LNET's mean lead is more than half of that, for some meters
         and random errors of the figure. It fails only if no form of LNET gets there""",
         holds=with_appeal(found.holds, kindest.holds),
         depends_on=DEPENDS_ON,
-        note=f"""The lead is largest {where}. {others}These counts ignore false alarms, and the
-        sections beyond the paper do not""",
+        note=f"""The lead is largest {where}. {others}These counts ignore false alarms""",
     )
 
 
@@ -100,14 +98,17 @@ def cne_claim(chances: Sequence[pd.DataFrame]) -> Claim:
         return Evidence(least, any_of(miss.below(2 * published) for miss in found))
 
     as_printed, with_root = close("cne_printed"), close("cne")
-    by_level = ", ".join(f"{miss:.1f}σ at {at:g}σ" for at, miss in misses["cne"].mean().items())
+    by_level = ", ".join(
+        f"{intervals.mean(each['cne']).short}σ at {level:g}σ" for level, each in misses
+    )
     return Claim(
         id="cne_is_close",
         role="main",
         where="Section V, eq. (20), Tables I and II",
-        statement="In both tables the CNE of the faulty reading is very close to its error, and so "
-        "can correct it",
-        published=f"{published:.2f}σ apart on average",
+        statement="The faulty reading's CNE is very close to its error, and so can correct it",
+        published=f"a mean gap of {published:.2f}σ",
+        quantity="mean gap between CNE and error",
+        unit="σ",
         measured=as_printed.measured,
         rule="""for the twenty printed errors, and random errors of some size tried, they are less
         than twice as far apart""",
@@ -119,6 +120,7 @@ def cne_claim(chances: Sequence[pd.DataFrame]) -> Claim:
         ),
         control=Control.of("$CME^N$ takes the CNE's place", close("cme_n")),
         depends_on=DEPENDS_ON,
-        note=f"""Our copy may have lost the root. With it the CNE is unbiased, but its miss grows
-        with the random errors, whose size the paper does not give: {by_level}""",
+        note=f"""Our copy may have lost the root. With it the CNE is unbiased, but the gap grows
+        with the noise, which the paper does not state. Against the noise's size, it is
+        {by_level}""",
     )

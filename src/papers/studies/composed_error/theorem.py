@@ -55,11 +55,14 @@ def table(found: pd.DataFrame) -> Table:
     counts = first.groupby(["form", "network"])["first"].agg(
         lambda outcomes: f"{outcomes.sum()} of {len(outcomes)}"
     )
+    always = first.groupby("form", sort=False)["first"].all()
+    keeping = " and ".join(f"“{form}”" for form in always.index[always]) or "no test"
     return Table(
         "theorem",
         counts.unstack().loc[list(FORMS), found["network"].unique()].reset_index(names="Test"),
         f"Cases in which the faulty reading's statistic grows most (within {TIE_TOLERANCE:.0%}), "
         f"for an error of ±{SIZE:g}σ in each reading in turn and no noise.",
+        shows=f"The property holds in every case for {keeping}.",
     )
 
 
@@ -89,6 +92,7 @@ def claims(found: pd.DataFrame, grown: pd.DataFrame) -> list[Claim]:
             where="Theorem, after (23)",
             statement="A lone gross error raises its own reading's $|CME^N|$ the most",
             published="no rival's increment is larger: a ratio of at most 1",
+            quantity="largest ratio of a rival's increment to the faulty reading's",
             measured=intervals.exact(round(worst[PERCENTAGE], 3)),
             rule=f"the ratio is at most {1 + TIE_TOLERANCE:g} for every reading of both networks",
             holds=bool(worst[PERCENTAGE] <= 1 + TIE_TOLERANCE),
@@ -99,7 +103,8 @@ def claims(found: pd.DataFrame, grown: pd.DataFrame) -> list[Claim]:
             id="large_enough",
             where="Section III-B",
             statement="Amid noise, a large enough error makes its reading's $|CME^N|$ the largest",
-            published="always",
+            published="some size of error always suffices",
+            quantity="share of trials in which some size gets the reading named",
             measured=named,
             rule="doubling the error up to "
             f"{GROWING_SIZES[-1]:g}σ gets it named in over 90% of trials on IEEE 14",
@@ -121,7 +126,9 @@ def _identities() -> list[Claim]:
             id="formally_equal",
             where="Section III-B",
             statement="$CME^N$ and $r^N$ are formally equal",
-            published="equal, unless $K$ differs",
+            published="the two are equal unless $K$ differs",
+            quantity="largest difference between the two on one fit",
+            unit="σ",
             measured=intervals.exact(round(gap, 9)),
             rule="under the same weights they differ by less than $10^{-9}$ on IEEE 14",
             holds=bool(gap < 1e-9),

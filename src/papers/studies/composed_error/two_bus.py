@@ -11,7 +11,7 @@ from papers.grid import GridModel, Network, meters_named
 from papers.lab import style
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
-from papers.studies.composed_error.forms import Snapshot
+from papers.studies.composed_error.forms import PERCENTAGE, Snapshot
 from papers.studies.composed_error.metered_system import MeteredSystem
 from papers.studies.composed_error.settings import Settings
 
@@ -22,7 +22,7 @@ P, Q = 1.0526, 0.120
 # A lossless line between two voltages of 1 pu carries sin(angle) / x and (1 - cos(angle)) / x.
 ANGLE = float(2 * np.arctan(Q / P))
 REACTANCE = float(np.sin(ANGLE) / P)
-DRAWN_ERROR = 6.0
+DRAWN_ERROR, TESTED_ERROR = 6.0, 10.0
 
 
 class AngleOnly(GridModel):
@@ -41,7 +41,20 @@ def metered_system(settings: Settings) -> MeteredSystem:
     return MeteredSystem(model, np.array([ANGLE]), settings.share, settings.floor, settings.sigma)
 
 
-def network_figure() -> Figure:
+def _one_spare_reading(settings: Settings) -> str:
+    metered = metered_system(settings)
+    cases = [
+        (reading, Snapshot(metered, metered.spike(reading, sign * TESTED_ERROR)))
+        for reading in (0, 1)
+        for sign in (-1, 1)
+    ]
+    detected = sum(not each.errors(PERCENTAGE).passes(settings.alpha) for _, each in cases)
+    named = sum(each.peak(PERCENTAGE)[0] == reading for reading, each in cases)
+    return f"""Of the four errors of ±{TESTED_ERROR:g}σ in either reading, LNET detects {detected}
+    and names {named}. With one spare reading, no test can tell which of the two is wrong."""
+
+
+def network_figure(settings: Settings) -> Figure:
     drawing, axes = style.panels(height=1.6)
     positions = one_line_diagram(axes, 2, [(0, 1)])
     axes.set_aspect("auto")
@@ -61,10 +74,11 @@ def network_figure() -> Figure:
         "fig1",
         drawing,
         pd.DataFrame([{"p_pu": P, "q_pu": Q, "reactance_pu": REACTANCE, "angle_rad": ANGLE}]),
-        "The two-bus network. The two flows are the paper's; the reactance and the angle follow "
-        "from them for a lossless line between voltages of 1 pu.",
+        "The paper's two flows, with the reactance x and the angle θ that they imply for a "
+        "lossless line.",
         "Two buses joined by one line, with a meter for active and reactive flow near bus 1.",
         digits=5,
+        shows=_one_spare_reading(settings),
     )
 
 
@@ -116,11 +130,14 @@ def geometry_figure(settings: Settings) -> Figure:
         "fig2",
         drawing,
         data,
-        f"An error of {DRAWN_ERROR:g}σ in P1-2, and no noise. Left, the plane that the paper "
-        "describes. Right, the plane of both readings, where the two parts meet at a right angle.",
+        f"An error of {DRAWN_ERROR:g}σ in P1-2, and no noise. Left, the paper's view; "
+        "right, the plane of both readings.",
         "Two panels of arrows: an error splits into a hidden part along the curve of possible "
         "readings and a residual at right angles to it.",
         digits=3,
+        shows=f"""In P1-2 the fit hides {split.hidden[0]:.2f}σ and leaves a residual of
+        {split.residual[0]:.2f}σ. The faultless Q1-2 gets a residual too, of
+        {split.residual[1]:.2f}σ.""",
     )
 
 

@@ -21,6 +21,8 @@ from papers.studies.composed_error.single_error import DEPENDS_ON, clean_and_fau
 TRIALS = 600
 # Each stated σ is the true one times this factor to the power of a standard normal number.
 MISJUDGED = (1.0, 1.5, 2.0, 4.0)
+# The factor that the text quotes.
+TYPICAL = 2.0
 EQUAL, SHUFFLED = "equal weights", "shuffled"
 # Proportional noise whose percentage differs from meter to meter, typically by a factor of 2.
 CLASSES = "mixed classes"
@@ -55,6 +57,14 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
     return run.simulate("misjudged", trial, TRIALS)
 
 
+def lead(
+    settings: Settings, trials: pd.DataFrame, noise: str, factor: float = TYPICAL
+) -> intervals.Interval:
+    """Return LNET's lead over an LNRT whose deviations are misjudged by ``factor``."""
+    ours, theirs = select(trials, PERCENTAGE, noise), select(trials, LNRT, _case(noise, factor))
+    return identification.lead(ours, theirs, settings.alpha)
+
+
 def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
     def identified(form: str, case: str) -> intervals.Interval:
         return identification.share_identified(select(trials, form, case), settings.alpha)
@@ -81,16 +91,19 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
     panels[0].axhline(equal.value, color=style.GREY, linestyle="--", label=f"LNRT, {EQUAL}")
     panels[0].set(ylim=(0, 1), ylabel="share of errors identified")
     style.legend_below(drawing)
+    ahead = {noise: lead(settings, trials, noise) for noise in KINDS}
     return Figure(
         "percentage_weights",
         drawing,
         data,
-        f"""Identification at a false-alarm rate of {settings.alpha:g}, when each meter's stated σ
-        is off by a random factor whose typical size is on the axis: {trials["trial"].nunique()}
-        further trials, 95% bands. LNET ignores the stated σ. In the middle panel the
-        noise is a percentage that differs from meter to meter, typically by a factor of 2.""",
+        f"""Identification at a false-alarm rate of {settings.alpha:g}, with 95% bands. These are
+        {trials["trial"].nunique()} new trials, so the left ends differ by chance from the
+        previous figure.""",
         "Share of errors identified against how badly the deviations are misjudged, for LNRT and "
         "LNET under three kinds of noise.",
+        shows=f"""With σ misjudged by a factor of {TYPICAL:g}, LNET's lead in the share identified
+        is {ahead["proportional"].short} under proportional noise, {ahead[CLASSES].short} for mixed
+        classes and {ahead["constant"].short} under constant noise.""",
     )
 
 
@@ -99,26 +112,27 @@ def lead_over_equal_weights(settings: Settings, trials: pd.DataFrame) -> Evidenc
     return identification.is_ahead([identification.lead(ours, theirs, settings.alpha)])
 
 
-def percentage_claim(settings: Settings, trials: pd.DataFrame) -> Claim:
-    def lead(noise: str, factor: float) -> intervals.Interval:
-        ours, theirs = select(trials, PERCENTAGE, noise), select(trials, LNRT, _case(noise, factor))
-        return identification.lead(ours, theirs, settings.alpha)
-
-    leads = {(noise, factor): lead(noise, factor) for noise in KINDS for factor in MISJUDGED}
-    equal = lead_over_equal_weights(settings, trials)
+def percentage_claim(settings: Settings, trials: pd.DataFrame, equal: Evidence) -> Claim:
+    """``equal`` is the lead over equal weights."""
     # The paper's premise is that the stated deviations cannot be trusted.
-    misjudged = [each for (_, factor), each in leads.items() if factor > 1]
-    answers = [equal.holds, *(identification.is_ahead([each]).holds for each in misjudged)]
-    rival = select(trials, LNRT, _case("proportional", 2))
+    leads = {
+        (noise, factor): lead(settings, trials, noise, factor)
+        for noise in KINDS
+        for factor in MISJUDGED
+        if factor > 1
+    }
+    answers = [equal.holds, *(identification.is_ahead([each]).holds for each in leads.values())]
+    rival = select(trials, LNRT, _case("proportional", TYPICAL))
     shuffled = identification.lead(select(trials, LNRT, SHUFFLED), rival, settings.alpha)
     return Claim(
         id="percentage_weights",
         role="main",
         where="Sections III-C and V",
-        statement="Gross errors are best sought with weights from a fixed percentage of each "
-        "reading, whatever the meter's stated quality",
-        published="better than the stated weights",
-        measured=leads["proportional", 2],
+        statement="Gross errors are best sought with percentage weights, whatever the meters' "
+        "stated quality",
+        published="they find more errors than the stated weights",
+        quantity=f"lead in the share identified (proportional noise, σ misjudged by {TYPICAL:g})",
+        measured=leads["proportional", TYPICAL],
         rule=f"""{identification.AHEAD} wherever σ is misjudged (shown: proportional noise, σ
         misjudged by 2). It is undecided if that turns on the meters' noise, which the paper does
         not describe""",
@@ -128,11 +142,8 @@ def percentage_claim(settings: Settings, trials: pd.DataFrame) -> Claim:
             identification.is_ahead([shuffled]),
         ),
         depends_on=(*DEPENDS_ON, "sigma", "alpha", "error_sizes"),
-        note=f"""Where the noise is the same percentage at every meter, the lead is
-        {equal.measured.short} over equal weights, {leads["proportional", 2].short} over deviations
-        misjudged by a factor of 2, and {leads["proportional", 1].short} over the right ones.
-        Against those misjudged by 2, it is {leads[CLASSES, 2].short} for meters of mixed classes
-        and {leads["constant", 2].short} under constant noise""",
+        note=f"""The answer turns on the kind of noise, which the paper does not describe. Over
+        equal weights, under proportional noise, the lead is {equal.measured.short}""",
         headline=True,
     )
 
@@ -159,9 +170,9 @@ def composed_claim(single: pd.DataFrame, trials: pd.DataFrame) -> Claim:
         id="composed_estimate",
         role="main",
         where="Abstract, Section V, eq. (18)",
-        statement="Minimising the composed error, (18), estimates the state better than minimising "
-        "the residual",
-        published="WLS is not optimal",
+        statement="Minimising the composed error estimates the state better than WLS",
+        published="WLS is not optimal; no number is given",
+        quantity="mean state error over that of WLS, at best",
         measured=found.measured,
         rule=f"""its mean state error over that of WLS with the same weights is below {BETTER} in
         some case: the meters' weights, percentages or equal ones, with or without a gross error
