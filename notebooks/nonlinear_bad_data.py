@@ -1,32 +1,36 @@
 # %% [markdown]
-# # Bad data in nonlinear readings
+# # Bad data in nonlinear readings: linearise, solve, repeat
 #
 # W. Xu, M. Wang and A. Tang, "Sparse Recovery from Nonlinear Measurements with Applications in Bad
-# Data Detection for Power Networks", arXiv:1112.6234v1, 2011.
+# Data Detection for Power Networks", arXiv, 2011.
 #
-# **The question.** The mixed norm corrects gross errors in linear readings. If the readings are
-# nonlinear, and we linearise and solve again and again, when do we arrive at the true state?
+# **The question.** The [previous chapter](linear_bad_data.ipynb) corrects grossly wrong readings
+# that depend linearly on the unknown state. But power depends on voltages through products and
+# sines. If we linearise and solve again and again, when do we arrive at the true state?
 
-# %% [markdown]
-# ## Parameters
+# %% [markdown] tags=["hide-cell"]
+# **Parameters and imports**
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
 delta = 0.5  # states per reading in Fig. 2
 readings = 150  # Gaussian readings, m
 states = 60  # states behind the Gaussian readings, n
 wrong = 12  # wrong Gaussian readings while the noise varies
-noise_levels = [0.01, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5]  # noise levels of the Gaussian readings
+# noise levels of the Gaussian readings
+noise_levels = [0.01, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5]
 lam_step = 0.2  # spacing of the grid searched for the best λ
 lam_max = 12.05  # end of that grid, which starts at 0.05
-rhos = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1]  # shares of wrong Gaussian readings
+# shares of wrong Gaussian readings
+rhos = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1]
 sigma = 0.5  # noise level while that share varies
 error_sigma = 5  # standard deviation of a gross error there
 lams = [0.05, 8, 18]  # a small, a middle and a large λ
 network = "case_ieee30"  # pandapower case of up to 57 buses
 flow_share = 0.5  # share of branches with flow meters
-grid_noise_levels = [0.005, 0.02, 0.05, 0.1, 0.2]  # noise levels on the network, in pu
+# noise levels on the network, in pu
+grid_noise_levels = [0.005, 0.02, 0.05, 0.1, 0.2]
 grid_error_sigma = 0.7  # standard deviation of a gross error, in pu
 grid_lams = [0.5, 5, 12]  # the three λ compared on the network
 max_iterations = 25  # iterations after which a fit gives up
@@ -38,12 +42,18 @@ wrong_reading = 6  # which of its twelve readings is wrong
 gross_error = 1.7783  # by how much
 map_points = 36  # starting points along a side of the map
 
-# %%
+# %% tags=["hide-cell"]
+import cvxpy as cp
 import numpy as np
 
 import papers
-from papers.lab import Prose, start
-from papers.studies.linear_bad_data import constants, gaussian, metering, network_sweeps
+from papers.lab import start
+from papers.studies.linear_bad_data import (
+    constants,
+    gaussian,
+    metering,
+    network_sweeps,
+)
 from papers.studies.nonlinear_bad_data import (
     convergence,
     example,
@@ -52,6 +62,7 @@ from papers.studies.nonlinear_bad_data import (
     guarantees,
     identifiability,
     l1_condition,
+    lesson,
     power,
 )
 from papers.studies.nonlinear_bad_data.settings import Settings
@@ -59,45 +70,144 @@ from papers.studies.nonlinear_bad_data.settings import Settings
 run = start(Settings, globals())
 
 # %% [markdown]
-# ## The model and the method
+# ## The idea, on one power line
 #
-# There are $m$ readings $y = h(x) + v + e$ of $n$ states, with noise $v$ and $k$ gross errors $e$
-# on a set $K$ (the paper swaps $m$ and $n$; see the [primer](../notation.md)). We would like to
-# minimise the [mixed norm](linear_bad_data.ipynb#the-model-and-the-method) of $y - h(x)$, but a
-# curved $h$ makes that problem non-convex. So we do what Gauss and Newton do for least squares:
-# replace $h$ by its tangent at the current guess, with Jacobian $H$, and solve the convex problem
+# A lossless line carries the power $h(x) = \sin x$, where $x$ is the angle between the voltages at
+# its ends. Power is in *per unit* (pu), a fraction of a base value. The angle is the *state*, which
+# we want to know. It is really 0.93 rad, so the line carries 0.80 pu. Five meters read that power
+# with a little noise, and the third is wired backwards: it has a *gross error*.
+
+# %%
+y = np.array([0.79, 0.82, -0.80, 0.80, 0.81])  # the readings, in pu
+
+
+def h(x):  # what the five meters should read in the state x
+    return np.full(5, np.sin(x[0]))
+
+
+def jacobian(x):  # their slopes: a row per reading, a column per state
+    return np.full((5, 1), np.cos(x[0]))
+
+
+for x in (0, 0.8):
+    print(f"at {x} rad: power {h([x])[0]:.3f}, slope {jacobian([x])[0, 0]:.3f}")
+
+# %% [markdown]
+# Guess $x = 0$, and replace the sine by its tangent there, which has slope 1. The problem is now
+# linear, and we can fit it in two ways. *Least squares* minimises the sum of the squared misfits.
+# It aims at the mean of the readings, which the bad meter drags down to 0.48 pu. *Least absolute
+# value* minimises the sum of their sizes. It aims at the median, 0.80 pu, however wrong the bad
+# meter is. (We picked the readings so that their median is exact.)
 #
-# $$ \min_{\Delta x,\,z} \; \|y - h(x) - H \Delta x - z\|_1
-#    \quad \text{with} \quad \|z\|_2 \le \epsilon . $$
+# Take the median, and follow the tangent to $x = 0.80$. But the sine has bent away: it gives only
+# 0.717 pu there, with slope 0.697. So draw a new tangent, and step by
+# $(0.80 - 0.717) / 0.697 \approx 0.12$ to $x = 0.92$. One more step gives 0.93.
 #
-# Then we move to $x + \Delta x$ and repeat. This is the paper's (V.4); its (VI.6) charges
-# $\lambda \|z\|_2$ instead of bounding $z$. Two questions follow. Do the readings single out the
-# true state at all? And does the iteration find it?
+# That is the whole method. **The linear fit deals with the bad meter, and repeating it deals with
+# the curve.**
 #
-# ### The linear theory (Figs. 1 and 2)
+# ## The algorithm
 #
-# Sections II to IV repeat the conference paper. The
-# [first chapter](linear_bad_data.ipynb#why-it-works) explains them and judges their claims, which
-# count there. Here are their two figures.
+# In general there are $m$ readings $y = h(x) + v + e$ of $n$ states (the paper swaps these two
+# letters; we follow the [primer](primer.ipynb)). The noise $v$ is small and everywhere. The gross
+# errors $e$ have any size, but spoil only $k$ readings.
+#
+# At the current guess $x$, let $r = y - h(x)$ be the *residual*, and $H$ the *Jacobian*: the matrix
+# of the slopes of $h$. The tangent predicts that a step $\Delta x$ leaves the residual
+# $r - H \Delta x$. Call a part $z$ of that noise and the rest gross error, and solve
+#
+# $$ \min_{\Delta x,\,z} \; \|r - H \Delta x - z\|_1 + \lambda \|z\|_2 . $$
+#
+# The $\ell_1$ norm $\|\cdot\|_1$ adds up absolute values, and the $\ell_2$ norm $\|\cdot\|_2$ is
+# the Euclidean length. The *weight* $\lambda$ is the price of calling something noise. Up to
+# $\lambda = 1$ the result is least squares, and from $\sqrt m$ on it is least absolute value. In
+# between lies the *mix*, which averages small misfits and limits the pull of large ones.
+#
+# This problem is convex, so a solver finds its global minimum. Move to $x + \Delta x$, and repeat
+# until the step is tiny. That is the paper's (VI.6) and (VI.7).
+
+
+# %%
+def linearise_and_solve(h, jacobian, y, x0, lam, tol=1e-3, max_steps=10):
+    """Return every guess, one to a row. The last is the estimate."""
+    x = np.array(x0, dtype=float)
+    path = [x]
+    for _ in range(max_steps):
+        r, H = y - h(x), jacobian(x)  # linearise at the current guess
+        dx = cp.Variable(len(x))  # the step
+        z = cp.Variable(len(y))  # the part of the residual called noise
+        cost = cp.norm1(r - H @ dx - z) + lam * cp.norm2(z)
+        cp.Problem(cp.Minimize(cost)).solve(solver=cp.CLARABEL)
+        x = x + dx.value  # take the whole step
+        path.append(x)
+        if np.abs(dx.value).max() < tol:
+            break
+    return np.array(path)
+
+
+paths = {}
+for lam in (0.5, 1.5, 3):  # least squares, the mix, least absolute value
+    paths[lam] = linearise_and_solve(h, jacobian, y, [0], lam)
+    print(f"λ = {lam:<3}  guesses in rad:", paths[lam].ravel().round(2))
+
+# %% tags=["show-input"]
+lesson.steps_figure(y, paths)
+
+# %% [markdown]
+# The last printed line repeats our steps by hand. The library has its own solver, and takes the
+# same steps when its safeguard (see Exercise 4) is off.
+
+# %%
+as_printed = {"safeguarded": False, "tol": 1e-3, "keep_iterates": True}
+for lam, path in paths.items():
+    fit = papers.nonlinear_mixed_norm(h, y, 1, [0], lam=lam, **as_printed)
+    np.testing.assert_allclose(path, fit.iterates, atol=1e-4)
+print("Every guess agrees with the library's to 0.0001 rad.")
+
+# %% [markdown]
+# ## The first guess matters
+#
+# A linear fit needs no first guess. This iteration does, because a tangent is a good guide only
+# nearby. The slider runs the function above with $\lambda = 3$. Move the first guess from 0 to the
+# crest of the sine at $\pi/2 \approx 1.57$ rad, where the tangent is flat. Then go beyond it,
+# towards the *twin* $\pi - 0.93 = 2.21$ rad, an angle that gives the same readings as the truth.
+
+# %%
+lesson.start_slider(lambda x0: linearise_and_solve(h, jacobian, y, [x0], lam=3))
+
+# %% [markdown]
+# So a curve brings two new dangers. Another state may explain the readings just as well. And a poor
+# tangent may throw the iteration far away. The paper has theorems on each.
+#
+# ## Do the readings single out the state?
+#
+# ### Linear readings (Figs. 1 and 2)
+#
+# The paper first repeats the linear theory, which the [previous chapter](linear_bad_data.ipynb)
+# explains and judges. A change of state must not pass for a few bad meters, so it should spread
+# over many readings. The *almost Euclidean constant* $\alpha^*$ measures that spread, for a large
+# matrix of random Gaussian entries: 1 is even, and 0 allows a spike. See how it depends on the
+# states per reading, $\delta = n/m$.
 
 # %%
 constants.alpha_figure()
+
+# %% [markdown]
+# From it follows a bound on the state error: the noise per reading times an *amplification*
+# $\varpi$. See up to which share $\rho = k/m$ of wrong readings the bound is finite.
 
 # %%
 constants.amplification_figure(run)
 
 # %% [markdown]
-# ## Do the readings single out the state?
+# ### Curved readings
 #
-# ### Counting disagreements
+# Leave noise aside. If any two states differ in at least $2k + 1$ readings, then after $k$ errors
+# the truth still contradicts fewer readings than any rival. That is Theorem 5.1. Our line fails
+# this test, since the truth and its twin differ in no reading.
 #
-# Leave noise aside, and think of $h(x)$ as a code word for $x$. The *$\ell_0$ decoder* picks the
-# state that contradicts the fewest readings. If any two states differ in at least $2k + 1$
-# readings, then $k$ errors leave the truth nearer than any rival, and otherwise they may not. That
-# is Theorem 5.1. The decoder must try every set of suspects, so it suits only tiny problems.
-#
-# The paper's example is such a problem. It has two states, here $a$ and $b$. With $s = a + b$ and
-# $d = a - b$, its twelve readings are
+# The paper's example has a state of two numbers, $(a, b)$. With $s = a + b$ and $d = a - b$, its
+# twelve readings are
 #
 # $$ \begin{matrix}
 #    s \sin s, & s \cos s, & d \sin d, & d \cos d, \\
@@ -105,131 +215,152 @@ constants.amplification_figure(run)
 #    a \sin a, & a \cos a, & b \sin b, & b \cos b .
 #    \end{matrix} $$
 #
-# Lemma 5.6 says that any two states differ in at least three of them, enough to correct one error.
-# Its proof assumes that the pair $(s \sin s,\ s \cos s)$ determines $s$, and likewise for $d$, $a$
-# and $b$. That pair traces a spiral, which crosses itself at $s = \pm\pi/2$. Try the states
-# $(\pi/2, 0)$ and $(-\pi/2, 0)$: the readings with a sine are even, and those with a cosine are
-# zero at both. No reading tells them apart. Where $|a| + |b| < \pi/2$ no spiral has crossed itself
-# yet, and the proof stands.
-
-# %%
-pairs = identifiability.closest_pairs()
-identifiability.pairs_table(pairs)
-
-# %%
-run.judge([identifiability.lemma_claim(pairs), identifiability.decoding_claim(run)])
-
-# %% [markdown]
-# ### Weighing disagreements
+# Lemma 5.6 says that any two states differ in at least three of them. That is true near the origin,
+# but this example has twins too. At $(\pi/2, 0)$ and $(-\pi/2, 0)$, the readings with a sine are
+# equal, and those with a cosine are zero.
 #
-# The $\ell_1$ norm adds disagreements up instead of counting them. It corrects every error on $K$
-# exactly when, for each rival state $x'$, the difference $w = h(x') - h(x)$ is larger off $K$ than
-# on it (Theorem 5.2). For nearby rivals $w$ lies in the range of the Jacobian, so the deciding
-# number is again the *balance constant*
+# The $\ell_1$ norm adds disagreements up instead of counting them. Let $K$ be the set of wrong
+# readings, and $\bar K$ the rest. A rival state $x'$ changes the readings by $w = h(x') - h(x)$.
+# Every error on $K$ is corrected exactly when the sound readings *outvote* the wrong ones: for each
+# rival, $w$ has a larger $\ell_1$ norm on $\bar K$ than on $K$ (Theorem 5.2). For nearby rivals the
+# tangent gives $w$, and the margin of the vote is the *balance constant*
 #
-# $$ C = \min_{w = H \Delta x} \; \frac{\|w_{\bar K}\|_1}{\|w_K\|_1} , $$
+# $$ C = \min_{w = H \Delta x} \; \frac{\|w_{\bar K}\|_1}{\|w_K\|_1} . $$
 #
-# and Theorem 5.3 asks for $C \ge 1$ at the true state. The word "every" matters. Read one number
-# three times, with errors $+1$, $-1$ and $0$: then $C = 1/2$, but the median is still right.
-#
-# On a curved $h$ the two conditions differ, since a distant state may fit the sound readings well
-# where no nearby one does. We test both on the example, and minimise by trying every state of a
-# lattice and of two small circles around the truth.
+# On our line, four sound meters face one wrong meter, so $C = 4$. Theorem 5.3 says that the
+# iteration needs $C \ge 1$ at the true state. That is not enough to rule out a distant rival.
 
 # %%
 conditions = l1_condition.experiment(run)
+l1_condition.summary(conditions)
+
+# %% [markdown] tags=["hide-cell"]
+# **The search for twins, and the test of both conditions**
+#
+# The proof of Lemma 5.6 assumes that the pair $(s \sin s,\ s \cos s)$ determines $s$, and likewise
+# for $d$, $a$ and $b$. That pair traces a spiral, which crosses itself at $s = \pm\pi/2$. Where
+# $|a| + |b| < \pi/2$ no spiral has crossed itself yet, and the proof stands. Look for pairs of
+# states that differ in fewer than three readings.
+
+# %% tags=["hide-cell"]
+pairs = identifiability.closest_pairs()
+identifiability.pairs_table(pairs)
+
+# %% [markdown] tags=["hide-cell"]
+# Theorem 5.1 is about the *$\ell_0$ decoder*, which picks the state that contradicts the fewest
+# readings. It must try every set of suspects, so it suits only tiny problems.
+#
+# Theorems 5.2 and 5.3 are about *every* error on $K$, and that word matters. Read one number three
+# times, with errors $+1$, $-1$ and $0$: then $C = 1/2$, but the median is still right. To test the
+# theorems, we minimise by trying every state of a lattice and of two small circles around the
+# truth. Look for draws that pass the Jacobian's test and are not recovered.
+
+# %% tags=["hide-cell"]
 l1_condition.table(conditions)
 
 # %%
-run.judge(l1_condition.claims(conditions))
+run.judge(
+    [
+        identifiability.lemma_claim(pairs),
+        identifiability.decoding_claim(run),
+        *l1_condition.claims(conditions),
+    ]
+)
 
 # %% [markdown]
 # ## Does the iteration find it?
 #
-# The idea is that *the tangent's error acts like noise*. By the mean value theorem, applied to each
-# reading, there is a matrix $H^{true}$ with $h(x) - h(x_j) = H^{true} (x - x_j)$ between the guess
-# $x_j$ and the truth $x$. The linear problem uses $H$ instead, and so sees a disturbance
-# $(H^{true} - H)(x - x_j)$, which shrinks with the error itself. The argument of the linear theorem
-# turns it into a bound on the next error:
+# The paper's key idea is that *the tangent's error acts like noise*, and that this noise fades as
+# the guess improves. Let $x_j$ be the guess after $j$ steps, and $x$ the truth. The chord between
+# them has slopes $H^{true}$, so that $h(x) - h(x_j) = H^{true} (x - x_j)$. The step uses the
+# tangent's slopes $H$ instead, and so sees a disturbance $(H^{true} - H)(x - x_j)$. The linear
+# theory turns that into a bound on the next error:
 #
 # $$ \|x - x_{j+1}\|_1 \le \beta \, \|x - x_j\|_1, \qquad
 #    \beta = \frac{2\,(C + 1)}{C - 1} \,
 #    \frac{\sigma^1_{\max}(H^{true} - H)}{\sigma^1_{\min}(H)} . $$
 #
-# Here $\sigma^1_{\max}$ and $\sigma^1_{\min}$ are the most and the least by which a matrix
-# stretches a vector in the $\ell_1$ norm. If $\beta$ stays below 1, the error dies out, however
-# large the gross errors are (Theorem 5.4). Near the truth, $\beta$ is itself proportional to the
-# error, so the correct digits double at each step.
+# The *gains* $\sigma^1_{\max}$ and $\sigma^1_{\min}$ are the most and the least by which a matrix
+# stretches a vector in the $\ell_1$ norm. So the factor $\beta$ is small when the vote is clear and
+# the curve is nearly straight. If $C > 1$ and $\beta$ stays below 1, the error dies out, however
+# large the gross errors are (Theorem 5.4). Near the truth, $\beta$ itself shrinks with the error,
+# so the correct digits double at each step.
 #
-# ### The example, digit by digit
+# ### The paper's example
 #
-# The paper spoils one reading and starts twice from the same guess, towards a near and a far true
-# state. First come its three matrices, with a row for each reading.
-
-# %%
-worked = example.compute(run)
-example.matrix_table(worked, "local")
-
-# %%
-example.matrix_table(worked, "near")
-
-# %%
-example.matrix_table(worked, "far")
-
-# %% [markdown]
-# From them follow the constants. The condition asks for $\beta < 1$.
-
-# %%
-example.constants_table(worked)
-
-# %%
-run.judge([example_claims.matrix_claim(worked), example_claims.balance_claim(worked)])
-
-# %% [markdown]
-# And these are the steps. Near the truth, each error is about the square of the one before.
+# The paper spoils one of its twelve readings, adds no noise, and fits by least absolute value. It
+# starts twice from the same guess, towards a near and a far true state. Watch the error fall.
 
 # %%
 steps = example.iterates(run)
 example.iterates_table(steps)
 
-# %%
-run.judge(example_claims.iterate_claims(run, worked, steps))
-
 # %% [markdown]
-# ### A map of starting points
-#
 # Theorem 5.4 promises convergence from anywhere, but asks for $\beta < 1$ between *all* pairs of
-# states, which a strongly curved $h$ cannot offer. Its proof still gives a local promise. Where
-# $\beta < 1$, the first step gets closer. If that holds throughout an $\ell_1$ ball around the
-# truth (a diamond), the iterates cannot leave it, and every step gets closer. The map sets these
-# regions beside the starts that really succeed.
+# states, which this example cannot offer. Its proof still gives a local promise. Where $\beta < 1$,
+# the first step gets closer. If that holds throughout a diamond around the truth (a ball in the
+# $\ell_1$ norm), every step does. Compare that diamond with the starts that really succeed.
 
 # %%
 starts = convergence.starting_points(run)
 convergence.map_figure(run, starts)
 
+# %% [markdown] tags=["hide-cell"]
+# **The example's matrices and constants, printed beside computed**
+#
+# First come the Jacobian $H$ and the two chords $H^{true}$, with a row for each reading. The mean
+# value theorem supplies each row of a chord, as the gradient at some point on the way. Compare the
+# two columns.
+
+# %% tags=["hide-cell"]
+worked = example.compute(run)
+example.matrix_table(worked, "local")
+
+# %% tags=["hide-cell"]
+example.matrix_table(worked, "near")
+
+# %% tags=["hide-cell"]
+example.matrix_table(worked, "far")
+
+# %% [markdown] tags=["hide-cell"]
+# From them follow the constants. See which run has $\beta < 1$.
+
+# %% tags=["hide-cell"]
+example.constants_table(worked)
+
+# %% tags=["hide-cell"]
+convergence.bound_on_first_steps(starts)
+
 # %%
-convergence.map_summary(starts)
+run.judge(
+    [
+        example_claims.matrix_claim(worked),
+        example_claims.balance_claim(worked),
+        *example_claims.iterate_claims(run, worked, steps),
+    ]
+)
 
 # %% [markdown]
 # ### Models that meet the condition
 #
-# The example cannot test the theorem as stated, so we build models that can. Let
-# $h(x) = Ax + a \sin(Bx)$, with random $A$ and $B$. No cosine exceeds 1, so every Jacobian and
-# every mean-value matrix lies within $a\,\sigma^1_{\max}(B)$ of $A$. That bounds $C$,
-# $\sigma^1_{\min}$ and $\beta$ for all states at once, and we take the largest ripple $a$ that
-# leaves $\beta \le 1/2$. Two of 24 readings get a gross error, and each run starts far away.
+# To test the theorem as stated, we build *rippled* models $h(x) = Ax + c \sin(Bx)$, with random
+# matrices $A$ and $B$. No cosine exceeds 1, so we can bound $\beta$ for all states at once. We take
+# the largest ripple $c$ that keeps that bound at 1/2. Two of 24 readings get a gross error, and
+# each run starts far away.
 
 # %%
 rippled = guarantees.experiment(run)
 run.judge([guarantees.contraction_claim(rippled)])
 
 # %% [markdown]
-# Noise of norm at most $\epsilon$ adds a constant to the bound at each step. The geometric series
-# sums to Theorem 5.5:
+# Now add noise of length at most $\epsilon$. The theory uses a second form of the step, (V.4),
+# which allows $\|z\|_2 \le \epsilon$ for free instead of charging for $z$. The noise adds a
+# constant to the bound at each step, and these sum to Theorem 5.5:
 #
 # $$ \limsup_j \|x - x_j\|_1 \le
 #    \frac{2\,(C + 1)}{(1 - \beta)\,(C - 1)\,\sigma^1_{\min}(H)} \; 2 \sqrt m \, \epsilon . $$
+#
+# So the final error should grow no faster than the noise. Look for parallel lines.
 
 # %%
 guarantees.noise_figure(rippled)
@@ -240,85 +371,104 @@ run.judge([guarantees.noise_claim(rippled)])
 # %% [markdown]
 # ## Which weight wins where?
 #
-# The first three experiments use the
-# [Gaussian readings](linear_bad_data.ipynb#choosing-the-weight) of the first chapter, with more
-# trials. A weight up to 1 is exactly least squares, and one from $\sqrt m$ on exactly least
-# absolute value.
+# The paper compares a small weight (least squares), a middle one (the mix) and a large one (least
+# absolute value). Its first three experiments are linear, with a random Gaussian matrix. The state
+# has length 1, so answering 0 without a look at the readings has an error of 1. A useful estimate
+# must beat that.
 #
 # ### More bad data (Fig. 3)
 #
-# The paper expects least squares to win at both ends and the middle weight in between. Where a
-# curve in the second panel dips below zero, it is wrong. A fixed $\lambda$ can put at most
-# $\lambda^2$ readings beyond its threshold, and its band widens well before the errors are that
-# many.
+# The noise is fixed, and the share $\rho$ of wrong readings grows. The paper expects least squares
+# to win at both ends, and the mix in between. See whether the mix keeps its lead while the error
+# is below 1.
 
 # %%
 shares = experiments.by_share(run)
 gaussian.error_figure("fig3", shares, f"with noise of {run.settings.sigma:g}")
 
-# %%
-Prose(f"{shares.winners()} {shares.useless()}")
-
-# %%
-run.judge(experiments.share_claims(run, shares))
-
 # %% [markdown]
 # ### More noise (Figs. 4 and 5)
 #
-# Now the number of errors is fixed and the noise grows until it swamps them. The paper expects the
-# lead to pass from the large weight to the middle one to the small one. But the mixed norm has no
-# scale of its own: its threshold shrinks with the noise. So it has no reason to give way at the
-# left.
+# Now the number of errors is fixed, and the noise's standard deviation $\sigma$ grows until it
+# swamps them. The paper expects the lead to pass from the large weight to the middle one to the
+# small one. See whether the large weight leads at the far left.
 
 # %%
 levels = experiments.by_noise(run)
 gaussian.error_figure("fig4", levels, f"with {run.settings.wrong} gross errors")
 
-# %%
-Prose(f"{levels.winners()} {levels.useless()}")
-
-# %%
-run.judge(experiments.noise_claims(levels))
-
 # %% [markdown]
-# A fine grid of weights shows how the best one moves with the noise. Least absolute value begins at
-# $\sqrt m$.
+# Knowing the truth, we can also pick the best weight from a fine grid. The paper expects it to fall
+# as the noise grows.
 
 # %%
 searched = experiments.search(run)
-gaussian.best_lam_figure("fig5", searched, f"with {run.settings.wrong} gross errors")
+gaussian.best_lam_figure(
+    "fig5", searched, f"with {run.settings.wrong} gross errors"
+)
+
+# %% [markdown] tags=["hide-cell"]
+# **What limits the mix, and what does not**
+#
+# The mix treats residuals beyond a threshold as gross errors. A fixed $\lambda$ can put at most
+# $\lambda^2$ readings there, and the threshold rises well before the errors are that many. So with
+# many errors, least absolute value can overtake it (Fig. 3). But the threshold has no scale of its
+# own, and shrinks with the noise. So the mix has no reason to give way at low noise (Fig. 4).
 
 # %%
-run.judge(experiments.search_claims(run, searched))
+run.judge(
+    [
+        *experiments.share_claims(run, shares),
+        *experiments.noise_claims(levels),
+        *experiments.search_claims(run, searched),
+    ]
+)
 
 # %% [markdown]
-# ### On the power network (Figs. 6 and 7)
+# ### On a power network (Figs. 6 and 7)
 #
-# The system and its meters are those of the
-# [first chapter](linear_bad_data.ipynb#on-a-power-network), which also explains the error ratio,
-# the added voltage reading and the safeguard, and finds out
-# [why so many fits fail](linear_bad_data.ipynb#why-do-so-many-fits-fail). The paper's claim that
-# the iteration works well is judged and counted there.
+# Here the readings are curved again. The state is the voltage magnitude and angle at each *bus*, or
+# node. Meters read active power P and reactive power Q, at the buses and on some of the *branches*
+# between them. See how few readings there are to outvote a wrong one.
 
 # %%
 metering.diagram(run, "fig6")
 
 # %% [markdown]
-# A few random readings get a gross error, and the noise grows. Runaway fits lift the means far
-# above the medians.
+# A few random readings get a gross error, and the noise grows. The first guess is the *flat start*,
+# with all magnitudes 1 and all angles 0. Powers say little about the common level of the voltages,
+# so we repeat the experiment with one voltage reading added. Compare the curves with each other,
+# and then with the dotted line, which is the error of never leaving the flat start.
 
 # %%
 sweeps = power.by_noise(run)
-network_sweeps.error_figure("fig7", sweeps, f"with {run.settings.grid_rho:.0%} of readings wrong")
+network_sweeps.error_figure(
+    "fig7", sweeps, f"with {run.settings.grid_rho:.0%} of readings wrong"
+)
 
 # %%
 power.usefulness(sweeps)
 
-# %%
-network_sweeps.failure_table("fig7_failures", sweeps)
+# %% [markdown]
+# The [previous chapter](linear_bad_data.ipynb) finds out why so many fits fail, and judges the
+# claim that the iteration works well. Here we judge the ranking. A runaway fit would dominate a
+# mean, so we use the *error ratio*: the geometric mean of one weight's error over another's, on the
+# same readings. The ranking must also hold with the library's *safeguard*, which shortens a step
+# until the cost falls.
 
 # %%
 run.judge(power.claims(sweeps))
+
+# %% [markdown] tags=["hide-cell"]
+# **The failed fits, and the ranking by mean error**
+#
+# See which failures the safeguard removes, and which the voltage reading does.
+
+# %% tags=["hide-cell"]
+network_sweeps.failure_table("fig7_failures", sweeps)
+
+# %% tags=["hide-cell"]
+power.by_mean_error(sweeps)
 
 # %% [markdown]
 # ## Claims
@@ -326,12 +476,12 @@ run.judge(power.claims(sweeps))
 # %%
 run.claims_table()
 
-# %% [markdown]
-# ## Choices and corrections
+# %% [markdown] tags=["hide-cell"]
+# **Choices and corrections**
 #
-# Our copy of the paper is machine-read text without the figures. Curves are compared with what the
-# text says of them, the axis ranges are ours, and a slip may be the copy's. The
-# [first chapter's choices](linear_bad_data.ipynb#choices-and-corrections) apply here too.
+# Our copy of the paper (arXiv:1112.6234v1) is machine-read text without the figures. Curves are
+# compared with what the text says of them, the axis ranges are ours, and a slip may be the copy's.
+# The choices of the [previous chapter](linear_bad_data.ipynb) apply here too.
 #
 # - **The twelve readings.** Our copy lists fourteen, with repeats. We use the twelve whose Jacobian
 #   is the printed (V.26), as the first table of the example shows. The counterexample to Lemma 5.6
@@ -347,8 +497,8 @@ run.claims_table()
 # ## On your own data
 #
 # Any function will do for $h$, and its Jacobian is optional. Here a decay curve is fitted to twenty
-# readings with a standard deviation of 0.02, two of them wild. Pass `lam` or `eps` to choose the
-# form, `keep_iterates=True` to see the steps, and `safeguarded=False` for the iteration as printed.
+# readings, two of them wild. The library picks the weight and turns the safeguard on. Give it the
+# best first guess that you have, and check `converged`.
 
 # %%
 t = np.linspace(0, 3, 20)
@@ -358,10 +508,124 @@ def decay(x):
     return x[0] * np.exp(-x[1] * t)
 
 
-y = decay([2.0, 0.7]) + np.random.default_rng(1).normal(0, 0.02, 20)
-y[[5, 13]] += [3, -2]
-fit = papers.nonlinear_mixed_norm(decay, y, sigma=0.02, x0=[1, 1])
-print("converged:", fit.converged, "state:", fit.x.round(2), "suspects:", np.flatnonzero(fit.bad))
+measured = decay([2.0, 0.7]) + np.random.default_rng(1).normal(0, 0.02, 20)
+measured[[5, 13]] += [3, -2]
+fit = papers.nonlinear_mixed_norm(decay, measured, sigma=0.02, x0=[1, 1])
+print("converged:", fit.converged, "state:", fit.x.round(2))
+print("suspect readings:", np.flatnonzero(fit.bad))
+
+# %% [markdown]
+# ## Exercises
+#
+# All four use the line with five meters, and $\lambda = 3$.
+#
+# **Exercise 1.** Wire the first meter backwards too, and then the second as well. For each case,
+# find by hand the balance constant $C$ and the first step from $x = 0$. Where does the iteration
+# end?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# All meters have the same slope, so $C$ is the number of sound meters over the number of wrong
+# ones. The first step is the median. With two wrong meters, $C = 3/2$ and the median is still
+# 0.80 pu, so nothing changes. With three, $C = 2/3$ and the wrong meters win the vote. The median
+# is −0.79 pu, and the iteration converges just as briskly, to $\arcsin(-0.79) = -0.91$ rad.
+# Convergence does not prove that an answer is right.
+
+# %% tags=["hide-cell"]
+for k in (1, 2, 3):
+    balance = papers.bounds.balance_constant(jacobian([0]), list(range(k)))
+    np.testing.assert_allclose(balance.value, (5 - k) / k)
+
+for signs, median in (([-1, 1, 1, 1, 1], 0.80), ([-1, -1, 1, 1, 1], -0.79)):
+    guesses = linearise_and_solve(h, jacobian, y * signs, [0], lam=3).ravel()
+    print(f"first step {guesses[1]:.2f} rad, end {guesses[-1]:.2f} rad")
+    expected = [median, np.arcsin(median)]
+    np.testing.assert_allclose(guesses[[1, -1]], expected, atol=1e-4)
+
+# %% [markdown]
+# **Exercise 2.** Add a sixth meter, for the reactive power $1 - \cos x$. It reads 0.40 pu. Do the
+# readings now tell the truth from its twin? Does the iteration find the truth from $x = 2$?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# Yes, and no. At the twin the new meter should read 1.60 pu, so the $\ell_1$ cost is about 1.2 pu
+# higher there than at the truth. But the iteration sees only the tangent. Near the twin, four
+# meters agree and outvote the new one, which looks like a second gross error. Each step is the
+# global minimum of a linear problem, yet the end is only a local minimum of the curved one. If in
+# doubt, start from several guesses and keep the lowest cost.
+
+
+# %% tags=["hide-cell"]
+def h6(x):
+    return np.append(h(x), 1 - np.cos(x[0]))
+
+
+def jacobian6(x):
+    return np.vstack([jacobian(x), np.sin(x)])
+
+
+y6, ends, costs = np.append(y, 0.40), [], []
+for x0 in (0, 2):
+    end = linearise_and_solve(h6, jacobian6, y6, [x0], lam=3)[-1]
+    ends.append(end[0])
+    costs.append(np.abs(y6 - h6(end)).sum())
+    print(f"from {x0} to {ends[-1]:.2f} rad, at a cost of {costs[-1]:.2f} pu")
+np.testing.assert_allclose(ends, [0.93, 2.21], atol=0.02)
+np.testing.assert_allclose(costs[1] - costs[0], 1.2, atol=0.02)
+
+# %% [markdown]
+# **Exercise 3.** Save work by keeping the Jacobian of the first guess, $x = 0$, in every step. Does
+# the iteration still arrive? Predict the factor by which each late step shrinks the error.
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# It arrives, but more slowly. Near the truth the slope is $\cos 0.93 = 0.6$, so an error in the
+# angle shows as 0.6 times as much residual. A step that assumes the slope 1 removes just that much,
+# and leaves 0.4 of the error. The gap between chord and assumed slope no longer fades, so the
+# factor stays at 0.4, and the digits no longer double.
+
+# %% tags=["hide-cell"]
+frozen = linearise_and_solve(h, lambda x: jacobian([0]), y, [0], lam=3)
+errors = np.arcsin(0.8) - frozen.ravel()
+factors = errors[1:] / errors[:-1]
+print("each error over the one before:", factors.round(2))
+np.testing.assert_allclose(factors[-3:], 0.4, atol=0.01)
+
+# %% [markdown]
+# **Exercise 4.** Change the algorithm so that no step is longer than 0.5 rad. Does this *trust
+# region* rescue the first guess 1.5 rad? And 1.8 rad?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# Add one constraint to the convex problem. From 1.5 rad the flat tangent points the right way, but
+# much too far. The limit stops the step at 1.0 rad, and the truth follows. From 1.8 rad the tangent
+# points to the twin, and no limit helps. The library's safeguard joins such a region with a check
+# that the cost falls. It cures wild steps, but not readings that fit two states.
+
+
+# %% tags=["hide-cell"]
+def with_short_steps(h, jacobian, y, x0, lam, longest=0.5):
+    x = np.array(x0, dtype=float)
+    for _ in range(10):
+        r, H = y - h(x), jacobian(x)
+        dx, z = cp.Variable(len(x)), cp.Variable(len(y))
+        cost = cp.norm1(r - H @ dx - z) + lam * cp.norm2(z)
+        limit = [cp.abs(dx) <= longest]  # the change
+        cp.Problem(cp.Minimize(cost), limit).solve(solver=cp.CLARABEL)
+        x = x + dx.value
+        if np.abs(dx.value).max() < 1e-3:
+            break
+    return x
+
+
+for x0, expected in ((1.5, np.arcsin(0.8)), (1.8, np.pi - np.arcsin(0.8))):
+    (end,) = with_short_steps(h, jacobian, y, [x0], lam=3)
+    print(f"from {x0} to {end:.2f} rad")
+    np.testing.assert_allclose(end, expected, atol=1e-4)
 
 # %% [markdown]
 # ## Three things to try
@@ -369,30 +633,39 @@ print("converged:", fit.converged, "state:", fit.x.round(2), "suspects:", np.fla
 # Spoil a reading that carries more weight. How far does the guaranteed diamond shrink?
 #
 # ```bash
-# papers run nonlinear_bad_data -p wrong_reading 7 -p trials 20 --out out/reading_7
+# papers run nonlinear_bad_data -p wrong_reading 7 \
+#     -p trials 20 --out out/reading_7
 # ```
 #
-# Put the true state near the point that has a mirror image. What becomes of the map?
+# Put the true state near the point that has a twin. What becomes of the map?
 #
 # ```bash
-# papers run nonlinear_bad_data -p near_state '[1.5, 0.1]' -p trials 20 --out out/near_twin
+# papers run nonlinear_bad_data -p near_state '[1.5, 0.1]' \
+#     -p trials 20 --out out/near_twin
 # ```
 #
 # Raise the middle weight. Does it now win over the whole middle of Fig. 3, and at what price?
 #
 # ```bash
-# papers run nonlinear_bad_data -p lams '[0.05, 9.5, 18]' -p trials 20 --out out/larger_weight
+# papers run nonlinear_bad_data -p lams '[0.05, 9.5, 18]' \
+#     -p trials 20 --out out/larger_weight
 # ```
 
 # %% tags=["answer"]
-reached, promised = convergence.areas(starts)
-useless = sweeps.printed.nothing.share_worse(sweeps.printed.error[..., 1])
 run.answer(
-    f"""**The answer.** When the sound readings outvote the bad ones, and the start is close enough
-    for the tangent's error to act as small noise. In the paper's example that condition covers
-    starts with an area of {promised:.2f}, while the iteration converges from an area of at
-    least {reached:.0f}. The example's readings single out the state near the origin, but not
-    everywhere. On the power network, with power readings alone and noise up to
-    {run.settings.grid_noise_levels[-1]:g} pu, {useless:.0%} of the mix's fits end further from the
-    truth than their flat start."""
+    f"""**The method.** Guess the state. Replace the curved model by its tangent
+    there, make a linear fit that a few wild readings cannot drag away, and
+    repeat from the result.
+
+    **When it helps.** When sound readings clearly outvote the bad ones, and the
+    first guess is close. Otherwise it can run away, or settle on a wrong state.
+    On the paper's power network, {power.useless_share(sweeps):.0%} of its fits
+    end worse than their first guess.""",
+    gists={
+        "contraction": "on gently curved, noiseless readings it finds the "
+        "truth from any start",
+        "noisy_bound": "with noise, the error's bound grows in proportion",
+        "network_middle": "on a power network it beats both least squares and "
+        "least absolute value",
+    },
 )

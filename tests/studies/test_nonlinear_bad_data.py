@@ -12,6 +12,7 @@ from papers.studies.nonlinear_bad_data import (
     experiments,
     guarantees,
     l1_condition,
+    lesson,
     model,
     power,
 )
@@ -127,3 +128,44 @@ def test_the_factor_stays_below_one_all_round_the_guaranteed_region():
     rays = np.vstack([np.eye(2), -np.eye(2), np.random.default_rng(0).normal(size=(60, 2))])
     starts = state + radius * rays / np.abs(rays).sum(axis=1, keepdims=True)
     assert max(convergence.factor(x, state, support) for x in starts) == pytest.approx(1, abs=1e-3)
+
+
+LINE = np.array([0.79, 0.82, -0.80, 0.80, 0.81])
+
+
+def line_path(first, lam=3.0):
+    def h(x):
+        return np.full(5, np.sin(x[0]))
+
+    options = {"safeguarded": False, "tol": 1e-3, "keep_iterates": True}
+    return papers.nonlinear_mixed_norm(h, LINE, 1, [first], lam=lam, **options).iterates
+
+
+def test_each_tangent_of_the_staircase_ends_at_the_median_reading():
+    path = line_path(1.4).ravel()
+    angles, heights = lesson.staircase(path)
+    np.testing.assert_allclose(heights[1::2], np.median(LINE), atol=1e-6)
+    np.testing.assert_allclose([angles[::2], heights[::2]], [path, np.sin(path)])
+
+
+def test_the_picture_of_the_steps_follows_the_paths_that_it_is_given():
+    paths = {lam: line_path(0, lam) for lam in (0.5, 1.5, 3)}
+    figure = lesson.steps_figure(LINE, paths)
+    ends = figure.data.groupby("lam")["angle"].last()
+    np.testing.assert_allclose(ends, np.arcsin([LINE.mean(), 0.8]), atol=0.01)
+    halved = lesson.steps_figure(LINE, {lam: path / 2 for lam, path in paths.items()})
+    assert repr(halved) != repr(figure)
+    assert halved.shows != figure.shows
+
+
+def test_the_slider_tells_the_truth_from_its_twin_and_from_a_runaway():
+    slider = lesson.start_slider(line_path)
+    ends = {frame.value: frame.reading.split(": ")[-1] for frame in slider.frames}
+    assert {end for first, end in ends.items() if first <= 1.4} == {"the truth."}
+    assert {end for first, end in ends.items() if first >= 1.7} == {"the twin."}
+    assert ends[1.6] == "a full turn from the twin."
+
+
+def test_the_slider_credits_least_squares_with_no_success():
+    slider = lesson.start_slider(lambda first: line_path(first, lam=0.5))
+    assert "the truth from 0 first guesses" in slider.shows

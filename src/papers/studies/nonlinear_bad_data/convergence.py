@@ -99,22 +99,22 @@ def map_figure(run: Run[Settings], points: pd.DataFrame) -> Figure:
         f"""From which starts the printed iteration reaches the true state within {STEPS} steps, and
         where the factor β is below 1. Guarantees are checked on the right-hand grid only.""",
         "Two maps of starting points, coloured by convergence and by what the theorem guarantees.",
+        shows=_areas(points),
     )
 
 
-def areas(points: pd.DataFrame) -> tuple[float, float]:
-    """Return the areas from which the iteration converges, and is sure to."""
-    converging = points.loc[points["view"] == "wide", "converges"].mean() * (2 * WIDE) ** 2
-    return float(converging), 2 * float(points["radius"].iloc[0]) ** 2
-
-
-def map_summary(points: pd.DataFrame) -> Prose:
-    converging, promised = areas(points)
+def bound_on_first_steps(points: pd.DataFrame) -> Prose:
     close = points[(points["view"] == "close") & (points["before"] > 1e-9)]
     worst = (close["after"] / close["before"] / close["beta"]).max()
     return Prose(
-        f"""The iteration converges from {converging / (2 * WIDE) ** 2:.0%} of the wide map, an area
-        of {converging:.0f}. The theorem's argument covers the starts within an ℓ₁ distance of
-        {points["radius"].iloc[0]:.2f} from the true state, an area of {promised:.2f}. On the
-        close-up, no first step's factor exceeds {worst:.2f} times its β."""
+        f"""On the close-up of the map, the error after a first step is at most {worst:.2f} times
+        what β allows."""
     )
+
+
+def _areas(points: pd.DataFrame) -> str:
+    share = points.loc[points["view"] == "wide", "converges"].mean()
+    radius = float(points["radius"].iloc[0])
+    return f"""The iteration reaches the truth from {share:.0%} of the wide map. The proof covers
+    the starts within an ℓ₁ distance of {radius:.2f} from the truth, which is
+    {2 * radius**2 / (2 * WIDE) ** 2:.1%} of that map."""

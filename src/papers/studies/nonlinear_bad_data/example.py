@@ -8,6 +8,7 @@ import pandas as pd
 
 from papers import bounds
 from papers.arrays import Matrix
+from papers.lab.digits import rounded
 from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.resources import data_file
@@ -37,6 +38,8 @@ SYMBOLS = {
     "far_factor": r"$\beta$, far state (V.30)",
 }
 STEPS = 25
+# The paper finds its mean-value points and its steps numerically, so its fourth digit is soft.
+AGREEMENT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -108,16 +111,27 @@ def matrix_table(example: Example, name: str) -> Table:
             "Computed": [_pair(*row) for row in computed],
         }
     )
-    return Table(f"{name}_matrix", data, f"{TITLES[name]}, {EQUATIONS[name]}.")
+    return Table(
+        f"{name}_matrix",
+        data,
+        f"{TITLES[name]}, {EQUATIONS[name]}.",
+        shows=f"""The legible entries differ from ours by at most
+        {np.nanmax(np.abs(computed - printed)):.5f}.""",
+    )
 
 
 def constants_table(example: Example) -> Table:
     rows = [(SYMBOLS[key], text, f"{example.constants[key]:.4f}") for key, text in PRINTED.items()]
+    near, far = (
+        "holds" if example.constants[f"{run}_factor"] < 1 else "fails" for run in ("near", "far")
+    )
     return Table(
         "example_constants",
         pd.DataFrame(rows, columns=["Quantity", "Printed", "Computed"]),
         "The constants of Theorem 5.4 for the first step. With two variables, ours are exact.",
         markdown=("Quantity",),
+        shows=f"""The condition β < 1 {near} for the near state, and {far} for the far one. The
+        printed C less ours is {float(PRINTED["balance"]) - example.constants["balance"]:.2f}.""",
     )
 
 
@@ -131,7 +145,19 @@ def iterates_table(rows: pd.DataFrame) -> Table:
             "Computed error": rows["our_error"],
         }
     )
-    return Table("iterates", data, "The iterates, and their distance from the true state.", 3)
+    near, far = (
+        f"is {rounded(run['our_error'].iloc[-1], 3)} from the truth after {len(run)} steps"
+        for run in (rows[rows["run"] == name] for name in ("near", "far"))
+    )
+    gap = np.abs(rows[["our_a", "our_b"]].to_numpy() - rows[["a", "b"]].to_numpy(float)).max()
+    return Table(
+        "iterates",
+        data,
+        "The guesses $(a, b)$, and their error: the Euclidean distance from the true state.",
+        3,
+        shows=f"""The near run {near}, and the far run {far}. Our guesses
+        {"match" if gap < AGREEMENT else "differ from"} the printed ones.""",
+    )
 
 
 def _pair(a: float, b: float) -> str:

@@ -9,12 +9,10 @@ from papers.lab.digits import rounded
 from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.nonlinear_bad_data import example as paper
-from papers.studies.nonlinear_bad_data.example import PRINTED, Example
+from papers.studies.nonlinear_bad_data.example import AGREEMENT, PRINTED, Example
 from papers.studies.nonlinear_bad_data.settings import Settings
 
 SETUP = ("first_guess", "near_state", "far_state", "wrong_reading", "gross_error")
-# The paper finds its mean-value points and its steps numerically, so its fourth digit is soft.
-AGREEMENT = 1e-3
 
 
 def matrix_claim(example: Example) -> Claim:
@@ -28,7 +26,8 @@ def matrix_claim(example: Example) -> Claim:
         id="matrices",
         where="(V.26), (V.27), (V.29)",
         statement="The Jacobian, the two mean-value matrices and their gains are as printed",
-        published="the tables above",
+        published="three matrices and three gains, to four decimals",
+        quantity="largest difference of an entry, or relative difference of a gain",
         measured=exact(round(off, 5)),
         rule=f"no legible entry differs by {AGREEMENT}, and no gain by that share",
         holds=off < AGREEMENT,
@@ -53,7 +52,8 @@ def balance_claim(example: Example) -> Claim:
         where="(V.28), (V.30)",
         statement=f"""C is {PRINTED["balance"]}, which makes β {PRINTED["near_factor"]} for the near
         state and {PRINTED["far_factor"]} for the far one""",
-        published="these three numbers",
+        published="C and the two β, to four decimals",
+        quantity="largest relative difference from our three values",
         measured=exact(printed),
         rule=f"the largest relative difference is below {AGREEMENT}",
         holds=printed < AGREEMENT,
@@ -63,7 +63,7 @@ def balance_claim(example: Example) -> Claim:
             holds=mended < AGREEMENT,
             measured=exact(mended),
         ),
-        note="That cause is our inference. The table above has the values that we compute",
+        note="That cause is our inference. The table of constants has the values that we compute",
     )
 
 
@@ -81,22 +81,24 @@ def iterate_claims(run: Run[Settings], example: Example, rows: pd.DataFrame) -> 
             id="iterates",
             where="Section V-D",
             statement="Both runs take the printed steps, and leave the printed errors",
-            published="five points",
+            published="five guesses with their errors",
+            quantity="largest difference from a printed number",
             measured=exact(ours),
             rule=f"no number differs by {AGREEMENT}",
             holds=ours < AGREEMENT,
             depends_on=SETUP,
             note=f"""Our copy's error vector has 13 entries, so the error is on reading 6 or 7. On
-            reading 7 the difference would be {seventh:.2g}. The near run's second step leaves
-            {rounded(stopped_short, 5)} if its solver stops one vertex short, which costs only
-            {rounded(extra_cost, 1)} more""",
+            reading 7 the difference would be {seventh:.2g}. The near run's second step leaves an
+            error of {rounded(stopped_short, 5)} if its solver stops one vertex short, which adds
+            only {rounded(extra_cost, 1)} to the cost""",
         ),
         Claim(
             id="conservative",
             where="(V.28), (V.30)",
             statement="""The condition is conservative: the near run meets it at its first step and
             the far run does not, yet both converge""",
-            published="β below 1, and above 1",
+            published="β below 1 for the near run, and above 1 for the far one",
+            quantity="β of the far run's first step",
             measured=exact(factors[1]),
             rule="""the near β is below 1, the far β (shown) above 1, and both runs end within 1e-8
             of the true state""",

@@ -128,6 +128,9 @@ def noise_figure(runs: pd.DataFrame) -> Figure:
         {FIRST_GUESS.remark(noisy["error"])}""",
         "The bound and the measured errors against the norm of the noise.",
         digits=3,
+        shows=f"""From a noise of {RADII[0]:g} to one of {RADII[-1]:g}, the median error goes from
+        {data["error"].iloc[0].short} to {data["error"].iloc[-1].short}. In the median, the bound is
+        {(noisy["bound"] / noisy["error"]).median():.0f} times the final error.""",
     )
 
 
@@ -148,6 +151,7 @@ def contraction_claim(runs: pd.DataFrame) -> Claim:
         statement="""Where its condition holds and there is no noise, the iteration reaches the true
         state from any start, despite the gross errors""",
         published="each step multiplies the error by at most β",
+        quantity="largest ratio of the error after a step to what β allows",
         measured=found.measured,
         rule=f"""on {len(clean)} rippled models every run arrives, and the largest ratio of a step's
         factor to β is at most 1""",
@@ -169,15 +173,14 @@ def noise_claim(runs: pd.DataFrame) -> Claim:
         role="main",
         where="Section V-C, Theorem 5.5",
         statement="With noise, the same condition bounds the error in proportion to the noise",
-        published="an upper bound",
+        published="the error never exceeds the bound",
+        quantity="largest ratio of an error to its bound, over all steps",
         measured=found.measured,
         rule="over every step and the final error, the largest ratio to its bound is at most 1",
         holds=found.holds,
         control=_least_squares_control(noisy),
         depends_on=(),
-        note=f"""The bound is loose: in the median it is
-        {(noisy["bound"] / noisy["error"]).median():.0f} times the final error, although the noise
-        lies along the weakest direction""",
+        note="The noise lies along the direction that the readings fix least well",
     )
 
 

@@ -35,11 +35,14 @@ def closest_pairs() -> pd.DataFrame:
 
 
 def pairs_table(pairs: pd.DataFrame) -> Table:
+    anywhere, inside = pairs["Pairs below 3"]
     return Table(
         "lemma",
         pairs,
         f"In how many readings two states differ, for all states at multiples of π/{DIVISIONS}.",
         markdown=("Region",),
+        shows=f"""On the whole lattice, {anywhere} pairs of states differ in fewer than three
+        readings. Near the origin, {inside or "none"} do.""",
     )
 
 
@@ -51,7 +54,8 @@ def lemma_claim(pairs: pd.DataFrame) -> Claim:
         id="lemma",
         where="Lemma 5.6",
         statement="Any two states of the example differ in at least three of its twelve readings",
-        published="at least 3",
+        published="at least 3 differing readings",
+        quantity="fewest readings in which two states differ",
         measured=exact(anywhere),
         rule="no pair on the lattice differs in fewer",
         holds=anywhere >= 3,
@@ -77,7 +81,8 @@ def decoding_claim(run: Run[Settings]) -> Claim:
         id="l0_recovery",
         where="Theorem 5.1",
         statement="Where states differ in three readings, the ℓ₀ decoder corrects any one error",
-        published="always",
+        published="the decoder never fails",
+        quantity="draws in which the decoder fails",
         measured=exact(outcomes.sum()),
         rule=f"of {len(outcomes)} random states near the origin, with one error each, none fails",
         holds=not outcomes.any(),

@@ -10,7 +10,7 @@ from papers import bounds
 from papers.arrays import Indices, Matrix, Vector
 from papers.estimators.mixed_norm import mixed_norm
 from papers.lab.claims import Claim, Control, Evidence
-from papers.lab.exhibits import Table
+from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.nonlinear_bad_data import model
@@ -56,6 +56,19 @@ def table(found: pd.DataFrame) -> Table:
         f"""Random states of the example, with 1 to {MOST_WRONG} readings in K. *Recovered*: for
         every error tried, the truth has a lower ℓ₁ cost than {len(LATTICE) + len(NEARBY):,} rival
         states. *Stayed*: for every pattern of signs, a step from the truth does not leave it.""",
+        shows=f"""The truth is recovered in {found["recovers"].sum()} of the {len(found)} draws, and
+        the iteration stays there in {found["stays"].sum()}.""",
+    )
+
+
+def summary(found: pd.DataFrame) -> Prose:
+    distant, nearby = (
+        np.sum(found[name] == found["recovers"]) for name in ("outvoted", "balanced")
+    )
+    return Prose(
+        f"""We drew {len(found)} states of the example, each with a set of wrong readings. The test
+        against all rivals foretells whether every error is corrected in {distant} of them. The test
+        C > 1, which sees only nearby rivals, does so in {nearby}."""
     )
 
 
@@ -73,7 +86,8 @@ def claims(found: pd.DataFrame) -> list[Claim]:
             where="Theorem 5.2",
             statement="""From nonlinear readings, ℓ₁ minimisation corrects every error on a set K
             exactly when the other readings outvote K for every rival state""",
-            published="if and only if",
+            published="the condition is necessary and sufficient",
+            quantity="draws in which the condition and recovery disagree",
             measured=theorem.measured,
             rule=f"""in {len(found)} draws, with cases on both sides, the condition and recovery
             never disagree""",
@@ -90,13 +104,15 @@ def claims(found: pd.DataFrame) -> list[Claim]:
             where="Theorem 5.3",
             statement="""The iteration reaches the true state, whatever the errors on K, only if the
             Jacobian there has C ≥ 1""",
-            published="necessary",
+            published="the condition is necessary",
+            quantity="draws that stay at the truth without it",
             measured=exact(unexplained),
             rule="no draw stays at the truth for every pattern of signs without that",
             holds=unexplained == 0,
             depends_on=(),
             note="""The words "whatever the errors" come from Theorem 5.2, on which its proof rests.
-            For one given error it is false, as the three readings above show""",
+            For one given error it is false, since the median of three readings with errors +1, −1
+            and 0 is right although C = 1/2""",
         ),
     ]
 

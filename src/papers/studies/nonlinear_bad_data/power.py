@@ -16,6 +16,7 @@ from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, RESOLUTION, SMA
 from papers.studies.nonlinear_bad_data.settings import Settings
 
 BY_NOISE = (*SETUP, "grid_noise_levels", "grid_rho", "grid_error_sigma", "grid_lams")
+CONTEST = {True: "the mix wins", False: "the mix loses", None: "the contest is undecided"}
 
 
 def random_errors(s: Settings, grid: PowerGrid, rng: np.random.Generator, sigma: float) -> Vector:
@@ -28,7 +29,7 @@ def by_noise(run: Run[Settings]) -> NetworkSweeps:
 
 
 def usefulness(sweeps: NetworkSweeps) -> Prose:
-    (_, paper), (_, anchored) = sweeps.by_meters.items()
+    paper, anchored = sweeps.by_meters.values()
     quiet, loud, helped = (
         paper.nothing.share_worse(errors)
         for errors in (
@@ -38,38 +39,55 @@ def usefulness(sweeps: NetworkSweeps) -> Prose:
         )
     )
     return Prose(
-        f"""At λ = {paper.lams[MIDDLE]:g}, {quiet:.0%} of the fits end worse than the flat start at
-        the lowest noise, and {loud:.0%} at the highest. One voltage reading takes the first figure
-        to {helped:.0%}. {paper.useless()}"""
+        f"""Take the mix alone (λ = {paper.lams[MIDDLE]:g}), with P and Q only. Of its fits,
+        {useless_share(sweeps):.0%} end worse than the flat start: {quiet:.0%} at the lowest noise,
+        and {loud:.0%} at the highest. With one voltage reading, the share at the lowest noise is
+        {helped:.0%}."""
+    )
+
+
+def useless_share(sweeps: NetworkSweeps) -> float:
+    """Return the share of the middle weight's fits that end worse than the flat start."""
+    return sweeps.printed.nothing.share_worse(sweeps.printed.error[..., MIDDLE])
+
+
+def by_mean_error(sweeps: NetworkSweeps) -> Prose:
+    printed, guarded = (
+        ratio_of_means(each.error[..., MIDDLE], np.maximum(each.error[..., LARGE], RESOLUTION))
+        for each in (sweeps.printed, sweeps.safeguarded)
+    )
+    return Prose(
+        f"""The paper's own measure is the mean error, which runaway fits dominate. The mix's mean
+        error over that of least absolute value is {printed} as printed, and {guarded} with the
+        safeguard. Now set the printed iteration's means against doing nothing.
+        {sweeps.printed.useless()}"""
     )
 
 
 def claims(sweeps: NetworkSweeps) -> list[Claim]:
     found, guarded = ranking.beats_on_network(sweeps, MIDDLE, [SMALL, LARGE])
     swapped, _ = ranking.beats_on_network(sweeps, SMALL, [MIDDLE, LARGE])
-    over_squares, _ = ranking.beats_on_network(sweeps, MIDDLE, [SMALL])
-    means = [
-        ratio_of_means(each.error[..., MIDDLE], np.maximum(each.error[..., LARGE], RESOLUTION))
-        for each in (sweeps.printed, sweeps.safeguarded)
-    ]
+    squares, absolute = (
+        CONTEST[ranking.beats_on_network(sweeps, MIDDLE, [rival])[0].holds]
+        for rival in (SMALL, LARGE)
+    )
     return [
         Claim(
             id="network_middle",
             role="main",
             where="Sections I and VII, Fig. 7",
             statement="""On the power network, the mix (λ = 5) is in general more accurate than
-            least squares and than ℓ₁ minimisation""",
-            published="outperforms both",
+            least squares and than least absolute value""",
+            published="a smaller error than both",
+            quantity="error ratio of the mix to its better rival",
             measured=found.measured,
             rule=f"over all σ, its error ratio to each rival is {ranking.BOTH_ITERATIONS}",
             holds=found.holds,
             control=Control.of("least squares takes the mix's place", swapped),
             depends_on=BY_NOISE,
-            note=f"""Its ratio to least squares is {over_squares.measured.short}. By the paper's own
-            measure, the mean error, its ratio to ℓ₁ is {means[0]} as printed. With the safeguard
-            that is {means[1]}, and the rule's ratio {guarded}. What the safeguard takes from its
-            lead was due to runaway fits, and the paper does not say how it stopped or scored
-            those""",
+            note=f"""Against least squares {squares}, and against least absolute value {absolute}.
+            With the safeguard the ratio is {guarded}. The paper does not say how it stopped or
+            scored runaway fits""",
         ),
         _at_one_end(sweeps, "network_low_noise", "little", 0, LARGE, SMALL),
         _at_one_end(sweeps, "network_high_noise", "much", -1, SMALL, LARGE),
@@ -85,7 +103,8 @@ def _at_one_end(
         id=name,
         where="Fig. 7",
         statement=f"With {noise} noise, λ = {published[lam]} beats λ = {published[rival]}",
-        published="better",
+        published="a smaller error",
+        quantity="error ratio of the first weight to the second",
         measured=found.measured,
         rule=f"""at σ = {sweeps.printed.levels[level]:g}, the error ratio is
         {ranking.BOTH_ITERATIONS}""",
