@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from papers import InputError
+from papers import InputError, mixed_norm
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.run import Run
-from papers.studies.linear_bad_data import constants, metering, power, ranking, weights
+from papers.studies.linear_bad_data import constants, lesson, metering, power, ranking, weights
 from papers.studies.linear_bad_data.gaussian import GaussianProblem
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import Sweep
+from papers.studies.linear_bad_data.wording import moves, spans
 
 
 def sweep_of(errors):
@@ -17,12 +18,60 @@ def sweep_of(errors):
     return Sweep("rho", [0, 0.5], [1, 2, 6], sizes * np.array(errors), DoingNothing("0", 30))
 
 
+def library_split(H, y, lam):
+    fit = mixed_norm(H, y, lam)
+    return fit.x, fit.noise, fit.errors
+
+
+@pytest.mark.parametrize(
+    ("lam", "estimate", "noise", "blamed"),
+    [
+        (1.5, 100.5, [-1.5, 0.5, -1.5, 0.5, 2], "meter 5 (17.5 MW)"),
+        (1, 104, [-5, -3, -5, -3, 16], "no meter"),
+    ],
+)
+def test_the_first_picture_shows_the_split_that_it_is_given(lam, estimate, noise, blamed):
+    y = np.array([99.0, 101, 99, 101, 120])
+    figure = lesson.split_figure(y, *library_split(np.ones((5, 1)), y, lam))
+    assert figure.data["noise"].tolist() == noise
+    assert figure.data[["estimate", "noise", "error"]].sum(axis=1).tolist() == y.tolist()
+    assert f"estimate is {estimate:.1f} MW" in figure.shows
+    assert figure.shows.endswith(f"{blamed}.")
+
+
+def test_the_slider_runs_from_least_squares_to_a_closed_band():
+    slider = lesson.weight_slider(library_split)
+    frames = [{trace.label: trace for trace in frame.traces} for frame in slider.frames]
+    line = np.polyfit(lesson.MINUTES, frames[0]["readings"].y, 1)
+    assert frames[0]["fit"].y == pytest.approx(np.polyval(line, [0, 24]))
+    outside = [frame["outside the band"].x.tolist() for frame in frames]
+    assert outside[0] == []
+    assert list(lesson.GROSS_ERRORS) in outside
+    assert len(outside[-1]) == len(lesson.MINUTES) - 2
+    assert len({frame.reading for frame in slider.frames}) == len(frames)
+    usual = frames[0]["error, on average"].y
+    assert usual.min() < usual[-1] < usual[0]
+
+
+def test_the_slider_follows_the_readers_function():
+    slider = lesson.weight_slider(lambda H, y, _: library_split(H, y, 1))
+    assert len({frame.reading for frame in slider.frames}) == 1
+
+
+def test_the_wording_follows_the_numbers():
+    assert moves("9%", "10%") == "rises from 9% to 10%"
+    assert moves("1.4", "0.9") == "falls from 1.4 to 0.9"
+    assert moves("7.0", "7.0") == "stays at 7.0"
+    assert spans(range(9), np.isin(range(9), [0, 2, 3, 5, 6, 7])) == "0, 2, 3 and 5 to 7"
+
+
 def test_sweep_compares_on_the_same_draws():
     sweep = sweep_of([[1, 2, 4], [3, 1.5, 1.5]])
     ratio = sweep.ratio(2, 0, 0)
     assert (ratio.low, ratio.high) == pytest.approx((4, 4))
     assert sweep.best_lams()[0].tolist() == [1, 4]
     assert sweep.winners().endswith("λ = 1 at ρ = 0; to λ = 2 at ρ = 0.5.")
+    assert sweep.winners(sweep.useful()).endswith("goes to λ = 1 at ρ = 0.")
     assert sweep.useless().startswith("At ρ = 0.5, even the best")
     assert sweep.summary()["worse_than_nothing"].tolist()[:2] == [0.3, 0.5]
 

@@ -5,8 +5,7 @@ import pandas as pd
 
 from papers.estimators.mixed_norm import mixed_norm
 from papers.lab import style
-from papers.lab.digits import rounded
-from papers.lab.exhibits import Figure, Prose
+from papers.lab.exhibits import Figure
 from papers.lab.intervals import median, summarise
 from papers.lab.run import Run
 from papers.studies.linear_bad_data.gaussian import ZERO, GaussianProblem
@@ -58,6 +57,8 @@ def figure(run: Run[MixedNormSettings], errors: pd.DataFrame) -> Figure:
     left.set(title="All four", yscale="log", ylabel=r"$\|\hat x - x\|_2$ (state of length 1)")
     right.set(title="The robust three, enlarged", ylabel=r"$\|\hat x - x\|_2$", ylim=(0, None))
     style.legend_below(drawing, 3)
+    medians = points.median().unstack("method")
+    factors, last = medians.loc[1e8] / medians.loc[1e3], medians.loc[1e8]
     return Figure(
         "amplitude",
         drawing,
@@ -67,15 +68,8 @@ def figure(run: Run[MixedNormSettings], errors: pd.DataFrame) -> Figure:
         {run.settings.sigma:g}, ε is the noise's norm, and λ = {run.settings.lams[MIDDLE]:g}.
         The count is for the robust three. {ZERO.remark(robust)}""",
         "State error against the size of the gross errors, for four estimators.",
-    )
-
-
-def growth(errors: pd.DataFrame) -> Prose:
-    means = errors.pivot_table(index="amplitude", columns="method", values="error")
-    factors = means.loc[1e8] / means.loc[1e3]
-    return Prose(
-        f"""As the gross errors grow from 1,000 to 100 million, the mean error of (II.1) changes by
-        a factor of {factors[BOUNDED]:.2f}, and that of least squares by
-        {rounded(factors[SQUARES], 2)}. (II.1) settles at {means.loc[1e8, BOUNDED]:.2f}, and (II.6)
-        at {means.loc[1e8, WEIGHTED]:.2f}."""
+        shows=f"""As the gross errors grow from 1,000 to 100 million, the median error of least
+        squares is multiplied by {float(f"{factors[SQUARES]:.2g}"):,.0f}, and that of (II.1) by
+        {factors[BOUNDED]:.2f}. (II.1) ends at an error of {last[BOUNDED]:.2f}, and (II.6) at
+        {last[WEIGHTED]:.2f}.""",
     )

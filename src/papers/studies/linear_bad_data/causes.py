@@ -11,6 +11,7 @@ from papers.lab.run import Run
 from papers.studies.linear_bad_data.metering import PowerGrid
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import MIDDLE
+from papers.studies.linear_bad_data.wording import joined
 
 # As many wrong readings as in the sign-flip experiment, and as in the authors' next paper.
 RHO = 0.06
@@ -32,11 +33,10 @@ def observability(run: Run[Settings]) -> Prose:
     magnitudes = weakest[-grid.model.network.n_buses :]
     level = magnitudes.sum() ** 2 / len(magnitudes)
     return Prose(
-        f"""With P and Q readings alone, the Jacobian's singular values run from {plain[0]:.3g} down
-        to {plain[-1]:.2g}, and {level:.0%} of the weakest direction is a common shift of all
-        voltage magnitudes. Noise along it is magnified {1 / plain[-1]:.2g} times. One voltage
-        reading lifts the smallest singular value to {anchored[-1]:.2g}. The flat start, which
-        needs no reading at all, is {grid.nothing.error:.2f} from the truth."""
+        f"""With P and Q readings alone, the singular values of $H$ run from {plain[0]:.3g} down to
+        {plain[-1]:.2f}, so noise along the weakest direction is magnified {1 / plain[-1]:.2g}
+        times. A common shift of all voltage magnitudes makes up {level:.0%} of that direction. One
+        voltage reading takes the smallest singular value to {anchored[-1]:.2f}."""
     )
 
 
@@ -93,8 +93,10 @@ def table(run: Run[Settings], fits: pd.DataFrame) -> Table:
         "network_causes",
         data.rename_axis("Change").reset_index(),
         f"""One change at a time, at λ = {s.grid_lams[MIDDLE]:g} with {RHO:.0%} of the readings
-        wrong: {fits["trial"].nunique()} trials at each noise level, in pu. Errors are in pu and
-        rad.""",
+        wrong: {fits["trial"].nunique()} trials at each noise level σ, in pu. Errors are in pu and
+        rad. These draws are not those of Fig. 7, so like entries differ by chance.""",
+        shows=f"""At σ = {s.grid_sigma:g} pu, {worse[PAPERS][PRINTED]:.0%} of the fits as printed
+        end worse than the flat start. With {REPAIRED}, {worse[PAPERS][REPAIRED]:.0%} do.""",
     )
 
 
@@ -105,10 +107,10 @@ def explanation(run: Run[Settings], fits: pd.DataFrame) -> Prose:
         f"""**The noise scale** sets a limit for any method that has only the readings to go by.
         Half of the true readings are below {np.median(np.abs(grid.model.h(grid.x))):.2g} pu. With
         no bad data at all, least squares is about {gain:.2g}σ off, which passes the flat start's
-        error at σ = {grid.nothing.error / gain:.2g}. At σ = {LOUD * sigma:g}, even the oracle ends
+        error at σ = {grid.nothing.error / gain:.2g} pu. At σ = {LOUD * sigma:g} pu, the oracle ends
         worse than the flat start in {worse[LOUD][ORACLE]:.0%} of the fits.
 
-        **The metering** decides below that limit. At σ = {sigma:g} the share is
+        **The metering** decides below that limit. At σ = {sigma:g} pu the share is
         {worse[PAPERS][PRINTED]:.0%} as printed, against the oracle's {worse[PAPERS][ORACLE]:.0%}.
         It is {worse[PAPERS][PLACED]:.0%} with the same number of flow meters better placed,
         {worse[PAPERS][VOLTAGE]:.0%} with one voltage reading, and {worse[PAPERS][ALL_FLOWS]:.0%}
@@ -122,11 +124,20 @@ def explanation(run: Run[Settings], fits: pd.DataFrame) -> Prose:
     )
 
 
-def summary(run: Run[Settings], fits: pd.DataFrame) -> str:
+def summary(run: Run[Settings], fits: pd.DataFrame) -> Prose:
     worse = _share_worse(fits)[PAPERS]
-    return f"""On the power network, at a noise of {run.settings.grid_sigma:g} pu,
-    {worse[PRINTED]:.0%} of the printed iteration's fits end worse than their flat start; with
-    {REPAIRED}, {worse[REPAIRED]:.0%}."""
+    remedies = {
+        VOLTAGE: "one voltage reading",
+        ALL_FLOWS: "flow meters on every branch",
+        SAFEGUARDED: "the safeguard",
+    }
+    order = sorted(remedies, key=lambda change: worse[change])
+    shares = joined([f"{worse[change]:.0%} with {remedies[change]}" for change in order])
+    return Prose(
+        f"""With {RHO:.0%} of the readings wrong and noise of {run.settings.grid_sigma:g} pu,
+        {worse[PRINTED]:.0%} of the middle weight's fits end worse than the flat start. That share
+        is {shares}. Of these, none does better than {remedies[order[0]]}."""
+    )
 
 
 def _every_flow(settings: Settings) -> Settings:

@@ -43,6 +43,8 @@ def alpha_figure() -> Figure:
         data,
         "The almost Euclidean constant that a large Gaussian matrix is guaranteed to have.",
         "The constant falls from 0.8 to 0 as the states per reading go from 0 to 1.",
+        shows=f"""The constant is {data["alpha"].iloc[0]:.2f} when readings far outnumber states,
+        and falls to 0 when no reading is spare. Spare readings are what rules out spikes.""",
     )
 
 
@@ -58,9 +60,12 @@ def amplification_figure(run: Run[MixedNormSettings]) -> Figure:
         "fig2",
         drawing,
         data,
-        f"""The guaranteed amplification of noise at δ = {delta:g}. It starts at
-        {data["varpi"][0]:.3g} and is infinite from ρ = {limit:.3g} on (dashed).""",
+        f"""The guaranteed amplification of noise at δ = {delta:g}. The dashed line
+        marks its pole.""",
         "The bound rises ever faster towards the largest share of errors that it covers.",
+        shows=f"""Without bad data, the bound on the state error is {data["varpi"][0]:.3g} times the
+        noise per reading. It rises ever faster, and promises nothing once {limit:.2%} of the
+        readings are wrong.""",
     )
 
 
@@ -71,14 +76,15 @@ def recovery_claim() -> Claim:
         id="recoverable_share",
         where="Section III",
         statement="α* guarantees recovery from 20 times the earlier one error per 384 states",
-        published="20",
+        published="20 times as many errors",
+        quantity="ratio of the recoverable errors to the earlier bound",
         measured=exact(2 * share * 384),
         rule="by (IV.1) with C = 1, the ratio is at least 20",
         holds=2 * share * 384 >= 20,
         depends_on=(),
-        note=f"""The share is {share:.4f} of the readings, where the paper prints 0.0289. It does
+        note=f"""The share is {share:.2%} of the readings, where the paper prints 2.89%. It does
         not show this step, and the simpler rule α²/4 gives
-        {rounded_up**2 / 4:.4f} with α* rounded up to {rounded_up:g}""",
+        {rounded_up**2 / 4:.2%} with α* rounded up to {rounded_up:g}""",
     )
 
 
@@ -107,7 +113,8 @@ def derivation_claims() -> list[Claim]:
             role="erratum",
             where="(III.9), (III.10)",
             statement="The expected sum over $h_i < u_2$ has the closed form (III.10)",
-            published="equal",
+            published="the sum equals the closed form",
+            quantity="largest gap between the two, per reading",
             measured=exact(printed),
             rule="quadrature and closed form differ by less than 1e-6 for cuts from 0 to 4",
             holds=printed < 1e-6,
@@ -123,7 +130,8 @@ def derivation_claims() -> list[Claim]:
             id="convex",
             where="(III.10)",
             statement="The bound on the width is convex in the cut $u_2$",
-            published="convex",
+            published="convex, stated without proof",
+            quantity="least second derivative of the bound",
             measured=exact(round(bend, 4)),
             rule="the least second derivative, for cuts from 0 to 4, is positive",
             holds=bend > 0,

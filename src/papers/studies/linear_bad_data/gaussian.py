@@ -16,6 +16,7 @@ from papers.lab.intervals import mean
 from papers.lab.run import Run
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 from papers.studies.linear_bad_data.sweeps import AXES, MIDDLE, RESOLUTION, Sweep, draw_three
+from papers.studies.linear_bad_data.wording import moves
 
 SIZES = ("trials", "readings", "states")
 BY_SHARE = (*SIZES, "rhos", "sigma", "error_sigma", "lams")
@@ -94,6 +95,7 @@ def error_figure(name: str, sweep: Sweep, condition: str) -> Figure:
         bands. A curve below zero in the middle panel beats {middle} on the same draws.
         {ZERO.remark(sweep.error)}""",
         f"Mean state error against {AXES[sweep.axis][0]} for three weights, and their differences.",
+        shows=f"{sweep.winners(sweep.useful())} {sweep.useless()}".strip(),
     )
 
 
@@ -110,7 +112,8 @@ def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
     ).join(pd.DataFrame(map(ZERO.columns, least.T)))
     drawing, (axes, right) = style.panels(1, 2)
     style.curve(right, data, "sigma", "least_error", **style.look("mixed"))
-    right.set(xlabel=AXES["sigma"][1], ylabel="mean error at each trial's best", ylim=(0, None))
+    right.set(xlabel=AXES["sigma"][1], ylim=(0, None))
+    right.set_ylabel("mean error at each trial's best\n(state of length 1)")
     style.curve(
         axes,
         data,
@@ -132,22 +135,24 @@ def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
     axes.set(xlabel=AXES["sigma"][1], ylabel=r"best weight $\lambda^*$", ylim=(0, None))
     ZERO.draw(right)
     style.legend_below(drawing, 2)
+    quiet, loud = data["mean_of_best"].iloc[[0, -1]]
     return Figure(
         name,
         drawing,
         data,
         f"""The best of {len(sweep.lams)} weights from {sweep.lams[0]:g} to {sweep.lams[-1]:g},
-        {condition}: {len(sweep.error)} trials, 95% bands. Tied weights, such as all that give
-        least squares, count as their mean. On the right, each trial has its best weight.
-        {ZERO.remark(least)}""",
+        {condition}, and its error: {len(sweep.error)} trials, 95% bands. Tied weights count as
+        their mean. {ZERO.remark(least)}""",
         "The best weight against the noise level, by two definitions of best, and its error.",
+        shows=f"""As the noise level goes from {sweep.levels[0]:g} to {sweep.levels[-1]:g}, the mean
+        of each trial's best weight {moves(f"{quiet.value:.1f}", f"{loud.value:.1f}")}.
+        {sweep.useless()}""",
     )
 
 
 def best_lam_claim(where: str, sweep: Sweep, depends_on: tuple[str, ...]) -> Claim:
     # The papers give no range of noise. Beyond this level, the best of useless fits means little.
-    useful = sweep.error.mean(axis=0).min(axis=1) < ZERO.error
-    last = int(np.flatnonzero(useful).max(initial=0))
+    last = int(np.flatnonzero(sweep.useful()).max(initial=0))
     best = sweep.best_lams()
     change = mean(best[:, last] - best[:, 0])
     quiet, loud = (sweep.best_lam_on_average(level).short for level in (0, -1))
@@ -155,7 +160,9 @@ def best_lam_claim(where: str, sweep: Sweep, depends_on: tuple[str, ...]) -> Cla
         id="best_lam_falls",
         where=where,
         statement="With the number of bad readings fixed, the best λ falls as the noise grows",
-        published="a falling curve",
+        published="a falling curve of the best λ against the noise level",
+        quantity=f"""mean change, from σ = {sweep.levels[0]:g} to {sweep.levels[last]:g}, of each
+        trial's best λ""",
         measured=change,
         rule=f"""each trial's best λ falls from σ = {sweep.levels[0]:g} to {sweep.levels[last]:g},
         the most noise at which an estimate still beats answering 0""",

@@ -180,4 +180,7 @@ def diagram(run: Run[MixedNormSettings], name: str, flipped: Sequence[int] = ())
         {"Filled buses have a reading of the wrong sign in Fig. 6." if flipped else ""}""",
         f"One-line diagram of {network.n_buses} buses and {network.n_branches} branches, "
         "with meters.",
+        shows=f"""There are {grid.powers} readings for {len(grid.x)} states, or
+        {grid.powers / len(grid.x):.1f} per state. Of the {network.n_branches} branches,
+        {len(grid.branches)} have flow meters.""",
     )

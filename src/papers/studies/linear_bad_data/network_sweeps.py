@@ -17,12 +17,16 @@ from papers.studies.linear_bad_data.settings import MixedNormSettings
 from papers.studies.linear_bad_data.sweeps import (
     AXES,
     EVERY,
+    LARGE,
+    MIDDLE,
     RESOLUTION,
+    SMALL,
     Level,
     Sweep,
     draw_three,
     per_trial,
 )
+from papers.studies.linear_bad_data.wording import moves
 
 METER_SETS = ("P and Q only", "one voltage added")
 
@@ -116,6 +120,7 @@ def error_figure(name: str, sweeps: NetworkSweeps, condition: str) -> Figure:
             axes.label_outer()
         column[0].set_title(meters)
     style.legend_below(drawing, 4)
+    before, after = (f"{s.nothing.share_worse(s.error):.0%}" for s in sweeps.by_meters.values())
     return Figure(
         name,
         drawing,
@@ -126,6 +131,11 @@ def error_figure(name: str, sweeps: NetworkSweeps, condition: str) -> Figure:
         kinds of meter: {paper.nothing.remark(paper.error).replace("Of", "of", 1)}""",
         f"Median error, mean error and share of useless fits against {AXES[paper.axis][0]}, for "
         "three weights and two meter sets.",
+        shows=f"""With P and Q only, the middle weight's error is
+        {paper.ratio(MIDDLE, SMALL).short} times the small weight's and
+        {paper.ratio(MIDDLE, LARGE).short} times the large one's (geometric means over all fits).
+        With one voltage reading, the share of fits worse than the flat start
+        {moves(before, after)}.""",
     )
 
 
@@ -145,4 +155,13 @@ def failure_table(name: str, sweeps: NetworkSweeps) -> Table:
         for meters, iteration, each in cases
         for j, lam in enumerate(each.lams)
     ]
-    return Table(name, pd.DataFrame(rows), "The failures on those draws. None is left out.")
+    both = (sweeps.printed, sweeps.safeguarded)
+    unsettled = (f"{np.mean(~each.converged):.0%}" for each in both)
+    worse = (f"{each.nothing.share_worse(each.error):.0%}" for each in both)
+    return Table(
+        name,
+        pd.DataFrame(rows),
+        "Counts of failed fits on the draws of Fig. 7. None is left out.",
+        shows=f"""With the safeguard, the share of fits on P and Q that do not converge
+        {moves(*unsettled)}. The share that end worse than the flat start {moves(*worse)}.""",
+    )

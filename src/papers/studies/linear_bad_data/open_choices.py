@@ -58,13 +58,19 @@ def table(run: Run[Settings], fits: pd.DataFrame) -> Table:
         "Nearer than flat": ("useful", proportion),
         "Both": ("works", proportion),
     }
+    works = fits[fits["Errors"] == RANDOM].groupby(["Flow meters", "λ"])["works"].mean()
+    placement, lam = max(works.index, key=works.__getitem__)
     return Table(
         "choices",
         summarise(fits, ["Errors", "Flow meters", "λ"], **columns),
         f"""Shares of {fits["trial"].nunique()} fits of the printed iteration, on P and Q readings
         with noise of {run.settings.grid_sigma:g} pu, and {RHO:.0%} wrong at random or the flips of
         Fig. 6. Here a fit may take {4 * run.settings.max_iterations} steps, and has settled when
-        one is below {LENIENT_TOLERANCE:g}.""",
+        one is below {LENIENT_TOLERANCE:g}. This rule and fresh draws set these shares apart from
+        those above.""",
+        shows=f"""With random errors, the best row has λ = {lam} and the flow meters {placement}.
+        In {np.sum(works > RELIABLE_SHARE) or "none"} of those {len(works)} rows do more than
+        {RELIABLE_SHARE:.0%} of the fits both settle and beat the flat start.""",
     )
 
 
@@ -88,7 +94,8 @@ def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
         where="Sections I and V, Fig. 7",
         statement="""The iteration works well on the 30-bus system, with power readings alone and
         gross errors on random meters""",
-        published="works well",
+        published="it works well in the numerical examples",
+        quantity="best share of fits that converge and beat the flat start",
         measured=found.measured,
         rule=f"""in some row for random errors, more than {RELIABLE_SHARE:.0%} of the fits settle
         and end nearer the truth than the flat start (the best row is shown)""",

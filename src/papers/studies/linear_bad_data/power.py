@@ -17,6 +17,7 @@ from papers.studies.linear_bad_data.metering import ERROR_CAP, SETUP, PowerGrid
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, sweep
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, SMALL
+from papers.studies.linear_bad_data.wording import joined, moves
 
 TRIALS = 50
 # Some comparisons are too close for the paper's count, and get a run of their own.
@@ -69,16 +70,20 @@ def best_lam_figure(sweeps: NetworkSweeps) -> Figure:
     for axes in (left, right):
         axes.set(xlabel=r"noise level $\sigma$ (pu)", ylim=(0, None))
     style.legend_below(drawing)
+    best = (f"{lam:.1f}" for lam in paper.best_lams().mean(axis=0)[[0, -1]])
+    least = (f"{error:.2g}" for error in np.median(paper.error.min(axis=2), axis=0)[[0, -1]])
     return Figure(
         "fig6",
         drawing,
         pd.concat(frames),
         f"""The best of {len(paper.lams)} weights for the printed iteration under sign flips:
-        {len(paper.error)} trials, 95% bands. Picking the best takes the true state, and flatters
-        the error. The counts are for all weights, with P and Q only.
+        {len(paper.error)} trials, 95% bands. Counts are for all weights, with P and Q only.
         {paper.nothing.remark(paper.error)} {np.sum(~paper.converged):,} did not converge; their
         last iterates count.""",
         "The best weight and its state error against the noise level, for two meter sets.",
+        shows=f"""As the noise goes from {paper.levels[0]:g} to {paper.levels[-1]:g} pu, the best
+        weight with P and Q only {moves(*best)}. Its median error, in pu and rad, {moves(*least)},
+        against {paper.nothing.error:.2g} for the flat start.""",
     )
 
 
@@ -91,12 +96,13 @@ def without_noise(run: Run[Settings]) -> Prose:
     found = np.abs(fit.residual - added[: grid.model.m])[flipped] <= np.abs(added[flipped]) / 2
     labels = np.array(grid.model.meters.labels(grid.model.network))[flipped]
     balance = bounds.balance_constant(grid.model.jacobian(grid.x), flipped).value
-    missed = f" It misses {', '.join(labels[~found])}." if not found.all() else ""
+    lost = joined([f"{label[0]} at bus {label[1:]}" for label in labels[~found]])
+    missed = f" It misses {lost}." if lost else ""
     return Prose(
-        f"""With no noise at all, λ = {lam:g} ends {np.linalg.norm(fit.x - grid.x):.3f} from the
-        truth, and recovers {found.sum()} of the {len(flipped)} flips to within half their
-        size.{missed} For this set of readings the Jacobian has C = {balance:.2g}, where correcting
-        every error on them needs more than 1."""
+        f"""With no noise at all, λ = {lam:g} recovers {found.sum()} of the {len(flipped)} flips to
+        within half their size, and has a state error of
+        {np.linalg.norm(fit.x - grid.x):.2g}.{missed} For the flipped readings $C$ is {balance:.2g},
+        and the theorem asks for more than 1."""
     )
 
 
@@ -118,7 +124,8 @@ def noise_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             id="network_low_noise",
             where="Fig. 6",
             statement="With little noise, a larger λ gives the better estimate",
-            published="better",
+            published="a smaller error with the larger λ",
+            quantity=f"error ratio of the larger λ ({large:g}) to the smaller ({small:g})",
             measured=low.measured,
             rule=f"""at σ = {paper.levels[0]:g}, the error ratio of λ = {large:g} to λ = {small:g}
             is {ranking.BOTH_ITERATIONS}""",
@@ -130,7 +137,8 @@ def noise_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             id="network_high_noise",
             where="Fig. 6",
             statement="With much noise, a smaller λ gives the better estimate",
-            published="better",
+            published="a smaller error with the smaller λ",
+            quantity=f"error ratio of the smaller λ ({middle:g}) to the larger ({large:g})",
             measured=high.measured,
             rule=f"""at σ = {noisy[0]:g}, over {len(loud.printed.error)} trials, the error
             ratio of λ = {middle:g} to λ = {large:g} is {ranking.BOTH_ITERATIONS}, and likewise for
@@ -166,7 +174,8 @@ def share_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             where="Fig. 7",
             statement="""λ = 0.5 is ℓ₁, and does badly when there is only noise; λ = 12 is ℓ₂, and
             does badly when many readings are wrong""",
-            published="relatively large errors",
+            published="each of the two has a relatively large error there",
+            quantity="error ratio of the middle λ to the one said to do badly, in the worse case",
             measured=printed.measured,
             rule=f"""as printed, the error ratio of the middle λ to the first at ρ =
             {clean.levels[0]:g}, and to the second over the other ρ, is {ranking.BEATS}""",
@@ -182,7 +191,8 @@ def share_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             id="network_beats_lav",
             where="Section I, Fig. 7",
             statement="On power networks the mix is more accurate than ℓ₁ minimisation alone",
-            published="better",
+            published="a smaller error than ℓ₁ minimisation",
+            quantity="error ratio of the middle λ to the large",
             measured=over_absolute.measured,
             rule=f"""over all ρ, the error ratio of the middle λ to the large is
             {ranking.BOTH_ITERATIONS}""",

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from papers.arrays import Vector
+from papers.arrays import Indices, Mask, Vector
 from papers.lab import style
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.intervals import Interval, bootstrap, mean, ratio_of_means
+from papers.studies.linear_bad_data.wording import spans
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,26 +64,31 @@ class Sweep:
             for i, level in enumerate(self.levels)
         )
 
-    def winners(self) -> str:
+    def leaders(self) -> Indices:
+        """Return, for each level, the position of the weight with the least mean error."""
+        return np.round(self.error.mean(axis=0) / RESOLUTION).argmin(axis=1)
+
+    def useful(self) -> Mask:
+        """Return, for each level, whether some weight's mean error beats doing nothing."""
+        return self.error.mean(axis=0).min(axis=1) <= self.nothing.error
+
+    def winners(self, among: Mask | bool = True) -> str:
         """Say which weight has the least mean error at which levels."""
-        best = np.round(self.error.mean(axis=0) / RESOLUTION).argmin(axis=1)
+        leads = [(self.leaders() == j) & among for j in range(len(self.lams))]
         parts = [
-            f"λ = {lam:g} at {AXES[self.axis][0]} = "
-            + ", ".join(f"{level:g}" for level in np.array(self.levels)[best == j])
-            for j, lam in enumerate(self.lams)
-            if j in best
+            f"λ = {lam:g} at {AXES[self.axis][0]} = {spans(self.levels, where)}"
+            for lam, where in zip(self.lams, leads, strict=True)
+            if where.any()
         ]
-        return f"The least mean error goes to {'; to '.join(parts)}."
+        return f"The least mean error goes to {'; to '.join(parts)}." if parts else ""
 
     def useless(self) -> str:
         """Say at which levels no weight's mean error beats doing nothing."""
-        levels = np.array(self.levels)[self.error.mean(axis=0).min(axis=1) > self.nothing.error]
-        if not levels.size:
+        if self.useful().all():
             return f"At every level, some weight does better than {self.nothing.name}."
-        listed = ", ".join(f"{level:g}" for level in levels)
         return (
-            f"At {AXES[self.axis][0]} = {listed}, even the best weight does worse on average than "
-            f"{self.nothing.name}."
+            f"At {AXES[self.axis][0]} = {spans(self.levels, ~self.useful())}, even the best weight "
+            f"does worse on average than {self.nothing.name}."
         )
 
     def _best(self, error: NDArray[np.float64]) -> NDArray[np.float64]:

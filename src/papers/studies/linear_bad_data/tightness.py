@@ -59,6 +59,7 @@ def subspace_figure(found: pd.DataFrame) -> Figure:
     style.curve(axes, data, "delta", "found", label="spikiest vector found", **style.look("mixed"))
     axes.set(xlabel=r"states per reading $\delta$", ylabel=r"$\|w\|_1 / (\sqrt{m}\,\|w\|_2)$")
     style.legend_below(drawing)
+    gaps = _gaps(found)
     return Figure(
         "alpha_tightness",
         drawing,
@@ -66,7 +67,13 @@ def subspace_figure(found: pd.DataFrame) -> Figure:
         f"""The guarantee, and the least ratio that a local search finds in the range of a Gaussian
         matrix with {READINGS} rows (mean of {found["trial"].nunique()}, 95% band).""",
         "The guaranteed constant and the smallest ratio found, against the states per reading.",
+        shows=f"""The search finds {gaps.iloc[0]:.2f} times α\\* at δ = {DELTAS[0]:g},
+        {gaps[0.5]:.2f} times at 0.5, and {gaps.iloc[-1]:.2f} times at {DELTAS[-1]:g}.""",
     )
+
+
+def _gaps(found: pd.DataFrame) -> pd.Series:
+    return (found["ratio"] / found["alpha"]).groupby(found["delta"]).mean()
 
 
 def size_needed(run: Run[MixedNormSettings]) -> Prose:
@@ -96,15 +103,14 @@ def subspace_claims(found: pd.DataFrame) -> list[Claim]:
 
     valid, tight = never_below("ratio"), sharp(found, found["alpha"])
     at_half = found[found["delta"] == 0.5]
-    gaps = (found["ratio"] / found["alpha"]).groupby(found["delta"]).mean()
     return [
         Claim(
             id="alpha",
             role="main",
             where="Abstract, Section III, Fig. 1",
-            statement="""The range of a large Gaussian matrix is almost Euclidean with the constant
-            α*, which at δ = 0.5 is 0.332, where 0.07 was known""",
-            published="a lower bound; 0.332",
+            statement="The range of a large Gaussian matrix is almost Euclidean with constant α*",
+            published="α* = 0.332 at δ = 0.5, where 0.07 was known",
+            quantity="the constant α* at that δ",
             measured=exact(half),
             rule=f"""α* (shown) has the printed digits, and in {len(found)} matrices the least
             ratio found, over α*, is at least 1; it is {valid.measured}""",
@@ -114,14 +120,16 @@ def subspace_claims(found: pd.DataFrame) -> list[Claim]:
                 never_below("heavy_tailed"),
             ),
             depends_on=(),
-            note=f"""The paper calls it sharp, and shows that it is
-            sharper than before. The true constant is at most {gaps[0.5]:.2f} times as large""",
+            note=f"""The paper calls it sharp, and shows that it is sharper than before. A search
+            for spiky vectors puts the true constant at no more than {_gaps(found)[0.5]:.2f} times
+            this one""",
         ),
         Claim(
             id="alpha_is_sharp",
             where="Abstract",
             statement="The bound α* is sharp, in that no much larger constant holds",
-            published="sharp",
+            published="the abstract calls the bound sharp",
+            quantity="largest ratio of the constant found to α*",
             measured=tight.measured,
             rule=f"""at every δ, the true constant is below {SHARP} times the bound. The bracket
             runs from what is proved to what the search finds""",
@@ -131,10 +139,8 @@ def subspace_claims(found: pd.DataFrame) -> list[Claim]:
                 sharp(at_half, pd.Series(0.07, at_half.index)),
             ),
             depends_on=("trials",),
-            note=f"""The search finds {gaps.iloc[0]:.2f} times α* at δ = {DELTAS[0]:g},
-            {gaps[0.5]:.2f} at 0.5 and {gaps.iloc[-1]:.2f} at {DELTAS[-1]:g}. It can miss the
-            spikiest vector, so it can confirm sharpness but never refute it, and the paper proves
-            no matching upper bound""",
+            note="""The search can miss the spikiest vector, so it can confirm sharpness but never
+            refute it, and the paper proves no matching upper bound""",
         ),
     ]
 
@@ -207,6 +213,8 @@ def bound_figure(run: Run[MixedNormSettings], errors: pd.DataFrame) -> Figure:
     axes.set(xlabel=r"share of wrong readings $\rho$", yscale="log")
     axes.set_ylabel(r"$\sqrt{m}\,\|\hat x - x\|_2 \,/\, \epsilon$")
     style.legend_below(drawing, 2)
+    covered = data["rho"] < constants.recoverable_share(delta)
+    typical = errors.groupby("rho")["amplification"].median()
     return Figure(
         "bound_tightness",
         drawing,
@@ -216,7 +224,15 @@ def bound_figure(run: Run[MixedNormSettings], errors: pd.DataFrame) -> Figure:
         95% band). The guarantee ends at the dashed line. The count is for random errors.
         {doing_nothing.remark(ZERO.name, worse)}""",
         "The bound and the measured amplification of noise against the share of wrong readings.",
+        shows=f"""Where the bound applies, random errors amplify the noise at most
+        {typical[covered.to_numpy()].max():.1f} times in the median, and aimed ones at most
+        {data["aimed"].max():.1f} times.""",
     )
+
+
+def _largest_useful_share(errors: pd.DataFrame) -> float:
+    typical = errors.groupby("rho")["amplification"].median()
+    return float(max(typical.index[typical < errors["doing_nothing"].median()], default=0))
 
 
 def within_bound(errors: pd.DataFrame, *columns: str) -> Evidence:
@@ -239,7 +255,8 @@ def bound_claims(run: Run[MixedNormSettings], errors: pd.DataFrame) -> list[Clai
             where="Abstract, Theorem 2.1, Fig. 2",
             statement="""The state error stays below a bound that grows with the noise, and does not
             depend on the size of the gross errors""",
-            published="an upper bound",
+            published="the error never exceeds the bound",
+            quantity="largest ratio of state error to bound",
             measured=found.measured,
             rule=f"""with random and with aimed errors {GROSS / NOISE:,.0f} times the noise, the
             largest ratio of error to bound is below 1""",
@@ -248,25 +265,21 @@ def bound_claims(run: Run[MixedNormSettings], errors: pd.DataFrame) -> list[Clai
                 "least squares fits the same readings", within_bound(errors, "squares")
             ),
             depends_on=(),
-            note=f"""At δ = {delta:g} it covers up to {constants.recoverable_share(delta):.1%} of
-            wrong readings, and is at least {math.floor(1 / max(found.measured.value, 1e-9))} times
-            the error""",
+            note=f"""At δ = {delta:g} the bound covers up to
+            {constants.recoverable_share(delta):.2%} of wrong readings. It is cautious: with
+            random errors {GROSS / NOISE:,.0f} times the noise, the median fit is still better than
+            no estimate when {_largest_useful_share(errors):.0%} are wrong""",
             headline=True,
         ),
         Claim(
             id="balance",
             where="Theorem 4.1, (IV.1)",
             statement="The almost Euclidean constant gives a lower bound on C",
-            published="a lower bound",
+            published="C is never below the bound",
+            quantity="largest ratio of the bound to C",
             measured=exact(round(reached, 3)),
             rule="over 1,000 heavy-tailed vectors, the largest ratio of bound to C is at most 1",
             holds=reached <= 1,
             depends_on=(),
         ),
     ]
-
-
-def summary(run: Run[MixedNormSettings]) -> str:
-    share = constants.recoverable_share(run.settings.delta)
-    return f"""The paper's bound covers errors of any size in up to {share:.1%} of the readings at
-    δ = {run.settings.delta:g}."""

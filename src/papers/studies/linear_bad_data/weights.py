@@ -1,6 +1,5 @@
 """What the weight does: one problem's whole path, and the paper's Figs. 3 and 4."""
 
-import inspect
 import math
 
 import numpy as np
@@ -47,7 +46,7 @@ def path_figure(run: Run[MixedNormSettings]) -> Figure:
         ("lav", "least absolute value", (root, lams[-1])),
     ):
         right.axvspan(*span, color=style.look(method)["color"], alpha=0.25, label=label)
-    right.set(title="The whole path", xlabel=r"weight $\lambda$", ylabel=r"$\|\hat x - x\|_2$")
+    right.set(title="The whole path", xlabel=r"weight $\lambda$", ylabel="state error")
     gaussian.ZERO.draw(right)
     right.set_ylim(bottom=0)
     style.legend_below(drawing)
@@ -62,17 +61,14 @@ def path_figure(run: Run[MixedNormSettings]) -> Figure:
         drawing,
         data,
         f"""One Gaussian problem with {s.readings} readings, {s.states} states, noise of {s.sigma:g}
-        and gross errors in the first {s.wrong} readings. The fit at λ = {lam:g} settles on the
-        threshold τ = {threshold:.2g}. {gaussian.ZERO.remark(distances)}""",
+        and gross errors in the first {s.wrong} readings. {gaussian.ZERO.remark(distances)}""",
         "Residuals of one fit with the threshold band, and the state error against the weight.",
+        shows=f"""At λ = {lam:g} the threshold is τ = {threshold:.2g}, and
+        {np.sum(np.abs(fit.errors[wrong]) > RESOLUTION)} of the {s.wrong} wrong readings lie outside
+        the band. The state error is {distances[0]:.2f} for least squares, {distances[-1]:.2f} for
+        least absolute value, and {distances.min():.2f} at the best weight.""",
         digits=3,
     )
-
-
-def conic_source() -> Prose:
-    from papers.solvers.mixed_conic import conic_mixed_norm
-
-    return Prose(f"```python\n{inspect.getsource(conic_mixed_norm)}```")
 
 
 def solver_agreement(run: Run[MixedNormSettings]) -> Prose:
@@ -108,7 +104,8 @@ def program_claims(run: Run[MixedNormSettings]) -> list[Claim]:
             id="limits",
             where="Section II",
             statement="A small λ gives least squares, and a large one least absolute value",
-            published="in the limit",
+            published="least squares as λ → 0, least absolute value as λ → ∞",
+            quantity="larger distance from those two estimates, at λ = 1 and √m",
             measured=exact(apart),
             rule="at λ = 1 and √m, the distances from NumPy's and HiGHS's answers are below 1e-6",
             holds=apart < RESOLUTION,
@@ -119,7 +116,8 @@ def program_claims(run: Run[MixedNormSettings]) -> list[Claim]:
             id="two_forms",
             where="Section II",
             statement="Each ε of (II.1) matches a λ of (II.6), and a larger ε a smaller λ",
-            published="by duality",
+            published="the two programs share their solutions, by duality",
+            quantity="largest excess cost in (II.6) of a solution of (II.1)",
             measured=exact(round(abs(excess), 6)),
             rule="for ten ε, the solution's excess cost in (II.6) is below 1e-6, and λ never rises",
             holds=bool(excess < RESOLUTION and (np.diff(lams) < RESOLUTION).all()),
@@ -136,20 +134,22 @@ def growing_share(run: Run[MixedNormSettings]) -> Sweep:
     return gaussian.by_share(run, TRIALS)
 
 
-def flip_claims(sweep: Sweep) -> list[Claim]:
-    return [gaussian.best_lam_claim("Fig. 3", sweep, (*gaussian.BY_NOISE, *gaussian.SEARCH))]
+def flip_claim(sweep: Sweep) -> Claim:
+    return gaussian.best_lam_claim("Fig. 3", sweep, (*gaussian.BY_NOISE, *gaussian.SEARCH))
 
 
 def share_claim(sweep: Sweep) -> Claim:
-    level = _sparse_level(sweep)
+    level, useful = _sparse_level(sweep), sweep.useful()
     found = ranking.beats(sweep, MIDDLE, [SMALL, LARGE], level)
     return Claim(
         id="mix_beats_both",
         role="main",
         where="Section II, Fig. 4",
         statement="""With noise and sparse bad data, the mix is more accurate than least squares
-        and than ℓ₁ minimisation""",
-        published="outperforms both",
+        and than least absolute value""",
+        published="a smaller error than both",
+        quantity=f"""mean error of the mix at ρ = {sweep.levels[level]:g} over that of its better
+        rival""",
         measured=found.measured,
         rule=f"""at ρ = {sweep.levels[level]:g}, the nearest to the 12 in 150 of Fig. 3, the ratio
         of the middle λ's mean error to each rival's is {ranking.BEATS}""",
@@ -159,18 +159,12 @@ def share_claim(sweep: Sweep) -> Claim:
             ranking.beats(sweep, SMALL, [MIDDLE, LARGE], level),
         ),
         depends_on=gaussian.BY_SHARE,
-        note=f"""The mix gains {1 - found.measured.value:.0%} on the better rival. Fig. 4 has no
-        stated range of ρ, and the lead does not last. {sweep.winners()}""",
+        note=f"""The mix {"gains" if found.measured.value < 1 else "loses"}
+        {abs(1 - found.measured.value):.1%} on the better rival. It leads at
+        {np.sum(sweep.leaders()[useful] == MIDDLE)} of the {useful.sum()} shares at which some
+        weight beats answering 0. The paper states no range of ρ""",
         headline=True,
     )
-
-
-def summary(sweep: Sweep) -> str:
-    level = _sparse_level(sweep)
-    small, middle, large = sweep.error[:, level].mean(axis=0)
-    return f"""On Gaussian readings of which {sweep.levels[level]:.0%} are wrong, the error is
-    {middle:.2f} at λ = {sweep.lams[1]:g}, against {small:.2f} at λ = {sweep.lams[0]:g},
-    {large:.2f} at λ = {sweep.lams[2]:g}, and 1 for answering 0."""
 
 
 def _sparse_level(sweep: Sweep) -> int:

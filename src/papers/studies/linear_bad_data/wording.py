@@ -1,0 +1,28 @@
+"""Phrases whose words, like their numbers, come from the run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from papers.arrays import Mask
+
+
+def moves(first: str, last: str) -> str:
+    """Say how one printed number becomes another."""
+    start, end = (float(text.rstrip("%")) for text in (first, last))
+    if start == end:
+        return f"stays at {first}"
+    return f"{'falls' if end < start else 'rises'} from {first} to {last}"
+
+
+def joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def spans(levels: Sequence[float], chosen: Mask) -> str:
+    """List the ``chosen`` levels, with three or more neighbours as a range."""
+    places, parts = np.flatnonzero(chosen), []
+    for stretch in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1):
+        texts = [f"{levels[place]:g}" for place in stretch]
+        parts += [f"{texts[0]} to {texts[-1]}"] if len(texts) > 2 else texts
+    return joined(parts)
