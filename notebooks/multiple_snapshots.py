@@ -2,31 +2,33 @@
 # # Errors that stay on the same meters
 #
 # Sharmin Kibria, Jinsub Kim and Raviv Raich, "Sparse Error Correction with Multiple Measurement
-# Vectors: Observability-Aware Approach", Oregon State University. Our copy names no venue or year.
+# Vectors: Observability-Aware Approach" (our copy names no venue or year).
 #
 # **The question.** A broken meter is still broken at the next scan. How much does an estimator gain
 # by looking at several scans at once, and by refusing to remove meters that it cannot do without?
 
-# %% [markdown]
-# ## Parameters
+# %% [markdown] tags=["hide-cell"]
+# **Parameters and imports**
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
 network = "case14"  # test network: case9, case14, case30, case57 or case118
-snapshots = [1, 2, 3, 5, 10]  # numbers of snapshots L; one snapshot is always run too
+snapshots = [1, 2, 3, 5, 10]  # numbers of snapshots L; 1 is always run too
 sigma = 0.005  # standard deviation of the noise, per unit
 state_spread = 0.02  # standard deviation of each state about the power flow
 error_size = 0.1  # standard deviation of a Gaussian gross error, per unit
 areas = 4  # areas into which the network is cut
 errors_per_area = 3  # bad meters in each area
 budget = 1.0  # noise budget, as a multiple of the chi-square one
-budgets = [0.25, 0.5, 0.75, 1.0, 1.5, 2.0]  # multiples tried in the sensitivity study
+budgets = [0.25, 0.5, 0.75, 1.0, 1.5, 2.0]  # further multiples to try
 alpha = 0.05  # false-alarm rate of the J(x) test
 window = 5  # snapshots in the picture and in the moving-error study
-move_rates = [0.0, 0.1, 0.3, 1.0]  # chances that an error moves before the next snapshot
+move_rates = [0.0, 0.1, 0.3, 1.0]  # chances that an error changes meter
 
-# %%
+# %% tags=["hide-cell"]
+import cvxpy as cp
+import numpy as np
 import papers
 from papers.lab import start
 from papers.studies.multiple_snapshots import (
@@ -35,49 +37,131 @@ from papers.studies.multiple_snapshots import (
     detection,
     identifiability,
     lengths,
+    lesson,
     moving,
     pictures,
     sensitivity,
     summary,
 )
 from papers.studies.multiple_snapshots.settings import Settings
+from scipy.stats import chi2
 
 run = start(Settings, globals())
 
 # %% [markdown]
-# ## The model and the method
+# ## The idea
 #
-# In one snapshot, a gross error of three standard deviations looks much like bad luck. If the same
-# meter is that far off five times running, luck is no explanation. The method pools this evidence.
-# It does not assume that the state or the size of the error stays the same, only the *place*.
+# Three meters read the power flow on one line. A good meter is right to within its *noise*, whose
+# standard deviation $\sigma$ is 1 MW here. A bad meter adds a *gross error* of any size. One scan
+# of all meters is a *snapshot*. We made up two, and the flow changes between them.
 #
-# Put $L$ snapshots side by side as columns, each with the model of the [primer](../notation.md):
+# | | Snapshot 1 | Snapshot 2 |
+# | --- | --- | --- |
+# | Meter 1 | 49 MW | 69 MW |
+# | Meter 2 | 51 MW | 71 MW |
+# | Meter 3 | 62 MW | 73 MW |
+#
+# Look at snapshot 2 alone. Meter 1 may be low, meter 3 may be high, or it may all be noise. The
+# best guess is the mean, 71 MW. But snapshot 1 shows that meter 3 is broken. Leave it out of
+# *both*, and the flows are 50 and 70 MW, the values from which we made the table.
+#
+# So it pays to *pool* snapshots: one exposes what another hides. The flow changed, and so did the
+# size of the error. Only its *place* stayed the same, and that is all the method assumes.
+#
+# To make a computer reason so, write the gross errors as a table $E$ with a row for each meter. A
+# good meter has a row of zeros, so $E$ has few other rows: it is *row-sparse*. Charge each row its
+# Euclidean length, and prefer the cheapest table. Blaming meter 3 for 12 MW and then for 3 MW costs
+# $\sqrt{12^2 + 3^2} \approx 12.4$ MW. Blaming meter 1 for the second error costs $12 + 3 = 15$ MW.
+# It is cheaper to blame a meter that is blamed already.
+#
+# ## The algorithm
+#
+# In a grid, the unknown *state* $x$ holds the voltage magnitudes and angles of the buses. A known
+# function $h$ turns it into $m$ readings, as in the [primer](primer.ipynb). Put $L$ snapshots side
+# by side as columns, with readings $Y$, states $X$, noise $V$ and gross errors $E$:
 #
 # $$ Y = h(X) + V + E . $$
 #
-# Row $E_i$ holds the gross errors of meter $i$. A good meter has a row of zeros, so $E$ is
-# *row-sparse*. (The paper writes $Z$ for the readings, $E$ for the noise and $A$ for the gross
-# errors.) The estimator has three stages.
-#
-# **1. Estimate the errors.** Counting the rows that are not zero is a combinatorial search. Adding
-# up their lengths is the convex stand-in, as the $\ell_1$ norm is in the
-# [first chapter](linear_bad_data.ipynb):
+# **Stage 1. Estimate the errors.** Find the cheapest $E$ that leaves no more misfit than noise can
+# explain. With $E_i$ for the row of meter $i$, this is the paper's program (7):
 #
 # $$ \min_{X, E} \; \sum_{i=1}^m \|E_i\|_2
 #    \quad \text{subject to} \quad \|Y - h(X) - E\|_F \le \epsilon . $$
 #
-# This is the paper's (7). Four errors of size 1 cost 2 if they share a row and 4 if they do not, so
-# the program prefers to blame few meters often. The *noise budget* $\epsilon$ is how much of the
-# misfit may pass as noise. Since $h$ is nonlinear, each snapshot is linearised at its current
-# state, the convex program (8) gives a step, and this repeats from a flat start.
+# The norm $\|\cdot\|_F$ is the root of the sum of all squared entries. The *noise budget*
+# $\epsilon$ is how much misfit may pass as noise. The paper gives no value. We take the length that
+# the noise exceeds once in a hundred draws, a quantile of the chi-square distribution.
 #
-# **2. Choose the meters.** A meter is a candidate if $\|E_i\|_2 > \sigma \sqrt L$, the paper's
-# (10). Candidates are removed in order of size, but one stays if the Jacobian would lose rank
-# without it. This is the *observability step*.
+# Since $h$ is nonlinear, replace it by its tangent at the current states, using its matrix of
+# derivatives, the *Jacobian* $H$. The program is then convex. Solve it for a step, move, and
+# repeat. On a grid the first guess $x_0$ is the *flat start*: all magnitudes 1 per unit (pu) and
+# all angles 0.
 #
-# **3. Refit.** Least squares on the remaining meters gives each snapshot's state, (11).
+# **Stage 2. Choose the meters.** The *size* of a row is $\|E_i\|_2 / (\sigma \sqrt L)$, the meter's
+# typical error in units of the noise. A meter whose size exceeds 1 is a *candidate*. Remove the
+# candidates, the largest first, but keep one if $H$ would lose rank without it. The meters left
+# then still determine the state: the system is *observable*. This rank test is the paper's
+# *observability step*.
 #
-# ### How the program is solved
+# **Stage 3. Refit.** Fit each snapshot by least squares on the meters that are left. This is needed
+# because stage 1 spends its budget on making $E$ small. It underestimates each error, and the part
+# left over still pulls on the state.
+
+
+# %%
+def row_sparse(model, Y, x0, sigma):
+    h, H, (m, L) = model.h, model.jacobian, Y.shape
+    eps = sigma * np.sqrt(chi2.ppf(0.99, m * L))  # the noise budget
+    X = np.tile(x0, (L, 1))  # X[t] is the state in snapshot t
+    for _ in range(20):  # Stage 1: estimate the errors.
+        dX, E = cp.Variable(X.shape), cp.Variable((m, L))
+        tangent = cp.vstack([h(X[t]) + H(X[t]) @ dX[t] for t in range(L)]).T
+        cost = cp.sum(cp.norm(E, axis=1))  # the lengths of the rows, added up
+        within_budget = cp.norm(Y - tangent - E, "fro") <= eps
+        cp.Problem(cp.Minimize(cost), [within_budget]).solve(cp.CLARABEL)
+        X = X + dX.value
+        if np.abs(dX.value).max() < 1e-4:
+            break
+    size = np.linalg.norm(E.value, axis=1) / (sigma * np.sqrt(L))
+    keep = np.ones(m, dtype=bool)
+    for i in np.argsort(-size):  # Stage 2: choose the meters.
+        rest = keep & (np.arange(m) != i)
+        if size[i] > 1 and np.linalg.matrix_rank(H(x0)[rest]) == len(x0):
+            keep = rest
+    for t in range(L):  # Stage 3: refit, by Gauss-Newton steps.
+        for _ in range(10):
+            residual = Y[:, t] - h(X[t])
+            X[t] += np.linalg.lstsq(H(X[t])[keep], residual[keep])[0]
+    return X.T, size, ~keep
+
+
+line = lesson.one_line(meters=3)  # h(x) = (x, x, x)
+Y = np.array([[49.0, 69.0], [51.0, 71.0], [62.0, 73.0]])
+X, size, removed = row_sparse(line, Y, x0=np.zeros(1), sigma=1.0)
+print("flows (MW):", X[0].round(1), " removed:", np.flatnonzero(removed) + 1)
+
+# %% tags=["show-input"]
+lesson.figure(row_sparse, Y)
+
+# %% [markdown]
+# That picture is drawn by the function above, so an edit there changes it. Try `size[i] > 10`. The
+# next cell checks the function against the library, on this example and on the paper's network. For
+# the network we picked a draw in which the rank test keeps a candidate.
+
+# %%
+grid, Y_grid = lesson.fourteen_buses()
+problems = (line, Y, np.zeros(1), 1.0), (grid, Y_grid, grid.flat_start(), 0.005)
+for model, y, x0, noise in problems:
+    X, size, removed = row_sparse(model, y, x0, noise)
+    fit = papers.row_sparse(model, y, noise, x0)
+    np.testing.assert_allclose(X, fit.x, atol=1e-6)
+    np.testing.assert_array_equal(removed, fit.bad.any(axis=1))
+    library_size = np.sqrt(np.mean(fit.errors**2, axis=1)) / noise
+    np.testing.assert_allclose(size, library_size, atol=0.02)
+print("The library finds the same states, row sizes and bad meters.")
+
+# %% [markdown] tags=["hide-cell"]
+# **How the library solves stage 1 faster**
 #
 # For given states, the cheapest way to spend the budget is to clip every row $R_i$ of the residual
 # $Y - h(X)$ at one length $\tau$, and to call the excess an error:
@@ -90,183 +174,233 @@ run = start(Settings, globals())
 # and its cost is linear in $L$. The tests check the answer against cvxpy with ECOS, and the
 # [benchmarks](../manual/benchmarks.md) time both.
 #
-# ## The test system
+# The paper writes $Z$ for the readings, $E$ for the noise and $A$ for the gross errors. Its
+# linearised program is (8), its threshold (10) and its refit (11).
+
+# %% [markdown]
+# ## How many snapshots?
 #
-# Meters read active and reactive power at every bus and at both ends of every branch. None reads a
-# voltage, so only the losses and the shunts fix the common voltage level. Each snapshot has its own
-# random state. The bad meters are drawn area by area, and they either add a *Gaussian* error or
-# *reverse the sign* of their reading.
+# Now ten meters read the line, and meters 2, 5 and 8 are broken. Their errors are random, with a
+# standard deviation of 5 MW, so each is sometimes small. The yardstick is an *oracle*, which is
+# told the bad meters and fits the others.
+#
+# Move the slider from one snapshot upwards. Watch the ringed bars cross the threshold, and the
+# method's estimates move into the oracle's rings, even for the earliest snapshots. The function
+# above computes every frame. We picked a draw in which the meters are found one by one; in others,
+# a bar may cross the threshold and sink back.
+
+# %%
+lesson.slider(row_sparse)
+
+# %% [markdown]
+# ## The paper's test system
+#
+# The paper uses the IEEE 14-bus network. Meters read active power P and reactive power Q at every
+# bus and at both ends of every branch. None reads a voltage, so only the losses and the shunts fix
+# the common voltage level. Each snapshot has its own random state.
+#
+# The network is cut into areas, and each gets the same number of bad meters. These either add a
+# *Gaussian* error, new in each snapshot, or *reverse the sign* of their reading, as swapped wires
+# do. Look for buses with few branches: there the fewest meters check each other.
 
 # %%
 pictures.network(run)
 
 # %% [markdown]
-# ## What the program sees
-#
-# The true stripes show in the estimate, but each bar ends below its star. The clipping takes $\tau$
-# off every row, so the estimate is too small, and the part left behind still pulls on the state.
-# That is the reason for the refit.
+# Here is stage 1 on that network. Look for the true stripes in the estimate, and compare each bar
+# with its star. The gap between them is the reason for the refit.
 
 # %%
-draw, program = pictures.example(run)
-pictures.error_matrix(run, draw, program)
-
-# %%
-pictures.commentary(draw, program)
-
-# %% [markdown]
-# ## Why the rest must be observable
-#
-# Errors are *identifiable* if no other state explains the readings with as few bad meters. Section
-# 2.5 of the paper shows what this demands. Suppose that the good meters alone do not determine the
-# state. Then some change $u$ of the state moves only bad meters, and in the linearised model
-#
-# $$ Hx + e = H(x + u) + (e - Hu) . $$
-#
-# The right side is a second explanation that blames no new meter. So identifiable errors always
-# leave an observable system, and a set of suspects that does not cannot be the right one. Here is
-# the argument in numbers.
-
-# %%
-pair = identifiability.twins(run)
-identifiability.table(pair)
-
-# %%
-identifiability.commentary(pair)
-
-# %% [markdown]
-# So we call the bad meters *outvoted* if they are fewer than half of the P meters that notice a
-# turn of any one bus or any two neighbours, and likewise for Q meters and magnitudes. That is our
-# test of identifiability below. It ignores larger groups of buses and the weak coupling of P and Q.
-
-# %%
-run.judge(identifiability.claims(run, pair))
+pictures.error_matrix(run)
 
 # %% [markdown]
 # ## Fig. 1: accuracy against the number of snapshots
 #
-# The yardstick is an *oracle* that is told the bad meters and fits the others. The paper's
-# *normalized MSE*, its (12), is a method's mean squared state error over the oracle's, so 1 is the
-# goal. Where the ratio of means lies far above the ratio of medians, a few bad runs make the mean.
+# A *run* draws the states, the noise and the bad meters anew. The paper's *normalized MSE* is a
+# method's mean squared state error over the oracle's, so 1 is the goal. Look at how fast the solid
+# curve nears 1. The dashed curve uses medians. Where it lies far below, a few bad runs make the
+# mean. Bands, and later brackets, hold 95% confidence intervals.
 
 # %%
 runs = lengths.experiment(run)
 lengths.figure(run, runs)
 
 # %%
-lengths.tail(run, runs)
-
-# %%
-run.judge(lengths.oracle_claims(run, runs))
+wandering = moving.experiment(run)
+run.judge([moving.pooling_claim(run, runs, wandering)])
 
 # %% [markdown]
-# The paper takes every step in full and leaves convergence to future work. Each run here does the
-# same first. A run that does not settle, or settles far from any sensible state, starts again with
-# a *safeguard* of ours: short steps and a line search. The figure includes those runs.
+# The paper takes every step of stage 1 in full and leaves convergence to future work. Each run here
+# does the same first. A run that does not settle, or settles far from any sensible state, starts
+# again with a *safeguard* of ours: short steps and a line search. The figure includes those runs.
 
 # %%
+lengths.rescues(runs)
+
+# %% [markdown] tags=["hide-cell"]
+# **The iteration with and without the safeguard**
+#
+# Compare the two ratios of medians in the rows where full steps fail.
+
+# %% tags=["hide-cell"]
 lengths.convergence(run, runs)
 
 # %% [markdown]
-# ## Detection
+# ## Are the bad meters found?
 #
-# The text defines the probability of detection as the chance that *all* bad meters are found in a
-# run. The other natural measure is the chance that *each* is found. They can differ widely: a
-# Gaussian error is sometimes lost in the noise, and one such error spoils the whole run.
+# The paper defines the *probability of detection* as the chance that *all* bad meters are found in
+# a run. The other natural measure is the chance that *each* is found. They can differ widely: a
+# Gaussian error is sometimes lost in the noise, and one such error spoils the whole run. Look at
+# which curve passes through the paper's numbers. The leftmost is no independent check, since we
+# chose our noise budget after seeing that it gives that number.
 
 # %%
 detection.figure(run, runs)
 
-# %%
-run.judge(detection.claims(run, runs))
-
 # %% [markdown]
-# ## Table 1: the benchmarks
+# ## Table 1: two rivals
 #
-# Both rivals see one snapshot. The *iterative $J(x)$ test* fits by least squares and removes one
-# reading at a time until the chi-square test passes. *$\ell_1$ minimisation* is the estimator of
-# the [nonlinear chapter](nonlinear_bad_data.ipynb) with a noise budget.
+# Both of the paper's benchmarks see one snapshot. The *$J(x)$ test* fits by least squares. While
+# the sum of squared residuals $J(x)$ is too large for noise, it removes the most suspect reading
+# and fits again. *$\ell_1$ minimisation*, from the [nonlinear chapter](nonlinear_bad_data.ipynb),
+# makes the sum of the absolute errors small. That is stage 1 with a single snapshot. Compare the
+# measured column with the published one, and with Fig. 1.
 
 # %%
 baselines.table(runs)
 
-# %% [markdown]
-# ### Two readings of the J(x) test
-#
-# The paper does not say which reading the test removes. The usual choice is the largest normalized
-# residual. The largest raw residual is simpler, but it overlooks meters of high leverage, which
-# pull the fit towards themselves. The choice decides how strong a rival the test is.
-
 # %%
 single = baselines.experiment(run)
-baselines.readings_table(runs, single)
-
-# %%
 run.judge([baselines.ranking_claim(run, runs, single)])
 
 # %% [markdown]
-# ### The noise budget
-#
-# The paper gives no $\epsilon$ either. Ours is the length that the noise exceeds once in a hundred
-# draws, $\sigma \sqrt{\chi^2_{0.99}(mL)}$. A smaller budget calls more of the noise an error, and a
-# larger one lets real errors pass. Agreement with a printed number is worth only as much as the
-# number is steady.
+# A gap between published and measured values need not be a fault of the paper. It does not say
+# which reading the $J(x)$ test removes or how strict the test is, and it gives no noise budget.
 
 # %%
 sweep = sensitivity.experiment(run)
+baselines.open_choices(single, sweep)
+
+# %% [markdown] tags=["hide-cell"]
+# **What the open choices change**
+#
+# The $J(x)$ test usually removes the largest *normalized* residual, which is a residual over its
+# own standard deviation. The largest raw residual is simpler, but it overlooks meters that pull the
+# fit towards themselves. The *level* is the test's rate of false alarms. Look at how these choices
+# decide how strong a rival the test is.
+
+# %% tags=["hide-cell"]
+baselines.readings_table(runs, single)
+
+# %% [markdown] tags=["hide-cell"]
+# Our noise budget is $\sigma \sqrt{\chi^2_{0.99}(mL)}$. A smaller one calls more of the noise an
+# error, and a larger one lets real errors pass. Look at the slopes: agreement with a printed number
+# is worth only as much as the number is steady.
+
+# %% tags=["hide-cell"]
 sensitivity.figure(sweep)
 
+# %% [markdown]
+# ## Why the rest must be observable
+#
+# Errors are *identifiable* if no other state explains the readings with as few bad meters. Suppose
+# that the good meters alone do not determine the state. Then some change $u$ of the state moves
+# only bad meters. For one snapshot with errors $e$, the linearised model gives
+#
+# $$ Hx + e = H(x + u) + (e - Hu) . $$
+#
+# The right side is a second explanation that blames no new meter. So identifiable errors always
+# leave an observable system, and a set of suspects that does not cannot be the right one. This is
+# the paper's reason for the rank test.
+
+# %% [markdown] tags=["hide-cell"]
+# **The argument in numbers**
+#
+# We spoil every meter that sees one bus, and turn that bus's angle. Look for a zero in the last
+# column.
+
+# %% tags=["hide-cell"]
+pair = identifiability.twins(run)
+identifiability.table(pair)
+
 # %%
-sensitivity.commentary(sweep)
+run.judge([lengths.observability_claim(runs)])
 
 # %% [markdown]
-# With these open choices explored, the entries of Table 1 can be judged.
+# Observability is necessary, but it is not enough. If two of our three meters agreed on a wrong
+# flow, the honest one would get the blame, however many snapshots we took. Reversed meters on one
+# branch agree in just this way.
+#
+# So take the meters that notice a change at one bus, or at two neighbours: P meters for angles, Q
+# meters for magnitudes. We call the bad meters *outvoted* if they are a minority of every such set.
+# That is our rough test of identifiability. It ignores larger groups of buses and the weak coupling
+# of P and Q.
 
 # %%
-run.judge(baselines.table_claims(runs, single, sweep))
+lengths.tail(run, runs)
 
 # %% [markdown]
 # ## Which stage does the work?
 #
-# With one snapshot, stage 1 is $\ell_1$ minimisation. The paper credits its lead over that
-# benchmark to the observability-aware localisation. Two things are added, though, the rank test and
-# the refit, and we can leave out each. Without the refit the state is that of stage 1 whichever
-# meters are chosen, so leaving out both is the same as leaving out the refit.
-
-# %%
-ablation.table(run, runs)
+# With one snapshot, stage 1 is $\ell_1$ minimisation. The paper credits its lead over that rival to
+# the observability step. But the method adds two things, the rank test and the refit, so that
+# comparison credits the one with the gain of both. We leave out each in turn.
 
 # %%
 ablation.commentary(run, runs)
 
+# %% [markdown] tags=["hide-cell"]
+# **The method with stages left out**
+#
+# Without the refit the state is that of stage 1, whichever meters are chosen. So leaving out both
+# is the same as leaving out the refit. Compare the rows in groups of three.
+
+# %% tags=["hide-cell"]
+ablation.table(run, runs)
+
 # %%
-run.judge([lengths.observability_claim(runs), *ablation.claims(run, single)])
+run.judge([ablation.guard_claim(single)])
 
 # %% [markdown]
 # ## When the errors move
 #
 # The method removes a meter from every snapshot or from none. If errors wander, it must discard
-# each meter that was ever bad, and a single error is diluted in its row. Here every error jumps to
-# another meter of its area with a given chance between snapshots.
+# each meter that was ever bad, and a single error is diluted in its row. In a study of our own,
+# every error jumps to another meter of its area with a given chance between snapshots.
 
 # %%
-wandering = moving.experiment(run)
+moving.commentary(run, wandering)
+
+# %% [markdown] tags=["hide-cell"]
+# **Accuracy against the chance that an error moves**
+#
+# Look for a crossing of the curves on the left, and for its cause on the right.
+
+# %% tags=["hide-cell"]
 moving.figure(run, wandering)
-
-# %%
-moving.commentary(wandering)
-
-# %%
-run.judge([moving.pooling_claim(run, runs, wandering)])
 
 # %% [markdown]
 # ## Claims
+#
+# The evidence on the paper's lesser statements is in the first fold. The table lists its main
+# claims.
+
+# %%
+run.judge(
+    [
+        *identifiability.claims(run, pair),
+        *ablation.claims(run, single),
+        *lengths.oracle_claims(run, runs),
+        *detection.claims(run, runs),
+        *baselines.table_claims(runs, single, sweep),
+    ]
+)
 
 # %%
 run.claims_table()
 
-# %% [markdown]
-# ## Choices and corrections
+# %% [markdown] tags=["hide-cell"]
+# **Choices and corrections**
 #
 # Our copy is machine-read text without the figure, so Fig. 1 is compared with the text only, and
 # the values of $L$ are ours.
@@ -289,7 +423,8 @@ run.claims_table()
 #   failed $J(x)$ test by the flat start.
 # - **The state is perturbed at every bus.** So no bus has zero injection, and no reading is exact.
 #   Taps and shunts are kept.
-#
+
+# %% [markdown]
 # ## On your own data
 #
 # `papers.row_sparse` takes any model, one column of readings per snapshot, and a $\sigma$ per
@@ -298,17 +433,120 @@ run.claims_table()
 # `papers.estimate(net, readings, method="row-sparse")`; see [your own grid](your_grid.ipynb).
 
 # %%
-import numpy as np
-
 rng, times = np.random.default_rng(1), np.linspace(0, 2, 20)
-model = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * times))
+decay = papers.FunctionModel(lambda x: x[0] * np.exp(-x[1] * times))
 states = np.array([np.linspace(2, 3, 6), np.linspace(1, 0.5, 6)])
-y = np.column_stack([model.h(x) for x in states.T]) + 0.01 * rng.normal(size=(20, 6))
+y = np.column_stack([decay.h(x) for x in states.T])
+y += 0.01 * rng.normal(size=y.shape)
 y[[4, 13]] += 0.06
 
-fit = papers.row_sparse(model, y, sigma=0.01, x0=[1.0, 1.0])
+fit = papers.row_sparse(decay, y, sigma=0.01, x0=[1.0, 1.0])
 print("bad sensors:", np.flatnonzero(fit.bad.any(axis=1)))
 print("decay rates:", fit.x[1].round(2))
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Four snapshots each hold one error of 3 MW. By hand, find the cost
+# $\sum_i \|E_i\|_2$ if the errors lie on one meter, on two meters with two each, and on four
+# meters. What would the sum of all absolute errors say?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# One meter costs $\sqrt{4 \cdot 9} = 6$ MW, two cost $2 \sqrt{18} \approx 8.5$ MW, and four cost
+# 12 MW. The absolute errors add up to 12 MW each time, so that cost cannot see where errors lie.
+# The same sums give the two costs of the opening example.
+
+# %% tags=["hide-cell"]
+tables = [3 * np.ones((1, 4)), 3 * np.eye(2).repeat(2, axis=1), 3 * np.eye(4)]
+costs = [np.linalg.norm(E, axis=1).sum() for E in tables]
+np.testing.assert_allclose(costs, [6, 2 * np.sqrt(18), 12])
+assert [np.abs(E).sum() for E in tables] == [12, 12, 12]
+opening = [[12, 3], [0, 0]], [[12, 0], [0, -3]]
+assert [np.linalg.norm(E, axis=1).sum().round(1) for E in opening] == [12.4, 15]
+print("costs (MW):", np.round(costs, 1))
+
+# %% [markdown]
+# **Exercise 2.** The three meters read 50, 50 and 54 MW in every snapshot, with $\sigma = 1$ MW.
+# How many snapshots does `row_sparse` need to remove meter 3? How many if it reads 53 MW?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# Six, and no number is enough. Each snapshot has a share $\epsilon / \sqrt L$ of the budget. Least
+# squares leaves a misfit of $b \sqrt{2/3}$ from an offset $b$, so the budget hides an offset of
+# $\epsilon \sqrt{3 / (2L)}$. Only the rest enters $E$, and it must exceed 1 MW.
+#
+# The share shrinks as $L$ grows, since long sums of noise vary less. But it never falls below
+# $\sigma \sqrt 3$, so an offset under $1 + 3 / \sqrt 2 \approx 3.12$ MW is never removed. The
+# method adds up squares. It does not notice that an error always has the same sign.
+
+# %% tags=["hide-cell"]
+for offset, L, caught in (4, 5, False), (4, 6, True), (3, 30, False):
+    steady = np.tile([[50.0], [50.0], [50.0 + offset]], L)
+    _, size, removed = row_sparse(line, steady, np.zeros(1), 1.0)
+    hidden = np.sqrt(1.5 * chi2.ppf(0.99, 3 * L) / L)
+    np.testing.assert_allclose(size[2], offset - hidden, atol=0.01)
+    assert removed[2] == caught
+    print(f"offset {offset} MW, {L} snapshots: row size {size[2]:.2f}")
+
+# %% [markdown]
+# **Exercise 3.** A line has only two meters. They read 50 and 70 MW, and then 60 and 80 MW. Predict
+# the candidates, and what the rank test does. Can you trust the estimate?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# No. Every way of sharing the 20 MW between the meters costs the same, and the solver returns the
+# even one. So both are candidates. Removing both would leave nothing to fit, and the rank test
+# keeps one. Round-off decides which. The estimate then fits that meter perfectly, and may be 20 MW
+# wrong. The rank test promises an answer, but not the right one.
+
+# %% tags=["hide-cell"]
+tie = np.array([[50.0, 60.0], [70.0, 80.0]])
+X, size, removed = row_sparse(lesson.one_line(2), tie, np.zeros(1), 1.0)
+assert (size > 1).all()
+assert removed.sum() == 1
+np.testing.assert_allclose(X, tie[~removed])
+print("candidates:", np.sum(size > 1), " removed:", removed.sum())
+
+# %% [markdown]
+# **Exercise 4.** Change the cost in `row_sparse` to `cp.sum(cp.abs(E))`. Try both costs on five
+# meters and four snapshots of a 50 MW flow. Meters 1 and 2 are exact. The others are 20 MW off,
+# with the signs $(+, +, -, -)$, $(+, -, +, -)$ and $(+, -, -, +)$. Which meters are candidates, and
+# why?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# The paper's cost names exactly the three bad meters, although they are the majority. Each row
+# pulls on the flows with the same strength, along its own direction. The three bad rows are at
+# right angles, so together they pull with $\sqrt 3$. The two good meters hold against that with 2.
+#
+# The new cost lets each snapshot vote alone. In the first, the bad meters agree on 70 MW and win,
+# so the good meters are blamed too, and all five become candidates. The model is linear, so one
+# pass of stage 1 is enough to show this.
+
+
+# %% tags=["hide-cell"]
+def candidates(Y, cost):
+    m, L = Y.shape
+    X, E = cp.Variable((1, L)), cp.Variable((m, L))
+    misfit = cp.norm(Y - np.ones((m, 1)) @ X - E, "fro")
+    eps = np.sqrt(chi2.ppf(0.99, m * L))
+    cp.Problem(cp.Minimize(cost(E)), [misfit <= eps]).solve(cp.CLARABEL)
+    size = np.linalg.norm(E.value, axis=1) / np.sqrt(L)
+    return (np.flatnonzero(size > 1) + 1).tolist()
+
+
+five = np.full((5, 4), 50.0)
+five[2:] += 20 * np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+by_rows = candidates(five, lambda E: cp.sum(cp.norm(E, axis=1)))
+by_entries = candidates(five, lambda E: cp.sum(cp.abs(E)))
+assert by_rows == [3, 4, 5]
+assert by_entries == [1, 2, 3, 4, 5]
+print("candidates by rows:", by_rows, " by entries:", by_entries)
 
 # %% [markdown]
 # ## Three things to try
@@ -316,20 +554,23 @@ print("decay rates:", fit.x[1].round(2))
 # Make the errors only four times the noise. How many snapshots does detection need now?
 #
 # ```bash
-# papers run multiple_snapshots -p error_size 0.02 -p snapshots 5,20 -p trials 20 --out out/faint
+# papers run multiple_snapshots -p error_size 0.02 -p snapshots 5,20 \
+#     -p trials 20 --out out/faint
 # ```
 #
 # Spoil twice as many meters, placed anywhere. Does the observability step act more often?
 #
 # ```bash
-# papers run multiple_snapshots -p areas 1 -p errors_per_area 24 -p trials 20 --out out/crowded
+# papers run multiple_snapshots -p areas 1 -p errors_per_area 24 \
+#     -p trials 20 --out out/crowded
 # ```
 #
 # Move to a larger network. Does the ranking of the methods hold?
 #
 # ```bash
-# papers run multiple_snapshots -p network case30 -p snapshots 5 -p trials 20 --out out/case30
+# papers run multiple_snapshots -p network case30 -p snapshots 5 \
+#     -p trials 20 --out out/case30
 # ```
 
 # %% tags=["answer"]
-run.answer(summary.answer(run, runs, single))
+run.answer(summary.answer(run, runs, single, wandering), gists=summary.GISTS)

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from papers.errors import InputError
 from papers.estimators.row_sparse import row_sparse
+from papers.lab.intervals import exact
 from papers.lab.run import Run
-from papers.studies.multiple_snapshots import identifiability, lengths, moving, sensitivity
-from papers.studies.multiple_snapshots.scoring import Scorer
+from papers.studies.multiple_snapshots import identifiability, lengths, lesson, moving, sensitivity
+from papers.studies.multiple_snapshots.scoring import Scorer, trend
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import KINDS, REVERSAL, system
 
@@ -101,3 +102,44 @@ def test_two_errors_placed_anywhere_are_not_outvoted_as_often_as_counting_says()
     grid, rng = system(Settings()), np.random.default_rng(0)
     share = identifiability.not_outvoted(grid, [np.arange(108)], 2, rng).mean()
     assert share == pytest.approx(2 * math.comb(4, 2) / math.comb(108, 2), abs=0.001)
+
+
+def library(model, y, x0, sigma, **options):
+    """The library's estimator, with the signature of the one in the notebook."""
+    fit = row_sparse(model, y, sigma, x0, **options)
+    return fit.x, np.sqrt(np.mean(fit.errors**2, axis=1)) / sigma, fit.bad.any(axis=1)
+
+
+def trusting(model, y, x0, sigma):
+    return library(model, y, x0, sigma, eps=1e3)
+
+
+def test_the_small_figure_follows_the_estimator_that_it_is_given():
+    readings = np.array([[49.0, 69.0], [51.0, 71.0], [62.0, 73.0]])
+    pooled, plain = (lesson.figure(each, readings) for each in (library, trusting))
+    assert pooled.data["value"].tolist()[:4] == [50, 70, 50, 71]
+    assert "removes meter 3 " in pooled.shows
+    assert plain.data["value"].tolist() == [54, 71, 54, 71, 0, 0, 0]
+    assert "removes no meter " in plain.shows
+
+
+def test_the_slider_names_the_length_from_which_the_method_is_the_oracle():
+    slider = lesson.slider(library)
+    flows = slider.data.query("panel == 1").pivot(index=["frame", "x"], columns="trace", values="y")
+    same = (flows["the method"] == flows["oracle"]).groupby("frame").all()
+    assert same.tolist() == [False] * 3 + [True] * 9
+    assert "From $L = 4$ on" in slider.shows
+    assert "With 12 it removes no meter" in lesson.slider(trusting).shows
+
+
+def test_the_draw_that_checks_the_notebooks_function_needs_the_rank_test():
+    model, y = lesson.fourteen_buses()
+    _, sizes, removed = library(model, y, model.flat_start(), 0.005)
+    assert np.sum(sizes > 1) == removed.sum() + 1
+
+
+@pytest.mark.parametrize(
+    ("last", "words"), [(1, "falls from 2 to 1"), (2, "stays at 2"), (3, "rises from 2 to 3")]
+)
+def test_the_words_for_a_change_follow_its_direction(last, words):
+    assert trend(exact(2), exact(last)) == words

@@ -12,6 +12,7 @@ from papers.lab.run import Run
 from papers.studies.multiple_snapshots.scoring import (
     FULL,
     IMPROVES,
+    MARGIN,
     NO_GUARD,
     NO_REFIT,
     SETUP,
@@ -22,6 +23,7 @@ from papers.studies.multiple_snapshots.scoring import (
     median_nmse,
     nmse,
     nmse_ratio,
+    trend,
 )
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, system
@@ -45,22 +47,31 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
         for method, label in LABELS.items()
         for rows in [cases(trials, method, kind, L)]
     )
+    errors = data["Normalized MSE"].map(lambda each: each.value).to_numpy().reshape(-1, len(LABELS))
+    ours = errors[:, 0]
+    raised = dict(zip(LABELS, ((1 + MARGIN) * ours < errors.T).sum(axis=1), strict=True))
     return Table(
         "ablation",
         data,
         f"""The method with stages left out. The last two columns count runs, of
         {trials["trial"].nunique()}: those in which the observability step kept a candidate, and
         those in which the variant's last stage had no answer.""",
+        shows=f"""Leaving out the refit raises the normalized MSE in {raised[NO_REFIT]} of the
+        {len(ours)} cases, and leaving out the observability step in {raised[NO_GUARD]}, counting
+        only changes of more than {MARGIN:.0%}.""",
     )
 
 
 def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     length = run.settings.lengths[-1]
     full, bare = (cases(trials, method, REVERSAL, length) for method in (FULL, NO_GUARD))
-    ratio = nmse_ratio(full, bare)
+    refit = trend(*(nmse(cases(trials, method, GAUSSIAN)) for method in (NO_REFIT, FULL)))
     return Prose(
-        f"""With sign reversals at $L = {length}$, the observability step acted in
-        {int(full["guard_acted"].sum())} of {len(full)} runs and multiplied the MSE by {ratio}."""
+        f"""With one snapshot and Gaussian errors, the normalized MSE {refit} when stages 2 and 3
+        are added. The observability step kept a candidate in
+        {int(cases(trials, FULL, GAUSSIAN)["guard_acted"].sum())} of those {len(full)} runs. With
+        sign reversals at $L = {length}$ it did so in {int(full["guard_acted"].sum())}, and
+        multiplied the MSE by {nmse_ratio(full, bare)}."""
     )
 
 
@@ -72,8 +83,10 @@ def claims(run: Run[Settings], single: pd.DataFrame) -> list[Claim]:
             id="errors-biased",
             where="Section 3.2",
             statement="The program's estimate of the gross errors is biased",
-            published="tends to be biased",
+            published="the estimate tends to be biased",
             measured=shrinkage,
+            quantity="true size of a bad meter's row minus its estimate, with one snapshot",
+            unit="σ",
             rule="the true errors exceed their estimates in size, on average (in sigmas)",
             holds=shrinkage.above(0),
             depends_on=SETUP,
@@ -83,18 +96,19 @@ def claims(run: Run[Settings], single: pd.DataFrame) -> list[Claim]:
             where="Section 4.1",
             statement="With one snapshot and without the later stages, the method is ℓ1 "
             "minimisation",
-            published="equivalent",
+            published="the two are equivalent",
             measured=exact(gap),
+            quantity="largest difference between their estimates of a state",
+            unit="pu or rad",
             rule="on one draw, its state and that of the book's ℓ1 solver agree to the "
             f"iteration's tolerance of {TOLERANCE:g}, to which the gap is rounded",
             holds=gap <= TOLERANCE,
             depends_on=("network", "budget"),
         ),
-        _guard_claim(single),
     ]
 
 
-def _guard_claim(single: pd.DataFrame) -> Claim:
+def guard_claim(single: pd.DataFrame) -> Claim:
     # A fit with no answer is scored by the state of stage 1, or like a failed J(x) test.
     strict = single.assign(error=single["error"].mask(single["failed"], single["flat"]))
 
@@ -114,18 +128,19 @@ def _guard_claim(single: pd.DataFrame) -> Claim:
         role="main",
         where="Sections 1, 2.5, 4.1 and 5",
         statement="Keeping the system observable improves the accuracy",
-        published="a significant improvement",
+        published="a significantly lower error",
         measured=found.measured,
+        quantity="MSE with the rank test over that without it, at $L = 1$",
         rule=f"""at $L = 1$, as in section 4.1, the MSE with the rank test over that without it
         {IMPROVES} for either kind of error (the better is shown). It is undecided if that turns on
         how a refit with no answer is scored, which the paper does not say""",
         holds=found.holds,
         control=Control.of("all of section 3.2 is on trial, with its refit", whole),
         note=f"""The rank test is insurance. Without it, the refit has no answer in {blind[0]:.1%}
-        of the Gaussian runs and {blind[1]:.1%} of those with sign reversals. If the state of stage
-        1 then stands, the test multiplies the MSE by {found.measured.short}; if the flat start, by
-        {either_kind(strict, NO_GUARD).measured.short}. The paper's own comparison, with ℓ1
-        minimisation, also credits the step with the refit""",
+        of {single["trial"].nunique():,} further runs with Gaussian errors, and {blind[1]:.1%} with
+        sign reversals. The measured ratio scores such a run by the state of stage 1. Scoring it by
+        the flat start gives {either_kind(strict, NO_GUARD).measured.short}, and the paper does not
+        say which it does""",
         depends_on=SETUP,
         headline=True,
     )

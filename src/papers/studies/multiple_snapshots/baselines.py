@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from papers.lab.claims import Claim, Control, Evidence, all_of
-from papers.lab.exhibits import Table
+from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import Decision, Interval, mean
 from papers.lab.run import Run
 from papers.resources import data_file
@@ -33,6 +33,7 @@ from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, 
 J_TEST, L1 = "J(x) test", "ℓ1 minimisation"
 # With one snapshot, the program's own state is the ℓ1 estimate.
 ROWS_OF = {J_TEST: NORMALIZED, L1: NO_REFIT}
+_ARTICLED = {J_TEST: "the $J(x)$ test", L1: L1}
 READINGS = (RAW, *OTHER_LEVELS)
 AGREES = f"within {MARGIN:.0%} of the printed value"
 DEPENDS_ON = (*SETUP, "alpha")
@@ -63,7 +64,24 @@ def table(trials: pd.DataFrame) -> Table:
         for rows in [cases(trials, ROWS_OF[name], kind)]
     )
     runs = trials["trial"].nunique()
-    return Table("table1", data, f"Normalized MSE of the benchmarks in {runs} runs.", digits=6)
+    inside = sum(
+        ours.low <= printed <= ours.high
+        for ours, printed in zip(data["Measured"], data["Published"], strict=True)
+    )
+    best = [
+        min(ROWS_OF, key=lambda name: cases(trials, ROWS_OF[name], kind)["error"].mean())
+        for kind in KINDS
+    ]
+    return Table(
+        "table1",
+        data,
+        f"""Normalized MSE of the benchmarks in the {runs} runs of Fig. 1, with 95% intervals.
+        “Failures” counts the runs that did not converge.""",
+        digits=6,
+        shows=f"""Our intervals contain {inside or "none"} of the {len(data)} published values. The
+        stronger rival here is {_ARTICLED[best[0]]} with Gaussian errors, and {_ARTICLED[best[1]]}
+        with sign reversals.""",
+    )
 
 
 def readings_table(trials: pd.DataFrame, single: pd.DataFrame) -> Table:
@@ -81,26 +99,46 @@ def readings_table(trials: pd.DataFrame, single: pd.DataFrame) -> Table:
         for method in (NORMALIZED, *(READINGS if kind == GAUSSIAN else [RAW]), FULL)
         for rows in [cases(source, method, kind)]
     )
+    versions = data[(data["Errors"] == GAUSSIAN) & (data["Method"] != FULL)].to_dict("records")
+    best, *_, worst = sorted(versions, key=lambda row: row["Normalized MSE"].value)
     return Table(
         "chi_square_readings",
         data,
-        f"""The readings of the $J(x)$ test, and the row-sparse estimator at $L = 1$. The Gaussian
-        rows come from {single["trial"].nunique()} further runs.""",
+        f"""Versions of the $J(x)$ test, and the row-sparse estimator at $L = 1$. The Gaussian rows
+        come from {single["trial"].nunique():,} further runs, so they differ by chance from Table 1
+        and Fig. 1.""",
+        shows=f"""With Gaussian errors, the best version is “{best["Method"]}”, at a normalized MSE
+        of {best["Normalized MSE"].short}. The worst is “{worst["Method"]}”, at
+        {worst["Normalized MSE"].short}.""",
     )
+
+
+def open_choices(single: pd.DataFrame, budgets: pd.DataFrame) -> Prose:
+    j_test, l1 = (_span(values) for values in _under_other_choices(single, budgets).values())
+    return Prose(
+        f"""Over the other choices that we tried, the normalized MSE with Gaussian errors runs
+        {j_test} for the $J(x)$ test, and {l1} for ℓ1 minimisation."""
+    )
+
+
+def _under_other_choices(single: pd.DataFrame, budgets: pd.DataFrame) -> dict[str, list[Interval]]:
+    return {
+        J_TEST: [nmse(cases(single, method, GAUSSIAN)) for method in READINGS],
+        L1: [nmse(rows) for _, rows in budgets[budgets["method"] == NO_REFIT].groupby("budget")],
+    }
+
+
+def _span(values: list[Interval]) -> str:
+    ordered = sorted(values, key=lambda each: each.value)
+    return f"from {ordered[0].short} to {ordered[-1].short}"
 
 
 def table_claims(trials: pd.DataFrame, single: pd.DataFrame, budgets: pd.DataFrame) -> list[Claim]:
     """Judge each row of Table 1; ``budgets`` is the study of the noise budget."""
-    open_choices = {
-        J_TEST: [nmse(cases(single, method, GAUSSIAN)) for method in READINGS],
-        L1: [nmse(rows) for _, rows in budgets[budgets["method"] == NO_REFIT].groupby("budget")],
-    }
     claims = []
-    for name, others in open_choices.items():
+    for name, others in _under_other_choices(single, budgets).items():
         printed = published()[name]
-        gaussian = nmse(cases(single, ROWS_OF[name], GAUSSIAN))
-        reversal = nmse(cases(trials, ROWS_OF[name], REVERSAL))
-        values = [each.value for each in (gaussian, *others)]
+        gaussian, reversal = (nmse(cases(trials, ROWS_OF[name], kind)) for kind in KINDS)
         answers = [
             _agrees(printed[GAUSSIAN], gaussian, others),
             _agrees(printed[REVERSAL], reversal, []),
@@ -109,21 +147,25 @@ def table_claims(trials: pd.DataFrame, single: pd.DataFrame, budgets: pd.DataFra
             Claim(
                 id=f"table1-{'j' if name == J_TEST else 'l1'}",
                 where="Table 1",
-                statement=f"""The benchmark “{name}” has a normalized MSE of
-                {printed[GAUSSIAN]:.2f} with Gaussian errors and {printed[REVERSAL]:.2f} with sign
-                reversals""",
-                published=f"{printed[GAUSSIAN]:.4f} and {printed[REVERSAL]:.4f}",
+                statement=f"The benchmark “{name}” has the normalized MSE that the table prints",
+                published=f"""{printed[GAUSSIAN]:g} with Gaussian errors, {printed[REVERSAL]:g} with
+                sign reversals""",
                 measured=gaussian,
+                quantity="its normalized MSE with Gaussian errors",
                 rule=f"""both are {AGREES} (the Gaussian one is shown). A mean is undecided if the
                 unstated choices reach the printed value, or the runs cannot fix it that closely""",
                 holds=all_of(answers),
-                note=f"""Over the unstated choices tried above, the Gaussian value runs from
-                {min(values):.2g} to {max(values):.2g}. With sign reversals it is {reversal}: the
-                mean of a heavy tail""",
+                note=f"""Over the other choices tried, the Gaussian value runs {_span(others)}. With
+                sign reversals it is {reversal}: the mean of a heavy tail""",
                 depends_on=(*DEPENDS_ON, "budgets"),
             )
         )
     return claims
+
+
+def over_j_test(single: pd.DataFrame) -> Interval:
+    """Return the method's MSE over the usual J(x) test's, on one snapshot with Gaussian errors."""
+    return nmse_ratio(cases(single, FULL, GAUSSIAN), cases(single, NORMALIZED, GAUSSIAN))
 
 
 def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame) -> Claim:
@@ -139,21 +181,23 @@ def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame
         return Evidence(closest, all_of(each.holds for each in found))
 
     found = beats_both(FULL)
-    over_j = nmse_ratio(cases(single, FULL, GAUSSIAN), cases(single, NORMALIZED, GAUSSIAN))
+    over_j = over_j_test(single)
+    moral = ", so its lead there comes from pooling" if found.holds and over_j.above(1) else ""
     return Claim(
         id="beats-benchmarks",
         role="main",
         where="Abstract, Section 5, Table 1",
         statement="The method is more accurate than the $J(x)$ test and than ℓ1 minimisation",
-        published="outperformed both",
+        published="a lower normalized MSE than both",
         measured=found.measured,
+        quantity=f"its normalized MSE at $L = {length}$ over the closest rival's",
         rule=f"""at $L = {length}$, for both kinds of error, its normalized MSE over each rival's
         {IMPROVES} (the closest is shown)""",
         holds=found.holds,
         control=Control.of("the refit is left out", beats_both(NO_REFIT)),
-        note=f"""The rivals see one snapshot. On that alone, with Gaussian errors, the method's
-        error is {over_j} times that of the $J(x)$ test with normalized residuals. The method and ℓ1
-        minimisation both have our safeguard where full steps fail""",
+        note=f"""The rivals see one snapshot. Given only one, in {single["trial"].nunique():,}
+        further runs with Gaussian errors, the method has {over_j} times the MSE of the $J(x)$
+        test{moral}. The method and ℓ1 minimisation both have our safeguard""",
         depends_on=(*DEPENDS_ON, "snapshots"),
     )
 

@@ -10,9 +10,9 @@ from papers.lab.exhibits import Figure
 from papers.lab.intervals import Decision, Interval, mean, mean_within, proportion
 from papers.lab.run import Run
 from papers.resources import data_file
-from papers.studies.multiple_snapshots.scoring import FULL, SETUP, cases
+from papers.studies.multiple_snapshots.scoring import FULL, SETUP, cases, trend
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import KINDS
+from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS
 
 # About twice the standard error of a share near 0.8 in the paper's 500 runs.
 SHARE_MARGIN = 0.03
@@ -57,9 +57,20 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         "detection",
         drawing,
         data,
-        "Detection under both definitions, with 95% bands. Rings mark the numbers in the text.",
+        "Detection under both definitions, with 95% bands. Rings mark the paper's numbers.",
         "Probability of detection against the number of snapshots, under two definitions.",
+        shows=_finding(data[data["errors"] == GAUSSIAN]),
     )
+
+
+def _finding(gaussian: pd.DataFrame) -> str:
+    each, every = (gaussian[column].iloc[[0, -1]] for column in ("per_meter", "all_meters"))
+    printed = published()["detection"].iloc[0]
+    nearer_each = abs(each.iloc[0].value - printed) < abs(every.iloc[0].value - printed)
+    return f"""With Gaussian errors, from one snapshot to {gaussian["L"].iloc[-1]}, the chance of
+    finding each bad meter {trend(*each)}, and that of finding all {trend(*every)}. The paper's
+    {printed:g} for one snapshot lies nearer to
+    {"“each”, although its text says “all”" if nearer_each else "“all”, as its text says"}."""
 
 
 def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
@@ -76,8 +87,9 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
         id="detection-rises",
         where="Section 4.1",
         statement="For both kinds of error, more snapshots locate the errors better",
-        published="rises with $L$",
+        published="the probability of detection rises with $L$",
         measured=least,
+        quantity="gain in the probability of finding all bad meters, for the kind that gains less",
         rule=f"from $L = 1$ to {lengths[-1]}, even the lesser paired gain in detection is above 0",
         holds=least.above(0),
         depends_on=(*SETUP, "snapshots"),
@@ -105,8 +117,9 @@ def _printed_values(trials: pd.DataFrame) -> Claim:
         role="erratum",
         where="Section 4.1",
         statement="The four printed probabilities are those of finding all bad meters in a run",
-        published=", ".join(f"{value:g}" for value in published()["detection"]),
+        published="probabilities " + ", ".join(f"{p:g}" for p in published()["detection"]),
         measured=defined.measured,
+        quantity="our probability minus the printed one, where they differ most",
         rule=f"each differs from ours by less than {SHARE_MARGIN:g} (the largest gap is shown)",
         holds=defined.holds,
         correction=Correction(

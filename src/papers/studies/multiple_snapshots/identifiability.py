@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from papers.arrays import Indices, Mask, Vector
 from papers.lab.claims import Claim, unanimous
-from papers.lab.exhibits import Prose, Table
+from papers.lab.exhibits import Table
 from papers.lab.intervals import Interval, exact, proportion
 from papers.lab.run import Run
 from papers.studies.multiple_snapshots.scoring import IMPROVES, MARGIN
@@ -48,7 +48,7 @@ def twins(run: Run[Settings]) -> TwinExplanations:
 
 
 def table(pair: TwinExplanations) -> Table:
-    model, rows = pair.grid.model, pair.meters
+    model, rows, count = pair.grid.model, pair.meters, len(pair.meters)
     effect = model.jacobian(pair.grid.centre) @ pair.shift
     data = {
         "Meter": np.array(model.meters.labels(model.network))[rows],
@@ -59,20 +59,13 @@ def table(pair: TwinExplanations) -> Table:
     return Table(
         "identifiability",
         pd.DataFrame(data),
-        f"""The {len(rows)} meters that depend on bus {model.network.names[pair.bus]}, in per unit.
+        f"""The {count} meters that depend on bus {model.network.names[pair.bus]}, in per unit.
         The vector $u$ turns that bus by {np.degrees(pair.shift.sum()):.2f}°, and no other meter
         notices.""",
-    )
-
-
-def commentary(pair: TwinExplanations) -> Prose:
-    count = len(pair.meters)
-    return Prose(
-        f"""The true state needs {count} bad meters to explain these readings. The wrong state needs
-        {np.count_nonzero(pair.other_errors)}, so a search for the fewest bad meters cannot return
-        the truth. Observability is necessary, but far from enough: let
-        {count // 2 + 1} of the {count} meters agree on a wrong voltage, and the wrong state blames
-        only the {count - count // 2 - 1} honest ones, although these would determine the bus."""
+        shows=f"""The true state needs {count} bad meters to explain these readings and the wrong
+        state {np.count_nonzero(pair.other_errors)}, so a search for the fewest cannot return the
+        truth. Even {count // 2 + 1} meters that agree on a wrong voltage are too many: the wrong
+        state then blames only the {count - count // 2 - 1} honest ones.""",
     )
 
 
@@ -88,8 +81,9 @@ def claims(run: Run[Settings], pair: TwinExplanations) -> list[Claim]:
             id="identifiable-needs-observable",
             where="Section 2.5",
             statement="Errors whose removal leaves the system unobservable are not identifiable",
-            published="derived",
+            published="another state explains the readings with no more bad meters",
             measured=exact(int(np.count_nonzero(pair.other_errors))),
+            quantity=f"meters that another state blames, of the {len(pair.meters)} bad ones",
             rule=f"another state gives the same readings with errors on some of the same "
             f"{len(pair.meters)} meters (their number is shown)",
             holds=bool(gap < 1e-9 and within and pair.shift.any()),
@@ -99,8 +93,9 @@ def claims(run: Run[Settings], pair: TwinExplanations) -> list[Claim]:
             id="few-meters-suffice",
             where="Section 2.5",
             statement="In a power network, losing a few meters can cost the Jacobian its rank",
-            published="only few",
+            published="a few meters are enough",
             measured=exact(fatal),
+            quantity="number of meters whose loss leaves one bus's angle undetermined",
             rule="so many meters around one bus do it, and they are at most a tenth of all",
             holds=fatal <= model.m / 10,
             depends_on=("network",),
@@ -131,8 +126,9 @@ def _areas_claim(run: Run[Settings], grid: System) -> Claim:
         id="areas-help",
         where="Footnote 1",
         statement="Spreading the errors over areas makes them more likely to be identifiable",
-        published="can increase the chance",
+        published="it can raise the chance of identifiable errors",
         measured=ratios[0],
+        quantity="chance that the bad meters are not outvoted, with areas over without",
         rule=f"""the chance that the bad meters are not outvoted, over that with errors placed
         anywhere, {IMPROVES} for our areas (shown) and for {len(ratios) - 1} random connected ones.
         It is undecided if the partition, which the paper does not give, decides it""",

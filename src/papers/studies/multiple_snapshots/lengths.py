@@ -29,6 +29,7 @@ from papers.studies.multiple_snapshots.scoring import (
     flat_start_remark,
     median_nmse,
     nmse,
+    trend,
 )
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, System, system
@@ -43,24 +44,24 @@ def trial(
     tests: Mapping[str, Sequence[str]],
     lengths: list[int],
     rng: Generator,
+    check_rank: bool = False,
 ) -> list[Row]:
     """Score the method and the J(x) ``tests`` for each kind of error that they list.
 
     A shorter run of snapshots is the start of the longest.
     """
-    rows = []
+    rows, budget = [], grid.settings.budget
     for kind in tests:
         scorer = Scorer(grid, grid.draw(rng, kind, max(lengths)))
-        scores = [row for L in lengths for row in scorer.stages(range(L), grid.settings.budget)]
+        scores = [row for L in lengths for row in scorer.stages(range(L), budget, check_rank)]
         scores += [scorer.chi_square_loop(method) for method in tests[kind]]
         rows += [{"kind": kind} | row for row in scores]
     return rows
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
-    task = partial(
-        trial, system(run.settings), dict.fromkeys(KINDS, (NORMALIZED, RAW)), run.settings.lengths
-    )
+    tests = dict.fromkeys(KINDS, (NORMALIZED, RAW))
+    task = partial(trial, system(run.settings), tests, run.settings.lengths, check_rank=True)
     return run.simulate("snapshots", task, RUNS)
 
 
@@ -82,8 +83,9 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         axes.set(title=f"{kind[0].upper()}{kind[1:]}", xlabel="snapshots $L$")
         axes.set_xticks(run.settings.lengths)
         flat_start(cases(trials, FULL, kind)).draw_above(axes)
-    panels[0].set_ylabel("squared error / oracle's")
+    panels[0].set_ylabel("normalized MSE")
     style.legend_below(drawing, 2)
+    gaussian, reversal = (data[data["errors"] == kind] for kind in KINDS)
     return Figure(
         "fig1",
         drawing,
@@ -92,6 +94,10 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         {trials["trial"].nunique()} runs, with 95% bands. The panels have their own scales.
         {flat_start_remark(trials[trials["method"] == FULL])}""",
         "Squared error over the oracle's against the number of snapshots, for two kinds of error.",
+        shows=f"""From one snapshot to {run.settings.lengths[-1]}, the normalized MSE
+        {trend(*gaussian["nmse"].iloc[[0, -1]])} with Gaussian errors, and
+        {trend(*reversal["nmse"].iloc[[0, -1]])} with sign reversals. For these the ratio of medians
+        ends at {reversal["ratio_of_medians"].iloc[-1].short}.""",
     )
 
 
@@ -113,11 +119,27 @@ def convergence(run: Run[Settings], trials: pd.DataFrame) -> Table:
                     "Refit fails": int(full["failed"].sum()),
                 }
             )
+    data = pd.DataFrame(rows)
+    worst = data.loc[data["Full steps fail"].idxmax()]
+    effect = trend(worst["Ratio of medians, as printed"], worst["With the safeguard"])
     return Table(
         "convergence",
-        pd.DataFrame(rows),
+        data,
         f"""The iteration as printed, and with the safeguard. Failures are counts among
         {len(full)} runs; as printed, a failed run counts as infinitely wrong.""",
+        shows=f"""Full steps fail most often for {worst["Errors"]} errors at $L = {worst["$L$"]}$.
+        With the safeguard, the ratio of medians there {effect}."""
+        if worst["Full steps fail"]
+        else "Full steps never fail, so the safeguard changes nothing.",
+    )
+
+
+def rescues(trials: pd.DataFrame) -> Prose:
+    gaussian, reversal = (cases(trials, FULL, kind)["rescued"].astype(bool) for kind in KINDS)
+    return Prose(
+        f"""With one snapshot, the safeguard was needed in {gaussian.sum() or "none"} of the
+        {len(gaussian)} runs with Gaussian errors, and in {reversal.sum() or "none"} of those with
+        sign reversals."""
     )
 
 
@@ -126,12 +148,12 @@ def tail(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     rows = cases(trials, FULL, REVERSAL, length)
     worst = rows.nlargest(max(round(WORST_SHARE * len(rows)), 1), "error")
     return Prose(
-        f"""With sign reversals and $L = {length}$, the worst {len(worst)} of {len(rows)} runs hold
-        {worst["error"].sum() / rows["error"].sum():.0%} of all the squared error. In
-        {np.sum(~worst["identifiable"].astype(bool))} of them the bad meters are not outvoted around
-        some bus, as in {1 - rows["identifiable"].astype(bool).mean():.0%} of all runs. The method
-        removes {worst["false_alarms"].mean():.0f} good meters in those worst runs on average,
-        against {rows["false_alarms"].median():.0f} in the median run."""
+        f"""With sign reversals and $L = {length}$, the bad meters escape being outvoted in
+        {1 - rows["identifiable"].astype(bool).mean():.0%} of the runs of Fig. 1, and in
+        {np.sum(~worst["identifiable"].astype(bool))} of the worst {len(worst)}. Those worst runs
+        hold {worst["error"].sum() / rows["error"].sum():.0%} of all the squared error. In them the
+        method removes {worst["false_alarms"].mean():.0f} good meters on average, against
+        {rows["false_alarms"].median():.0f} in the median run."""
     )
 
 
@@ -178,8 +200,9 @@ def oracle_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             where="Section 4.1, Fig. 1",
             statement="With Gaussian gross errors on fixed meters, a few snapshots make the "
             "row-sparse estimator as accurate as an oracle",
-            published="very close to 1",
+            published="a normalized MSE very close to 1",
             measured=found.measured,
+            quantity=f"normalized MSE with Gaussian errors at $L = {length}$",
             rule=close,
             holds=found.holds,
             control=Control.of(
@@ -191,16 +214,17 @@ def oracle_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             id="near-oracle-reversal",
             where="Section 4.1, Fig. 1",
             statement="With sign reversals too, the mean error falls to the oracle's",
-            published="very close to 1",
+            published="a normalized MSE very close to 1",
             measured=flipped.measured,
+            quantity=f"normalized MSE with sign reversals at $L = {length}$",
             rule=close,
             holds=flipped.holds,
             control=Control.of("the errors are Gaussian", found),
-            note=f"""The median of each run's own ratio is
-            {typical}. The mean is {nmse(outvoted)} over the runs
-            whose bad meters are outvoted. Other multiples of our noise budget give {swept}. The
-            text does not say how close each curve of its figure comes. Our safeguard takes over in
-            {int(reversal["rescued"].sum())} of the runs""",
+            note=f"""The median of each run's own ratio is {typical}. The normalized MSE is
+            {nmse(outvoted)} over the runs whose bad meters are outvoted. On separate draws, other
+            multiples of our noise budget give {swept}. The text does not say how close each curve
+            of its figure comes. Our safeguard takes over in {int(reversal["rescued"].sum())} of the
+            runs""",
             depends_on=(*depends_on, "budgets"),
         ),
     ]
@@ -211,17 +235,20 @@ def observability_claim(trials: pd.DataFrame) -> Claim:
         lost = int(np.sum(~trials.loc[trials["method"] == method, "full_rank"].astype(bool)))
         return Evidence(exact(lost), lost == 0)
 
-    found = always_full_rank(FULL)
+    found, unguarded = always_full_rank(FULL), always_full_rank(NO_GUARD)
+    fits = np.sum(trials["method"] == FULL)
     return Claim(
         id="stays-observable",
         role="main",
         where="Abstract",
         statement="The meters that the method keeps always determine the state",
-        published="ensured",
+        published="the system stays observable",
         measured=found.measured,
-        rule=f"""in none of {np.sum(trials["method"] == FULL):,} fits does a singular value
+        quantity=f"number of the {fits:,} fits left unobservable",
+        rule=f"""in none of {fits:,} fits does a singular value
         decomposition find their Jacobian short of rank, at the flat start or at the true state""",
         holds=found.holds,
-        control=Control.of("the observability step is left out", always_full_rank(NO_GUARD)),
+        control=Control.of("the observability step is left out", unguarded),
+        note=f"Without the observability step, that number is {unguarded.measured}",
         depends_on=(),
     )

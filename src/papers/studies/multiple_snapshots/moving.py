@@ -9,7 +9,7 @@ from numpy.random import Generator
 from papers.lab import style
 from papers.lab.claims import Claim, Control
 from papers.lab.exhibits import Figure, Prose
-from papers.lab.intervals import mean
+from papers.lab.intervals import Interval, mean
 from papers.lab.run import Run
 from papers.studies.multiple_snapshots.scoring import (
     FULL,
@@ -77,26 +77,39 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     errors.set_ylabel("normalized MSE")
     removed.set_ylabel("good readings removed a snapshot")
     style.legend_below(drawing)
+    ratios = ", ".join(
+        f"{pooled_over_alone(trials, rate)} at a chance of {rate:g}"
+        for rate in run.settings.move_rates
+    )
     return Figure(
         "moving_errors",
         drawing,
         data,
         f"""The row-sparse estimator on {run.settings.window} snapshots whose Gaussian errors move,
-        from {trials["trial"].nunique()} runs, with 95% bands. {flat_start_remark(trials)}""",
+        from {trials["trial"].nunique()} runs of their own, with 95% bands.
+        {flat_start_remark(trials)}""",
         "Normalized MSE and good readings removed, against the chance that an error moves.",
+        shows=f"""The MSE of the snapshots together, over that of each alone, is {ratios}. A refit
+        failed in {(trials["failed"] > 0).sum() or "none"} of the {len(trials)} windows.""",
     )
 
 
-def commentary(trials: pd.DataFrame) -> Prose:
-    words = {True: "pooling helps", False: "pooling hurts", None: "these runs cannot tell"}
-    lines = []
-    for rate, rows in trials.groupby("move_rate"):
-        ratio = nmse_ratio(rows[rows["use"] == TOGETHER], rows[rows["use"] == APART])
-        outcome = "no difference" if ratio.low == ratio.high == 1 else words[ratio.below(1)]
-        lines.append(f"- at a chance of {rate:g}, {ratio}: {outcome}")
-    failures = f"A refit failed in {int((trials['failed'] > 0).sum())} of {len(trials)} windows."
-    head = "The error of the snapshots taken together, over that of each taken alone, is"
-    return Prose("\n".join([head, "", *lines, "", failures]))
+def pooled_over_alone(trials: pd.DataFrame, rate: float) -> Interval:
+    rows = trials[trials["move_rate"] == rate]
+    return nmse_ratio(*(rows[rows["use"] == use] for use in (TOGETHER, APART)))
+
+
+def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
+    words = {True: "lowers the error", False: "raises the error", None: "makes no clear difference"}
+    chances: dict[str, list[str]] = {}
+    for rate in run.settings.move_rates:
+        ratio = pooled_over_alone(trials, rate)
+        outcome = words[None if ratio.low == ratio.high == 1 else ratio.below(1)]
+        chances.setdefault(outcome, []).append(f"{rate:g}")
+    found = " It ".join(f"{what} at a chance of {' or '.join(at)}." for what, at in chances.items())
+    return Prose(
+        f"Compared with taking each of {run.settings.window} snapshots alone, pooling {found}"
+    )
 
 
 def pooling_claim(run: Run[Settings], fixed: pd.DataFrame, moving: pd.DataFrame) -> Claim:
@@ -110,8 +123,9 @@ def pooling_claim(run: Run[Settings], fixed: pd.DataFrame, moving: pd.DataFrame)
         role="main",
         where="Abstract, Fig. 1",
         statement="Because errors stay on their meters, pooling snapshots lowers the state error",
-        published="a falling curve",
+        published="the normalized MSE falls as $L$ grows",
         measured=found.measured,
+        quantity=f"normalized MSE at $L = {length}$ over that at $L = 1$, with Gaussian errors",
         rule=f"""with Gaussian errors, the normalized MSE at $L = {length}$ over that at $L = 1$
         {IMPROVES}""",
         holds=found.holds,

@@ -5,11 +5,11 @@ import pandas as pd
 
 from papers.lab import style
 from papers.lab.diagrams import one_line_diagram
-from papers.lab.exhibits import Figure, Prose
+from papers.lab.exhibits import Figure
 from papers.lab.run import Run
-from papers.studies.multiple_snapshots.scoring import Program, Scorer
+from papers.studies.multiple_snapshots.scoring import Scorer
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import GAUSSIAN, Draw, system
+from papers.studies.multiple_snapshots.system import GAUSSIAN, system
 
 TINTS = ("#CFE6F5", "#FBE3B3", "#C4EBDD", "#F0D3E4", "#E3E3E3", "#E6E6B8")
 
@@ -23,23 +23,24 @@ def network(run: Run[Settings]) -> Figure:
     branches = net.ends.tolist()
     one_line_diagram(axes, net.n_buses, branches, fills=[TINTS[a % len(TINTS)] for a in area])
     listed = "; ".join(", ".join(net.names[bus] for bus in buses) for buses in grid.areas)
+    seen_by = grid.sees.sum(axis=0)
     return Figure(
         "areas",
         drawing,
-        pd.DataFrame({"bus": net.names, "area": area + 1, "meters": grid.sees.sum(axis=0)}),
-        f"""The network, with {grid.model.m} readings and {grid.model.n} states. Each area holds
-        {run.settings.errors_per_area} bad meters. The areas' buses are {listed}.""",
+        pd.DataFrame({"bus": net.names, "area": area + 1, "meters": seen_by}),
+        f"The network, tinted by area. The areas' buses are {listed}.",
         "One-line diagram of the network, with its buses tinted by area.",
+        shows=f"""There are {grid.model.m} meters for {grid.model.n} states, and
+        {run.settings.areas * run.settings.errors_per_area} of them are bad. The voltage of bus
+        {net.names[seen_by.argmax()]} enters {seen_by.max()} readings, and that of bus
+        {net.names[seen_by.argmin()]} enters {seen_by.min()}, the fewest.""",
     )
 
 
-def example(run: Run[Settings]) -> tuple[Draw, Program]:
+def error_matrix(run: Run[Settings]) -> Figure:
     grid, window = system(run.settings), run.settings.window
     draw = grid.draw(run.rng("error matrix"), GAUSSIAN, window)
-    return draw, Scorer(grid, draw).program(range(window), run.settings.budget)
-
-
-def error_matrix(run: Run[Settings], draw: Draw, program: Program) -> Figure:
+    program = Scorer(grid, draw).program(range(window), run.settings.budget)
     sigma, (m, count) = run.settings.sigma, draw.y.shape
     true, found = (draw.y - draw.honest) / sigma, program.fit.errors / sigma
     drawing, panels = style.panels(3, 1, height=5.6, sharex=True, height_ratios=[1, 1, 1.7])
@@ -51,7 +52,7 @@ def error_matrix(run: Run[Settings], draw: Draw, program: Program) -> Figure:
         )
         axes.set(title=f"{title} errors", ylabel="snapshot", yticks=sorted({1, count}))
         axes.grid(False)
-    drawing.colorbar(image, ax=panels[:2], label=r"error / $\sigma$")
+    drawing.colorbar(image, ax=panels[:2], label="error (σ)")
     sizes = [np.sqrt((errors**2).mean(axis=1)) for errors in (true, found)]
     bad = draw.bad[:, 0]
     panels[2].vlines(
@@ -59,25 +60,19 @@ def error_matrix(run: Run[Settings], draw: Draw, program: Program) -> Figure:
     )
     panels[2].plot(meters[bad], sizes[0][bad], linestyle="", label="true", **style.look("oracle"))
     panels[2].axhline(1, color=style.GREY, linestyle=":", label="threshold")
-    panels[2].set(title="Size of each row", xlabel="meter", ylabel=r"$\|E_i\| / (\sigma\sqrt{L})$")
+    panels[2].set(title="Size of each row", xlabel="meter", ylabel="row size (σ)")
     style.legend_below(drawing)
     rows, columns = np.nonzero((true != 0) | (found.round(1) != 0))
     data = pd.DataFrame({"meter": rows + 1, "snapshot": columns + 1})
     data["true"], data["estimated"] = true[rows, columns].round(1), found[rows, columns].round(1)
+    hits = int(bad[program.suspects].sum())
     return Figure(
         "error_matrix",
         drawing,
         data,
         "The gross errors of one draw and their estimate, turned so that a meter is a stripe.",
         "Heat maps of the true and the estimated error matrix, above the size of each meter's row.",
-    )
-
-
-def commentary(draw: Draw, program: Program) -> Prose:
-    bad, nonzero = draw.bad[:, 0], program.fit.errors.any(axis=1)
-    hits = int(bad[program.suspects].sum())
-    return Prose(
-        f"""The estimate has {nonzero.sum()} rows that are not zero, and {len(program.suspects)}
-        pass the threshold. Of those, {hits} belong to the {bad.sum()} bad meters and
-        {len(program.suspects) - hits} to good ones."""
+        shows=f"""The threshold is passed by {hits} of the {bad.sum()} bad meters, and by
+        {len(program.suspects) - hits or "none"} of the good ones. The estimated size is below the
+        true one for {np.sum(sizes[1][bad] < sizes[0][bad])} of the bad meters.""",
     )

@@ -72,8 +72,11 @@ class Scorer:
             fit = estimate_errors(*problem, **limits, max_step=LONGEST_STEP)
         return Program(fit, candidates(fit.errors, sigma), rescued)
 
-    def stages(self, snapshots: range, budget: float) -> list[Row]:
-        """Score the whole method, and what is left of it without its later stages."""
+    def stages(self, snapshots: range, budget: float, check_rank: bool = False) -> list[Row]:
+        """Score the whole method, and what is left of it without its later stages.
+
+        With ``check_rank``, the rows that refit also say whether their meters determine the state.
+        """
         program = self.program(snapshots, budget)
         states = program.fit.x
         suspected = np.isin(np.arange(self.model.m), program.suspects)
@@ -97,10 +100,11 @@ class Scorer:
             "identifiable": bool(self.system.outvoted(self.draw.bad[:, snapshots[0]])),
             "shrinkage": self._shrinkage(program, snapshots),
         }
-        rows[0]["full_rank"] = self._full_rank(kept_observable, snapshots)
-        rows[1]["full_rank"] = rows[0]["full_rank"]
-        if shared["guard_acted"]:
-            rows[1]["full_rank"] = self._full_rank(suspected, snapshots)
+        if check_rank:
+            rows[0]["full_rank"] = self._full_rank(kept_observable, snapshots)
+            rows[1]["full_rank"] = rows[0]["full_rank"]
+            if shared["guard_acted"]:
+                rows[1]["full_rank"] = self._full_rank(suspected, snapshots)
         return [row | shared for row in rows]
 
     def _guarded(self, program: Program) -> Mask:
@@ -202,6 +206,13 @@ def nmse_ratio(top: pd.DataFrame, bottom: pd.DataFrame) -> Interval:
         lambda a, b, c, d: a.mean() / b.mean() * d.mean() / c.mean(),
         *(rows[column] for rows in (top, bottom) for column in ("error", "oracle")),
     )
+
+
+def trend(first: Interval, last: Interval) -> str:
+    """Return the words for a change, such as "falls from 1.8 to 1.2"."""
+    if first.short == last.short:
+        return f"stays at {last.short}"
+    return f"{'falls' if last.value < first.value else 'rises'} from {first.short} to {last.short}"
 
 
 def improves(ours: pd.DataFrame, rival: pd.DataFrame) -> Evidence:

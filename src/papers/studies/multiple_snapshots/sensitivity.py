@@ -6,7 +6,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from papers.lab import style
-from papers.lab.exhibits import Figure, Prose
+from papers.lab.exhibits import Figure
 from papers.lab.intervals import proportion
 from papers.lab.run import Run
 from papers.studies.multiple_snapshots import baselines, detection
@@ -20,6 +20,7 @@ from papers.studies.multiple_snapshots.scoring import (
     flat_start,
     flat_start_remark,
     nmse,
+    trend,
 )
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, System, system
@@ -70,22 +71,19 @@ def figure(trials: pd.DataFrame) -> Figure:
         drawing,
         data,
         f"""The effect of the noise budget with one snapshot and Gaussian errors, from
-        {trials["trial"].nunique()} runs. The dashed lines are the printed error of ℓ1 minimisation
-        and the printed probability of detection.
+        {trials["trial"].nunique()} runs of its own. The dashed lines are the printed error of ℓ1
+        minimisation and the printed probability of detection.
         {flat_start_remark(trials[trials["method"] != NO_GUARD])}""",
         "Normalized MSE and share of bad meters found, against the noise budget.",
+        shows=_finding(data),
     )
 
 
-def commentary(trials: pd.DataFrame) -> Prose:
-    data = summary(trials)
-    first, last = data.iloc[0], data.iloc[-1]
+def _finding(data: pd.DataFrame) -> str:
+    ends = data.iloc[[0, -1]]
     wins = sum(a.value < b.value for a, b in zip(data["row_sparse"], data["l1"], strict=True))
-    return Prose(
-        f"""From {first["budget"]:g} to {last["budget"]:g} times the chi-square budget, the share of
-        bad meters found goes from {first["per_meter"].short} to {last["per_meter"].short}, and the
-        normalized MSE of ℓ1 minimisation from {first["l1"].short} to {last["l1"].short}. At no
-        budget are all bad meters found in more than {max(p.value for p in data["all_meters"]):.0%}
-        of the runs. The whole
-        method has the lower error at {wins} of the {len(data)} budgets."""
-    )
+    return f"""From {ends["budget"].iloc[0]:g} to {ends["budget"].iloc[1]:g} times our budget, the
+    share of bad meters found {trend(*ends["per_meter"])}, and the normalized MSE of ℓ1 minimisation
+    {trend(*ends["l1"])}. The whole method has the lower error at {wins} of the {len(data)} budgets,
+    and never finds all bad meters in more than {max(p.value for p in data["all_meters"]):.0%} of
+    the runs."""

@@ -18,7 +18,7 @@ class Settings(ChapterSettings):
         "case14", description="test network: case9, case14, case30, case57 or case118"
     )
     snapshots: tuple[Length, ...] = Field(
-        (1, 2, 3, 5, 10), description="numbers of snapshots L; one snapshot is always run too"
+        (1, 2, 3, 5, 10), description="numbers of snapshots L; 1 is always run too"
     )
     sigma: float = Field(
         0.005, ge=1e-5, le=0.1, description="standard deviation of the noise, per unit"
@@ -33,12 +33,12 @@ class Settings(ChapterSettings):
     errors_per_area: int = Field(3, ge=1, description="bad meters in each area")
     budget: Scale = Field(1.0, description="noise budget, as a multiple of the chi-square one")
     budgets: tuple[Scale, ...] = Field(
-        (0.25, 0.5, 0.75, 1.0, 1.5, 2.0), description="multiples tried in the sensitivity study"
+        (0.25, 0.5, 0.75, 1.0, 1.5, 2.0), description="further multiples to try"
     )
     alpha: float = Field(0.05, gt=0, lt=1, description="false-alarm rate of the J(x) test")
     window: Length = Field(5, description="snapshots in the picture and in the moving-error study")
     move_rates: tuple[Chance, ...] = Field(
-        (0.0, 0.1, 0.3, 1.0), description="chances that an error moves before the next snapshot"
+        (0.0, 0.1, 0.3, 1.0), description="chances that an error changes meter"
     )
 
     @property

@@ -1,31 +1,43 @@
-"""The chapter's answer, in the numbers of the run."""
+"""The chapter's answer in plain words, with what this run found."""
 
 import pandas as pd
 
 from papers.lab.run import Run
-from papers.studies.multiple_snapshots.detection import share_found
-from papers.studies.multiple_snapshots.scoring import (
-    FULL,
-    NO_REFIT,
-    NORMALIZED,
-    cases,
-    nmse,
-)
+from papers.studies.multiple_snapshots.baselines import over_j_test
+from papers.studies.multiple_snapshots.moving import pooled_over_alone
+from papers.studies.multiple_snapshots.scoring import FULL, cases, nmse_ratio
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import GAUSSIAN, REVERSAL
+from papers.studies.multiple_snapshots.system import GAUSSIAN
+
+GISTS = {
+    "more-snapshots-help": "more scans give a better estimate",
+    "beats-benchmarks": "it beats its single-scan rivals",
+    "stays-observable": "the meters kept always suffice",
+    "observability-step-helps": "sparing indispensable meters improves the accuracy",
+}
+WHEN_MOVING = {
+    True: "Here it helped even when faults jumped between meters.",
+    False: "It does harm when faults keep jumping between meters.",
+    None: "With faults that jump between meters, this run shows no clear gain.",
+}
 
 
-def answer(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame) -> str:
-    length = run.settings.lengths[-1]
-    alone, unrefitted, textbook = (
-        cases(single, method, GAUSSIAN) for method in (FULL, NO_REFIT, NORMALIZED)
+def answer(
+    run: Run[Settings], fixed: pd.DataFrame, single: pd.DataFrame, moving: pd.DataFrame
+) -> str:
+    length, rate = run.settings.lengths[-1], run.settings.move_rates[-1]
+    gain = nmse_ratio(cases(fixed, FULL, GAUSSIAN, length), cases(fixed, FULL, GAUSSIAN))
+    staying = f"""With random errors, {length} scans left {gain.short} times the squared error of
+        one."""
+    alone = (
+        "With one scan and random errors, the textbook test did better."
+        if over_j_test(single).above(1)
+        else ""
     )
-    pooled, reversal = (cases(trials, FULL, kind, length) for kind in (GAUSSIAN, REVERSAL))
-    return f"""**The answer.** With Gaussian gross errors, the squared error is {nmse(alone).short}
-        times an oracle's with one snapshot and {nmse(pooled).short} times at $L = {length}$; with
-        sign reversals it is then {nmse(reversal).short} times. With one snapshot and Gaussian
-        errors, the textbook $J(x)$ test reaches {nmse(textbook).short}, and the method without its
-        refit {nmse(unrefitted).short}. Its observability step then acts in
-        {alone["guard_acted"].astype(bool).mean():.0%} of the runs.
-        One snapshot finds {share_found(alone).value:.0%} of the bad meters, and all of them in
-        {alone["all_found"].mean():.0%} of the runs."""
+    jumping = WHEN_MOVING[pooled_over_alone(moving, rate).below(1)]
+    return f"""**The method.** Look at several scans of a grid's meters together, and blame as few
+        meters as possible. Drop those meters, except any that the estimate cannot do without. Then
+        estimate the voltages from the rest.
+
+        **When it helps.** When the same few meters stay broken, so that one scan exposes what
+        another hides. {staying if length > 1 else ""} {jumping if rate > 0 else ""} {alone}"""
