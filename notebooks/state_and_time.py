@@ -2,16 +2,16 @@
 # # Sensors that disagree about the time
 #
 # Hoi-To Wai and Anna Scaglione, "Consensus on State and Time: Decentralized Regression with
-# Asynchronous Sampling", manuscript submitted to *IEEE Transactions on Signal Processing*, revision
-# of December 2014.
+# Asynchronous Sampling", submitted to *IEEE Transactions on Signal Processing*, 2014.
 #
-# **The question.** Sensors sample too slowly, each by a clock that is wrong by an unknown amount.
-# Can they still find the moving state, and their own clock errors, by talking only to neighbours?
+# **The question.** Several sensors watch one moving signal, such as the voltages of a power grid.
+# Each samples too slowly, by a clock that is wrong by an unknown amount. Can they find both the
+# signal and their clock errors, by talking only to their neighbours?
 
-# %% [markdown]
-# ## Parameters
+# %% [markdown] tags=["hide-cell"]
+# **Parameters and imports**
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
 sensors = 12  # number of sensors P
@@ -28,7 +28,7 @@ frame_lengths = [24, 48, 96, 192]  # L in Figs. 2 and 6
 frame_length = 120  # L in Figs. 3 and 4
 threshold_readings = 3  # M in Fig. 3
 state_sizes = [6, 8, 9, 10, 12, 14]  # n in Fig. 3
-mixed_factors = [1, 2, 2, 2, 3, 3, 3, 3]  # each sensor's factor under mixed rates
+mixed_factors = [1, 2, 2, 2, 3, 3, 3, 3]  # each sensor's A under mixed rates
 network = "case30"  # case14, case30, case_ieee30, case39 or case57
 grid_noise = 0.01  # meter noise, per unit
 fluctuation = 0.01  # voltage swing, per unit
@@ -44,7 +44,13 @@ grid_frame_length = 40  # L in Fig. 9
 damping = 100.0  # damping of the Gauss-Newton steps
 grid_iterations = 80  # iterations in Fig. 9
 
-# %%
+# %% tags=["hide-cell"]
+from functools import partial
+
+import networkx as nx
+import numpy as np
+
+from papers import clocks
 from papers.lab import start
 from papers.studies import pmu_sites
 from papers.studies.state_and_time import (
@@ -53,6 +59,7 @@ from papers.studies.state_and_time import (
     efficiency,
     frames,
     hybrid,
+    lesson,
     phasors,
     rank_test,
     rates,
@@ -66,266 +73,354 @@ from papers.studies.state_and_time.settings import Settings
 run = start(Settings, globals())
 
 # %% [markdown]
-# ## The model and the method
+# ## The idea
 #
-# The other chapters trust the time stamps and doubt the values. This one does the opposite. A
-# spoofed GPS receiver, or a historian that stores a value late, gives a correct reading of the
-# wrong moment.
+# A sensor with a wrong clock gives a correct reading of the wrong moment. That loss hides a gain.
+# Two cameras each take a picture every two seconds. If they take turns, they see twice as much as
+# if they fire together. Wrong clocks make slow sensors take turns.
 #
-# That sounds like a pure loss, but it hides a gain. Two cameras that each film every second frame
-# of a scene see half of it if they fire together, and all of it if they take turns. Wrong clocks
-# make slow sensors take turns. If we can learn *how* wrong the clocks are, the sensors together
-# resolve changes that are too fast for any one of them.
-#
-# ### Sampling
-#
-# The state $x(t)$ has $n$ complex entries (the paper's $N$). It is band-limited, so its values
-# $x[t]$ at whole multiples of the Nyquist period $T_s$ determine it, and we count time in those
-# periods. Nothing else is assumed about how it moves. Sensor $p$ of $P$ takes $M$ readings every
-# $A_p$ periods, early by its unknown offset $b_p$:
-#
-# $$\zeta_p[i] = H_p\, x(iA_p - b_p) + v_p[i].$$
-#
-# Shifting all clocks together only relabels the time, so the first clock defines it: $b_1 = 0$.
+# Take a level $m$ with a fast ripple of height $a$, so $x(t) = m + a\cos\pi t$. Three sensors
+# sample it every two time units, each early by its clock's **offset** $b$. Each meets the ripple at
+# the same point every time, and reads the constant $m + a\cos\pi b$. To a slow sensor, the fast
+# wave looks like a slow one: the two are **aliases**.
 
 # %%
-schemes.sampling()
+true_b = np.array([0, 1 / 3, -1 / 4])
+print("readings:", (3 + 2 * np.cos(np.pi * true_b)).round(2))
 
 # %% [markdown]
-# ### Aliases
+# - **Offsets give the signal.** Sensors 1 and 2 say $m + a = 5$ and $m + a/2 = 4$, so $m = 3$ and
+#   $a = 2$. With equal offsets they would say the same thing twice.
+# - **The signal gives an offset.** Sensor 3 says $3 + 2\cos\pi b = 4.41$, so it is off by $1/4$,
+#   one way or the other.
 #
-# A delay is awkward in time and simple in frequency, where it multiplies the spectrum by
-# $e^{-jb\Omega}$. Keeping every $A$-th sample folds $A$ frequencies $\Omega_0, \dots,
-# \Omega_{A-1}$, spaced $2\pi/A$ apart, onto one bin $k$. The sensor's spectrum in that bin is
+# The method knows neither at first, and repeats these two steps. One number from each sensor is too
+# little for that. But a richer signal has many waves, which all share the same few offsets.
 #
-# $$Z_p[k] = \frac1A \sum_{a=0}^{A-1} e^{-jb_p\Omega_a}\, H_p\, X(\Omega_a) + V_p[k].$$
+# ## The algorithm
 #
-# So each bin is an ordinary linear model. Its $An$ unknowns $X_k$ are the state at all the aliases,
-# and its matrix $\mathcal H_{pk}(b_p)$ is the row of phases times $H_p$, a Kronecker product. With
-# equal offsets every sensor sees the same mix of aliases, and no number of sensors can unmix it.
-# With different offsets each sees another mix. For different rates, $A$ is the least common
-# multiple of the $A_p$, and a faster sensor counts as $Q_p = A/A_p$ slow ones whose offsets differ
-# by known amounts.
+# The **state** $x(t)$ is a signal with $n$ entries. We assume only that it is smooth: none of its
+# waves is faster than $\cos\pi t$. One sample in each time unit, the **Nyquist rate**, then
+# determines it. We call that unit a **period**. Sensor $p$ of $P$ is slower. It reads through a
+# known matrix $H_p$, with noise $v_p$, once every $A$ periods. Its sample number $i$ is
 #
-# The formula is exact for a signal that repeats with the frame of $L$ slow samples. For any other
-# signal the frame's ends leave an error, which the paper softens with a Blackman window before a
-# DFT of $K$ bins.
+# $$\zeta_p[i] = H_p\, x(iA - b_p) + v_p[i].$$
+#
+# The first clock defines the time, so $b_1 = 0$. Take the Fourier transform of a **frame** of $L$
+# samples. An offset turns a wave of frequency $\Omega$ by $e^{-jb\Omega}$. Slow sampling adds $A$
+# aliases, $\Omega_1, \dots, \Omega_A$, into each entry of the transform, called a **bin**. So each
+# bin is a small linear model,
+#
+# $$Z_p = G_p X + \text{noise}, \qquad
+#   G_p = \tfrac1A \big[\, e^{-jb_p\Omega_1} H_p \ \cdots\ e^{-jb_p\Omega_A} H_p \,\big],$$
+#
+# where $X$ holds the state's transform at those aliases: $An$ unknowns. We minimise the sum of the
+# squared residuals $r_p = Z_p - G_p X$. **Alternating optimisation (AO)** starts with all offsets
+# at zero, and repeats:
+#
+# 1. **Fit the state** by least squares ([primer](primer.ipynb)) in each bin:
+#    $X = (\sum_p G_p^* G_p)^{-1} \sum_p G_p^* Z_p$, where $*$ is the conjugate transpose.
+# 2. **Correct each clock** by a gradient step. With $D_p$ the derivative of $G_p X$ by $b_p$, over
+#    all bins, add $\mathrm{Re}(D_p^* r_p) / \|D_p\|^2$ to $b_p$. Keep it within its known range.
+#
+# Step 2 is local. Step 1 needs only two sums, and averages serve as well. In a round of **gossip**,
+# each sensor replaces its numbers by a mean of its own and its neighbours', with weights $W$. A few
+# rounds bring everyone near the average, with no *centre* that collects the data. AO with gossip is
+# **G-AO**, the paper's Algorithm 1.
+#
+# We keep our three sensors and their offsets, and link them in a chain. Their signal is now a fast
+# wave plus a slow one, both picked to repeat with the frame.
+
 
 # %%
-run.judge(theory.model_claims(run))
+def signal(t):
+    return np.cos(3 * np.pi * t / 4) + np.sin(3 * np.pi * t / 8)
+
+
+zeta = signal(2 * np.arange(8) - true_b[:, None])[..., None]  # 8 samples each
+H = np.ones((3, 1, 1))  # every sensor reads the signal itself
+W = np.array([[2, 1, 0], [1, 1, 1], [0, 1, 2]]) / 3  # the chain 1 - 2 - 3
 
 # %% [markdown]
-# ### Alternation and gossip
-#
-# The fit minimises the misfit over all sensors and bins:
-#
-# $$f(X, b) = \sum_{p,k} \big\|Z_p[k] - \mathcal H_{pk}(b_p)\, X_k\big\|^2 .$$
-#
-# This is not convex, but each half is easy. **Alternating optimisation (AO)** starts at $b = 0$
-# and repeats two steps:
-#
-# 1. With the offsets fixed, solve least squares in every bin:
-#    $X_k = \big(\sum_p \mathcal H_{pk}^H \mathcal H_{pk}\big)^{-1} \sum_p \mathcal H_{pk}^H
-#   Z_p[k]$.
-# 2. With the state fixed, let each sensor take a gradient step of size $\beta$ on its own offset,
-#    and keep it within its known range.
-#
-# Step 2 is local. Step 1 needs only two sums over the sensors, and a network can average without a
-# centre: each node repeatedly replaces its numbers by a weighted mean of its own and its
-# neighbours'. That is *gossip*. **G-AO** (the paper's Algorithm 1) spends $\ell$ such rounds on
-# each iteration, so every node ends with its own, slightly different, copy of the state.
-#
-# Two things here go beyond the paper. With the aliases sorted by frequency, the matrix in step 1
-# is the same in every bin, so one small solve serves all $K$ of them. And since step 1 has a closed
-# form, it can be substituted into $f$, which leaves a problem in the offsets alone. Gauss-Newton
-# solves that with no step size to choose. This is **variable projection**; it needs a centre, and
-# serves us as a yardstick beside the Cramér-Rao bound, the least variance of any unbiased estimate.
+# The equal offsets of the start make step 1 singular. So we add a *ridge*, a small and fading share
+# of the diagonal. It and the step's size are our choices. In the code, `Z`, `G`, `X`, `r` and `D`
+# hold a small matrix for each sensor and bin, and `.conj().mT` is the $*$. In a notebook, try
+# halving the step, and watch the picture below.
+
+
+# %%
+def gossip_ao(zeta, H, A, W, rounds, iterations=100):
+    (P, L, _), n = zeta.shape, H.shape[2]  # zeta[sensor, sample, reading]
+    Z = np.fft.fft(zeta, axis=1)[..., None]
+    cycles = np.arange(A * L).reshape(A, 1, L).T / (A * L)
+    Omega = 2 * np.pi * (cycles - (cycles > 0.5))  # the aliases of each bin
+    mix, b = np.linalg.matrix_power(W, rounds), np.zeros(P)
+    for i in range(iterations):
+        phases = np.exp(-1j * np.multiply.outer(b, Omega)) / A
+        G = np.array([np.kron(phases[p], H[p]) for p in range(P)])
+        # Step 1: gossip both sums, then each sensor solves for the state.
+        GG = np.tensordot(mix, G.conj().mT @ G, 1)
+        GZ = np.tensordot(mix, G.conj().mT @ Z, 1)
+        ridge = max(0.01 * 0.7**i, 1e-13) * GG * np.eye(A * n)
+        X = np.linalg.solve(GG + ridge, GZ)
+        # Step 2: each sensor but the first corrects its own offset.
+        r, D = Z - G @ X, (-1j * Omega.repeat(n, axis=2) * G) @ X
+        for p in range(1, P):
+            b[p] += np.vdot(D[p], r[p]).real / np.vdot(D[p], D[p]).real
+        b = b.clip(-0.5, 0.5)
+    spectra = X.reshape(P, L, A, n).swapaxes(1, 2).reshape(P, A * L, n)
+    return np.fft.ifft(spectra, axis=1), b  # x[sensor, instant, entry], b
+
+
+fit = partial(gossip_ao, H=H, A=2, W=W, rounds=10)
+x, b = fit(zeta)
+print("offsets found:", b.round(3))
+
+# %% tags=["show-input"]
+lesson.figure(fit, signal, true_b)
+
+# %%
+three = [clocks.Sensor(H[p], zeta[p], factor=2) for p in range(3)]
+chain = clocks.Gossip(nx.path_graph(3), rounds=10)
+library = clocks.alternate(
+    three, chain, window=None, tolerance=0, max_iterations=100
+)
+np.testing.assert_allclose(b, library.offsets, rtol=0, atol=1e-9)
+np.testing.assert_allclose(x, library.node_states, rtol=0, atol=1e-9)
+print("The library finds the same offsets and states.")
 
 # %% [markdown]
-# ## Longer frames (Fig. 2)
+# ## Move a clock
 #
-# The state and the matrices are complex Gaussian, the offsets uniform, and the gossip graph random.
-# The window hides the frame's ends, so the state is scored on the middle 30%. The rival is
-# interpolation, which ignores the offsets and fills in between the slow samples.
+# Slide sensor 2's offset towards 0, where it samples together with sensor 1. Then go on to −0.25,
+# where it joins sensor 3. In both places only two different clocks remain. Their two equations fit
+# a bin's two unknowns at any offset, so nothing is spare to check a clock.
+
+# %%
+lesson.slider(fit, signal, true_b)
+
+# %% [markdown]
+# ## Random sensors (Figs. 1 and 2)
+#
+# Now to the paper's experiments. The first ones draw the state, the matrices, the offsets and the
+# gossip links at random. In Fig. 1, note that each sensor has its own clock, and may have its own
+# rate. A hat marks an estimate.
+
+# %%
+schemes.sampling(run)
+
+# %% [markdown]
+# The Fourier transform assumes that a signal repeats with the frame, and a random one does not. So
+# the paper fades out the frame's ends with a *window*, and scores the middle. The **state error**
+# is the mean squared error there, on a scale where answering 0 scores about 1. G-AO is scored at
+# its worst sensor. The **offset error** adds up the squared errors of all the offsets. Square
+# brackets hold 95% intervals.
+#
+# Fig. 2 has two yardsticks of ours. The **Cramér-Rao bound** is the least error of any unbiased
+# estimate. **Variable projection** minimises the same sum as AO, at a centre and in fewer steps.
+# Look at the gap between AO and interpolation.
 
 # %%
 by_length = frames.experiment(run)
 frames.figure(run, by_length)
 
 # %%
+run.judge([*frames.claims(run, by_length), *theory.model_claims(run)])
+
+# %% [markdown] tags=["hide-cell"]
+# **More on frames and variable projection**
+#
+# The model of a bin is exact for a signal that repeats with the frame. For any other, the frame's
+# ends leave an error. The paper softens it with a Blackman window before a transform of $K$ bins,
+# and scores the middle 30% of the frame. The state and the matrices are complex Gaussian, and the
+# offsets uniform. The paper writes $N$ for our $n$, and $\mathcal H_p$ for our $G_p$.
+#
+# Two things in the library go beyond the paper. With the aliases sorted by frequency, the matrix of
+# step 1 is the same in every bin, so one small solve serves them all. And since step 1 has a closed
+# form, it can be substituted into the sum of squares. That leaves a problem in the offsets alone,
+# which Gauss-Newton solves with no step size to choose. This is variable projection.
+
+# %% tags=["hide-cell"]
 frames.commentary(run, by_length)
 
-# %%
-run.judge(frames.claims(run, by_length))
-
 # %% [markdown]
-# ## When can the offsets be found?
+# ## When is the answer unique? (Fig. 3)
 #
-# With known offsets a bin needs as many equations as its $An$ unknowns. With unknown offsets, the
-# danger is a second explanation $(\hat X, \hat b)$ of the same data:
-#
-# $$\big[\,\bar{\mathcal H}(\hat b),\ -\bar{\mathcal H}(b)\,\big]
-#   \begin{bmatrix} \hat X \\ X \end{bmatrix} = 0,$$
-#
-# where $\bar{\mathcal H}$ stacks the sensors. Proposition 1 rules this out by asking for full
-# column rank, $2An$, whenever $\hat b \ne b$. Counting rows gives Corollary 1, eqs. (19) and (20),
-# twice as many equations as unknowns. That is only necessary, as the paper says, but it adds that
-# Gaussian sensors which meet the count seem to pass the test.
-#
-# **A counterexample to that remark.** Let $\hat b$ differ from $b$ at one sensor only, and add the
-# left half of the matrix to the right half. That keeps the rank, and it cancels the right half in
-# the rows of all other sensors. So the rank is at most $An$ plus that one sensor's $Q_pM$ rows,
-# however many sensors there are. A sensor with fewer readings than states therefore fails the test.
-#
-# The proposition itself is sound, because its definition demands a unique answer for *every*
-# signal. That includes a signal that one sensor cannot see at all, and then nothing can reveal that
-# sensor's clock. The demand is just too strong to guide a design.
-
-# %%
-ranks = rank_test.Ranks(run)
-ranks.table()
-
-# %% [markdown]
-# A more useful test asks about the signal at hand. Nudge each offset, and see how the samples
-# change. Remove the part of that change which a different state could have caused. What remains is
-# the Fisher information on the offsets,
-#
-# $$F = \frac{2}{\sigma^2}\, \mathrm{Re} \sum_k D_k^H\, \Pi_k^\perp\, D_k ,$$
-#
-# with the changes in the columns of $D_k$, and $\Pi_k^\perp$ the projection off the range of
-# $\bar{\mathcal H}$. If $F$ is singular, its null vectors name the offsets that cannot be found.
-# The test is local: it does not exclude a second solution far away. All bins share the same $P - 1$
-# offsets, so a few spare equations in each bin can be enough.
-
-# %%
-ranks.commentary()
-
-# %%
-run.judge(ranks.claims())
-
-# %% [markdown]
-# ### More states (Fig. 3)
-#
-# The paper adds states until the count (20) fails, and reports that the error then rises sharply.
-# If the count is a real threshold, the curves should break at the dashed line, and noiseless
-# problems beyond it should have no unique solution.
+# State and offsets are **identifiable** if no other pair gives the same samples. The paper's
+# Proposition 1 tests this by the rank of a matrix, which sets the true offsets beside rival ones.
+# It leads to a simple count, its eq. (20): a bin needs at least twice as many equations as
+# unknowns. If that is a real limit, the error should jump at the dashed line.
 
 # %%
 by_size = threshold.experiment(run)
-threshold.figure(run, by_size)
-
-# %%
 recovery = threshold.recovery_experiment(run)
+threshold.figure(run, by_size, recovery)
+
+# %% [markdown]
+# The rank test must cover every signal, even one that some sensor cannot see at all. Our **Fisher
+# test** asks only about the signal at hand: does nudging a clock change the samples in a way that
+# no other state can mimic? In Fig. 9 it names the clocks that cannot be found.
+
+# %% [markdown] tags=["hide-cell"]
+# **The rank test, a counterexample, and the Fisher test**
+#
+# Let $\bar G(b)$ stack all the sensors' $G_p$. A second explanation $(\hat X, \hat b)$ of the same
+# data satisfies
+#
+# $$\big[\,\bar G(\hat b),\ -\bar G(b)\,\big]
+#   \begin{bmatrix} \hat X \\ X \end{bmatrix} = 0.$$
+#
+# Proposition 1 rules it out by asking this matrix, the paper's eq. (13), for full column rank,
+# $2An$, in every bin and whenever $\hat b \ne b$. We read "every bin" as almost every, since a
+# constant looks the same by any clock. Counting rows gives Corollary 1, eqs. (19) and (20). That
+# count is only necessary, as the paper says, but it adds that Gaussian sensors which meet it seem
+# to pass the test.
+#
+# Here is a counterexample to that remark. Let $\hat b$ differ from $b$ at one sensor only, and add
+# the left half of the matrix to the right half. That keeps the rank, and it cancels the right half
+# in the rows of all other sensors. So the rank is at most $An$ plus that one sensor's rows, however
+# many sensors there are. A sensor with fewer than $An$ rows therefore fails the test. The
+# proposition itself is sound; its demand is just too strong to guide a design.
+#
+# For the Fisher test, nudge each offset and see how the samples change. Remove the part of that
+# change which a different state could have caused. What remains is the Fisher information on the
+# offsets,
+#
+# $$F = \frac{2}{\sigma^2}\, \mathrm{Re} \sum_k D_k^*\, \Pi_k^\perp\, D_k .$$
+#
+# Here $\sigma^2$ is the noise's variance, the columns of $D_k$ hold the changes in bin $k$, and
+# $\Pi_k^\perp$ projects off the range of $\bar G$. If $F$ is singular, its null vectors name the
+# offsets that cannot be found. The test is local: it does not exclude a second solution far away.
+# All bins share the same $P - 1$ offsets, so a few spare equations in each can be enough.
+
+# %% tags=["hide-cell"]
+ranks = rank_test.Ranks(run)
+ranks.table()
+
+# %% [markdown] tags=["hide-cell"]
+# If the count were a real limit, noiseless problems beyond it would have no unique solution. The
+# next table tries them, with the sensors of Fig. 3.
+
+# %% tags=["hide-cell"]
 threshold.recovery_table(recovery)
 
 # %%
-run.judge(threshold.claims(run, by_size, recovery))
+run.judge([*ranks.claims(), *threshold.claims(run, by_size)])
 
 # %% [markdown]
-# ## Convergence (Fig. 4)
+# ## Convergence and gossip (Fig. 4)
 #
-# At the start all offsets are equal, so the aliases cannot be separated and the first estimates are
-# poor; the error can even rise at first.
+# At the start the aliases cannot be separated, so expect poor first steps. Then see whether G-AO
+# keeps up with AO.
 
 # %%
 path = convergence.example(run)
-convergence.figure(path)
+convergence.figure(run, path)
 
-# %%
-convergence.commentary(run, path)
+# %% [markdown] tags=["hide-cell"]
+# **The step, the ridge and the window**
+#
+# The paper gives neither the step size nor a way past the singular start. The table changes one
+# such detail at a time.
 
-# %% [markdown]
-# The paper gives neither the step size nor a way past the singular start, and it finds the window
-# necessary. The table changes one such detail at a time.
-
-# %%
+# %% tags=["hide-cell"]
 variants = convergence.experiment(run)
 convergence.table(run, variants)
 
 # %%
-run.judge(convergence.claims(variants))
-
-# %% [markdown]
-# ### What few rounds cost
-#
-# One round of gossip multiplies the nodes' values by a mixing matrix. It keeps their mean, and
-# shrinks their disagreement by $\lambda$, the second largest modulus among its eigenvalues.
-# *Metropolis-Hastings* weights are fixed by the nodes' numbers of neighbours. With *random pairs*,
-# one random link averages its two ends in each round.
-#
-# Proposition 2 says that a node's state update inherits the error $\lambda^\ell$. Theorem 1 is
-# local: with a small step and enough rounds, if G-AO stays where the misfit is strongly convex
-# around a minimum, it settles within a squared distance of order $\lambda^{\ell/2}$ of it. The
-# paper plots neither, so we measure both on short periodic frames, starting near the minimum. A
-# curve may fall faster than its dashed line, but not slower.
+convergence.commentary(variants)
 
 # %%
+run.judge([frames.gossip_claim(run, by_length)])
+
+# %% [markdown]
+# A round of gossip shrinks the sensors' disagreement by a factor $\lambda < 1$, which depends on
+# the links. After $\ell$ rounds, a share of about $\lambda^\ell$ remains. The paper's Theorem 1
+# bounds what that costs, provided that G-AO stays near a minimum of the sum of squares.
+
+# %% [markdown] tags=["hide-cell"]
+# **What few rounds cost**
+#
+# The factor $\lambda$ is the second largest modulus among the eigenvalues of $W$.
+# *Metropolis-Hastings* weights are fixed by the numbers of neighbours of the sensors, or *nodes*.
+# With *random pairs*, one random link averages its two ends in each round.
+#
+# Proposition 2 says that a node's state update inherits the error $\lambda^\ell$. Theorem 1 is
+# local: with a small step and enough rounds, if G-AO stays where the sum of squares is strongly
+# convex around a minimum, it settles within a squared distance of order $\lambda^{\ell/2}$ of it.
+# The paper plots neither, so we measure both on short periodic frames, starting near the minimum. A
+# curve may fall faster than its dashed line, but not slower.
+
+# %% tags=["hide-cell"]
 decay = rates.experiment(run)
 rates.figure(decay)
 
 # %%
-run.judge(rates.claims(decay))
+run.judge([*rates.claims(decay), *convergence.claims(variants)])
 
 # %% [markdown]
-# ## Retiming the converters (Figs. 5 and 6)
+# ## Retiming and mixed rates (Figs. 5 and 6)
 #
-# Clocks drift slowly, so offsets found once stay useful. Delay each sensor's signal ahead of its
-# converter, so that every sample shows a Nyquist instant, with the sensors taking turns in groups.
-# From then on every instant is a plain least-squares problem, with no frames and no spectra.
+# Clocks drift slowly, so offsets found once stay useful. **Retiming** delays each sensor's signal
+# before it is sampled, so that the samples fall on whole periods. From then on, plain least squares
+# is enough. In Fig. 5, follow each half of the sensors.
 
 # %%
-schemes.retiming()
+schemes.retiming(run)
 
 # %% [markdown]
-# The benchmark is the same scheme with the true offsets. We also try the tempting shortcut of
-# shifting the recorded samples in software. It cannot work in principle: the aliases in a recorded
-# sample each need a different phase, and they have already been added up.
+# In Fig. 6, compare retiming by the estimated and by the true offsets. We also try shifting the
+# recorded samples in software, although their aliases are already added up.
 
 # %%
 frames.retiming_figure(run, by_length)
 
-# %%
-run.judge(frames.retiming_claims(run, by_length))
-
 # %% [markdown]
-# ## Mixed rates, and the distance to the bound
-#
-# The paper's model allows a different rate at each sensor, but its linear examples use one. Here
-# we run both cases on periodic signals. The model is then exact, so a ratio of 1 to the
-# Cramér-Rao bound is within reach.
+# The sensors' rates may also differ: one that is twice as fast counts as two slow ones with a known
+# lag. We test this on repeating signals, where the bound is within reach.
 
-# %%
+# %% [markdown] tags=["hide-cell"]
+# **Mixed rates, and the distance to the bound**
+#
+# Let sensor $p$ sample every $A_p$ periods. Then $A$ is the least common multiple of the $A_p$, and
+# the sensor counts as $Q_p = A/A_p$ slow ones. In the table, a ratio of 1 means that a method meets
+# the Cramér-Rao bound. AO and variable projection minimise the same sum, so a gap between them
+# comes from where they stop: AO can stop while its offsets still creep.
+
+# %% tags=["hide-cell"]
 periodic = efficiency.experiment(run)
 efficiency.table(run, periodic)
 
 # %%
-efficiency.commentary(periodic)
-
-# %%
-run.judge([efficiency.mixed_rates_claim(run, periodic)])
+run.judge(
+    [
+        efficiency.mixed_rates_claim(run, periodic),
+        *frames.retiming_claims(run, by_length),
+    ]
+)
 
 # %% [markdown]
-# ## PMUs with wrong clocks (Figs. 7 and 8)
+# ## A grid with wrong clocks (Figs. 7 and 8)
 #
-# On a power grid the state is the complex voltage at each bus. A phasor measurement unit (PMU)
-# reads its bus's voltage and the currents on its branches, which are linear in that state. It
-# measures angles against its own clock, so an offset of $b$ seconds turns all its phasors by
-# $\omega_0 b$, where $\omega_0$ is the mains frequency in radians per second. At 60 Hz one
-# millisecond is 21.6°. The voltages hardly move in so short a time, which leaves a static problem:
+# On a power grid the state is the complex voltage at each bus, in per unit (pu). A **phasor
+# measurement unit (PMU)** reads voltages and currents, with angles against its own clock. An offset
+# of $b$ seconds turns all its readings by $\omega_0 b$, where $\omega_0$ is the mains frequency in
+# radians per second. At 60 Hz, a millisecond is 21.6°. The voltages hardly move in that time, so
+# one snapshot is enough:
 #
 # $$\min_{x,\,b}\ \sum_p \big\|\zeta_p - e^{-j\omega_0 b_p} H_p\, x\big\|^2 .$$
 #
-# An offset shows only modulo one cycle of the mains. It can be found because neighbouring sites see
-# some of the same voltages.
+# Here a sensor is a site whose PMUs share a clock. In Fig. 7, look for the lines between sites:
+# through them, two clocks see the same voltage.
 
 # %%
 placement = pmu_sites.place(run.settings.network)
 site_map.figure(placement)
 
 # %% [markdown]
-# The paper's rival replaces the exponential by its Taylor expansion $1 - j\omega_0 b_p$. That is
-# right to first order in the angle, so it fails from the offset at which the neglected square
-# outgrows the noise.
+# The paper's rival replaces the exponential by its **Taylor** expansion $1 - j\omega_0 b_p$, which
+# suits small angles. Look for where each method leaves the bound. Doing nothing is the *flat
+# start*, with every voltage at 1 pu.
 
 # %%
 by_spread = phasors.experiment(run, placement)
@@ -335,65 +430,59 @@ phasors.figure(by_spread)
 run.judge(phasors.claims(run, placement, by_spread))
 
 # %% [markdown]
-# ## PMUs and SCADA together (Fig. 9)
+# ## PMUs and slow meters together (Fig. 9)
 #
-# SCADA units are everywhere, but they are slow, and the powers that they read are quadratic in the
-# voltages. Such a reading moves faster than the state itself, so the paper puts a low-pass filter
-# before the converter. Its eq. (38) then says that the filter leaves the values at the Nyquist
-# instants unchanged.
+# Now the PMUs are too few to see every bus. Each bus also has a slow power meter, a **SCADA** unit,
+# with its own clock. The voltages swing at random around their usual values, where the fit starts.
 #
-# That cannot be exact. Take $x(t) = \cos(3\pi t/4)$, which is within the band, and $h(x) = x^2 =
-# \tfrac12 + \tfrac12\cos(3\pi t/2)$. The filter removes the cosine and leaves $\tfrac12$, while
-# $h(x[0]) = 1$. On a grid, though, the voltage is a large constant with a small swing, and only the
-# square of the swing lies outside the band.
-
-# %%
-run.judge(hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)))
-
-# %% [markdown]
-# With a nonlinear $h_p$ the bins no longer separate, and step 1 has no closed form. **GGN-AO** (the
-# paper's Algorithm 2) replaces it by a sweep through the frame: at each instant in turn it takes
-# one Gauss-Newton step, damped by $\lambda_{GN}$. That step again needs only sums over the sensors,
-# so it can be gossiped too. On a linear problem both algorithms apply, which shows the price.
-
-# %%
-both = efficiency.sweep_experiment(run)
-efficiency.sweep_table(both)
-
-# %%
-run.judge(efficiency.sweep_claims(run, both))
-
-# %% [markdown]
-# Now the grid has too few PMUs to see every bus, and a slow SCADA unit with its own clock at each
-# bus. The voltages jump at random from one Nyquist instant to the next. An estimate at an unseen
-# bus is worth having if it falls below the dotted line.
+# Power is quadratic in voltage, so step 1 has no closed form. **GGN-AO**, the paper's Algorithm 2,
+# takes a Gauss-Newton step at each instant in its place. A constant, the *damping*, shortens that
+# step. As printed, it is added to a sum over the sensors. Gossip would add it to their average,
+# where it weighs more. An estimate is worth having if it falls below the dotted line.
 
 # %%
 transient = hybrid.example(run, placement)
 hybrid.figure(transient)
 
-# %%
-hybrid.commentary(run, transient)
-
-# %%
-run.judge(hybrid.claims(run, transient))
-
-# %% [markdown]
-# ### A whole continent
+# %% [markdown] tags=["hide-cell"]
+# **The filter, the price of Algorithm 2, and a whole continent**
 #
-# The paper closes by applying its count to 10,000 buses with 10,000 SCADA units at 0.5 Hz and 1,000
-# PMUs at 10 Hz. Each sensor has three readings, which involve five buses. For a state $A$ times as
-# fast as SCADA, eq. (46) asks that
+# *The filter.* A quadratic reading moves faster than the state itself, so the paper puts a low-pass
+# filter before the sampler (Fig. 1). Its eq. (38) then says that the filter leaves the values at
+# whole periods unchanged. That cannot be exact. Take $x(t) = \cos(3\pi t/4)$, which is slow enough,
+# and $h(x) = x^2 = \tfrac12 + \tfrac12\cos(3\pi t/2)$. The filter removes the cosine and leaves
+# $\tfrac12$, while $h(x(0)) = 1$. On a grid, though, the voltage is a large constant with a small
+# swing, and only the square of the swing is too fast.
+#
+# *The price.* With a nonlinear reading the bins no longer separate, so GGN-AO sweeps through the
+# frame, one instant after another. Its step again needs only sums over the sensors, so it can be
+# gossiped too. On a linear problem both algorithms apply, and the table compares them.
+
+# %% tags=["hide-cell"]
+both = efficiency.sweep_experiment(run)
+efficiency.sweep_table(run, both)
+
+# %% [markdown] tags=["hide-cell"]
+# *A continent.* The paper closes by applying its count to 10,000 buses with 10,000 SCADA units at
+# 0.5 Hz and 1,000 PMUs at 10 Hz. Each sensor has three readings, which involve five buses. For a
+# state $A$ times as fast as SCADA, eq. (46) asks that
 #
 # $$1000 \min(60,\ 5A) + 10\,000 \cdot 3 \ \ge\ 2 \cdot 10\,000\, A .$$
 #
 # Two things pull against each other here. A PMU that samples faster than the state moves learns
 # nothing new: its block is a Kronecker product of ranks $A$ and 3, so it adds $3A$ equations and
 # not $5A$. On the other side, the factor 2 comes from Corollary 1, which a typical signal does not
-# need.
+# need. The supporting claims below have the numbers.
 
 # %%
-run.judge(theory.continent_claims())
+run.judge(
+    [
+        *hybrid.claims(run, transient),
+        *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),
+        *efficiency.sweep_claims(run, both),
+        *theory.continent_claims(),
+    ]
+)
 
 # %% [markdown]
 # ## Claims
@@ -401,76 +490,163 @@ run.judge(theory.continent_claims())
 # %%
 run.claims_table()
 
-# %% [markdown]
-# ## Choices and corrections
+# %% [markdown] tags=["hide-cell"]
+# **Choices and corrections**
 #
 # Our copy of the paper is machine-read text without the figures. The curves are compared with the
-# text only, the grids of $L$, $n$, $\ell$ and $\sigma_b$ are ours, and an odd formula may be an
+# text only, the grids of $L$, $n$, $\ell$ and the offsets are ours, and an odd formula may be an
 # error of that reading.
 #
 # - **The start.** At $b = 0$ the matrix of step 1 is singular. We add 1% of its diagonal, and
 #   shrink that ridge by 30% in each iteration.
-# - **The step.** $1/\beta$ is $2\pi^2/3$ times the sensors' mean spectral energy, which is an
-#   offset's curvature for a flat spectrum. On periodic signals and on the grid, each sensor uses
-#   its own curvature. The gradient is taken at the new state, as in Algorithm 1.
-# - **Stopping.** Under gossip the misfit can rise, so we stop on the size of its relative change,
-#   whatever the sign. That test looks at the whole network, as an observer would.
+# - **The step.** The paper has one step size $\beta$ for all sensors. For its random signals we set
+#   $1/\beta$ to $2\pi^2/3$ times the sensors' mean spectral energy, which is an offset's curvature
+#   for a flat spectrum. In `gossip_ao`, on periodic signals and on the grid, each sensor uses its
+#   own curvature. The gradient is taken at the new state, as in Algorithm 1.
+# - **Stopping.** Under gossip the sum of squares can rise, so we stop on the size of its relative
+#   change, whatever the sign. That test looks at the whole network, as an observer would.
 # - **The simulator.** Samples are $\sum_t h_p(x[t])\, \mathrm{sinc}(iA_p - b_p - t)$ over the
 #   frame, which is what eq. (4) implies. The fit returns the windowed state, so we divide by the
 #   window.
 # - **Graphs** are drawn again until they are connected and not complete.
 # - **Fig. 8.** We did not have the rival's paper. "Taylor" is our least-squares fit of the expanded
 #   model, by the same alternation and stopping rule. No method is told the size of the offsets.
-# - **Fig. 9.** Eq. (39) adds $\lambda_{GN}$ to sums over the sensors, while gossip yields their
+# - **Fig. 9.** Eq. (39) adds the damping to sums over the sensors, while gossip yields their
 #   averages; the figure shows both. Power is not a holomorphic function of voltage, so the
 #   Jacobians are real. The window weighs the residual. We chose PMU offsets within 1 ms and Fig.
 #   8's noise, and read the offset error as a square. Lines have their charging, as everywhere in
-#   the book.
+#   the book. Like the paper, we show one run.
 
 # %% [markdown]
 # ## On your own data
 #
-# Give each clock a `Sensor` with its matrix, its samples (one row for each instant) and its factor.
-# Here `sample` stands in for your recordings. `alternate(sensors, Gossip(graph, rounds))` is G-AO,
-# `gauss_newton` takes measurement functions, and `static_fit` takes phasors. An offset that the
-# samples cannot determine comes back as NaN, with a warning. Every fit is local: from an offset
-# that turns a phasor by a quarter of a cycle or more, it can settle whole cycles away, and its
-# stated deviation does not show that. For phasors that may also be plain wrong, see the
-# [comparison](comparison.ipynb).
+# Give each clock a `Sensor` with its matrix, its samples (a row for each instant) and its factor
+# $A$. Here `sample` stands in for your recordings. `alternate` is AO or G-AO, `gauss_newton` takes
+# nonlinear readings, and `static_fit` takes a snapshot of PMUs. For `alternate`, subtract any large
+# constant level first, or it pulls the offsets towards zero.
 
 # %%
-import numpy as np
-
-from papers import clocks
-
 rng = np.random.default_rng(0)
-sensors = [clocks.Sensor(rng.normal(size=(3, 2)), factor=A, sigma=0.01) for A in (1, 2, 2, 3)]
-sensors = clocks.sample(sensors, rng.normal(size=(600, 2)), [0, 0.3, -0.2, 0.1], rng)
+meters = [
+    clocks.Sensor(rng.normal(size=(3, 2)), factor=A, sigma=0.01)
+    for A in (1, 2, 2, 3)
+]
+state = rng.normal(size=(600, 2))
+meters = clocks.sample(meters, state, [0, 0.3, -0.2, 0.1], rng)
 
-fit = clocks.variable_projection(sensors)
-print("offsets:", fit.offsets.round(2), "not identifiable:", fit.unidentifiable)
+found = clocks.variable_projection(meters)
+print("offsets in periods:", found.offsets.round(2))
+
+# %% [markdown]
+# An offset that the samples cannot determine comes back as NaN, with a warning. Every fit is local.
+# If an offset turns a PMU's readings by a quarter of a cycle or more, the fit can settle whole
+# cycles away, and its stated deviation does not show that. For readings that may also be plain
+# wrong, see the [comparison](comparison.ipynb).
+#
+# ## Exercises
+#
+# **Exercise 1.** Two sensors with offsets 0 and $1/3$ read 7 and 5 from $m + a\cos\pi t$. Find $m$
+# and $a$ by hand. How far does $a$ move if the second reading is off by 0.01? And if that sensor's
+# offset were 0.1?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# The equations are $m + a = 7$ and $m + a/2 = 5$, so $a = 4$ and $m = 3$. In general $a$ is the
+# difference of the readings over $1 - \cos\pi b$. An error of 0.01 moves it by 0.02 at $b = 1/3$,
+# and by 0.20 at $b = 0.1$. Clocks that nearly agree magnify the noise.
+
+# %% tags=["hide-cell"]
+apart, close = ([[1, 1], [1, np.cos(np.pi * each)]] for each in (1 / 3, 0.1))
+np.testing.assert_allclose(np.linalg.solve(apart, [7, 5]), [3, 4])
+moves = [abs(np.linalg.solve(rows, [0, 0.01])[1]) for rows in (apart, close)]
+np.testing.assert_allclose(moves, [0.02, 0.20], atol=0.005)
+print("a moves by", np.round(moves, 2))
+
+# %% [markdown]
+# **Exercise 2.** Our three sensors hold the numbers 0, 0 and 6. Gossip two rounds with `W` by hand.
+# Then run `fit` with `rounds=1` and with `rounds=2`. Why does the second round matter so much?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# The numbers become $0, 2, 4$ and then $2/3, 2, 10/3$, on their way to the mean of 2. After one
+# round, the ends of the chain have not heard of each other. Sensor 3 then has two equations for a
+# bin's two unknowns. Once the ridge has faded its residual is zero at any offset, so its clock
+# stops where it happens to be. The second round brings the spare equation.
+
+# %% tags=["hide-cell"]
+np.testing.assert_allclose(W @ W @ [0, 0, 6], [2 / 3, 2, 10 / 3])
+one, two = (abs(fit(zeta, rounds=r)[1] - true_b).max() for r in (1, 2))
+assert one > 0.05
+assert two < 0.005
+print(f"largest offset error: {one:.3f} and {two:.3f} periods")
+
+# %% [markdown]
+# **Exercise 3.** Put sensor 2 in step with sensor 1, as on the slider. Now suppose that sensor 3's
+# offset is known. Change `gossip_ao` to use that. Is the signal recovered?
+
+# %% [markdown] tags=["hide-cell"]
+# **Solution**
+#
+# Start sensor 3 at its known offset, and skip it in step 2. The signal is then recovered: two
+# different clocks are enough to separate two aliases. The third was needed only to find the
+# offsets.
+
+
+# %% tags=["hide-cell"]
+def with_known_clock(zeta, H, A, W, rounds, last, iterations=100):
+    (P, L, _), n = zeta.shape, H.shape[2]
+    Z = np.fft.fft(zeta, axis=1)[..., None]
+    cycles = np.arange(A * L).reshape(A, 1, L).T / (A * L)
+    Omega = 2 * np.pi * (cycles - (cycles > 0.5))
+    mix, b = np.linalg.matrix_power(W, rounds), np.zeros(P)
+    b[-1] = last  # new: start at the known offset
+    for i in range(iterations):
+        phases = np.exp(-1j * np.multiply.outer(b, Omega)) / A
+        G = np.array([np.kron(phases[p], H[p]) for p in range(P)])
+        GG = np.tensordot(mix, G.conj().mT @ G, 1)
+        GZ = np.tensordot(mix, G.conj().mT @ Z, 1)
+        ridge = max(0.01 * 0.7**i, 1e-13) * GG * np.eye(A * n)
+        X = np.linalg.solve(GG + ridge, GZ)
+        r, D = Z - G @ X, (-1j * Omega.repeat(n, axis=2) * G) @ X
+        for p in range(1, P - 1):  # new: and leave it alone
+            b[p] += np.vdot(D[p], r[p]).real / np.vdot(D[p], D[p]).real
+        b = b.clip(-0.5, 0.5)
+    spectra = X.reshape(P, L, A, n).swapaxes(1, 2).reshape(P, A * L, n)
+    return np.fft.ifft(spectra, axis=1), b
+
+
+in_step = signal(lesson.sampling_times(np.array([0, 0, -1 / 4])))[..., None]
+blind, told = fit(in_step), with_known_clock(in_step, H, 2, W, 10, -1 / 4)
+before, after = (lesson.error(x[..., 0], signal) for x, _ in (blind, told))
+assert before > 0.1
+assert after < 0.001
+print(f"RMS error without noise: {before:.2f} before, {after:.2f} after")
 
 # %% [markdown]
 # ## Three things to try
 #
-# Starve the gossip. With one round, a node may hear of fewer equations than
-# there are unknowns.
+# Starve the gossip. With one round, a sensor may hear of fewer equations than there are unknowns.
 #
 # ```bash
-# papers run state_and_time -p gossip_rounds "[1,3,20]" -p trials 20 --out out/little-gossip
+# papers run state_and_time -p gossip_rounds "[1,3,20]" -p trials 20 \
+#     --out out/little-gossip
 # ```
 #
 # Go to the true limit of Fig. 3, where only two equations in each bin are spare.
 #
 # ```bash
-# papers run state_and_time -p state_sizes "[9,10,15,17]" -p trials 20 --out out/many-states
+# papers run state_and_time -p state_sizes "[9,10,15,17]" -p trials 20 \
+#     --out out/many-states
 # ```
 #
 # Use better meters on another network. Does the Taylor expansion give up sooner?
 #
 # ```bash
-# papers run state_and_time -p network case14 -p grid_noise 0.001 -p trials 20 --out out/fine
+# papers run state_and_time -p network case14 -p grid_noise 0.001 \
+#     -p trials 20 --out out/fine
 # ```
 
 # %% tags=["answer"]
-run.answer(answer.text(run, by_length, recovery, transient))
+run.answer(answer.text(by_length), gists=answer.GISTS)

@@ -1,10 +1,17 @@
+import ast
 from typing import get_args
 
+import networkx as nx
 import numpy as np
 import pytest
 
 from papers import InputError, clocks
+from papers.clocks import alternation
+from papers.clocks.descent import Stopping
+from papers.clocks.sensors import Fleet
+from papers.clocks.spectra import Frame
 from papers.lab.run import Run
+from papers.publish import catalogue
 from papers.studies import pmu_sites
 from papers.studies.state_and_time import (
     answer,
@@ -12,6 +19,7 @@ from papers.studies.state_and_time import (
     efficiency,
     frames,
     hybrid,
+    lesson,
     phasors,
     rank_test,
     rates,
@@ -93,33 +101,27 @@ def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
     periodic, both = efficiency.experiment(run), efficiency.sweep_experiment(run)
     spreads, grid = static(run), hybrid.example(run, placement)
     exhibits = [
-        *(frames.figure(run, lengths), frames.commentary(run, lengths), schemes.sampling()),
-        *(
-            frames.retiming_figure(run, lengths),
-            schemes.retiming(),
-            ranks.table(),
-            ranks.commentary(),
-        ),
-        *(threshold.figure(run, sizes), threshold.recovery_table(recovery), rates.figure(decay)),
-        *(convergence.figure(path), convergence.table(run, variants), site_map.figure(placement)),
-        *(
-            efficiency.table(run, periodic),
-            efficiency.commentary(periodic),
-            phasors.figure(spreads),
-        ),
-        convergence.commentary(run, path),
-        *(efficiency.sweep_table(both), hybrid.figure(grid), hybrid.commentary(run, grid)),
-    ]
+        frames.figure(run, lengths), frames.retiming_figure(run, lengths),
+        schemes.sampling(run), schemes.retiming(run), ranks.table(),
+        threshold.figure(run, sizes, recovery), threshold.recovery_table(recovery),
+        rates.figure(decay), convergence.figure(run, path), convergence.table(run, variants),
+        site_map.figure(placement), efficiency.table(run, periodic), phasors.figure(spreads),
+        efficiency.sweep_table(run, both), hybrid.figure(grid),
+    ]  # fmt: skip
+    prose = [frames.commentary(run, lengths), convergence.commentary(variants)]
     claims = [
         *theory.model_claims(run), *ranks.claims(), *theory.continent_claims(),
-        *frames.claims(run, lengths),
-        *frames.retiming_claims(run, lengths), *threshold.claims(run, sizes, recovery),
+        *frames.claims(run, lengths), frames.gossip_claim(run, lengths),
+        *frames.retiming_claims(run, lengths), *threshold.claims(run, sizes),
         *convergence.claims(variants), *rates.claims(decay),
         *efficiency.sweep_claims(run, both), *phasors.claims(run, placement, spreads),
         *hybrid.claims(run, grid), efficiency.mixed_rates_claim(run, periodic),
         *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),
     ]  # fmt: skip
-    text = run.judge(claims).text + answer.text(run, lengths, recovery, grid) + repr(exhibits)
+    prose += [run.judge(claims), run.answer(answer.text(lengths), answer.GISTS)]
+    text = repr([prose, exhibits, [exhibit.shows for exhibit in exhibits]])
+    assert all(exhibit.shows for exhibit in exhibits)
+    assert all(claim.quantity for claim in claims)
     assert len({claim.id for claim in claims}) == len(claims)
     assert " nan" not in text
     assert run.verdict("state-decay") == "inconclusive"
@@ -175,3 +177,67 @@ def test_the_expected_mismatch_agrees_with_random_signals():
 def test_the_continental_count_by_hand():
     # 5000 A + 30000 >= 20000 A up to A = 2; with 3000 A, up to 1.76; against 10000 A, up to 4.29.
     assert [theory.largest_factor(*case) for case in ((5, 2), (3, 2), (3, 1))] == [2, 1, 4]
+
+
+OFFSETS = np.array([0, 1 / 3, -1 / 4])
+
+
+def two_waves(t):
+    return np.cos(3 * np.pi * t / 4) + np.sin(3 * np.pi * t / 8)
+
+
+def library_fit(zeta, iterations=100):
+    fleet = Fleet(clocks.Sensor([[1.0]], samples, factor=2) for samples in zeta)
+    gossip = clocks.Gossip(nx.path_graph(3), rounds=10)
+    end = alternation.descend(Frame(fleet), np.zeros(3), Stopping(0, iterations), gossip=gossip)
+    return end.states, end.offsets
+
+
+def idle_fit(zeta, iterations=100):
+    return np.zeros((3, lesson.PERIODS, 1), dtype=complex), np.zeros(3)
+
+
+def test_the_lesson_samples_as_the_library_does():
+    sensors, state = [clocks.Sensor([[1.0]], factor=2)] * 3, two_waves(lesson.INSTANTS)[:, None]
+    sampled = [s.samples[:, 0] for s in clocks.sample(sensors, state, OFFSETS, periodic=True)]
+    np.testing.assert_allclose(two_waves(lesson.sampling_times(OFFSETS)), sampled, atol=1e-12)
+
+
+def test_filling_in_is_exact_at_the_full_rate_and_aliases_at_half_of_it():
+    values, t = two_waves(lesson.INSTANTS), lesson.TIMES
+    np.testing.assert_allclose(lesson.between(values, t), two_waves(t), atol=1e-12)
+    alias = np.cos(np.pi * t / 4) + np.sin(3 * np.pi * t / 8)
+    np.testing.assert_allclose(lesson.interpolated(values[None, ::2], t), alias, atol=1e-12)
+
+
+def test_the_picture_and_its_words_follow_the_function():
+    good, bad = (lesson.figure(fit, two_waves, OFFSETS) for fit in (library_fit, idle_fit))
+    assert "G-AO recovers" in good.shows
+    assert "G-AO misses" in bad.shows
+    ends = good.data.groupby("curve")["y"].last().drop("G-AO")
+    np.testing.assert_allclose(ends, OFFSETS, atol=1e-3)
+    assert not bad.data["y"].any()
+
+
+def test_the_slider_s_error_peaks_where_two_clocks_agree():
+    slider = lesson.slider(library_fit, two_waves, OFFSETS)
+    errors = slider.data.query("trace == 'this offset'").set_index("frame")["y"]
+    peaks = errors[(errors > errors.shift(1)) & (errors > errors.shift(-1)) & (errors > 0.1)]
+    assert peaks.index.tolist() == [-0.25, 0]
+    assert "help" in slider.shows
+    assert "help" not in lesson.slider(idle_fit, two_waves, OFFSETS).shows
+
+
+def test_the_page_s_function_is_g_ao_for_any_matrices_and_factor():
+    cells = ast.parse(catalogue.source("state_and_time").read_text(encoding="utf-8")).body
+    (function,) = (cell for cell in cells if getattr(cell, "name", "") == "gossip_ao")
+    page = {"np": np}
+    exec(ast.unparse(function), page)
+    settings = Settings.checked(SMALL | {"factor": 3})
+    scene = scenes.draw(np.random.default_rng(0), settings, 6, periodic=True)
+    frame, weights = scene.frame(), clocks.Gossip(scene.graph, 1).weights
+    zeta, matrices = np.array(frame.fleet.samples()), np.array(frame.fleet.matrices())
+    states, offsets = page["gossip_ao"](zeta, matrices, 3, weights, rounds=4, iterations=12)
+    library = scene.alternate(frame, 4, step=None, stopping=Stopping(0, 12))
+    np.testing.assert_allclose(offsets, library.offsets, atol=1e-9)
+    np.testing.assert_allclose(states, library.states, atol=1e-8)

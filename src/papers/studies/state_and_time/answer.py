@@ -1,28 +1,29 @@
-"""The chapter's answer, in the run's own numbers."""
+"""The chapter's answer, in plain words."""
 
 import pandas as pd
 
-from papers.lab.intervals import mean
-from papers.lab.run import Run
-from papers.studies.state_and_time.curves import INTERPOLATION, by_trial, gossip_label
-from papers.studies.state_and_time.hybrid import UNIDENTIFIABLE, Example
-from papers.studies.state_and_time.settings import Settings
-from papers.studies.state_and_time.threshold import largest_recovered, printed_limit
+from papers.studies.state_and_time.frames import gain_over_interpolation
+
+GISTS = {
+    "beats-interpolation": "slow sensors recover a fast signal",
+    "rank-necessary": "a very strict test tells when the answer is unique",
+    "gossip-matches-centre": "neighbours match a central computer",
+    "error-floor": "the steps settle near a solution",
+    "mixed-rates": "sampling rates may differ",
+    "taylor-breaks": "at large clock errors it beats a linear approximation",
+    "transient-recovered": "slow grid meters reveal fast voltage swings",
+}
 
 
-def text(run: Run[Settings], by_length: pd.DataFrame, recovery: pd.DataFrame, grid: Example) -> str:
-    rounds = run.settings.gossip_rounds[-1]
-    ours, plain = (
-        mean(by_trial(by_length, m, "L")[:, -1]) for m in (gossip_label(rounds), INTERPOLATION)
+def text(by_length: pd.DataFrame) -> str:
+    gain = gain_over_interpolation(by_length)
+    here = (
+        f"Here, ignoring the clock errors makes the squared error {gain.short} times as large"
+        if gain.value > 1
+        else "With these settings, though, ignoring the clock errors does as well"
     )
-    opening = "Yes." if 10 * ours.value < plain.value else "Not well, with these settings."
-    limit, reached = printed_limit(run.settings), largest_recovered(recovery)
-    count = "is cautious" if reached > limit else "is not beaten here"
-    lost = len(grid.groups().get(UNIDENTIFIABLE, []))
-    return f"""**The answer.** {opening} With {rounds} round{"s" * (rounds > 1)} of gossip an
-        iteration, the worst node has a squared state error of {ours.short}, where interpolating the
-        slow samples gives {plain.short}. No slow sensors meet the paper's condition for a unique
-        answer to every signal. For a typical signal, its count of how many states they can carry
-        {count}: it allows {limit}, and our centralised fit solves noiseless problems up to
-        {reached}. On the grid, {lost or "none"} of the SCADA clocks
-        {"cannot be found from these meters' readings" if lost else "is beyond finding"}."""
+    return f"""**The method.** The sensors repeat two steps: fit the signal to everyone's samples,
+        then correct each clock against that fit. Each talks only to its neighbours.
+
+        **When it helps.** When slow sensors read one smooth signal at different, unknown moments.
+        {here}. It fails if the sensors all sample together, or have no readings to spare."""

@@ -24,6 +24,7 @@ from papers.studies.state_and_time.settings import Settings
 ITERATIONS = 60
 USED, HALF, DOUBLE = "as in this chapter", "half the step", "twice the step"
 BARE, CUT, CUT_BARE = "no window", "frame cut from a longer signal", "the same, with no window"
+NO_RIDGE = "pseudo-inverse in place of the ridge"
 DEPENDS_ON = (*scenes.SIZES, "frame_length")
 
 
@@ -46,7 +47,7 @@ def example(run: Run[Settings]) -> pd.DataFrame:
     return path.assign(doing_nothing=scene.doing_nothing()["doing_nothing"])
 
 
-def figure(path: pd.DataFrame) -> Figure:
+def figure(run: Run[Settings], path: pd.DataFrame) -> Figure:
     drawing, axes = style.panels(height=3.8)
     curves.draw_methods(axes, path, "iteration", "state_error")
     for line in axes.lines:
@@ -58,17 +59,17 @@ def figure(path: pd.DataFrame) -> Figure:
     caption = f"""State error after each iteration on one random problem, with no stopping rule.
         {curves.nothing_remark(last.reset_index(), curves.ZERO)}"""
     alt = "State error against iteration for AO and for G-AO with each number of rounds."
-    return Figure("fig4", drawing, path, caption, alt, digits=2)
+    return Figure("fig4", drawing, path, caption, alt, digits=2, shows=_finding(run, path))
 
 
-def commentary(run: Run[Settings], path: pd.DataFrame) -> Prose:
+def _finding(run: Run[Settings], path: pd.DataFrame) -> str:
     errors = path.pivot(index="iteration", columns="method", values="state_error")
     central, rounds = errors[AO], run.settings.gossip_rounds[-1]
-    rises = int((central.pct_change() > 0.1).sum())
-    return Prose(f"""AO's error goes from {central.iloc[0]:.2g} to {central.iloc[-1]:.2g}, and
-        {rises or "none"} of its steps raised it by more than a tenth. With {rounds} rounds, G-AO's
-        error is {np.median(errors[gossip_label(rounds)] / central):.2f} times AO's in the median
-        iteration.""")
+    peak = f", by way of {central.max():.2g}," * bool(central.max() > 1.1 * central.iloc[0])
+    close = (errors[gossip_label(rounds)] < scenes.CLOSE * central).all()
+    follows = "follows it closely throughout" if close else "falls behind it at times"
+    return f"""AO's state error goes from {central.iloc[0]:.2g}{peak} to {central.iloc[-1]:.2g}.
+        G-AO with {rounds} round{"s" * (rounds > 1)} {follows}."""
 
 
 def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -80,7 +81,7 @@ def trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
         HALF: scene.alternate(frame, step=step / 2),
         DOUBLE: scene.alternate(frame, step=2 * step),
         "each sensor its own step": scene.alternate(frame, step=None),
-        "pseudo-inverse in place of the ridge": scene.alternate(frame, ridge=0),
+        NO_RIDGE: scene.alternate(frame, ridge=0),
         BARE: scene.alternate(Frame(frame.fleet, None, settings.bins)),
     }
     # A real signal does not stop at the frame's ends, as the paper's simulated one does.
@@ -111,7 +112,20 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     caption = f"""AO at $L = {run.settings.frame_length}$ with one detail changed, on the same
         {trials["trial"].nunique()} problems. A fit has failed if its error exceeds
         {scenes.FAILED_ERROR}."""
-    return Table("choices", data.rename(columns={"variant": "Variant"}), caption)
+    counts, failed = (
+        data.set_index("variant")[column] for column in ("Median iterations", "Share failed")
+    )
+    shows = f"""The median fit takes {counts[USED]} iterations, {counts[HALF]} with half the step
+        and {counts[DOUBLE]} with twice the step. The share of failed fits is {failed[USED].short}
+        with our ridge, and {failed[NO_RIDGE].short} with a pseudo-inverse."""
+    return Table("choices", data.rename(columns={"variant": "Variant"}), caption, shows=shows)
+
+
+def commentary(trials: pd.DataFrame) -> Prose:
+    errors = trials.groupby("variant")["state_error"].median()
+    effect = "lower" if errors[BARE] < errors[USED] else "no lower"
+    return Prose(f"""The paper finds the window necessary. When we leave it out, the median state
+        error is {effect}.""")
 
 
 def claims(trials: pd.DataFrame) -> list[Claim]:
@@ -130,21 +144,22 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             id="iterations",
             where="Fig. 4",
             statement="The alternation converges in 30 to 40 iterations",
-            published="30 to 40",
+            published="30 to 40 iterations",
             measured=by_step[1],
+            quantity="AO's median number of iterations",
             rule="""AO's median count lies in that range. It is undecided if the step size, which
             the paper does not give, decides it""",
             holds=unanimous(count.within(30, 40) for count in by_step),
             depends_on=DEPENDS_ON,
-            note=f"Half our step takes {by_step[0].value:.0f} iterations, and twice our step "
-            f"{by_step[2].value:.0f}",
+            note="The table of choices has the counts for half and for twice our step",
         ),
         Claim(
             id="window-needed",
             where="Section VI",
             statement="A window is needed to keep the error of the finite frame down",
-            published="necessary",
+            published="the authors found a window necessary",
             measured=state,
+            quantity="median ratio of the state error without a window to that with one",
             rule=f"""the median ratio of the error without a window to that with one exceeds
             {scenes.CLOSE}, for the state (shown) or the offsets, on the paper's frames or on those
             cut from a longer signal""",

@@ -22,7 +22,7 @@ KEYS = {
     INTERPOLATION: "interpolation",
     TAYLOR: "taylor",
 }
-STATE_AXIS, OFFSET_AXIS = "state error (mean square)", "offset error (sum of squares, $T_s^2$)"
+STATE_AXIS, OFFSET_AXIS = "state error (mean square)", "offset error (periods²)"
 DASHES = ("-", "--", "-.")
 ZERO = "answering 0"
 
@@ -66,8 +66,25 @@ def nothing_remark(trials: pd.DataFrame, name: str) -> str:
     fits = trials[trials["method"] != BOUND]
     worse = fits["state_error"] > fits["doing_nothing"]
     counts = worse.groupby(fits["method"], sort=False).sum()
-    whose = "; ".join(f"{count:,} for {method}" for method, count in counts.items() if count)
-    return doing_nothing.remark(name, worse) + (f" They are {whose}." if whose else "")
+    counts = counts[counts > 0]
+    remark = doing_nothing.remark(name, worse)
+    if len(counts) == 1:
+        return f"{remark.removesuffix('.')}, all by {counts.index[0]}."
+    whose = "; ".join(f"{count:,} by {method}" for method, count in counts.items())
+    return f"{remark.removesuffix('.')}: {whose}." if whose else remark
+
+
+def column_of(data: pd.DataFrame, method: str, column: str = "state_error") -> list[Interval]:
+    """Return one method's curve from a figure's data, so that the text quotes what is drawn."""
+    return list(data.loc[data["method"] == method, column])
+
+
+def trend(curve: list[Interval]) -> str:
+    """Say where a curve goes from its first point to its last."""
+    first, last = curve[0], curve[-1]
+    if first.short == last.short:
+        return f"is {last.short}"
+    return f"{'falls' if last.value < first.value else 'rises'} from {first.short} to {last.short}"
 
 
 def draw_methods(axes: "Axes", data: pd.DataFrame, x: str, y: str, **looks: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from papers.clocks import Gossip, sweeps
 from papers.clocks.alternation import FIRST_RIDGE, Centre
 from papers.clocks.descent import Descent, Stopping
 from papers.lab.claims import Claim, Control, Evidence, unanimous
-from papers.lab.exhibits import Prose, Table
+from papers.lab.exhibits import Table
 from papers.lab.intervals import Interval, median, ratio_of_means, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import scenes
@@ -71,16 +71,14 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     caption = f"""Mean errors over the Cramér-Rao bounds on {trials["trial"].nunique()} periodic
         signals. The mixed sensors have the factors
         {", ".join(map(str, run.settings.mixed_factors))}."""
-    return Table("mixed_rates", pd.DataFrame(rows), caption)
-
-
-def commentary(trials: pd.DataFrame) -> Prose:
     equal, mixed = (against_bound(trials, rates, PROJECTION) for rates in (EQUAL, MIXED))
     reached = equal.below(1.1) and mixed.below(1.1)
     verdict = "so no unbiased method can do much better" if reached else "which leaves some room"
-    return Prose(f"""Variable projection's state error is {equal.short} times the bound at equal
-        rates and {mixed.short} times at mixed rates, {verdict}. AO minimises the same objective;
-        what it loses comes from stopping while the offsets still creep.""")
+    ours, best = (against_bound(trials, EQUAL, m, "offset").short for m in (AO, PROJECTION))
+    shows = f"""Variable projection's state error is {equal.short} times the bound at equal rates
+        and {mixed.short} times at mixed rates, {verdict}. At equal rates its offset error is {best}
+        times the bound, and AO's {ours} times."""
+    return Table("mixed_rates", pd.DataFrame(rows), caption, shows=shows)
 
 
 def mixed_rates_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
@@ -96,6 +94,7 @@ def mixed_rates_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         statement="The method also serves sensors that sample at different rates",
         published="modelled, but not simulated for linear sensors",
         measured=found.measured,
+        quantity="G-AO's state error over the bound",
         rule=f"G-AO's mean state error is below {scenes.CLOSE} times the Cramér-Rao bound",
         holds=found.holds,
         control=Control.of("the offsets are taken as zero", near_bound(IGNORED)),
@@ -138,13 +137,19 @@ def sweep_experiment(run: Run[Settings]) -> pd.DataFrame:
     return run.simulate("sweeps", partial(sweep_trial, run.settings), SWEEP_TRIALS)
 
 
-def sweep_table(trials: pd.DataFrame) -> Table:
+def sweep_table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     columns = {"State error": "state_error", "Iterations": "iterations", "Messages": "messages"}
     data = summarise(trials, ["method"], **{new: (old, median) for new, old in columns.items()})
     caption = f"""Algorithms 1 and 2 on the same {trials["trial"].nunique()} linear problems of
         {SWEEP_CYCLES} samples a sensor: medians, with at most {SWEEP_LIMIT} iterations. A message
         of G-AO covers the whole frame, and one of GGN-AO a single instant."""
-    return Table("two_algorithms", data.rename(columns={"method": "Method"}), caption)
+    counts = data.set_index("method")["Iterations"]
+    shows = " ".join(
+        f"""With {r} round{"s" * (r > 1)}, GGN-AO's median is {counts[_spread_label(r)].short}
+        iterations and G-AO's {counts[gossip_label(r)].short}."""
+        for r in _rounds_compared(run.settings)
+    )
+    return Table("two_algorithms", data.rename(columns={"method": "Method"}), caption, shows=shows)
 
 
 def sweep_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
@@ -156,8 +161,9 @@ def sweep_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             id="closed-form-is-faster",
             where="Section V-A",
             statement="G-AO should converge faster than GGN-AO",
-            published="expected, not measured",
+            published="faster convergence is expected, but not measured",
             measured=ratios[0],
+            quantity="GGN-AO's mean number of iterations over G-AO's",
             rule=f"""GGN-AO takes more iterations on average than G-AO, with {few} rounds of gossip
             (the ratio shown) and with {many}. It is undecided if the rounds decide it""",
             holds=unanimous(ratio.above(1) for ratio in ratios),

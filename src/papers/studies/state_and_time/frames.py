@@ -15,7 +15,7 @@ from papers.clocks.sensors import Fleet
 from papers.lab import style
 from papers.lab.claims import Claim, Control, Evidence, all_of, unanimous
 from papers.lab.exhibits import Figure, Prose
-from papers.lab.intervals import mean, median, ratio_of_means, summarise
+from papers.lab.intervals import Interval, mean, median, ratio_of_means, summarise
 from papers.lab.run import Run
 from papers.studies.state_and_time import curves, scenes
 from papers.studies.state_and_time.curves import (
@@ -102,26 +102,26 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         curves.log_axis(axes, run.settings.frame_lengths, "frame length $L$ (samples)")
         axes.set_ylabel(label)
     style.legend_below(drawing)
-    caption = f"""Errors in the state (left) and in the offsets (right) against the frame length:
-        means of {trials["trial"].nunique()} trials with 95% bands. G-AO is scored at its worst
-        node. {curves.nothing_remark(shown, ZERO)}"""
+    caption = f"""Errors in the state (left) and the offsets (right): means of
+        {trials["trial"].nunique()} trials with 95% bands. {curves.nothing_remark(shown, ZERO)}"""
     alt = "State and offset errors against frame length on log axes, one curve for each method."
-    return Figure("fig2", drawing, data, caption, alt)
+    ours, plain, bound = (curves.column_of(data, m) for m in (AO, INTERPOLATION, BOUND))
+    shows = f"""Over these frame lengths, AO's state error {curves.trend(ours)}. On the longest
+        frame, interpolation has {plain[-1].short} and the bound is {bound[-1].short}."""
+    return Figure("fig2", drawing, data, caption, alt, shows=shows)
 
 
 def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
-    longest = run.settings.frame_lengths[-1]
-    last = trials[trials["L"] == longest].groupby("method", sort=False)
-    state, offset = (
-        {m: mean(g[c]).short for m, g in last} for c in ("state_error", "offset_error")
+    ours, projected = (
+        curves.skewed_mean(by_trial(trials, method, "L", "offset_error")[:, -1]).short
+        for method in (AO, PROJECTION)
     )
     failures = trials[trials["method"].isin([AO, *map(gossip_label, run.settings.gossip_rounds)])]
     counts = failures.groupby("method", sort=False)["failed"].sum()
     fits = len(failures) // len(counts)
-    return Prose(f"""At $L = {longest}$, AO's state error is {state[AO]} and the bound is
-        {state[BOUND]}. Its offset error is {offset[AO]}, against {offset[PROJECTION]} for variable
-        projection on the same spectra. Of each method's
-        {fits} fits, so many failed with an error above {scenes.FAILED_ERROR}:
+    return Prose(f"""On the longest frame of Fig. 2, AO's offset error is {ours} periods², against
+        {projected} for variable projection on the same spectra. A fit has failed if its state error
+        exceeds {scenes.FAILED_ERROR}. The failures among each method's {fits} fits are
         {"; ".join(f"{n} for {m}" for m, n in counts.items())}.""")
 
 
@@ -134,12 +134,12 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     claim = partial(Claim, where="Fig. 2", depends_on=DEPENDS_ON)
     return [
         _sub_nyquist_claim(trials),
-        _gossip_claim(run, trials),
         claim(
             id="errors-fall",
             statement="Both errors fall as the frame grows",
-            published="they decrease",
+            published="both decrease with $L$",
             measured=offset_decay,
+            quantity="log-log slope of AO's median offset error against $L$",
             rule="the log-log slopes of AO's state error and median offset error (shown) are "
             "negative",
             holds=all_of([decay.below(0), offset_decay.below(0)]),
@@ -149,6 +149,7 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             statement="The state error decays as $1/L$",
             published="slope −1",
             measured=decay,
+            quantity="log-log slope of AO's mean state error against $L$",
             rule="""the log-log slope of AO's mean error is within 15% of −1 from each frame length
             to the next. It is undecided if the range of $L$, which the text omits, decides it""",
             holds=unanimous(slope.within(-1.15, -0.85) for slope in local),
@@ -158,10 +159,14 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     ]
 
 
+def gain_over_interpolation(trials: pd.DataFrame, method: str = AO) -> Interval:
+    """Return interpolation's mean state error over that of ``method``, on the longest frame."""
+    return ratio_of_means(*(by_trial(trials, m, "L")[:, -1] for m in (INTERPOLATION, method)))
+
+
 def _sub_nyquist_claim(trials: pd.DataFrame) -> Claim:
     def recovers(method: str) -> Evidence:
-        plain, joint = (by_trial(trials, each, "L")[:, -1] for each in (INTERPOLATION, method))
-        gain = ratio_of_means(plain, joint)
+        gain = gain_over_interpolation(trials, method)
         return Evidence(gain, gain.above(10))
 
     found = recovers(AO)
@@ -172,17 +177,18 @@ def _sub_nyquist_claim(trials: pd.DataFrame) -> Claim:
         statement="Unknown offsets let slow sensors recover the state at the Nyquist rate",
         published="impossible without using the offsets",
         measured=found.measured,
+        quantity="interpolation's state error over AO's",
         rule="at the longest frame, interpolation's mean error is over ten times AO's",
         holds=found.holds,
         control=Control.of("all clocks are right, so no sensor is out of step", recovers(IN_STEP)),
         depends_on=DEPENDS_ON,
-        note=f"Interpolating the slow samples is {found.measured.short} times worse than the "
-        "joint fit",
+        note=f"""On the longest frame, interpolating the slow samples leaves {found.measured.short}
+        times the squared error of the joint fit""",
         headline=True,
     )
 
 
-def _gossip_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
+def gossip_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
     rounds, central = run.settings.gossip_rounds, by_trial(trials, AO, "L")
 
     def matches(method: str) -> Evidence:
@@ -197,16 +203,18 @@ def _gossip_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         id="gossip-matches-centre",
         role="main",
         where="Abstract, Section VII, Figs. 2 and 4",
-        statement="With enough gossip, the decentralised algorithm does about as well as a centre",
-        published="similar",
+        statement="With enough gossip, the sensors do about as well as a centre",
+        published="similar errors",
         measured=found.measured,
+        quantity="median ratio of G-AO's state error to AO's",
         rule=f"""with {rounds[-1]} rounds, the median ratio of the worst node's error to AO's is
         below {CLOSE} at every frame length (the largest is shown)""",
         holds=found.holds,
         control=Control.of("one round, on the shortest frame", matches(ONE_ROUND)),
         depends_on=DEPENDS_ON,
-        note=f"The ratio of the means is {means}. With {rounds[0]} rounds the median ratio "
-        f"reaches {fewest.measured}",
+        note=f"""That is for {rounds[-1]} rounds, on the trials of Fig. 2, where the ratio of the
+        means is {means.short}. With {rounds[0]}, the median ratio
+        reaches {fewest.measured.short}""",
     )
 
 
@@ -226,15 +234,19 @@ def retiming_figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     curves.log_axis(axes, run.settings.frame_lengths, "frame length $L$ (samples)")
     axes.set_ylabel(curves.STATE_AXIS)
     style.legend_below(drawing, 2)
-    caption = f"""State error after retiming, against the length of the frame that gave the offsets.
-        The bound is that of the frame before retiming, so a retimed system may lie below it.
-        {curves.nothing_remark(fits, ZERO)}"""
+    caption = f"""Mean state error against the length of the frame that gave the offsets. G-AO and
+        the bound are before retiming. {curves.nothing_remark(fits, ZERO)}"""
+    retimed, ideal, late = (curves.column_of(data, m)[-1] for m in (RETIMED, IDEAL, AFTERWARDS))
+    shortcut = "fails" if late.value > scenes.FAILED_ERROR else "also works"
+    shows = f"""After the longest frame, retiming gives a state error of {retimed.short}, against
+        {ideal.short} with the true offsets. Shifting recorded samples {shortcut}, at
+        {late.short}."""
     alt = "State error against frame length for retimed converters and their benchmarks."
-    return Figure("fig6", drawing, data, caption, alt)
+    return Figure("fig6", drawing, data, caption, alt, shows=shows)
 
 
 def retiming_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
-    retimed, ideal, late = (by_trial(trials, m, "L")[:, -1] for m in (RETIMED, IDEAL, AFTERWARDS))
+    retimed, ideal = (by_trial(trials, m, "L")[:, -1] for m in (RETIMED, IDEAL))
     ratio = median(retimed / ideal)
     return [
         Claim(
@@ -242,13 +254,13 @@ def retiming_claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             where="Fig. 6",
             statement="On long frames, retiming by the estimated offsets rivals perfect "
             "interleaving",
-            published="comparable",
+            published="comparable errors",
             measured=ratio,
+            quantity="median ratio of the state errors with estimated and with true offsets",
             rule=f"at the longest frame, the median ratio of the two errors is below {CLOSE}",
             holds=ratio.below(CLOSE),
             depends_on=DEPENDS_ON,
-            note=f"""The delay belongs before the converter, as the paper says. Shifting the
-                recorded samples instead gives an error of {mean(late).short}, even with the true
-                offsets""",
+            note="""The delay belongs before the converter, as the paper says. The samples shifted
+                afterwards in Fig. 6 even have the true offsets""",
         )
     ]

@@ -14,7 +14,7 @@ from papers.clocks.sampling import delayed, frequencies, taper
 from papers.clocks.sensors import Fleet
 from papers.lab import doing_nothing, style
 from papers.lab.claims import Claim, Control, Evidence, with_appeal
-from papers.lab.exhibits import Figure, Prose
+from papers.lab.exhibits import Figure
 from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.pmu_sites import HERTZ, Placement
@@ -130,31 +130,28 @@ def figure(fit: Example) -> Figure:
         axes.loglog(curve["iteration"], curve["error"], line, color=colour, label=name)
     for axes, row in ((left, 0), (right, -1)):
         axes.axhline(data["doing_nothing"].iloc[row], **doing_nothing.line("keeping the start"))
-    worse = (fit.bus_errors[-1] > fit.first_bus_errors)[fit.unseen]
-    left.set(xlabel="iteration", ylabel="squared voltage error (p.u.²)")
+    left.set(xlabel="iteration", ylabel="squared voltage error (pu²)")
     right.set(xlabel="iteration", ylabel="median of (offset error / range)²")
     style.legend_below(drawing, 3)
-    caption = f"""One run of GGN-AO at a centre. Left: the error at the {len(worse)} buses that no
-        PMU sees, of which {worse.sum() or "none"} end worse than the power flow's voltages, where
-        the run starts (dotted). Right: the offset errors of each kind of sensor. Dashes mark what
-        the Fisher test says cannot be found. The grey curve adds the damping to the sensors' sum,
-        as eq. (39) is printed; the others add it to their average."""
+    caption = """One run of GGN-AO at a centre. Left: the buses that no PMU sees. Right: the clocks.
+        Dashes mark what the Fisher test says cannot be found. Only the grey curve has the damping
+        on the sum."""
     alt = "Voltage errors at buses without a PMU, and offset errors, against iteration on log axes."
-    return Figure("fig9", drawing, data, caption, alt, digits=2)
+    return Figure("fig9", drawing, data, caption, alt, digits=2, shows=_finding(fit))
 
 
 def _two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def commentary(run: Run[Settings], fit: Example) -> Prose:
-    swing = run.settings.fluctuation**2
-    averages, sums = np.median(fit.bus_errors[-1, fit.unseen]) / swing, fit.on_sums[-1] / swing
-    better = "stronger" if averages < sums else "weaker"
-    return Prose(f"""The median error at the unseen buses ends at {_two_digits(averages):g} times
-        the variance of the swing with the damping added to the sensors' average, and at
-        {_two_digits(sums):g} times with the damping added to their sum. Here the {better} damping
-        does better.""")
+def _finding(fit: Example) -> str:
+    start = fit.first_bus_errors[fit.unseen]
+    worse = int(np.sum(fit.bus_errors[-1, fit.unseen] > start))
+    printed = "worse" if fit.on_sums[-1] > start.mean() else "better"
+    lost, units = len(fit.groups().get(UNIDENTIFIABLE, [])), fit.offset_errors.shape[1] - fit.pmus
+    return f"""With the damping on the average, {worse or "none"} of the {len(start)} unseen buses
+        end worse than doing nothing; with it on the sum, their median ends {printed}. The readings
+        determine {f"all but {lost}" if lost else "all"} of the {units} SCADA clocks."""
 
 
 def claims(run: Run[Settings], fit: Example) -> list[Claim]:
@@ -178,6 +175,7 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
             statement="The PMUs alone cannot see buses 8, 13, 16, 17, 21 and 26",
             published="6 buses",
             measured=exact(len(fit.unseen)),
+            quantity="number of buses that no PMU sees",
             rule="the buses that no PMU reading involves are exactly these",
             holds=(fit.unseen + 1).tolist() == PRINTED_BUSES,
             depends_on=("network",),
@@ -188,10 +186,10 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
             id="transient-recovered",
             role="main",
             where="Abstract, Section VII, Fig. 9",
-            statement="Slow SCADA with unknown clocks reveals a transient at the buses that the "
-            "few PMUs cannot see",
+            statement="Slow SCADA with unknown clocks reveals the swing at buses that no PMU sees",
             published="fairly low errors",
             measured=printed.measured,
+            quantity="median squared error there over the swing's variance",
             rule="""with (39) as printed, their median error is under half the variance of the swing
             (the share is shown). It fails only if it also fails with the damping on averages""",
             holds=with_appeal(printed.holds, averaged.holds),
@@ -199,16 +197,16 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
                 "the SCADA readings are ignored, and the start is kept",
                 low(np.median(fit.first_bus_errors[fit.unseen])),
             ),
-            note=f"""With the damping added to the sensors' average, as gossip would do, the share
-            is {averaged.measured}, and {worst:g} at the worst bus. The damping needed depends on
-            the noise and on the PMUs' offsets, which the paper does not give here. This is one run,
-            as in the paper""",
+            note=f"""That is with the damping on the sum. With it on the average, the ratio is
+            {averaged.measured} ({worst:g} at the worst bus). The damping needed depends on the
+            noise and the PMUs' offsets, which the paper does not give here""",
         ),
         claim(
             id="offset-accuracy",
             statement="The offsets are found to a small share of their range",
-            published="$10^{-4}$ to $10^{-3}$",
+            published="errors of $10^{-4}$ to $10^{-3}$, relative to the range",
             measured=exact(offset),
+            quantity="median of (offset error / range)² over all SCADA units, identifiable or not",
             rule="the median SCADA unit's squared error, in units of its range, is at most of that "
             "order: below 0.003",
             holds=offset < 3e-3,
@@ -220,6 +218,7 @@ def claims(run: Run[Settings], fit: Example) -> list[Claim]:
             statement="The SCADA offsets are then known, so that the units can be interleaved",
             published="said of the SCADA units as a whole",
             measured=exact(lost),
+            quantity="number of SCADA offsets that the readings cannot determine",
             rule="the Fisher test finds every SCADA offset; the number that it cannot is shown",
             holds=lost == 0,
             note=f"""It finds the other {len(groups.get(SCADA, []))}. The buses left open are
@@ -256,12 +255,14 @@ def filter_claims(run: Run[Settings], mismatch: pd.DataFrame) -> list[Claim]:
             id="filtered-power",
             where="Eq. (38)",
             statement="Low-pass filtering a nonlinear reading leaves its Nyquist samples unchanged",
-            published="equality",
+            published="no change at all",
             measured=exact(_two_digits(gap)),
+            quantity="root-mean-square change that the filter makes to a power reading",
+            unit="pu",
             rule="the RMS gap over all SCADA readings, in per unit, is below $10^{-9}$",
             holds=bool(gap < 1e-9),
             depends_on=(),
-            note=f"""At a swing of {run.settings.fluctuation:g} p.u. the gap is {gap / signal:.1%}
+            note=f"""At a swing of {run.settings.fluctuation:g} pu the gap is {gap / signal:.1%}
                 of the readings' own movement, and it grows with the swing to the power {order:g}.
                 So the equation serves as an approximation""",
         )

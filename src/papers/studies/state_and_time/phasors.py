@@ -83,15 +83,27 @@ def figure(trials: pd.DataFrame) -> Figure:
     ):
         curves.draw_doing_nothing(axes, data, "spread", "doing_nothing", FLAT)
         curves.draw_methods(axes, data, "spread", column)
-        axes.set(xscale="log", xlabel=r"largest offset $\sigma_b$ (s)", title=title)
-    left.set_ylabel("squared voltage error per bus (p.u.²)")
+        axes.set(xscale="log", xlabel="largest offset (s)", title=title)
+    left.set_ylabel("squared voltage error per bus (pu²)")
     style.legend_below(drawing, 3)
-    caption = f"""Voltage error with PMUs alone against the size of the offsets, over
-        {trials["trial"].nunique()} trials, with 95% bands. Every method starts from zero offsets.
-        The bound is on the mean, so a median may lie below it.
-        {curves.nothing_remark(trials, FLAT)}"""
+    caption = f"""Voltage error over {trials["trial"].nunique():,} trials, with 95% bands. The bound
+        is on the mean, so a median may lie below it. {curves.nothing_remark(trials, FLAT)}"""
     alt = "Mean and median voltage error against offset size for AO, G-AO, Taylor and the bound."
-    return Figure("fig8", drawing, data, caption, alt)
+    return Figure("fig8", drawing, data, caption, alt, shows=_finding(data))
+
+
+def _finding(data: pd.DataFrame) -> str:
+    spreads, bound = data["spread"].unique(), curves.column_of(data, BOUND)[0].value
+
+    def leaves(method: str, column: str) -> str:
+        errors = np.array([each.value for each in curves.column_of(data, method, column)])
+        far = spreads[errors > CLOSE * bound]
+        return f"leaves the bound at {far[0]:g} s" if len(far) else "stays near the bound"
+
+    mean, middle = (leaves(AO, column) for column in ("state_error", "state_error_median"))
+    rare = ", so only a minority of its fits go astray" * (mean != middle and "stays" in middle)
+    return f"""As the offsets grow, Taylor's mean error {leaves(TAYLOR, "state_error")}. AO's mean
+        {mean}, and its median {middle}{rare}."""
 
 
 @dataclass(frozen=True)
@@ -127,8 +139,9 @@ def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> li
         claim(
             id="pmu-count",
             statement="The listed PMUs take 62 phasors, which determine the state and the offsets",
-            published="62",
+            published="62 phasors",
             measured=exact(len(fleet.owner)),
+            quantity="number of phasors read",
             rule="the count is the printed one, and the Fisher test leaves nothing open",
             holds=len(fleet.owner) == 62 and not open_questions,
             depends_on=("network",),
@@ -136,8 +149,9 @@ def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> li
         claim(
             id="taylor-on-par",
             statement="For small offsets, the Taylor method and the paper's are on a par",
-            published="on a par",
+            published="errors on a par",
             measured=smallest,
+            quantity="Taylor's mean error over AO's at the smallest offsets",
             rule=f"at the smallest spread, Taylor's error is within a factor of {CLOSE} of AO's",
             holds=smallest.within(1 / CLOSE, CLOSE),
             note="Both are centralised. With tiny offsets, stopping near the start can beat the "
@@ -147,10 +161,11 @@ def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> li
             id="taylor-breaks",
             role="main",
             where="Section VII, Fig. 8",
-            statement="On a power grid, modelling the clocks exactly beats a Taylor expansion from "
-            "offsets of a millisecond on",
-            published="from 0.001 s",
+            statement="From offsets of a millisecond on, the exact model beats the Taylor "
+            "expansion",
+            published="Taylor is worse from 0.001 s on",
             measured=breaks.measured,
+            quantity="least ratio of Taylor's mean error to AO's",
             rule=f"Taylor's mean error is over {CLOSE} times AO's at every such spread (the least "
             "is shown)",
             holds=breaks.holds,
@@ -160,13 +175,15 @@ def claims(run: Run[Settings], placement: Placement, trials: pd.DataFrame) -> li
         claim(
             id="near-the-bound",
             statement="The paper's method comes close to the Cramér-Rao bound",
-            published="close",
+            published="an error close to the bound",
             measured=worst,
+            quantity="largest ratio of G-AO's mean error to the bound",
             rule=f"""G-AO's mean error is below {CLOSE} times the bound at every spread (the worst
             is shown). It is undecided if the range of spreads, which the text omits, decides it""",
             holds=unanimous(ratio.below(CLOSE) for ratio in efficiency.values()),
-            note=f"""It holds at the spreads {", ".join(near) or "of none of these runs"}. At the
-            largest, {np.sum(widest > 100 * bound)} of {len(widest)} runs end in a false minimum,
-            over 100 times the bound. Half a cycle of the mains is {0.5 / HERTZ:.2g} s""",
+            note=f"""It holds where the largest offset, in seconds, is
+            {", ".join(near) or "none of those tried"}. At the largest spread,
+            {np.sum(widest > 100 * bound)} of {len(widest)} runs end in a false minimum, over 100
+            times the bound. Half a cycle of the mains is {0.5 / HERTZ:.2g} s""",
         ),
     ]

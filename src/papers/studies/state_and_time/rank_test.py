@@ -12,7 +12,7 @@ from papers.clocks.sampling import delayed
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Aliasing
 from papers.lab.claims import Claim, Control, Evidence
-from papers.lab.exhibits import Prose, Table
+from papers.lab.exhibits import Table
 from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.state_and_time import scenes
@@ -83,15 +83,13 @@ class Ranks:
         )
         caption = f"""The rank test on a Gaussian system with {self.counts.by_rows} rows per bin,
             which {"meets" if self.counts.meets_corollary else "does not meet"} eq. (20)."""
-        return Table("rank_counterexample", data, caption)
-
-    def commentary(self) -> Prose:
         outcome = (
-            f"cannot find {len(self.lost)} of its offsets" if self.lost else "finds every offset"
+            f"cannot find {len(self.lost)} of the offsets" if self.lost else "finds every offset"
         )
-        return Prose(f"""With one differing offset the rank is {self.ranks[1]}, where the
-            proposition asks for {2 * self.counts.unknowns}. For a random signal, the Fisher test on
-            the same system {outcome}.""")
+        shows = f"""With one differing offset the rank is {self.ranks[1]}, where the proposition
+            asks for {2 * unknowns}. For a random signal, the Fisher test on the same system
+            {outcome}."""
+        return Table("rank_counterexample", data, caption, shows=shows)
 
     def claims(self) -> list[Claim]:
         needed, claim = 2 * self.counts.unknowns, partial(Claim, depends_on=SHAPE)
@@ -113,8 +111,9 @@ class Ranks:
                 id="block-rank",
                 where="Eq. (18)",
                 statement="Each sensor's block has the rank that the counts assign to it",
-                published=r"$Q_p\,\mathrm{rank}\,H_p$",
+                published=r"rank $Q_p\,\mathrm{rank}\,H_p$",
                 measured=exact(self.block_ranks),
+                quantity="sum of the ranks of the sensors' blocks",
                 rule=f"at the mixed rates, the computed ranks add up to the count, "
                 f"{self.block_count}",
                 holds=bool(self.block_ranks == self.block_count),
@@ -126,6 +125,7 @@ class Ranks:
                 statement="Slow sensors with equal offsets cannot separate the aliases",
                 published="rank at most $Q_pn$",
                 measured=exact(self.equal),
+                quantity="rank of a bin's matrix with equal offsets",
                 rule=f"the rank with equal offsets is that low; distinct ones give "
                 f"{self.counts.rank}",
                 holds=bool(self.equal <= self.settings.states < self.counts.rank),
@@ -134,18 +134,17 @@ class Ranks:
                 id="rank-necessary",
                 role="main",
                 where="Abstract, Proposition 1",
-                statement="The rank test is necessary and sufficient for state and offsets to be "
-                "identifiable",
-                published="if and only if",
+                statement="A rank test decides whether state and offsets are identifiable",
+                published="necessary and sufficient",
                 measured=condition.measured,
+                quantity="cases in which the test and a direct check disagree",
                 rule=f"""for {len(self.ranks)} rivals of these slow sensors, some of which pass, and
                 for one of full-rate sensors, the test agrees with a direct comparison of the
                 samples that both sets of offsets can produce""",
                 holds=condition.holds,
                 control=Control.of("the count (20) stands in for the test", by_count),
-                note="""It is true, but no system with a slow sensor meets it, because it asks about
-                every signal; a typical one needs much less. We read “for all ω” as almost all,
-                since a constant looks the same by any clock""",
+                note="""The test is right, but no system with a slow sensor passes it, because it
+                asks about every signal; a typical one needs much less""",
                 headline=True,
             ),
             claim(
@@ -155,6 +154,7 @@ class Ranks:
                 "with high probability",
                 published="rank $2An$ whenever the offsets differ",
                 measured=worst.measured,
+                quantity="least rank over the rival offsets",
                 rule=f"the least rank over the rival offsets is {needed}",
                 holds=worst.holds,
                 control=Control.of(

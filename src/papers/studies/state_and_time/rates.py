@@ -117,7 +117,11 @@ def figure(trials: pd.DataFrame) -> Figure:
         with 95% bands; only the slopes of the dashed lines have meaning.
         {zero.remark(logs["error"])}"""
     alt = "Gossip errors against the second eigenvalue to the power of the rounds, on log axes."
-    return Figure("gossip_rates", drawing, data, caption, alt)
+    fixed, random, floor = (_exponent(trials, curve).short for curve in (FIXED, RANDOM, FLOOR))
+    shows = rf"""The update's error goes as $\lambda^\ell$ to the power {fixed} with fixed weights
+        and {random} with random pairs, where the paper has 1. For the squared distance the power is
+        {floor}, where the paper guarantees 1/2."""
+    return Figure("gossip_rates", drawing, data, caption, alt, shows=shows)
 
 
 def _exponent(trials: pd.DataFrame, curve: str) -> Interval:
@@ -140,6 +144,7 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             statement=r"With fixed weights, a node's state update errs by $O(\lambda^\ell)$",
             published="exponent 1",
             measured=fixed.measured,
+            quantity=r"exponent of $\lambda^\ell$ in the worst node's error",
             rule=rule,
             holds=fixed.holds,
         ),
@@ -149,6 +154,7 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             statement=r"The same holds for random links, with $\lambda$ of the mean mixing matrix",
             published="exponent 1",
             measured=random.measured,
+            quantity=r"exponent of $\lambda^\ell$ in the worst node's error, with random links",
             rule=rule,
             holds=random.holds,
             note="This is the rate of a typical sequence of links; the paper simulates fixed "
@@ -162,6 +168,7 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             r"$O(\lambda^{\ell/2})$ of it",
             published="exponent 1/2",
             measured=floor.measured,
+            quantity=r"exponent of $\lambda^\ell$ in that squared distance",
             rule=rule,
             holds=floor.holds,
             control=Control.of(f"the offsets take {FROZEN}", falls(FROZEN, 0.5)),

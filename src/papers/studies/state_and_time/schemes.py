@@ -6,12 +6,16 @@ import pandas as pd
 
 from papers.lab import style
 from papers.lab.exhibits import Figure
+from papers.lab.run import Run
+from papers.studies.state_and_time.settings import Settings
 
 # A block is its text, and its place on the page.
 Block = tuple[str, float, float]
 
 
-def _drawn(name: str, chains: list[list[Block]], height: float, caption: str, alt: str) -> Figure:
+def _drawn(
+    name: str, chains: list[list[Block]], height: float, caption: str, alt: str, shows: str
+) -> Figure:
     """Draw each chain of blocks with arrows; chains may share blocks."""
     drawing, axes = style.panels(height=height)
     frame = {"boxstyle": "round,pad=0.4", "facecolor": "#EAF3FA", "edgecolor": style.BLUE}
@@ -29,10 +33,12 @@ def _drawn(name: str, chains: list[list[Block]], height: float, caption: str, al
     axes.set(xlim=(-0.6, 10.7), ylim=(min(heights) - 0.6, max(heights) + 0.6))
     axes.set_axis_off()
     edges = [[" ".join(block[0].split()) for block in link] for link in links]
-    return Figure(name, drawing, pd.DataFrame(edges, columns=["from", "to"]), caption, alt)
+    return Figure(
+        name, drawing, pd.DataFrame(edges, columns=["from", "to"]), caption, alt, shows=shows
+    )
 
 
-def sampling() -> Figure:
+def sampling(run: Run[Settings]) -> Figure:
     source, sink = ("state\n$x(t)$", 0.0, 0.0), ("joint fit:\n$\\hat x[t]$, $\\hat b_p$", 9.9, 0.0)
     chains = [
         [
@@ -45,13 +51,17 @@ def sampling() -> Figure:
         ]
         for p, y in (("1", 1.0), ("2", 0.0), ("P", -1.0))
     ]
-    caption = """From the state to the fit. Each sensor filters what it reads to the state's
-        bandwidth, and samples it at its own rate by its own clock. Drawn from the paper's text."""
+    caption = """From the state to the fit, drawn from the paper's text. For a linear sensor,
+        $h_p(x) = H_p x$, and the filter changes nothing."""
     alt = "Block diagram: P chains of sensor, filter, sampler and noise feed one fit."
-    return _drawn("fig1", chains, 2.9, caption, alt)
+    s = run.settings
+    shows = f"""No sensor can find the state alone. With $n = {s.states}$ and $A = {s.factor}$, a
+        bin has {s.factor * s.states} unknowns, and each of the {s.sensors} sensors has equations
+        for only {s.readings}."""
+    return _drawn("fig1", chains, 2.9, caption, alt, shows)
 
 
-def retiming() -> Figure:
+def retiming(run: Run[Settings]) -> Figure:
     offsets = ("offsets $\\hat b_p$ from\nan earlier frame", 2.6, 0.0)
     merged, chains = ("interleave:\n$\\hat x[t]$", 9.8, 0.0), []
     for slot, y, half, instants in ((1, 1.2, "first", "odd"), (2, -1.2, "second", "even")):
@@ -66,7 +76,10 @@ def retiming() -> Figure:
             ],
             [offsets, delay],
         ]
-    caption = """Retiming for $A = 2$. Each half of the sensors is steered onto every second Nyquist
-        instant. Drawn from the paper's text."""
+    caption = "Retiming for $A = 2$, drawn from the paper's text."
     alt = "Block diagram: two groups of sensors are delayed, sampled, fitted and interleaved."
-    return _drawn("fig5", chains, 3.1, caption, alt)
+    s = run.settings
+    shows = f"""The groups take turns. In this run each has at least
+        {s.sensors // s.factor * s.readings} readings for $n = {s.states}$ unknowns, so it can solve
+        its instants alone."""
+    return _drawn("fig5", chains, 3.1, caption, alt, shows)

@@ -32,7 +32,7 @@ class Settings(ChapterSettings):
     threshold_readings: Count = Field(3, description="M in Fig. 3")
     state_sizes: tuple[Count, ...] = Field((6, 8, 9, 10, 12, 14), description="n in Fig. 3")
     mixed_factors: tuple[Count, ...] = Field(
-        (1, 2, 2, 2, 3, 3, 3, 3), description="each sensor's factor under mixed rates"
+        (1, 2, 2, 2, 3, 3, 3, 3), description="each sensor's A under mixed rates"
     )
     network: NetworkName = Field(
         "case30", description="case14, case30, case_ieee30, case39 or case57"

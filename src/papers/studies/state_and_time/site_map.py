@@ -33,7 +33,10 @@ def figure(placement: Placement) -> Figure:
         }
     )
     origin = "as in the paper" if network.n_buses == 30 else "chosen by bus number"
-    caption = f"""`{placement.case.name}` in seven sensing sites, {origin}. The PMUs of a site share
-        one clock, and site 1 defines the time."""
+    caption = f"The network `{placement.case.name}` in seven sites, {origin}."
+    crossing = sum(placement.site[a] != placement.site[b] for a, b in branches)
+    shows = f"""Of the {network.n_buses} buses, {placement.many.sum()} have a PMU, and {crossing}
+        lines join different sites. Site 1 defines the time, so {placement.site.max()} offsets are
+        unknown."""
     alt = "One-line diagram with each bus coloured by its site, and a ring at each PMU."
-    return Figure("fig7", drawing, data, caption, alt)
+    return Figure("fig7", drawing, data, caption, alt, shows=shows)

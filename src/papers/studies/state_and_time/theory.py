@@ -54,6 +54,7 @@ def model_claims(run: Run[Settings]) -> list[Claim]:
             statement="A sensor's spectrum is a known mix of the state's aliases",
             published="exact for periodic signals",
             measured=exact(missed),
+            quantity="relative gap between the simulated spectra and the formula",
             rule="with mixed rates, the relative mismatch is below $10^{-9}$",
             holds=bool(missed < 1e-9),
             depends_on=(),
@@ -64,6 +65,7 @@ def model_claims(run: Run[Settings]) -> list[Claim]:
             statement="For other signals, the error of that model decays as $1/L$",
             published="slope −1",
             measured=plain,
+            quantity="log-log slope of the formula's squared mismatch against $L$",
             rule="the log-log slope of a white signal's expected squared mismatch is within 15% "
             "of −1",
             holds=plain.within(-1.15, -0.85) if several else None,
@@ -91,8 +93,9 @@ def continent_claims() -> list[Claim]:
             id="continent-limit",
             where="Eq. (46)",
             statement="Twice the SCADA rate is the fundamental limit for North America's sensors",
-            published="$A = 2$",
+            published="$A$ is at most 2",
             measured=exact(single),
+            quantity="largest $A$ with as many equations as unknowns",
             rule="""asking only for as many equations as unknowns allows no larger $A$. Such a count
             can prove a limit, but cannot refute one""",
             holds=single <= 2 or None,

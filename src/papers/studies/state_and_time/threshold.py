@@ -49,7 +49,7 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
     return run.simulate("threshold", partial(trial, run.settings), scenes.TRIALS)
 
 
-def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
+def figure(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> Figure:
     data, limit = curves.errors_by(trials, "n"), printed_limit(run.settings)
     drawing, (left, right) = style.panels(1, 2, height=4.0)
     curves.draw_doing_nothing(left, data, "n", "doing_nothing", ZERO)
@@ -61,9 +61,26 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         axes.set(xlabel="number of states $n$", ylabel=label, xticks=run.settings.state_sizes)
     style.legend_below(drawing, 2)
     caption = f"""Errors against the number of states: means of {trials["trial"].nunique()} trials
-        with 95% bands. Eq. (20) allows $n \\le {limit}$. {curves.nothing_remark(trials, ZERO)}"""
+        with 95% bands. The count allows $n \\le {limit}$. {curves.nothing_remark(trials, ZERO)}"""
+    ours = curves.column_of(data, gossip_label(run.settings.gossip_rounds[-1]))
+    errors = dict(zip(run.settings.state_sizes, ours, strict=True))
+    jump = ""
+    if {limit, limit + 1} <= set(errors):
+        doubles = errors[limit + 1].value > 2 * errors[limit].value
+        jump = f", with {'a' if doubles else 'no'} jump at the dashed line"
+    shows = f"""Over these sizes, G-AO's state error {curves.trend(ours)}{jump}.
+        {_reach(run.settings, recovery)}"""
     alt = "State and offset errors against the number of states, with the paper's limit marked."
-    return Figure("fig3", drawing, data, caption, alt)
+    return Figure("fig3", drawing, data, caption, alt, shows=shows)
+
+
+def _reach(settings: Settings, recovery: pd.DataFrame) -> str:
+    reached = largest_recovered(recovery)
+    if not reached:
+        return "Without noise, variable projection solves most problems at no size that we tried."
+    cautious = ", so the count is too cautious" * (reached > printed_limit(settings))
+    return f"""Without noise, variable projection solves most problems exactly up to
+        $n = {reached}${cautious}."""
 
 
 def recovery_trial(settings: Settings, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -100,7 +117,12 @@ def recovery_table(recovery: pd.DataFrame) -> Table:
     data = summarise(recovery, ["n"], **{new: (old, proportion) for old, new in headings.items()})
     caption = "Share of noiseless periodic problems that pass each test, by the number of states."
     caption += " The recovery is by variable projection."
-    return Table("noiseless_recovery", data, caption)
+    fisher, count = (
+        int((recovery[test] == recovery["recovered"]).sum()) for test in ("informed", "counted")
+    )
+    shows = f"""The Fisher test foretells the outcome of {fisher} of the {len(recovery)} problems,
+        and the count that of {count}."""
+    return Table("noiseless_recovery", data, caption, shows=shows)
 
 
 def largest_recovered(recovery: pd.DataFrame) -> int:
@@ -120,7 +142,7 @@ def _pseudo_inverse_trial(settings: Settings, rng: np.random.Generator) -> list[
     return rows
 
 
-def claims(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> list[Claim]:
+def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
     settings, limit = run.settings, printed_limit(run.settings)
     jumps, note = [Interval(1, 0, np.inf)], "The run's sizes do not include both sides of the limit"
     if {limit, limit + 1} <= set(settings.state_sizes):
@@ -135,8 +157,7 @@ def claims(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> 
         failed = (raw > scenes.FAILED_ERROR).mean()
         note = f"""With a pseudo-inverse in place of our ridge the ratio is {jumps[1]}: AO then
             fails in {failed[limit]:.0%} of the trials at $n = {limit}$ and {failed[limit + 1]:.0%}
-            at $n = {limit + 1}$. Without noise, most problems
-            are recovered exactly up to $n = {largest_recovered(recovery)}$"""
+            at $n = {limit + 1}$"""
     return [
         Claim(
             id="threshold",
@@ -144,6 +165,7 @@ def claims(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> 
             statement="The error jumps once the states outnumber the limit of Corollary 1",
             published="a marked rise from 10 states on",
             measured=jumps[0],
+            quantity="G-AO's mean state error just past the limit over that at the limit",
             rule="""the mean error at least doubles from the limit to one state more. It is
             undecided if that turns on how the singular first step is solved, which the paper does
             not say""",
