@@ -15,7 +15,7 @@ from papers.lab.exhibits import compared_text, display_picture
 from papers.lab.markdown import one_line
 
 PLOTLY = "application/vnd.plotly.v1+json"
-PANEL_PIXELS = 250
+PANEL_PIXELS = 200  # Two panels and the control fit a phone's screen.
 GRID_COLOUR = "#E6E6E6"
 
 Kind = Literal["line", "dashed", "points", "rings", "bars"]
@@ -107,7 +107,7 @@ class Slider:
                 {"active": self.start, "steps": steps, "currentvalue": current, "pad": {"t": 50}}
             ],
             "meta": {"readings": [one_line(frame.reading) for frame in self.frames]},
-            "height": 300 + PANEL_PIXELS * len(self.panels),
+            "height": 310 + PANEL_PIXELS * len(self.panels),
             "font": {"size": 13},
             "dragmode": False,  # A finger on the picture scrolls the page.
         }
@@ -126,9 +126,10 @@ class Slider:
         return f"{rounded(frame.value, 3)} {self.unit}".strip()
 
     def _step(self, frame: Frame) -> dict[str, Any]:
+        # A blank point keeps an empty trace in the legend, so that the picture does not jump.
         points = {
-            "x": [_plain(trace.x, self.digits) for trace in frame.traces],
-            "y": [_plain(trace.y, self.digits) for trace in frame.traces],
+            "x": [_plain(trace.x, self.digits) or [None] for trace in frame.traces],
+            "y": [_plain(trace.y, self.digits) or [None] for trace in frame.traces],
         }
         words = {"title.text": "<br>".join(textwrap.wrap(one_line(frame.reading), 80))}
         return {"label": self._at(frame), "method": "update", "args": [points, words]}
@@ -136,7 +137,7 @@ class Slider:
     def _axes(self) -> dict[str, Any]:
         axes: dict[str, Any] = {}
         data, count = self.data, len(self.panels)
-        gap = 0.17 * (count > 1)
+        gap = 0.2 * (count > 1)
         share = (1 + gap) / count
         for number, panel in enumerate(self.panels):
             points, suffix = data[data["panel"] == number], _suffix(number)
@@ -194,7 +195,7 @@ def _upward(panel: Panel, y: np.ndarray, bars: bool) -> dict[str, Any]:
         return {"range": _plain(panel.y_range or _padded(np.r_[y, 0] if bars else y), 5)}
     decades = np.log10(panel.y_range) if panel.y_range else _padded(np.log10(y[y > 0]))
     ticks = {"dtick": 1 if np.ptp(decades) > 2.5 else "D2", "minorloglabels": "complete"}
-    return {"type": "log", "range": _plain(decades, 5), "exponentformat": "power", **ticks}
+    return {"type": "log", "range": _plain(decades, 5), "tickformat": "~g", **ticks}
 
 
 def _padded(values: np.ndarray) -> tuple[float, float]:

@@ -13,6 +13,8 @@ Record = Mapping[str, Any]
 _MENDED = {True: "then it holds", False: "it fails then too", None: "that stays undecided"}
 _CONTROL = {True: "passes", False: "fails", None: "cannot decide"}
 _HERE = {True: "holds here", False: "fails here", None: "undecided here"}
+_OURS = "**What we checked**, with the verdicts:"
+_THE_PAPERS = "**How far the paper holds.** What it claims, sorted by our verdict:"
 _MINOR = {"supporting": ("supporting claim", "supporting claims"), "erratum": ("erratum", "errata")}
 
 
@@ -82,7 +84,7 @@ def in_words(claims: Sequence[Record], gists: Mapping[str, str]) -> str:
         f"- {badges} {_sentence(_capital('; '.join(said)))}" for badges, said in clauses.items()
     ]
     ours = all(_source(claim) == "Expected" for claim in main)
-    head = "**What we checked.**" if ours else "**How far the paper holds**, claim by claim:"
+    head = _OURS if ours else _THE_PAPERS
     return "\n\n".join([head, "\n".join(lines)]) if lines else ""
 
 
@@ -126,7 +128,7 @@ def _table(chapter: str, claims: Sequence[Record]) -> str:
             f"[{claim['where']}](#{label(chapter, claim)})",
             claim["statement"],
             claim["published"],
-            _measured(claim),
+            _measured(claim) + _once_mended(claim),
             _badges(claim),
         ]
         for claim in claims
@@ -151,6 +153,11 @@ def _count_of_minor(claims: Sequence[Record]) -> str:
 
 def _measured(claim: Record) -> str:
     return ", ".join(filter(None, [claim["quantity"], _with_unit(claim, claim["unit"])]))
+
+
+def _once_mended(claim: Record) -> str:
+    case = claim["correction"] or {}
+    return f"; once mended, {_with_unit(case, claim['unit'])}" if "measured" in case else ""
 
 
 def _at(case: Record, claim: Record) -> str:

@@ -17,6 +17,11 @@ from papers.publish.record import read_record
 Changes = Mapping[str, int]
 
 POLL_SECONDS = 0.1
+# The slowest chapters, in order. They start first, so that the cores finish together.
+SLOWEST = (
+    *("state_and_time", "comparison", "multiple_snapshots"),
+    *("composed_error", "linear_bad_data", "nonlinear_bad_data"),
+)
 
 
 def is_current(chapter: str, folder: Path, changes: Changes) -> bool:
@@ -36,15 +41,15 @@ def refresh(chapters: Sequence[str], runs: Path, changes: Changes) -> None:
     for name in chapters:
         if name not in waiting:
             print(f"{name} is up to date", flush=True)
-    # A core per chapter keeps all cores busy while one draws. The long ones come last in the
-    # book, so they start first.
+    waiting.sort(key=lambda name: SLOWEST.index(name) if name in SLOWEST else len(SLOWEST))
+    # A core per chapter keeps all cores busy while one draws.
     cores = environment.jobs()
     at_once = min(cores, len(waiting))
     running: dict[str, subprocess.Popen[bytes]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < at_once:
-                name = waiting.pop()
+                name = waiting.pop(0)
                 running[name] = _launch(name, runs / name, changes, cores // at_once)
             time.sleep(POLL_SECONDS)
             for name in [name for name in running if running[name].poll() is not None]:
