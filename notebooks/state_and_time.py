@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Sensors that disagree about the time
 #
-# Hoi-To Wai and Anna Scaglione, "Consensus on State and Time: Decentralized Regression with
+# H.-T. Wai and A. Scaglione, "Consensus on State and Time: Decentralized Regression with
 # Asynchronous Sampling", submitted to *IEEE Transactions on Signal Processing*, 2014.
 #
 # **The question.** Several sensors watch one moving signal, such as the voltages of a power grid.
@@ -149,7 +149,7 @@ W = np.array([[2, 1, 0], [1, 1, 1], [0, 1, 2]]) / 3  # the chain 1 - 2 - 3
 
 
 # %%
-def gossip_ao(zeta, H, A, W, rounds, iterations=100):
+def gossip_ao(zeta, H, A, W, rounds=10, iterations=100):
     (P, L, _), n = zeta.shape, H.shape[2]  # zeta[sensor, sample, reading]
     Z = np.fft.fft(zeta, axis=1)[..., None]
     cycles = np.arange(A * L).reshape(A, 1, L).T / (A * L)
@@ -172,11 +172,11 @@ def gossip_ao(zeta, H, A, W, rounds, iterations=100):
     return np.fft.ifft(spectra, axis=1), b  # x[sensor, instant, entry], b
 
 
-fit = partial(gossip_ao, H=H, A=2, W=W, rounds=10)
-x, b = fit(zeta)
+x, b = gossip_ao(zeta, H, A=2, W=W)
 print("offsets found:", b.round(3))
 
 # %% tags=["show-input"]
+fit = partial(gossip_ao, H=H, A=2, W=W)
 lesson.figure(fit, signal, true_b)
 
 # %%
@@ -565,7 +565,7 @@ print("a moves by", np.round(moves, 2))
 
 # %% [markdown]
 # **Exercise 2.** Our three sensors hold the numbers 0, 0 and 6. Gossip two rounds with `W` by hand.
-# Then run `fit` with `rounds=1` and with `rounds=2`. Why does the second round matter so much?
+# Then run `gossip_ao` with `rounds=1` and with `rounds=2`. Why does the second round matter?
 
 # %% [markdown] tags=["hide-cell"]
 # **Solution**
