@@ -1,0 +1,1 @@
+"""Least squares and the residual test, on three buses."""

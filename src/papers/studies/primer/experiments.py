@@ -1,0 +1,158 @@
+"""What the residual test promises, tried on many snapshots with the library's least squares."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from papers.arrays import Mask, Vector
+from papers.estimators.residuals import analyse, chi_square_limit, largest
+from papers.estimators.result import Fit
+from papers.estimators.wls import wls
+from papers.grid import GridModel
+from papers.lab.claims import Claim, Control, Evidence
+from papers.lab.intervals import proportion
+from papers.lab.run import Run
+from papers.studies.primer.settings import Settings
+
+# A rate of one in twenty needs this many trials to be told from half as much again.
+CLEAN_TRIALS, ERROR_TRIALS = 3000, 300
+RATE_MARGIN, NEARLY_ALWAYS, NEARLY_NEVER = 0.5, 0.95, 0.05
+
+
+@dataclass(frozen=True)
+class Bench:
+    """A metered network in its true state, with the standard deviation of each meter's noise."""
+
+    model: GridModel
+    truth: Vector
+    sigma: Vector
+
+    def snapshot(self, rng: Generator) -> Vector:
+        return self.model.h(self.truth) + self.sigma * rng.normal(size=self.model.m)
+
+    def error(self, meter: int, sigmas: float) -> Vector:
+        return sigmas * self.sigma * (np.arange(self.model.m) == meter)
+
+    def fit(self, y: Vector, kept: Mask | bool = True) -> Fit:
+        # The minimum is that found from the flat start, in fewer steps.
+        sigma = np.where(kept, self.sigma, np.inf)
+        return wls(self.model, y, sigma, self.truth, safeguarded=False, tol=1e-6)
+
+    def suspect(self, y: Vector) -> int:
+        """Return the reading with the largest normalized residual."""
+        fit = self.fit(y)
+        return largest(analyse(self.model.jacobian(fit.x), fit.residual, self.sigma).normalized)
+
+
+def clean_snapshots(run: Run[Settings], bench: Bench) -> pd.DataFrame:
+    """Test clean readings with the right degrees of freedom, and with one for every reading."""
+    model, alpha = bench.model, run.settings.alpha
+    right, wrong = (chi_square_limit(dof, alpha) for dof in (model.m - model.n, model.m))
+
+    def trial(rng: Generator) -> dict[str, Any]:
+        cost = bench.fit(bench.snapshot(rng)).objective
+        return {"alarm": cost > right, "miscounted": cost > wrong}
+
+    return run.simulate("clean", trial, CLEAN_TRIALS)
+
+
+def single_errors(run: Run[Settings], bench: Bench) -> pd.DataFrame:
+    """Spoil a meter chosen at random, by a gross error and by one the size of its noise."""
+    sizes = {"named": run.settings.error_size, "named_if_small": 1.0}
+
+    def trial(rng: Generator) -> dict[str, Any]:
+        y, meter = bench.snapshot(rng), int(rng.integers(bench.model.m))
+        error = bench.error(meter, rng.choice([-1, 1]))
+        return {name: bench.suspect(y + size * error) == meter for name, size in sizes.items()}
+
+    return run.simulate("single", trial, ERROR_TRIALS)
+
+
+def critical_errors(run: Run[Settings], bench: Bench, few: Mask, meter: str) -> pd.DataFrame:
+    """Ask whether an error in ``meter`` changes the alarm, with ``few`` meters and with all."""
+    model, settings = bench.model, run.settings
+    error = bench.error(model.meters.labels(model.network).index(meter), settings.error_size)
+
+    def changes(y: Vector, kept: Mask) -> bool:
+        limit = chi_square_limit(int(kept.sum()) - model.n, settings.alpha)
+        before, after = (bench.fit(y + e, kept).objective > limit for e in (0, error))
+        return before != after
+
+    def trial(rng: Generator) -> dict[str, Any]:
+        y = bench.snapshot(rng)
+        return {"seen": changes(y, few), "seen_if_checked": changes(y, np.ones_like(few))}
+
+    return run.simulate("critical", trial, ERROR_TRIALS)
+
+
+def false_alarm_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
+    alpha = run.settings.alpha
+    low, high = (1 - RATE_MARGIN) * alpha, (1 + RATE_MARGIN) * alpha
+
+    def as_stated(alarms: pd.Series) -> Evidence:
+        rate = proportion(alarms)
+        return Evidence(rate, rate.within(low, high))
+
+    found = as_stated(trials["alarm"])
+    return Claim(
+        id="false-alarm-rate",
+        role="main",
+        where="This book",
+        statement="On clean readings, the chi-square test raises alarms at its stated rate",
+        published=f"a share of {alpha:g}",
+        measured=found.measured,
+        quantity="share of clean snapshots with an alarm",
+        rule=f"over {len(trials):,} snapshots, the interval lies between {low:g} and {high:g}",
+        holds=found.holds,
+        control=Control.of(
+            "the limit is taken for $m$ degrees of freedom, not $m - n$",
+            as_stated(trials["miscounted"]),
+        ),
+        depends_on=("alpha", "trials"),
+    )
+
+
+def naming_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
+    def nearly_always(named: pd.Series) -> Evidence:
+        share = proportion(named)
+        return Evidence(share, share.above(NEARLY_ALWAYS))
+
+    found = nearly_always(trials["named"])
+    return Claim(
+        id="names-one-error",
+        role="main",
+        where="This book",
+        statement="The largest normalized residual names a single large error",
+        published=f"a share above {NEARLY_ALWAYS:g}",
+        measured=found.measured,
+        quantity=f"share of {run.settings.error_size:g}σ errors named",
+        rule=f"over {len(trials):,} snapshots, the interval lies above {NEARLY_ALWAYS:g}",
+        holds=found.holds,
+        control=Control.of("the error is only 1σ", nearly_always(trials["named_if_small"])),
+        depends_on=("error_size", "trials"),
+    )
+
+
+def critical_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
+    def unseen(changed: pd.Series) -> Evidence:
+        share = proportion(changed)
+        return Evidence(share, share.below(NEARLY_NEVER))
+
+    found = unseen(trials["seen"])
+    return Claim(
+        id="critical-unseen",
+        role="main",
+        where="This book",
+        statement="An error in a critical reading passes unseen",
+        published="a share of 0",
+        measured=found.measured,
+        quantity=f"share of {run.settings.error_size:g}σ errors that change the test's answer",
+        rule=f"over {len(trials):,} snapshots, each tested with and without the error, the "
+        f"interval lies below {NEARLY_NEVER:g}",
+        holds=found.holds,
+        control=Control.of("all the meters are in use", unseen(trials["seen_if_checked"])),
+        depends_on=("error_size", "alpha", "trials"),
+    )
