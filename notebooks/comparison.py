@@ -7,25 +7,25 @@
 # **The question.** Each paper picks its own network, noise and rival. On equal terms, which method
 # is best against which kind of bad data, and what can be done when the clocks are wrong as well?
 
-# %% [markdown]
-# ## Parameters
+# %% [markdown] tags=["hide-cell"]
+# **Parameters and imports**
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
-networks = ["case14", "case_ieee30", "case118"]  # networks on which all methods run
+networks = ["case14", "case_ieee30", "case118"]  # networks of the contest
 held_out = "case57"  # network that confirms the targets of robust
 sigma_power = 0.01  # noise of P and Q, per unit
 sigma_voltage = 0.004  # noise of V, per unit
 smallest_error = 20.0  # least gross error, in sigmas
 largest_error = 40.0  # largest gross error, in sigmas
 rho = 0.05  # share of bad readings in each scenario
-rates = [0.01, 0.1, 0.2, 0.3, 0.45]  # shares of bad readings on the way to breakdown
+rates = [0.01, 0.1, 0.2, 0.3, 0.45]  # shares of bad readings, up to breakdown
 snapshots = 5  # snapshots over which errors persist
-pmu_rates = [0.0, 0.15, 0.3]  # further shares of bad phasors at spoofed PMU sites
-pmu_offsets = [1e-06, 0.0001, 0.001]  # largest clock offsets of those sites, seconds
+pmu_rates = [0.0, 0.15, 0.3]  # further shares of bad phasors at spoofed PMUs
+pmu_offsets = [1e-06, 0.0001, 0.001]  # their largest clock offsets, seconds
 
-# %%
+# %% tags=["hide-cell"]
 import papers
 from papers.lab import start
 from papers.studies.comparison import (
@@ -44,8 +44,9 @@ run = start(Settings, globals())
 # %% [markdown]
 # ## The methods and the rules
 #
-# The contestants are the methods of `papers.estimate`, which the [primer](../notation.md) lists,
-# each with its default options and a flat start.
+# The contestants are the methods of `papers.estimate`, listed under
+# [Symbols and methods](../notation.md), each with its default options and a flat start. The
+# [primer](primer.ipynb) explains the terms.
 #
 # The yardstick is an *oracle*: least squares without the readings that are truly bad. A method's
 # error is the squared distance between its complex bus voltages and the true ones. All methods see
@@ -170,7 +171,7 @@ run.judge([kinds.stealth_claim(trials)])
 # the first of the draws above. Look at what happens once a network has more than eleven bad meters.
 
 # %%
-peer.table(peer.experiment(run))
+peer.table(run, peer.experiment(run))
 
 # %% [markdown]
 # ## The default method
@@ -275,8 +276,8 @@ readings = papers.simulate_readings(net, seed=1, bad=4)
 planted = readings["gross_error"] != 0
 for method in ("lnr", "lav", "mixed", "lnet", "row-sparse", "robust"):
     flagged = papers.estimate(net, readings, method=method).measurements["bad"]
-    hits, false_alarms = (flagged & planted).sum(), (flagged & ~planted).sum()
-    print(f"{method}: {hits} of {planted.sum()} found, {false_alarms} false alarms")
+    hits, wrong = (flagged & planted).sum(), (flagged & ~planted).sum()
+    print(f"{method}: {hits} of {planted.sum()} found, {wrong} false alarms")
 
 # %% [markdown]
 # ## Three things to try
@@ -284,20 +285,32 @@ for method in ("lnr", "lav", "mixed", "lnet", "row-sparse", "robust"):
 # Make the gross errors barely gross. Is removing still better than limiting the pull?
 #
 # ```bash
-# papers run comparison -p networks case14 -p smallest_error 4 -p trials 20 --out out/faint
+# papers run comparison -p networks case14 -p smallest_error 4 \
+#     -p trials 20 --out out/faint
 # ```
 #
 # Triple the share of bad meters. Which scenario gives way first?
 #
 # ```bash
-# papers run comparison -p networks case14 -p rho 0.15 -p rates 0.25 -p trials 20 --out out/many
+# papers run comparison -p networks case14 -p rho 0.15 -p rates 0.25 \
+#     -p trials 20 --out out/many
 # ```
 #
 # Let the errors persist for longer. Does `row-sparse` pull ahead?
 #
 # ```bash
-# papers run comparison -p networks case9 -p snapshots 20 -p trials 20 --out out/long
+# papers run comparison -p networks case9 -p snapshots 20 \
+#     -p trials 20 --out out/long
 # ```
 
 # %% tags=["answer"]
-run.answer(advice.answer(run, trials, confirmed))
+run.answer(
+    advice.answer(trials),
+    gists={
+        "stealth": "no method sees an attack that mimics another state",
+        "robust-median": "with many meters, `robust` typically does as well "
+        "as if told which are bad",
+        "robust-near-best": "`robust` is typically not far behind the best",
+        "joint-near-oracle": "one fit can mend bad readings and wrong clocks",
+    },
+)

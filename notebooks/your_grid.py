@@ -6,25 +6,21 @@
 # **The question.** You have a pandapower network and a spreadsheet from the control room. What is
 # the state, which meters should you distrust, and how far can you trust that answer?
 
-# %% [markdown]
-# ## Parameters
-#
-# Give your own `network` and `readings`, and this page becomes a report on your grid. The
-# [manual](../manual/files.md) lists the file formats.
+# %% [markdown] tags=["hide-cell"]
+# **Parameters and imports**
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
 network = "case_ieee30"  # a pandapower case name, or a network file
-readings = None  # a CSV or xlsx file; None takes the sample, or the network's own
+readings = None  # a CSV or xlsx file; None takes the sample or the network's
 method = "robust"  # the estimator
 error_size = 10.0  # the error planted in the drill, in standard deviations
 
-# %%
+# %% tags=["hide-cell"]
 import papers
 from papers.errors import warnings_kept
 from papers.lab import start
-from papers.lab.intervals import proportion
 from papers.publish.report import write_chapter_results
 from papers.studies.your_grid import drill, findings, inputs
 from papers.studies.your_grid.settings import Settings
@@ -37,9 +33,10 @@ run = start(Settings, globals())
 # Each row is one reading: what is measured, where, its value, and the standard deviation of the
 # meter's noise. Columns, units and signs are those of pandapower's `net.measurement`. The sample
 # file was simulated from a power flow of the IEEE 30-bus system, and some of its meters were then
-# spoilt.
+# spoilt. Set the parameters `network` and `readings` to your own, and this page becomes a report
+# on your grid. The [manual](../manual/files.md) lists the file formats.
 
-# %%
+# %% tags=["show-input"]
 notes = []  # warnings about the input, for this page and the report
 with warnings_kept(notes):
     net = papers.read_network(network)
@@ -50,7 +47,7 @@ inputs.first_rows(table, origin)
 # ## The method
 #
 # Least squares lets a bad reading pull the whole estimate, so the largest residuals need not mark
-# the bad meters (see the [primer](../notation.md)). The default method, `robust`, takes one idea
+# the bad meters (see the [primer](primer.ipynb)). The default method, `robust`, takes one idea
 # from each family in this book, in three steps.
 #
 # 1. **Fit robustly.** With $r_i$ the residual of reading $i$, minimise
@@ -83,6 +80,9 @@ inputs.warnings_shown(notes)
 # %%
 findings.suspect_table(result)
 
+# %% [markdown]
+# On the map, look for suspects that lie side by side. They may share one cause.
+
 # %%
 findings.suspect_map(result)
 
@@ -94,8 +94,8 @@ run.judge(findings.claims(run, result))
 #
 # Look at how far least squares, which believes every meter, lies outside the error bars.
 
-# %%
-with warnings_kept([]):  # What least squares warns of is no finding about the result above.
+# %% tags=["show-input"]
+with warnings_kept([]):  # Its warnings say nothing about the result above.
     plain = papers.estimate(net, table, "wls")
 findings.voltage_profile(result, plain)
 
@@ -177,12 +177,11 @@ print("flagged:", found.query("bad")["name"].tolist())
 # ```
 
 # %% tags=["answer"]
-measured = result.measurements
-outcome = "converged" if result.converged else "**did not converge**"
-run.answer(f"""
-    **The answer.** On {len(measured):,} readings, `{method}` {outcome}. It flagged
-    {measured["bad"].sum():,} as bad, and found {measured["critical"].sum():,} that nothing checks.
-    In a drill on the same meters, the share of single {run.settings.error_size:g}σ errors that it
-    named was {proportion(drills["named"])}, and the share of clean snapshots in which it raised an
-    alarm was {proportion(drills["false_alarm"])}.
-""")
+run.answer(
+    findings.answer(result, drills),
+    gists={
+        "planted-meters": "the sample's faulty meters are found, and no others",
+        "false-alarms": "good readings seldom raise an alarm",
+        "error-bars": "the voltages' error bars are the right size",
+    },
+)

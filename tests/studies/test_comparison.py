@@ -7,11 +7,13 @@ import pytest
 from papers.errors import InputError
 from papers.estimators.oracle import oracle
 from papers.estimators.wls import refit
+from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.comparison import (
     advice,
     breakdown,
     contest,
+    findings,
     kinds,
     peer,
     spoofed_sites,
@@ -130,3 +132,17 @@ def test_advice_breaks_a_tie_of_medians_by_the_mean():
     errors = {"steady": [1, 1, 1], "erratic": [1, 1, 50], "blunt": [2, 2, 2], "twin": [1, 1, 1.1]}
     rows = pd.DataFrame(errors).melt(var_name="method", value_name="error")
     assert advice.contenders(rows) == ["steady", "twin"]
+
+
+def test_findings_name_every_method_that_ties_for_the_lead():
+    assert findings.leaders(pd.Series({"a": 2, "b": 1, "c": 2})) == "`a` and `c`"
+    assert findings.leaders(pd.Series({"a": 1, "b": 1})) == "all methods alike"
+
+
+def test_the_finding_on_stealth_follows_the_alarms():
+    def finding(stealth, failed):
+        alarms = {"Alarm on clean data": [exact(0.1)], "Alarm under stealth": [exact(stealth)]}
+        return findings.failures(pd.DataFrame(alarms), pd.Series({"lnr": failed}))
+
+    assert finding(0.1, 0).endswith("as on clean data. Every fit converges.")
+    assert finding(0.4, 2).endswith("more than 0.3. Only `lnr` ever failed to converge.")

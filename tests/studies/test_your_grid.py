@@ -1,10 +1,12 @@
+import re
+
 import nbformat
 import pandas as pd
 import pytest
 
 import papers
 from papers.resources import DATA, NOTEBOOKS
-from papers.studies.your_grid import drill, inputs
+from papers.studies.your_grid import drill, findings, inputs
 from papers.studies.your_grid.sample import sample_readings
 from papers.studies.your_grid.settings import SAMPLE_NETWORK, Settings
 
@@ -36,3 +38,12 @@ def test_the_page_shows_no_warning_for_the_sample_that_robust_repairs():
     cells = nbformat.read(NOTEBOOKS / "your_grid.ipynb", 4).cells
     (shown,) = (cell for cell in cells if cell.source == "inputs.warnings_shown(notes)")
     assert "Warning" not in str(shown.outputs)
+
+
+def test_the_findings_name_the_pattern_of_each_planted_fault():
+    result = papers.estimate(papers.read_network(SAMPLE_NETWORK), papers.read_readings(SAMPLE))
+    reversed_leads, wrong_unit = "P line 4 from has the opposite sign", r"Q bus 20 reads \d{3,4} "
+    shows = findings.suspect_table(result).shows
+    assert reversed_leads in shows
+    assert re.search(wrong_unit, shows)
+    assert "V bus 14 is off by 7" in shows

@@ -3,9 +3,7 @@
 import pandas as pd
 
 from papers.lab.exhibits import Table
-from papers.lab.run import Run
-from papers.studies.comparison.contest import mean_ratio, median_ratio
-from papers.studies.comparison.settings import Settings
+from papers.studies.comparison.findings import leaders, visible
 from papers.studies.comparison.targets import NEAR_BEST, OURS
 
 SITUATIONS = {
@@ -42,26 +40,30 @@ def table(trials: pd.DataFrame) -> Table:
         }
         for scenario, part in trials.groupby("scenario", sort=False)
     )
+    wins, situations = _wins(trials)
+    first, second = wins.sort_values(ascending=False, kind="stable").index[:2]
     return Table(
         "what_to_use",
         data,
         f"""What to use when. Of the methods whose median error is within {NEAR_BEST:g} times the
         least, these are within {NEAR_BEST:g} times the least mean.""",
+        shows=f"""Of the {situations} situations in which bad data can be seen, `{first}` is among
+        the best in {wins[first]}, and `{second}` in {wins[second]}.""",
     )
 
 
-def answer(run: Run[Settings], trials: pd.DataFrame, targets: pd.DataFrame) -> str:
-    spoilt = trials[~trials["scenario"].isin(["clean", "stealth"])]
-    choices = [contenders(rows) for _, rows in spoilt.groupby(["scenario", "metering"])]
+def answer(trials: pd.DataFrame) -> str:
+    wins, situations = _wins(trials)
+    return f"""**The contest.** Every method gets the same readings, spoilt in several ways, on
+        grids with many meters and with few. Each is scored against a fit that is told which
+        readings are bad. `{OURS}` is this book's own method, and was developed on such errors.
+
+        **What to use.** The best record goes to {leaders(wins)}: among the most accurate in
+        {wins.max()} of the {situations} situations in which bad data can be seen."""
+
+
+def _wins(trials: pd.DataFrame) -> tuple[pd.Series, int]:
+    """Count how often each method is a contender, and the situations with visible bad data."""
+    choices = [contenders(rows) for _, rows in visible(trials).groupby(["scenario", "metering"])]
     wins = pd.Series({m: sum(m in each for each in choices) for m in trials["method"].unique()})
-    first, second = wins.sort_values(ascending=False, kind="stable").index[:2]
-    rich, thin = (targets[targets["metering"] == metering] for metering in ("rich", "thin"))
-    shown = run.verdict("joint-near-oracle") == "reproduced"
-    clocks = "comes close to an oracle" if shown else "is tried below"
-    return f"""**The answer.** Of {len(choices)} situations with bad data, `{first}` is among the
-        best in {wins[first]}, and `{second}` in {wins[second]}. With random gross errors and rich
-        metering, the squared error of `{OURS}` is {median_ratio(rich).short} times an oracle's in
-        the median and {mean_ratio(rich).short} times in the mean; with thin metering,
-        {median_ratio(thin).short} and {mean_ratio(thin).short} times. No method can see an attack
-        that mimics another state. For bad readings and wrong clocks together, the book's own joint
-        fit {clocks}."""
+    return wins, len(choices)

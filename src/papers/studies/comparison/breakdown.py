@@ -1,5 +1,6 @@
 """More and more random gross errors, until the methods give way."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ from papers.studies.comparison.contest import (
     flagging,
     median_ratio,
 )
+from papers.studies.comparison.findings import leaders, values
 from papers.studies.comparison.kinds import average
 from papers.studies.comparison.scenarios import METERINGS
 from papers.studies.comparison.settings import Settings
@@ -51,6 +53,7 @@ def figure(sweep: pd.DataFrame) -> Figure:
         intervals; the draws are pooled: {draw_counts(sweep)}.
         {doing_nothing.remark("the flat start", sweep["worse"])}""",
         "Median squared error of each method against the share of bad readings.",
+        shows=" ".join(_endurance(*group) for group in data.groupby("metering", sort=False)),
     )
 
 
@@ -58,36 +61,57 @@ def detection_figure(sweep: pd.DataFrame) -> Figure:
     data = _summary(flagging(sweep), average("found"))
     drawing, _ = _curves(data, "share of bad readings flagged")
     style.legend_below(drawing)
+    most = data["percent_bad"].max()
+    last = data[data["percent_bad"] == most]
+    rich, thin = (values(last.loc[last["metering"] == each, "value"]) for each in METERINGS)
     return Figure(
         "breakdown_detection",
         drawing,
         data,
         "The share of the bad readings that each method flags, on the same draws.",
         "Share of bad readings flagged by each method against the share of bad readings.",
+        shows=f"""With {most:g}% of the readings bad, the methods flag {rich.min():.0%} to
+        {rich.max():.0%} of those with rich metering, and {thin.min():.0%} to {thin.max():.0%} with
+        thin.""",
     )
 
 
 def table(sweep: pd.DataFrame) -> Table:
-    def first_broken(rows: pd.DataFrame) -> str:
+    def first_broken(rows: pd.DataFrame) -> float:
         for rho, part in rows.groupby("rho"):
             if part["error"].median() > BREAKDOWN_RATIO * part["oracle"].median():
-                return f"{100 * rho:g}%"
-        return "at none tried"
+                return rho
+        return math.inf
 
-    data = pd.DataFrame(
+    shares = pd.DataFrame(
         {"Method": method}
         | {
             f"{metering.capitalize()} metering": first_broken(part)
             for metering, part in rows.groupby("metering", sort=False)
         }
         for method, rows in sweep.groupby("method", sort=False)
-    )
+    ).set_index("Method")
+    rich, thin = shares["Rich metering"], shares["Thin metering"]
+    data = shares.map(lambda rho: f"{100 * rho:g}%" if rho <= 1 else "at none tried").reset_index()
     return Table(
         "breakdown_points",
         data,
         f"The least share of bad readings at which the median is over {BREAKDOWN_RATIO} times "
         "the oracle's.",
+        shows=f"""Thin metering brings the breakdown forward for {(thin < rich).sum()} of the
+        {len(data)} methods. Breakdown comes latest for {leaders(rich)} with rich metering, and
+        for {leaders(thin)} with thin.""",
     )
+
+
+def _endurance(metering: str, data: pd.DataFrame) -> str:
+    """Say which curve stays longest within twice the oracle's error."""
+    near = (values(data["value"]) <= 2).groupby(data["method"]).cummin()
+    reach = data["percent_bad"].where(near, 0).groupby(data["method"], sort=False).max()
+    if not reach.any():
+        return f"With {metering} metering, no curve starts within twice the oracle's error."
+    return f"""With {metering} metering, the error stays within twice the oracle's longest for
+        {leaders(reach)}: up to {reach.max():g}% bad readings."""
 
 
 def _summary(sweep: pd.DataFrame, statistic: Callable[[pd.DataFrame], Interval]) -> pd.DataFrame:

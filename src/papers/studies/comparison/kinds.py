@@ -11,6 +11,7 @@ from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Figure, Table, flattened
 from papers.lab.intervals import Interval, mean, mean_within, proportion
 from papers.lab.run import Run
+from papers.studies.comparison import findings
 from papers.studies.comparison.contest import (
     SETUP,
     against_flat_start,
@@ -27,6 +28,12 @@ from papers.studies.comparison.settings import Settings
 TRIALS_TIMES_BUSES = 560
 # Two rates of alarm count as the same within this much.
 SAME_RATE = 0.1
+FINDINGS = {
+    "median_error": findings.median_errors,
+    "mean_error": findings.mean_errors,
+    "detection": findings.detection,
+    "false_alarms": findings.false_alarms,
+}
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
@@ -49,7 +56,7 @@ def grid_table(run: Run[Settings]) -> Table:
         for network in run.settings.networks
         for each in contest_grids(run.settings, network)
     )
-    return Table("benches", data, "The networks and their meters.")
+    return Table("benches", data, "The networks and their meters.", shows=findings.redundancy(data))
 
 
 def median_figure(trials: pd.DataFrame) -> Figure:
@@ -90,6 +97,7 @@ def network_table(trials: pd.DataFrame) -> Table:
         data,
         f"""Median squared error over the oracle's with random gross errors. Draws:
         {draw_counts(trials)}.""",
+        shows=findings.networks(data),
     )
 
 
@@ -106,10 +114,12 @@ def failure_table(trials: pd.DataFrame, sweep: pd.DataFrame) -> Table:
         for method, rows in trials.groupby("method", sort=False)
         for swept in [sweep[sweep["method"] == method]]
     )
+    failed = pd.concat([trials, sweep]).groupby("method", sort=False)["failed"].sum()
     return Table(
         "failures",
         data,
         "Fits that did not converge, and the share of snapshots in which anything was flagged.",
+        shows=findings.failures(data, failed),
     )
 
 
@@ -131,8 +141,9 @@ def stealth_claim(trials: pd.DataFrame) -> Claim:
         role="main",
         where="This book",
         statement="No method sees an attack of the form $h(x + c) - h(x)$",
-        published="derived above",
+        published="no more alarms than on clean data",
         measured=found.measured,
+        quantity="largest rise in a method's share of snapshots with an alarm",
         rule=f"on the same noise, no method's rate of alarms rises by {SAME_RATE:g} or more",
         holds=found.holds,
         control=Control.of("the errors are random", unseen("random")),
@@ -190,4 +201,5 @@ def _forest(
         data,
         f"{title}, with 95% intervals. The draws are pooled: {draw_counts(trials)}. {worse}",
         f"{title} for each method and scenario, with rich and with thin metering.",
+        shows=FINDINGS[name](data),
     )

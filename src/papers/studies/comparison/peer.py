@@ -17,6 +17,7 @@ from papers.lab.run import Run
 from papers.studies.comparison.contest import (
     Outcome,
     contest,
+    contest_grids,
     median_ratio,
     solve,
 )
@@ -78,7 +79,7 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
     return contest(run, "kinds", random, TRIALS_TIMES_BUSES, [PEER, OURS], _either, every)
 
 
-def table(trials: pd.DataFrame) -> Table:
+def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     rows = []
     for (network, scenario), part in trials.groupby(["network", "scenario"], sort=False):
         theirs, ours = (part[part["method"] == method] for method in (PEER, OURS))
@@ -101,7 +102,18 @@ def table(trials: pd.DataFrame) -> Table:
         """pandapower's `remove_bad_data` beside `robust`, with both meterings pooled. The error is
         the median squared error over the oracle's. So few draws show only large differences.""",
         digits=2,
+        shows=_finding(run.settings, trials[trials["scenario"] == "random"]),
     )
+
+
+def _finding(settings: Settings, random: pd.DataFrame) -> str:
+    found = random.pivot_table("found", "network", "method", sort=False).round(2)
+    network = found[PEER].idxmin()
+    rich, thin = (grid.count(settings.rho) for grid in contest_grids(settings, network))
+    return f"""With random errors, pandapower finds the least on {network}, whose bad meters number
+        {rich} with rich metering and {thin} with thin. There it finds a share of
+        {found.loc[network, PEER]:g} of them, and `{OURS}` a share of
+        {found.loc[network, OURS]:g}."""
 
 
 def _short(rows: pd.DataFrame) -> Any:

@@ -44,6 +44,18 @@ def table(trials: pd.DataFrame, tighter: pd.DataFrame) -> Table:
         for method in ("robust", "row-sparse", TIGHT)
         for rows in [part[part["method"] == method]]
     )
+    cells = data.set_index(["Metering", "Method"])
+
+    def change(metering: str, column: str, unit: str = "") -> str:
+        before, after = (cells.loc[(metering, each), column] for each in ("row-sparse", TIGHT))
+        return f"from {before.short}{unit} to {after.short}{unit}"
+
     return Table(
-        "persistent_errors", data, "Small errors that persist, on the same draws as above."
+        "persistent_errors",
+        data,
+        "Small errors that persist, on the same draws as above.",
+        shows=f"""The tighter budget takes the share of bad readings flagged
+        {change("rich", "Share flagged")} with rich metering, and {change("thin", "Share flagged")}
+        with thin. There, the good readings flagged go
+        {change("thin", "Good readings flagged (%)", "%")}.""",
     )

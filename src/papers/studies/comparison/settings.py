@@ -14,7 +14,7 @@ class Settings(ChapterSettings):
     chapter = "comparison"
 
     networks: tuple[Network, ...] = Field(
-        ("case14", "case_ieee30", "case118"), description="networks on which all methods run"
+        ("case14", "case_ieee30", "case118"), description="networks of the contest"
     )
     held_out: Network = Field("case57", description="network that confirms the targets of robust")
     sigma_power: float = Field(0.01, ge=1e-4, le=0.1, description="noise of P and Q, per unit")
@@ -23,14 +23,14 @@ class Settings(ChapterSettings):
     largest_error: float = Field(40.0, gt=0, le=1000, description="largest gross error, in sigmas")
     rho: Share = Field(0.05, description="share of bad readings in each scenario")
     rates: tuple[Share, ...] = Field(
-        (0.01, 0.1, 0.2, 0.3, 0.45), description="shares of bad readings on the way to breakdown"
+        (0.01, 0.1, 0.2, 0.3, 0.45), description="shares of bad readings, up to breakdown"
     )
     snapshots: int = Field(5, ge=1, le=100, description="snapshots over which errors persist")
     pmu_rates: tuple[Annotated[float, Field(ge=0, le=0.5)], ...] = Field(
-        (0.0, 0.15, 0.3), description="further shares of bad phasors at spoofed PMU sites"
+        (0.0, 0.15, 0.3), description="further shares of bad phasors at spoofed PMUs"
     )
     pmu_offsets: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
-        (1e-6, 1e-4, 1e-3), description="largest clock offsets of those sites, seconds"
+        (1e-6, 1e-4, 1e-3), description="their largest clock offsets, seconds"
     )
 
     @field_validator("networks", "rates")

@@ -153,7 +153,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         )
     flat.draw(left)
     flat.draw(right)
-    left.set(xlabel="share of bad phasors", ylabel="squared voltage error (p.u.²)", yscale="log")
+    left.set(xlabel="share of bad phasors", ylabel="squared voltage error (pu²)", yscale="log")
     left.set_title(f"Offsets up to {1e3 * largest:g} ms")
     right.set(xlabel="largest offset (s)", xscale="log", title=f"{100 * rho:g}% bad phasors")
     style.legend_below(drawing, 3)
@@ -166,7 +166,17 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     alt = (
         "Voltage error against the share of bad phasors and against offset size, for four methods."
     )
-    return Figure("spoofed_sites", drawing, data, caption, alt)
+    both = _errors(run, trials, RICH)
+    joint, timed, alone = (_against_oracle(both, each).short for each in (JOINT, CLOCKS, ROBUST))
+    worst = rich[rich["spread"] == largest].pivot(index="share", columns="method", values="error")
+    last = worst.iloc[-1]
+    shows = f"""Where the panels meet, the median error is {timed} times the oracle's if only the
+        offsets are fitted, {alone} times for the robust fit alone, and {joint} times for the joint
+        fit."""
+    if last.name != rho:
+        shows += f""" At {100 * last.name:g}% bad phasors, the joint fit's is
+            {last[JOINT].value / last[ORACLE].value:.1f} times the oracle's."""
+    return Figure("spoofed_sites", drawing, data, caption, alt, shows=shows)
 
 
 def _errors(run: Run[Settings], trials: pd.DataFrame, pmus: str) -> pd.DataFrame:
@@ -200,8 +210,9 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             id="joint-near-oracle",
             role="main",
             statement="One fit can remove bad phasors and wrong clocks together",
-            published="our target: within 1.5 times the oracle",
+            published="a ratio below 1.5",
             measured=joint,
+            quantity="median squared error over the oracle's",
             rule="with a PMU at every bus, its median squared error is below 1.5 times the "
             "oracle's",
             holds=joint.below(1.5),
@@ -213,7 +224,8 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
         claim(
             id="each-alone-fails",
             statement="With both faults, the robust fit and the offset fit each fail alone",
-            published="our expectation",
+            published="both ratios above 5",
+            quantity="median squared error of the better one over the oracle's",
             measured=min(alone, timed, key=lambda ratio: ratio.value),
             rule="each median squared error is over five times the oracle's; the smaller is shown",
             holds=all_of([alone.above(5), timed.above(5)]),

@@ -74,8 +74,14 @@ def accuracy_table(trials: pd.DataFrame) -> Table:
         }
         for network, rows in [*rich.groupby("network", sort=False), ("all", rich)]
     )
-    caption = "Squared error of `robust` over the oracle's, with rich metering and random errors."
-    return Table("robust_accuracy", data, caption)
+    caption = f"""Squared error of `robust` over the oracle's, with rich metering and random errors.
+        Huber with a refit is `{HUBER}` on one snapshot. The last column is a share of the draws."""
+    pooled, thin = data.iloc[-1], trials[trials["metering"] == "thin"]
+    shows = f"""Over all networks, the mean error of `robust` is {pooled["Mean"].short} times the
+        oracle's, and that of Huber {pooled["Mean of Huber with a refit"].short} times. With thin
+        metering, which the table leaves out, `robust` has {median_ratio(thin).short} times the
+        oracle's error in the median and {mean_ratio(thin).short} times in the mean."""
+    return Table("robust_accuracy", data, caption, shows=shows)
 
 
 def coverage_table(trials: pd.DataFrame) -> Table:
@@ -90,12 +96,16 @@ def coverage_table(trials: pd.DataFrame) -> Table:
         }
         for metering, rows in trials.groupby("metering", sort=False)
     )
+    thin = data.set_index("Metering").loc["thin"]
     return Table(
         "robust_doubts",
         data,
         f"""Counts of draws, over all networks. An estimate misleads if some state is off by more
         than {MISLEADING_SIGMAS:g} of its standard deviations: the plain ones of least squares, or
         the widened ones that `robust` reports.""",
+        shows=f"""With thin metering, `robust` reports a doubt in {thin["Reports a doubt"]} of
+        {thin["Draws"]} draws. Widening takes the count of misleading estimates from
+        {thin["Misleads, plain"]} to {thin["Misleads, widened"]}.""",
     )
 
 
@@ -154,6 +164,7 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
     def claim(
         id: str,
         statement: str,
+        quantity: str,
         measured: Interval,
         limit: float,
         rule: str,
@@ -167,8 +178,9 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
             role="main" if of_plain else "supporting",
             where="This book",
             statement=statement,
-            published=f"a target of {limit:g}",
+            published=f"a ratio below {limit:g}" if limit > 1 else f"a share above {limit:g}",
             measured=measured,
+            quantity=quantity,
             rule=rule,
             holds=meets(measured).holds,
             control=Control.of(f"`{PLAIN}` takes its place", meets(of_plain)) if of_plain else None,
@@ -180,6 +192,7 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
         claim(
             "robust-median",
             f"{setting}, the default method `robust` has the median squared error of an oracle",
+            "median squared error over the oracle's, without the held-out network",
             median_ratio(seen),
             NEAR_ORACLE,
             near,
@@ -188,6 +201,7 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
         claim(
             "robust-held-out",
             f"`robust` matches the oracle on {settings.held_out} too, the held-out network",
+            "median squared error over the oracle's, on the held-out network",
             median_ratio(rich[unseen]),
             NEAR_ORACLE,
             near,
@@ -195,6 +209,7 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
         claim(
             "robust-mean",
             f"{setting}, the mean squared error of `robust` stays near the oracle's",
+            "mean squared error over the oracle's",
             mean_ratio(rich),
             MEAN_LIMIT,
             f"over all networks, the ratio of means is below {MEAN_LIMIT:g}",
@@ -203,6 +218,7 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
             "robust-near-best",
             "In a typical snapshot of these scenarios, `robust` is not much worse than the best "
             "other method",
+            "median ratio of their squared errors, in the worst scenario",
             worst,
             NEAR_BEST,
             "in each scenario and metering, the median over the draws of its error over that "
@@ -213,6 +229,7 @@ def claims(run: Run[Settings], targets: pd.DataFrame, trials: pd.DataFrame) -> l
             "robust-candid",
             "With thin metering and random errors, the standard deviations of `robust` cover the "
             "true state",
+            "share of estimates that do not mislead",
             honest,
             LEAST_COVERAGE,
             f"more than {LEAST_COVERAGE:.0%} of its estimates do not mislead",

@@ -86,7 +86,11 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         f"{trials['failed'].sum()} did not converge."
     )
     alt = "The share of planted errors that are named, for bands of the innovation index."
-    return Figure("drill", drawing, data, caption, alt)
+    shows = f"In all, {trials['named'].mean():.0%} of the errors are named."
+    if len(data) > 1:
+        shows += f""" The share is {shares[0].value:.0%} in the lowest band of the index, and
+            {shares[-1].value:.0%} in the highest."""
+    return Figure("drill", drawing, data, caption, alt, shows=shows)
 
 
 def claims(trials: pd.DataFrame) -> list[Claim]:
@@ -105,8 +109,9 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             role="main",
             where="This book",
             statement="On clean readings, the default method seldom flags anything",
-            published=f"at most {FALSE_ALARM_RATE:.0%} of snapshots",
+            published=f"a share of at most {FALSE_ALARM_RATE:g}",
             measured=alarms.measured,
+            quantity="share of clean snapshots with a flag",
             rule="the interval reaches down to that rate, and ends below twice it",
             holds=alarms.holds,
             control=Control.of("one reading holds a gross error", seldom(trials["alarm"])),
@@ -119,6 +124,7 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             statement="The stated standard deviations of the voltages match their real errors",
             published="a ratio of 1",
             measured=spread.measured,
+            quantity="root mean square of real error over stated deviation",
             rule="on clean readings, the root mean square of their ratio is between 0.8 and 1.25",
             holds=spread.holds,
             control=Control.of("the deviations are halved", match(4 * trials["squared_score"])),

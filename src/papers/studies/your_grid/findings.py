@@ -1,6 +1,5 @@
 """Show what the estimate says about the meters and the state."""
 
-import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate
@@ -10,6 +9,7 @@ from papers.estimators.methods import METHODS
 from papers.lab import style
 from papers.lab.claims import Claim, Control
 from papers.lab.diagrams import one_line_diagram
+from papers.lab.digits import rounded
 from papers.lab.exhibits import Figure, Prose, Table
 from papers.lab.intervals import exact
 from papers.lab.layout import joined_buses
@@ -19,7 +19,7 @@ from papers.studies.your_grid.inputs import is_sample
 from papers.studies.your_grid.sample import FAULTS
 from papers.studies.your_grid.settings import Settings
 
-MOST_SUSPECTS_SHOWN = 20
+MOST_SUSPECTS_SHOWN, MOST_SUSPECTS_TOLD = 20, 3
 
 
 def suspect_table(result: Estimate) -> Table | Prose:
@@ -37,27 +37,49 @@ def suspect_table(result: Estimate) -> Table | Prose:
         "Finding": [f"undecided, group {group}" if group else "bad" for group in shown["group"]],
     }
     caption = f"The suspect meters, worst first ({len(shown)} of {len(table):,})."
-    return Table("suspects", pd.DataFrame(columns), caption, digits=3)
+    data = pd.DataFrame(columns)
+    told = data.head(MOST_SUSPECTS_TOLD)[["Meter", "Reading", "Estimate"]]
+    shows = "; ".join(_pattern(*row) for row in told.itertuples(index=False))
+    return Table("suspects", data, caption, digits=3, shows=f"{shows}.")
+
+
+def _pattern(meter: str, reading: float, estimate: float) -> str:
+    """Say how a reading departs from its estimate, in the terms that name a fault."""
+    if not abs(estimate) > 1e-9 * abs(reading):
+        return f"{literal(meter)} has no counterpart in the estimate"
+    ratio = reading / estimate
+    if abs(ratio + 1) < 0.1:
+        return f"{literal(meter)} has the opposite sign"
+    if abs(ratio - 1) < 0.5:
+        return f"{literal(meter)} is off by {100 * abs(ratio - 1):.2g}%"
+    return f"{literal(meter)} reads {rounded(float(f'{ratio:.2g}'))} times its estimate"
 
 
 def suspect_map(result: Estimate) -> Figure:
     state = first_snapshot(result)
     buses = state.buses.index
     marked = buses.isin(suspects(result)["bus"])
+    branches = joined_buses(buses, state.branches)
     drawing, axes = style.panels(height=5)
     one_line_diagram(
         axes,
         len(buses),
-        joined_buses(buses, state.branches),
+        branches,
         fills=[style.ORANGE if suspect else "white" for suspect in marked],
         labels=[str(bus) for bus in buses],
     )
+    shows = f"Suspect meters sit at {marked.sum():,} of the {len(buses):,} buses."
+    if any(marked[start] and marked[end] for start, end in branches):
+        shows += " Some of those are neighbours, so check the network's data there too."
+    elif marked.sum() > 1:
+        shows += " No two of those are neighbours."
     return Figure(
         "suspect_map",
         drawing,
         pd.DataFrame({"bus": buses, "suspect": marked}),
         "The network, with pandapower's bus indices. Orange buses hold a suspect meter.",
         f"A network of {len(buses)} buses, {marked.sum()} of them marked for a suspect meter.",
+        shows=shows,
     )
 
 
@@ -78,13 +100,16 @@ def voltage_profile(result: Estimate, plain: Estimate) -> Figure:
     style.legend_below(drawing)
     caption = "The estimated voltages with their 95% intervals"
     caption += f", at {literal(result.times[0])}." if result.times else "."
+    shows = f"The widest error bar is ±{spread.max():.2g} pu."
     if compared:
-        gap = np.nanmax(np.abs(data["wls_vm_pu"] - data["vm_pu"]))
-        caption += f" Below, least squares on all readings is up to {gap:.2g} pu away."
+        caption += " Below, least squares on all readings is added."
+        gaps = (data["wls_vm_pu"] - data["vm_pu"]).abs()
+        shows += f""" Least squares lies outside the bars at {(gaps > spread).sum():,} of the
+            {len(data):,} buses, and is up to {gaps.max():.2g} pu away."""
     elif not naive.converged:
-        caption += " Least squares on all readings does not converge."
+        shows += " Least squares on all readings does not converge."
     alt = "Estimated voltage magnitude at each bus, with error bars."
-    return Figure("voltage_profile", drawing, data, caption, alt, digits=3)
+    return Figure("voltage_profile", drawing, data, caption, alt, digits=3, shows=shows)
 
 
 def claims(run: Run[Settings], result: Estimate) -> list[Claim]:
@@ -101,8 +126,9 @@ def claims(run: Run[Settings], result: Estimate) -> list[Claim]:
             role="main",
             where="This book",
             statement="The default method flags the sample's faulty meters, and no others",
-            published=f"{len(FAULTS)} planted",
+            published=f"all {len(FAULTS)} planted faults",
             measured=exact(len(named & set(FAULTS))),
+            quantity="count of planted faults flagged",
             rule="the flagged meters are exactly the planted ones",
             holds=named == set(FAULTS),
             control=Control(
@@ -113,3 +139,16 @@ def claims(run: Run[Settings], result: Estimate) -> list[Claim]:
             note=f"The planted faults are {faults}",
         )
     ]
+
+
+def answer(result: Estimate, drills: pd.DataFrame) -> str:
+    readings = result.measurements
+    outcome = "flags" if result.converged else "**does not converge**, so do not trust it. It flags"
+    unchecked = "Some readings here are" if readings["critical"].any() else "No reading here is"
+    return f"""**The method.** One call estimates the voltages and names the meters that disagree
+        with the rest. On the {len(readings):,} readings of this page, `{result.method}` {outcome}
+        {readings["bad"].sum():,} as bad.
+
+        **When it helps.** It needs meters that check each other, and a correct model of the
+        network. {unchecked} wholly unchecked. In a drill that spoils one meter at a time, the
+        method names {drills["named"].mean():.0%} of the errors."""

@@ -38,7 +38,10 @@ def first_rows(readings: pd.DataFrame, origin: str) -> Table:
     """Show the first reading of each kind."""
     shown = readings.drop_duplicates(["measurement_type", "element_type"]).head(7)
     caption = f"One of each kind among the {len(readings):,} readings from {origin}."
-    return Table("readings", shown[COLUMNS], caption)
+    counts = readings["measurement_type"].value_counts(sort=False).head(7)
+    kinds = ", ".join(f"{count:,} of type {literal(kind)}" for kind, count in counts.items())
+    shows = f"Each row names a quantity and its place. Of all the readings, there are {kinds}."
+    return Table("readings", shown[COLUMNS], caption, shows=shows)
 
 
 def warnings_shown(notes: list[str]) -> Prose:

@@ -19,7 +19,7 @@ class Settings(ChapterSettings):
 
     network: str = Field(SAMPLE_NETWORK, description="a pandapower case name, or a network file")
     readings: str | None = Field(
-        None, description="a CSV or xlsx file; None takes the sample, or the network's own"
+        None, description="a CSV or xlsx file; None takes the sample or the network's"
     )
     method: MethodName = Field("robust", description="the estimator")
     error_size: float = Field(
