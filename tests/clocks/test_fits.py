@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 from papers import InputError, UnobservableError, clocks
+from papers.clocks.alternation import solve_with_ridge
 from papers.clocks.sampling import complex_normal
 
 pytestmark = pytest.mark.filterwarnings("error::papers.clocks.UnidentifiableWarning")
@@ -208,3 +209,14 @@ def test_a_false_minimum_is_not_passed_off_as_a_fit(planted):
 def test_each_reading_needs_its_sigma():
     with pytest.raises(InputError, match="3 sigmas for 2 readings"):
         clocks.variable_projection([clocks.Sensor(np.eye(2), np.ones((8, 2)), sigma=[1, 2, 3])])
+
+
+@pytest.mark.parametrize("least", [1, 1e-8, 1e-15, 0])
+def test_without_a_ridge_the_solve_is_numpys_pseudo_inverse(least):
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(4, 4)) + 1j * rng.normal(size=(4, 4)))[0]
+    for basis in (turn, np.eye(4, dtype=complex)):
+        normal = (basis * [3, 2, 1, least]) @ basis.conj().T
+        expected = np.linalg.pinv(normal, rcond=1e-12)
+        solved = solve_with_ridge(normal, np.eye(4), 0)
+        np.testing.assert_allclose(solved, expected, atol=1e-6 * abs(expected).max())

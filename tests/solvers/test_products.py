@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from papers.resources import PACKAGE
-from papers.solvers.products import combine, lower_product, product, transposed
+from papers.solvers.products import combine, gain, lower_product, product, transposed
 
 sizes = st.integers(0, 70)
 BLAS_IN_NUMBA = re.compile(r"np\.(linalg\.\w+|v?dot|cov|corrcoef|convolve|correlate)|.*\.dot")
@@ -25,6 +25,8 @@ def test_products_equal_numpys(rows, inner, columns, triangular):
     np.testing.assert_allclose(product(left, right), left @ right, atol=1e-13)
     lower = np.tril(lower_product(left, transposed(left)))
     np.testing.assert_allclose(lower, np.tril(left @ left.T), atol=1e-12)
+    weights = rng.normal(size=rows)
+    np.testing.assert_allclose(gain(left, weights), (left.T * weights) @ left, atol=1e-12)
 
 
 @pytest.mark.parametrize("width", [0, 1, 7, 8, 9, 31, 32, 33, 70])

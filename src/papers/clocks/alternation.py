@@ -1,18 +1,22 @@
 """Alternating optimisation for linear sensors, at one centre or by gossip."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from papers.arrays import Complex, Vector
+from papers.arrays import Complex, Indices, Matrix, Vector
 from papers.clocks.descent import Descent, Monitor, Stopping, offset_move
 from papers.clocks.gossip import Gossip, apply_mixing
-from papers.clocks.spectra import Frame, energy, inner
+from papers.clocks.spectra import Frame
+from papers.solvers.products import dot, vectorised
 
 # With equal offsets the aliases cannot be told apart, so (25) is singular at the paper's start.
 # A ridge, as a share of the normal matrix's diagonal, steadies the first iterations.
 FIRST_RIDGE, RIDGE_DECAY, LAST_RIDGE = 1e-2, 0.7, 1e-13
+# The pseudo-inverse drops the eigenvalues below this share of the largest.
+NEGLIGIBLE = 1e-12
 
 
 class Update(NamedTuple):
@@ -37,8 +41,8 @@ class Centre:
         design, data = frame.design(offsets), frame.aligned(offsets)
         adjoint = design.conj().T
         spectrum = solve_with_ridge(adjoint @ design, adjoint, ridge) @ data
-        residual, drift = data - design @ spectrum, frame.drift(design, spectrum)
-        return _update(frame, residual, drift, lambda: spectrum[None])
+        data -= design @ spectrum
+        return _update(frame, data, frame.drift(design, spectrum), lambda: spectrum[None])
 
 
 class Nodes:
@@ -55,8 +59,8 @@ class Nodes:
         counts = np.bincount(frame.owner)
         # Nodes with fewer rows are padded with zeros, so that all are one batch.
         self._present = np.arange(counts.max()) < counts[:, None]
-        self._spacing = (frame.frequencies[:, 0] - frame.frequencies[0, 0])[:, None]
-        self._base = frame.frequencies[0] + frame.fleet.carriers[frame.owner, None]
+        self._spacing = 1j * (frame.frequencies[:, 0] - frame.frequencies[0, 0])[:, None]
+        self._base = -1j * (frame.frequencies[0] + frame.fleet.carriers[frame.owner, None])
 
     def update(self, offsets: Vector, ridge: float) -> Update:
         frame, mixing = self.frame, next(self._exchanges)
@@ -73,7 +77,6 @@ class Nodes:
             )
         )
         rate += self._base * predicted
-        rate *= -1j
         residual = np.subtract(data, predicted, out=predicted)
         return _update(
             frame,
@@ -112,7 +115,7 @@ def descend(
 def solve_with_ridge(normal: Complex, right: Complex, ridge: float) -> Complex:
     """Solve Hermitian systems after adding ``ridge`` times their own diagonal."""
     if ridge == 0:
-        return np.linalg.pinv(normal, rcond=1e-12, hermitian=True) @ right
+        return _pseudo_inverse(normal) @ right
     steadied = normal.copy()
     diagonal = np.einsum("...ii->...i", steadied)
     # A state that a node has not heard of has a zero row, and stays at zero.
@@ -120,8 +123,32 @@ def solve_with_ridge(normal: Complex, right: Complex, ridge: float) -> Complex:
     return np.linalg.solve(steadied, right).astype(complex, copy=False)
 
 
+def _pseudo_inverse(normal: Complex) -> Complex:
+    # Where no eigenvalue would be cut off, the inverse is the same at a fifth of the cost.
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        inverse = np.linalg.inv(normal)
+        if np.linalg.norm(normal) * np.linalg.norm(inverse) * NEGLIGIBLE < 1:
+            return inverse.astype(complex, copy=False)
+    return np.linalg.pinv(normal, rcond=NEGLIGIBLE, hermitian=True)
+
+
 def _update(
     frame: Frame, residual: Complex, drift: Complex, spectra: Callable[[], Complex]
 ) -> Update:
-    pull, stiffness = (frame.per_sensor(inner(drift, other)) for other in (residual, drift))
-    return Update(energy(residual), pull, stiffness, spectra)
+    objective, pull, stiffness = _sums(
+        residual.view(float), drift.view(float), frame.owner, frame.fleet.size
+    )
+    return Update(objective, pull, stiffness, spectra)
+
+
+@vectorised
+def _sums(
+    residual: Matrix, drift: Matrix, owner: Indices, sensors: int
+) -> tuple[float, Vector, Vector]:
+    """Return the residual's energy, and each sensor's products of its drift with both."""
+    objective, pull, stiffness = 0.0, np.zeros(sensors), np.zeros(sensors)
+    for row in range(len(owner)):
+        objective += dot(residual[row], residual[row])
+        pull[owner[row]] += dot(drift[row], residual[row])
+        stiffness[owner[row]] += dot(drift[row], drift[row])
+    return objective, pull, stiffness

@@ -228,4 +228,4 @@ def _carrier_drift(model: Aliasing, states: Complex, offsets: Vector) -> Complex
         samples = delayed(block.T, offset, periodic=True)[:: sensor.factor]
         parts.append(as_real(-1j * sensor.carrier * samples))
     undone = np.exp(-1j * fleet.carriers * offsets)[model.owner, None]
-    return model.streams(parts) * model.rotation(offsets) * undone
+    return model.rotated(model.streams(parts), offsets) * undone

@@ -7,6 +7,7 @@ import numpy as np
 from papers.arrays import Complex, Indices, Vector, whole_number
 from papers.clocks.sampling import LEAST_WINDOW, taper, without_edges
 from papers.clocks.sensors import Fleet
+from papers.compiled import compiled
 from papers.errors import InputError
 
 
@@ -45,7 +46,7 @@ class Aliasing:
         self._lead = np.concatenate([np.arange(0, fleet.cycle, f) for f in fleet.factors])
         blocks = [matrices[p] for p in self._stream_owner.tolist()]
         self._stream = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-        self._rows = np.vstack(blocks)
+        self._rows = np.ascontiguousarray(np.vstack(blocks), complex)
         self.owner: Indices = self._stream_owner[self._stream]
         self.states = self._rows.shape[1]
         #: Place in the FFT of each of the A K frequencies, in rising order.
@@ -56,31 +57,24 @@ class Aliasing:
             self._omega *= 0
         #: The frequency of each entry of a stacked spectrum, (A n, K).
         self.frequencies: Vector = np.repeat(self._omega, self.states, axis=0)
+        self._turning, self._carried = -1j * self.frequencies, fleet.carriers.any()
 
     def design(self, offsets: Vector) -> Complex:
         r"""Return the stacked :math:`V_p \otimes H_p`, of shape (rows, A n)."""
-        cycle = self.fleet.cycle
-        turns = np.outer(self._delays(offsets), np.arange(cycle) / cycle)
-        folding = np.exp(-2j * np.pi * turns)[self._stream] / cycle
-        return (folding[:, :, None] * self._rows[:, None, :]).reshape(len(folding), -1)
+        return _folded(self._rows, self._stream, self._delays(offsets), self.fleet.cycle)
 
-    def rotation(self, offsets: Vector) -> Complex:
-        """Return the phases, (rows, K), that take the bin and the carrier out of the data."""
-        delays, lowest = self._delays(offsets), self._omega[0]
+    def rotated(self, streams: Complex, offsets: Vector) -> Complex:
+        """Return the data ``streams``, (rows, K), with the bin and the carrier taken out."""
+        delays = self._delays(offsets)
         carrier = (self.fleet.carriers * offsets)[self._stream_owner]
-        # The bins are evenly spaced, so a running product spares the exponentials.
-        steps = np.empty((len(delays), self.bins), dtype=complex)
-        steps[:, 0] = np.exp(1j * (delays * lowest[0] + carrier))
-        steps[:, 1:] = np.exp(1j * np.outer(delays, np.diff(lowest[:2])))
-        np.cumprod(steps, axis=1, out=steps)
-        return steps[self._stream]
+        first, second = self._omega[0, 0], self._omega[0, min(1, self.bins - 1)]
+        return _turned(streams, self._stream, delays * first + carrier, delays * (second - first))
 
     def drift(self, design: Complex, spectrum: Complex) -> Complex:
         """Return the derivative of each row's prediction by its sensor's offset, (rows, K)."""
-        rate: np.ndarray = design @ (self.frequencies * spectrum)
-        if self.fleet.carriers.any():
-            rate += self.fleet.carriers[self.owner, None] * (design @ spectrum)
-        rate *= -1j
+        rate: np.ndarray = design @ (self._turning * spectrum)
+        if self._carried:
+            rate -= 1j * self.fleet.carriers[self.owner, None] * (design @ spectrum)
         return rate
 
     def spectrum(self, states: Complex) -> Complex:
@@ -99,7 +93,7 @@ class Aliasing:
         """Return the DFT of every stream, (rows, K), from each sensor's samples. Eq. (22)."""
         counts = self.fleet.cycle // self.fleet.factors
         rows = [s.reshape(len(s) // q, -1).T for s, q in zip(samples, counts, strict=True)]
-        return np.fft.fft(np.vstack(rows), self.bins)[:, self._order[: self.bins] % self.bins]
+        return np.fft.fft(np.vstack(rows), self.bins).take(self._order[: self.bins] % self.bins, 1)
 
     def per_sensor(self, values: Vector) -> Vector:
         """Add up a number per row into a number per sensor."""
@@ -141,15 +135,41 @@ class Frame(Aliasing):
 
     def aligned(self, offsets: Vector) -> Complex:
         """Return the data that ``design(offsets) @ spectrum`` should match."""
-        turned = self.rotation(offsets)
-        turned *= self.data
-        return turned
+        return self.rotated(self.data, offsets)
 
     def state(self, spectrum: Complex) -> Complex:
         """Return the state over the frame, NaN where the window hides it."""
         windowed = self.signal(spectrum)[..., : len(self.window), :]
         states = windowed / np.maximum(self.window, LEAST_WINDOW)[:, None] + self.level
         return without_edges(states, self.window)
+
+
+@compiled
+def _folded(rows: Complex, stream: Indices, delays: Vector, cycle: int) -> Complex:
+    states = rows.shape[1]
+    design = np.empty((len(rows), cycle * states), np.complex128)
+    for i in range(len(rows)):
+        for alias in range(cycle):
+            folding = np.exp(-2j * np.pi * delays[stream[i]] * alias / cycle) / cycle
+            for j in range(states):
+                design[i, alias * states + j] = folding * rows[i, j]
+    return design
+
+
+@compiled(fastmath={"contract"})
+def _turned(data: Complex, stream: Indices, first: Vector, step: Vector) -> Complex:
+    """Turn bin k of each row by its stream's angle ``first + k * step``."""
+    turned, phases = np.empty(data.shape, np.complex128), np.empty(data.shape[1], np.complex128)
+    for i in range(len(data)):
+        if i == 0 or stream[i] != stream[i - 1]:
+            # The bins are evenly spaced, so a running product spares the exponentials.
+            phase, factor = np.exp(1j * first[stream[i]]), np.exp(1j * step[stream[i]])
+            for k in range(len(phases)):
+                phases[k] = phase
+                phase *= factor
+        for k in range(len(phases)):
+            turned[i, k] = data[i, k] * phases[k]
+    return turned
 
 
 def weighted(fleet: Fleet, samples: Sequence[Complex], window: Vector) -> list[Complex]:

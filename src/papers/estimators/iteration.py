@@ -44,7 +44,7 @@ def iterate(
     _check_limits(tol, max_iterations)
     exact = exact if exact is not None and exact.any() else None
     x, r = x0, y - model.h(x0)
-    path = [x]
+    path, diverged = [x], DIVERGED_STEP * max(1, np.abs(x0).max())
     search = _LineSearch(model, y, merit, exact, max_step)
     message = f"the step was still above {tol:g} after {max_iterations} iterations"
     with np.errstate(over="ignore", invalid="ignore"):
@@ -58,7 +58,7 @@ def iterate(
                 message = "the Jacobian lost rank on the way"
                 break
             size = np.abs(dx).max()
-            if not size < DIVERGED_STEP * max(1, np.abs(x0).max()):
+            if not size < diverged:
                 message = "the iteration diverged"
                 break
             if safeguarded and size > tol:

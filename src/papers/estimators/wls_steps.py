@@ -48,7 +48,8 @@ class LeastSquaresSteps:
         factor = self._factor(H, r)
         # With constraints the secants would need their multipliers too.
         if self.plain or self.count <= SECANTS_AFTER or (self.weights == np.inf).any():
-            return factor.solve(np.append(r, np.zeros(factor.H.shape[0] - len(r))))
+            added = factor.H.shape[0] - len(r)
+            return factor.solve(np.append(r, np.zeros(added)) if added else r)
         return self._with_secants(factor, H.T @ (self.finite * r))
 
     def _factor(self, H: Jacobian, r: Vector) -> Factor:

@@ -19,12 +19,14 @@ from scipy import sparse
 
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
-from papers.solvers import ldl
+from papers.solvers import ldl, products
 from papers.solvers.pattern import pattern_of
 
 Jacobian: TypeAlias = Matrix | sparse.csr_array
 # Covariances are worked out for this many rows at a time, each with this many rows around it.
 CHUNK, NEARBY = 32, 400
+# Up to so many states, a loop that skips zeros is as quick as BLAS even if it finds none.
+FEW_STATES = 64
 
 
 @compiled
@@ -129,13 +131,16 @@ class Factor(ABC):
 class DenseFactor(Factor):
     def __init__(self, H: Matrix, weights: Vector) -> None:
         super().__init__(H, weights)
-        matrix = (H.T * self._weights) @ H
+        if self.n <= FEW_STATES:
+            matrix = products.gain(np.require(H, float, "CW"), self._weights)
+        else:
+            matrix = (H.T * self._weights) @ H
         if len(self._exact):
             gain, matrix = matrix, np.zeros((self.n + len(self._exact),) * 2)
             matrix[: self.n, : self.n] = gain
             matrix[self.n :, : self.n] = H[self._exact]
         self._lower, self._inverse = matrix, ldl.dense_factor(matrix)
-        self.observable = bool(self._inverse[: self.n].min() > 0)
+        self.observable = np.count_nonzero(self._inverse[: self.n] > 0) == self.n
 
     def fitted_variance(self) -> Vector:
         return np.maximum(np.einsum("ij,ij->i", self.H @ self._covariance, self.H), 0)

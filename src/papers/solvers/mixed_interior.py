@@ -144,7 +144,7 @@ def _newton_system(
     diagonal = ratios[:count] + ratios[count:] + square
     weights = weights_of(sigma)
     weights[soft] /= diagonal
-    factor = factorize(matrix, weights)
+    factor, transposed = factorize(matrix, weights), matrix.T
 
     def solve(right: Vector, dual: Vector, exact: Vector | None) -> tuple[Vector, Vector]:
         """Solve ``diagonal * du + H dx = right`` such that ``dual + du`` is orthogonal to H."""
@@ -152,7 +152,7 @@ def _newton_system(
         for _ in range(2):  # The second pass refines: the weights span many decades.
             forces[soft] = (dual + du) / deviation
             unmet = None if exact is None else exact - matrix @ dx
-            step = factor.solve_normal(matrix.T @ forces, unmet)
+            step = factor.solve_normal(transposed @ forces, unmet)
             dx, du = dx + step, du - (matrix @ step)[soft] / deviation / diagonal
         return dx, du
 

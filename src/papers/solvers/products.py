@@ -122,6 +122,20 @@ def lower_product(left: Matrix, right: Matrix) -> Matrix:
 
 
 @vectorised
+def gain(jacobian: Matrix, weights: Vector) -> Matrix:
+    """Return :math:`H^T W H`, skipping the zeros that make up most of a network's Jacobian."""
+    m, n = jacobian.shape
+    out = np.zeros((n, n))
+    for i in range(m):
+        for j in range(n):
+            if jacobian[i, j] != 0:
+                scaled = weights[i] * jacobian[i, j]
+                for other in range(n):
+                    out[j, other] += scaled * jacobian[i, other]
+    return out
+
+
+@vectorised
 def transposed(matrix: Matrix) -> Matrix:
     out = np.empty((matrix.shape[1], len(matrix)))
     for j in range(len(out)):

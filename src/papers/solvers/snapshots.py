@@ -14,10 +14,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from papers.arrays import Indices, Matrix, Vector
-from papers.compiled import compiled
 from papers.errors import UnobservableError
 from papers.solvers.ldl import dense_factor, dense_solve
-from papers.solvers.products import combine, lower_product, transposed, vectorised
+from papers.solvers.products import combine, gain, lower_product, transposed, vectorised
 
 
 class Curvature(NamedTuple):
@@ -73,20 +72,6 @@ class SmallSnapshots:
         if not determined:
             raise UnobservableError("the readings do not determine every state")
         return direction
-
-
-@compiled(fastmath=True)
-def _gain(jacobian: Matrix, weights: Vector) -> Matrix:
-    """Return the gain matrix, skipping the zeros that make up most of a network's Jacobian."""
-    m, n = jacobian.shape
-    gain = np.zeros((n, n))
-    for i in range(m):
-        for j in range(n):
-            if jacobian[i, j] != 0:
-                scaled = weights[i] * jacobian[i, j]
-                for other in range(n):
-                    gain[j, other] += scaled * jacobian[i, other]
-    return gain
 
 
 @vectorised
@@ -159,7 +144,7 @@ def _woodbury(
     direction, block = np.empty((count, n)), np.empty((n, len(clipped) + 2))
     columns, factors = np.empty((block.shape[1], count * n)), []
     for t in range(count):
-        lower = _gain(jacobians[t], curvature.weights)
+        lower = gain(jacobians[t], curvature.weights)
         inverse = dense_factor(lower)
         if not inverse.min() > 0:
             return direction, False
