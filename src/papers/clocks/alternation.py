@@ -129,7 +129,7 @@ def _pseudo_inverse(normal: Complex) -> Complex:
         inverse = np.linalg.inv(normal)
         if np.linalg.norm(normal) * np.linalg.norm(inverse) * NEGLIGIBLE < 1:
             return inverse.astype(complex, copy=False)
-    return np.linalg.pinv(normal, rcond=NEGLIGIBLE, hermitian=True)
+    return np.linalg.pinv(normal, rcond=NEGLIGIBLE, hermitian=True).astype(complex, copy=False)
 
 
 def _update(

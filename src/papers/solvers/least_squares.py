@@ -132,7 +132,7 @@ class DenseFactor(Factor):
     def __init__(self, H: Matrix, weights: Vector) -> None:
         super().__init__(H, weights)
         if self.n <= FEW_STATES:
-            matrix = products.gain(np.require(H, float, "CW"), self._weights)
+            matrix = products.gain(np.ascontiguousarray(H, float), self._weights)
         else:
             matrix = (H.T * self._weights) @ H
         if len(self._exact):
