@@ -50,7 +50,6 @@ import papers
 from papers.lab import start
 from papers.studies.linear_bad_data import (
     constants,
-    gaussian,
     metering,
     network_sweeps,
 )
@@ -59,6 +58,7 @@ from papers.studies.nonlinear_bad_data import (
     example,
     example_claims,
     experiments,
+    findings,
     guarantees,
     identifiability,
     l1_condition,
@@ -108,9 +108,9 @@ for x in (0, 0.8):
 #
 # ## The algorithm
 #
-# In general there are $m$ readings $y = h(x) + v + e$ of $n$ states (the paper swaps these two
-# letters; we follow the [primer](primer.ipynb)). The noise $v$ is small and everywhere. The gross
-# errors $e$ have any size, but spoil only $k$ readings.
+# In general there are $m$ readings $y = h(x^{true}) + v + e$ of $n$ states (the paper swaps these
+# two letters; we follow the [primer](primer.ipynb)). The noise $v$ is small and everywhere. The
+# gross errors $e$ have any size, but spoil only $k$ readings.
 #
 # At the current guess $x$, let $r = y - h(x)$ be the *residual*, and $H$ the *Jacobian*: the matrix
 # of the slopes of $h$. The tangent predicts that a step $\Delta x$ leaves the residual
@@ -121,10 +121,12 @@ for x in (0, 0.8):
 # The $\ell_1$ norm $\|\cdot\|_1$ adds up absolute values, and the $\ell_2$ norm $\|\cdot\|_2$ is
 # the Euclidean length. The *weight* $\lambda$ is the price of calling something noise. Up to
 # $\lambda = 1$ the result is least squares, and from $\sqrt m$ on it is least absolute value. In
-# between lies the *mix*, which averages small misfits and limits the pull of large ones.
+# between lies the *mix*, which averages small misfits and limits the pull of large ones. Start with
+# $\lambda = 0.63 \sqrt m$, as the library does, and raise it if many readings may be wrong.
 #
 # This problem is convex, so a solver finds its global minimum. Move to $x + \Delta x$, and repeat
-# until the step is tiny. That is the paper's (VI.6) and (VI.7).
+# until the step is tiny. We call this the *printed* iteration, since the paper prints it as (VI.6)
+# and (VI.7).
 
 
 # %%
@@ -145,17 +147,19 @@ def linearise_and_solve(h, jacobian, y, x0, lam, tol=1e-3, max_steps=10):
     return np.array(path)
 
 
-paths = {}
-for lam in (0.5, 1.5, 3):  # least squares, the mix, least absolute value
-    paths[lam] = linearise_and_solve(h, jacobian, y, [0], lam)
-    print(f"λ = {lam:<3}  guesses in rad:", paths[lam].ravel().round(2))
+weights = (0.5, 1.5, 3)  # least squares, the mix, least absolute value
+paths = {lam: linearise_and_solve(h, jacobian, y, [0], lam) for lam in weights}
+for lam, path in paths.items():
+    print(f"λ = {lam:<3}  guesses in rad:", path.ravel().round(2))
 
 # %% tags=["show-input"]
-lesson.steps_figure(y, paths)
+lesson.steps_figure(
+    y, {lam: linearise_and_solve(h, jacobian, y, [0], lam) for lam in weights}
+)
 
 # %% [markdown]
-# The last printed line repeats our steps by hand. The library has its own solver, and takes the
-# same steps when its safeguard (see Exercise 4) is off.
+# With $\lambda = 3$ the function repeats our steps by hand. The library has its own solver, and
+# takes the same steps when its safeguard (see Exercise 4) is off.
 
 # %%
 as_printed = {"safeguarded": False, "tol": 1e-3, "keep_iterates": True}
@@ -184,10 +188,11 @@ lesson.start_slider(lambda x0: linearise_and_solve(h, jacobian, y, [x0], lam=3))
 # ### Linear readings (Figs. 1 and 2)
 #
 # The paper first repeats the linear theory, which the [previous chapter](linear_bad_data.ipynb)
-# explains and judges. A change of state must not pass for a few bad meters, so it should spread
-# over many readings. The *almost Euclidean constant* $\alpha^*$ measures that spread, for a large
-# matrix of random Gaussian entries: 1 is even, and 0 allows a spike. See how it depends on the
-# states per reading, $\delta = n/m$.
+# explains and judges. Nothing later needs these two figures. A change of state must not pass for a
+# few bad meters, so it should spread over many readings. The *almost Euclidean constant* $\alpha^*$
+# is a floor under $\|w\|_1 / (\sqrt m \, \|w\|_2)$, for every change $w = H \Delta x$ in the
+# readings. That ratio is 1 if all change alike, and near 0 for a *spike* in one. See how the floor,
+# for a large random $H$, depends on the states per reading, $\delta = n/m$.
 
 # %%
 constants.alpha_figure()
@@ -215,20 +220,21 @@ constants.amplification_figure(run)
 #    a \sin a, & a \cos a, & b \sin b, & b \cos b .
 #    \end{matrix} $$
 #
-# Lemma 5.6 says that any two states differ in at least three of them. That is true near the origin,
-# but this example has twins too. At $(\pi/2, 0)$ and $(-\pi/2, 0)$, the readings with a sine are
-# equal, and those with a cosine are zero.
+# Lemma 5.6 says that any two states differ in at least three of them. **The lemma is false**: it
+# holds near the origin, but this example has twins too. At $(\pi/2, 0)$ and $(-\pi/2, 0)$, the
+# readings with a sine are equal, and those with a cosine are zero.
 #
-# The $\ell_1$ norm adds disagreements up instead of counting them. Let $K$ be the set of wrong
-# readings, and $\bar K$ the rest. A rival state $x'$ changes the readings by $w = h(x') - h(x)$.
-# Every error on $K$ is corrected exactly when the sound readings *outvote* the wrong ones: for each
-# rival, $w$ has a larger $\ell_1$ norm on $\bar K$ than on $K$ (Theorem 5.2). For nearby rivals the
-# tangent gives $w$, and the margin of the vote is the *balance constant*
+# The $\ell_1$ norm adds disagreements up instead of counting them. In this chapter $K$ is the set
+# of wrong readings, and $\bar K$ the rest. A rival state $x$ changes the readings by
+# $w = h(x) - h(x^{true})$. A *global search* of all states for the least $\|y - h(x)\|_1$ corrects
+# every error on $K$ exactly when the sound readings *outvote* the wrong ones: for each rival, $w$
+# has a larger $\ell_1$ norm on $\bar K$ than on $K$ (Theorem 5.2). For nearby rivals the tangent
+# gives $w$, and the margin of the vote is the *balance constant*
 #
 # $$ C = \min_{w = H \Delta x} \; \frac{\|w_{\bar K}\|_1}{\|w_K\|_1} . $$
 #
-# On our line, four sound meters face one wrong meter, so $C = 4$. Theorem 5.3 says that the
-# iteration needs $C \ge 1$ at the true state. That is not enough to rule out a distant rival.
+# On our line, four sound meters face one wrong meter, so $C = 4$. To correct every error, the
+# iteration needs $C \ge 1$ at the true state (Theorem 5.3).
 
 # %%
 conditions = l1_condition.experiment(run)
@@ -271,29 +277,30 @@ run.judge(
 # ## Does the iteration find it?
 #
 # The paper's key idea is that *the tangent's error acts like noise*, and that this noise fades as
-# the guess improves. Let $x_j$ be the guess after $j$ steps, and $x$ the truth. The chord between
-# them has slopes $H^{true}$, so that $h(x) - h(x_j) = H^{true} (x - x_j)$. The step uses the
-# tangent's slopes $H$ instead, and so sees a disturbance $(H^{true} - H)(x - x_j)$. The linear
-# theory turns that into a bound on the next error:
+# the guess improves. Assume **no other noise, and least absolute value** ($\lambda \ge \sqrt m$).
+# Let $x_j$ be the guess after $j$ steps, and $u_j = x^{true} - x_j$ its error. The chord to the
+# truth has slopes $H^{true}$, so that $h(x^{true}) - h(x_j) = H^{true} u_j$. The step uses the
+# tangent's slopes $H$ instead, and so sees a disturbance $(H^{true} - H)\,u_j$. The linear theory
+# turns that into a bound on the next error:
 #
-# $$ \|x - x_{j+1}\|_1 \le \beta \, \|x - x_j\|_1, \qquad
+# $$ \|u_{j+1}\|_1 \le \beta \, \|u_j\|_1, \qquad
 #    \beta = \frac{2\,(C + 1)}{C - 1} \,
 #    \frac{\sigma^1_{\max}(H^{true} - H)}{\sigma^1_{\min}(H)} . $$
 #
 # The *gains* $\sigma^1_{\max}$ and $\sigma^1_{\min}$ are the most and the least by which a matrix
 # stretches a vector in the $\ell_1$ norm. So the factor $\beta$ is small when the vote is clear and
-# the curve is nearly straight. If $C > 1$ and $\beta$ stays below 1, the error dies out, however
-# large the gross errors are (Theorem 5.4). Near the truth, $\beta$ itself shrinks with the error,
-# so the correct digits double at each step.
+# the curve is nearly straight. If $C > 1$ and $\beta$ stays below 1, least absolute value reaches
+# the truth, however large the gross errors are (Theorem 5.4). Near the truth, $\beta$ itself
+# shrinks with the error, so the correct digits double at each step.
 #
 # ### The paper's example
 #
 # The paper spoils one of its twelve readings, adds no noise, and fits by least absolute value. It
-# starts twice from the same guess, towards a near and a far true state. Watch the error fall.
+# tries a near and a far true state. Watch the error fall.
 
 # %%
 steps = example.iterates(run)
-example.iterates_table(steps)
+example.iterates_table(run, steps)
 
 # %% [markdown]
 # Theorem 5.4 promises convergence from anywhere, but asks for $\beta < 1$ between *all* pairs of
@@ -354,10 +361,11 @@ run.judge([guarantees.contraction_claim(rippled)])
 
 # %% [markdown]
 # Now add noise of length at most $\epsilon$. The theory uses a second form of the step, (V.4),
-# which allows $\|z\|_2 \le \epsilon$ for free instead of charging for $z$. The noise adds a
-# constant to the bound at each step, and these sum to Theorem 5.5:
+# which allows $\|z\|_2 \le \epsilon$ for free instead of charging for $z$. (No theorem here covers
+# the mix with a fixed $\lambda$.) The noise adds a constant to the bound at each step, and these
+# sum to Theorem 5.5:
 #
-# $$ \limsup_j \|x - x_j\|_1 \le
+# $$ \limsup_j \|u_j\|_1 \le
 #    \frac{2\,(C + 1)}{(1 - \beta)\,(C - 1)\,\sigma^1_{\min}(H)} \; 2 \sqrt m \, \epsilon . $$
 #
 # So the final error should grow no faster than the noise. Look for parallel lines.
@@ -372,19 +380,22 @@ run.judge([guarantees.noise_claim(rippled)])
 # ## Which weight wins where?
 #
 # The paper compares a small weight (least squares), a middle one (the mix) and a large one (least
-# absolute value). Its first three experiments are linear, with a random Gaussian matrix. The state
-# has length 1, so answering 0 without a look at the readings has an error of 1. A useful estimate
-# must beat that.
-#
+# absolute value). Its first three experiments are linear, with a random Gaussian matrix. The true
+# state has $\|x^{true}\|_2 = 1$, so answering 0 has an error of 1. A useful estimate must beat
+# that.
+
+# %%
+findings.setup(run)
+
+# %% [markdown]
 # ### More bad data (Fig. 3)
 #
 # The noise is fixed, and the share $\rho$ of wrong readings grows. The paper expects least squares
-# to win at both ends, and the mix in between. See whether the mix keeps its lead while the error
-# is below 1.
+# to win at both ends, and the mix in between. See whether the mix keeps its lead.
 
 # %%
 shares = experiments.by_share(run)
-gaussian.error_figure("fig3", shares, f"with noise of {run.settings.sigma:g}")
+findings.share_figure(run, shares)
 
 # %% [markdown]
 # ### More noise (Figs. 4 and 5)
@@ -395,7 +406,7 @@ gaussian.error_figure("fig3", shares, f"with noise of {run.settings.sigma:g}")
 
 # %%
 levels = experiments.by_noise(run)
-gaussian.error_figure("fig4", levels, f"with {run.settings.wrong} gross errors")
+findings.noise_figure(run, levels)
 
 # %% [markdown]
 # Knowing the truth, we can also pick the best weight from a fine grid. The paper expects it to fall
@@ -403,9 +414,7 @@ gaussian.error_figure("fig4", levels, f"with {run.settings.wrong} gross errors")
 
 # %%
 searched = experiments.search(run)
-gaussian.best_lam_figure(
-    "fig5", searched, f"with {run.settings.wrong} gross errors"
-)
+findings.search_figure(run, searched)
 
 # %% [markdown] tags=["hide-cell"]
 # **What limits the mix, and what does not**
@@ -437,8 +446,8 @@ metering.diagram(run, "fig6")
 # %% [markdown]
 # A few random readings get a gross error, and the noise grows. The first guess is the *flat start*,
 # with all magnitudes 1 and all angles 0. Powers say little about the common level of the voltages,
-# so we repeat the experiment with one voltage reading added. Compare the curves with each other,
-# and then with the dotted line, which is the error of never leaving the flat start.
+# so we repeat the experiment with one voltage reading added. Compare the curves with the dotted
+# line, the error of never leaving the flat start.
 
 # %%
 sweeps = power.by_noise(run)
@@ -450,11 +459,10 @@ network_sweeps.error_figure(
 power.usefulness(sweeps)
 
 # %% [markdown]
-# The [previous chapter](linear_bad_data.ipynb) finds out why so many fits fail, and judges the
-# claim that the iteration works well. Here we judge the ranking. A runaway fit would dominate a
-# mean, so we use the *error ratio*: the geometric mean of one weight's error over another's, on the
-# same readings. The ranking must also hold with the library's *safeguard*, which shortens a step
-# until the cost falls.
+# The [previous chapter](linear_bad_data.ipynb) tests other causes, and whether the iteration works
+# well. Here we judge the ranking. Runaway fits dominate the paper's mean error, so we use the
+# *error ratio*: the geometric mean of one weight's error over another's, on the same readings. The
+# ranking must also hold with the library's *safeguard*, which shortens a step until the cost falls.
 
 # %%
 run.judge(power.claims(sweeps))
@@ -652,20 +660,20 @@ for x0, expected in ((1.5, np.arcsin(0.8)), (1.8, np.pi - np.arcsin(0.8))):
 # ```
 
 # %% tags=["answer"]
+quiet, loud = power.useless_shares(sweeps.printed)
 run.answer(
-    f"""**The method.** Guess the state. Replace the curved model by its tangent
-    there, make a linear fit that a few wild readings cannot drag away, and
-    repeat from the result.
+    f"""**The method.** Guess the state, replace the curved model by its tangent
+    there, fit, and repeat. The fit is a *mix*: it averages small misfits like
+    least squares, and resists wild ones like a median.
 
-    **When it helps.** When sound readings clearly outvote the bad ones, and the
-    first guess is close. Otherwise it can run away, or settle on a wrong state.
-    On the paper's power network, {power.useless_share(sweeps):.0%} of its fits
-    end worse than their first guess.""",
+    **When it helps.** When sound readings clearly outvote bad ones, and the
+    first guess is close. On our test power network, {quiet:.0%} of fits end
+    worse than that guess at low noise, and {loud:.0%} at high noise.""",
     gists={
-        "contraction": "on gently curved, noiseless readings it finds the "
-        "truth from any start",
-        "noisy_bound": "with noise, the error's bound grows in proportion",
-        "network_middle": "on a power network it beats both least squares and "
-        "least absolute value",
+        "contraction": "if the model is almost straight and noiseless, a pure "
+        "median-like fit finds the truth from any guess",
+        "noisy_bound": "with noise, a variant keeps the error in proportion",
+        "network_middle": "on that network, the mix beats both least squares "
+        "and the median-like fit",
     },
 )

@@ -5,11 +5,13 @@ from hypothesis import strategies as st
 
 import papers
 from papers.lab.run import Run
-from papers.studies.linear_bad_data import constants
+from papers.studies.linear_bad_data import constants, gaussian
+from papers.studies.linear_bad_data.sweeps import Sweep
 from papers.studies.nonlinear_bad_data import (
     convergence,
     example,
     experiments,
+    findings,
     guarantees,
     l1_condition,
     lesson,
@@ -169,3 +171,37 @@ def test_the_slider_tells_the_truth_from_its_twin_and_from_a_runaway():
 def test_the_slider_credits_least_squares_with_no_success():
     slider = lesson.start_slider(lambda first: line_path(first, lam=0.5))
     assert "the truth from 0 first guesses" in slider.shows
+
+
+def made_up_sweep(axis, lams, means):
+    """Return twenty trials that scatter a little around ``means[level][lam]``."""
+    error = np.linspace(0.99, 1.01, 20)[:, None, None] * np.array(means)
+    return Sweep(axis, [0, 0.5, 1], lams, error, gaussian.ZERO)
+
+
+@pytest.mark.parametrize(
+    ("middle", "said"),
+    [([0.5, 0.3, 0.5], "the mix wins at ρ = 0.5"), ([0.5, 0.5, 0.3], "loses at ρ = 0.5")],
+)
+def test_the_finding_says_where_the_paper_is_right(middle, said):
+    sweep = made_up_sweep("rho", [0.05, 8, 18], [[0.1, 0.2, 0.3], middle, [0.9, 0.6, 0.7]])
+    shows = findings.share_figure(Run(Settings()), sweep).shows
+    assert "right on the left, wrong on the right" in shows
+    assert said in shows
+
+
+def test_the_best_weight_is_called_useless_only_where_its_plotted_error_is():
+    sweep = made_up_sweep("sigma", [0.05, 2, 8], [[0.3, 0.2, 0.1], [1.2, 1.2, 1.2], [2, 2, 3]])
+    # Every weight is useless on average at the middle level, but each trial's best is not.
+    sweep.error[::2, 1, 0] = sweep.error[1::2, 1, 1] = 0.9
+    shows = " ".join(findings.search_figure(Run(Settings()), sweep).shows.split())
+    assert "At σ = 1, answering 0 beats" in shows
+    assert "All weights up to 2 give it" in shows
+
+
+def test_a_solver_that_stops_short_is_blamed_only_where_it_explains_the_printed_error():
+    for settings, blamed in ((Settings(), True), (Settings(near_state=(0.3, 0.4)), False)):
+        run = Run(settings)
+        assert (
+            "stops just short" in example.iterates_table(run, example.iterates(run)).shows
+        ) == blamed

@@ -87,7 +87,7 @@ def map_figure(run: Run[Settings], points: pd.DataFrame) -> Figure:
     corners = np.array(s.near_state) + CLOSE * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     panels[0].fill(*corners.T, fill=False, linestyle="--")
     panels[0].set_title("What happens")
-    panels[1].set_title("What is promised (dashed square)")
+    panels[1].set_title("Close-up: what is proved")
     for label, colour in OUTCOMES.items():
         panels[1].fill([], [], color=colour, label=label)
     style.legend_below(drawing)
@@ -96,8 +96,8 @@ def map_figure(run: Run[Settings], points: pd.DataFrame) -> Figure:
         "starting_points",
         drawing,
         data,
-        f"""From which starts the printed iteration reaches the true state within {STEPS} steps, and
-        where the factor β is below 1. Guarantees are checked on the right-hand grid only.""",
+        f"""Starts that reach the near state within {STEPS} steps. The right panel enlarges the
+        dashed square, and only there is β checked.""",
         "Two maps of starting points, coloured by convergence and by what the theorem guarantees.",
         shows=_areas(points),
     )

@@ -8,7 +8,6 @@ import pandas as pd
 
 from papers import bounds
 from papers.arrays import Matrix
-from papers.lab.digits import rounded
 from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.resources import data_file
@@ -135,7 +134,8 @@ def constants_table(example: Example) -> Table:
     )
 
 
-def iterates_table(rows: pd.DataFrame) -> Table:
+def iterates_table(run: Run[Settings], rows: pd.DataFrame) -> Table:
+    s = run.settings
     data = pd.DataFrame(
         {
             "Run, step": rows["run"] + ", " + rows["step"],
@@ -145,18 +145,22 @@ def iterates_table(rows: pd.DataFrame) -> Table:
             "Computed error": rows["our_error"],
         }
     )
-    near, far = (
-        f"is {rounded(run['our_error'].iloc[-1], 3)} from the truth after {len(run)} steps"
-        for run in (rows[rows["run"] == name] for name in ("near", "far"))
-    )
     gap = np.abs(rows[["our_a", "our_b"]].to_numpy() - rows[["a", "b"]].to_numpy(float)).max()
+    shows = f"Our guesses differ from the paper's by up to {gap:.2g}."
+    if gap < AGREEMENT:
+        shows = "Our guesses match the paper's."
+    printed = rows.loc[rows["run"] == "near", "error"].iloc[-1]
+    if abs(runner_up(run)[1] / float(printed) - 1) < AGREEMENT:
+        shows += f""" The near run's last error differs, but we too get {printed} if that step's
+        solver stops just short of its minimum."""
+    start, near, far = (f"({a:g}, {b:g})" for a, b in (s.first_guess, s.near_state, s.far_state))
     return Table(
         "iterates",
         data,
-        "The guesses $(a, b)$, and their error: the Euclidean distance from the true state.",
+        f"""The paper's guesses $(a, b)$ and ours, from {start} towards the true states {near} and
+        {far}. Errors are Euclidean distances.""",
         3,
-        shows=f"""The near run {near}, and the far run {far}. Our guesses
-        {"match" if gap < AGREEMENT else "differ from"} the printed ones.""",
+        shows=shows,
     )
 
 

@@ -25,7 +25,7 @@ def search(run: Run[Settings]) -> Sweep:
 
 
 def share_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
-    inner = _inner_levels(sweep)
+    inner = inner_levels(sweep)
     sparse = [f"{sweep.levels[level]:g}" for level, found in inner.items() if found.holds]
     worst = max((found.measured for found in inner.values()), key=lambda ratio: ratio.value)
     to_squares, to_absolute = weights.limit_distances(run, 0.05, 0.05)[0]
@@ -67,7 +67,7 @@ def share_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
 
 
 def noise_claims(sweep: Sweep) -> list[Claim]:
-    inner = _inner_levels(sweep).values()
+    inner = inner_levels(sweep).values()
     quiet = _best("low_noise", "With almost no noise, λ = 18 is best", sweep, LARGE, 0)
     gap = sweep.gap(LARGE, MIDDLE, 0)
     return [
@@ -116,7 +116,7 @@ def search_claims(run: Run[Settings], sweep: Sweep) -> list[Claim]:
     ]
 
 
-def _inner_levels(sweep: Sweep) -> dict[int, Evidence]:
+def inner_levels(sweep: Sweep) -> dict[int, Evidence]:
     levels = range(1, len(sweep.levels) - 1) or range(len(sweep.levels))
     return {level: ranking.beats(sweep, MIDDLE, [SMALL, LARGE], level) for level in levels}
 

@@ -118,13 +118,15 @@ def noise_figure(runs: pd.DataFrame) -> Figure:
     style.curve(axes, data, "eps", "error", label="median error", **blue)
     FIRST_GUESS.draw(axes)
     axes.set(xscale="log", yscale="log", xlabel=r"norm of the noise $\epsilon$")
-    axes.set_ylabel(r"final error $\|\hat x - x\|_1$")
+    axes.set_ylabel(r"final error ($\ell_1$ norm)")
     style.legend_below(drawing, 2)
+    thin = all(error.high < 1.3 * error.low for error in data["error"])
     return Figure(
         "noisy_bound",
         drawing,
         data,
-        f"""Theorem 5.5 beside the errors on {runs["trial"].nunique()} rippled models (95% band).
+        f"""Theorem 5.5 beside the errors on {runs["trial"].nunique()} rippled models. The
+        median's 95% band is {"too thin to see" if thin else "shaded"}.
         {FIRST_GUESS.remark(noisy["error"])}""",
         "The bound and the measured errors against the norm of the noise.",
         digits=3,

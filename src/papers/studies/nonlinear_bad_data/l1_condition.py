@@ -66,9 +66,9 @@ def summary(found: pd.DataFrame) -> Prose:
         np.sum(found[name] == found["recovers"]) for name in ("outvoted", "balanced")
     )
     return Prose(
-        f"""We drew {len(found)} states of the example, each with a set of wrong readings. The test
-        against all rivals foretells whether every error is corrected in {distant} of them. The test
-        C > 1, which sees only nearby rivals, does so in {nearby}."""
+        f"""In {len(found)} draws of a state and a set K, a global search corrected every error
+        tried in {found["recovers"].sum()}. Theorem 5.2 predicted success or failure rightly in
+        {distant} draws. The test C > 1, blind to distant rivals, was right in {nearby}."""
     )
 
 

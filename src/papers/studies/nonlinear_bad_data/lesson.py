@@ -56,10 +56,11 @@ def steps_figure(y: Vector, paths: Mapping[float, Matrix]) -> Figure:
     # The first step comes from outside the close-up, and must not widen it.
     close.set_ylim(np.sin(grid).min(), np.sin(grid).max())
     for axes in (whole, close):
-        for lam, path, method in zip(lams, angles, ("wls", "mixed"), strict=True):
+        # Both paths set out along one tangent, so the first is drawn wider.
+        for lam, path, method, width in zip(lams, angles, ("wls", "mixed"), (6, 1.6), strict=True):
             look, label = style.look(method), f"guesses, $\\lambda = {lam:g}$"
-            axes.plot(*staircase(path), color=look["color"])
-            axes.plot(path, np.sin(path), linestyle="", markersize=6, label=label, **look)
+            axes.plot(*staircase(path), color=look["color"], linewidth=width)
+            axes.plot(path, np.sin(path), linestyle="", markersize=4.5 + width, label=label, **look)
     whole.set_title("Both paths")
     close.set_title(f"Close-up for $\\lambda = {lams[1]:g}$")
     style.legend_below(drawing)

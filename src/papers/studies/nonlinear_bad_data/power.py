@@ -12,7 +12,7 @@ from papers.lab.run import Run
 from papers.studies.linear_bad_data import ranking
 from papers.studies.linear_bad_data.metering import SETUP, PowerGrid
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, sweep
-from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, RESOLUTION, SMALL
+from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, RESOLUTION, SMALL, Sweep
 from papers.studies.nonlinear_bad_data.settings import Settings
 
 BY_NOISE = (*SETUP, "grid_noise_levels", "grid_rho", "grid_error_sigma", "grid_lams")
@@ -30,25 +30,23 @@ def by_noise(run: Run[Settings]) -> NetworkSweeps:
 
 def usefulness(sweeps: NetworkSweeps) -> Prose:
     paper, anchored = sweeps.by_meters.values()
-    quiet, loud, helped = (
-        paper.nothing.share_worse(errors)
-        for errors in (
-            paper.error[:, 0, MIDDLE],
-            paper.error[:, -1, MIDDLE],
-            anchored.error[:, 0, MIDDLE],
-        )
+    (quiet, loud), (helped_quiet, helped_loud) = useless_shares(paper), useless_shares(anchored)
+    before, after = (
+        each.nothing.share_worse(each.error[..., MIDDLE]) for each in (paper, anchored)
     )
+    cause = "causes most failures" if after < before / 2 else "is not the main cause here"
     return Prose(
-        f"""Take the mix alone (λ = {paper.lams[MIDDLE]:g}), with P and Q only. Of its fits,
-        {useless_share(sweeps):.0%} end worse than the flat start: {quiet:.0%} at the lowest noise,
-        and {loud:.0%} at the highest. With one voltage reading, the share at the lowest noise is
-        {helped:.0%}."""
+        f"""With P and Q only, {quiet:.0%} of the mix's fits (λ = {paper.lams[MIDDLE]:g}) end worse
+        than the flat start at a noise of {paper.levels[0]:g} pu, and {loud:.0%} at
+        {paper.levels[-1]:g} pu. One voltage reading makes that {helped_quiet:.0%} and
+        {helped_loud:.0%}. So the loosely fixed level of the voltages {cause}."""
     )
 
 
-def useless_share(sweeps: NetworkSweeps) -> float:
-    """Return the share of the middle weight's fits that end worse than the flat start."""
-    return sweeps.printed.nothing.share_worse(sweeps.printed.error[..., MIDDLE])
+def useless_shares(sweep: Sweep) -> tuple[float, float]:
+    """Return the share of the mix's fits that end worse than flat, at the first and last noise."""
+    quiet, loud = (sweep.nothing.share_worse(sweep.error[:, end, MIDDLE]) for end in (0, -1))
+    return quiet, loud
 
 
 def by_mean_error(sweeps: NetworkSweeps) -> Prose:
@@ -65,11 +63,11 @@ def by_mean_error(sweeps: NetworkSweeps) -> Prose:
 
 
 def claims(sweeps: NetworkSweeps) -> list[Claim]:
-    found, guarded = ranking.beats_on_network(sweeps, MIDDLE, [SMALL, LARGE])
+    found, _ = ranking.beats_on_network(sweeps, MIDDLE, [SMALL, LARGE])
     swapped, _ = ranking.beats_on_network(sweeps, SMALL, [MIDDLE, LARGE])
-    squares, absolute = (
-        CONTEST[ranking.beats_on_network(sweeps, MIDDLE, [rival])[0].holds]
-        for rival in (SMALL, LARGE)
+    squares = CONTEST[ranking.beats_on_network(sweeps, MIDDLE, [SMALL])[0].holds]
+    plain, guarded = (
+        ranking.beats(each, MIDDLE, [LARGE]) for each in (sweeps.printed, sweeps.safeguarded)
     )
     return [
         Claim(
@@ -85,9 +83,10 @@ def claims(sweeps: NetworkSweeps) -> list[Claim]:
             holds=found.holds,
             control=Control.of("least squares takes the mix's place", swapped),
             depends_on=BY_NOISE,
-            note=f"""Against least squares {squares}, and against least absolute value {absolute}.
-            With the safeguard the ratio is {guarded}. The paper does not say how it stopped or
-            scored runaway fits""",
+            note=f"""Against least squares {squares}. Against least absolute value
+            {CONTEST[plain.holds]} as printed. With the safeguard, the library's default,
+            {CONTEST[guarded.holds]}: the ratio is {guarded.measured}. The paper does not give its
+            step limit, or say how it scored runaway fits""",
         ),
         _at_one_end(sweeps, "network_low_noise", "little", 0, LARGE, SMALL),
         _at_one_end(sweeps, "network_high_noise", "much", -1, SMALL, LARGE),
