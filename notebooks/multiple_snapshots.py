@@ -29,6 +29,8 @@ move_rates = [0.0, 0.1, 0.3, 1.0]  # chances that an error changes meter
 # %% tags=["hide-cell"]
 import cvxpy as cp
 import numpy as np
+from scipy.stats import chi2
+
 import papers
 from papers.lab import start
 from papers.studies.multiple_snapshots import (
@@ -44,7 +46,6 @@ from papers.studies.multiple_snapshots import (
     summary,
 )
 from papers.studies.multiple_snapshots.settings import Settings
-from scipy.stats import chi2
 
 run = start(Settings, globals())
 
@@ -66,7 +67,8 @@ run = start(Settings, globals())
 # *both*, and the flows are 50 and 70 MW, the values from which we made the table.
 #
 # So it pays to *pool* snapshots: one exposes what another hides. The flow changed, and so did the
-# size of the error. Only its *place* stayed the same, and that is all the method assumes.
+# size of the error. Only its *place* stayed the same. The method assumes that the bad meters are
+# few, and that they stay the same ones.
 #
 # To make a computer reason so, write the gross errors as a table $E$ with a row for each meter. A
 # good meter has a row of zeros, so $E$ has few other rows: it is *row-sparse*. Charge each row its
@@ -101,23 +103,26 @@ run = start(Settings, globals())
 # typical error in units of the noise. A meter whose size exceeds 1 is a *candidate*. Remove the
 # candidates, the largest first, but keep one if $H$ would lose rank without it. The meters left
 # then still determine the state: the system is *observable*. This rank test is the paper's
-# *observability step*.
+# *observability step*. We test $H$ at $x_0$, as the paper's theory does, so that one matrix serves
+# all snapshots and no bad reading can affect it.
 #
 # **Stage 3. Refit.** Fit each snapshot by least squares on the meters that are left. This is needed
-# because stage 1 spends its budget on making $E$ small. It underestimates each error, and the part
-# left over still pulls on the state.
+# because stage 1 spends its budget on making $E$ small. It tends to underestimate the errors, and
+# the part left over still pulls on the state.
+#
+# In the code, `cp` is cvxpy, a package that solves convex programs, here with the solver Clarabel.
 
 
 # %%
 def row_sparse(model, Y, x0, sigma):
     h, H, (m, L) = model.h, model.jacobian, Y.shape
     eps = sigma * np.sqrt(chi2.ppf(0.99, m * L))  # the noise budget
-    X = np.tile(x0, (L, 1))  # X[t] is the state in snapshot t
+    X = np.column_stack([x0] * L)  # X[:, t] is the state in snapshot t
     for _ in range(20):  # Stage 1: estimate the errors.
         dX, E = cp.Variable(X.shape), cp.Variable((m, L))
-        tangent = cp.vstack([h(X[t]) + H(X[t]) @ dX[t] for t in range(L)]).T
+        tangent = [h(X[:, t]) + H(X[:, t]) @ dX[:, t] for t in range(L)]
         cost = cp.sum(cp.norm(E, axis=1))  # the lengths of the rows, added up
-        within_budget = cp.norm(Y - tangent - E, "fro") <= eps
+        within_budget = cp.norm(Y - cp.vstack(tangent).T - E, "fro") <= eps
         cp.Problem(cp.Minimize(cost), [within_budget]).solve(cp.CLARABEL)
         X = X + dX.value
         if np.abs(dX.value).max() < 1e-4:
@@ -130,9 +135,9 @@ def row_sparse(model, Y, x0, sigma):
             keep = rest
     for t in range(L):  # Stage 3: refit, by Gauss-Newton steps.
         for _ in range(10):
-            residual = Y[:, t] - h(X[t])
-            X[t] += np.linalg.lstsq(H(X[t])[keep], residual[keep])[0]
-    return X.T, size, ~keep
+            residual = Y[:, t] - h(X[:, t])
+            X[:, t] += np.linalg.lstsq(H(X[:, t])[keep], residual[keep])[0]
+    return X, size, ~keep
 
 
 line = lesson.one_line(meters=3)  # h(x) = (x, x, x)
@@ -145,8 +150,8 @@ lesson.figure(row_sparse, Y)
 
 # %% [markdown]
 # That picture is drawn by the function above, so an edit there changes it. Try `size[i] > 10`. The
-# next cell checks the function against the library, on this example and on the paper's network. For
-# the network we picked a draw in which the rank test keeps a candidate.
+# next cell checks the function against the library, on this example and on the paper's network,
+# whose noise is 0.005 pu. There we picked a draw in which the rank test keeps a candidate.
 
 # %%
 grid, Y_grid = lesson.fourteen_buses()
@@ -184,10 +189,13 @@ print("The library finds the same states, row sizes and bad meters.")
 # standard deviation of 5 MW, so each is sometimes small. The yardstick is an *oracle*, which is
 # told the bad meters and fits the others.
 #
-# Move the slider from one snapshot upwards. Watch the ringed bars cross the threshold, and the
-# method's estimates move into the oracle's rings, even for the earliest snapshots. The function
-# above computes every frame. We picked a draw in which the meters are found one by one; in others,
-# a bar may cross the threshold and sink back.
+# Move the slider from one snapshot upwards, and watch the ringed bars cross the threshold. The
+# function above computes them. We picked a draw in which the meters are found one by one; in
+# others, a bar may cross and sink back.
+#
+# The error in so few snapshots is mostly luck. So the lower panel averages over a long record,
+# which the library fits $L$ snapshots at a time. The bumps are the luck that remains. Even the
+# oracle errs, as good meters have noise.
 
 # %%
 lesson.slider(row_sparse)
@@ -196,18 +204,19 @@ lesson.slider(row_sparse)
 # ## The paper's test system
 #
 # The paper uses the IEEE 14-bus network. Meters read active power P and reactive power Q at every
-# bus and at both ends of every branch. None reads a voltage, so only the losses and the shunts fix
-# the common voltage level. Each snapshot has its own random state.
+# bus and at both ends of every branch. None reads a voltage. Each snapshot has its own random
+# state. The paper's noise, our default, has $\sigma = 0.005$ pu, where 1 pu of power is 100 MW.
 #
 # The network is cut into areas, and each gets the same number of bad meters. These either add a
 # *Gaussian* error, new in each snapshot, or *reverse the sign* of their reading, as swapped wires
-# do. Look for buses with few branches: there the fewest meters check each other.
+# do. The paper's Gaussian errors have a standard deviation of 0.1 pu, twenty times the noise. Look
+# for buses with few branches: there the fewest meters check each other.
 
 # %%
 pictures.network(run)
 
 # %% [markdown]
-# Here is stage 1 on that network. Look for the true stripes in the estimate, and compare each bar
+# Here is stage 1 on those meters. Look for the true stripes in the estimate, and compare each bar
 # with its star. The gap between them is the reason for the refit.
 
 # %%
@@ -219,7 +228,8 @@ pictures.error_matrix(run)
 # A *run* draws the states, the noise and the bad meters anew. The paper's *normalized MSE* is a
 # method's mean squared state error over the oracle's, so 1 is the goal. Look at how fast the solid
 # curve nears 1. The dashed curve uses medians. Where it lies far below, a few bad runs make the
-# mean. Bands, and later brackets, hold 95% confidence intervals.
+# mean. Bands, and later brackets, hold 95% confidence intervals. Our copy of the paper lacks the
+# figure, so every curve is ours.
 
 # %%
 runs = lengths.experiment(run)
@@ -257,14 +267,20 @@ lengths.convergence(run, runs)
 # %%
 detection.figure(run, runs)
 
+# %%
+run.judge(detection.claims(run, runs))
+
 # %% [markdown]
 # ## Table 1: two rivals
 #
-# Both of the paper's benchmarks see one snapshot. The *$J(x)$ test* fits by least squares. While
-# the sum of squared residuals $J(x)$ is too large for noise, it removes the most suspect reading
-# and fits again. *$\ell_1$ minimisation*, from the [nonlinear chapter](nonlinear_bad_data.ipynb),
-# makes the sum of the absolute errors small. That is stage 1 with a single snapshot. Compare the
-# measured column with the published one, and with Fig. 1.
+# Both of the paper's benchmarks see one snapshot. The iterative *$J(x)$ test* is the usual
+# practice. It fits by least squares, and raises an alarm if the sum of squared residuals $J(x)$ is
+# too large for noise. Then it removes the reading that fits worst, and starts again. We use the
+# [primer](primer.ipynb)'s `lnr` for this loop, but let it go on for as long as the alarm sounds.
+#
+# *$\ell_1$ minimisation*, from the [nonlinear chapter](nonlinear_bad_data.ipynb), makes the sum of
+# the absolute errors small. That is stage 1 with a single snapshot. Compare the measured column
+# with the published one, and with Fig. 1.
 
 # %%
 baselines.table(runs)
@@ -300,6 +316,9 @@ baselines.readings_table(runs, single)
 # %% tags=["hide-cell"]
 sensitivity.figure(sweep)
 
+# %%
+run.judge(baselines.table_claims(runs, single, sweep))
+
 # %% [markdown]
 # ## Why the rest must be observable
 #
@@ -309,9 +328,10 @@ sensitivity.figure(sweep)
 #
 # $$ Hx + e = H(x + u) + (e - Hu) . $$
 #
-# The right side is a second explanation that blames no new meter. So identifiable errors always
-# leave an observable system, and a set of suspects that does not cannot be the right one. This is
-# the paper's reason for the rank test.
+# The right side is a second explanation that blames no new meter, so these errors are not
+# identifiable. The paper assumes that the errors *are* identifiable. Then removing the bad meters
+# must leave an observable system. If removing the candidates does not, at least one of them is a
+# good meter. This is the paper's reason for the rank test.
 
 # %% [markdown] tags=["hide-cell"]
 # **The argument in numbers**
@@ -324,42 +344,63 @@ pair = identifiability.twins(run)
 identifiability.table(pair)
 
 # %%
-run.judge([lengths.observability_claim(runs)])
+run.judge(
+    [lengths.observability_claim(runs), *identifiability.claims(run, pair)]
+)
 
 # %% [markdown]
 # Observability is necessary, but it is not enough. If two of our three meters agreed on a wrong
 # flow, the honest one would get the blame, however many snapshots we took. Reversed meters on one
 # branch agree in just this way.
 #
-# So take the meters that notice a change at one bus, or at two neighbours: P meters for angles, Q
-# meters for magnitudes. We call the bad meters *outvoted* if they are a minority of every such set.
-# That is our rough test of identifiability. It ignores larger groups of buses and the weak coupling
-# of P and Q.
+# Think of it as a vote. In a grid, P depends mostly on the angles and Q mostly on the magnitudes.
+# Bus 8 of the 14-bus network has one branch, to bus 7. If its angle changes, four P meters notice:
+# one at each of the two buses, and one at each end of the branch. One bad meter among them loses
+# by three to one. Two can force a tie, and three can win. The four Q meters in the same places vote
+# on the magnitude.
+#
+# We hold both votes for every bus, and for every two neighbours that move together. The bad meters
+# are *outvoted* if the good ones have a majority in every vote. This test of identifiability is
+# ours, and rough. It ignores larger groups of buses, and the little that P says about magnitudes
+# and Q about angles.
 
 # %%
 lengths.tail(run, runs)
 
 # %% [markdown]
+# These votes bear on whether Fig. 1 comes as close to the oracle as the paper says.
+
+# %%
+run.judge(lengths.oracle_claims(run, runs))
+
+# %% [markdown]
 # ## Which stage does the work?
 #
 # With one snapshot, stage 1 is $\ell_1$ minimisation. The paper credits its lead over that rival to
-# the observability step. But the method adds two things, the rank test and the refit, so that
-# comparison credits the one with the gain of both. We leave out each in turn.
+# the observability step, so we judge that claim at $L = 1$. But the method adds two things, the
+# refit and the rank test. We add one at a time.
+#
+# Without the rank test every candidate is removed, and the meters left may not determine the state.
+# Then the refit fails, and we need a *fallback*. We use the state from stage 1.
 
 # %%
-ablation.commentary(run, runs)
+ablation.commentary(single)
+
+# %%
+run.judge([ablation.guard_claim(single), *ablation.claims(run, single)])
+
+# %%
+ablation.when_pooled(run, runs)
 
 # %% [markdown] tags=["hide-cell"]
 # **The method with stages left out**
 #
 # Without the refit the state is that of stage 1, whichever meters are chosen. So leaving out both
-# is the same as leaving out the refit. Compare the rows in groups of three.
+# is the same as leaving out the refit. Compare the rows in groups of three. These are the runs of
+# Fig. 1, so at $L = 1$ they differ by chance from the further runs above.
 
 # %% tags=["hide-cell"]
 ablation.table(run, runs)
-
-# %%
-run.judge([ablation.guard_claim(single)])
 
 # %% [markdown]
 # ## When the errors move
@@ -381,20 +422,6 @@ moving.figure(run, wandering)
 
 # %% [markdown]
 # ## Claims
-#
-# The evidence on the paper's lesser statements is in the first fold. The table lists its main
-# claims.
-
-# %%
-run.judge(
-    [
-        *identifiability.claims(run, pair),
-        *ablation.claims(run, single),
-        *lengths.oracle_claims(run, runs),
-        *detection.claims(run, runs),
-        *baselines.table_claims(runs, single, sweep),
-    ]
-)
 
 # %%
 run.claims_table()
@@ -422,7 +449,7 @@ run.claims_table()
 # - **A fit may fail.** No run is dropped. A failed refit is scored by the state of stage 1, and a
 #   failed $J(x)$ test by the flat start.
 # - **The state is perturbed at every bus.** So no bus has zero injection, and no reading is exact.
-#   Taps and shunts are kept.
+#   Transformer ratios and shunts (paths to ground) are kept.
 
 # %% [markdown]
 # ## On your own data
@@ -520,9 +547,12 @@ print("candidates:", np.sum(size > 1), " removed:", removed.sum())
 # %% [markdown] tags=["hide-cell"]
 # **Solution**
 #
-# The paper's cost names exactly the three bad meters, although they are the majority. Each row
-# pulls on the flows with the same strength, along its own direction. The three bad rows are at
-# right angles, so together they pull with $\sqrt 3$. The two good meters hold against that with 2.
+# The paper's cost names exactly the three bad meters, although they are the majority. To see why,
+# ignore the noise budget, and move the four flows away from the truth by a step of length $d$. Each
+# good meter's row grows from 0 to $d$, which costs $2d$ in all. A bad meter's row shrinks at most
+# by the part of the step that points along it. The three bad rows are at right angles, like the
+# edges of a cube. The best step follows the cube's diagonal, and saves at most $d / \sqrt 3$ on
+# each. That is $\sqrt 3 \, d$ in all, less than $2d$, so no step pays.
 #
 # The new cost lets each snapshot vote alone. In the first, the bad meters agree on 70 MW and win,
 # so the good meters are blamed too, and all five become candidates. The model is linear, so one

@@ -9,7 +9,14 @@ from papers.errors import InputError
 from papers.estimators.row_sparse import row_sparse
 from papers.lab.intervals import exact
 from papers.lab.run import Run
-from papers.studies.multiple_snapshots import identifiability, lengths, lesson, moving, sensitivity
+from papers.studies.multiple_snapshots import (
+    identifiability,
+    lengths,
+    lesson,
+    moving,
+    pictures,
+    sensitivity,
+)
 from papers.studies.multiple_snapshots.scoring import Scorer, trend
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import KINDS, REVERSAL, system
@@ -123,13 +130,28 @@ def test_the_small_figure_follows_the_estimator_that_it_is_given():
     assert "removes no meter " in plain.shows
 
 
-def test_the_slider_names_the_length_from_which_the_method_is_the_oracle():
+def test_the_sliders_bars_follow_the_estimator_that_it_is_given(monkeypatch):
+    monkeypatch.setattr(lesson, "LENGTHS", (1, 3, 4, 12))
+    monkeypatch.setattr(lesson, "RECORD", 12)
+    assert "from $L = 4$ on" in lesson.slider(library).shows
+    assert "with 12 it removes no meter" in lesson.slider(trusting).shows
+
+
+def test_the_sliders_average_error_falls_to_the_oracles():
     slider = lesson.slider(library)
-    flows = slider.data.query("panel == 1").pivot(index=["frame", "x"], columns="trace", values="y")
-    same = (flows["the method"] == flows["oracle"]).groupby("frame").all()
-    assert same.tolist() == [False] * 3 + [True] * 9
-    assert "From $L = 4$ on" in slider.shows
-    assert "With 12 it removes no meter" in lesson.slider(trusting).shows
+    curves = {trace.label: trace.y for trace in slider.frames[slider.start].traces}
+    method, oracle = curves["the method"], curves["oracle"][0]
+    assert slider.frames[slider.start].value == 1
+    assert oracle == pytest.approx(7**-0.5, rel=0.15)
+    assert 1.1 * oracle < method[0] < curves["mean of all meters"][0]
+    assert method[-1] == pytest.approx(oracle, rel=0.02)
+
+
+def test_the_network_marks_every_meter():
+    axes = pictures.network(Run(Settings())).drawing.axes[0]
+    marks = {each.get_label(): each.get_offsets() for each in axes.collections}
+    assert len(marks["bad meter"]) == 12
+    assert len(np.unique(np.vstack([marks["good meter"], marks["bad meter"]]), axis=0)) == 108
 
 
 def test_the_draw_that_checks_the_notebooks_function_needs_the_rank_test():

@@ -23,12 +23,12 @@ from papers.studies.multiple_snapshots.scoring import (
     median_nmse,
     nmse,
     nmse_ratio,
-    trend,
 )
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, system
 
 LABELS = {FULL: "whole method", NO_GUARD: "no observability step", NO_REFIT: "no refit, or neither"}
+NAMES = {GAUSSIAN: "Gaussian errors", REVERSAL: "sign reversals"}
 
 
 def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
@@ -62,16 +62,36 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     )
 
 
-def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
+def commentary(single: pd.DataFrame) -> Prose:
+    """Add the refit to stage 1 and then the rank test, on the draws that judge the claim."""
+    refit, guard = (
+        [nmse_ratio(cases(single, after, kind), cases(single, before, kind)) for kind in KINDS]
+        for before, after in ((NO_REFIT, NO_GUARD), (NO_GUARD, FULL))
+    )
+    refit_leads = unanimous(a.value < b.value for a, b in zip(refit, guard, strict=True))
+    moral = {
+        True: "the refit gains more than the rank test",
+        False: "the refit gains no more than the rank test",
+        None: "the kind of error decides which gains more",
+    }
+    return Prose(
+        f"""In the {single["trial"].nunique():,} further runs with one snapshot, the refit alone
+        multiplies the MSE of stage 1 by {refit[0]} with Gaussian errors, and by {refit[1]} with
+        sign reversals. Adding the rank test then multiplies it by {guard[0]} and by {guard[1]}.
+        So with this fallback, **{moral[refit_leads]}**."""
+    )
+
+
+def when_pooled(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     length = run.settings.lengths[-1]
     full, bare = (cases(trials, method, REVERSAL, length) for method in (FULL, NO_GUARD))
-    refit = trend(*(nmse(cases(trials, method, GAUSSIAN)) for method in (NO_REFIT, FULL)))
+    ratio = nmse_ratio(full, bare)
+    effect = "does lower the error" if ratio.below(1) else "brings no clear gain"
     return Prose(
-        f"""With one snapshot and Gaussian errors, the normalized MSE {refit} when stages 2 and 3
-        are added. The observability step kept a candidate in
-        {int(cases(trials, FULL, GAUSSIAN)["guard_acted"].sum())} of those {len(full)} runs. With
-        sign reversals at $L = {length}$ it did so in {int(full["guard_acted"].sum())}, and
-        multiplied the MSE by {nmse_ratio(full, bare)}."""
+        f"""The verdict above concerns one snapshot only. In the runs of Fig. 1 with sign reversals
+        and $L = {length}$, the rank test {effect}. It keeps a candidate in
+        {int(full["guard_acted"].sum())} of the {len(full)} runs, and multiplies the MSE by {ratio},
+        with stage 1 as the fallback."""
     )
 
 
@@ -121,6 +141,10 @@ def guard_claim(single: pd.DataFrame) -> Claim:
         lenient, harsh = either_kind(single, rival), either_kind(strict, rival)
         return Evidence(lenient.measured, unanimous([lenient.holds, harsh.holds]))
 
+    def better_kind(trials: pd.DataFrame) -> str:
+        ratios = {k: nmse_ratio(cases(trials, FULL, k), cases(trials, NO_GUARD, k)) for k in KINDS}
+        return NAMES[min(KINDS, key=lambda kind: ratios[kind].value)]
+
     found, whole = however_scored(NO_GUARD), however_scored(NO_REFIT)
     blind = [cases(single, NO_GUARD, kind)["failed"].mean() for kind in KINDS]
     return Claim(
@@ -130,17 +154,18 @@ def guard_claim(single: pd.DataFrame) -> Claim:
         statement="Keeping the system observable improves the accuracy",
         published="a significantly lower error",
         measured=found.measured,
-        quantity="MSE with the rank test over that without it, at $L = 1$",
+        quantity=f"""MSE with the rank test over that without it, at $L = 1$ with
+        {better_kind(single)} (the more favourable kind)""",
         rule=f"""at $L = 1$, as in section 4.1, the MSE with the rank test over that without it
         {IMPROVES} for either kind of error (the better is shown). It is undecided if that turns on
         how a refit with no answer is scored, which the paper does not say""",
         holds=found.holds,
         control=Control.of("all of section 3.2 is on trial, with its refit", whole),
-        note=f"""The rank test is insurance. Without it, the refit has no answer in {blind[0]:.1%}
-        of {single["trial"].nunique():,} further runs with Gaussian errors, and {blind[1]:.1%} with
-        sign reversals. The measured ratio scores such a run by the state of stage 1. Scoring it by
-        the flat start gives {either_kind(strict, NO_GUARD).measured.short}, and the paper does not
-        say which it does""",
+        note=f"""The rank test is insurance. Without it, the refit fails in {blind[0]:.1%} of the
+        runs with Gaussian errors, and {blind[1]:.1%} with sign reversals. What that costs depends
+        on the fallback, which the paper does not give. With the flat start as the fallback, the
+        ratio is {either_kind(strict, NO_GUARD).measured.short} for {better_kind(strict)}. We decide
+        only if both fallbacks lead to the same answer""",
         depends_on=SETUP,
         headline=True,
     )

@@ -76,7 +76,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     drawing, panels = style.panels(1, 2)
     for axes, kind in zip(panels, KINDS, strict=True):
         part, look = data[data["errors"] == kind], style.look("row-sparse")
-        style.curve(axes, part, "L", "nmse", label="ratio of means (the paper's)", **look)
+        style.curve(axes, part, "L", "nmse", label="ratio of means", **look)
         dashed = {"linestyle": "--", "markerfacecolor": "white"}
         style.curve(axes, part, "L", "ratio_of_medians", label="ratio of medians", **look, **dashed)
         axes.axhline(1, color=style.BLACK, linewidth=1, label="oracle")
@@ -91,7 +91,8 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         drawing,
         data,
         f"""Normalized MSE of the row-sparse estimator against the number of snapshots, from
-        {trials["trial"].nunique()} runs, with 95% bands. The panels have their own scales.
+        {trials["trial"].nunique()} runs, with 95% bands. The panels have their own scales. Each run
+        is fitted once for each $L$ and each kind of error.
         {flat_start_remark(trials[trials["method"] == FULL])}""",
         "Squared error over the oracle's against the number of snapshots, for two kinds of error.",
         shows=f"""From one snapshot to {run.settings.lengths[-1]}, the normalized MSE
@@ -148,7 +149,7 @@ def tail(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     rows = cases(trials, FULL, REVERSAL, length)
     worst = rows.nlargest(max(round(WORST_SHARE * len(rows)), 1), "error")
     return Prose(
-        f"""With sign reversals and $L = {length}$, the bad meters escape being outvoted in
+        f"""With sign reversals and $L = {length}$, the good meters tie or lose some vote in
         {1 - rows["identifiable"].astype(bool).mean():.0%} of the runs of Fig. 1, and in
         {np.sum(~worst["identifiable"].astype(bool))} of the worst {len(worst)}. Those worst runs
         hold {worst["error"].sum() / rows["error"].sum():.0%} of all the squared error. In them the
@@ -244,7 +245,7 @@ def observability_claim(trials: pd.DataFrame) -> Claim:
         statement="The meters that the method keeps always determine the state",
         published="the system stays observable",
         measured=found.measured,
-        quantity=f"number of the {fits:,} fits left unobservable",
+        quantity=f"number of the {fits:,} fits of Fig. 1 left unobservable",
         rule=f"""in none of {fits:,} fits does a singular value
         decomposition find their Jacobian short of rank, at the flat start or at the true state""",
         holds=found.holds,

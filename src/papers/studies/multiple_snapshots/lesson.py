@@ -7,6 +7,7 @@ import pandas as pd
 
 from papers.arrays import Mask, Matrix, Vector
 from papers.estimators.model import LinearModel, Model
+from papers.estimators.row_sparse import row_sparse
 from papers.grid import GridModel
 from papers.lab import style
 from papers.lab.exhibits import Figure
@@ -19,7 +20,9 @@ Estimator = Callable[[Model, Matrix, Vector, float], tuple[Matrix, Vector, Mask]
 
 COLOUR = style.look("row-sparse")["color"]
 SIZE_LABEL = "row size (σ)"
-METERS, BROKEN, MOST_SNAPSHOTS, ERROR_MW = 10, [1, 4, 7], 12, 5
+METERS, BROKEN, ERROR_MW = 10, [1, 4, 7], 5
+# Every length divides the record, so all are scored on the same snapshots.
+LENGTHS, RECORD = (1, 2, 3, 4, 5, 6, 8, 10, 12), 120
 # The first seed at which the rank test keeps a candidate and full steps converge.
 GUARDED_SEED = 17
 
@@ -75,48 +78,67 @@ def figure(estimator: Estimator, readings: Matrix) -> Figure:
 
 def slider(estimator: Estimator) -> Slider:
     """Give ``estimator`` more and more snapshots of one line, some of whose meters are broken."""
-    rng = np.random.default_rng(0)
-    # The true flow only shifts the estimate, so it may be zero: a reading is then its own error.
-    readings = rng.normal(size=(METERS, MOST_SNAPSHOTS))
-    readings[BROKEN] += ERROR_MW * rng.normal(size=(len(BROKEN), MOST_SNAPSHOTS))
+    rng, most = np.random.default_rng(0), LENGTHS[-1]
+    readings, record = _readings(rng, most), _readings(rng, RECORD)
     broken = np.isin(np.arange(METERS), BROKEN)
-    fits = {L: _on_one_line(estimator, readings[:, :L]) for L in range(1, MOST_SNAPSHOTS + 1)}
-    wrong = [L for L, (_, _, removed) in fits.items() if (removed != broken).any()]
-    if MOST_SNAPSHOTS in wrong:
-        ending = f"With {MOST_SNAPSHOTS} it removes {_named(fits[MOST_SNAPSHOTS][2])}."
+    fits = {L: _on_one_line(estimator, readings[:, :L])[1:] for L in LENGTHS}
+    errors = {L: _rms(_in_windows(record, L)) for L in LENGTHS}
+    plain, oracle = _rms(record.mean(axis=0)), _rms(record[~broken].mean(axis=0))
+    wrong = max((L for L, (_, removed) in fits.items() if (removed != broken).any()), default=0)
+    if wrong == most:
+        ending = f"with {most} it removes {_named(fits[most][1])}"
     else:
-        ending = f"""From $L = {max(wrong, default=0) + 1}$ on it removes exactly the broken meters,
-        and further snapshots have nothing left to find."""
+        ending = f"from $L = {min(L for L in fits if wrong < L)}$ on exactly the broken ones"
+    names, ends = np.arange(1, METERS + 1).astype(str), [1, most]
+    curves = [
+        Trace("mean of all meters", ends, [plain] * 2, "dashed", style.ORANGE, panel=1),
+        Trace("oracle", ends, [oracle] * 2, "dashed", style.BLACK, panel=1),
+        Trace("the method", LENGTHS, list(errors.values()), "line", COLOUR, panel=1),
+    ]
+    frames = [
+        Frame(
+            L,
+            [
+                Trace("row size", names, _coarse(sizes), "bars", style.SKY),
+                Trace("threshold", names[[0, -1]], [1, 1], "dashed", style.GREY),
+                Trace("broken", names[broken], _coarse(sizes[broken]), "rings", style.VERMILION),
+                *curves,
+                Trace("this L", [L], [errors[L]], "points", COLOUR, panel=1),
+            ],
+            f"In this draw the method removes {_named(removed)}. Over the long record its error is "
+            f"{errors[L]:.2f} MW, against the oracle's {oracle:.2f} MW.",
+        )
+        for L, (sizes, removed) in fits.items()
+    ]
     return Slider(
         "snapshot_slider",
         "snapshots L",
-        [_frame(readings[:, :L], broken, *fit) for L, fit in fits.items()],
-        [Panel("meter", SIZE_LABEL), Panel("snapshot", "error of the flow (MW)")],
-        caption="""Above, the size of each meter's row after stage 1. Below, the estimated flow
-        minus the true one.""",
-        alt="Bars for the meters' rows, above the error of the estimated flow in each snapshot.",
-        shows=f"With one snapshot the function removes {_named(fits[1][2])}. {ending}",
-        start=1,
+        frames,
+        [Panel("meter", SIZE_LABEL), Panel("snapshots L", "error of the flow (MW)")],
+        caption=f"""Above, the size of each meter's row in one draw. Below, the root mean square
+        error of the flow over {RECORD} other snapshots.""",
+        alt="Bars for the meters' rows, above the flow's error against the number of snapshots.",
+        shows=f"""With one snapshot the function removes {_named(fits[1][1])}, and {ending}. Over
+        the long record, the error goes from {errors[1]:.2f} MW at $L = 1$ to {errors[most]:.2f} MW
+        at $L = {most}$, and the oracle's is {oracle:.2f} MW.""",
     )
 
 
-def _frame(readings: Matrix, broken: Mask, flows: Vector, sizes: Vector, removed: Mask) -> Frame:
-    names, times = np.arange(1, len(readings) + 1).astype(str), np.arange(1, len(flows) + 1)
-    plain, oracle, sizes = readings.mean(axis=0), readings[~broken].mean(axis=0), _coarse(sizes)
-    ours, theirs = (np.sqrt(np.mean(errors**2)) for errors in (flows, plain))
-    return Frame(
-        len(times),
-        [
-            Trace("row size", names, sizes, "bars", style.SKY),
-            Trace("threshold", names[[0, -1]], [1, 1], "dashed", style.GREY),
-            Trace("broken meter", names[broken], sizes[broken], "rings", style.VERMILION),
-            Trace("mean of all meters", times, _coarse(plain), "points", style.ORANGE, panel=1),
-            Trace("the method", times, _coarse(flows), "points", COLOUR, panel=1),
-            Trace("oracle", times, _coarse(oracle), "rings", style.BLACK, panel=1),
-        ],
-        f"The method removes {_named(removed)}. Its root mean square error is {ours:.2f} MW, "
-        f"against {theirs:.2f} MW for the mean of all meters.",
-    )
+def _readings(rng: np.random.Generator, count: int) -> Matrix:
+    # The true flow only shifts the estimate, so it may be zero: a reading is then its own error.
+    readings = rng.normal(size=(METERS, count))
+    readings[BROKEN] += ERROR_MW * rng.normal(size=(len(BROKEN), count))
+    return readings
+
+
+def _in_windows(record: Matrix, length: int) -> Vector:
+    """Return the library's flows, fitted ``length`` snapshots at a time; cvxpy is too slow."""
+    line, windows = one_line(len(record)), np.hsplit(record, record.shape[1] // length)
+    return np.concatenate([row_sparse(line, y, 1.0, np.zeros(1)).x[0] for y in windows])
+
+
+def _rms(errors: Vector) -> float:
+    return round(float(np.sqrt(np.mean(errors**2))), 3)
 
 
 def _on_one_line(estimator: Estimator, readings: Matrix) -> tuple[Vector, Vector, Mask]:

@@ -11,9 +11,9 @@ from papers.studies.multiple_snapshots.system import GAUSSIAN
 
 GISTS = {
     "more-snapshots-help": "more scans give a better estimate",
-    "beats-benchmarks": "it beats its single-scan rivals",
-    "stays-observable": "the meters kept always suffice",
-    "observability-step-helps": "sparing indispensable meters improves the accuracy",
+    "beats-benchmarks": "given several, it beats two rivals that see one",
+    "stays-observable": "the meters kept always determine the voltages",
+    "observability-step-helps": "sparing indispensable meters improves accuracy",
 }
 WHEN_MOVING = {
     True: "Here it helped even when faults jumped between meters.",
@@ -27,17 +27,17 @@ def answer(
 ) -> str:
     length, rate = run.settings.lengths[-1], run.settings.move_rates[-1]
     gain = nmse_ratio(cases(fixed, FULL, GAUSSIAN, length), cases(fixed, FULL, GAUSSIAN))
-    staying = f"""With random errors, {length} scans left {gain.short} times the squared error of
-        one."""
+    staying = f"""With errors of random size, {length} scans left {gain.short} times the squared
+        error of one."""
     alone = (
-        "With one scan and random errors, the textbook test did better."
-        if over_j_test(single).above(1)
+        "Given one scan of such errors, it lost to repeatedly dropping the worst-fitting reading."
+        if over_j_test(single).above(1) and length > 1
         else ""
     )
     jumping = WHEN_MOVING[pooled_over_alone(moving, rate).below(1)]
     return f"""**The method.** Look at several scans of a grid's meters together, and blame as few
-        meters as possible. Drop those meters, except any that the estimate cannot do without. Then
-        estimate the voltages from the rest.
+        meters as possible. Drop those, except any that the estimate cannot do without.
+        Estimate the voltages from the rest.
 
         **When it helps.** When the same few meters stay broken, so that one scan exposes what
-        another hides. {staying if length > 1 else ""} {jumping if rate > 0 else ""} {alone}"""
+        another hides. {staying if length > 1 else ""} {alone} {jumping if rate > 0 else ""}"""
