@@ -18,28 +18,34 @@ delta = 0.5  # states per reading in Fig. 2
 readings = 150  # Gaussian readings, m
 states = 60  # states behind the Gaussian readings, n
 wrong = 12  # wrong Gaussian readings while the noise varies
-noise_levels = [0.01, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5]  # of the Gaussian readings
+# noise levels of the Gaussian readings
+noise_levels = [0.01, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5]
 lam_step = 0.2  # spacing of the grid searched for the best λ
 lam_max = 13  # end of that grid
-rhos = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1]  # shares that are wrong
+# shares of wrong Gaussian readings
+rhos = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1]
 sigma = 0.5  # noise level while that share varies
 error_sigma = 5  # standard deviation of a gross error there
 lams = [0.05, 8, 15]  # a small, a middle and a large λ
 network = "case_ieee30"  # pandapower case of up to 57 buses
 flow_share = 0.5  # share of branches with flow meters
-grid_noise_levels = [0, 0.01, 0.05, 0.1, 0.2]  # noise on the network, in pu
+# noise levels on the network, in pu
+grid_noise_levels = [0, 0.01, 0.05, 0.1, 0.2]
 grid_error_sigma = 0.7  # standard deviation of a gross error, in pu
 grid_lams = [0.5, 7, 12]  # the three λ compared on the network
 max_iterations = 25  # iterations after which a fit gives up
 flipped_p = [2, 3, 5, 26, 30]  # buses whose P has the wrong sign
 flipped_q = [30]  # buses whose Q has the wrong sign
-grid_search_lams = [0.5, 2, 3.5, 5, 7, 9, 12]  # the λ searched on the network
-grid_rhos = [0, 0.03, 0.06, 0.1, 0.2, 0.3]  # shares of wrong readings there
+# the λ searched for the best on the network
+grid_search_lams = [0.5, 2, 3.5, 5, 7, 9, 12]
+# shares of wrong readings on the network
+grid_rhos = [0, 0.03, 0.06, 0.1, 0.2, 0.3]
 grid_sigma = 0.05  # noise level while that share varies, in pu
 
 # %% tags=["hide-cell"]
 import cvxpy as cp
 import numpy as np
+
 import papers
 from papers.lab import Prose, start
 from papers.studies.linear_bad_data import (
@@ -71,7 +77,7 @@ run = start(Settings, globals())
 # to its residual, so the wild one pulls hardest. *Least absolute value* minimises the sum of their
 # sizes, which gives the median, 101 MW. Now all pull equally hard, but the noise is not averaged.
 #
-# The paper's estimator, the *mix*, lies between the two. Each reading pulls in proportion to its
+# The paper's estimator, the *mix*, borrows from both. Each reading pulls in proportion to its
 # residual, but only up to a *threshold* $\tau$. What lies within the *band* $\pm\tau$ is called
 # noise, and the rest gross error. With $\tau = 2$ MW, the pulls cancel at an estimate of 100.5 MW:
 #
@@ -82,7 +88,8 @@ run = start(Settings, globals())
 # | noise, the pull (MW) | −1.5 | 0.5 | −1.5 | 0.5 | 2 |
 # | gross error (MW) | 0 | 0 | 0 | 0 | 17.5 |
 #
-# The row of pulls adds up to zero. Better still, the estimator finds the threshold by itself.
+# The row of pulls adds up to zero. In practice we do not choose $\tau$ in MW. We choose a pure
+# number, the weight $\lambda$, and the threshold then follows from it and from the readings.
 #
 # ## The algorithm
 #
@@ -125,7 +132,7 @@ x, z, e = mixed_fit(H, y, lam)
 print(f"mean {y.mean():g} MW, median {np.median(y):g} MW, mix {x[0]:.1f} MW")
 
 # %% tags=["show-input"]
-lesson.split_figure(y, x, z, e)
+lesson.split_figure(y, x, z, e, lam)
 
 # %%
 library = papers.mixed_norm(H, y, lam)
@@ -180,28 +187,38 @@ weights.solver_agreement(run)
 #
 # $$ \min_{x,\,z} \; \|y - Hx - z\|_1 \quad \text{with} \quad \|z\|_2 \le \epsilon . $$
 #
-# A wrong estimate $\hat x$ shifts the fitted readings by $w = H(x - \hat x)$. That may lower the
-# cost on the set $K$ of bad readings, but raises it on the others, $\bar K$. Suppose that the
-# others outvote $K$ for every such shift:
+# A wrong estimate $\hat x$ shifts the fitted readings by $w = H(x - \hat x)$. The theorem asks two
+# things of every such shift. (Its $K$ and $\alpha$ are not the primer's hat matrix and false-alarm
+# rate.)
+#
+# **Sound readings outvote bad ones.** A shift may lower the cost on the set $K$ of bad readings,
+# but raises it on the others, $\bar K$. Whichever $k$ readings are bad, we need
 #
 # $$ \|w_{\bar K}\|_1 \ge C \, \|w_K\|_1 \quad \text{with } C > 1. $$
 #
-# Our five meters all shift alike, four against one, so $C = 4$. Then only noise can pay for a
-# shift, and Theorem 2.1 bounds the *state error*:
+# **No shift is a spike.** The ratio $\|w\|_1 / (\sqrt m \, \|w\|_2)$ is 1 if all entries have the
+# same size, and $1/\sqrt m$ if only one is nonzero. Let this ratio be at least $\alpha$ for every
+# shift. The *range* of $H$, the set of all shifts, is then called *almost Euclidean* with constant
+# $\alpha$. Our five meters all shift alike, four against one, so $\alpha = 1$ and $C = 4$.
+#
+# Now the proof. The estimate costs no more than the truth does. So the shift's net cost must be
+# covered by the true noise $v$ and the fitted noise $z$. Each has length at most $\epsilon$, and so
+# an $\ell_1$ norm of at most $\sqrt m \, \epsilon$. With outvoting on the left,
+#
+# $$ \frac{C - 1}{C + 1} \, \|w\|_1 \le \|w_{\bar K}\|_1 - \|w_K\|_1 \le 2 \sqrt m \, \epsilon . $$
+#
+# Without spikes, $\|w\|_1 \ge \alpha \sqrt m \, \|w\|_2$. And
+# $\|w\|_2 \ge \sigma_{\min} \|x - \hat x\|_2$, where $\sigma_{\min}$ is the smallest singular value
+# of $H$. Together these give Theorem 2.1, a bound on the *state error*:
 #
 # $$ \|x - \hat x\|_2 \le \frac{2\,(C + 1)}{\sigma_{\min}\, \alpha\, (C - 1)} \; \epsilon . $$
 #
-# Here $\sigma_{\min}$ is the smallest singular value of $H$, and $\alpha$, which comes next, says
-# how evenly shifts spread. The size of the gross errors appears nowhere.
+# The size of the gross errors appears nowhere.
 #
 # ### No spikes (Fig. 1)
 #
-# The ratio $\|w\|_1 / (\sqrt m \, \|w\|_2)$ is 1 for a flat vector and $1/\sqrt m$ for a single
-# spike. The *range* of $H$, the set of all shifts, is *almost Euclidean* with constant $\alpha$ if
-# no shift falls below $\alpha$. A change of state then moves many readings, and cannot pass for a
-# few bad meters.
-#
-# The paper derives such a constant, $\alpha^*$, for a large *Gaussian matrix*: one with independent
+# With a large $\alpha$, a change of state moves many readings, and cannot pass for a few bad
+# meters. The paper derives a constant, $\alpha^*$, for a large *Gaussian matrix*, of independent
 # standard normal entries. See how it depends on the states per reading, $\delta = n/m$.
 
 # %%
@@ -238,14 +255,16 @@ run.judge([constant])
 # %% [markdown]
 # ### The error bound (Fig. 2)
 #
-# A shift without spikes cannot sit mostly on a few readings, so $\alpha$ also bounds $C$. For a
-# large Gaussian matrix, the theorem then becomes
+# A shift without spikes cannot sit mostly on a few readings, so $\alpha^*$ also bounds $C$ from
+# below. A large Gaussian matrix has $\sigma_{\min} \approx (1 - \sqrt\delta) \sqrt m$, and the
+# theorem becomes
 #
-# $$ \|x - \hat x\|_2 \le \varpi \; \epsilon / \sqrt m . $$
+# $$ \|x - \hat x\|_2 \le \varpi \, \frac{\epsilon}{\sqrt m}, \qquad
+# \varpi = \frac{2\,(C + 1)}{(1 - \sqrt\delta)\, \alpha^* (C - 1)} . $$
 #
-# Here $\epsilon / \sqrt m$ is the noise per reading. Its *amplification* $\varpi$ depends only on
-# $\delta$ and on the share $\rho = k/m$ of wrong readings. Look for the share at which the
-# guarantee ends.
+# Here $\epsilon / \sqrt m$ is the noise per reading. Its *amplification* $\varpi$ ("pi") depends
+# only on $\delta$ and, through $C$, on the share $\rho = k/m$ of wrong readings. Look for the share
+# at which the bound on $C$ falls to 1, and the guarantee ends.
 
 # %%
 constants.amplification_figure(run)
@@ -253,12 +272,11 @@ constants.amplification_figure(run)
 # %% [markdown] tags=["hide-cell"]
 # **The bound beside measured errors, and gross errors of any size**
 #
-# The curve of Fig. 2 follows from the known limit $\sigma_{\min} / \sqrt m \to 1 - \sqrt\delta$ and
-# from the paper's Theorem 4.1, which comes to
+# The lower bound on $C$ follows from the paper's Theorem 4.1, which comes to
 #
 # $$ \frac{1}{C + 1} \le \rho + \sqrt{\rho\,(1 - \rho)\,(\alpha^{-2} - 1)} . $$
 #
-# The pole lies where $C$ falls to 1. The theorem must cover the worst noise, and the worst place
+# The theorem must cover the worst noise, and the worst place
 # and signs for the errors. Random ones are kinder, so we also *aim* them: all the noise lies along
 # the state's least certain direction, and the errors sit on the readings that pull hardest the same
 # way. Look at the gap between the bound and both kinds.
@@ -298,7 +316,9 @@ run.judge(
 #
 # Some readings get the wrong sign, and all get noise of standard deviation $\sigma$. Knowing the
 # true state, we pick the weight that comes closest to it. A flipped sign stands out only while the
-# noise is small, so look for a drift towards least squares.
+# noise is small, so look for a drift towards least squares. "Best" can mean best for the mean error
+# (black), or best in each trial (blue). In one trial a large weight can win by luck, which holds
+# the blue curve up.
 
 # %%
 flips = weights.sign_flips(run)
@@ -316,7 +336,10 @@ gaussian.best_lam_figure("fig3", flips, f"with {s.wrong} sign flips in {size}")
 
 # %%
 shares = weights.growing_share(run)
-gaussian.error_figure("fig4", shares, f"with noise of {run.settings.sigma:g}")
+sizes = f"{s.sigma:g} for noise and {s.error_sigma:g} for gross errors"
+gaussian.error_figure(
+    "fig4", shares, f"with standard deviations of {sizes}", close_up=True
+)
 
 # %%
 run.judge([weights.share_claim(shares), weights.flip_claim(flips)])
@@ -325,8 +348,9 @@ run.judge([weights.share_claim(shares), weights.flip_claim(flips)])
 # ## On a power network
 #
 # A grid's state is the voltage at each *bus*, or node: a magnitude in per unit (pu) of its rating,
-# and an angle in radians. Meters read the active power P and the reactive power Q, also in pu,
-# that enter a bus or flow along a *branch*. These are a nonlinear function $h(x)$ of the state.
+# and an angle in radians. Meters read the active power P and the reactive power Q that enter a
+# bus or flow along a *branch*. For these, 1 pu is the *base power*, which for P is 100 MW. The
+# readings are a nonlinear function $h(x)$ of the state.
 #
 # The paper begins at the *flat start*: all magnitudes 1, all angles 0. It replaces $h$ by its
 # tangent, with the Jacobian $H$, and solves for a step $\Delta x$:
@@ -370,16 +394,18 @@ power.without_noise(run)
 
 # %%
 spoiled = power.by_share(run)
+sizes = f"{s.grid_sigma:g} pu for noise and {s.grid_error_sigma:g} pu"
 network_sweeps.error_figure(
-    "fig7", spoiled, f"with noise of {run.settings.grid_sigma:g} pu"
+    "fig7", spoiled, f"with standard deviations of {sizes} for gross errors"
 )
 
 # %% [markdown]
 # ### Why fits fail
 #
-# There are three suspects. The noise may drown the readings. The meters may be too few to outvote a
-# wrong one. Or the iteration may overshoot, which a *safeguard* prevents by shortening a step until
-# the cost falls. We change one thing at a time, on fresh draws.
+# There are four suspects. The noise may drown the readings. The meters may be too few to outvote a
+# wrong one. They may leave the common voltage level poorly known. Or the iteration may overshoot,
+# which a *safeguard* prevents by shortening a step until the cost falls. We try one cure for each,
+# on fresh draws.
 
 # %%
 changes = causes.one_change_at_a_time(run)
@@ -530,7 +556,8 @@ assert mixed_fit(meters, five, 1.13)[0][0] < 103.9
 
 # %% [markdown]
 # **Exercise 3.** Let two meters fail, with readings of 99, 100, 101, 200 and 200 MW. Run
-# `mixed_fit` at $\lambda = 1.5$ and at $\lambda = 2$. From which weight on are both rejected?
+# `mixed_fit` at $\lambda = 1.5$ and at $\lambda = 2$. From which weight on do both wild readings
+# lie outside the band? Does any sound one?
 
 # %% [markdown] tags=["hide-cell"]
 # **Solution**
@@ -542,7 +569,9 @@ assert mixed_fit(meters, five, 1.13)[0][0] < 103.9
 # $$ \lambda^2 = \frac{\|z\|_2^2}{\tau^2} \ge k + \frac{k^2}{m - k} = \frac{km}{m - k} . $$
 #
 # Here that asks for $\lambda \ge \sqrt{10/3} = 1.83$, and a little more is enough. More bad
-# readings need a larger weight.
+# readings need a larger weight. But at $\lambda = 2$ the band is at most $\pm 1$ MW (any
+# narrower one costs the same). So the sound reading of 99 MW, which is 2 MW off, lies outside too.
+# Outside the band does not always mean wrong.
 
 # %% tags=["hide-cell"]
 two_wild = np.array([99.0, 100, 101, 200, 200])
@@ -551,6 +580,7 @@ assert 1.82 < np.sqrt(10 / 3) < 1.85
 np.testing.assert_allclose(estimates[:2], 140, atol=0.05)
 assert estimates[2] < 104
 assert abs(estimates[3] - 101) < 0.05
+assert mixed_fit(meters, two_wild, 2)[2][0] < -0.95  # 99 MW is outside
 
 # %% [markdown]
 # **Exercise 4.** Change `mixed_fit` to solve the twin program (II.1). Which $\epsilon$ gives
@@ -603,17 +633,20 @@ for eps, expected in [(3, 100.5), (10, 102.19)]:
 
 # %% tags=["answer"]
 run.answer(
-    """**The method.** Split each reading's misfit into noise, which is averaged
-    away, and gross error, which is set aside. One weight sets this mix, and
-    slides the estimate from an average towards a median.
+    f"""**The method.** Split each reading's misfit into noise, which is
+    averaged away, and gross error, which is set aside. You choose one weight,
+    which slides this mix from an average to a median.
 
     **When it helps.** When all readings are noisy, a few are badly wrong, and
-    enough sound ones can outvote them. It does not help on clean data, or where
-    meters are too few to check each other.""",
+    enough sound ones outvote them. Not on clean data, nor with too few meters.
+    {causes.best_remedy(changes)}""",
     gists={
-        "alpha": "in random linear models, rare faults cannot mimic a change",
+        "alpha": """in large random linear models, a few faults cannot pass for
+        a real change in what is measured""",
         "error_bound": "the error stays bounded, however wild those faults",
-        "mix_beats_both": "the mix beats both extremes when few readings fail",
-        "iteration_converges": "it works well on a grid with only power meters",
+        "mix_beats_both": "with few faults, the mix beats average and median",
+        "iteration_converges": f"""it works well on a grid with only power
+        meters (we ask that {open_choices.RELIABLE_SHARE:.0%} of fits settle and
+        beat ignoring the readings)""",
     },
 )

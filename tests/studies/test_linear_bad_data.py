@@ -1,15 +1,24 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from papers import InputError, mixed_norm
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.run import Run
-from papers.studies.linear_bad_data import constants, lesson, metering, power, ranking, weights
+from papers.studies.linear_bad_data import (
+    causes,
+    constants,
+    lesson,
+    metering,
+    power,
+    ranking,
+    weights,
+)
 from papers.studies.linear_bad_data.gaussian import GaussianProblem
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import Sweep
-from papers.studies.linear_bad_data.wording import moves, spans
+from papers.studies.linear_bad_data.wording import course, moves, spans
 
 
 def sweep_of(errors):
@@ -32,7 +41,8 @@ def library_split(H, y, lam):
 )
 def test_the_first_picture_shows_the_split_that_it_is_given(lam, estimate, noise, blamed):
     y = np.array([99.0, 101, 99, 101, 120])
-    figure = lesson.split_figure(y, *library_split(np.ones((5, 1)), y, lam))
+    figure = lesson.split_figure(y, *library_split(np.ones((5, 1)), y, lam), lam)
+    assert f"±{np.linalg.norm(noise) / lam:g} MW" in figure.shows
     assert figure.data["noise"].tolist() == noise
     assert figure.data[["estimate", "noise", "error"]].sum(axis=1).tolist() == y.tolist()
     assert f"estimate is {estimate:.1f} MW" in figure.shows
@@ -46,6 +56,8 @@ def test_the_slider_runs_from_least_squares_to_a_closed_band():
     assert frames[0]["fit"].y == pytest.approx(np.polyval(line, [0, 24]))
     outside = [frame["outside the band"].x.tolist() for frame in frames]
     assert outside[0] == []
+    residual = frames[0]["readings"].y - np.polyval(line, lesson.MINUTES)
+    assert f"±{np.linalg.norm(residual):.1f} MW" in slider.frames[0].reading
     assert list(lesson.GROSS_ERRORS) in outside
     assert len(outside[-1]) == len(lesson.MINUTES) - 2
     assert len({frame.reading for frame in slider.frames}) == len(frames)
@@ -55,13 +67,33 @@ def test_the_slider_runs_from_least_squares_to_a_closed_band():
 
 def test_the_slider_follows_the_readers_function():
     slider = lesson.weight_slider(lambda H, y, _: library_split(H, y, 1))
-    assert len({frame.reading for frame in slider.frames}) == 1
+    fits = {tuple(t.y) for frame in slider.frames for t in frame.traces if t.label == "fit"}
+    assert len(fits) == 1
+
+
+@pytest.mark.parametrize(
+    ("cured", "culprit"),
+    [
+        ([causes.LEVEL], causes.LEVEL),
+        ([causes.NOISE], causes.NOISE),
+        ([causes.LEVEL, causes.OVERSHOOT], None),
+        ([], None),
+    ],
+)
+def test_the_culprit_is_the_one_suspect_whose_cure_helps_most(cured, culprit):
+    rows = [(row, level, name in cured) for name, (_, row, level) in causes.REMEDIES.items()]
+    rows.append((causes.PRINTED, causes.PAPERS, False))
+    fits = pd.DataFrame(rows, columns=["change", "multiple", "useful"])
+    assert causes.culprit(fits) == culprit
+    assert bool(causes.best_remedy(fits)) == bool(culprit)
 
 
 def test_the_wording_follows_the_numbers():
     assert moves("9%", "10%") == "rises from 9% to 10%"
     assert moves("1.4", "0.9") == "falls from 1.4 to 0.9"
     assert moves("7.0", "7.0") == "stays at 7.0"
+    assert course(["7.0", "8.0", "5.2"]) == "rises from 7.0 to 8.0, then falls to 5.2"
+    assert course(["9.0", "8.0", "5.2"]) == "falls from 9.0 to 5.2"
     assert spans(range(9), np.isin(range(9), [0, 2, 3, 5, 6, 7])) == "0, 2, 3 and 5 to 7"
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from papers.lab.exhibits import Prose, Table
 from papers.lab.intervals import median
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.metering import PowerGrid
+from papers.studies.linear_bad_data.metering import PLACEMENTS, PowerGrid
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import MIDDLE
-from papers.studies.linear_bad_data.wording import joined
+from papers.studies.linear_bad_data.wording import joined, moves
 
 # As many wrong readings as in the sign-flip experiment, and as in the authors' next paper.
 RHO = 0.06
@@ -24,6 +24,16 @@ FROM_TRUTH, ORACLE = "method: safeguarded, started at the truth", "method: the o
 PLACED, VOLTAGE = "meters: flows placed to check the others", "meters: one voltage added"
 ALL_FLOWS, REPAIRED = "meters: flows on every branch", "every flow, a voltage and the safeguard"
 MEGAWATTS, LITERAL = "scale: noise and errors in MW", "state: Gaussian, of length 1"
+
+# Each suspect, the change that tests it, and that change's row and noise level in the table.
+NOISE, FEW_METERS = "the noise", "the lack of meters that check each other"
+LEVEL, OVERSHOOT = "the poorly known voltage level", "overshooting"
+REMEDIES = {
+    NOISE: ("a tenth of the noise", PRINTED, QUIET),
+    FEW_METERS: ("flow meters on every branch", ALL_FLOWS, PAPERS),
+    LEVEL: ("one voltage reading", VOLTAGE, PAPERS),
+    OVERSHOOT: ("the safeguard", SAFEGUARDED, PAPERS),
+}
 
 
 def observability(run: Run[Settings]) -> Prose:
@@ -103,41 +113,69 @@ def table(run: Run[Settings], fits: pd.DataFrame) -> Table:
 def explanation(run: Run[Settings], fits: pd.DataFrame) -> Prose:
     grid, sigma, worse = PowerGrid.of(run.settings), run.settings.grid_sigma, _share_worse(fits)
     gain = float(np.sqrt(np.sum(grid.singular_values() ** -2.0)))
+    chief = culprit(fits)
+
+    def lead(subject: str, *suspects: str) -> str:
+        if chief is None:
+            return f"**{subject}.**"
+        return f"**{subject}** matters {'most' if chief in suspects else 'less'} in this run."
+
+    astray = worse[PAPERS][FROM_TRUTH]
+    why = ": in those draws the cost itself prefers a wrong state to the true one" if astray else ""
     return Prose(
-        f"""**The noise scale** sets a limit for any method that has only the readings to go by.
-        Half of the true readings are below {np.median(np.abs(grid.model.h(grid.x))):.2g} pu. With
-        no bad data at all, least squares is about {gain:.2g}σ off, which passes the flat start's
-        error at σ = {grid.nothing.error / gain:.2g} pu. At σ = {LOUD * sigma:g} pu, the oracle ends
-        worse than the flat start in {worse[LOUD][ORACLE]:.0%} of the fits.
+        f"""{lead("The noise", NOISE)} Half of the true readings are below
+        {np.median(np.abs(grid.model.h(grid.x))):.2g} pu. With no bad data at all, least squares is
+        about {gain:.2g}σ off, which passes the flat start's error at
+        σ = {grid.nothing.error / gain:.2g} pu. At σ = {LOUD * sigma:g} pu, the oracle ends worse
+        than the flat start in {worse[LOUD][ORACLE]:.0%} of the fits.
 
-        **The metering** decides below that limit. At σ = {sigma:g} pu the share is
+        {lead("The metering", FEW_METERS, LEVEL)} At σ = {sigma:g} pu the share is
         {worse[PAPERS][PRINTED]:.0%} as printed, against the oracle's {worse[PAPERS][ORACLE]:.0%}.
-        It is {worse[PAPERS][PLACED]:.0%} with the same number of flow meters better placed,
+        It is {worse[PAPERS][PLACED]:.0%} with as many flow meters {PLACEMENTS["checking"]},
         {worse[PAPERS][VOLTAGE]:.0%} with one voltage reading, and {worse[PAPERS][ALL_FLOWS]:.0%}
-        with flows on every branch. At a tenth of that noise it is still
-        {worse[QUIET][PRINTED]:.0%} as printed, and {worse[QUIET][ALL_FLOWS]:.0%} with every flow.
+        with flows on every branch. At a tenth of that noise it is {worse[QUIET][PRINTED]:.0%} as
+        printed, and {worse[QUIET][ALL_FLOWS]:.0%} with every flow.
 
-        **The iteration** adds its runaways. The safeguard takes the share from
-        {worse[PAPERS][PRINTED]:.0%} to {worse[PAPERS][SAFEGUARDED]:.0%}. Started at the true state,
-        it still ends worse than the flat start in {worse[PAPERS][FROM_TRUTH]:.0%}: in those draws
-        the objective itself prefers that wrong state to the true one."""
+        {lead("The iteration", OVERSHOOT)} With the safeguard, the share
+        {moves(f"{worse[PAPERS][PRINTED]:.0%}", f"{worse[PAPERS][SAFEGUARDED]:.0%}")}. Started at
+        the true state, the safeguarded fit ends worse than the flat start in {astray:.0%}{why}."""
     )
+
+
+def culprit(fits: pd.DataFrame) -> str | None:
+    """Return the suspect whose remedy leaves the fewest failures, if it helps and has no equal."""
+    left = _left_by_remedies(fits)
+    return str(left.index[0]) if left.iloc[0] < min(left.iloc[1], _as_printed(fits)) else None
 
 
 def summary(run: Run[Settings], fits: pd.DataFrame) -> Prose:
-    worse = _share_worse(fits)[PAPERS]
-    remedies = {
-        VOLTAGE: "one voltage reading",
-        ALL_FLOWS: "flow meters on every branch",
-        SAFEGUARDED: "the safeguard",
-    }
-    order = sorted(remedies, key=lambda change: worse[change])
-    shares = joined([f"{worse[change]:.0%} with {remedies[change]}" for change in order])
+    left, chief = _left_by_remedies(fits), culprit(fits)
+    shares = joined([f"{left[suspect]:.0%} with {REMEDIES[suspect][0]}" for suspect in left.index])
+    finding = f"That points to {chief} as the chief culprit" if chief else "No suspect stands out"
     return Prose(
         f"""With {RHO:.0%} of the readings wrong and noise of {run.settings.grid_sigma:g} pu,
-        {worse[PRINTED]:.0%} of the middle weight's fits end worse than the flat start. That share
-        is {shares}. Of these, none does better than {remedies[order[0]]}."""
+        {_as_printed(fits):.0%} of the middle weight's fits end worse than the flat start. The share
+        is {shares}. {finding}."""
     )
+
+
+def best_remedy(fits: pd.DataFrame) -> str:
+    chief = culprit(fits)
+    return (
+        f"On the paper's grid, the best single cure we tried is {REMEDIES[chief][0]}."
+        if chief
+        else ""
+    )
+
+
+def _as_printed(fits: pd.DataFrame) -> float:
+    return float(_share_worse(fits)[PAPERS][PRINTED])
+
+
+def _left_by_remedies(fits: pd.DataFrame) -> pd.Series:
+    worse = _share_worse(fits)
+    left = {suspect: worse[level][row] for suspect, (_, row, level) in REMEDIES.items()}
+    return pd.Series(left).sort_values(kind="stable")
 
 
 def _every_flow(settings: Settings) -> Settings:

@@ -61,7 +61,7 @@ def amplification_figure(run: Run[MixedNormSettings]) -> Figure:
         drawing,
         data,
         f"""The guaranteed amplification of noise at δ = {delta:g}. The dashed line
-        marks its pole.""",
+        marks where the guarantee ends.""",
         "The bound rises ever faster towards the largest share of errors that it covers.",
         shows=f"""Without bad data, the bound on the state error is {data["varpi"][0]:.3g} times the
         noise per reading. It rises ever faster, and promises nothing once {limit:.2%} of the

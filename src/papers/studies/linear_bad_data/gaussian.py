@@ -71,18 +71,31 @@ def search_grid(settings: MixedNormSettings, first: float = 0.0) -> list[float]:
     return np.arange(first, max(settings.lam_max, first) + 1e-9, settings.lam_step).tolist()
 
 
-def error_figure(name: str, sweep: Sweep, condition: str) -> Figure:
-    """Draw the three weights' errors, and their paired differences from the middle one."""
+def error_figure(name: str, sweep: Sweep, condition: str, *, close_up: bool = False) -> Figure:
+    """Draw the three weights' errors, and their paired differences from the middle one.
+
+    ``close_up`` adds a panel of the errors at the levels where an estimate is of some use.
+    """
     data = sweep.summary(error=mean)
     data["excess"] = [
         sweep.gap(lam, MIDDLE, level) for lam in range(3) for level in range(len(sweep.levels))
     ]
-    drawing, (left, right, worse) = style.panels(1, 3, height=3.5)
+    if close_up:
+        drawing, ((left, near), (right, worse)) = style.panels(2, 2, height=5.8)
+        last = np.array(sweep.levels)[sweep.useful()].max(initial=sweep.levels[:2][-1])
+        draw_three(near, data[data[sweep.axis] <= last], sweep.axis, "error")
+        ZERO.draw(near)
+        near.set(title="Mean error, close up", ylabel="mean error")
+        near.set_ylim(top=1.1 * ZERO.error, bottom=0.8 * min(sweep.error.mean(axis=0).min(), 1))
+    else:
+        drawing, (left, right, worse) = style.panels(1, 3, height=3.5)
     for axes, column in ((left, "error"), (right, "excess"), (worse, "worse_than_nothing")):
         draw_three(axes, data, sweep.axis, column)
+    for axes in drawing.axes:
         axes.set_xlabel(AXES[sweep.axis][1].replace("share of wrong readings", "share wrong"))
     ZERO.draw(left)
-    worse.set(title="Worse than 0", ylabel="share of fits")
+    worse.set_title(("Worse than " if close_up else "Worse than\n") + ZERO.name)
+    worse.set_ylabel("share of fits")
     middle = f"$\\lambda = {sweep.lams[MIDDLE]:g}$"
     left.set(title="Mean error", ylabel=r"$\|\hat x - x\|_2$ (state of length 1)", ylim=(0, None))
     right.set(title=f"Excess over {middle}", ylabel="paired difference in error")
@@ -92,7 +105,7 @@ def error_figure(name: str, sweep: Sweep, condition: str) -> Figure:
         drawing,
         data,
         f"""State error for three weights, {condition}: means of {len(sweep.error)} trials with 95%
-        bands. A curve below zero in the middle panel beats {middle} on the same draws.
+        bands. A weight whose excess is below zero beats {middle} on the same draws.
         {ZERO.remark(sweep.error)}""",
         f"Mean state error against {AXES[sweep.axis][0]} for three weights, and their differences.",
         shows=f"{sweep.winners(sweep.useful())} {sweep.useless()}".strip(),
@@ -135,17 +148,23 @@ def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
     axes.set(xlabel=AXES["sigma"][1], ylabel=r"best weight $\lambda^*$", ylim=(0, None))
     ZERO.draw(right)
     style.legend_below(drawing, 2)
-    quiet, loud = data["mean_of_best"].iloc[[0, -1]]
+    each, overall = (
+        [f"{lam.value:.1f}" for lam in data[column]]
+        for column in ("mean_of_best", "best_on_average")
+    )
+    loudest = sweep.error[:, -1].mean(axis=0)
+    squares = sweep.lams[0] <= 1 and loudest[0] <= loudest.min() + RESOLUTION
     return Figure(
         name,
         drawing,
         data,
         f"""The best of {len(sweep.lams)} weights from {sweep.lams[0]:g} to {sweep.lams[-1]:g},
         {condition}, and its error: {len(sweep.error)} trials, 95% bands. Tied weights count as
-        their mean. {ZERO.remark(least)}""",
+        their mean. {ZERO.remark(least).replace(" fits", " best-weight fits")}""",
         "The best weight against the noise level, by two definitions of best, and its error.",
         shows=f"""As the noise level goes from {sweep.levels[0]:g} to {sweep.levels[-1]:g}, the mean
-        of each trial's best weight {moves(f"{quiet.value:.1f}", f"{loud.value:.1f}")}.
+        of each trial's best weight {moves(each[0], each[-1])}. The best for the mean error
+        {moves(overall[0], overall[-1])}{", where it is least squares" if squares else ""}.
         {sweep.useless()}""",
     )
 

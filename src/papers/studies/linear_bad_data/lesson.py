@@ -26,10 +26,10 @@ WEIGHTS = np.r_[1, np.linspace(1.75, 5, 14)]
 DRAWS = 200
 
 
-def split_figure(y: Vector, x: Vector, z: Vector, e: Vector) -> Figure:
+def split_figure(y: Vector, x: Vector, z: Vector, e: Vector, lam: float) -> Figure:
     """Draw the readings of one flow, the estimate ``x``, and the two parts of each residual."""
+    threshold = _threshold(z, lam)
     meter, estimate, z, e = np.arange(1, len(y) + 1), float(x[0]), _shown(z), _shown(e)
-    threshold = np.abs(z).max()
     drawing, (left, right) = style.panels(1, 2)
     left.plot(meter, y, "o", color=style.BLACK, label="reading", zorder=3)
     left.axhline(y.mean(), color=style.look("wls")["color"], linestyle="--", label="mean")
@@ -53,9 +53,8 @@ def split_figure(y: Vector, x: Vector, z: Vector, e: Vector) -> Figure:
         ),
         "The five readings, as `mixed_fit` splits them.",
         "The readings with the estimate and its band, and each residual as noise and gross error.",
-        shows=f"""The estimate is {estimate:.1f} MW, where the mean is {y.mean():.4g} MW. No reading
-        gets more than {threshold:g} MW of noise, and a gross error is found in
-        {blamed or "no meter"}.""",
+        shows=f"""The estimate is {estimate:.1f} MW, where the mean is {y.mean():.4g} MW. The band
+        is ±{threshold:.3g} MW, and a gross error is found in {blamed or "no meter"}.""",
     )
 
 
@@ -75,7 +74,7 @@ def weight_slider(split: Split) -> Slider:
     usual = _line_error(paths).mean(axis=0)
     frames = []
     for lam, error, (x, z, e) in zip(WEIGHTS, errors, fits, strict=True):
-        line, threshold, outside = RAMP_MODEL @ x, np.abs(_shown(z)).max(), _shown(e) != 0
+        line, threshold, outside = RAMP_MODEL @ x, _threshold(z, lam), _shown(e) != 0
         ends, edges = [0, -1], np.r_[line[[0, -1]] + threshold, np.nan, line[[0, -1]] - threshold]
         traces = [
             Trace("readings", MINUTES, y, "points", style.BLACK),
@@ -106,6 +105,10 @@ def weight_slider(split: Split) -> Slider:
         {"more" if usual[0] > usual[-1] else "less"} than too large a one.""",
         start=5,
     )
+
+
+def _threshold(z: Vector, lam: float) -> float:
+    return round(float(np.linalg.norm(z)) / lam, 2) if lam > 0 else float(np.abs(z).max())
 
 
 def _line_error(states: Matrix) -> Vector:

@@ -177,7 +177,7 @@ def diagram(run: Run[MixedNormSettings], name: str, flipped: Sequence[int] = ())
         data,
         f"""The network `{run.settings.network}`. Squares are buses with a machine, and twin circles
         transformers. Every bus has a P and a Q meter, and each diamond marks a pair of flow meters.
-        {"Filled buses have a reading of the wrong sign in Fig. 6." if flipped else ""}""",
+        {"Filled buses have P, Q or both with the wrong sign in Fig. 6." if flipped else ""}""",
         f"One-line diagram of {network.n_buses} buses and {network.n_branches} branches, "
         "with meters.",
         shows=f"""There are {grid.powers} readings for {len(grid.x)} states, or

@@ -10,7 +10,14 @@ from papers.lab.claims import Claim, Control, Evidence, any_of
 from papers.lab.exhibits import Table
 from papers.lab.intervals import proportion, summarise
 from papers.lab.run import Run
-from papers.studies.linear_bad_data.causes import MEGAWATTS, PAPERS, REPAIRED, RHO, scored
+from papers.studies.linear_bad_data.causes import (
+    MEGAWATTS,
+    MW_PER_PU,
+    PAPERS,
+    REPAIRED,
+    RHO,
+    scored,
+)
 from papers.studies.linear_bad_data.metering import PLACEMENTS, SETUP, PowerGrid
 from papers.studies.linear_bad_data.power import flipped_signs
 from papers.studies.linear_bad_data.settings import Settings
@@ -87,7 +94,8 @@ def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
     found = works_well(dict(iter(cases["works"])))
     repaired = changes[(changes["change"] == REPAIRED) & (changes["multiple"] == PAPERS)]
     usual = changes[changes["multiple"] == PAPERS].groupby("change")["works"].mean()
-    useful = cases["useful"].mean()
+    best = max((fits for _, fits in cases), key=lambda fits: fits["works"].mean())
+    further, unsettled = np.sum(~best["useful"]), np.sum(best["useful"] & ~best["converged"])
     return Claim(
         id="iteration_converges",
         role="main",
@@ -102,9 +110,11 @@ def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
         holds=found.holds,
         control=Control.of(f"it gets {REPAIRED}", works_well({REPAIRED: repaired["works"]})),
         depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
-        note=f"""With the best placement of meters and the best weight that we tried,
-        {1 - useful.max():.0%} of the fits end further from the truth than they began. With the sign
-        flips of Fig. 6, {flips:.0%} work at the same noise. So would {usual[MEGAWATTS]:.0%} if
-        noise and errors were in MW, which the equations do not suggest""",
+        note=f"""Our pass mark is {RELIABLE_SHARE:.0%}, at ρ = {RHO:g}. With the best weight and
+        placement of flow meters that we tried, {further} of {len(best)} fits end further from the
+        truth than they began, and {unsettled} more do not converge. With the sign flips of Fig. 6,
+        {flips:.0%} work at the same noise. With random errors, {usual[MEGAWATTS]:.0%} would work if
+        the paper's noise and errors were in MW, and so {MW_PER_PU} times smaller; its equations do
+        not suggest that""",
         headline=True,
     )

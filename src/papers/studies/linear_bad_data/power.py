@@ -1,5 +1,6 @@
 """The paper's second simulation: Figs. 6 and 7."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from papers.studies.linear_bad_data.metering import ERROR_CAP, SETUP, PowerGrid
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, sweep
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, SMALL
-from papers.studies.linear_bad_data.wording import joined, moves
+from papers.studies.linear_bad_data.wording import course, joined, moves
 
 TRIALS = 50
 # Some comparisons are too close for the paper's count, and get a run of their own.
@@ -70,7 +71,7 @@ def best_lam_figure(sweeps: NetworkSweeps) -> Figure:
     for axes in (left, right):
         axes.set(xlabel=r"noise level $\sigma$ (pu)", ylim=(0, None))
     style.legend_below(drawing)
-    best = (f"{lam:.1f}" for lam in paper.best_lams().mean(axis=0)[[0, -1]])
+    best = [f"{lam:.1f}" for lam in paper.best_lams().mean(axis=0)]
     least = (f"{error:.2g}" for error in np.median(paper.error.min(axis=2), axis=0)[[0, -1]])
     return Figure(
         "fig6",
@@ -82,27 +83,28 @@ def best_lam_figure(sweeps: NetworkSweeps) -> Figure:
         last iterates count.""",
         "The best weight and its state error against the noise level, for two meter sets.",
         shows=f"""As the noise goes from {paper.levels[0]:g} to {paper.levels[-1]:g} pu, the best
-        weight with P and Q only {moves(*best)}. Its median error, in pu and rad, {moves(*least)},
-        against {paper.nothing.error:.2g} for the flat start.""",
+        weight with P and Q only {course(best)}. Its median error, in pu and rad,
+        {moves(*least)}, against {paper.nothing.error:.2g} for the flat start.""",
     )
 
 
 def without_noise(run: Run[Settings]) -> Prose:
-    """Say how many of the flips the largest weight finds when nothing else is wrong."""
+    """Say how many of the flips the best weight finds when nothing else is wrong."""
     s, grid = run.settings, PowerGrid.of(run.settings)
-    flipped, lam = _flipped_rows(s, grid), s.grid_search_lams[-1]
+    flipped = _flipped_rows(s, grid)
     added = flipped_signs(s, grid, run.rng("no noise"), 0.0)
+    lam = min(s.grid_search_lams, key=lambda lam: grid.fit(added, lam)[0])
     fit = grid.solve(added, lam)
     found = np.abs(fit.residual - added[: grid.model.m])[flipped] <= np.abs(added[flipped]) / 2
     labels = np.array(grid.model.meters.labels(grid.model.network))[flipped]
     balance = bounds.balance_constant(grid.model.jacobian(grid.x), flipped).value
-    lost = joined([f"{label[0]} at bus {label[1:]}" for label in labels[~found]])
+    lost = _at_buses(labels[~found])
     missed = f" It misses {lost}." if lost else ""
     return Prose(
-        f"""With no noise at all, λ = {lam:g} recovers {found.sum()} of the {len(flipped)} flips to
-        within half their size, and has a state error of
-        {np.linalg.norm(fit.x - grid.x):.2g}.{missed} For the flipped readings $C$ is {balance:.2g},
-        and the theorem asks for more than 1."""
+        f"""The {len(flipped)} flipped readings are {_at_buses(labels)}. With no noise at all, the
+        best weight, λ = {lam:g}, recovers {found.sum()} of them to within half the error's
+        size.{missed} For this set of readings and the tangent at the truth, $C$ is {balance:.2g};
+        the linear theorem asks for more than 1."""
     )
 
 
@@ -202,6 +204,16 @@ def share_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
             with more trials, and counts it""",
         ),
     ]
+
+
+def _at_buses(labels: Iterable[str]) -> str:
+    """Put labels such as P2 and Q30 in words."""
+    buses: dict[str, list[str]] = {}
+    for label in labels:
+        buses.setdefault(label[0], []).append(label[1:])
+    return ", and ".join(
+        f"{kind} at {'buses' if len(at) > 1 else 'bus'} {joined(at)}" for kind, at in buses.items()
+    )
 
 
 def _flipped_rows(s: Settings, grid: PowerGrid) -> Indices:

@@ -267,8 +267,8 @@ def bound_claims(run: Run[MixedNormSettings], errors: pd.DataFrame) -> list[Clai
             depends_on=(),
             note=f"""At δ = {delta:g} the bound covers up to
             {constants.recoverable_share(delta):.2%} of wrong readings. It is cautious: with
-            random errors {GROSS / NOISE:,.0f} times the noise, the median fit is still better than
-            no estimate when {_largest_useful_share(errors):.0%} are wrong""",
+            random errors {GROSS / NOISE:,.0f} times the noise, the state error is typically
+            smaller than the state even when {_largest_useful_share(errors):.0%} are wrong""",
             headline=True,
         ),
         Claim(

@@ -15,6 +15,14 @@ def moves(first: str, last: str) -> str:
     return f"{'falls' if end < start else 'rises'} from {first} to {last}"
 
 
+def course(texts: Sequence[str]) -> str:
+    """Say how a curve of printed numbers runs, with its peak if that lies between the ends."""
+    first, peak, last = texts[0], max(texts, key=float), texts[-1]
+    if peak in (first, last):
+        return moves(first, last)
+    return f"{moves(first, peak)}, then falls to {last}"
+
+
 def joined(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
