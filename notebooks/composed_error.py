@@ -28,6 +28,8 @@ simultaneous_size = 15.0  # size of each simultaneous error, in sigmas
 
 # %% tags=["hide-cell"]
 import numpy as np
+from scipy.special import chdtri
+
 import papers
 from papers.estimators.model import LinearModel
 from papers.lab import Prose, start
@@ -51,7 +53,6 @@ from papers.studies.composed_error import (
     weights,
 )
 from papers.studies.composed_error.settings import Settings
-from scipy.special import chdtri
 
 run = start(Settings, globals())
 settings = run.settings
@@ -89,9 +90,10 @@ print(f"fit: {y.mean():.2f} pu, residuals:", (y - y.mean()).round(2))
 # $$CME_i^N = \sqrt{1 + 1/II_i^2}\;\frac{r_i}{s_i}, \qquad
 # CNE_i = \sqrt{1 + 1/II_i^2}\; CME_i^N.$$
 #
-# The normalized **composed measurement error** $CME^N$ decides which reading is bad. The **composed
-# normalized error** CNE estimates its error, in units of $s_i$. (Our copy of the paper's eq. (20)
-# lacks the CNE's square root. Exercise 4 shows why it is needed.)
+# This adds the hidden part back, which the paper calls *composing* the error. The normalized
+# **composed measurement error** $CME^N$ decides which reading is bad. The **composed normalized
+# error** CNE estimates its error, in units of $s_i$. (Our copy of the paper's eq. (20) lacks the
+# CNE's square root; see Exercise 4.)
 
 # %% [markdown]
 # ## The algorithm
@@ -99,24 +101,23 @@ print(f"fit: {y.mean():.2f} pu, residuals:", (y - y.mean()).round(2))
 # The paper's procedure is built on the **largest normalized error test** (LNET).
 #
 # 1. Distrust the meters' stated deviations $\sigma_i$. Take $s_i$ as a fixed percentage of each
-#    reading, with a floor for readings near zero. These are the *percentage weights*.
-# 2. Fit, and compose the errors.
+#    reading, with a floor (ours) for readings near zero. These are the *percentage weights*.
+# 2. Fit, and compute each $CME_i^N$ and $CNE_i$.
 # 3. Detect: stop unless $\sum_i (CME_i^N)^2$ exceeds the chi-square limit for $m$ degrees of
 #    freedom.
 # 4. Identify the largest $|CME_i^N|$. If it exceeds a threshold, subtract $CNE_i\,s_i$ from that
 #    reading and start again.
 # 5. Estimate the state from the corrected readings, now with the stated $\sigma_i$.
 #
-# Here it is for a linear model with no critical reading. It keeps each round's numbers for the
-# pictures.
+# Here it is for a linear model with no critical reading.
 
 
 # %%
-def lnet(H, y, sigma, share=0.01, floor=1e-4, alpha=0.05, threshold=3.0):
+def lnet(H, y, sigma, percent=1.0, floor=1e-4, alpha=0.05, threshold=3.0):
     y, rounds = y.astype(float), []
     limit = chdtri(len(y), alpha)  # chi-square limit; alpha is its tail
     for _ in range(len(y)):
-        s = np.maximum(share * np.abs(y), floor)  # 1. percentage weights
+        s = np.maximum(percent / 100 * np.abs(y), floor)  # 1. weights
         K = H @ np.linalg.pinv(H / s[:, None]) / s  # 2. the fit is K @ y
         r = y - K @ y
         II = np.sqrt((1 - np.diag(K)) / np.diag(K))
@@ -170,18 +171,23 @@ lesson.slider(lnet)
 #
 # In fact $CME_i^N = r_i / (s_i \sqrt{1 - K_{ii}})$ is the primer's normalized residual $r_i^N$. So
 # on the same fit, LNET *is* the classical **largest normalized residual test** (LNRT). The authors
-# note this equality, and put the difference down to another $K$. Below, LNRT uses the stated
-# $\sigma_i$, and LNET the percentage weights.
+# grant that the formulas agree, but say that the values differ because $K$ does. Below, LNRT uses
+# the stated $\sigma_i$, and LNET the percentage weights.
 #
-# The paper also proposes a new fit, its eq. (18), which minimises $\sum_i (CME_i^N)^2$. Its
-# text can be read in several ways, so the figures show four more forms of LNET beside the main one,
-# “LNET, % weights”. A claim on identification fails only if it fails for all of them.
+# The paper also proposes a new fit, its eq. (18), which minimises $\sum_i (CME_i^N)^2$. Its text
+# leaves open how the pieces combine, so the legends name five forms of LNET:
+#
+# - **% weights** is the function above, and what we mean by LNET.
+# - **(18)** tests the new fit, with the stated $\sigma_i$.
+# - **% weights and (18)** tests it with percentage weights.
+# - **(18) and new K** recomputes $K$ for the new fit.
+# - **by CNE** keeps WLS and the stated $\sigma_i$, but identifies by the CNE.
 
 # %% [markdown] tags=["hide-cell"]
 # **The forms of LNET, and the paper's theorem**
 #
-# The text leaves open which $K$ it means. By *LNET* we always mean the second row: Section III-C
-# gives it its $K$, and the paper's theorem is true of it.
+# The second row is our main form: Section III-C gives it its $K$, and the paper's theorem is true
+# of it. A claim on identification fails only if it fails for all five forms.
 #
 # | Name | Weights | Fit | Statistic |
 # | --- | --- | --- | --- |
@@ -207,15 +213,16 @@ theorem.table(increments)
 # ## The paper's two buses
 #
 # The paper's first example has one unknown angle and two readings: the active power P1-2 and the
-# reactive power Q1-2 that flow from bus 1 towards bus 2. Only one reading is spare. From
-# here on, an error's size is given in its meter's standard deviations, σ.
+# reactive power Q1-2 that flow from bus 1 towards bus 2. From here on,
+# an error's size is given in its meter's standard deviations, σ.
 
 # %%
 two_bus.network_figure(settings)
 
 # %% [markdown]
-# In Fig. 2, follow an error as it splits. The grey curve holds the readings that some angle could
-# explain. The hidden part runs along it, and the residual stands at right angles to it.
+# In Fig. 2, the grey curve holds the readings that some angle could explain. On the left, the
+# hidden part and the residual add up to the error. On the right, the hidden part runs along the
+# curve, and the residual at right angles to it.
 
 # %%
 two_bus.geometry_figure(settings)
@@ -258,16 +265,17 @@ three_bus.figure()
 
 # %% [markdown]
 # Each printed row is one draw of the noise. We repeat it, and raise the error until both $|r^N|$
-# and $|CME^N|$ pass the threshold, as they do in print. Compare the last two columns.
+# and $|CME^N|$ pass the threshold, as they do in print. Our $II$ include that error's effect on the
+# weights. Compare the last two columns: how often each test names the faulty reading.
 
 # %%
 first = protocol.table1(settings)
 protocol.table(first, protocol.experiment(run, first))
 
 # %% [markdown]
-# Table II uses the IEEE 14-bus network, with meters that we chose to match its indices. Here, as in
-# print, the error grows only until $CME^N$ passes. That favours LNET: LNRT fails even if it is a
-# hair behind. Look at the errors needed where the index is low.
+# Table II uses the IEEE 14-bus network, with meters that we chose to match its indices. Its numbers
+# suggest that the error grew only until $CME^N$ passed, so ours does. That favours LNET: LNRT fails
+# even if it is a hair behind. Look at the errors needed where the index is low.
 
 # %%
 second = protocol.table2(settings)
@@ -276,7 +284,8 @@ protocol.table(second, protocol.experiment(run, second))
 # %%
 first_chances = printed_sizes.experiment(run, first)
 second_chances = printed_sizes.experiment(run, second)
-Prose(remarks.on_printed_sizes(first_chances, second_chances))
+alarms = printed_sizes.false_alarms(run, second, second_chances)
+Prose(remarks.on_printed_sizes(first_chances, second_chances, alarms))
 
 # %% [markdown] tags=["hide-cell"]
 # **The tables in detail: printed sizes, formulas and meters**
@@ -327,7 +336,8 @@ run.judge(
 #
 # The remaining experiments are ours, by default on IEEE 14. Each draws many *snapshots*, or full
 # sets of readings. First we put one gross error into a random reading. A test that recovered the
-# hidden part would stay high at the left of this figure.
+# hidden part would stay high at the left. Eq. (18) gives poorly checked readings more weight, so
+# its fit hides more of their errors.
 
 # %%
 single = single_error.experiment(run)
@@ -415,11 +425,11 @@ run.judge([identification.claim(compared, variants, over_equal)])
 # ## When the stated deviations are wrong
 #
 # So far LNRT knew each meter's true $\sigma$, which no operator does. Now each stated $\sigma$ is
-# off by a random factor. LNET ignores it, so look for where LNRT falls below LNET's flat line. In
+# off by a random factor. LNET ignores it, so look for where its lead rises above zero. In
 # *mixed classes*, the noise is a percentage that differs between meters, typically twofold.
 
 # %%
-weights.figure(settings, misjudged)
+weights.figure(settings, single, misjudged)
 
 # %%
 run.judge([weights.percentage_claim(settings, misjudged, over_equal)])
@@ -433,8 +443,8 @@ run.judge([weights.composed_claim(single, misjudged)])
 # %% [markdown]
 # ## Correct or remove?
 #
-# The classical procedure removes a bad reading, and the paper corrects it. For one error in a
-# linear model, both give the same state. We also try several errors at once.
+# The classical procedure removes a bad reading, and the paper corrects it. With the same
+# weights and one error in a linear model, both give the same state. With several they can differ.
 
 # %%
 several = procedure.experiment(run)
@@ -525,11 +535,11 @@ print("corrected:", np.flatnonzero(fit.bad), "estimate:", fit.x.round(2))
 #
 # The fit is the mean, 1.02 pu, so the residual is 0.04 pu, or $4s$. The hidden share is 1/3, and
 # the index is $\sqrt{2}$. Each scaling multiplies by $\sqrt{3/2}$. So $CME^N = 4.90$, and the CNE
-# is 6: the whole error of 0.06 pu. With `share=0`, the function takes the floor as every $s$.
+# is 6: the whole error of 0.06 pu. With `percent=0`, the function takes the floor as every $s$.
 
 # %% tags=["hide-cell"]
 three = np.array([1.00, 1.00, 1.06])
-found = lnet(H[:3], three, stated[:3], share=0, floor=0.01)[2][0]
+found = lnet(H[:3], three, stated[:3], percent=0, floor=0.01)[2][0]
 answers = np.array([found[name][2] for name in ("II", "cme_n", "cne")])
 np.testing.assert_allclose(answers, [np.sqrt(2), 4 * np.sqrt(1.5), 6])
 print("index, CME^N and CNE:", answers.round(2))
@@ -561,8 +571,8 @@ print(f"The error is corrected up to a hidden share of {edge:.3f}.")
 #
 # Step 1 trusts this small reading to 1% of its value, 0.0011 pu. So noise of one $\sigma$ looks
 # like an error of nine deviations. This is what harms LNET under constant noise. Never let $s$ fall
-# below the meter's own deviation: `np.maximum(share * np.abs(y), sigma)`, which is the same as
-# passing `sigma` as the floor.
+# below the meter's own deviation: `np.maximum(percent / 100 * np.abs(y), sigma)`, which is the
+# same as passing `sigma` as the floor.
 
 # %% tags=["hide-cell"]
 tenth = np.array([[1], [1], [1], [1], [0.1]])

@@ -19,12 +19,14 @@ from papers.studies.composed_error import (
     innovation,
     lesson,
     printed,
+    printed_sizes,
     procedure,
     protocol,
     single_error,
     theorem,
     three_bus,
     two_bus,
+    weights,
 )
 from papers.studies.composed_error.forms import COMPOSED, FORMS, LNRT, PERCENTAGE, Snapshot
 from papers.studies.composed_error.settings import DEFAULTS, Settings
@@ -149,6 +151,28 @@ def test_misjudged_deviations_reach_the_classical_test_only():
     assert doubled.statistics(PERCENTAGE) == pytest.approx(right.statistics(PERCENTAGE))
 
 
+def test_the_lead_with_the_right_deviations_has_one_value():
+    run = Run(Settings(trials=8))
+    single = single_error.experiment(run)
+    drawn = weights.figure(run.settings, single, weights.experiment(run)).data
+    drawn = drawn[drawn["misjudged_by"] == 1].set_index("noise")
+    compared = identification.comparison(run.settings, single).set_index(["case", "form"])
+    for noise in ("proportional", "constant"):
+        assert drawn.loc[noise, "lead"] == compared.loc[(noise, PERCENTAGE), "lead"]
+        assert drawn.loc[noise, "lnrt"] == compared.loc[(noise, LNRT), "matched"]
+
+
+def test_false_alarms_are_counted_where_the_lead_is_largest():
+    found = pd.DataFrame(
+        {"meters": meters, "level": level, "trial": 0, "form": form, "right": right}
+        for meters, level, lead in [(printed_sizes.PROPORTIONAL, 0.1, 1), ("constant σ", 0.25, 5)]
+        for form, right in [(LNRT, 0), (PERCENTAGE, lead)]
+    )
+    alarms = printed_sizes.false_alarms(Run(Settings(trials=5)), protocol.table2(DEFAULTS), found)
+    assert alarms[PERCENTAGE].all()
+    assert not alarms[LNRT].any()
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [("error_sizes", [8, 3]), ("error_sizes", 3), ("error_counts", [2, 2]), ("floor", 0)],
@@ -211,6 +235,7 @@ def test_the_slider_loses_the_error_where_the_formula_says(algorithm_source):
         expected = 0.05 / 0.0105 * (1 - frame.value) ** np.array([1, 0.5, 0])
         (bars,) = [trace for trace in frame.traces if trace.kind == "bars"]
         assert bars.y == pytest.approx(expected)
+        assert frame.traces[-1].x == ["CMEᴺ"]  # The threshold applies to no other bar.
         assert ("is corrected" in frame.reading) == (expected[1] > 3)
     assert "up to a hidden share of 0.60" in slider.shows
 

@@ -56,7 +56,7 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
         )
         for form in FORMS:
             rows = data[(data["noise"] == noise) & (data["test"] == NAMES[form])]
-            style.curve(axes, rows, "nominal", "measured", **line(form) | {"label": NAMES[form]})
+            style.curve(axes, rows, "nominal", "measured", **line(form))
         axes.set(xscale="log", xlabel="nominal false-alarm rate", title=f"{noise.title()} noise")
         axes.set_xticks([0.01, 0.05, 0.2], ["1%", "5%", "20%"])
     panels[0].set(ylim=(0.001, 1.3), yscale="log", ylabel="measured false-alarm rate")
@@ -67,12 +67,12 @@ def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
         "false_alarms",
         drawing,
         data,
-        "False alarms of the chi-square tests on clean snapshots, with 95% bands.",
+        "False alarms of each method's chi-square test, with 95% bands.",
         "Measured against nominal false-alarm rate on logarithmic axes, for six chi-square tests "
         "under two kinds of noise.",
-        shows=f"""At a nominal rate of {alpha:g}, the classical test's rate is
-        {classical(settings, trials).measured.short} over both kinds of noise. With percentage
-        weights the paper's is {rate(trials, PERCENTAGE, alpha).short} under proportional noise, and
+        shows=f"""At a nominal rate of {alpha:g}, LNRT's is
+        {classical(settings, trials).measured.short} over both kinds of noise. LNET's
+        is {rate(trials, PERCENTAGE, alpha).short} under proportional noise, and
         {rate(trials, PERCENTAGE, alpha, "constant").value:.3f} under constant noise.""",
     )
 

@@ -160,7 +160,8 @@ def variants_table(settings: Settings, compared: pd.DataFrame) -> Table:
         "identification_variants",
         pd.DataFrame(rows),
         f"Other meter sets (proportional noise) and other floors (percentage weights only), at a "
-        f"false-alarm rate of {settings.alpha:g}. {_failures(compared)}",
+        f"false-alarm rate of {settings.alpha:g}. Each row has draws of its own, so LNRT's share "
+        f"varies by chance where only the floor changes. {_failures(compared)}",
         shows=_count_of_leads([row["Its lead"] for row in rows]),
     )
 

@@ -64,24 +64,32 @@ def detection_figure(settings: Settings, trials: pd.DataFrame) -> Figure:
     )
     axes.xaxis.set_major_formatter("{x:g}")
     style.legend_below(drawing, 2)
-    classical, papers = (data[data["test"] == form] for form in (LNRT, PERCENTAGE))
+    classical = data[data["test"] == LNRT]
     lowest, highest = classical.iloc[0], classical.iloc[-1]
-    pairs = zip(classical["detected"], papers["detected"], strict=True)
-    gap = max(abs(one.value - other.value) for one, other in pairs)
+    gaps = {
+        form: _shares(data[data["test"] == form]) - _shares(classical)
+        for form in (PERCENTAGE, BOTH)
+    }
+    widest = gaps[BOTH][np.abs(gaps[BOTH]).argmax()]
     return Figure(
         "detection",
         drawing,
         data,
         f"""How often an error of {sizes[0]:g}σ to {sizes[-1]:g}σ lifts its reading's $|r^N|$ or
-        $|CME^N|$ above {settings.threshold:g}, under proportional noise, with 95% bands. The fold
-        below derives the formula.""",
+        $|CME^N|$ above {settings.threshold:g}, under proportional noise, with 95% bands. The
+        formula is folded below.""",
         "Share of errors detected against the innovation index, for three tests and a formula.",
         digits=3,
         shows=f"""LNRT detects {lowest["detected"].value:.0%} of the errors at an index near
         {lowest["innovation"]:.2g}, and {highest["detected"].value:.0%} near
-        {highest["innovation"]:.2g}. LNET's share differs from that by at most {100 * gap:.1f}
-        percentage points.""",
+        {highest["innovation"]:.2g}. “{PERCENTAGE}” stays within
+        {100 * np.abs(gaps[PERCENTAGE]).max():.1f} percentage points of it. With (18) it is up to
+        {100 * abs(widest):.0f} points {"higher" if widest > 0 else "lower"}.""",
     )
+
+
+def _shares(rows: pd.DataFrame) -> Vector:
+    return np.array([each.value for each in rows["detected"]])
 
 
 def smallest_errors(settings: Settings) -> pd.DataFrame:
@@ -195,8 +203,6 @@ def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
                 "each error gets the index of another trial's meter", hides(np.roll(indices, 1))
             ),
             depends_on=(*DEPENDS_ON, "threshold", "error_sizes"),
-            note="The index, known before any reading is taken, tells which meters the others "
-            "cannot check",
             headline=True,
         )
     ]

@@ -89,7 +89,7 @@ def _frame(hidden_share: float, H: Matrix, result: Result) -> Frame:
         Trace("readings", places, READINGS, "points", style.BLACK),
         Trace("after correction", places, corrected, "rings", style.BLUE),
         Trace("fifth meter", names, sizes, "bars", style.PINK, panel=1),
-        Trace("threshold", names, [THRESHOLD] * 3, "dashed", style.BLACK, panel=1),
+        Trace("threshold for CMEᴺ", ["CMEᴺ"], [THRESHOLD], "rings", style.BLACK, panel=1),
     ]
     outcome = "is corrected" if corrected[-1] != READINGS[-1] else "passes unnoticed"
     text = f"The residual is {first['r'][-1]:.4f} pu and CMEᴺ is {sizes[1]:.2f}."

@@ -19,6 +19,7 @@ from papers.studies.composed_error.settings import Settings
 
 # Table I is the closer call.
 DRAWS = {"I": 60, "II": 15}
+CLEAN_DRAWS = 100
 # The size of the random errors, in the meters' standard deviations.
 LEVELS = (0.1, 0.25, 0.5, 1.0)
 PROPORTIONAL = "proportional σ"
@@ -87,6 +88,26 @@ def leads(
     }
 
 
+def best_case(found: pd.DataFrame) -> tuple[str, float, intervals.Interval]:
+    """Return the meters and the level at which LNET's lead is largest, and that lead."""
+    (_, meters, level), lead = max(leads(found).items(), key=lambda case: case[1].value)
+    return meters, level, lead
+
+
+def _clean_trial(
+    system: MeteredSystem, level: float, threshold: float, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    clean = Snapshot(system, level * rng.normal(size=system.model.m))
+    return [{form: clean.peak(form)[1] > threshold for form in (LNRT, PERCENTAGE)}]
+
+
+def false_alarms(run: Run[Settings], study: PublishedTable, found: pd.DataFrame) -> pd.DataFrame:
+    """Say whether each test passes its threshold on noise alone, in LNET's best case."""
+    meters, level, _ = best_case(found)
+    trial = partial(_clean_trial, meter_kinds(study.system)[meters], level, run.settings.threshold)
+    return run.simulate(f"{study.name} clean", trial, CLEAN_DRAWS)
+
+
 def figure(study: PublishedTable, found: pd.DataFrame) -> Figure:
     def rows_right(sample: Any) -> intervals.Interval:
         return intervals.mean_within(sample, 0, len(study.rows))
@@ -103,8 +124,7 @@ def figure(study: PublishedTable, found: pd.DataFrame) -> Figure:
         axes.set(title=kind, xlabel="random errors (σ)", xlim=(0, None))
     panels[0].set(ylim=(0, 10.3), ylabel="rows right, of ten")
     style.legend_below(drawing)
-    ahead = leads(found)
-    _, meters, level = best = max(ahead, key=lambda case: ahead[case].value)
+    ahead, (meters, level, best) = leads(found), best_case(found)
     return Figure(
         f"{study.name}_chances",
         drawing,
@@ -112,7 +132,7 @@ def figure(study: PublishedTable, found: pd.DataFrame) -> Figure:
         f"""Table {study.number} with its errors at their printed sizes: means of
         {found["trial"].nunique()} draws, with 95% bands for the two thick curves.""",
         "Rows right against the size of the random errors, for six tests and three kinds of meter.",
-        shows=f"""LNET's lead over LNRT is largest, {ahead[best].short} rows, with {meters} and
+        shows=f"""LNET's lead over LNRT is largest, {best.short} rows, with {meters} and
         random errors of {level:g}σ. With proportional σ and random errors of {LEVELS[-1]:g}σ it is
         {ahead[PERCENTAGE, PROPORTIONAL, LEVELS[-1]].short} rows, and the paper's is
         {len(study.rows) - study.lnrt_right}.""",

@@ -125,9 +125,8 @@ def table(study: PublishedTable, draws: pd.DataFrame) -> Table:
     return Table(
         study.name,
         data,
-        f"""The paper's Table {study.number} beside the medians of our {draws["trial"].nunique()}
-        draws of proportional noise. “Right” is the share of draws in which a test names the faulty
-        reading.""",
+        f"""The paper's Table {study.number} and the medians of our {draws["trial"].nunique()} draws
+        of proportional noise.""",
         shows=_findings(study, draws, ours["added"].abs().max()),
     )
 

@@ -98,29 +98,37 @@ def cne_claim(chances: Sequence[pd.DataFrame]) -> Claim:
         return Evidence(least, any_of(miss.below(2 * published) for miss in found))
 
     as_printed, with_root = close("cne_printed"), close("cne")
-    by_level = ", ".join(
-        f"{intervals.mean(each['cne']).short}σ at {level:g}σ" for level, each in misses
-    )
+    gaps = {level: intervals.mean(each["cne"]) for level, each in misses}
+    kindest, full = min(gaps, key=lambda level: gaps[level].value), printed_sizes.LEVELS[-1]
+    passing = [level for level, gap in gaps.items() if gap.below(2 * published)]
+    if not passing:
+        reach = "No noise tried gives a pass"
+    elif full in passing:
+        reach = "The claim also passes with full noise"
+    else:
+        reach = f"The verdict needs weak noise: it passes up to {max(passing):.0%}"
+    first, second = (printed.rows_fitted(each, "root") for _, each in rows.groupby("table"))
     return Claim(
         id="cne_is_close",
         role="main",
         where="Section V, eq. (20), Tables I and II",
         statement="The faulty reading's CNE is very close to its error, and so can correct it",
         published=f"a mean gap of {published:.2f}σ",
-        quantity="mean gap between CNE and error",
+        quantity="mean gap between CNE and error, at the most favourable noise",
         unit="σ",
         measured=as_printed.measured,
         rule="""for the twenty printed errors, and random errors of some size tried, they are less
         than twice as far apart""",
         holds=as_printed.holds,
         correction=Correction(
-            reading="(20) has the factor $\\sqrt{1 + 1/II^2}$, as Table I's own numbers do",
+            reading="(20) gets the square root that our copy may have lost",
             holds=with_root.holds,
             measured=with_root.measured,
         ),
         control=Control.of("$CME^N$ takes the CNE's place", close("cme_n")),
         depends_on=DEPENDS_ON,
-        note=f"""Our copy may have lost the root. With it the CNE is unbiased, but the gap grows
-        with the noise, which the paper does not state. Against the noise's size, it is
-        {by_level}""",
+        note=f"""The mended gap is for noise at {kindest:.0%} of the meter's σ; the paper gives no
+        size. {reach}. With full noise the gap is {gaps[full].short}σ. Applied to the printed
+        $r^N$ (not $CME^N$), the root gives the printed CNE in {first} rows of Table I and {second}
+        of Table II""",
     )

@@ -104,17 +104,16 @@ def figure() -> Figure:
                 axes.plot(*at, "s", color=style.BLUE, markersize=7)
                 write(f"end {site}", at + (middle - centre) * 0.8, 0, text, style.BLUE)
     axes.margins(0.36)
-    value_miss, index_miss = misfits()
+    value_miss, _ = misfits()
     return Figure(
         "fig3",
         drawing,
         pd.DataFrame(parts),
-        "The three-bus network, **fitted** to Table I: voltages (pu and radians) and bus meters "
-        "in black, impedances (pu) in grey, flow meters in blue.",
+        "The three-bus network, **fitted** to Table I: voltages (pu ∠ angle in radians) and bus "
+        "meters in black, impedances (pu) in grey, flow meters in blue.",
         "Three buses joined in a triangle, with the fitted impedances, voltages and the values "
         "of eleven meters.",
-        shows=f"""It gives the table's readings within {value_miss:.3f} pu, and its innovation
-        indices within {index_miss:.2f}.""",
+        shows=f"Its readings match Table I's within {value_miss:.3f} pu.",
     )
 
 
@@ -135,7 +134,7 @@ def claims() -> list[Claim]:
             where="Table I",
             statement="The printed values and innovation indices belong to one three-bus network",
             published="indices from 0.70 to 1.88",
-            quantity="largest miss of an innovation index",
+            quantity="largest miss of an innovation index, with faultless readings",
             measured=exact(round(indices, 2)),
             rule="ten fitted parameters give the ten values within 0.01 pu and the ten indices "
             "within 0.1 (the measured number is the largest miss of an index)",

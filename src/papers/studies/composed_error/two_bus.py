@@ -50,12 +50,13 @@ def _one_spare_reading(settings: Settings) -> str:
     ]
     detected = sum(not each.errors(PERCENTAGE).passes(settings.alpha) for _, each in cases)
     named = sum(each.peak(PERCENTAGE)[0] == reading for reading, each in cases)
-    return f"""Of the four errors of ±{TESTED_ERROR:g}σ in either reading, LNET detects {detected}
-    and names {named}. With one spare reading, no test can tell which of the two is wrong."""
+    return f"""Two readings measure one angle. That can reveal an error, but not locate it: of four
+    trial errors, ±{TESTED_ERROR:g}σ in either reading, LNET detects {detected} and blames the right
+    meter for {named}."""
 
 
 def network_figure(settings: Settings) -> Figure:
-    drawing, axes = style.panels(height=1.6)
+    drawing, axes = style.panels(height=1.8)
     positions = one_line_diagram(axes, 2, [(0, 1)])
     axes.set_aspect("auto")
     axes.set_ylim(positions[:, 1].mean() + 3 * np.ptp(positions) * np.array([-1, 1]))
@@ -64,9 +65,9 @@ def network_figure(settings: Settings) -> Figure:
     axes.plot(*meter, "s", color=style.BLUE, markersize=8)
     for text, at, rise, colour in [
         (f"P1-2 = {P} pu\nQ1-2 = {Q:.3f} pu", meter, 26, style.BLUE),
-        (f"x = {REACTANCE:.4f} pu", positions[0] + 0.6 * along, 12, style.GREY),
-        ("1 ∠ 0", positions[0], -22, style.BLACK),
-        (f"1 ∠ −θ\nθ = {ANGLE:.4f} rad", positions[1], -30, style.BLACK),
+        (f"line reactance {REACTANCE:.4f} pu", positions[0] + 0.6 * along, 12, style.GREY),
+        ("voltage 1 pu\nangle 0", positions[0], -30, style.BLACK),
+        (f"voltage 1 pu\nangle −θ\nθ = {ANGLE:.4f} rad", positions[1], -36, style.BLACK),
     ]:
         options = {"textcoords": "offset points", "ha": "center", "va": "center", "color": colour}
         axes.annotate(text, at, (0, rise), **options)
@@ -74,8 +75,8 @@ def network_figure(settings: Settings) -> Figure:
         "fig1",
         drawing,
         pd.DataFrame([{"p_pu": P, "q_pu": Q, "reactance_pu": REACTANCE, "angle_rad": ANGLE}]),
-        "The paper's two flows, with the reactance x and the angle θ that they imply for a "
-        "lossless line.",
+        "The paper's two flows, and the angle θ and reactance (opposition to alternating current) "
+        "that they imply for a lossless line.",
         "Two buses joined by one line, with a meter for active and reactive flow near bus 1.",
         digits=5,
         shows=_one_spare_reading(settings),
@@ -130,10 +131,9 @@ def geometry_figure(settings: Settings) -> Figure:
         "fig2",
         drawing,
         data,
-        f"An error of {DRAWN_ERROR:g}σ in P1-2, and no noise. Left, the paper's view; "
-        "right, the plane of both readings.",
-        "Two panels of arrows: an error splits into a hidden part along the curve of possible "
-        "readings and a residual at right angles to it.",
+        f"An error of {DRAWN_ERROR:g}σ in P1-2, and no noise. The left view follows the paper.",
+        "An error splits into a hidden part and a residual. For one reading their arrows add up "
+        "along a line; in the plane of both readings they meet at right angles.",
         digits=3,
         shows=f"""In P1-2 the fit hides {split.hidden[0]:.2f}σ and leaves a residual of
         {split.residual[0]:.2f}σ. The faultless Q1-2 gets a residual too, of

@@ -45,7 +45,8 @@ def _trial(
     worlds = {name: system.under(name) for name in NOISES}
     for noise, true in (worlds | {CLASSES: replace(system, classes=2.0**classes)}).items():
         add(noise, true, PERCENTAGE)
-        for factor in MISJUDGED:
+        # The experiment on a single error has the right σ under constant noise already.
+        for factor in MISJUDGED[1:] if noise == "constant" else MISJUDGED:
             add(_case(noise, factor), replace(true, stated=true.sigma * factor**powers), LNRT)
     add(EQUAL, replace(system, stated=system.under("constant").sigma), LNRT, COMPOSED)
     add(SHUFFLED, replace(system, stated=shuffled), LNRT)
@@ -65,45 +66,50 @@ def lead(
     return identification.lead(ours, theirs, settings.alpha)
 
 
-def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
-    def identified(form: str, case: str) -> intervals.Interval:
-        return identification.share_identified(select(trials, form, case), settings.alpha)
+def figure(settings: Settings, single: pd.DataFrame, trials: pd.DataFrame) -> Figure:
+    """Where σ is right, ``single`` has measured the lead already, and its value is drawn."""
 
-    data = pd.DataFrame(
-        {
+    def identified(rows: pd.DataFrame) -> intervals.Interval:
+        return identification.share_identified(rows, settings.alpha)
+
+    def point(noise: str, factor: float) -> dict[str, Any]:
+        if factor == 1 and noise in NOISES:
+            ours, theirs = select(single, PERCENTAGE, noise), select(single, LNRT, noise)
+        else:
+            ours = select(trials, PERCENTAGE, noise)
+            theirs = select(trials, LNRT, _case(noise, factor))
+        equal = identified(select(trials, LNRT, EQUAL)) if noise == KINDS[0] else None
+        return {
             "noise": noise,
             "misjudged_by": factor,
-            "lnrt": identified(LNRT, _case(noise, factor)),
-            "lnet": identified(PERCENTAGE, noise),
+            "lnrt": identified(theirs),
+            "lnet": identified(ours),
+            "lnrt_equal_weights": equal,
+            "lead": identification.lead(ours, theirs, settings.alpha),
         }
-        for noise in KINDS
-        for factor in MISJUDGED
-    )
-    equal = identified(LNRT, EQUAL)
-    data["lnrt_equal_weights"] = [equal if noise == KINDS[0] else None for noise in data["noise"]]
-    drawing, panels = style.panels(1, 3, height=3.7, sharey=True)
+
+    data = pd.DataFrame(point(noise, factor) for noise in KINDS for factor in MISJUDGED)
+    drawing, panels = style.panels(1, 3, height=3.5, sharey=True)
     for axes, noise in zip(panels, KINDS, strict=True):
+        axes.axhline(0, **line(LNRT) | {"label": "level with LNRT"})
         rows = data[data["noise"] == noise]
-        stated = line(LNRT) | {"label": "LNRT, stated σ", "marker": "v"}
-        style.curve(axes, rows, "misjudged_by", "lnrt", **stated)
-        style.curve(axes, rows, "misjudged_by", "lnet", **line(PERCENTAGE))
+        style.curve(axes, rows, "misjudged_by", "lead", marker="D", **line(PERCENTAGE))
         axes.set(xlabel="σ misjudged by a factor", title=noise.capitalize())
-    panels[0].axhline(equal.value, color=style.GREY, linestyle="--", label=f"LNRT, {EQUAL}")
-    panels[0].set(ylim=(0, 1), ylabel="share of errors identified")
+    panels[0].set(ylabel="lead in the share identified")
     style.legend_below(drawing)
-    ahead = {noise: lead(settings, trials, noise) for noise in KINDS}
+    leads = data.set_index(["misjudged_by", "noise"])["lead"]
+    proportional, classes, constant = (
+        identification.in_words(leads[TYPICAL, noise]) for noise in KINDS
+    )
     return Figure(
         "percentage_weights",
         drawing,
         data,
-        f"""Identification at a false-alarm rate of {settings.alpha:g}, with 95% bands. These are
-        {trials["trial"].nunique()} new trials, so the left ends differ by chance from the
-        previous figure.""",
-        "Share of errors identified against how badly the deviations are misjudged, for LNRT and "
-        "LNET under three kinds of noise.",
-        shows=f"""With σ misjudged by a factor of {TYPICAL:g}, LNET's lead in the share identified
-        is {ahead["proportional"].short} under proportional noise, {ahead[CLASSES].short} for mixed
-        classes and {ahead["constant"].short} under constant noise.""",
+        f"LNET's lead over LNRT at a false-alarm rate of {settings.alpha:g}, with 95% bands.",
+        "LNET's lead over LNRT in the share of errors identified, against how badly the deviations "
+        "are misjudged, under three kinds of noise.",
+        shows=f"""At a factor of {TYPICAL:g}, LNET identifies {proportional} errors under
+        proportional noise, {classes} for mixed classes and {constant} under constant noise.""",
     )
 
 
@@ -142,8 +148,9 @@ def percentage_claim(settings: Settings, trials: pd.DataFrame, equal: Evidence) 
             identification.is_ahead([shuffled]),
         ),
         depends_on=(*DEPENDS_ON, "sigma", "alpha", "error_sizes"),
-        note=f"""The answer turns on the kind of noise, which the paper does not describe. Over
-        equal weights, under proportional noise, the lead is {equal.measured.short}""",
+        note=f"""For mixed classes that lead is {leads[CLASSES, TYPICAL]}, and under constant noise
+        {leads["constant", TYPICAL]}. A verdict needs all kinds of noise to agree, since the paper
+        does not say which it means""",
         headline=True,
     )
 
