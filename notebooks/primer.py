@@ -58,26 +58,30 @@ for kept in (four, four[:3]):
 # number $V_a = |V_a| e^{j\theta_a}$, where $j^2 = -1$. Magnitudes are given **per unit** (pu) of
 # the rated voltage, so they lie near 1. Powers are in pu too, of an agreed base power.
 #
-# Turning all angles together moves no power; only their differences do. So one *reference* bus has
-# its angle fixed at zero. The remaining angles and all magnitudes form the **state** $x$, which has
-# $n = 2N - 1$ numbers for $N$ buses.
+# Power depends on the magnitudes and on the differences between angles. Turning all angles together
+# changes nothing, so one *reference* bus has its angle fixed at zero. The remaining angles and all
+# magnitudes form the **state** $x$, which has $n = 2N - 1$ numbers for $N$ buses.
 #
 # The current in a line is the voltage across it divided by its *impedance* $z$, a complex
-# resistance. So the currents that the buses send out are linear in the voltages, $I = YV$, with a
-# sparse *admittance matrix* $Y$. Most meters, though, report power, which is voltage times
-# conjugate current:
+# resistance. Most meters, though, report power, which is voltage times conjugate current. The
+# **flow** from bus $a$ into the line to bus $b$ is
 #
-# $$P_a + jQ_a = V_a \sum_b \overline{Y_{ab} V_b}.$$
+# $$P_{ab} + jQ_{ab} = V_a \, \overline{(V_a - V_b) / z_{ab}}.$$
 #
-# These are the *active* power $P$, which does work, and the *reactive* power $Q$, which swings to
-# and fro, that bus $a$ **injects**. The **flow** into one end of a branch has the same form. We
-# write P3 for an injection, Q1-2 for a flow measured at bus 1 towards bus 2, and V1 for a
-# magnitude.
+# The *active* power $P$ does work; the *reactive* power $Q$ swings to and fro. A bus **injects**
+# the sum of the flows that leave it. The total currents out of the buses are linear in the
+# voltages, $I = YV$, where $Y$ is the *admittance matrix*. So the injection is
+#
+# $$P_a + jQ_a = V_a \, \overline{(YV)_a}.$$
+#
+# We write P3 for an injection, Q1-2 for a flow from bus 1 towards bus 2, and V1 for a magnitude.
 #
 # The **measurement function** $h$ says what the meters would read in a state $x$. Here it is for
-# three buses in a triangle, with bus 1 as the reference. Each row of `A` is a line, so `A @ V`
-# holds the voltages across the lines. We meter every magnitude, one end of each line, and the
-# injections at buses 2 and 3, where the loads are.
+# three buses in a triangle, with bus 1 as the reference. Each row of `A` is a line, with 1 at its
+# start and −1 at its end. So `A @ V` holds the voltages across the lines, and dividing by `z` gives
+# their currents. Then `A.T` adds up the currents that leave each bus. These three steps make `Y`.
+# We meter every magnitude, the start of each line, and the injections at buses 2 and 3, where the
+# loads are.
 
 # %%
 A = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]])  # lines 1-2, 1-3, 2-3
@@ -90,7 +94,7 @@ names = np.array(labels.split())
 def h(x):
     """Return the readings in the state x = (θ2, θ3, |V1|, |V2|, |V3|)."""
     V = x[2:] * np.exp(1j * np.array([0, x[0], x[1]]))
-    flows = V[[0, 0, 1]] * np.conj(A @ V / z)
+    flows = V[[0, 0, 1]] * np.conj(A @ V / z)  # from buses 1, 1 and 2
     injections = V * np.conj(Y @ V)
     power = np.concatenate([flows, injections[1:]])
     return np.concatenate([abs(V), power.real, power.imag])
@@ -105,23 +109,21 @@ truth = np.array([-0.06, -0.10, 1.02, 0.99, 0.97])  # angles in radians
 lesson.network_figure(h, names, truth)
 
 # %% [markdown]
-# The control system that collects such readings is called **SCADA**. A *phasor measurement unit*
-# (**PMU**) uses a satellite clock to measure $V$ and $I$ with their angles. Its readings are linear
-# in $V$, and only as good as its clock.
-#
 # Stack all $m$ readings of one moment, a **snapshot**:
 #
 # $$y = h(x) + v + e.$$
 #
-# The **noise** $v$ is small and in every reading, Gaussian with known standard deviations
-# $\sigma_i$. The **gross errors** $e$, or *bad data*, are zero in most readings and arbitrary in
-# $k$ of them: a failed transducer, swapped wires, a forged message. Our snapshot has $m = 13$
-# readings of $n = 5$ states. Its gross error is $20\sigma$, in the flow P1-3.
+# The **noise** $v$ is small and in every reading. It is Gaussian, independent from meter to meter,
+# with known standard deviations $\sigma_i$. The **gross errors** $e$, or *bad data*, are zero in
+# most readings and arbitrary in $k$ of them: a failed transducer, swapped wires, a forged message.
+# Our snapshot has $m = 13$ readings and $n = 5$ unknowns. Its gross error is $20\sigma$, in the
+# flow P1-3.
 
 # %%
 sigma = np.array([0.004] * 3 + [0.01] * 10)  # pu; voltmeters are better
-y = h(truth) + sigma * np.random.default_rng(0).normal(size=13)  # clean
-error = 0.2 * (names == "P1-3")
+clean = h(truth) + sigma * np.random.default_rng(0).normal(size=13)  # h(x) + v
+error = 0.2 * (names == "P1-3")  # e
+y = clean + error
 
 # %% [markdown]
 # ## Weighted least squares
@@ -147,7 +149,7 @@ def wls(y, sigma):
     nudges = 1e-6 * np.eye(len(x))
     for _ in range(20):
         r = y - h(x)
-        # A column of H: how the readings move when one state is nudged.
+        # A column of H: how the readings move when one unknown is nudged.
         H = np.column_stack([h(x + d) - h(x - d) for d in nudges]) / 2e-6
         dx = np.linalg.solve(H.T @ W @ H, H.T @ W @ r)
         x = x + dx
@@ -157,15 +159,15 @@ def wls(y, sigma):
 
 
 print("truth:        ", truth)
-print("clean:        ", wls(y, sigma)[0].round(3))
-print("one bad meter:", wls(y + error, sigma)[0].round(3))
+print("clean:        ", wls(clean, sigma)[0].round(3))
+print("one bad meter:", wls(y, sigma)[0].round(3))
 
 # %% [markdown]
 # The picture calls your `wls`, so it changes if you edit that cell in JupyterLab. Look at how far
 # the bad meter moves the estimates, compared with their scatter from noise.
 
 # %% tags=["show-input"]
-example = lesson.Example(h, names, truth, sigma, y, error)
+example = lesson.Example(h, names, truth, sigma, clean, error)
 lesson.estimates_figure(wls, example)
 
 # %% [markdown]
@@ -175,8 +177,8 @@ lesson.estimates_figure(wls, example)
 # %%
 network = Network.from_impedances([0, 0, 1], [1, 2, 2], z)
 grid = GridModel(network, meters_named(network, names))
-theirs = papers.wls(grid, y + error, sigma, grid.flat_start())
-np.testing.assert_allclose(wls(y + error, sigma)[0], theirs.x, atol=1e-7)
+theirs = papers.wls(grid, y, sigma, grid.flat_start())
+np.testing.assert_allclose(wls(y, sigma)[0], theirs.x, atol=1e-7)
 print("Your wls agrees with the library's.")
 
 # %% [markdown]
@@ -194,6 +196,7 @@ print("Your wls agrees with the library's.")
 # standard normal numbers. That is a chi-square distribution with $m - n$ *degrees of freedom*. The
 # **chi-square test**, or $J(x)$ test, raises an alarm if $J$ exceeds a limit. The limit is set
 # so that clean data exceed it with only a small probability $\alpha$, the rate of *false alarms*.
+# Our examples take $\alpha = 0.05$: one clean snapshot in twenty.
 #
 # The book checks such statements on many random snapshots, and gives each a box with a verdict.
 # Brackets hold a 95% confidence interval.
@@ -212,8 +215,15 @@ run.judge([experiments.false_alarm_claim(run, clean_trials)])
 # where $I$ is now the identity. The part $K(v + e)$ of the error goes into the estimate, and only
 # the rest is seen. The diagonal entry $K_{ii}$, between 0 and 1, is the **leverage** of reading
 # $i$: the share of its own error that the estimate absorbs. A meter with high leverage has a small
-# residual even when it is wrong. So divide each residual by its own standard deviation. These
-# **normalized residuals**
+# residual even when it is wrong.
+#
+# To compare meters fairly, ask how large each residual is from noise alone. The noise has
+# covariance $W^{-1}$, so
+#
+# $$\operatorname{Cov}(r) = (I - K) W^{-1} (I - K)^T = (I - K) W^{-1}.$$
+#
+# The second step uses $W^{-1} K^T = K W^{-1}$ and $K^2 = K$. On the diagonal, $r_i$ has variance
+# $\sigma_i^2 (1 - K_{ii})$. Divide by its square root. These **normalized residuals**
 #
 # $$r^N_i = \frac{r_i}{\sigma_i \sqrt{1 - K_{ii}}}$$
 #
@@ -243,14 +253,16 @@ def lnr(y, sigma, alpha=0.05):
         removed.append(str(names[worst]))
 
 
-x, removed, rounds = lnr(y + error, sigma)
+x, removed, rounds = lnr(y, sigma)
 for J, limit, _ in rounds:
     print(f"J = {J:.1f}, limit {limit:.1f}")
 print("removed:", *removed)
 
 # %% [markdown]
 # The slider runs your two functions with ever larger errors in P1-3. Move it to zero, then step up.
-# Where does the alarm trip, and how far has the estimate drifted by then?
+# Where does the alarm trip? That depends on $J$, which is printed under the slider, and not on the
+# bars. Later, several bars pass the dashed line at 3, because the error spreads. Only the tallest
+# is removed, and the next fit clears the others.
 
 # %% tags=["show-input"]
 lesson.error_slider(wls, lnr, example)
@@ -259,7 +271,7 @@ lesson.error_slider(wls, lnr, example)
 # The library must agree again, whichever meter is spoilt.
 
 # %%
-for spoilt in y + 20 * np.diag(sigma):
+for spoilt in clean + 20 * np.diag(sigma):
     x, removed, _ = lnr(spoilt, sigma)
     theirs = papers.lnr(grid, spoilt, sigma, grid.flat_start())
     assert set(removed) == set(names[theirs.bad])
@@ -286,7 +298,7 @@ run.judge([experiments.naming_claim(run, single_trials)])
 # %%
 few = np.isin(names, ["V1", "V2", "P1-2", "Q1-2", "P1-3", "Q1-3"])
 sigma_few = np.where(few, sigma, np.inf)
-for label, readings in (("clean", y), ("P1-3 bad", y + error)):
+for label, readings in (("clean", clean), ("P1-3 bad", y)):
     x, removed, rounds = lnr(readings, sigma_few)
     J, _, _ = rounds[0]
     print(f"{label}: J = {J:.2f}, angle at bus 3 off by {example.miss(x):.2f}°")
@@ -306,11 +318,13 @@ run.judge([experiments.critical_claim(run, critical_trials)])
 # ### Errors that mask each other
 #
 # Go back to all the meters, and let both flows towards bus 3 read too high. We picked this pair
-# because its errors agree: each backs the other up.
+# because it tells a consistent story. The two lines are alike, so a lower angle at bus 3 would
+# raise both flows about equally. Bus 3 would then draw more, and bus 2 less. The honest injection
+# meters at those buses say otherwise, so it is they that look wrong.
 
 # %%
 pair = 0.2 * np.isin(names, ["P1-3", "P2-3"])
-x, removed, rounds = lnr(y + pair, sigma)
+x, removed, rounds = lnr(clean + pair, sigma)
 J, limit, _ = rounds[-1]
 print("removed:", *removed)
 print(f"then J = {J:.1f}, limit {limit:.1f}")
@@ -320,17 +334,22 @@ assert limit >= J
 
 # %% [markdown]
 # The test throws out good meters, keeps both bad ones, and ends content with a wrong state. This is
-# **masking**. In the extreme, an error of the form $e = Hc$ looks just like a change $c$ of the
-# state. It leaves no residual at all, so no method can see it.
+# **masking**. In the extreme, an error of the form $e = Hc$ looks just like a small change $c$ of
+# the state. It leaves the residuals as they were, so no test of them can see it.
 #
 # ### What the papers do about it
 #
 # Three papers replace the squares in $J$ by a cost that a few large errors cannot dominate: for
 # [linear readings](linear_bad_data.ipynb), for [nonlinear ones](nonlinear_bad_data.ipynb), and over
 # [several snapshots](multiple_snapshots.ipynb). One asks about
-# [the hidden part of an error](composed_error.ipynb), which the estimate absorbs. The last
-# [gives up the shared clock](state_and_time.ipynb). [Symbols and methods](../notation.md) sets
-# their notations side by side.
+# [the hidden part of an error](composed_error.ipynb), which the estimate absorbs.
+#
+# We also assumed that all readings belong to one moment. The last paper
+# [lets the meters' clocks disagree](state_and_time.ipynb). That matters most for a *phasor
+# measurement unit* (**PMU**), which reads angles against a clock. Ordinary meters like ours, called
+# **SCADA** meters, read no angles.
+#
+# The book's [table of symbols](../notation.md) sets the papers' notations side by side.
 #
 # ## Claims
 #
@@ -357,8 +376,8 @@ run.claims_table()
 # ## On your own data
 #
 # Nothing here is special to grids. Give the library any function $h$, with readings and their
-# $\sigma$. For a real network and a file of readings, see
-# [Finding the bad meters in your own grid](your_grid.ipynb).
+# $\sigma$. A later chapter
+# [does this for your own grid](your_grid.ipynb), from a network and a file of readings.
 
 # %%
 t = np.linspace(0, 2, 12)
@@ -393,8 +412,8 @@ np.testing.assert_allclose([before, after, normalized[3] ** 2], [302, 2, 300])
 print(f"rN = {normalized[3]:.1f}; J falls from {before:.0f} to {after:.0f}")
 
 # %% [markdown]
-# **Exercise 2.** You are an attacker. Make the angle at bus 3 appear one degree lower, with no
-# alarm. Which meters must you forge?
+# **Exercise 2.** You are an attacker. Make the angle at bus 3 appear one degree lower, and leave
+# the residuals as they were. Which meters must you forge?
 
 # %% [markdown] tags=["hide-cell"]
 # **Solution**
@@ -402,15 +421,21 @@ print(f"rN = {normalized[3]:.1f}; J falls from {before:.0f} to {after:.0f}")
 # Add $h(x + c) - h(x)$, where $c$ turns bus 3; for a small $c$ this is $Hc$. The readings are then
 # honest readings of another state. You need every meter that depends on that angle: the flows on
 # both lines to bus 3, and the injections at their ends.
+#
+# Merely to avoid an alarm, fewer may do. Q1-3 changes by less than its $\sigma$, so you could leave
+# it alone.
 
 # %% tags=["hide-cell"]
 c = np.radians([0, -1, 0, 0, 0])
 attack = h(truth + c) - h(truth)
 forged = names[abs(attack) > 1e-9]
-fooled, removed, _ = lnr(y + attack, sigma)
+fooled, removed, _ = lnr(clean + attack, sigma)
 assert not removed
 assert set(forged) == {"P1-3", "P2-3", "P2", "P3", "Q1-3", "Q2-3", "Q2", "Q3"}
-np.testing.assert_allclose(fooled - wls(y, sigma)[0], c, atol=2e-4)
+np.testing.assert_allclose(fooled - wls(clean, sigma)[0], c, atol=2e-4)
+were, are = (v - h(wls(v, sigma)[0]) for v in (clean, clean + attack))
+np.testing.assert_allclose(are / sigma, were / sigma, atol=0.1)
+assert not lnr(clean + attack * (names != "Q1-3"), sigma)[1]
 print("forged:", *forged)
 
 # %% [markdown]
@@ -426,7 +451,7 @@ print("forged:", *forged)
 
 # %% tags=["hide-cell"]
 mistakes = {}
-for name, spoilt in zip(names, y + 20 * np.diag(sigma), strict=True):
+for name, spoilt in zip(names, clean + 20 * np.diag(sigma), strict=True):
     plain = (spoilt - h(wls(spoilt, sigma)[0])) / sigma
     if (blamed := names[abs(plain).argmax()]) != name:
         mistakes[name] = blamed
@@ -434,15 +459,16 @@ for name, spoilt in zip(names, y + 20 * np.diag(sigma), strict=True):
     assert lnr(spoilt, sigma)[1][0] == name
 assert mistakes == {"P2": "P1-2", "Q2": "Q1-2"}
 
-_, H = wls(y, sigma)
+_, H = wls(clean, sigma)
 G = H / sigma[:, None]  # G times its pseudoinverse has the diagonal of K
 leverage = np.diag(G @ np.linalg.pinv(G))
 np.testing.assert_allclose(leverage[np.isin(names, ["P2", "Q2"])], 0.6, 0.05)
 
 # %% [markdown]
-# **Exercise 4.** Change the fit instead of removing readings. Wherever a residual exceeds
-# $2\sigma_i$, multiply that reading's weight by $2\sigma_i / |r_i|$, and fit again until nothing
-# moves. How does the estimate respond if the error in P1-3 grows tenfold?
+# **Exercise 4.** Change the fit instead of removing readings. Give each reading its original
+# weight $1/\sigma_i^2$, times $2\sigma_i / |r_i|$ if its latest residual exceeds $2\sigma_i$. Fit
+# again, and repeat until nothing moves. How does the estimate respond if the error in P1-3 grows
+# tenfold? On average, does it beat the oracle?
 
 # %% [markdown] tags=["hide-cell"]
 # **Solution**
@@ -451,7 +477,8 @@ np.testing.assert_allclose(leverage[np.isin(names, ["P2", "Q2"])], 0.6, 0.05)
 # new weight caps that product. This is *Huber's estimator*: its cost is a square for small
 # residuals and an absolute value for large ones. The first three papers build on such costs.
 #
-# That the estimate below lands so very near the truth is luck: the capped pull offsets the noise.
+# It does not beat the oracle on average, since the bad meter keeps its capped pull. In a single
+# snapshot that pull may offset the noise by luck, as it does in ours. So we compare means.
 
 
 # %% tags=["hide-cell"]
@@ -459,17 +486,27 @@ def huber(y, sigma):
     x, _ = wls(y, sigma)
     for _ in range(30):
         excess = np.maximum(abs(y - h(x)) / (2 * sigma), 1)
-        x, _ = wls(y, sigma * np.sqrt(excess))  # the weight is 1 / sigma²
+        last, x = x, wls(y, sigma * np.sqrt(excess))[0]  # weight: 1 / sigma²
+        if abs(x - last).max() < 1e-6:
+            break
     return x
 
 
-capped = [example.miss(huber(y + k * error, sigma)) for k in (1, 10)]
-dragged = [example.miss(wls(y + k * error, sigma)[0]) for k in (1, 10)]
-assert abs(capped[1] - capped[0]) < 1e-4
-assert capped[0] < dragged[0] / 5 < dragged[1] / 40
-print("error of the angle at bus 3, in degrees, at 20σ and 200σ")
-print("wls:  ", np.round(dragged, 2))
-print("huber:", np.round(capped, 2))
+tenfold = clean + 10 * error
+np.testing.assert_allclose(huber(tenfold, sigma), huber(y, sigma), atol=1e-5)
+far = example.miss(wls(tenfold, sigma)[0])
+print(f"tenfold error: huber does not move; wls is off by {far:.1f}°")
+
+told = np.where(error, np.inf, sigma)
+misses = []
+for v in example.snapshots() + error:  # those of the picture; ours is first
+    fits = wls(v, sigma)[0], huber(v, sigma), wls(v, told)[0]
+    misses.append([example.miss(x) for x in fits])
+dragged, capped, oracle = np.mean(misses, axis=0)
+assert oracle < capped < dragged / 5
+assert misses[0][1] < misses[0][2]  # our luck
+print(f"mean error of the angle at bus 3, over {len(misses)} snapshots")
+print(f"wls {dragged:.2f}°, huber {capped:.2f}°, oracle {oracle:.2f}°")
 
 # %% [markdown]
 # ## Three things to try
@@ -478,35 +515,35 @@ print("huber:", np.round(capped, 2))
 # meter still named?
 #
 # ```bash
-# papers run primer -p error_size 4 --out out/faint
+# papers run primer -p error_size 4 -p trials 300 --out out/faint
 # ```
 #
 # Allow more false alarms. Does the measured rate follow?
 #
 # ```bash
-# papers run primer -p alpha 0.2 --out out/jumpy
+# papers run primer -p alpha 0.2 -p trials 300 --out out/jumpy
 # ```
 #
 # Make the error huge. Does it show in the critical reading now?
 #
 # ```bash
-# papers run primer -p error_size 100 --out out/huge
+# papers run primer -p error_size 100 -p trials 300 --out out/huge
 # ```
 
 # %% tags=["answer"]
 run.answer(
     """
     **The method.** Least squares finds the voltages that best fit all the
-    readings. If the misfit is too large for noise, drop the reading that
-    stands out most, and fit again.
+    readings. If the misfit is too large for noise, raise an alarm, drop the
+    reading that stands out most, and fit again.
 
-    **When it helps.** It works when one meter is badly wrong and others
-    check it. It fails when nothing checks that meter, or when several wrong
-    readings agree with each other. The papers start from these limits.
+    **When it helps.** It works when one meter is badly wrong and the others
+    reveal what it should have read. It fails when they cannot, or when several
+    wrong readings agree with each other. The papers start from these limits.
     """,
     gists={
-        "false-alarm-rate": "false alarms are as rare as stated",
+        "false-alarm-rate": "good readings raise an alarm as rarely as we choose",
         "names-one-error": "a single large error is traced to its meter",
-        "critical-unseen": "an error in an unchecked meter passes unseen",
+        "critical-unseen": "an error that no other meter can reveal passes unseen",
     },
 )

@@ -38,7 +38,7 @@ def test_the_readers_least_squares_is_pandapowers(page):
         pandapower.create_load(net, bus, p_mw=0.5)
     for ends, z in zip(lesson.LINES, page["z"], strict=True):
         pandapower.create_line_from_parameters(net, *ends, 1, z.real, z.imag, 0, 1)
-    readings = page["y"] + page["error"]
+    readings = page["y"]
     for name, value, sigma in zip(page["names"], readings, page["sigma"], strict=True):
         kind, buses = name[0].lower(), tuple(int(bus) - 1 for bus in name[1:].split("-"))
         if len(buses) == 2:
@@ -81,6 +81,20 @@ def test_the_slider_follows_least_squares_until_the_alarm_and_then_the_oracle(pa
     assert f"trips at {trips}σ" in slider.shows
 
 
+def test_removing_the_tallest_bar_clears_the_others(page):
+    _, _, rounds = page["lnr"](page["y"], page["sigma"])
+    before, after = ((abs(normalized) > lesson.THRESHOLD).sum() for _, _, normalized in rounds)
+    assert before > 1
+    assert after == 0
+
+
+def test_the_slider_speaks_of_luck_only_if_the_noise_opposes_the_error(page):
+    example = page["example"]
+    mirrored = example._replace(clean=2 * example.h(example.truth) - example.clean)
+    assert "luck" in lesson.error_slider(page["wls"], page["lnr"], example).shows
+    assert "luck" not in lesson.error_slider(page["wls"], page["lnr"], mirrored).shows
+
+
 def test_the_slider_admits_it_when_the_test_is_blind(page):
     deaf = partial(page["lnr"], alpha=1e-100)
     slider = lesson.error_slider(page["wls"], deaf, page["example"])
@@ -89,7 +103,7 @@ def test_the_slider_admits_it_when_the_test_is_blind(page):
 
 def test_the_six_meters_leave_bus_three_unchecked_and_the_misfit_unmoved(page):
     bench, few = page["bench"], page["few"]
-    clean, spoilt = (bench.fit(page["y"] + e, few) for e in (0, page["error"]))
+    clean, spoilt = (bench.fit(page["clean"] + e, few) for e in (0, page["error"]))
     assert spoilt.objective == pytest.approx(clean.objective, rel=1e-6)
     assert abs(spoilt.x - clean.x).max() > 0.03
 

@@ -105,7 +105,7 @@ def false_alarm_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         published=f"a share of {alpha:g}",
         measured=found.measured,
         quantity="share of clean snapshots with an alarm",
-        rule=f"over {len(trials):,} snapshots, the interval lies between {low:g} and {high:g}",
+        rule=f"over {_snapshots(trials)}, the interval lies between {low:g} and {high:g}",
         holds=found.holds,
         control=Control.of(
             "the limit is taken for $m$ degrees of freedom, not $m - n$",
@@ -129,7 +129,7 @@ def naming_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         published=f"a share above {NEARLY_ALWAYS:g}",
         measured=found.measured,
         quantity=f"share of {run.settings.error_size:g}σ errors named",
-        rule=f"over {len(trials):,} snapshots, the interval lies above {NEARLY_ALWAYS:g}",
+        rule=f"over {_snapshots(trials)}, the interval lies above {NEARLY_ALWAYS:g}",
         holds=found.holds,
         control=Control.of("the error is only 1σ", nearly_always(trials["named_if_small"])),
         depends_on=("error_size", "trials"),
@@ -150,9 +150,13 @@ def critical_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         published="a share of 0",
         measured=found.measured,
         quantity=f"share of {run.settings.error_size:g}σ errors that change the test's answer",
-        rule=f"over {len(trials):,} snapshots, each tested with and without the error, the "
+        rule=f"over {_snapshots(trials)}, tested with and without the error, the "
         f"interval lies below {NEARLY_NEVER:g}",
         holds=found.holds,
         control=Control.of("all the meters are in use", unseen(trials["seen_if_checked"])),
         depends_on=("error_size", "alpha", "trials"),
     )
+
+
+def _snapshots(trials: pd.DataFrame) -> str:
+    return "one snapshot" if len(trials) == 1 else f"{len(trials):,} snapshots"

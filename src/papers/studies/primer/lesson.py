@@ -27,18 +27,23 @@ WATCHED = 1
 
 
 class Example(NamedTuple):
-    """The reader's network: ``y`` is a clean snapshot, and ``error`` spoils one of its meters."""
+    """The reader's network: ``clean`` is a snapshot, and ``error`` spoils one of its meters."""
 
     h: Callable[[Vector], Vector]
     names: Any
     truth: Vector
     sigma: Vector
-    y: Vector
+    clean: Vector
     error: Vector
 
     @property
     def bad(self) -> int:
         return int(np.abs(self.error).argmax())
+
+    def snapshots(self) -> Matrix:
+        """Return clean snapshots that differ only in their noise, the reader's first."""
+        noise = np.random.default_rng(1).normal(size=(SNAPSHOTS - 1, len(self.clean)))
+        return np.vstack([self.clean, self.h(self.truth) + self.sigma * noise])
 
     def miss(self, x: Vector) -> float:
         """Return how far the angle at bus 3 is from the truth, in degrees."""
@@ -77,20 +82,20 @@ def network_figure(h: Callable[[Vector], Vector], names: Any, truth: Vector) -> 
         "The true angles, and what each meter would read without noise, in pu.",
         "Three buses joined in a triangle, with the name and true value of each meter.",
         digits=3,
-        shows=f"""Power flows towards the lower angle, and a load is a negative injection. The
-        meters check each other: {arriving:.2f} pu is sent towards bus 3, which draws
-        {-reads["P3"]:.2f} pu. The lines lose the rest.""",
+        shows=f"""Active power flows towards the lower angle, and a load is a negative injection.
+        The meters *check* each other, in that some predict what another should read:
+        {arriving:.2f} pu is sent towards bus 3, which draws {-reads["P3"]:.2f} pu. The lines lose
+        the rest.""",
     )
 
 
 def estimates_figure(wls: LeastSquares, example: Example) -> Figure:
     """Draw the angles that ``wls`` finds with and without the error, and the residuals with it."""
-    h, names, truth, sigma, y, error = example
-    noise = sigma * np.random.default_rng(1).normal(size=(SNAPSHOTS - 1, len(y)))
-    snapshots = np.vstack([y, h(truth) + noise])
+    h, names, truth, sigma, clean, error = example
+    snapshots = example.snapshots()
     good, spoilt = (np.array([wls(each + e, sigma)[0] for each in snapshots]) for e in (0, error))
-    residuals = (y + error - h(spoilt[0])) / sigma
-    is_bad, bad = np.arange(len(y)) == example.bad, names[example.bad]
+    residuals = (clean + error - h(spoilt[0])) / sigma
+    is_bad, bad = np.arange(len(clean)) == example.bad, names[example.bad]
 
     drawing, (top, bottom) = style.panels(2, height=6.2)
     parts = []
@@ -113,6 +118,7 @@ def estimates_figure(wls: LeastSquares, example: Example) -> Figure:
     parts.append(pd.DataFrame({"series": "residual", "meter": names, "residual_sigmas": residuals}))
 
     innocent = np.where(is_bad, 0, np.abs(residuals))
+    drawn, seems = (-dict(zip(names, h(x), strict=True))["P3"] for x in (truth, spoilt[0]))
     return Figure(
         "one_bad_meter",
         drawing,
@@ -122,21 +128,22 @@ def estimates_figure(wls: LeastSquares, example: Example) -> Figure:
         "Two clouds of estimated angles, with and without a bad meter, and the residuals as bars.",
         digits=3,
         shows=f"""In our snapshot the angle at bus 3 is off by {example.miss(good[0]):.2f}° with
-        good meters, and by {example.miss(spoilt[0]):.2f}° with one bad. The error also spreads
-        to other residuals: that of {names[innocent.argmax()]}, a good meter, is
-        {innocent.max():.0f}σ.""",
+        good meters, and by {example.miss(spoilt[0]):.2f}° with one bad. Small angles move much
+        power: bus 3 now seems to draw {seems:.2f} pu instead of {drawn:.2f} pu, an error of
+        {abs(seems / drawn - 1):.0%}. The error also spreads to other residuals: that of
+        {names[innocent.argmax()]}, a good meter, is {innocent.max():.0f}σ.""",
     )
 
 
 def error_slider(wls: LeastSquares, lnr: ResidualTest, example: Example) -> Slider:
     """Let the bad meter's error grow, and follow the estimates and the first round of ``lnr``."""
-    _, names, truth, sigma, y, _ = example
-    is_bad, bad = np.arange(len(y)) == example.bad, names[example.bad]
-    oracle = _angle(wls(y, np.where(is_bad, np.inf, sigma))[0])
+    _, names, truth, sigma, clean, _ = example
+    is_bad, bad = np.arange(len(clean)) == example.bad, names[example.bad]
+    oracle = _angle(wls(clean, np.where(is_bad, np.inf, sigma))[0])
     ends = [SIZES[0], SIZES[-1]]
     frames, plain, tested, alarms, caught = [], [], [], [], []
     for size in SIZES:
-        readings = y + size * sigma * is_bad
+        readings = clean + size * sigma * is_bad
         x, removed, rounds = lnr(readings, sigma)
         cost, limit, normalized = rounds[0]
         plain.append(_angle(wls(readings, sigma)[0]))
@@ -147,7 +154,7 @@ def error_slider(wls: LeastSquares, lnr: ResidualTest, example: Example) -> Slid
         traces = [
             Trace("residual", names, sizes, "bars", style.GREY),
             Trace("removed", names[gone], sizes[gone], "rings", style.VERMILION),
-            Trace("threshold", names[[0, -1]], [THRESHOLD] * 2, "dashed", style.VERMILION),
+            Trace("stands out", names[[0, -1]], [THRESHOLD] * 2, "dashed", style.VERMILION),
             Trace("wls", so_far, plain.copy(), "points", style.look("wls")["color"], 1),
             Trace("lnr", so_far, tested.copy(), "rings", style.look("lnr")["color"], 1),
             Trace("oracle", ends, [oracle] * 2, "dashed", style.BLACK, 1),
@@ -167,10 +174,12 @@ def error_slider(wls: LeastSquares, lnr: ResidualTest, example: Example) -> Slid
             Panel("meter", "normalized residual"),
             Panel(f"error in {bad} (σ)", "angle at bus 3 (°)"),
         ],
-        caption="""Above, the size of each normalized residual before any removal. Below, the
-        estimated angle at bus 3, for each error so far. The oracle is off through noise alone.""",
+        caption="""Above, the size of each normalized residual before any removal; one above the
+        dashed line stands out. Below, the estimated angle at bus 3, for each error so far. The
+        oracle is off through noise alone.""",
         alt="Normalized residuals and an estimated angle, as one meter's error grows.",
-        shows=_slider_finding(bad, np.abs(np.subtract(plain, plain[0])), alarms, caught),
+        shows=_slider_finding(bad, np.abs(np.subtract(plain, plain[0])), alarms, caught)
+        + _luck(wls, lnr, example, plain, tested),
         start=10,
         unit="σ",
     )
@@ -181,10 +190,33 @@ def _slider_finding(bad: str, drift: Vector, alarms: list[bool], caught: list[bo
     if not any(alarms):
         return f"{growth} The alarm never trips."
     first = alarms.index(True)
-    alarm = f"{growth} The alarm trips at {SIZES[first]}σ, after a drift of {drift[first]:.1f}°."
+    alarm = f"{growth} The alarm trips at {SIZES[first]}σ."
     if not all(caught[first:]):
         return f"{alarm} Even then, `lnr` does not always single out {bad}."
     return f"{alarm} From there on, `lnr` removes {bad} alone, and so matches the oracle."
+
+
+def _luck(
+    wls: LeastSquares, lnr: ResidualTest, example: Example, plain: list[float], tested: list[float]
+) -> str:
+    """Where removal harms the reader's snapshot most, say what it does to all the snapshots."""
+    true, sigma = _angle(example.truth), example.sigma
+    harm = np.abs(np.subtract(tested, true)) - np.abs(np.subtract(plain, true))
+    if harm.max() <= 0:
+        return ""
+    size = SIZES[int(harm.argmax())]
+    spoilt = example.snapshots() + size * sigma * (np.arange(len(sigma)) == example.bad)
+    kept, removed = (
+        np.mean([example.miss(fit(y, sigma)[0]) for y in spoilt]) for fit in (wls, lnr)
+    )
+    cause = ""
+    if removed < kept and abs(plain[size] - true) < abs(plain[0] - true):
+        cause = " That is luck: the error happens to offset our snapshot's noise."
+    return (
+        f" At {size}σ, `wls` is nearer the truth than `lnr`.{cause} Over the {SNAPSHOTS} snapshots"
+        f" above, that error leaves `wls` off by {kept:.2f}° on average, and `lnr` by"
+        f" {removed:.2f}°."
+    )
 
 
 def _angle(x: Vector) -> float:
