@@ -99,34 +99,43 @@ print("readings:", (3 + 2 * np.cos(np.pi * true_b)).round(2))
 #
 # ## The algorithm
 #
-# The **state** $x(t)$ is a signal with $n$ entries. We assume only that it is smooth: none of its
-# waves is faster than $\cos\pi t$. One sample in each time unit, the **Nyquist rate**, then
-# determines it. We call that unit a **period**. Sensor $p$ of $P$ is slower. It reads through a
-# known matrix $H_p$, with noise $v_p$, once every $A$ periods. Its sample number $i$ is
+# The **state** $x(t)$ is a signal with $n$ entries. We assume only that none of its waves is
+# faster than $\cos\pi t$. One sample in each time unit, the **Nyquist rate**, then determines it.
+# We call that unit a **period**. Sensor $p$ of $P$ is slower: it samples once every $A$ periods,
+# with noise $v_p$. Its known matrix $H_p$ has a row for each reading. Its sample number $i$ is
 #
 # $$\zeta_p[i] = H_p\, x(iA - b_p) + v_p[i].$$
 #
-# The first clock defines the time, so $b_1 = 0$. Take the Fourier transform of a **frame** of $L$
-# samples. An offset turns a wave of frequency $\Omega$ by $e^{-jb\Omega}$. Slow sampling adds $A$
-# aliases, $\Omega_1, \dots, \Omega_A$, into each entry of the transform, called a **bin**. So each
-# bin is a small linear model,
+# The first clock defines the time, so $b_1 = 0$. The other offsets lie in a known **range**, here
+# from −0.5 to 0.5 periods.
+#
+# Let $Z_p$ be the Fourier transform of a **frame** of $L$ samples of $\zeta_p$. Its entries are
+# called **bins**. Slow sampling adds $A$ aliases into bin $k$, with the frequencies
+#
+# $$\Omega_s = 2\pi\, \frac{k + sL}{AL}, \qquad s = 0, \dots, A - 1.$$
+#
+# The fraction is `cycles` in the code; where it exceeds $1/2$, we subtract 1. An offset multiplies
+# a wave by $e^{-jb\Omega}$, with $j^2 = -1$. So each bin is a small linear model,
 #
 # $$Z_p = G_p X + \text{noise}, \qquad
-#   G_p = \tfrac1A \big[\, e^{-jb_p\Omega_1} H_p \ \cdots\ e^{-jb_p\Omega_A} H_p \,\big],$$
+#   G_p = \tfrac1A \big[\, e^{-jb_p\Omega_0} H_p \ \cdots\ e^{-jb_p\Omega_{A-1}} H_p \,\big],$$
 #
-# where $X$ holds the state's transform at those aliases: $An$ unknowns. We minimise the sum of the
-# squared residuals $r_p = Z_p - G_p X$. **Alternating optimisation (AO)** starts with all offsets
-# at zero, and repeats:
+# where $X$ holds the state's transform at those aliases: $An$ unknowns. Each reading gives one
+# equation. The $1/A$ is there because the state's transform adds up $AL$ values, and the sensor's
+# only $L$.
+#
+# We minimise the sum of the squared residuals $r_p = Z_p - G_p X$. **Alternating optimisation
+# (AO)** starts with all offsets at zero, and repeats:
 #
 # 1. **Fit the state** by least squares ([primer](primer.ipynb)) in each bin:
 #    $X = (\sum_p G_p^* G_p)^{-1} \sum_p G_p^* Z_p$, where $*$ is the conjugate transpose.
 # 2. **Correct each clock** by a gradient step. With $D_p$ the derivative of $G_p X$ by $b_p$, over
-#    all bins, add $\mathrm{Re}(D_p^* r_p) / \|D_p\|^2$ to $b_p$. Keep it within its known range.
+#    all bins, add $\mathrm{Re}(D_p^* r_p) / \|D_p\|^2$ to $b_p$. Clip it to its range.
 #
-# Step 2 is local. Step 1 needs only two sums, and averages serve as well. In a round of **gossip**,
-# each sensor replaces its numbers by a mean of its own and its neighbours', with weights $W$. A few
-# rounds bring everyone near the average, with no *centre* that collects the data. AO with gossip is
-# **G-AO**, the paper's Algorithm 1.
+# Each sensor can do step 2 alone. Step 1 needs only two sums, and averages serve as well. In a
+# round of **gossip**, each sensor replaces its numbers by a mean of its own and its neighbours',
+# with weights $W$. Repeated rounds bring everyone near the average, with no *centre* that collects
+# the data. AO with gossip is **G-AO**, the paper's Algorithm 1.
 #
 # We keep our three sensors and their offsets, and link them in a chain. Their signal is now a fast
 # wave plus a slow one, both picked to repeat with the frame.
@@ -203,8 +212,7 @@ lesson.slider(fit, signal, true_b)
 # ## Random sensors (Figs. 1 and 2)
 #
 # Now to the paper's experiments. The first ones draw the state, the matrices, the offsets and the
-# gossip links at random. In Fig. 1, note that each sensor has its own clock, and may have its own
-# rate. A hat marks an estimate.
+# gossip links at random. In Fig. 1, follow one sensor from left to right. A hat marks an estimate.
 
 # %%
 schemes.sampling(run)
@@ -215,10 +223,17 @@ schemes.sampling(run)
 # is the mean squared error there, on a scale where answering 0 scores about 1. G-AO is scored at
 # its worst sensor. The **offset error** adds up the squared errors of all the offsets. Square
 # brackets hold 95% intervals.
-#
-# Fig. 2 has two yardsticks of ours. The **Cramér-Rao bound** is the least error of any unbiased
-# estimate. **Variable projection** minimises the same sum as AO, at a centre and in fewer steps.
-# Look at the gap between AO and interpolation.
+
+# %%
+variants = convergence.experiment(run)
+convergence.commentary(run, variants)
+
+# %% [markdown]
+# We add two yardsticks to Fig. 2. The **Cramér-Rao bound** is a floor under the mean squared error
+# of any *unbiased* estimate, one that is right on average. **Variable projection** minimises the
+# same sum as AO, at a centre and in longer steps. Both stop once the sum hardly changes. With its
+# short steps, AO can stop while its offsets still creep towards the minimum. Look at the gap
+# between AO and interpolation.
 
 # %%
 by_length = frames.experiment(run)
@@ -246,10 +261,11 @@ frames.commentary(run, by_length)
 # %% [markdown]
 # ## When is the answer unique? (Fig. 3)
 #
-# State and offsets are **identifiable** if no other pair gives the same samples. The paper's
-# Proposition 1 tests this by the rank of a matrix, which sets the true offsets beside rival ones.
-# It leads to a simple count, its eq. (20): a bin needs at least twice as many equations as
-# unknowns. If that is a real limit, the error should jump at the dashed line.
+# The paper calls a system of sensors **identifiable** if, *for every signal*, no other state and
+# offsets give the same samples. Its Proposition 1 tests this by the rank of a matrix, which sets
+# the true offsets beside rival ones. To pass, a bin needs at least twice as many equations as
+# unknowns. That is the paper's *count*, eq. (20). The paper sees the error jump where the count
+# fails, so look at the dashed line.
 
 # %%
 by_size = threshold.experiment(run)
@@ -257,9 +273,13 @@ recovery = threshold.recovery_experiment(run)
 threshold.figure(run, by_size, recovery)
 
 # %% [markdown]
-# The rank test must cover every signal, even one that some sensor cannot see at all. Our **Fisher
-# test** asks only about the signal at hand: does nudging a clock change the samples in a way that
-# no other state can mimic? In Fig. 9 it names the clocks that cannot be found.
+# "Every signal" asks a lot. Sample $\cos(\pi t/2)$ every two periods, and the offsets $b$ and $-b$
+# give the same readings. One such signal makes a system fail the rank test, even if it recovers a
+# typical signal well.
+#
+# Our **Fisher test** asks only about the signal at hand. Can some offsets or entries of the state
+# be nudged together without changing the samples? If so, the samples do not determine them. We use
+# it in Fig. 9.
 
 # %% [markdown] tags=["hide-cell"]
 # **The rank test, a counterexample, and the Fisher test**
@@ -280,7 +300,7 @@ threshold.figure(run, by_size, recovery)
 # the left half of the matrix to the right half. That keeps the rank, and it cancels the right half
 # in the rows of all other sensors. So the rank is at most $An$ plus that one sensor's rows, however
 # many sensors there are. A sensor with fewer than $An$ rows therefore fails the test. The
-# proposition itself is sound; its demand is just too strong to guide a design.
+# proposition itself is sound; its demand is just too strong to guide a design with slow sensors.
 #
 # For the Fisher test, nudge each offset and see how the samples change. Remove the part of that
 # change which a different state could have caused. What remains is the Fisher information on the
@@ -324,11 +344,7 @@ convergence.figure(run, path)
 # such detail at a time.
 
 # %% tags=["hide-cell"]
-variants = convergence.experiment(run)
 convergence.table(run, variants)
-
-# %%
-convergence.commentary(variants)
 
 # %%
 run.judge([frames.gossip_claim(run, by_length)])
@@ -361,7 +377,7 @@ run.judge([*rates.claims(decay), *convergence.claims(variants)])
 # %% [markdown]
 # ## Retiming and mixed rates (Figs. 5 and 6)
 #
-# Clocks drift slowly, so offsets found once stay useful. **Retiming** delays each sensor's signal
+# If clocks hardly drift, offsets found once stay useful. **Retiming** delays each sensor's signal
 # before it is sampled, so that the samples fall on whole periods. From then on, plain least squares
 # is enough. In Fig. 5, follow each half of the sensors.
 
@@ -421,6 +437,10 @@ site_map.figure(placement)
 # The paper's rival replaces the exponential by its **Taylor** expansion $1 - j\omega_0 b_p$, which
 # suits small angles. Look for where each method leaves the bound. Doing nothing is the *flat
 # start*, with every voltage at 1 pu.
+#
+# The bound is on the mean, so a median may lie below it. At tiny offsets a mean may too. The fits
+# start from zero offsets, which is then nearly the truth, and stop early. That is a lucky bias, and
+# the bound covers only unbiased fits.
 
 # %%
 by_spread = phasors.experiment(run, placement)
@@ -436,9 +456,18 @@ run.judge(phasors.claims(run, placement, by_spread))
 # with its own clock. The voltages swing at random around their usual values, where the fit starts.
 #
 # Power is quadratic in voltage, so step 1 has no closed form. **GGN-AO**, the paper's Algorithm 2,
-# takes a Gauss-Newton step at each instant in its place. A constant, the *damping*, shortens that
-# step. As printed, it is added to a sum over the sensors. Gossip would add it to their average,
-# where it weighs more. An estimate is worth having if it falls below the dotted line.
+# takes a Gauss-Newton step at each instant in its place: it fits a linearised model. Let $J_p$ be
+# the derivative of sensor $p$'s predicted samples by the voltages. A constant $\mu$, the *damping*,
+# shortens the step. The paper prints it with sums over the sensors, but gossip yields averages:
+#
+# $$\Big(\mu I + \sum_p J_p^* J_p\Big)^{-1} \sum_p J_p^* r_p$$
+#
+# $$\text{or}\quad \Big(\mu I + \tfrac1P \sum_p J_p^* J_p\Big)^{-1} \tfrac1P \sum_p J_p^* r_p .$$
+#
+# The second equals the first with $P\mu$ in place of $\mu$, so it damps $P$ times as hard. We try
+# both. In Fig. 9, look for voltages that fall below the dotted line. Dashes mark the clocks that
+# fail the Fisher test, and the voltages that depend on them. The readings fix such a voltage only
+# in part, which may still beat doing nothing.
 
 # %%
 transient = hybrid.example(run, placement)
@@ -521,9 +550,10 @@ run.claims_table()
 # ## On your own data
 #
 # Give each clock a `Sensor` with its matrix, its samples (a row for each instant) and its factor
-# $A$. Here `sample` stands in for your recordings. `alternate` is AO or G-AO, `gauss_newton` takes
-# nonlinear readings, and `static_fit` takes a snapshot of PMUs. For `alternate`, subtract any large
-# constant level first, or it pulls the offsets towards zero.
+# $A$. Here `sample` stands in for your recordings. `variable_projection` fits linear sensors at a
+# centre, and `alternate` is AO or G-AO. `gauss_newton` takes nonlinear readings, and `static_fit`
+# takes a snapshot of PMUs. For `alternate`, subtract any large constant level first, or it pulls
+# the offsets towards zero.
 
 # %%
 rng = np.random.default_rng(0)
@@ -538,16 +568,17 @@ found = clocks.variable_projection(meters)
 print("offsets in periods:", found.offsets.round(2))
 
 # %% [markdown]
-# An offset that the samples cannot determine comes back as NaN, with a warning. Every fit is local.
-# If an offset turns a PMU's readings by a quarter of a cycle or more, the fit can settle whole
-# cycles away, and its stated deviation does not show that. For readings that may also be plain
-# wrong, see the [comparison](comparison.ipynb).
+# An offset that the samples cannot determine comes back as NaN, with a warning. A fit finds a
+# minimum near its start, which need not be the best one. If an offset turns a PMU's readings by a
+# quarter of a cycle or more, the fit can settle whole cycles away. The offsets' standard
+# deviations, `found.offset_std`, do not show that. For readings that may also be plain wrong, see
+# the [comparison](comparison.ipynb).
 #
 # ## Exercises
 #
 # **Exercise 1.** Two sensors with offsets 0 and $1/3$ read 7 and 5 from $m + a\cos\pi t$. Find $m$
-# and $a$ by hand. How far does $a$ move if the second reading is off by 0.01? And if that sensor's
-# offset were 0.1?
+# and $a$ by hand. How far does $a$ move if the second reading is off by 0.01? How far would the
+# same error move $a$ if the two sensors had offsets 0 and 0.1?
 
 # %% [markdown] tags=["hide-cell"]
 # **Solution**

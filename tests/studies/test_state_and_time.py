@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from papers import InputError, clocks
-from papers.clocks import alternation
+from papers.clocks import alternation, projection
 from papers.clocks.descent import Stopping
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Frame
@@ -108,7 +108,7 @@ def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
         site_map.figure(placement), efficiency.table(run, periodic), phasors.figure(spreads),
         efficiency.sweep_table(run, both), hybrid.figure(grid),
     ]  # fmt: skip
-    prose = [frames.commentary(run, lengths), convergence.commentary(variants)]
+    prose = [frames.commentary(run, lengths), convergence.commentary(run, variants)]
     claims = [
         *theory.model_claims(run), *ranks.claims(), *theory.continent_claims(),
         *frames.claims(run, lengths), frames.gossip_claim(run, lengths),
@@ -177,6 +177,22 @@ def test_the_expected_mismatch_agrees_with_random_signals():
 def test_the_continental_count_by_hand():
     # 5000 A + 30000 >= 20000 A up to A = 2; with 3000 A, up to 1.76; against 10000 A, up to 4.29.
     assert [theory.largest_factor(*case) for case in ((5, 2), (3, 2), (3, 1))] == [2, 1, 4]
+
+
+def test_ao_s_offsets_reach_those_of_variable_projection_if_it_does_not_stop():
+    scene = scenes.draw(np.random.default_rng(0), Settings(), 192)
+    frame = scene.frame()
+    best = projection.descend(frame, np.zeros(12), Stopping(1e-9)).offsets
+    stopped, patient = scene.alternate(frame), scene.alternate(frame, stopping=Stopping(0, 600))
+    assert abs(patient.offsets - best).max() < abs(stopped.offsets - best).max() / 100
+
+
+def test_only_a_slow_sensor_confuses_opposite_offsets_on_the_page_s_wave():
+    state = np.cos(np.pi * np.arange(16) / 2)[:, None]
+    for factor in (1, 2):
+        pair = [clocks.Sensor([[1.0]], factor=factor)] * 2
+        early, late = clocks.sample(pair, state, [0.25, -0.25], periodic=True)
+        assert np.allclose(early.samples, late.samples) == (factor == 2)
 
 
 OFFSETS = np.array([0, 1 / 3, -1 / 4])

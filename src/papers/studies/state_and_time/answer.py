@@ -5,12 +5,12 @@ import pandas as pd
 from papers.studies.state_and_time.frames import gain_over_interpolation
 
 GISTS = {
-    "beats-interpolation": "slow sensors recover a fast signal",
-    "rank-necessary": "a very strict test tells when the answer is unique",
-    "gossip-matches-centre": "neighbours match a central computer",
-    "error-floor": "the steps settle near a solution",
+    "beats-interpolation": "together, sensors recover a signal too fast for each",
+    "rank-necessary": "the test for a unique answer is correct, but too strict for practical use",
+    "gossip-matches-centre": "talking to neighbours rivals a central computer",
+    "error-floor": "from a good start, the steps settle near a solution",
     "mixed-rates": "sampling rates may differ",
-    "taylor-breaks": "at large clock errors it beats a linear approximation",
+    "taylor-breaks": "with large clock errors, the method beats one that assumes small ones",
     "transient-recovered": "slow grid meters reveal fast voltage swings",
 }
 
@@ -22,8 +22,8 @@ def text(by_length: pd.DataFrame) -> str:
         if gain.value > 1
         else "With these settings, though, ignoring the clock errors does as well"
     )
-    return f"""**The method.** The sensors repeat two steps: fit the signal to everyone's samples,
-        then correct each clock against that fit. Each talks only to its neighbours.
+    return f"""**The method.** Neighbouring sensors repeat two steps: fit the signal to everyone's
+        samples, then correct each clock against that fit.
 
-        **When it helps.** When slow sensors read one smooth signal at different, unknown moments.
-        {here}. It fails if the sensors all sample together, or have no readings to spare."""
+        **When it helps.** When sensors sample one signal too slowly, at different moments.
+        {here}. It fails if sensors all sample together, or have no readings to spare."""

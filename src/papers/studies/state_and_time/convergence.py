@@ -121,11 +121,16 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     return Table("choices", data.rename(columns={"variant": "Variant"}), caption, shows=shows)
 
 
-def commentary(trials: pd.DataFrame) -> Prose:
-    errors = trials.groupby("variant")["state_error"].median()
-    effect = "lower" if errors[BARE] < errors[USED] else "no lower"
-    return Prose(f"""The paper finds the window necessary. When we leave it out, the median state
-        error is {effect}.""")
+def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
+    errors = trials["state_error"].clip(upper=scenes.FAILED_ERROR)
+    used, bare = (median(errors[trials["variant"] == v]).short for v in (USED, BARE))
+    (needed,) = (claim.holds for claim in claims(trials) if claim.id == "window-needed")
+    outcome = (
+        "cannot decide" if needed is None else "reproduces" if needed else "does not reproduce"
+    )
+    return Prose(f"""The paper finds the window necessary, and our run {outcome} that. At
+        $L = {run.settings.frame_length}$, AO's median state error is {used} with it and {bare}
+        without. We keep the window, to follow the paper.""")
 
 
 def claims(trials: pd.DataFrame) -> list[Claim]:

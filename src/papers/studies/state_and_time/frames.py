@@ -102,12 +102,19 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         curves.log_axis(axes, run.settings.frame_lengths, "frame length $L$ (samples)")
         axes.set_ylabel(label)
     style.legend_below(drawing)
+    s = run.settings
     caption = f"""Errors in the state (left) and the offsets (right): means of
-        {trials["trial"].nunique()} trials with 95% bands. {curves.nothing_remark(shown, ZERO)}"""
+        {trials["trial"].nunique()} trials with 95% bands. There are {s.sensors} sensors with
+        {s.readings} readings each, $n = {s.states}$ and $A = {s.factor}$.
+        {curves.nothing_remark(shown, ZERO)}"""
     alt = "State and offset errors against frame length on log axes, one curve for each method."
     ours, plain, bound = (curves.column_of(data, m) for m in (AO, INTERPOLATION, BOUND))
-    shows = f"""Over these frame lengths, AO's state error {curves.trend(ours)}. On the longest
-        frame, interpolation has {plain[-1].short} and the bound is {bound[-1].short}."""
+    creep = ratio_of_means(
+        *(by_trial(trials, m, "L", "offset_error")[:, -1] for m in (AO, PROJECTION))
+    )
+    shows = f"""Over these frame lengths, AO's state error {curves.trend(ours)}, where interpolation
+        ends at {plain[-1].short} and the bound at {bound[-1].short}. Where AO stops on the longest
+        frame, its offset error is {creep.short} times that of variable projection."""
     return Figure("fig2", drawing, data, caption, alt, shows=shows)
 
 
@@ -212,8 +219,8 @@ def gossip_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         holds=found.holds,
         control=Control.of("one round, on the shortest frame", matches(ONE_ROUND)),
         depends_on=DEPENDS_ON,
-        note=f"""That is for {rounds[-1]} rounds, on the trials of Fig. 2, where the ratio of the
-        means is {means.short}. With {rounds[0]}, the median ratio
+        note=f"""That is for {rounds[-1]} rounds, at the worst frame length of Fig. 2. Over all its
+        trials, the ratio of the means is {means.short}. With {rounds[0]} rounds, the median ratio
         reaches {fewest.measured.short}""",
     )
 

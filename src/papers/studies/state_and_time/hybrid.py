@@ -38,6 +38,7 @@ DEPENDS_ON = (
 class Example:
     """One run of Algorithm 2. Both arrays of errors have a row for each iteration."""
 
+    settings: Settings
     pmus: int
     #: The positions of the buses that no PMU sees.
     unseen: Indices
@@ -101,7 +102,8 @@ def example(run: Run[Settings], placement: Placement) -> Example:
     bound = cramer_rao(sensors, state, offsets)
     start = np.broadcast_to(placement.case.voltages, state.shape)
     at_start = central_error(start, state), (offsets / widths) ** 2
-    return Example(len(pmus), unseen, bound, *history(settings.damping), on_sums, *at_start)
+    on_averages = history(settings.damping)
+    return Example(settings, len(pmus), unseen, bound, *on_averages, on_sums, *at_start)
 
 
 def errors(fit: Example) -> pd.DataFrame:
@@ -120,7 +122,7 @@ def figure(fit: Example) -> Figure:
     data, open_buses = errors(fit), [f"bus {bus + 1}" for bus in fit.bound.undetermined_states]
     drawing, (left, right) = style.panels(1, 2, height=4.9)
     clocks = {PMU: (style.BLACK, "-"), SCADA: (style.WINE, "-"), UNIDENTIFIABLE: (style.WINE, "--")}
-    looks = clocks | {ON_SUMS: (style.GREY, "-.")}
+    looks = clocks | {ON_SUMS: (style.GREY, "-")}
     for number, (name, curve) in enumerate(data.groupby("curve", sort=False)):
         colour, line = looks.get(name) or (
             style.SERIES[number],
@@ -133,9 +135,11 @@ def figure(fit: Example) -> Figure:
     left.set(xlabel="iteration", ylabel="squared voltage error (pu²)")
     right.set(xlabel="iteration", ylabel="median of (offset error / range)²")
     style.legend_below(drawing, 3)
-    caption = """One run of GGN-AO at a centre. Left: the buses that no PMU sees. Right: the clocks.
-        Dashes mark what the Fisher test says cannot be found. Only the grey curve has the damping
-        on the sum."""
+    caption = f"""One run of GGN-AO at a centre, with $\\mu = {fit.settings.damping:g}$ and
+        $P = {fit.offset_errors.shape[1]}$. Left: the buses that no PMU sees. Only the grey curve
+        has the damping on the sum. Right: the clocks; dotted is the median of all at the start.
+        "Range" is the width of the interval known to hold an offset: {2e3 * PMU_LIMIT:g} ms for a
+        PMU and {2 * fit.settings.offset_limit:g} s for SCADA."""
     alt = "Voltage errors at buses without a PMU, and offset errors, against iteration on log axes."
     return Figure("fig9", drawing, data, caption, alt, digits=2, shows=_finding(fit))
 

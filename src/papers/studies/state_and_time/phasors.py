@@ -86,8 +86,8 @@ def figure(trials: pd.DataFrame) -> Figure:
         axes.set(xscale="log", xlabel="largest offset (s)", title=title)
     left.set_ylabel("squared voltage error per bus (pu²)")
     style.legend_below(drawing, 3)
-    caption = f"""Voltage error over {trials["trial"].nunique():,} trials, with 95% bands. The bound
-        is on the mean, so a median may lie below it. {curves.nothing_remark(trials, FLAT)}"""
+    caption = f"""Voltage error over {trials["trial"].nunique():,} trials, with 95% bands.
+        {curves.nothing_remark(trials, FLAT)}"""
     alt = "Mean and median voltage error against offset size for AO, G-AO, Taylor and the bound."
     return Figure("fig8", drawing, data, caption, alt, shows=_finding(data))
 

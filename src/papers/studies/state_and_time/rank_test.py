@@ -137,14 +137,16 @@ class Ranks:
                 statement="A rank test decides whether state and offsets are identifiable",
                 published="necessary and sufficient",
                 measured=condition.measured,
-                quantity="cases in which the test and a direct check disagree",
+                quantity=f"cases, out of {len(self.ranks) + 1}, in which the test and a direct "
+                "check disagree",
                 rule=f"""for {len(self.ranks)} rivals of these slow sensors, some of which pass, and
                 for one of full-rate sensors, the test agrees with a direct comparison of the
                 samples that both sets of offsets can produce""",
                 holds=condition.holds,
                 control=Control.of("the count (20) stands in for the test", by_count),
-                note="""The test is right, but no system with a slow sensor passes it, because it
-                asks about every signal; a typical one needs much less""",
+                note="""Each case sets the true offsets beside one set of rivals. A system must pass
+                against all rivals, and none does if a slow sensor's offset is unknown. So the test
+                cannot tell good designs with slow sensors from bad ones""",
                 headline=True,
             ),
             claim(

@@ -54,10 +54,8 @@ def sampling(run: Run[Settings]) -> Figure:
     caption = """From the state to the fit, drawn from the paper's text. For a linear sensor,
         $h_p(x) = H_p x$, and the filter changes nothing."""
     alt = "Block diagram: P chains of sensor, filter, sampler and noise feed one fit."
-    s = run.settings
-    shows = f"""No sensor can find the state alone. With $n = {s.states}$ and $A = {s.factor}$, a
-        bin has {s.factor * s.states} unknowns, and each of the {s.sensors} sensors has equations
-        for only {s.readings}."""
+    shows = f"""Each sensor samples the same state by its own clock, and perhaps at its own rate.
+        The chains meet only in the fit; three of this run's {run.settings.sensors} are drawn."""
     return _drawn("fig1", chains, 2.9, caption, alt, shows)
 
 
@@ -79,7 +77,8 @@ def retiming(run: Run[Settings]) -> Figure:
     caption = "Retiming for $A = 2$, drawn from the paper's text."
     alt = "Block diagram: two groups of sensors are delayed, sampled, fitted and interleaved."
     s = run.settings
-    shows = f"""The groups take turns. In this run each has at least
-        {s.sensors // s.factor * s.readings} readings for $n = {s.states}$ unknowns, so it can solve
-        its instants alone."""
+    readings = s.sensors // s.factor * s.readings
+    alone = "enough" if readings >= s.states else "too few"
+    shows = f"""The groups take turns. In this run each has at least {readings} readings for
+        $n = {s.states}$ unknowns, which is {alone} to solve its instants alone."""
     return _drawn("fig5", chains, 3.1, caption, alt, shows)
