@@ -170,9 +170,12 @@ lesson.slider(lnet)
 # noise up too. The CNE of a poorly checked meter is large even when nothing is wrong.
 #
 # In fact $CME_i^N = r_i / (s_i \sqrt{1 - K_{ii}})$ is the primer's normalized residual $r_i^N$. So
-# on the same fit, LNET *is* the classical **largest normalized residual test** (LNRT). The authors
-# grant that the formulas agree, but say that the values differ because $K$ does. Below, LNRT uses
-# the stated $\sigma_i$, and LNET the percentage weights.
+# on the same fit, LNET blames the same reading as the classical **largest normalized residual
+# test** (LNRT). Their alarms still differ: step 3 sums the squares of $CME_i^N$, and the classical
+# chi-square test those of $r_i / s_i$.
+#
+# The authors grant that $CME^N$ and $r^N$ share a formula, but say that the values differ because
+# $K$ does. Below, LNRT uses the stated $\sigma_i$, and LNET the percentage weights.
 #
 # The paper also proposes a new fit, its eq. (18), which minimises $\sum_i (CME_i^N)^2$. Its text
 # leaves open how the pieces combine, so the legends name five forms of LNET:
@@ -256,7 +259,11 @@ run.judge(
 # describe the noise, so we use two kinds. *Proportional* noise has a $\sigma_i$ that is a fixed
 # percentage of the true value, as step 1 assumes. *Constant* noise has one $\sigma$ for all meters.
 # Brackets after a measured value hold its 95% interval.
-#
+
+# %%
+Prose(remarks.on_settings(settings))
+
+# %% [markdown]
 # Our copy lacks the three-bus network's parameters. We fit them to Table I, so Fig. 3 need not be
 # the authors' network. Look for its eleven meters; P2 is the active power injected at bus 2.
 
@@ -284,21 +291,27 @@ protocol.table(second, protocol.experiment(run, second))
 # %%
 first_chances = printed_sizes.experiment(run, first)
 second_chances = printed_sizes.experiment(run, second)
-alarms = printed_sizes.false_alarms(run, second, second_chances)
-Prose(remarks.on_printed_sizes(first_chances, second_chances, alarms))
+Prose(remarks.on_printed_sizes(first_chances, second_chances))
 
 # %% [markdown] tags=["hide-cell"]
 # **The tables in detail: printed sizes, formulas and meters**
 #
 # The paper gives neither the size of its random errors, nor the meters' deviations, nor a floor
-# under its weights. So we vary all three. Look for a gap between the two thick curves as wide as
-# the paper's.
+# under its weights. So we vary all three. Here σ is a meter's *stated* deviation, which gives LNRT
+# its weights and the gross error its unit. The random errors, or actual noise, run from a fraction
+# of σ to all of it. The panels take σ proportional to the true value, σ constant, and σ constant
+# with a tenfold floor under the percentage weights. Look for a gap between the two thick curves as
+# wide as the paper's.
 
 # %% tags=["hide-cell"]
 printed_sizes.figure(first, first_chances)
 
 # %% tags=["hide-cell"]
 printed_sizes.figure(second, second_chances)
+
+# %% tags=["hide-cell"]
+alarms = printed_sizes.false_alarms(run, second, second_chances)
+Prose(remarks.on_best_case(second_chances, alarms))
 
 # %% [markdown] tags=["hide-cell"]
 # Each printed row holds $II$, $r^N$, $CME^N$ and the CNE, so it can be checked with no network at
@@ -391,10 +404,10 @@ Prose(false_alarms.after_eq_18(settings, single))
 run.judge(false_alarms.claims(settings, single))
 
 # %% [markdown]
-# A fair comparison gives both tests equally many false alarms. Lowering a test's threshold traces a
-# curve of errors identified against false alarms. The better test has the higher curve, and
-# LNET's *lead* is its share minus LNRT's. Under constant noise, expect percentage weights to trust
-# small readings far too much (Exercise 3).
+# A fair comparison gives both tests equally many false alarms. We skip the chi-square test, and let
+# the threshold alone raise the alarm. Lowering it traces a curve of errors identified against false
+# alarms. The better test has the higher curve, and LNET's *lead* is its share minus LNRT's. Under
+# constant noise, expect percentage weights to trust small readings far too much (Exercise 3).
 
 # %%
 identification.figure(settings, single)
@@ -425,8 +438,9 @@ run.judge([identification.claim(compared, variants, over_equal)])
 # ## When the stated deviations are wrong
 #
 # So far LNRT knew each meter's true $\sigma$, which no operator does. Now each stated $\sigma$ is
-# off by a random factor. LNET ignores it, so look for where its lead rises above zero. In
-# *mixed classes*, the noise is a percentage that differs between meters, typically twofold.
+# off by a random factor. LNET ignores it while searching, so look for where its lead rises above
+# zero. In *mixed classes*, the noise is a percentage that differs between meters, typically
+# twofold.
 
 # %%
 weights.figure(settings, single, misjudged)
@@ -435,7 +449,10 @@ weights.figure(settings, single, misjudged)
 run.judge([weights.percentage_claim(settings, misjudged, over_equal)])
 
 # %% [markdown]
-# The same experiments show whether the paper's new fit, eq. (18), gives a better state.
+# ## Does the new fit give a better state?
+#
+# Go back to the clean and one-error snapshots in which the stated $\sigma_i$ are true. We compare
+# eq. (18) with WLS, both built on those deviations. We also try percentage weights and equal ones.
 
 # %%
 run.judge([weights.composed_claim(single, misjudged)])
@@ -634,4 +651,7 @@ print(f"The fifth reading ends at {without_root(H):.3f} pu.")
 # ```
 
 # %% tags=["answer"]
-run.answer(remarks.answer(settings, compared, misjudged), gists=remarks.GISTS)
+run.answer(
+    remarks.answer(settings, compared, misjudged),
+    gists=remarks.gists(settings, misjudged),
+)

@@ -80,8 +80,8 @@ for kept in (four, four[:3]):
 # three buses in a triangle, with bus 1 as the reference. Each row of `A` is a line, with 1 at its
 # start and −1 at its end. So `A @ V` holds the voltages across the lines, and dividing by `z` gives
 # their currents. Then `A.T` adds up the currents that leave each bus. These three steps make `Y`.
-# We meter every magnitude, the start of each line, and the injections at buses 2 and 3, where the
-# loads are.
+# We meter every magnitude, the start of each line, and the injections at buses 2 and 3. Those two
+# are **loads**: buses where consumers draw power.
 
 # %%
 A = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]])  # lines 1-2, 1-3, 2-3
@@ -192,11 +192,11 @@ print("Your wls agrees with the library's.")
 # then **observable**. The $m - n$ spare readings are its *redundancy*, and all checking is paid for
 # with them.
 #
-# *Is anything wrong?* On clean data, the minimum of $J$ behaves like a sum of $m - n$ squared
-# standard normal numbers. That is a chi-square distribution with $m - n$ *degrees of freedom*. The
-# **chi-square test**, or $J(x)$ test, raises an alarm if $J$ exceeds a limit. The limit is set
-# so that clean data exceed it with only a small probability $\alpha$, the rate of *false alarms*.
-# Our examples take $\alpha = 0.05$: one clean snapshot in twenty.
+# *Is anything wrong?* On clean data, the minimum of $J$ behaves like the sum of the squares of
+# $m - n$ independent standard normal numbers. That is a chi-square distribution with $m - n$
+# *degrees of freedom*. The **chi-square test**, or $J(x)$ test, raises an alarm if $J$ exceeds a
+# limit. The limit is set so that clean data exceed it with only a small probability $\alpha$, the
+# rate of *false alarms*. Our examples take $\alpha = 0.05$: one clean snapshot in twenty.
 #
 # The book checks such statements on many random snapshots, and gives each a box with a verdict.
 # Brackets hold a 95% confidence interval.
@@ -305,7 +305,8 @@ for label, readings in (("clean", clean), ("P1-3 bad", y)):
     assert not removed
 
 # %% [markdown]
-# The angle moves, and $J$ does not. Only a further meter can help.
+# The angle moves, and $J$ does not. Only a further meter can help. Below, each of many
+# snapshots meets the chi-square test twice: without the error, and with it.
 
 # %%
 critical_trials = experiments.critical_errors(run, bench, few, "P1-3")
@@ -341,10 +342,10 @@ assert limit >= J
 #
 # Three papers replace the squares in $J$ by a cost that a few large errors cannot dominate: for
 # [linear readings](linear_bad_data.ipynb), for [nonlinear ones](nonlinear_bad_data.ipynb), and over
-# [several snapshots](multiple_snapshots.ipynb). One asks about
+# [several snapshots](multiple_snapshots.ipynb). A fourth asks about
 # [the hidden part of an error](composed_error.ipynb), which the estimate absorbs.
 #
-# We also assumed that all readings belong to one moment. The last paper
+# We also assumed that all readings belong to one moment. The fifth paper
 # [lets the meters' clocks disagree](state_and_time.ipynb). That matters most for a *phasor
 # measurement unit* (**PMU**), which reads angles against a clock. Ordinary meters like ours, called
 # **SCADA** meters, read no angles.
@@ -419,8 +420,9 @@ print(f"rN = {normalized[3]:.1f}; J falls from {before:.0f} to {after:.0f}")
 # **Solution**
 #
 # Add $h(x + c) - h(x)$, where $c$ turns bus 3; for a small $c$ this is $Hc$. The readings are then
-# honest readings of another state. You need every meter that depends on that angle: the flows on
-# both lines to bus 3, and the injections at their ends.
+# honest readings of another state. You need every meter that depends on that angle. There are
+# eight: the flows P1-3, Q1-3, P2-3 and Q2-3, and the injections P2, Q2, P3 and Q3. The injection at
+# bus 1 changes too, but it has no meter.
 #
 # Merely to avoid an alarm, fewer may do. Q1-3 changes by less than its $\sigma$, so you could leave
 # it alone.

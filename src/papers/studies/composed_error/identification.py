@@ -196,7 +196,7 @@ def claim(compared: pd.DataFrame, variants: pd.DataFrame, control: Evidence) -> 
         holds=found.holds,
         control=Control.of("the noise is proportional, and LNRT has equal weights", control),
         depends_on=(*DEPENDS_ON, "sigma", "alpha", "error_sizes"),
-        note=f"""Under the same weights the two are the same test, so any gain comes from the
+        note=f"""Under the same weights both blame the same reading, so any gain comes from the
         weights. With other meters and floors the largest lead is {elsewhere.measured}""",
         headline=True,
     )

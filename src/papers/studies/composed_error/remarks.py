@@ -6,30 +6,49 @@ from papers.studies.composed_error import identification, printed_sizes, procedu
 from papers.studies.composed_error.forms import LNRT, PERCENTAGE
 from papers.studies.composed_error.settings import Settings
 
-GISTS = {
-    "low_index_hides": "poorly checked meters hide their errors",
-    "cne_is_close": "with a square root restored, its formula gives an error's size",
-    "paper_test_level": "false alarms are as rare as promised",
-    "lnet_is_better": "scaling up exposes more errors",
-    "percentage_weights": "ignoring stated accuracies is always best",
-    "composed_estimate": "minimising scaled-up misfits beats least squares",
-}
+
+def gists(settings: Settings, misjudged: pd.DataFrame) -> dict[str, str]:
+    leads = [weights.lead(settings, misjudged, noise) for noise in weights.KINDS]
+    split = any(lead.above(0) for lead in leads) and any(lead.below(0) for lead in leads)
+    return {
+        "low_index_hides": "poorly checked meters hide their errors",
+        "cne_is_close": "with a square root restored and weak noise, it finds an error's size",
+        "paper_test_level": "false alarms are as rare as promised",
+        "lnet_is_better": "scaling up exposes more errors",
+        "percentage_weights": "ignoring stated accuracies is best"
+        + (" (it depends on the noise)" if split else ""),
+        "composed_estimate": "minimising scaled-up misfits beats least squares",
+    }
 
 
-def on_printed_sizes(first: pd.DataFrame, second: pd.DataFrame, alarms: pd.DataFrame) -> str:
-    """``alarms`` holds the clean snapshots of the best case of ``second``."""
+def on_settings(settings: Settings) -> str:
+    return (
+        f"In our experiments the percentage is {100 * settings.share:g}%, with a floor of "
+        f"{settings.floor:g} pu, for both weights and noise. The constant σ is "
+        f"{settings.sigma:g} pu."
+    )
+
+
+def on_printed_sizes(first: pd.DataFrame, second: pd.DataFrame) -> str:
     *_, one = printed_sizes.best_case(first)
-    meters, level, two = printed_sizes.best_case(second)
-    setting = f"“{meters}”"
-    if meters != printed_sizes.PROPORTIONAL:
-        setting += ", where the two tests weigh readings differently,"
-    blunted = ", so that LNRT expects more noise than there is" if level < 1 else ""
+    _, level, two = printed_sizes.best_case(second)
+    caveat = f", the latter with only {level:.0%} of the noise that LNRT expects"
     return (
         "We also plant the errors at their printed sizes, and vary what the paper leaves open. At "
-        f"best LNET leads by {one.short} rows on Table I and {two.short} on Table II. The latter "
-        f"needs the setting {setting} and noise at {level:.0%} of σ{blunted}. On noise alone, LNET "
-        f"there raises a false alarm in {alarms[PERCENTAGE].sum()} of {len(alarms)} draws, and "
-        f"LNRT in {alarms[LNRT].sum()}."
+        f"best LNET leads by {one.short} rows on Table I and {two.short} on Table II"
+        f"{caveat if level < 1 else ''}."
+    )
+
+
+def on_best_case(found: pd.DataFrame, alarms: pd.DataFrame) -> str:
+    """``alarms`` holds the clean snapshots of the best case of ``found``."""
+    meters, *_ = printed_sizes.best_case(found)
+    unlike = "There the two tests weigh the readings differently. "
+    return (
+        f"That largest lead is in the panel “{meters}”. "
+        f"{'' if meters == printed_sizes.PROPORTIONAL else unlike}On the same noise with no gross "
+        f"error, LNET raises a false alarm in {alarms[PERCENTAGE].sum()} of {len(alarms)} draws, "
+        f"and LNRT in {alarms[LNRT].sum()}."
     )
 
 
@@ -60,9 +79,9 @@ def answer(settings: Settings, compared: pd.DataFrame, misjudged: pd.DataFrame) 
         ),
     )
     return f"""**The method.** Least squares bends towards a bad reading, hiding part of its error.
-    The paper scales each misfit back up and corrects the worst reading. It ignores the meters'
-    stated accuracies, and trusts every reading to the same percentage.
+    The paper scales each misfit back up and corrects the worst reading. While searching, it trusts
+    every reading to the same percentage, ignoring the meters' stated accuracies.
 
-    **When it helps.** If the noise really is that percentage and the stated accuracies are wrong,
-    it finds {wrong} bad meters {"as" if "as many" in wrong else "than"} a test that believes them.
-    If they are right, it finds {known}. If all meters are equally noisy, it finds {constant}."""
+    **When it helps.** Suppose the noise really is that percentage. Then it finds {wrong} bad meters
+    {"as" if "as many" in wrong else "than"} the usual test if the stated accuracies are wrong, and
+    {known} if they are right. If instead all meters are equally noisy, it finds {constant}."""

@@ -127,8 +127,8 @@ def cne_claim(chances: Sequence[pd.DataFrame]) -> Claim:
         ),
         control=Control.of("$CME^N$ takes the CNE's place", close("cme_n")),
         depends_on=DEPENDS_ON,
-        note=f"""The mended gap is for noise at {kindest:.0%} of the meter's σ; the paper gives no
-        size. {reach}. With full noise the gap is {gaps[full].short}σ. Applied to the printed
-        $r^N$ (not $CME^N$), the root gives the printed CNE in {first} rows of Table I and {second}
-        of Table II""",
+        note=f"""The mended gap is for noise cut to {kindest:.0%} of what the meters state; the
+        paper gives no size. {reach}. With full noise the gap is {gaps[full].short}σ. Applied to the
+        printed $r^N$ (not $CME^N$), the root gives the printed CNE in {first} rows of Table I and
+        {second} of Table II""",
     )

@@ -189,8 +189,8 @@ def composed_claim(single: pd.DataFrame, trials: pd.DataFrame) -> Claim:
             "WLS with the right weights meets WLS with equal ones", more_accurate([(right, equal)])
         ),
         depends_on=(*DEPENDS_ON, "sigma", "error_sizes"),
-        note="Eq. (18) is WLS with other weights, and by the Gauss–Markov theorem no weights beat "
-        r"$1/\sigma^2$ in the linearised model",
+        note="Eq. (18) is WLS with other weights. On clean readings, no weights beat the true "
+        r"$1/\sigma^2$ in the linearised model (the Gauss–Markov theorem)",
     )
 
 

@@ -149,7 +149,8 @@ def critical_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         statement="An error in a critical reading passes unseen",
         published="a share of 0",
         measured=found.measured,
-        quantity=f"share of {run.settings.error_size:g}σ errors that change the test's answer",
+        quantity=f"share of snapshots in which adding a {run.settings.error_size:g}σ error "
+        "switches the alarm on or off",
         rule=f"over {_snapshots(trials)}, tested with and without the error, the "
         f"interval lies below {NEARLY_NEVER:g}",
         holds=found.holds,

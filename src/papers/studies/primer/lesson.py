@@ -119,6 +119,7 @@ def estimates_figure(wls: LeastSquares, example: Example) -> Figure:
 
     innocent = np.where(is_bad, 0, np.abs(residuals))
     drawn, seems = (-dict(zip(names, h(x), strict=True))["P3"] for x in (truth, spoilt[0]))
+    gap = f"{abs(seems / drawn - 1):.0%} {'more' if seems > drawn else 'less'}"
     return Figure(
         "one_bad_meter",
         drawing,
@@ -129,9 +130,9 @@ def estimates_figure(wls: LeastSquares, example: Example) -> Figure:
         digits=3,
         shows=f"""In our snapshot the angle at bus 3 is off by {example.miss(good[0]):.2f}° with
         good meters, and by {example.miss(spoilt[0]):.2f}° with one bad. Small angles move much
-        power: bus 3 now seems to draw {seems:.2f} pu instead of {drawn:.2f} pu, an error of
-        {abs(seems / drawn - 1):.0%}. The error also spreads to other residuals: that of
-        {names[innocent.argmax()]}, a good meter, is {innocent.max():.0f}σ.""",
+        power: bus 3 now seems to draw {gap} than its true {drawn:.2f} pu. The error also spreads to
+        other residuals: that of {names[innocent.argmax()]}, a good meter, is
+        {innocent.max():.0f}σ.""",
     )
 
 
@@ -174,9 +175,9 @@ def error_slider(wls: LeastSquares, lnr: ResidualTest, example: Example) -> Slid
             Panel("meter", "normalized residual"),
             Panel(f"error in {bad} (σ)", "angle at bus 3 (°)"),
         ],
-        caption="""Above, the size of each normalized residual before any removal; one above the
-        dashed line stands out. Below, the estimated angle at bus 3, for each error so far. The
-        oracle is off through noise alone.""",
+        caption=f"""Above, the size of each normalized residual before any removal; any bar taller
+        than {THRESHOLD} stands out. Below, the estimated angle at bus 3, for each error so far.
+        There the dashed line is the oracle, which is off through noise alone.""",
         alt="Normalized residuals and an estimated angle, as one meter's error grows.",
         shows=_slider_finding(bad, np.abs(np.subtract(plain, plain[0])), alarms, caught)
         + _luck(wls, lnr, example, plain, tested),
