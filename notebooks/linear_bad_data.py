@@ -151,8 +151,8 @@ print("The library finds the same state and the same noise.")
 # which in the table is $3 / 1.5 = 2$ MW. So $z$ is the residual clipped to the band $\pm\tau$.
 # Statisticians know this as Huber's regression; here its threshold scales with the data.
 #
-# With $\lambda \le 1$ nothing is clipped, which is least squares. With $\lambda \ge \sqrt m$ the
-# band closes, which is least absolute value. All the interest lies in between.
+# With $\lambda \le 1$ nothing is ever clipped, which is least squares. With $\lambda \ge \sqrt m$
+# the band closes, which is least absolute value. All the interest lies in between.
 #
 # Try it on a flow that rises steadily, so that the state is a straight line's height and slope.
 # Move the weight from left to right. Watch the band shed the wild readings, then sound ones too.
@@ -201,9 +201,17 @@ weights.solver_agreement(run)
 # shift. The *range* of $H$, the set of all shifts, is then called *almost Euclidean* with constant
 # $\alpha$. Our five meters all shift alike, four against one, so $\alpha = 1$ and $C = 4$.
 #
-# Now the proof. The estimate costs no more than the truth does. So the shift's net cost must be
-# covered by the true noise $v$ and the fitted noise $z$. Each has length at most $\epsilon$, and so
-# an $\ell_1$ norm of at most $\sqrt m \, \epsilon$. With outvoting on the left,
+# Now the proof. The truth, with $z = v$, costs $\|e\|_1$. The estimate, with its own $z$, leaves
+# $y - H \hat x - z = e + w + v - z$, and costs no more. Since $e$ is zero off $K$, the triangle
+# inequality gives
+#
+# $$ \begin{aligned}
+# \|e\|_1 &\ge \|e + w + v - z\|_1 \\
+# &\ge \|e\|_1 - \|w_K\|_1 + \|w_{\bar K}\|_1 - \|v - z\|_1 .
+# \end{aligned} $$
+#
+# Cancel $\|e\|_1$. Both $v$ and $z$ have length at most $\epsilon$, and so an $\ell_1$ norm of at
+# most $\sqrt m \, \epsilon$. With outvoting on the left,
 #
 # $$ \frac{C - 1}{C + 1} \, \|w\|_1 \le \|w_{\bar K}\|_1 - \|w_K\|_1 \le 2 \sqrt m \, \epsilon . $$
 #
@@ -263,8 +271,9 @@ run.judge([constant])
 # \varpi = \frac{2\,(C + 1)}{(1 - \sqrt\delta)\, \alpha^* (C - 1)} . $$
 #
 # Here $\epsilon / \sqrt m$ is the noise per reading. Its *amplification* $\varpi$ ("pi") depends
-# only on $\delta$ and, through $C$, on the share $\rho = k/m$ of wrong readings. Look for the share
-# at which the bound on $C$ falls to 1, and the guarantee ends.
+# only on $\delta$ and, through $C$, on the share $\rho = k/m$ of wrong readings. More wrong
+# readings push $C$ towards 1. Look for the share at which $\varpi$ shoots up, and the guarantee
+# ends.
 
 # %%
 constants.amplification_figure(run)
@@ -454,7 +463,7 @@ open_choices.table(run, kindest)
 # %%
 run.judge(
     [
-        open_choices.claim(kindest, changes),
+        open_choices.claim(run, kindest, changes),
         *power.noise_claims(run, noisy),
         *power.share_claims(run, spoiled),
     ]
@@ -493,7 +502,7 @@ run.claims_table()
 # - **Ranking weights on the network.** A few runs go far astray and would dominate a mean. So the
 #   claims use the *error ratio*: the geometric mean, over trials, of one weight's error divided by
 #   the other's on the same readings. A ranking could also come from which weight runs away more
-#   often, so it must hold with the safeguard too.
+#   often, so we also fit with the safeguard. If the two disagree, the claim is inconclusive.
 
 # %% [markdown]
 # ## On your own data
@@ -642,11 +651,12 @@ run.answer(
     {causes.best_remedy(changes)}""",
     gists={
         "alpha": """in large random linear models, a few faults cannot pass for
-        a real change in what is measured""",
+        a real change""",
         "error_bound": "the error stays bounded, however wild those faults",
         "mix_beats_both": "with few faults, the mix beats average and median",
-        "iteration_converges": f"""it works well on a grid with only power
-        meters (we ask that {open_choices.RELIABLE_SHARE:.0%} of fits settle and
-        beat ignoring the readings)""",
+        "iteration_converges": f"""with random gross errors and only power
+        meters, it works well on a grid (we ask that
+        {open_choices.RELIABLE_SHARE:.0%} of fits settle and beat their first
+        guess)""",
     },
 )

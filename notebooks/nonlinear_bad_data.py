@@ -50,6 +50,7 @@ import papers
 from papers.lab import start
 from papers.studies.linear_bad_data import (
     constants,
+    gaussian,
     metering,
     network_sweeps,
 )
@@ -121,8 +122,8 @@ for x in (0, 0.8):
 # The $\ell_1$ norm $\|\cdot\|_1$ adds up absolute values, and the $\ell_2$ norm $\|\cdot\|_2$ is
 # the Euclidean length. The *weight* $\lambda$ is the price of calling something noise. Up to
 # $\lambda = 1$ the result is least squares, and from $\sqrt m$ on it is least absolute value. In
-# between lies the *mix*, which averages small misfits and limits the pull of large ones. Start with
-# $\lambda = 0.63 \sqrt m$, as the library does, and raise it if many readings may be wrong.
+# between lies the *mix*, which averages small misfits and limits the pull of large ones. The
+# library's default is $\lambda = 0.63 \sqrt m$.
 #
 # This problem is convex, so a solver finds its global minimum. Move to $x + \Delta x$, and repeat
 # until the step is tiny. We call this the *printed* iteration, since the paper prints it as (VI.6)
@@ -171,17 +172,17 @@ print("Every guess agrees with the library's to 0.0001 rad.")
 # %% [markdown]
 # ## The first guess matters
 #
-# A linear fit needs no first guess. This iteration does, because a tangent is a good guide only
-# nearby. The slider runs the function above with $\lambda = 3$. Move the first guess from 0 to the
-# crest of the sine at $\pi/2 \approx 1.57$ rad, where the tangent is flat. Then go beyond it,
-# towards the *twin* $\pi - 0.93 = 2.21$ rad, an angle that gives the same readings as the truth.
+# A tangent is a good guide only nearby. The slider runs the function above with $\lambda = 3$. Move
+# the first guess from 0 to the crest of the sine at $\pi/2 \approx 1.57$ rad, where the tangent is
+# flat. Then go beyond it, towards the *twin* $\pi - 0.93 = 2.21$ rad, an angle that gives the same
+# readings as the truth.
 
 # %%
 lesson.start_slider(lambda x0: linearise_and_solve(h, jacobian, y, [x0], lam=3))
 
 # %% [markdown]
-# So a curve brings two new dangers. Another state may explain the readings just as well. And a poor
-# tangent may throw the iteration far away. The paper has theorems on each.
+# So a curve brings two dangers: another state may explain the readings just as well, and a poor
+# tangent may throw the iteration far away.
 #
 # ## Do the readings single out the state?
 #
@@ -295,18 +296,17 @@ run.judge(
 #
 # ### The paper's example
 #
-# The paper spoils one of its twelve readings, adds no noise, and fits by least absolute value. It
-# tries a near and a far true state. Watch the error fall.
+# The paper spoils one of its twelve readings, and tries a near and a far true state. Watch the
+# error fall.
 
 # %%
 steps = example.iterates(run)
 example.iterates_table(run, steps)
 
 # %% [markdown]
-# Theorem 5.4 promises convergence from anywhere, but asks for $\beta < 1$ between *all* pairs of
-# states, which this example cannot offer. Its proof still gives a local promise. Where $\beta < 1$,
-# the first step gets closer. If that holds throughout a diamond around the truth (a ball in the
-# $\ell_1$ norm), every step does. Compare that diamond with the starts that really succeed.
+# Theorem 5.4 asks for $\beta < 1$ between *all* pairs of states, which this example cannot offer.
+# But where $\beta < 1$, the first step gets closer. If that holds throughout a diamond around the
+# truth (an $\ell_1$ ball), every step does. Compare that diamond with the starts that succeed.
 
 # %%
 starts = convergence.starting_points(run)
@@ -381,8 +381,7 @@ run.judge([guarantees.noise_claim(rippled)])
 #
 # The paper compares a small weight (least squares), a middle one (the mix) and a large one (least
 # absolute value). Its first three experiments are linear, with a random Gaussian matrix. The true
-# state has $\|x^{true}\|_2 = 1$, so answering 0 has an error of 1. A useful estimate must beat
-# that.
+# state has $\|x^{true}\|_2 = 1$, so an estimate must beat 1, the error of answering 0.
 
 # %%
 findings.setup(run)
@@ -390,8 +389,8 @@ findings.setup(run)
 # %% [markdown]
 # ### More bad data (Fig. 3)
 #
-# The noise is fixed, and the share $\rho$ of wrong readings grows. The paper expects least squares
-# to win at both ends, and the mix in between. See whether the mix keeps its lead.
+# The noise is fixed, and the share $\rho$ of wrong readings grows. See whether least squares wins
+# at both ends and the mix in between, as the paper expects.
 
 # %%
 shares = experiments.by_share(run)
@@ -409,12 +408,12 @@ levels = experiments.by_noise(run)
 findings.noise_figure(run, levels)
 
 # %% [markdown]
-# Knowing the truth, we can also pick the best weight from a fine grid. The paper expects it to fall
-# as the noise grows.
+# Knowing the truth, we can also pick the best weight. See whether it falls as the noise grows.
 
 # %%
 searched = experiments.search(run)
-findings.search_figure(run, searched)
+s = run.settings
+gaussian.best_lam_figure("fig5", searched, f"with {s.wrong} gross errors")
 
 # %% [markdown] tags=["hide-cell"]
 # **What limits the mix, and what does not**
@@ -446,23 +445,27 @@ metering.diagram(run, "fig6")
 # %% [markdown]
 # A few random readings get a gross error, and the noise grows. The first guess is the *flat start*,
 # with all magnitudes 1 and all angles 0. Powers say little about the common level of the voltages,
-# so we repeat the experiment with one voltage reading added. Compare the curves with the dotted
-# line, the error of never leaving the flat start.
+# so we repeat the experiment with one voltage reading added. Compare the curves with the flat
+# start's error (dotted).
 
 # %%
 sweeps = power.by_noise(run)
+size = f"standard deviation {s.grid_error_sigma:g} pu"
 network_sweeps.error_figure(
-    "fig7", sweeps, f"with {run.settings.grid_rho:.0%} of readings wrong"
+    "fig7",
+    sweeps,
+    f"with gross errors of {size} on {s.grid_rho:.0%} of readings",
 )
 
 # %%
 power.usefulness(sweeps)
 
 # %% [markdown]
-# The [previous chapter](linear_bad_data.ipynb) tests other causes, and whether the iteration works
-# well. Here we judge the ranking. Runaway fits dominate the paper's mean error, so we use the
-# *error ratio*: the geometric mean of one weight's error over another's, on the same readings. The
-# ranking must also hold with the library's *safeguard*, which shortens a step until the cost falls.
+# The [previous chapter](linear_bad_data.ipynb) tests other causes. Here we judge the ranking.
+# Runaway fits dominate the paper's mean error, so we use the *error ratio*: the geometric mean of
+# one weight's error over another's, on the same readings. A win needs its 95% interval below 1, a
+# loss above 1.05. We fit as printed, and with the library's *safeguard*, which shortens a step
+# until the cost falls. Unless both win or both lose, the verdict is inconclusive.
 
 # %%
 run.judge(power.claims(sweeps))
@@ -505,8 +508,8 @@ run.claims_table()
 # ## On your own data
 #
 # Any function will do for $h$, and its Jacobian is optional. Here a decay curve is fitted to twenty
-# readings, two of them wild. The library picks the weight and turns the safeguard on. Give it the
-# best first guess that you have, and check `converged`.
+# readings, two of them wild. The library picks the weight and turns the safeguard on. Give it your
+# best first guess, and check `converged`.
 
 # %%
 t = np.linspace(0, 3, 20)
@@ -667,12 +670,13 @@ run.answer(
     least squares, and resists wild ones like a median.
 
     **When it helps.** When sound readings clearly outvote bad ones, and the
-    first guess is close. On our test power network, {quiet:.0%} of fits end
-    worse than that guess at low noise, and {loud:.0%} at high noise.""",
+    first guess is close. On our test network, with only power meters,
+    {quiet:.0%} of fits end worse than that guess at low noise, and {loud:.0%}
+    at high noise. {findings.lesser_faults(run)}""",
     gists={
-        "contraction": "if the model is almost straight and noiseless, a pure "
+        "contraction": "if the model is almost straight and noiseless, a "
         "median-like fit finds the truth from any guess",
-        "noisy_bound": "with noise, a variant keeps the error in proportion",
+        "noisy_bound": "a variant keeps the error proportional to the noise",
         "network_middle": "on that network, the mix beats both least squares "
         "and the median-like fit",
     },

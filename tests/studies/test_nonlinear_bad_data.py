@@ -13,6 +13,7 @@ from papers.studies.nonlinear_bad_data import (
     experiments,
     findings,
     guarantees,
+    identifiability,
     l1_condition,
     lesson,
     model,
@@ -181,22 +182,38 @@ def made_up_sweep(axis, lams, means):
 
 @pytest.mark.parametrize(
     ("middle", "said"),
-    [([0.5, 0.3, 0.5], "the mix wins at ρ = 0.5"), ([0.5, 0.5, 0.3], "loses at ρ = 0.5")],
+    [
+        ([0.5, 0.3, 0.5], "the mix wins at ρ = 0.5"),
+        ([0.5, 0.31, 0.3], "It trails at ρ = 0.5"),
+        ([0.5, 0.5, 0.3], "It trails at ρ = 0.5. At ρ = 0.5 the loss"),
+    ],
 )
 def test_the_finding_says_where_the_paper_is_right(middle, said):
     sweep = made_up_sweep("rho", [0.05, 8, 18], [[0.1, 0.2, 0.3], middle, [0.9, 0.6, 0.7]])
     shows = findings.share_figure(Run(Settings()), sweep).shows
     assert "right on the left, wrong on the right" in shows
     assert said in shows
+    assert ("our margin" in shows) == ("the loss" in said)
+
+
+@pytest.mark.parametrize(
+    ("middle", "ending"),
+    [([0.5, 0.3, 0.5], "one lemma."), ([0.5, 0.5, 0.3], "one lemma and one ranking of the fits.")],
+)
+def test_the_top_box_names_the_lesser_claims_that_fail(middle, ending):
+    run, sweep = Run(Settings()), made_up_sweep("rho", [0.05, 8, 18], [middle] * 3)
+    run.judge([identifiability.lemma_claim(identifiability.closest_pairs())])
+    run.judge(experiments.share_claims(run, sweep))
+    assert findings.lesser_faults(run).endswith(ending)
 
 
 def test_the_best_weight_is_called_useless_only_where_its_plotted_error_is():
     sweep = made_up_sweep("sigma", [0.05, 2, 8], [[0.3, 0.2, 0.1], [1.2, 1.2, 1.2], [2, 2, 3]])
     # Every weight is useless on average at the middle level, but each trial's best is not.
     sweep.error[::2, 1, 0] = sweep.error[1::2, 1, 1] = 0.9
-    shows = " ".join(findings.search_figure(Run(Settings()), sweep).shows.split())
+    shows = " ".join(gaussian.best_lam_figure("fig5", sweep, "").shows.split())
     assert "At σ = 1, answering 0 beats" in shows
-    assert "All weights up to 2 give it" in shows
+    assert "all weights up to 2 find no gross error" in shows
 
 
 def test_a_solver_that_stops_short_is_blamed_only_where_it_explains_the_printed_error():

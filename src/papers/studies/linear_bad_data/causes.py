@@ -161,11 +161,10 @@ def summary(run: Run[Settings], fits: pd.DataFrame) -> Prose:
 
 def best_remedy(fits: pd.DataFrame) -> str:
     chief = culprit(fits)
-    return (
-        f"On the paper's grid, the best single cure we tried is {REMEDIES[chief][0]}."
-        if chief
-        else ""
-    )
+    if chief is None:
+        return ""
+    return f"""On the paper's grid, some fits end worse than their first guess; our best cure was
+    {REMEDIES[chief][0]}."""
 
 
 def _as_printed(fits: pd.DataFrame) -> float:

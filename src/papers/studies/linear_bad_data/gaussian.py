@@ -16,7 +16,7 @@ from papers.lab.intervals import mean
 from papers.lab.run import Run
 from papers.studies.linear_bad_data.settings import MixedNormSettings
 from papers.studies.linear_bad_data.sweeps import AXES, MIDDLE, RESOLUTION, Sweep, draw_three
-from papers.studies.linear_bad_data.wording import moves
+from papers.studies.linear_bad_data.wording import moves, spans
 
 SIZES = ("trials", "readings", "states")
 BY_SHARE = (*SIZES, "rhos", "sigma", "error_sigma", "lams")
@@ -97,7 +97,7 @@ def error_figure(name: str, sweep: Sweep, condition: str, *, close_up: bool = Fa
     worse.set_title(("Worse than " if close_up else "Worse than\n") + ZERO.name)
     worse.set_ylabel("share of fits")
     middle = f"$\\lambda = {sweep.lams[MIDDLE]:g}$"
-    left.set(title="Mean error", ylabel=r"$\|\hat x - x\|_2$ (state of length 1)", ylim=(0, None))
+    left.set(title="Mean error", ylabel="distance from the true state", ylim=(0, None))
     right.set(title=f"Excess over {middle}", ylabel="paired difference in error")
     style.legend_below(drawing, 4)
     return Figure(
@@ -148,12 +148,6 @@ def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
     axes.set(xlabel=AXES["sigma"][1], ylabel=r"best weight $\lambda^*$", ylim=(0, None))
     ZERO.draw(right)
     style.legend_below(drawing, 2)
-    each, overall = (
-        [f"{lam.value:.1f}" for lam in data[column]]
-        for column in ("mean_of_best", "best_on_average")
-    )
-    loudest = sweep.error[:, -1].mean(axis=0)
-    squares = sweep.lams[0] <= 1 and loudest[0] <= loudest.min() + RESOLUTION
     return Figure(
         name,
         drawing,
@@ -162,10 +156,7 @@ def best_lam_figure(name: str, sweep: Sweep, condition: str) -> Figure:
         {condition}, and its error: {len(sweep.error)} trials, 95% bands. Tied weights count as
         their mean. {ZERO.remark(least).replace(" fits", " best-weight fits")}""",
         "The best weight against the noise level, by two definitions of best, and its error.",
-        shows=f"""As the noise level goes from {sweep.levels[0]:g} to {sweep.levels[-1]:g}, the mean
-        of each trial's best weight {moves(each[0], each[-1])}. The best for the mean error
-        {moves(overall[0], overall[-1])}{", where it is least squares" if squares else ""}.
-        {sweep.useless()}""",
+        shows=_drift(sweep, data),
     )
 
 
@@ -189,6 +180,29 @@ def best_lam_claim(where: str, sweep: Sweep, depends_on: tuple[str, ...]) -> Cla
         depends_on=depends_on,
         note=f"Over all the levels, the λ that is best on average goes from {quiet} to {loud}",
     )
+
+
+def _drift(sweep: Sweep, data: pd.DataFrame) -> str:
+    """Say how the two best weights move with the noise, and where even they are of no use."""
+    (quiet, loud), overall = (
+        [f"{lam.value:.1f}" for lam in data[column].iloc[[0, -1]]]
+        for column in ("mean_of_best", "best_on_average")
+    )
+    agrees = "as" if float(loud) < float(quiet) else "against what"
+    parts = [
+        f"Each trial's best weight {moves(quiet, loud)} on average, {agrees} the paper says.",
+        f"The best for the mean error {moves(*overall)}.",
+    ]
+    means = sweep.error[:, -1].mean(axis=0)
+    tied = np.array(sweep.lams)[means <= means.min() + RESOLUTION]
+    if len(tied) > 1 and tied[0] <= 1:
+        parts.append(
+            f"""That is the middle of a tie: at σ = {sweep.levels[-1]:g}, all weights up to
+            {tied[-1]:.3g} find no gross error, and so give least squares."""
+        )
+    if (useless := sweep.error.min(axis=2).mean(axis=0) > ZERO.error).any():
+        parts.append(f"At σ = {spans(sweep.levels, useless)}, {ZERO.name} beats even these picks.")
+    return " ".join(parts)
 
 
 def _errors(

@@ -99,10 +99,10 @@ def weight_slider(split: Split) -> Slider:
         and {len(GROSS_ERRORS)} gross errors. Below is its root-mean-square distance from the truth,
         and the library's average over {DRAWS} draws of the noise.""",
         alt="A line and its band through noisy readings, and its error against the weight.",
-        shows=f"""On average the line is {usual[0]:.2f} MW off at the left end (least squares),
-        {usual[-1]:.2f} MW at the right end (least absolute value), and {usual.min():.2f} MW at the
-        best weight, λ = {WEIGHTS[usual.argmin()]:g}. Too small a weight costs
-        {"more" if usual[0] > usual[-1] else "less"} than too large a one.""",
+        shows=f"""On average the line is {usual[0]:.2f} MW off at λ = {WEIGHTS[0]:g} (least
+        squares), {usual[-1]:.2f} MW at λ = {WEIGHTS[-1]:g} (least absolute value), and
+        {usual.min():.2f} MW at the best weight, λ = {WEIGHTS[usual.argmin()]:g}. Too small a
+        weight costs {"more" if usual[0] > usual[-1] else "less"} than too large a one.""",
         start=5,
     )
 

@@ -30,7 +30,8 @@ from papers.studies.linear_bad_data.wording import moves
 
 METER_SETS = ("P and Q only", "one voltage added")
 
-Disturbance = Callable[[PowerGrid, np.random.Generator, float], Vector]
+# From a grid, a generator and the keyword sigma or rho to what is added to the true readings.
+Disturbance = Callable[..., Vector]
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,12 @@ class NetworkSweeps:
         return dict(zip(METER_SETS, (self.printed, self.by_name["anchored"]), strict=True))
 
 
+def random_errors(settings: MixedNormSettings, **fixed: float) -> Disturbance:
+    """Return noise and random gross errors, with one of sigma and rho ``fixed``."""
+    fixed["error_sigma"] = settings.grid_error_sigma
+    return lambda grid, rng, **level: grid.disturbance(rng, **fixed, **level)
+
+
 def sweep(
     run: Run[MixedNormSettings],
     name: str,
@@ -86,7 +93,7 @@ def sweep(
     chosen = [grids[variant] for variant in variants]
 
     def trial(rng: np.random.Generator) -> dict[str, ArrayLike]:
-        draws = [disturbance(plain, rng, level) for level in levels]
+        draws = [disturbance(plain, rng, **{axis: level}) for level in levels]
         return {"fits": [[[g.fit(added, lam) for lam in lams] for added in draws] for g in chosen]}
 
     fits = np.array(run.simulate(name, trial, trials)["fits"].to_list()).swapaxes(0, 1)

@@ -88,9 +88,9 @@ def works_well(cases: Mapping[object, pd.Series]) -> Evidence:
     return Evidence(best, any_of(share.above(RELIABLE_SHARE) for share in shares))
 
 
-def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
+def claim(run: Run[Settings], readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
     cases = readings[readings["Errors"] == RANDOM].groupby(["Flow meters", "λ"])
-    flips = readings.loc[readings["Errors"] == FLIPS, "works"].mean()
+    flips = readings[readings["Errors"] == FLIPS]
     found = works_well(dict(iter(cases["works"])))
     repaired = changes[(changes["change"] == REPAIRED) & (changes["multiple"] == PAPERS)]
     usual = changes[changes["multiple"] == PAPERS].groupby("change")["works"].mean()
@@ -110,11 +110,13 @@ def claim(readings: pd.DataFrame, changes: pd.DataFrame) -> Claim:
         holds=found.holds,
         control=Control.of(f"it gets {REPAIRED}", works_well({REPAIRED: repaired["works"]})),
         depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
-        note=f"""Our pass mark is {RELIABLE_SHARE:.0%}, at ρ = {RHO:g}. With the best weight and
-        placement of flow meters that we tried, {further} of {len(best)} fits end further from the
-        truth than they began, and {unsettled} more do not converge. With the sign flips of Fig. 6,
-        {flips:.0%} work at the same noise. With random errors, {usual[MEGAWATTS]:.0%} would work if
-        the paper's noise and errors were in MW, and so {MW_PER_PU} times smaller; its equations do
-        not suggest that""",
+        note=f"""Our pass mark is {RELIABLE_SHARE:.0%}, at ρ = {RHO:g} and noise of
+        {run.settings.grid_sigma:g} pu. With the best weight and placement of flow meters that we
+        tried, {further} of {len(best)} fits end further from the truth than they began, and
+        {unsettled} more do not converge. With sign flips instead, {flips["works"].mean():.0%} work
+        at that noise, with λ = {flips["λ"].iloc[0]} and the meters of Fig. 5; the count under Fig.
+        6 pools all weights and noise levels. With random errors, {usual[MEGAWATTS]:.0%} would work
+        if the paper's noise and errors were in MW, and so {MW_PER_PU} times smaller; its equations
+        do not suggest that""",
         headline=True,
     )

@@ -15,7 +15,7 @@ from papers.lab.intervals import mean, median
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import ranking
 from papers.studies.linear_bad_data.metering import ERROR_CAP, SETUP, PowerGrid
-from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, sweep
+from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, random_errors, sweep
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, SMALL
 from papers.studies.linear_bad_data.wording import course, joined, moves
@@ -33,10 +33,6 @@ def flipped_signs(s: Settings, grid: PowerGrid, rng: np.random.Generator, sigma:
     return added
 
 
-def random_errors(s: Settings, grid: PowerGrid, rng: np.random.Generator, rho: float) -> Vector:
-    return grid.disturbance(rng, s.grid_sigma, rho, s.grid_error_sigma)
-
-
 def by_noise(run: Run[Settings]) -> NetworkSweeps:
     s, spoil = run.settings, partial(flipped_signs, run.settings)
     levels, lams = s.grid_noise_levels, s.grid_search_lams
@@ -44,7 +40,8 @@ def by_noise(run: Run[Settings]) -> NetworkSweeps:
 
 
 def by_share(run: Run[Settings]) -> NetworkSweeps:
-    s, spoil = run.settings, partial(random_errors, run.settings)
+    s = run.settings
+    spoil = random_errors(s, sigma=s.grid_sigma)
     return sweep(run, "errors", "rho", s.grid_rhos, s.grid_lams, spoil, TRIALS)
 
 
@@ -155,7 +152,8 @@ def noise_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
 
 
 def share_claims(run: Run[Settings], sweeps: NetworkSweeps) -> list[Claim]:
-    s, spoil = run.settings, partial(random_errors, run.settings)
+    s = run.settings
+    spoil = random_errors(s, sigma=s.grid_sigma)
     clean = sweep(
         run, "few", "rho", s.grid_rhos[:1], s.grid_lams, spoil, DECIDING_TRIALS, ("printed",)
     ).printed

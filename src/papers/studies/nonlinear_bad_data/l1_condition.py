@@ -66,9 +66,10 @@ def summary(found: pd.DataFrame) -> Prose:
         np.sum(found[name] == found["recovers"]) for name in ("outvoted", "balanced")
     )
     return Prose(
-        f"""In {len(found)} draws of a state and a set K, a global search corrected every error
-        tried in {found["recovers"].sum()}. Theorem 5.2 predicted success or failure rightly in
-        {distant} draws. The test C > 1, blind to distant rivals, was right in {nearby}."""
+        f"""We drew {len(found)} states of the paper's example, each with 1 to {MOST_WRONG} wrong
+        readings. A global search corrected every error tried in {found["recovers"].sum()} draws.
+        Theorem 5.2 predicted the outcome in {distant}; the test C > 1, blind to distant rivals, in
+        {nearby}."""
     )
 
 

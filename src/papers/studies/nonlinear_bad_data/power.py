@@ -1,17 +1,14 @@
 """Which weight wins on the power network: Fig. 7."""
 
-from functools import partial
-
 import numpy as np
 
-from papers.arrays import Vector
 from papers.lab.claims import Claim, Control
 from papers.lab.exhibits import Prose
 from papers.lab.intervals import ratio_of_means
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import ranking
-from papers.studies.linear_bad_data.metering import SETUP, PowerGrid
-from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, sweep
+from papers.studies.linear_bad_data.metering import SETUP
+from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps, random_errors, sweep
 from papers.studies.linear_bad_data.sweeps import LARGE, MIDDLE, RESOLUTION, SMALL, Sweep
 from papers.studies.nonlinear_bad_data.settings import Settings
 
@@ -19,12 +16,9 @@ BY_NOISE = (*SETUP, "grid_noise_levels", "grid_rho", "grid_error_sigma", "grid_l
 CONTEST = {True: "the mix wins", False: "the mix loses", None: "the contest is undecided"}
 
 
-def random_errors(s: Settings, grid: PowerGrid, rng: np.random.Generator, sigma: float) -> Vector:
-    return grid.disturbance(rng, sigma, s.grid_rho, s.grid_error_sigma)
-
-
 def by_noise(run: Run[Settings]) -> NetworkSweeps:
-    s, spoil = run.settings, partial(random_errors, run.settings)
+    s = run.settings
+    spoil = random_errors(s, rho=s.grid_rho)
     return sweep(run, "network", "sigma", s.grid_noise_levels, s.grid_lams, spoil, 200)
 
 
