@@ -149,7 +149,7 @@ print("flows (MW):", X[0].round(1), " removed:", np.flatnonzero(removed) + 1)
 lesson.figure(row_sparse, Y)
 
 # %% [markdown]
-# That picture is drawn by the function above, so an edit there changes it. Try `size[i] > 10`. The
+# Editing the function above changes that picture. Try `size[i] > 10`. The
 # next cell checks the function against the library, on this example and on the paper's network,
 # whose noise is 0.005 pu. There we picked a draw in which the rank test keeps a candidate.
 
@@ -193,9 +193,8 @@ print("The library finds the same states, row sizes and bad meters.")
 # function above computes them. We picked a draw in which the meters are found one by one; in
 # others, a bar may cross and sink back.
 #
-# The error in so few snapshots is mostly luck. So the lower panel averages over a long record,
-# which the library fits $L$ snapshots at a time. The bumps are the luck that remains. Even the
-# oracle errs, as good meters have noise.
+# The lower panel averages over a long record, which the library fits $L$ snapshots at a time. Its
+# bumps are luck. Even the oracle errs, as good meters have noise.
 
 # %%
 lesson.slider(row_sparse)
@@ -204,8 +203,12 @@ lesson.slider(row_sparse)
 # ## The paper's test system
 #
 # The paper uses the IEEE 14-bus network. Meters read active power P and reactive power Q at every
-# bus and at both ends of every branch. None reads a voltage. Each snapshot has its own random
-# state. The paper's noise, our default, has $\sigma = 0.005$ pu, where 1 pu of power is 100 MW.
+# bus and at both ends of every branch. Each snapshot has its own random state. The paper's noise,
+# our default, has $\sigma = 0.005$ pu, where 1 pu of power is 100 MW.
+#
+# No meter reads a voltage. But unlike the primer's, this network has capacitance and transformers,
+# so some power flows even at the flat start. It grows with the voltage level, and so fixes that
+# level, though weakly.
 #
 # The network is cut into areas, and each gets the same number of bad meters. These either add a
 # *Gaussian* error, new in each snapshot, or *reverse the sign* of their reading, as swapped wires
@@ -244,9 +247,6 @@ run.judge([moving.pooling_claim(run, runs, wandering)])
 # does the same first. A run that does not settle, or settles far from any sensible state, starts
 # again with a *safeguard* of ours: short steps and a line search. The figure includes those runs.
 
-# %%
-lengths.rescues(runs)
-
 # %% [markdown] tags=["hide-cell"]
 # **The iteration with and without the safeguard**
 #
@@ -254,6 +254,9 @@ lengths.rescues(runs)
 
 # %% tags=["hide-cell"]
 lengths.convergence(run, runs)
+
+# %% tags=["hide-cell"]
+lengths.rescues(runs)
 
 # %% [markdown]
 # ## Are the bad meters found?
@@ -367,9 +370,6 @@ run.judge(
 # %%
 lengths.tail(run, runs)
 
-# %% [markdown]
-# These votes bear on whether Fig. 1 comes as close to the oracle as the paper says.
-
 # %%
 run.judge(lengths.oracle_claims(run, runs))
 
@@ -384,7 +384,7 @@ run.judge(lengths.oracle_claims(run, runs))
 # Then the refit fails, and we need a *fallback*. We use the state from stage 1.
 
 # %%
-ablation.commentary(single)
+ablation.commentary(runs, single)
 
 # %%
 run.judge([ablation.guard_claim(single), *ablation.claims(run, single)])
@@ -397,7 +397,7 @@ ablation.when_pooled(run, runs)
 #
 # Without the refit the state is that of stage 1, whichever meters are chosen. So leaving out both
 # is the same as leaving out the refit. Compare the rows in groups of three. These are the runs of
-# Fig. 1, so at $L = 1$ they differ by chance from the further runs above.
+# Fig. 1, not the further runs.
 
 # %% tags=["hide-cell"]
 ablation.table(run, runs)
@@ -446,8 +446,9 @@ run.claims_table()
 # - **The $J(x)$ test is only cited.** Both readings are shown, also at two stricter rates.
 #   Table 1 uses the normalized residual, at the rate `alpha`.
 # - **The benchmark's $\epsilon$ is not given.** The same budget as the method's.
-# - **A fit may fail.** No run is dropped. A failed refit is scored by the state of stage 1, and a
-#   failed $J(x)$ test by the flat start.
+# - **A fit may fail.** No run is dropped. A failed refit is scored by the state of stage 1, a
+#   failed ℓ1 minimisation by the state where it stopped, and a failed $J(x)$ test by the flat
+#   start.
 # - **The state is perturbed at every bus.** So no bus has zero injection, and no reading is exact.
 #   Transformer ratios and shunts (paths to ground) are kept.
 

@@ -7,7 +7,7 @@ from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
 from papers.estimators.row_sparse import noise_budget
 from papers.lab.claims import Claim, Control, Evidence, any_of, unanimous
 from papers.lab.exhibits import Prose, Table
-from papers.lab.intervals import exact, mean
+from papers.lab.intervals import Interval, exact, mean
 from papers.lab.run import Run
 from papers.studies.multiple_snapshots.scoring import (
     FULL,
@@ -19,6 +19,7 @@ from papers.studies.multiple_snapshots.scoring import (
     TOLERANCE,
     Scorer,
     cases,
+    counted,
     improves,
     median_nmse,
     nmse,
@@ -62,7 +63,7 @@ def table(run: Run[Settings], trials: pd.DataFrame) -> Table:
     )
 
 
-def commentary(single: pd.DataFrame) -> Prose:
+def commentary(trials: pd.DataFrame, single: pd.DataFrame) -> Prose:
     """Add the refit to stage 1 and then the rank test, on the draws that judge the claim."""
     refit, guard = (
         [nmse_ratio(cases(single, after, kind), cases(single, before, kind)) for kind in KINDS]
@@ -75,11 +76,34 @@ def commentary(single: pd.DataFrame) -> Prose:
         None: "the kind of error decides which gains more",
     }
     return Prose(
-        f"""In the {single["trial"].nunique():,} further runs with one snapshot, the refit alone
-        multiplies the MSE of stage 1 by {refit[0]} with Gaussian errors, and by {refit[1]} with
-        sign reversals. Adding the rank test then multiplies it by {guard[0]} and by {guard[1]}.
-        So with this fallback, **{moral[refit_leads]}**."""
+        f"""In the {counted(single["trial"].nunique(), "further run")} with one snapshot, the refit
+        alone multiplies the MSE of stage 1 by {refit[0]} with Gaussian errors, and by {refit[1]}
+        with sign reversals. Adding the rank test then multiplies it by {guard[0]} and by
+        {guard[1]}. So with this fallback, **{moral[refit_leads]}**.
+
+        {_on_other_draws(trials, single)}"""
     )
+
+
+def _on_other_draws(trials: pd.DataFrame, single: pd.DataFrame) -> str:
+    """Give the refit's factor in the runs of Fig. 1, and the runaways that set the two apart."""
+    there, here = (cases(runs, NO_REFIT, REVERSAL) for runs in (trials, single))
+    factor = nmse_ratio(cases(trials, NO_GUARD, REVERSAL), there)
+    opening = (
+        f"With sign reversals, the runs of Fig. 1 give the refit a factor of {factor} instead."
+    )
+    lost_there, lost_here = (rows["error"][rows["error"] > rows["flat"]] for rows in (there, here))
+    if lost_there.empty and lost_here.empty:
+        return f"{opening} They are other draws."
+
+    def share(lost: pd.Series, rows: pd.DataFrame, runs: str) -> str:
+        if lost.empty:
+            return f"none of {runs}"
+        return f"{len(lost)} of {runs} ({lost.sum() / rows['error'].sum():.0%} of its MSE)"
+
+    return f"""{opening} Rare runaways sway these means: stage 1 ends worse than the flat start in
+        {share(lost_here, here, "the further runs")}, and in
+        {share(lost_there, there, "Fig. 1's")}."""
 
 
 def when_pooled(run: Run[Settings], trials: pd.DataFrame) -> Prose:
@@ -90,8 +114,8 @@ def when_pooled(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     return Prose(
         f"""The verdict above concerns one snapshot only. In the runs of Fig. 1 with sign reversals
         and $L = {length}$, the rank test {effect}. It keeps a candidate in
-        {int(full["guard_acted"].sum())} of the {len(full)} runs, and multiplies the MSE by {ratio},
-        with stage 1 as the fallback."""
+        {int(full["guard_acted"].sum())} of the {counted(len(full), "run")}, and multiplies the MSE
+        by {ratio}, with stage 1 as the fallback."""
     )
 
 
@@ -141,10 +165,10 @@ def guard_claim(single: pd.DataFrame) -> Claim:
         lenient, harsh = either_kind(single, rival), either_kind(strict, rival)
         return Evidence(lenient.measured, unanimous([lenient.holds, harsh.holds]))
 
-    def better_kind(trials: pd.DataFrame) -> str:
-        ratios = {k: nmse_ratio(cases(trials, FULL, k), cases(trials, NO_GUARD, k)) for k in KINDS}
-        return NAMES[min(KINDS, key=lambda kind: ratios[kind].value)]
+    def ratio(trials: pd.DataFrame, kind: str) -> Interval:
+        return nmse_ratio(cases(trials, FULL, kind), cases(trials, NO_GUARD, kind))
 
+    shown, other = sorted(KINDS, key=lambda kind: ratio(single, kind).value)
     found, whole = however_scored(NO_GUARD), however_scored(NO_REFIT)
     blind = [cases(single, NO_GUARD, kind)["failed"].mean() for kind in KINDS]
     return Claim(
@@ -155,7 +179,7 @@ def guard_claim(single: pd.DataFrame) -> Claim:
         published="a significantly lower error",
         measured=found.measured,
         quantity=f"""MSE with the rank test over that without it, at $L = 1$ with
-        {better_kind(single)} (the more favourable kind)""",
+        {NAMES[shown]} (the kind more favourable to the paper)""",
         rule=f"""at $L = 1$, as in section 4.1, the MSE with the rank test over that without it
         {IMPROVES} for either kind of error (the better is shown). It is undecided if that turns on
         how a refit with no answer is scored, which the paper does not say""",
@@ -164,8 +188,9 @@ def guard_claim(single: pd.DataFrame) -> Claim:
         note=f"""The rank test is insurance. Without it, the refit fails in {blind[0]:.1%} of the
         runs with Gaussian errors, and {blind[1]:.1%} with sign reversals. What that costs depends
         on the fallback, which the paper does not give. With the flat start as the fallback, the
-        ratio is {either_kind(strict, NO_GUARD).measured.short} for {better_kind(strict)}. We decide
-        only if both fallbacks lead to the same answer""",
+        {found.measured.short} above becomes {ratio(strict, shown).short}
+        ({ratio(strict, other).short} with {NAMES[other]}). We decide only if both fallbacks
+        agree""",
         depends_on=SETUP,
         headline=True,
     )

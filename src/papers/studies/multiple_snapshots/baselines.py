@@ -22,6 +22,7 @@ from papers.studies.multiple_snapshots.scoring import (
     RUNS,
     SETUP,
     cases,
+    counted,
     improves,
     median_nmse,
     nmse,
@@ -63,25 +64,31 @@ def table(trials: pd.DataFrame) -> Table:
         for (name, kind), value in published().items()
         for rows in [cases(trials, ROWS_OF[name], kind)]
     )
-    runs = trials["trial"].nunique()
+    runs = counted(trials["trial"].nunique(), "run")
     inside = sum(
         ours.low <= printed <= ours.high
         for ours, printed in zip(data["Measured"], data["Published"], strict=True)
     )
-    best = [
-        min(ROWS_OF, key=lambda name: cases(trials, ROWS_OF[name], kind)["error"].mean())
-        for kind in KINDS
-    ]
+    gaussian, reversal = (_stronger(data[data["Errors"] == kind]) for kind in KINDS)
     return Table(
         "table1",
         data,
-        f"""Normalized MSE of the benchmarks in the {runs} runs of Fig. 1, with 95% intervals.
-        “Failures” counts the runs that did not converge.""",
+        f"""Normalized MSE of the benchmarks in the {runs} of Fig. 1, with 95% intervals.
+        “Failures” counts the runs that did not converge; they are included.""",
         digits=6,
-        shows=f"""Our intervals contain {inside or "none"} of the {len(data)} published values. The
-        stronger rival here is {_ARTICLED[best[0]]} with Gaussian errors, and {_ARTICLED[best[1]]}
-        with sign reversals.""",
+        shows=f"""Our intervals contain {inside or "none"} of the {len(data)} published values.
+        With Gaussian errors, {gaussian}. With sign reversals, {reversal}.""",
     )
+
+
+def _stronger(rivals: pd.DataFrame) -> str:
+    """Rank the two rows of Table 1 by their means only if the intervals are apart."""
+    rows = rivals.to_dict("records")
+    best, other = sorted(rows, key=lambda row: row["Measured"].value)
+    if best["Measured"].high < other["Measured"].low:
+        return f"{_ARTICLED[best['Benchmark']]} has the lower mean"
+    typical = min(rows, key=lambda row: row["Ratio of medians"].value)
+    return f"the means' intervals overlap, and the medians favour {_ARTICLED[typical['Benchmark']]}"
 
 
 def readings_table(trials: pd.DataFrame, single: pd.DataFrame) -> Table:
@@ -105,8 +112,8 @@ def readings_table(trials: pd.DataFrame, single: pd.DataFrame) -> Table:
         "chi_square_readings",
         data,
         f"""Versions of the $J(x)$ test, and the row-sparse estimator at $L = 1$. The Gaussian rows
-        come from {single["trial"].nunique():,} further runs, so they differ by chance from Table 1
-        and Fig. 1.""",
+        come from {counted(single["trial"].nunique(), "further run")}, so they differ by chance from
+        Table 1 and Fig. 1.""",
         shows=f"""With Gaussian errors, the best version is “{best["Method"]}”, at a normalized MSE
         of {best["Normalized MSE"].short}. The worst is “{worst["Method"]}”, at
         {worst["Normalized MSE"].short}.""",
@@ -182,7 +189,8 @@ def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame
 
     found = beats_both(FULL)
     over_j = over_j_test(single)
-    moral = ", so its lead there comes from pooling" if found.holds and over_j.above(1) else ""
+    pooling = f"So it loses at $L = 1$, and owes its lead at $L = {length}$ to pooling."
+    moral = pooling if found.holds and over_j.above(1) else ""
     return Claim(
         id="beats-benchmarks",
         role="main",
@@ -195,9 +203,10 @@ def ranking_claim(run: Run[Settings], trials: pd.DataFrame, single: pd.DataFrame
         {IMPROVES} (the closest is shown)""",
         holds=found.holds,
         control=Control.of("the refit is left out", beats_both(NO_REFIT)),
-        note=f"""The rivals see one snapshot. Given only one, in {single["trial"].nunique():,}
-        further runs with Gaussian errors, the method has {over_j} times the MSE of the $J(x)$
-        test{moral}. The method and ℓ1 minimisation both have our safeguard""",
+        note=f"""The rivals see one snapshot. Given only one, in
+        {counted(single["trial"].nunique(), "further run")} with Gaussian errors, the method has
+        {over_j} times the MSE of the $J(x)$ test. {moral} The method and ℓ1 minimisation both have
+        our safeguard""",
         depends_on=(*DEPENDS_ON, "snapshots"),
     )
 

@@ -10,7 +10,7 @@ from papers.lab.exhibits import Figure
 from papers.lab.intervals import Decision, Interval, mean, mean_within, proportion
 from papers.lab.run import Run
 from papers.resources import data_file
-from papers.studies.multiple_snapshots.scoring import FULL, SETUP, cases, trend
+from papers.studies.multiple_snapshots.scoring import FULL, SETUP, cases
 from papers.studies.multiple_snapshots.settings import Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS
 
@@ -68,7 +68,8 @@ def _finding(gaussian: pd.DataFrame) -> str:
     printed = published()["detection"].iloc[0]
     nearer_each = abs(each.iloc[0].value - printed) < abs(every.iloc[0].value - printed)
     return f"""With Gaussian errors, from one snapshot to {gaussian["L"].iloc[-1]}, the chance of
-    finding each bad meter {trend(*each)}, and that of finding all {trend(*every)}. The paper's
+    finding each bad meter goes from {each.iloc[0].value:.3f} to {each.iloc[-1].value:.3f}, and that
+    of finding all from {every.iloc[0].value:.3f} to {every.iloc[-1].value:.3f}. The paper's
     {printed:g} for one snapshot lies nearer to
     {"“each”, although its text says “all”" if nearer_each else "“all”, as its text says"}."""
 

@@ -25,6 +25,7 @@ from papers.studies.multiple_snapshots.scoring import (
     Scorer,
     against_flat_start,
     cases,
+    counted,
     flat_start,
     flat_start_remark,
     median_nmse,
@@ -37,6 +38,7 @@ from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, 
 WORST_SHARE = 0.02
 # We have not seen Fig. 1, on whose scale a smaller excess might look "very close".
 NOT_CLOSE = 1.5
+OUTCOMES = {True: "holds", False: "fails", None: "stays undecided"}
 
 
 def trial(
@@ -91,8 +93,8 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
         drawing,
         data,
         f"""Normalized MSE of the row-sparse estimator against the number of snapshots, from
-        {trials["trial"].nunique()} runs, with 95% bands. The panels have their own scales. Each run
-        is fitted once for each $L$ and each kind of error.
+        {counted(trials["trial"].nunique(), "run")}, with 95% bands. The panels have their own
+        scales. Each run is fitted once for each $L$ and each kind of error.
         {flat_start_remark(trials[trials["method"] == FULL])}""",
         "Squared error over the oracle's against the number of snapshots, for two kinds of error.",
         shows=f"""From one snapshot to {run.settings.lengths[-1]}, the normalized MSE
@@ -127,7 +129,7 @@ def convergence(run: Run[Settings], trials: pd.DataFrame) -> Table:
         "convergence",
         data,
         f"""The iteration as printed, and with the safeguard. Failures are counts among
-        {len(full)} runs; as printed, a failed run counts as infinitely wrong.""",
+        {counted(len(full), "run")}; as printed, a failed run counts as infinitely wrong.""",
         shows=f"""Full steps fail most often for {worst["Errors"]} errors at $L = {worst["$L$"]}$.
         With the safeguard, the ratio of medians there {effect}."""
         if worst["Full steps fail"]
@@ -139,8 +141,8 @@ def rescues(trials: pd.DataFrame) -> Prose:
     gaussian, reversal = (cases(trials, FULL, kind)["rescued"].astype(bool) for kind in KINDS)
     return Prose(
         f"""With one snapshot, the safeguard was needed in {gaussian.sum() or "none"} of the
-        {len(gaussian)} runs with Gaussian errors, and in {reversal.sum() or "none"} of those with
-        sign reversals."""
+        {counted(len(gaussian), "run")} with Gaussian errors, and in {reversal.sum() or "none"} of
+        those with sign reversals."""
     )
 
 
@@ -148,13 +150,23 @@ def tail(run: Run[Settings], trials: pd.DataFrame) -> Prose:
     length = run.settings.lengths[-1]
     rows = cases(trials, FULL, REVERSAL, length)
     worst = rows.nlargest(max(round(WORST_SHARE * len(rows)), 1), "error")
+    removed = counted(round(worst["false_alarms"].mean()), "good meter")
+    outvoted = rows[rows["identifiable"].astype(bool)]
+    scope = (
+        f", and {nmse(outvoted).short} where the bad meters are outvoted" if len(outvoted) else ""
+    )
+    gaussian, reversal = (
+        OUTCOMES[near_oracle(cases(trials, FULL, kind, length)).holds] for kind in KINDS
+    )
     return Prose(
         f"""With sign reversals and $L = {length}$, the good meters tie or lose some vote in
         {1 - rows["identifiable"].astype(bool).mean():.0%} of the runs of Fig. 1, and in
-        {np.sum(~worst["identifiable"].astype(bool))} of the worst {len(worst)}. Those worst runs
-        hold {worst["error"].sum() / rows["error"].sum():.0%} of all the squared error. In them the
-        method removes {worst["false_alarms"].mean():.0f} good meters on average, against
-        {rows["false_alarms"].median():.0f} in the median run."""
+        {np.sum(~worst["identifiable"].astype(bool))} of the worst {len(worst)}. There the method
+        removes {removed} on average, against {rows["false_alarms"].median():.0f} in the median run.
+
+        The paper says that the normalized MSE comes very close to 1. That {gaussian} for Gaussian
+        errors, and {reversal} for sign reversals. With these it is {nmse(rows).short} over all
+        runs{scope}."""
     )
 
 

@@ -208,6 +208,11 @@ def nmse_ratio(top: pd.DataFrame, bottom: pd.DataFrame) -> Interval:
     )
 
 
+def counted(number: int, noun: str) -> str:
+    """Return, say, "1 run" or "1,000 runs"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def trend(first: Interval, last: Interval) -> str:
     """Return the words for a change, such as "falls from 1.8 to 1.2"."""
     if first.short == last.short:

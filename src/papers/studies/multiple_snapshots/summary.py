@@ -28,7 +28,7 @@ def answer(
     length, rate = run.settings.lengths[-1], run.settings.move_rates[-1]
     gain = nmse_ratio(cases(fixed, FULL, GAUSSIAN, length), cases(fixed, FULL, GAUSSIAN))
     staying = f"""With errors of random size, {length} scans left {gain.short} times the squared
-        error of one."""
+        voltage error that a single scan left."""
     alone = (
         "Given one scan of such errors, it lost to repeatedly dropping the worst-fitting reading."
         if over_j_test(single).above(1) and length > 1
