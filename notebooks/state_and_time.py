@@ -75,7 +75,7 @@ run = start(Settings, globals())
 # %% [markdown]
 # ## The idea
 #
-# A sensor with a wrong clock gives a correct reading of the wrong moment. That loss hides a gain.
+# A sensor with a wrong clock gives a correct reading of the wrong moment. That can help.
 # Two cameras each take a picture every two seconds. If they take turns, they see twice as much as
 # if they fire together. Wrong clocks make slow sensors take turns.
 #
@@ -99,8 +99,10 @@ print("readings:", (3 + 2 * np.cos(np.pi * true_b)).round(2))
 #
 # ## The algorithm
 #
-# The **state** $x(t)$ is a signal with $n$ entries. We assume only that none of its waves is
-# faster than $\cos\pi t$. One sample in each time unit, the **Nyquist rate**, then determines it.
+# The **state** $x(t)$ is a signal with $n$ entries. We assume only that all its waves are slower
+# than $\cos\pi t$. One sample in each time unit, the **Nyquist rate**, then determines it. (Our
+# ripple was the borderline case: $\sin\pi t$ would vanish at every such sample.)
+#
 # We call that unit a **period**. Sensor $p$ of $P$ is slower: it samples once every $A$ periods,
 # with noise $v_p$. Its known matrix $H_p$ has a row for each reading. Its sample number $i$ is
 #
@@ -153,8 +155,8 @@ W = np.array([[2, 1, 0], [1, 1, 1], [0, 1, 2]]) / 3  # the chain 1 - 2 - 3
 # %% [markdown]
 # The equal offsets of the start make step 1 singular. So we add a *ridge*, a small and fading share
 # of the diagonal. It and the step's size are our choices. In the code, `Z`, `G`, `X`, `r` and `D`
-# hold a small matrix for each sensor and bin, and `.conj().mT` is the $*$. In a notebook, try
-# halving the step, and watch the picture below.
+# hold a small matrix for each sensor and bin, and `.conj().mT` is the $*$. Try halving the step,
+# and watch the picture below.
 
 
 # %%
@@ -211,8 +213,8 @@ lesson.slider(fit, signal, true_b)
 # %% [markdown]
 # ## Random sensors (Figs. 1 and 2)
 #
-# Now to the paper's experiments. The first ones draw the state, the matrices, the offsets and the
-# gossip links at random. In Fig. 1, follow one sensor from left to right. A hat marks an estimate.
+# The paper's first experiments draw the state, the matrices, the offsets and the gossip links at
+# random. In Fig. 1, follow one sensor from left to right. A hat marks an estimate.
 
 # %%
 schemes.sampling(run)
@@ -264,8 +266,8 @@ frames.commentary(run, by_length)
 # The paper calls a system of sensors **identifiable** if, *for every signal*, no other state and
 # offsets give the same samples. Its Proposition 1 tests this by the rank of a matrix, which sets
 # the true offsets beside rival ones. To pass, a bin needs at least twice as many equations as
-# unknowns. That is the paper's *count*, eq. (20). The paper sees the error jump where the count
-# fails, so look at the dashed line.
+# unknowns. This *count*, eq. (20), is necessary but not sufficient. The paper sees the error jump
+# where the count fails, so look at the dashed line.
 
 # %%
 by_size = threshold.experiment(run)
@@ -278,8 +280,8 @@ threshold.figure(run, by_size, recovery)
 # typical signal well.
 #
 # Our **Fisher test** asks only about the signal at hand. Can some offsets or entries of the state
-# be nudged together without changing the samples? If so, the samples do not determine them. We use
-# it in Fig. 9.
+# be nudged together without changing the samples? If so, the samples do not determine them. In
+# Fig. 9, "identifiable" means passing this weaker test.
 
 # %% [markdown] tags=["hide-cell"]
 # **The rank test, a counterexample, and the Fisher test**
@@ -330,8 +332,8 @@ run.judge([*ranks.claims(), *threshold.claims(run, by_size)])
 # %% [markdown]
 # ## Convergence and gossip (Fig. 4)
 #
-# At the start the aliases cannot be separated, so expect poor first steps. Then see whether G-AO
-# keeps up with AO.
+# At the start the aliases cannot be separated, so expect poor first steps. Does G-AO keep up with
+# AO?
 
 # %%
 path = convergence.example(run)
@@ -385,8 +387,9 @@ run.judge([*rates.claims(decay), *convergence.claims(variants)])
 schemes.retiming(run)
 
 # %% [markdown]
-# In Fig. 6, compare retiming by the estimated and by the true offsets. We also try shifting the
-# recorded samples in software, although their aliases are already added up.
+# In Fig. 6, compare estimated and true offsets. Retiming takes new, evenly spaced samples, so it
+# can beat the bound for the old ones. We also try shifting the recorded samples in software,
+# although their aliases are already added up.
 
 # %%
 frames.retiming_figure(run, by_length)
@@ -437,14 +440,17 @@ site_map.figure(placement)
 # The paper's rival replaces the exponential by its **Taylor** expansion $1 - j\omega_0 b_p$, which
 # suits small angles. Look for where each method leaves the bound. Doing nothing is the *flat
 # start*, with every voltage at 1 pu.
-#
-# The bound is on the mean, so a median may lie below it. At tiny offsets a mean may too. The fits
-# start from zero offsets, which is then nearly the truth, and stop early. That is a lucky bias, and
-# the bound covers only unbiased fits.
 
 # %%
 by_spread = phasors.experiment(run, placement)
 phasors.figure(by_spread)
+
+# %% [markdown] tags=["hide-cell"]
+# **Why a curve can dip below the bound**
+#
+# The bound is on the mean, so a median may lie below it. At tiny offsets a mean may too. The fits
+# start from zero offsets, which is then nearly the truth, and stop early. That is a lucky bias, and
+# the bound covers only unbiased fits.
 
 # %%
 run.judge(phasors.claims(run, placement, by_spread))
@@ -452,20 +458,26 @@ run.judge(phasors.claims(run, placement, by_spread))
 # %% [markdown]
 # ## PMUs and slow meters together (Fig. 9)
 #
-# Now the PMUs are too few to see every bus. Each bus also has a slow power meter, a **SCADA** unit,
-# with its own clock. The voltages swing at random around their usual values, where the fit starts.
+# A PMU *sees* its own bus and, through the currents, its neighbours. A new, sparser placement than
+# Fig. 7's leaves some buses unseen. Each bus also has a slow power meter, a **SCADA**
+# unit. Every device has its own clock. The voltages swing at random around their usual values,
+# where the fit starts.
 #
 # Power is quadratic in voltage, so step 1 has no closed form. **GGN-AO**, the paper's Algorithm 2,
-# takes a Gauss-Newton step at each instant in its place: it fits a linearised model. Let $J_p$ be
-# the derivative of sensor $p$'s predicted samples by the voltages. A constant $\mu$, the *damping*,
-# shortens the step. The paper prints it with sums over the sensors, but gossip yields averages:
+# takes a Gauss-Newton step at each instant in its place: it fits a linearised model. Now $r_p$
+# holds all of sensor $p$'s samples minus their predictions, which are interpolated from whole
+# periods. So even an unsampled instant affects the predictions, and $J_p$ is their derivative by
+# its voltages.
+#
+# A constant $\mu$, the *damping*, shortens the step. The paper prints it with sums over the
+# sensors, but gossip yields averages:
 #
 # $$\Big(\mu I + \sum_p J_p^* J_p\Big)^{-1} \sum_p J_p^* r_p$$
 #
 # $$\text{or}\quad \Big(\mu I + \tfrac1P \sum_p J_p^* J_p\Big)^{-1} \tfrac1P \sum_p J_p^* r_p .$$
 #
 # The second equals the first with $P\mu$ in place of $\mu$, so it damps $P$ times as hard. We try
-# both. In Fig. 9, look for voltages that fall below the dotted line. Dashes mark the clocks that
+# both. In Fig. 9, look for voltages below the dotted line. Dashes mark the clocks that
 # fail the Fisher test, and the voltages that depend on them. The readings fix such a voltage only
 # in part, which may still beat doing nothing.
 
@@ -552,8 +564,7 @@ run.claims_table()
 # Give each clock a `Sensor` with its matrix, its samples (a row for each instant) and its factor
 # $A$. Here `sample` stands in for your recordings. `variable_projection` fits linear sensors at a
 # centre, and `alternate` is AO or G-AO. `gauss_newton` takes nonlinear readings, and `static_fit`
-# takes a snapshot of PMUs. For `alternate`, subtract any large constant level first, or it pulls
-# the offsets towards zero.
+# takes a snapshot of PMUs.
 
 # %%
 rng = np.random.default_rng(0)
@@ -569,11 +580,18 @@ print("offsets in periods:", found.offsets.round(2))
 
 # %% [markdown]
 # An offset that the samples cannot determine comes back as NaN, with a warning. A fit finds a
-# minimum near its start, which need not be the best one. If an offset turns a PMU's readings by a
-# quarter of a cycle or more, the fit can settle whole cycles away. The offsets' standard
-# deviations, `found.offset_std`, do not show that. For readings that may also be plain wrong, see
-# the [comparison](comparison.ipynb).
+# minimum near its start, which need not be the best one. For readings that may also be plain wrong,
+# see the [comparison](comparison.ipynb).
+
+# %% [markdown] tags=["hide-cell"]
+# **Two pitfalls: a large constant level, and a large PMU offset**
 #
+# For `alternate`, subtract any large constant level first, or it pulls the offsets towards zero.
+#
+# If an offset turns a PMU's readings by a quarter of a cycle or more, the fit can settle whole
+# cycles away. The offsets' standard deviations, `found.offset_std`, do not show that.
+
+# %% [markdown]
 # ## Exercises
 #
 # **Exercise 1.** Two sensors with offsets 0 and $1/3$ read 7 and 5 from $m + a\cos\pi t$. Find $m$
@@ -680,4 +698,4 @@ print(f"RMS error without noise: {before:.2f} before, {after:.2f} after")
 # ```
 
 # %% tags=["answer"]
-run.answer(answer.text(by_length), gists=answer.GISTS)
+run.answer(answer.text(run, by_length), gists=answer.GISTS)

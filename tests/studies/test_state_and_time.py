@@ -118,7 +118,7 @@ def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
         *hybrid.claims(run, grid), efficiency.mixed_rates_claim(run, periodic),
         *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),
     ]  # fmt: skip
-    prose += [run.judge(claims), run.answer(answer.text(lengths), answer.GISTS)]
+    prose += [run.judge(claims), run.answer(answer.text(run, lengths), answer.GISTS)]
     text = repr([prose, exhibits, [exhibit.shows for exhibit in exhibits]])
     assert all(exhibit.shows for exhibit in exhibits)
     assert all(claim.quantity for claim in claims)

@@ -135,9 +135,11 @@ def figure(fit: Example) -> Figure:
     left.set(xlabel="iteration", ylabel="squared voltage error (pu²)")
     right.set(xlabel="iteration", ylabel="median of (offset error / range)²")
     style.legend_below(drawing, 3)
+    sensors = fit.offset_errors.shape[1]
     caption = f"""One run of GGN-AO at a centre, with $\\mu = {fit.settings.damping:g}$ and
-        $P = {fit.offset_errors.shape[1]}$. Left: the buses that no PMU sees. Only the grey curve
-        has the damping on the sum. Right: the clocks; dotted is the median of all at the start.
+        $P = {sensors}$ sensors: {fit.pmus} PMUs and {sensors - fit.pmus} SCADA units. Left: the
+        buses that no PMU sees. Only the grey curve has the damping on the sum. Right: the clocks;
+        dotted is the median of all at the start.
         "Range" is the width of the interval known to hold an offset: {2e3 * PMU_LIMIT:g} ms for a
         PMU and {2 * fit.settings.offset_limit:g} s for SCADA."""
     alt = "Voltage errors at buses without a PMU, and offset errors, against iteration on log axes."

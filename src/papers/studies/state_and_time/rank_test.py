@@ -145,8 +145,9 @@ class Ranks:
                 holds=condition.holds,
                 control=Control.of("the count (20) stands in for the test", by_count),
                 note="""Each case sets the true offsets beside one set of rivals. A system must pass
-                against all rivals, and none does if a slow sensor's offset is unknown. So the test
-                cannot tell good designs with slow sensors from bad ones""",
+                against all rivals, and none does if a slow sensor's offset is unknown, whatever the
+                count. So the test cannot tell good designs with slow sensors from bad
+                ones""",
                 headline=True,
             ),
             claim(

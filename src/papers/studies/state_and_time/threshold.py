@@ -64,7 +64,7 @@ def figure(run: Run[Settings], trials: pd.DataFrame, recovery: pd.DataFrame) -> 
     caption = f"""Errors against the number of states: means of {trials["trial"].nunique()} trials
         with 95% bands. Here {s.sensors} sensors with {s.threshold_readings} readings each give a
         bin {s.sensors * s.threshold_readings} equations for ${s.factor}n$ unknowns, so the count
-        allows $n \\le {limit}$. {curves.nothing_remark(trials, ZERO)}"""
+        requires $n \\le {limit}$. {curves.nothing_remark(trials, ZERO)}"""
     ours = curves.column_of(data, gossip_label(run.settings.gossip_rounds[-1]))
     errors = dict(zip(run.settings.state_sizes, ours, strict=True))
     jump = ""
@@ -82,7 +82,7 @@ def _reach(settings: Settings, recovery: pd.DataFrame) -> str:
     if not reached:
         return "Without noise, variable projection solves most problems at no size that we tried."
     cautious = ", so the count is too cautious" * (reached > printed_limit(settings))
-    return f"""In a separate test without noise (a table in the fold below), variable projection
+    return f"""In a separate test without noise (folded below), variable projection
         solves most problems exactly up to $n = {reached}${cautious}."""
 
 
