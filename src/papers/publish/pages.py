@@ -46,6 +46,8 @@ def myst_block(block: Block, folder: str) -> str:
             return f"{markdown}\n\n{_download('Data (CSV)', f'{folder}/tables/{table}.csv')}"
         case Answer(markdown):
             return _fenced("{admonition} In short\n:class: tip", f"\n{markdown}")
+        case Listing(source, "text"):
+            return _fenced("{code-block} text\n:class: printed", f"\n{source.rstrip()}")
         case Listing(source, language):
             return _fenced(language, source.rstrip())
         case Picture(name, _, alt, caption):

@@ -56,7 +56,8 @@ def _html(block: Block) -> str:
         case Answer(markdown):
             return f'<div class="answer">{_rendered(markdown)}</div>'
         case Listing(source, language):
-            return highlight(source, get_lexer_by_name(language), HtmlFormatter())
+            css_class = "highlight printed" if language == "text" else "highlight"
+            return highlight(source, get_lexer_by_name(language), HtmlFormatter(cssclass=css_class))
         case Picture(_, png, alt, caption):
             source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
             image = f'<img src="{source}" alt="{html.escape(alt)}">'
