@@ -6,21 +6,30 @@ function startSlider(box) {
   const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { size: 12 } };
   const layout = { ...axes, legend, margin: { l: 50, r: 10, t: 10, b: 45 } };
   // The notebook's figure leaves room for the title and the slider that are dropped here.
-  picture.style.height = `${height - 180}px`;
+  layout.height = height - 180;
 
   function show() {
     const step = sliders[0].steps[input.value];
     const { x, y } = step.args[0];
-    const traces = figure.data.map((trace, n) => ({ ...trace, x: x[n], y: y[n] }));
-    Plotly.react(picture, traces, layout, { ...figure.config, typesetMath: false });
+    const traces = figure.data.map((trace, n) => ({ ...trace, x: x[n], y: y[n], cliponaxis: false }));
+    Plotly.react(picture, traces, structuredClone(layout), { ...figure.config, typesetMath: false });
     input.setAttribute("aria-valuetext", step.label);
     box.querySelector("label b").textContent = step.label;
     box.querySelector("output").textContent = meta.readings[input.value];
   }
 
+  // Plotly's own resizing can leave the legend over the curves, so a new width starts afresh.
+  function fit() {
+    if (picture.clientWidth && picture.clientWidth !== layout.width) {
+      layout.width = picture.clientWidth;
+      Plotly.purge(picture);
+      show();
+    }
+  }
+
+  picture.style.height = `${layout.height}px`;
   input.addEventListener("input", show);
-  show();
-  new ResizeObserver(() => picture.offsetWidth && Plotly.Plots.resize(picture)).observe(box);
+  new ResizeObserver(fit).observe(picture);
 }
 
 document.addEventListener("DOMContentLoaded", () => {

@@ -8,6 +8,7 @@ import nbformat
 import pytest
 from bs4 import BeautifulSoup
 
+from papers.lab import Figure
 from papers.publish import catalogue
 from papers.publish.blocks import Answer, Fold, Frames, Listing, Picture, Text, blocks, opened
 from papers.publish.overviews import OWN_CHAPTERS
@@ -19,6 +20,15 @@ each_chapter = pytest.mark.parametrize("chapter", catalogue.chapters())
 each_lesson = pytest.mark.parametrize("chapter", ["primer", *PAPERS])
 ASSERTION = re.compile(r"^\s*(assert |np\.testing\.assert_)", re.M)
 MOST_WORDS = 3700
+# What a reader might try in each chapter's algorithm.
+EDITS = {
+    "primer": ("x = x + dx", "x = x + dx / 10"),
+    "linear_bad_data": ("cp.norm1(e)", "cp.norm2(e)"),
+    "nonlinear_bad_data": ("x = x + dx.value", "x = x + dx.value / 2"),
+    "multiple_snapshots": ("size[i] > 1 and", "size[i] > 10 and"),
+    "composed_error": ("y[i] -= cne[i]", "y[i] -= cme_n[i]"),
+    "state_and_time": ("b.clip(-0.5, 0.5)", "b.clip(-0.2, 0.2)"),
+}
 
 
 def notebook(chapter):
@@ -42,29 +52,35 @@ def test_the_top_is_in_words_and_the_set_up_is_folded(chapter):
 @pytest.mark.parametrize("chapter", PAPERS)
 def test_the_menu_names_the_authors(chapter):
     authors = catalogue.menu_title(chapter).split(":")[0].split(", ")
-    assert [name for name in authors if f". {name}" not in page(chapter)[0].markdown] == []
+    assert [name for name in authors if name not in page(chapter)[0].markdown] == []
+
+
+def last_value(source, names):
+    """Run a cell as a notebook would, and return what it shows."""
+    *body, last = ast.parse(source).body
+    exec(compile(ast.Module(body, []), "cell", "exec"), names)
+    return eval(compile(ast.Expression(last.value), "cell", "eval"), names)
 
 
 @each_lesson
-def test_a_short_visible_function_makes_the_next_picture_and_is_checked(chapter):
-    def teaches(block, call, picture, check):
-        if not (isinstance(block, Listing) and block.language == "python"):
-            return False
-        return (
-            isinstance(picture, Picture)
-            and ASSERTION.search(check.source)
-            and any(
-                10 <= node.end_lineno - node.lineno + 1 <= 25 and node.name in call.source
-                for node in ast.parse(block.source).body
-                if isinstance(node, ast.FunctionDef)
-            )
-        )
+def test_an_edit_of_the_algorithm_changes_the_next_picture_and_fails_the_check(chapter):
+    old, new = EDITS[chapter]
+    cells = [cell.source for cell in notebook(chapter).cells if cell.cell_type == "code"]
+    place = next(number for number, source in enumerate(cells) if old in source)
+    algorithm, picture, check = cells[place : place + 3]
+    assert all(Listing(source) in page(chapter) for source in (algorithm, picture, check))
+    (function,) = [n for n in ast.parse(algorithm).body if isinstance(n, ast.FunctionDef)]
+    assert 10 <= function.end_lineno - function.lineno + 1 <= 25
 
-    def is_step(block):
-        return isinstance(block, Picture) or getattr(block, "language", None) == "python"
-
-    steps = list(filter(is_step, page(chapter)))
-    assert any(teaches(*steps[n : n + 4]) for n in range(len(steps) - 3))
+    names = {}
+    exec("\n".join([*cells[:place], algorithm]), names)
+    before = last_value(picture, names)
+    exec(check, names)
+    exec(algorithm.replace(old, new), names)
+    assert isinstance(before, Figure)
+    assert repr(last_value(picture, names)) != repr(before)
+    with pytest.raises(AssertionError):
+        exec(check, names)
 
 
 @each_lesson

@@ -38,10 +38,8 @@ CUT_OFF = """() => [...document.querySelectorAll("pre")]
     .filter(code => code.scrollWidth > code.parentElement.clientWidth + 1)
     .map(code => code.textContent.slice(0, 80))"""
 UNFOLD = """() => document.querySelectorAll("article details").forEach(d => { d.open = true })"""
-FITTED = """() => {
-    const picture = document.querySelector(".slider-picture");
-    return Math.abs(picture.querySelector("svg").clientWidth - picture.clientWidth) <= 1;
-}"""
+FITTED = """() => [...document.querySelectorAll(".slider-picture")].every(
+    picture => Math.abs(picture.querySelector("svg")?.clientWidth - picture.clientWidth) <= 1)"""
 PROSE = """() => {
     const copy = (document.querySelector("article") || document.body).cloneNode(true);
     copy.querySelectorAll("pre, code, mjx-container, script").forEach(element => element.remove());
@@ -116,6 +114,7 @@ def test_a_page_reads_well(visit, name):
     assert page.evaluate(CUT_OFF) == []
     for device, width in WIDTHS.items():
         page.set_viewport_size({"width": width, "height": 900})
+        page.wait_for_function(FITTED)
         assert page.evaluate(OVERFLOWING) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         for theme in ("light", "dark"):
@@ -164,6 +163,7 @@ def test_keys_and_a_finger_move_the_slider_and_change_the_picture(visit, chapter
     def differ(one, other):
         return all(a != b for a, b in zip(one, other, strict=True))
 
+    page.wait_for_function(FITTED)
     control.press("Home")
     first = seen()
     control.press("ArrowRight")
@@ -178,6 +178,14 @@ def test_keys_and_a_finger_move_the_slider_and_change_the_picture(visit, chapter
     assert differ(seen(), first)
     assert page.locator(".slider output").inner_text()
     assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS["phone"]
+
+    page.set_viewport_size({"width": WIDTHS["desktop"], "height": 900})
+    control.press("Home")
+    page.wait_for_function(FITTED)
+    legend, panel = (
+        picture.locator(part).first.bounding_box() for part in (".legend", ".nsewdrag")
+    )
+    assert legend["y"] + legend["height"] <= panel["y"]
 
 
 class Links(HTMLParser):

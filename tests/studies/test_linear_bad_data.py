@@ -44,7 +44,7 @@ def test_the_first_picture_shows_the_split_that_it_is_given(lam, estimate, noise
     figure = lesson.split_figure(y, *library_split(np.ones((5, 1)), y, lam), lam)
     assert f"±{np.linalg.norm(noise) / lam:g} MW" in figure.shows
     assert figure.data["noise"].tolist() == noise
-    assert figure.data[["estimate", "noise", "error"]].sum(axis=1).tolist() == y.tolist()
+    assert figure.data[["estimate", "noise", "gross"]].sum(axis=1).tolist() == y.tolist()
     assert f"estimate is {estimate:.1f} MW" in figure.shows
     assert figure.shows.endswith(f"{blamed}.")
 

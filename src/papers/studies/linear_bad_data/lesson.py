@@ -49,7 +49,7 @@ def split_figure(y: Vector, x: Vector, z: Vector, e: Vector, lam: float) -> Figu
         "five_meters",
         drawing,
         pd.DataFrame(
-            {"meter": meter, "reading": y, "estimate": round(estimate, 2), "noise": z, "error": e}
+            {"meter": meter, "reading": y, "estimate": round(estimate, 2), "noise": z, "gross": e}
         ),
         "The five readings, as `mixed_fit` splits them.",
         "The readings with the estimate and its band, and each residual as noise and gross error.",
