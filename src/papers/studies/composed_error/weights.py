@@ -148,7 +148,8 @@ def percentage_claim(settings: Settings, trials: pd.DataFrame, equal: Evidence) 
             identification.is_ahead([shuffled]),
         ),
         depends_on=(*DEPENDS_ON, "sigma", "alpha", "error_sizes"),
-        note=f"""For mixed classes that lead is {leads[CLASSES, TYPICAL]}, and under constant noise
+        note=f"""Their lead in the share of errors identified depends on the noise. For mixed
+        classes it is {leads[CLASSES, TYPICAL]}, and under constant noise
         {leads["constant", TYPICAL]}. A verdict needs all kinds of noise to agree, since the paper
         does not say which it means""",
         headline=True,

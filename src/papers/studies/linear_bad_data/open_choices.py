@@ -110,10 +110,11 @@ def claim(run: Run[Settings], readings: pd.DataFrame, changes: pd.DataFrame) -> 
         holds=found.holds,
         control=Control.of(f"it gets {REPAIRED}", works_well({REPAIRED: repaired["works"]})),
         depends_on=(*SETUP, "grid_sigma", "grid_error_sigma", "grid_lams"),
-        note=f"""Our pass mark is {RELIABLE_SHARE:.0%}, at ρ = {RHO:g} and noise of
-        {run.settings.grid_sigma:g} pu. With the best weight and placement of flow meters that we
-        tried, {further} of {len(best)} fits end further from the truth than they began, and
-        {unsettled} more do not converge. With sign flips instead, {flips["works"].mean():.0%} work
+        note=f"""With the best weight and placement of flow meters that we tried, {further} of
+        {len(best)} fits end further from the truth than they began, and {unsettled} more do not
+        converge. Our pass mark is {RELIABLE_SHARE:.0%}, at ρ = {RHO:g} and noise of
+        {run.settings.grid_sigma:g} pu.
+        With sign flips instead, {flips["works"].mean():.0%} work
         at that noise, with λ = {flips["λ"].iloc[0]} and the meters of Fig. 5; the count under Fig.
         6 pools all weights and noise levels. With random errors, {usual[MEGAWATTS]:.0%} would work
         if the paper's noise and errors were in MW, and so {MW_PER_PU} times smaller; its equations

@@ -185,7 +185,7 @@ def guard_claim(single: pd.DataFrame) -> Claim:
         how a refit with no answer is scored, which the paper does not say""",
         holds=found.holds,
         control=Control.of("all of section 3.2 is on trial, with its refit", whole),
-        note=f"""The rank test is insurance. Without it, the refit fails in {blind[0]:.1%} of the
+        note=f"""Without that step, the refit fails in {blind[0]:.1%} of the
         runs with Gaussian errors, and {blind[1]:.1%} with sign reversals. What that costs depends
         on the fallback, which the paper does not give. With the flat start as the fallback, the
         {found.measured.short} above becomes {ratio(strict, shown).short}

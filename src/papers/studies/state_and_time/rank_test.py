@@ -144,10 +144,9 @@ class Ranks:
                 samples that both sets of offsets can produce""",
                 holds=condition.holds,
                 control=Control.of("the count (20) stands in for the test", by_count),
-                note="""Each case sets the true offsets beside one set of rivals. A system must pass
-                against all rivals, and none does if a slow sensor's offset is unknown, whatever the
-                count. So the test cannot tell good designs with slow sensors from bad
-                ones""",
+                note="""No system passes it if a slow sensor's offset is unknown, so it cannot tell
+                good designs with slow sensors from bad ones. To pass, a system must do so against
+                all rival offsets; each of our cases tries one set""",
                 headline=True,
             ),
             claim(
