@@ -432,15 +432,15 @@ identification.variants_table(settings, variants)
 # %%
 misjudged = weights.experiment(run)
 over_equal = weights.lead_over_equal_weights(settings, misjudged)
-run.judge([identification.claim(compared, variants, over_equal)])
+run.judge([identification.claim(settings, compared, variants, over_equal)])
 
 # %% [markdown]
 # ## When the stated deviations are wrong
 #
-# So far LNRT knew each meter's true $\sigma$, which no operator does. Now each stated $\sigma$ is
-# off by a random factor. LNET ignores it while searching, so look for where its lead rises above
-# zero. In *mixed classes*, the noise is a percentage that differs between meters, typically
-# twofold.
+# In that comparison LNRT knew each meter's true $\sigma$, which no operator does. Now each stated
+# $\sigma$ is off by a random factor. LNET ignores it while searching, so look for where its lead
+# rises above zero. In *mixed classes*, the noise is a percentage that differs between meters,
+# typically twofold.
 
 # %%
 weights.figure(settings, single, misjudged)
@@ -452,7 +452,8 @@ run.judge([weights.percentage_claim(settings, misjudged, over_equal)])
 # ## Does the new fit give a better state?
 #
 # Go back to the clean and one-error snapshots in which the stated $\sigma_i$ are true. We compare
-# eq. (18) with WLS, both built on those deviations. We also try percentage weights and equal ones.
+# eq. (18) with WLS, both built on those deviations. We also build both on percentage weights and
+# on equal ones. Of all these cases, the box gives the one that is best for eq. (18).
 
 # %%
 run.judge([weights.composed_claim(single, misjudged)])

@@ -160,7 +160,7 @@ lesson.steps_figure(
 
 # %% [markdown]
 # With $\lambda = 3$ the function repeats our steps by hand. The library has its own solver, and
-# takes the same steps when its safeguard (see Exercise 4) is off.
+# takes the same steps when its safeguard against overlong ones is off.
 
 # %%
 as_printed = {"safeguarded": False, "tol": 1e-3, "keep_iterates": True}
@@ -674,8 +674,8 @@ run.answer(
     {quiet:.0%} of fits end worse than that guess at low noise, and {loud:.0%}
     at high noise. {findings.lesser_faults(run)}""",
     gists={
-        "contraction": "if the model is almost straight and noiseless, a "
-        "median-like fit finds the truth from any guess",
+        "contraction": "given that majority and a noiseless, almost straight "
+        "model, a median-like fit finds the truth from any guess",
         "noisy_bound": "a variant keeps the error proportional to the noise",
         "network_middle": "on that network, the mix beats both least squares "
         "and the median-like fit",

@@ -233,8 +233,8 @@ convergence.commentary(run, variants)
 # %% [markdown]
 # We add two yardsticks to Fig. 2. The **Cramér-Rao bound** is a floor under the mean squared error
 # of any *unbiased* estimate, one that is right on average. **Variable projection** minimises the
-# same sum as AO, at a centre and in longer steps. Both stop once the sum hardly changes. With its
-# short steps, AO can stop while its offsets still creep towards the minimum. Look at the gap
+# same sum as AO, at a centre and in longer steps. It and AO stop once the sum hardly changes. With
+# its short steps, AO can stop while its offsets still creep towards the minimum. Look at the gap
 # between AO and interpolation.
 
 # %%
@@ -464,10 +464,12 @@ run.judge(phasors.claims(run, placement, by_spread))
 # where the fit starts.
 #
 # Power is quadratic in voltage, so step 1 has no closed form. **GGN-AO**, the paper's Algorithm 2,
-# takes a Gauss-Newton step at each instant in its place: it fits a linearised model. Now $r_p$
-# holds all of sensor $p$'s samples minus their predictions, which are interpolated from whole
-# periods. So even an unsampled instant affects the predictions, and $J_p$ is their derivative by
-# its voltages.
+# takes a Gauss-Newton step at each instant in its place: it fits a linearised model.
+#
+# To predict sensor $p$, compute its readings from the voltages at every whole period. Then
+# interpolate those readings to its own sampling times. Now $r_p$ holds its samples minus these
+# predictions. Through the interpolation, each instant affects them all. $J_p$ is their derivative
+# by the voltages of the instant being updated.
 #
 # A constant $\mu$, the *damping*, shortens the step. The paper prints it with sums over the
 # sensors, but gossip yields averages:

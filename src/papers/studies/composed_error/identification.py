@@ -178,7 +178,9 @@ def _failures(compared: pd.DataFrame) -> str:
     )
 
 
-def claim(compared: pd.DataFrame, variants: pd.DataFrame, control: Evidence) -> Claim:
+def claim(
+    settings: Settings, compared: pd.DataFrame, variants: pd.DataFrame, control: Evidence
+) -> Claim:
     """``control`` is the same rule where LNRT has the wrong weights."""
     found = is_ahead(compared["lead"].dropna().tolist())
     elsewhere = is_ahead(variants["lead"].dropna().tolist())
@@ -189,7 +191,7 @@ def claim(compared: pd.DataFrame, variants: pd.DataFrame, control: Evidence) -> 
         statement="By recovering the hidden part, LNET identifies gross errors that the classical "
         "test misses",
         published="a lead of 0.6 and 0.8 in the tables' share identified",
-        quantity="largest lead in that share at equal false alarms",
+        quantity=f"largest lead in that share, both at a false-alarm rate of {settings.alpha:g}",
         measured=found.measured,
         rule=f"""for some form of LNET and some kind of noise, {AHEAD} when LNRT has the right
         weights (the largest lead is shown)""",

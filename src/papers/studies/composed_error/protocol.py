@@ -126,7 +126,7 @@ def table(study: PublishedTable, draws: pd.DataFrame) -> Table:
         study.name,
         data,
         f"""The paper's Table {study.number} and the medians of our {draws["trial"].nunique()} draws
-        of proportional noise.""",
+        of proportional noise. We convert our CNE from $s_i$ to σ, the unit of the added error.""",
         shows=_findings(study, draws, ours["added"].abs().max()),
     )
 

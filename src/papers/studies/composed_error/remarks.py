@@ -12,7 +12,7 @@ def gists(settings: Settings, misjudged: pd.DataFrame) -> dict[str, str]:
     split = any(lead.above(0) for lead in leads) and any(lead.below(0) for lead in leads)
     return {
         "low_index_hides": "poorly checked meters hide their errors",
-        "cne_is_close": "with a square root restored and weak noise, it finds an error's size",
+        "cne_is_close": "with one formula mended and weak noise, it finds an error's size",
         "paper_test_level": "false alarms are as rare as promised",
         "lnet_is_better": "scaling up exposes more errors",
         "percentage_weights": "ignoring stated accuracies is best"

@@ -179,7 +179,7 @@ def guard_claim(single: pd.DataFrame) -> Claim:
         published="a significantly lower error",
         measured=found.measured,
         quantity=f"""MSE with the rank test over that without it, at $L = 1$ with
-        {NAMES[shown]} (the kind more favourable to the paper)""",
+        {NAMES[shown]}""",
         rule=f"""at $L = 1$, as in section 4.1, the MSE with the rank test over that without it
         {IMPROVES} for either kind of error (the better is shown). It is undecided if that turns on
         how a refit with no answer is scored, which the paper does not say""",

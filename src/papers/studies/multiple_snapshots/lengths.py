@@ -166,7 +166,8 @@ def tail(run: Run[Settings], trials: pd.DataFrame) -> Prose:
 
         The paper says that the normalized MSE comes very close to 1. That {gaussian} for Gaussian
         errors, and {reversal} for sign reversals. With these it is {nmse(rows).short} over all
-        runs{scope}."""
+        runs{scope}. We accept a value surely below {1 + MARGIN:g}, and reject one surely above
+        {NOT_CLOSE:g} in the outvoted runs."""
     )
 
 

@@ -36,8 +36,8 @@ def share_figure(run: Run[Settings], sweep: Sweep) -> Figure:
     if trails:
         shows += f" It trails at {trails}."
     if losses:
-        shows += f""" At {losses} the loss is surely over our margin of {ranking.MARGIN - 1:.0%}, so
-        there the paper is wrong."""
+        shows += f""" At {losses} it surely trails by over {ranking.MARGIN - 1:.0%}, which we count
+        as a loss, so there the paper is wrong."""
     return _errors("fig3", sweep, f"with noise of {run.settings.sigma:g}", shows)
 
 
