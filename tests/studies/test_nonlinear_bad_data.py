@@ -185,7 +185,7 @@ def made_up_sweep(axis, lams, means):
     [
         ([0.5, 0.3, 0.5], "the mix wins at ρ = 0.5"),
         ([0.5, 0.31, 0.3], "It trails at ρ = 0.5"),
-        ([0.5, 0.5, 0.3], "It trails at ρ = 0.5. At ρ = 0.5 the loss"),
+        ([0.5, 0.5, 0.3], "It trails at ρ = 0.5. At ρ = 0.5 it surely trails"),
     ],
 )
 def test_the_finding_says_where_the_paper_is_right(middle, said):
@@ -193,7 +193,7 @@ def test_the_finding_says_where_the_paper_is_right(middle, said):
     shows = findings.share_figure(Run(Settings()), sweep).shows
     assert "right on the left, wrong on the right" in shows
     assert said in shows
-    assert ("our margin" in shows) == ("the loss" in said)
+    assert ("count as a loss" in " ".join(shows.split())) == ("surely trails" in said)
 
 
 @pytest.mark.parametrize(
