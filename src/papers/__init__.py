@@ -10,6 +10,8 @@ _HOMES = {
     "InputWarning": "papers.errors",
     "estimate": "papers.diagnosis",
     "prepare": "papers.diagnosis",
+    "observability": "papers.diagnosis.prepared",
+    "Observability": "papers.diagnosis.results.observability",
     "simulate_readings": "papers.diagnosis",
     "Estimate": "papers.diagnosis",
     "PreparedNetwork": "papers.diagnosis",

@@ -3,31 +3,40 @@
 import numpy as np
 
 from papers.arrays import Mask, Vector
+from papers.diagnosis.joined_buses import InjectionShares
 from papers.estimators.robust import cauchy_fit
-from papers.grid import GridModel, Kind, Meters, Place
+from papers.grid import GridModel, Kind, Place
 from papers.grid.network import wrapped
 
 # The relative error of a power guessed from a current with its angle, and without.
 ERROR_WITH_ANGLE, ERROR_WITHOUT_ANGLE = 0.1, 30.0
+# The angle of an ordinary load, in radians. It matters only where nothing else gives one.
+USUAL_LAG = 0.4
 # Vague readings make the median residual small, so the first scale of the loss is given.
-FIRST_LOSS_SCALE = 1e3
+FIRST_LOSS_SCALE, SECOND_LOSS_SCALE = 1e3, 30.0
 
 
-def first_guess(grid: GridModel, y: Vector, sigma: Vector, turn: Vector) -> Vector:
+def first_guess(
+    grid: GridModel, shares: InjectionShares, y: Vector, sigma: Vector, turn: Vector
+) -> Vector:
     """Return the no-load state, each island turned by ``turn`` or to fit its angle readings.
 
-    Currents have no useful derivative at no load, so with them the guess is a rough fit in which
-    they stand for powers.
+    Currents have no useful derivative at no load, and fit two directions. With them the guess is a
+    rough fit of the powers and forecasts, which the currents then pull on softly.
     """
     network, kind, used = grid.network, grid.meters.kind, sigma < np.inf
     x = grid.from_polar(np.ones(network.n_buses), network.no_load_angles + turn[network.island])
-    x = _turned(grid, x, y, used & (kind == Kind.VA))
+    x = np.append(_turned(grid, x, y, used & (kind == Kind.VA)), np.zeros(len(shares.vertex)))
     if not (used & (kind >= Kind.I)).any():
         return x
-    meters, powers, spread = _as_powers(grid, x, y, sigma)
-    stand_in = GridModel(network, meters, grid.sparse, np.flatnonzero(~grid.free)).near(y)
-    x = cauchy_fit(stand_in, powers, spread, x, FIRST_LOSS_SCALE).x
-    return _turned(grid, x, y, used & ((kind == Kind.VA) | (kind == Kind.IA)))
+    stand_in, powers, spread = _with_currents_as_powers(grid, x[: grid.n], y, sigma)
+    x = cauchy_fit(shares.model(stand_in), powers, spread, x, FIRST_LOSS_SCALE).x
+    x[: grid.n] = _turned(grid, x[: grid.n], y, used & ((kind == Kind.VA) | (kind == Kind.IA)))
+    # A precise ammeter confines the current to a thin ring, along which a fit moves slowly.
+    softness = ERROR_WITH_ANGLE * np.select([kind == Kind.I, kind > Kind.I], [np.abs(y), 1])
+    spread[: grid.m] = np.maximum(sigma, softness)
+    spread[grid.m :] = np.maximum(spread[grid.m :], ERROR_WITHOUT_ANGLE * np.abs(powers[grid.m :]))
+    return cauchy_fit(shares.model(stand_in), powers, spread, x, SECOND_LOSS_SCALE).x
 
 
 def _turned(grid: GridModel, x: Vector, y: Vector, angles: Mask) -> Vector:
@@ -43,27 +52,27 @@ def _turned(grid: GridModel, x: Vector, y: Vector, angles: Mask) -> Vector:
     return grid.from_polar(magnitude, angle)
 
 
-def _as_powers(
+def _with_currents_as_powers(
     grid: GridModel, x: Vector, y: Vector, sigma: Vector
-) -> tuple[Meters, Vector, Vector]:
-    """Replace each current by a vague P, and its angle by a vague Q, on the same pattern."""
+) -> tuple[GridModel, Vector, Vector]:
+    """Leave out the currents, and append a vague P and Q for each ammeter."""
     meters, used = grid.meters, sigma < np.inf
     sizes = np.flatnonzero(used & (meters.kind == Kind.I))
-    phases = np.flatnonzero(used & (meters.kind == Kind.IA))
-    powers, spread = y.copy(), np.where(meters.kind >= Kind.I, np.inf, sigma)
+    ammeters = meters[sizes]
     # A dead meter reads zero, and must not pass for a precise one.
     typical = np.abs(y[sizes]) + (np.median(np.abs(y[sizes])) if len(sizes) else 0) + 1e-6
     # Without an angle the direction is unknown: take the branch's own.
-    powers[sizes] *= np.where(meters.place[sizes] == Place.FROM, 1, -1)
-    spread[sizes] = ERROR_WITHOUT_ANGLE * typical
+    lag = USUAL_LAG + np.pi * (ammeters.place == Place.TO)
+    error = ERROR_WITHOUT_ANGLE * typical
 
-    terminal = 2 * meters.index + meters.place
-    _, size, phase = np.intersect1d(terminal[sizes], terminal[phases], return_indices=True)
     voltage = grid.polar(x)[1]
     seen = used & (meters.kind == Kind.VA)
     voltage[meters.index[seen]] = y[seen]
-    lag = voltage[meters.buses(grid.network)[phases[phase]]] - y[phases[phase]]
-    powers[sizes[size]], powers[phases[phase]] = y[sizes[size]] * [np.cos(lag), np.sin(lag)]
-    spread[sizes[size]] = spread[phases[phase]] = ERROR_WITH_ANGLE * typical[size]
-    kind = np.where(meters.kind >= Kind.I, meters.kind - Kind.I + Kind.P, meters.kind)
-    return Meters(kind, meters.place, meters.index), powers, spread
+    lags = np.where(meters.kind == Kind.IA, voltage[meters.buses(grid.network)] - y, y)
+    partner = meters.at_same_end(ammeters, used & np.isin(meters.kind, (Kind.IA, Kind.PHI)))
+    angled = partner >= 0
+    lag[angled], error[angled] = lags[partner[angled]], ERROR_WITH_ANGLE * typical[angled]
+
+    powers = np.concatenate([y, y[sizes] * np.cos(lag), y[sizes] * np.sin(lag)])
+    spread = np.concatenate([np.where(meters.kind >= Kind.I, np.inf, sigma), error, error])
+    return grid.with_meters(ammeters.reading(Kind.P) + ammeters.reading(Kind.Q)), powers, spread

@@ -1,43 +1,66 @@
-"""Run a method on the snapshots, one by one or together."""
+"""Run a method on snapshots that share a model, and again if a better problem or start shows."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from papers.arrays import Matrix
+from papers.diagnosis.hypotheses import directions
+from papers.diagnosis.hypotheses.injections import with_injections_believed
 from papers.diagnosis.hypotheses.meters import with_flags_checked
+from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.problem import Problem
-from papers.errors import UnobservableError
+from papers.diagnosis.solution import Solution, attempt, lost_rank
 from papers.estimators.methods import Method
-from papers.estimators.model import Model
 from papers.estimators.result import Fit
 
+MOST_RESTARTS = 5
+# A method starts again from another minimum only if that lowers J by this much.
+WORTH_A_RESTART = 0.5
 
-def fit_alone(problem: Problem, method: Method, alpha: float) -> Fit:
-    fit = _call(method, problem.model, problem.y, problem.sigma, problem.x0, alpha)
-    return _finished(problem, method, fit)
 
-
-def fit_together(problems: list[Problem], method: Method, alpha: float) -> list[Fit]:
-    """Run a method that joins snapshots; these must have the same rows and states."""
-    y, sigma, x0 = (
-        np.column_stack([getattr(p, a) for p in problems]) for a in ("y", "sigma", "x0")
-    )
-    fit = _call(method, problems[0].model, y, sigma, x0, alpha)
+def solve(
+    converted: ConvertedNetwork, problems: list[Problem], method: Method, alpha: float
+) -> list[Solution]:
+    """Several problems are for a method that joins snapshots, and need the same rows and states."""
+    found = _run(problems, method, alpha)
+    believed = [with_injections_believed(converted, each, alpha) for each in found]
+    if any(believed):
+        found = _run(
+            [new or old for new, old in zip(believed, problems, strict=True)], method, alpha
+        )
+    for restarts_left in range(MOST_RESTARTS, -1, -1):
+        rings = [directions.rings_of(each) for each in found]
+        rivals = [directions.rivals(each, alpha) if each else [] for each in rings]
+        better = [_restarted(*pair) for pair in zip(found, rivals, strict=True)]
+        if not (restarts_left and any(better)):
+            break
+        starts = [new or old.problem for new, old in zip(better, found, strict=True)]
+        again = _run(starts, method, alpha)
+        if sum(each.fit.converged for each in again) < sum(each.fit.converged for each in found):
+            break
+        found = again
     return [
-        _finished(problem, method, fit and _column(fit, place))
-        for place, problem in enumerate(problems)
+        directions.with_doubts(ring, others) if ring else each
+        for each, ring, others in zip(found, rings, rivals, strict=True)
     ]
 
 
-def _call(
-    method: Method, model: Model, y: Matrix, sigma: Matrix, x0: Matrix, alpha: float
-) -> Fit | None:
-    options = {"alpha": alpha} if method.takes_alpha else {}
-    try:
-        return method.function(model, y, sigma, x0, **options)
-    except UnobservableError:
-        return None
+def _restarted(found: Solution, rivals: list[directions.Rival]) -> Problem | None:
+    best = min(rivals, key=lambda rival: rival.cost, default=None)
+    return replace(found.problem, x0=best.x) if best and best.cost < -WORTH_A_RESTART else None
+
+
+def _run(problems: list[Problem], method: Method, alpha: float) -> list[Solution]:
+    first = problems[0]
+    if len(problems) == 1:
+        fits = [attempt(method, first.model, first.y, first.sigma, first.x0, alpha)]
+    else:
+        y, sigma, x0 = (
+            np.column_stack([getattr(p, a) for p in problems]) for a in ("y", "sigma", "x0")
+        )
+        fit = attempt(method, first.model, y, sigma, x0, alpha)
+        fits = [fit and _column(fit, place) for place in range(len(problems))]
+    return [Solution(p, _finished(p, method, fit)) for p, fit in zip(problems, fits, strict=True)]
 
 
 def _column(fit: Fit, place: int) -> Fit:
@@ -47,11 +70,5 @@ def _column(fit: Fit, place: int) -> Fit:
 
 def _finished(problem: Problem, method: Method, fit: Fit | None) -> Fit:
     if fit is None:
-        return _lost_rank(problem)
+        return lost_rank(problem)
     return fit if method.checks_own_flags else with_flags_checked(problem, fit)
-
-
-def _lost_rank(problem: Problem) -> Fit:
-    """Report a loss of rank as a failure of the method, since the readings passed the rank test."""
-    residual, bad = problem.y - problem.model.h(problem.x0), np.zeros(len(problem.y), bool)
-    return Fit(problem.x0, False, 0, np.inf, residual, bad, message="the Jacobian lost rank")

@@ -7,7 +7,8 @@ from scipy.sparse import csr_array
 
 from papers.arrays import Indices, Mask
 from papers.diagnosis.inputs.readings import Readings
-from papers.grid import Kind, Place
+from papers.grid import GridModel, Kind, Place
+from papers.grid.shared_injections import SharedInjections
 from papers.grid.topology import Topology
 
 
@@ -28,14 +29,23 @@ class InjectionShares:
     """Shape (2, nodes): the bus that takes the rest of each node's P, and of its Q."""
     in_joined_node: Mask
     """The readings of an injection that is only a part of its node's."""
+    unread: Mask
+    """Shape (2, vertices): the buses whose P, and whose Q, is missing from their node's total."""
+
+    def model(self, grid: GridModel) -> GridModel | SharedInjections:
+        """Add the shares to ``grid``, whose first meters are the readings."""
+        if not len(self.own):
+            return grid
+        mixing = self.mixing.copy()
+        mixing.resize(grid.m, len(self.vertex))
+        return SharedInjections(grid, self.own, mixing)
 
 
-def injection_shares(topology: Topology, readings: Readings, m: int) -> InjectionShares:
-    """Find the shares for these readings, which are the first of m rows."""
+def injection_shares(topology: Topology, readings: Readings) -> InjectionShares:
     node, may_inject, meters = topology.node, topology.may_inject, readings.meters
     injection = (meters.place == Place.BUS) & (meters.kind >= Kind.P)
     vertices: list[int] = []
-    kinds, rests, entries = [], [], []
+    kinds, rests, entries, unread = [], [], [], []
     for kind in (Kind.P, Kind.Q):
         rows = np.flatnonzero(injection & (meters.kind == kind) & (readings.sigma < np.inf))
         metered = np.bincount(readings.vertex[rows], minlength=len(node)) > 0
@@ -55,8 +65,9 @@ def injection_shares(topology: Topology, readings: Readings, m: int) -> Injectio
         kinds += [kind] * len(shared)
         vertices += shared.tolist()
         rests.append(rest)
+        unread.append(~metered & (may_inject | (rest[node] == np.arange(len(node)))))
     at, column, sign = np.array(entries, np.intp).reshape(-1, 3).T
-    mixing = csr_array((sign.astype(float), (at, column)), (m, len(vertices)))
+    mixing = csr_array((sign.astype(float), (at, column)), (len(meters), len(vertices)))
     return InjectionShares(
         np.array(kinds, np.intp),
         np.array(vertices, np.intp),
@@ -64,4 +75,5 @@ def injection_shares(topology: Topology, readings: Readings, m: int) -> Injectio
         mixing,
         np.array(rests),
         injection & (np.bincount(node)[node[readings.vertex]] > 1),
+        np.array(unread),
     )

@@ -1,84 +1,151 @@
-"""Which buses the readings determine, and what is assumed where they do not."""
+"""Which buses the readings determine, and the problem that estimates just those."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Mask
+from papers.arrays import Indices, Mask
+from papers.diagnosis.decoupled import Islands, observable_islands, sees_beyond
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem, pose, usable_readings
-from papers.errors import UnobservableError, listed
+from papers.errors import listed
 from papers.estimators.observability import undetermined
 from papers.grid import Kind, Meters, Place, injections
 from papers.solvers.least_squares import has_noise
 
 # A reading whose sigma is this many times the median is lost in rounding: it determines nothing.
 UNINFORMATIVE_SIGMA_RATIO = 1e6
+# An injection reading this many deviations from zero shows that its bus is not empty.
+NOT_ZERO = 3
 
 
-def observable_problem(
-    converted: ConvertedNetwork, readings: Readings, labels: pd.Index
-) -> Problem:
-    """Return the problem, or raise :class:`UnobservableError`; ``labels`` name the readings."""
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The problem of the whole network, and what its readings leave open."""
+
+    readings: Readings
+    problem: Problem
+    unknown: Mask
+    """The nodes whose voltage the AC equations do not determine at the first guess."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The problem of the observable islands, each taken as a network of its own."""
+
+    problem: Problem
+    islands: Islands
+    energised: Mask
+    anchored: Mask
+    """The nodes whose angle is known against the whole network's reference."""
+    unused: Mask
+    """The readings that depend on something undetermined."""
+
+
+def survey(converted: ConvertedNetwork, readings: Readings, labels: pd.Index) -> Survey:
+    """Pose the whole problem, with its zero injections; ``labels`` name the readings."""
     topology = converted.topology
     readings, live, notes = usable_readings(topology, readings, labels)
-    zero = injections(np.flatnonzero(converted.always_zero & live))
-    problem = pose(topology, readings, live, zero)
+    certain = injections(np.flatnonzero(converted.always_zero & live))
+    unread, plausible = _unread_injections(converted, readings, live)
+    assumed = unread[plausible]
+    problem = pose(topology, readings, live, certain, assumed)
     unknown = undetermined_nodes(problem)
-    if unknown.any():
-        assumed = _helpful_zero_injections(converted, readings, live, unknown)
-        if len(assumed):
-            problem = pose(topology, readings, live, zero + assumed)
-            unknown = undetermined_nodes(problem)
-            held = converted.buses_in(np.bincount(assumed.index, minlength=len(live)) > 0)
-            notes.append(
-                "the readings alone do not determine the state, so the buses with no load or "
-                f"source count as zero injections: {listed(held)}"
-            )
-    if unknown.any():
-        raise _unobservable(converted, problem, unknown)
-    return replace(problem, notes=tuple(notes))
+    helpful = unread[~plausible & _at_or_beside(problem, unknown)[unread.index]]
+    if len(helpful):
+        problem = pose(topology, readings, live, certain, assumed + helpful)
+        unknown = undetermined_nodes(problem)
+        held = converted.buses_in(np.bincount(helpful.index, minlength=len(live)) > 0)
+        notes.append(
+            "the readings alone do not determine the state, so the buses with no load or "
+            f"source count as zero injections: {listed(held)}"
+        )
+    return Survey(readings, replace(problem, notes=tuple(notes)), unknown)
+
+
+def observable_part(whole: Survey) -> Part:
+    """Cut the branches whose flow is undetermined, and pose what is left."""
+    problem, readings, network = whole.problem, whole.readings, whole.problem.topology.network
+    known, doubted = telling_meters(whole), np.zeros(network.n_buses, bool)
+    meters, site = problem.grid_model.meters, problem.topology.node[readings.vertex]
+    while True:
+        islands = observable_islands(network, known, doubted)
+        live = problem.live & islands.levelled
+        beyond = sees_beyond(meters, islands.cut, islands.bordering)
+        beyond |= ~live[meters.buses(network)]
+        unused = beyond[: len(site)] & (readings.sigma < np.inf)
+        kept = replace(readings, sigma=np.where(unused, np.inf, readings.sigma))
+        certain, assumed = (
+            meters[rows[~beyond[rows]]]
+            for rows in (np.setdiff1d(problem.zeros, problem.assumed), problem.assumed)
+        )
+        part = pose(problem.topology.without(islands.cut), kept, live, certain, assumed)
+        # The admittances' values, or rounding, can defeat meters whose places would do.
+        failing = undetermined_nodes(part) & live
+        if not failing.any():
+            part = replace(part, notes=problem.notes)
+            return Part(part, islands, problem.live, _anchored(problem, part), unused)
+        doubted |= failing
 
 
 def undetermined_nodes(problem: Problem) -> Mask:
-    ordinary = problem.sigma[has_noise(problem.sigma)]
-    uninformative = (
-        problem.sigma > UNINFORMATIVE_SIGMA_RATIO * np.median(ordinary) if len(ordinary) else False
-    )
-    states = undetermined(
-        problem.model.jacobian(problem.x0), np.where(uninformative, np.inf, problem.sigma)
-    )
+    sigma = np.where(_informative(problem), problem.sigma, np.inf)
+    states = undetermined(problem.model.jacobian(problem.x0), sigma)
     magnitude, angle = problem.grid_model.polar(states[: problem.grid_model.n].astype(float))
     return magnitude + angle > 0
 
 
-def _helpful_zero_injections(
-    converted: ConvertedNetwork, readings: Readings, live: Mask, unknown: Mask
-) -> Meters:
-    """Return the unmetered zero injections at or beside the ``unknown`` nodes."""
-    network, meters = converted.topology.network, readings.meters
-    near = unknown.copy()
-    near[network.from_bus[unknown[network.to_bus]]] = True
-    near[network.to_bus[unknown[network.from_bus]]] = True
-    candidates = injections(np.flatnonzero(converted.zero_if_needed & live & near))
-    metered = meters[(meters.place == Place.BUS) & (readings.sigma < np.inf)]
-    taken = np.isin(
-        candidates.kind * len(live) + candidates.index, metered.kind * len(live) + metered.index
-    )
-    return candidates[~taken]
+def telling_meters(whole: Survey) -> Meters:
+    """Return the rows that count in the decoupled model.
+
+    A current counts as P and Q if it comes with its angle. Alone it fits two directions, and so
+    determines nothing. Of buses that switches join, only all injections together count.
+    """
+    problem = whole.problem
+    meters, used, node = problem.grid_model.meters, _informative(problem), problem.topology.node
+    ammeters = meters[used & (meters.kind == Kind.I)]
+    angled = used & np.isin(meters.kind, (Kind.IA, Kind.PHI))
+    phasors = ammeters[meters.at_same_end(ammeters, angled) >= 0]
+    for kind, unread in zip((Kind.P, Kind.Q), problem.shares.unread, strict=True):
+        rows = np.flatnonzero((meters.kind == kind) & (meters.place == Place.BUS))
+        rows = np.setdiff1d(rows, problem.zeros)
+        used[rows] &= np.bincount(node, unread)[meters.index[rows]] == 0
+    return meters[used & (meters.kind < Kind.I)] + phasors.reading(Kind.P) + phasors.reading(Kind.Q)
 
 
-def _unobservable(
-    converted: ConvertedNetwork, problem: Problem, unknown: Mask
-) -> UnobservableError:
-    buses, meters = converted.buses_in(unknown), problem.grid_model.meters
-    island = converted.topology.network.island
-    levelled = island[meters.index[(meters.kind == Kind.V) & (problem.sigma < np.inf)]]
-    hint = "add readings at or next to them"
-    if not np.isin(island[unknown], levelled).all():
-        hint += ", and at least one voltage reading in each island"
-    what = "bus" if len(buses) == 1 else "buses"
-    message = f"the readings do not determine the voltage at {what} {listed(buses)}: {hint}"
-    return UnobservableError(message, buses)
+def _informative(problem: Problem) -> Mask:
+    ordinary = problem.sigma[has_noise(problem.sigma)]
+    most = UNINFORMATIVE_SIGMA_RATIO * np.median(ordinary) if len(ordinary) else 0
+    return problem.sigma <= most
+
+
+def _unread_injections(
+    converted: ConvertedNetwork, readings: Readings, live: Mask
+) -> tuple[Meters, Mask]:
+    """Return the injections at empty nodes that no meter reads, and mark those taken for zero."""
+    meters, count = readings.meters, len(live)
+    read = (meters.place == Place.BUS) & (meters.kind >= Kind.P) & (readings.sigma < np.inf)
+    empty = injections(np.flatnonzero(converted.empty & live))
+    codes = [each.kind * count + each.index for each in (empty, meters[read])]
+    unread = empty[~np.isin(*codes)]
+    loaded = meters.index[read & (np.abs(readings.y) > NOT_ZERO * readings.sigma)]
+    return unread, ~np.isin(unread.index, loaded) & converted.topology.lists_loads
+
+
+def _at_or_beside(problem: Problem, nodes: Mask) -> Mask:
+    network, near = problem.topology.network, nodes.copy()
+    near[network.from_bus[nodes[network.to_bus]]] = True
+    near[network.to_bus[nodes[network.from_bus]]] = True
+    return near
+
+
+def _anchored(whole: Problem, part: Problem) -> Mask:
+    """Angles count from the reference bus or from the phasor meters' clock, whichever reaches more."""
+    network, pieces = whole.topology.network, part.topology.network
+    reference: Indices = pieces.references[pieces.island]
+    by_clock = part.live & part.grid_model.free[reference]
+    by_reference = part.live & ~by_clock & np.isin(reference, network.references)
+    clocked = np.bincount(network.island, by_clock) >= np.bincount(network.island, by_reference)
+    return np.where(clocked[network.island], by_clock, by_reference)

@@ -2,16 +2,21 @@
 
 import warnings
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
+from papers.diagnosis.coverage import observe
 from papers.diagnosis.inputs.network import ZeroInjection, convert
 from papers.diagnosis.results.assembly import branch_table
 from papers.diagnosis.results.estimate import Estimate
+from papers.diagnosis.results.observability import Observability
 from papers.diagnosis.series import estimate_series
-from papers.errors import InputError, InputWarning
+from papers.errors import InputError, InputWarning, unknown
 from papers.estimators.methods import Method, method_named
+
+IF_UNOBSERVABLE = ["raise", "skip", "fill"]
+Result = TypeVar("Result", Estimate, Observability)
 
 
 def estimate(
@@ -21,6 +26,7 @@ def estimate(
     *,
     zero_injection: ZeroInjection = "auto",
     alpha: float = 0.05,
+    unobservable: str = "raise",
 ) -> Estimate:
     """Estimate the state of the pandapower network ``net``, and flag the bad readings.
 
@@ -38,10 +44,14 @@ def estimate(
         ``papers estimate --help``.
     zero_injection : {"auto", "all", "none"} or list of buses
         Where the injection is exactly zero: at these buses, by index or name, at ``"all"`` buses
-        with no load or source, or at ``"none"``. With ``"auto"``, such buses count only where the
-        readings alone do not determine the state, and a warning names them.
+        with no load or source, or at ``"none"``. With ``"auto"``, such buses count unless a meter
+        reads their injection, the network lists no loads, or the other readings show that they do
+        inject, which gives a warning.
     alpha : float
         The false-alarm rate of the tests, between 0 and 1.
+    unobservable : {"raise", "skip", "fill"}
+        What to do if the readings do not determine every energised bus: raise an error, estimate
+        the rest, or also complete it with forecasts from the network's loads and generation.
 
     Returns
     -------
@@ -54,12 +64,12 @@ def estimate(
     InputError
         For a reading that makes no sense; the message names its row and column.
     UnobservableError
-        If the readings do not determine every energised bus.
+        If the readings do not determine every energised bus, and ``unobservable`` is ``"raise"``.
 
     Warns
     -----
     InputWarning
-        For a reading that is left out.
+        For a reading that is left out, and for what the readings cannot tell.
 
     Examples
     --------
@@ -72,7 +82,45 @@ def estimate(
     (True, ['P bus 4'])
     """
     chosen = method_named(method)
-    return _warned(prepare(net, zero_injection)._estimate(measurements, chosen, alpha))
+    return _warned(
+        prepare(net, zero_injection)._estimate(measurements, chosen, alpha, unobservable)
+    )
+
+
+def observability(
+    net: Any, measurements: pd.DataFrame | None = None, *, zero_injection: ZeroInjection = "auto"
+) -> Observability:
+    """Say what the meters determine, and which to add; nothing is estimated.
+
+    The network is observable exactly if :func:`estimate` accepts the readings. The islands and the
+    advice come from the decoupled model, in which P fixes the angles and Q the magnitudes.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is left as it is, and needs no solved power flow.
+    measurements : DataFrame, optional
+        The readings, as in :func:`estimate`; the table may be empty. The default is
+        ``net.measurement``.
+    zero_injection : {"auto", "all", "none"} or list of buses
+        As in :func:`estimate`.
+
+    Returns
+    -------
+    Observability
+        The islands, and a smallest set of meters to add.
+
+    Examples
+    --------
+    >>> import papers
+    >>> net = papers.read_network("case9")
+    >>> readings = papers.simulate_readings(net).query("element_type == 'bus' and element > 1")
+    >>> seen = papers.observability(net, readings)
+    >>> seen.observable, seen.meters_to_add["measurement_type"].tolist()
+    (False, ['p'])
+    """
+    grid = prepare(net, zero_injection)
+    return _warned(observe(grid._converted, grid._table(measurements)))
 
 
 def prepare(net: Any, zero_injection: ZeroInjection = "auto") -> "PreparedNetwork":
@@ -84,8 +132,9 @@ def prepare(net: Any, zero_injection: ZeroInjection = "auto") -> "PreparedNetwor
         The network. It is left as it is, and needs no solved power flow.
     zero_injection : {"auto", "all", "none"} or list of buses
         Where the injection is exactly zero: at these buses, by index or name, at ``"all"`` buses
-        with no load or source, or at ``"none"``. With ``"auto"``, such buses count only where the
-        readings alone do not determine the state, and a warning names them.
+        with no load or source, or at ``"none"``. With ``"auto"``, such buses count unless a meter
+        reads their injection, the network lists no loads, or the other readings show that they do
+        inject, which gives a warning.
 
     Returns
     -------
@@ -128,7 +177,12 @@ class PreparedNetwork:
         self._branches = branch_table(self._converted.topology, self._converted.lookups)
 
     def estimate(
-        self, measurements: pd.DataFrame | None = None, method: str = "robust", alpha: float = 0.05
+        self,
+        measurements: pd.DataFrame | None = None,
+        method: str = "robust",
+        alpha: float = 0.05,
+        *,
+        unobservable: str = "raise",
     ) -> Estimate:
         """Do what :func:`papers.estimate` does.
 
@@ -140,24 +194,46 @@ class PreparedNetwork:
             The name of a method.
         alpha : float
             The false-alarm rate of the tests, between 0 and 1.
+        unobservable : {"raise", "skip", "fill"}
+            What to do if the readings do not determine every energised bus.
 
         Returns
         -------
         Estimate
             The state and a verdict on each reading.
         """
-        return _warned(self._estimate(measurements, method_named(method), alpha))
+        return _warned(self._estimate(measurements, method_named(method), alpha, unobservable))
+
+    def observability(self, measurements: pd.DataFrame | None = None) -> Observability:
+        """Do what :func:`papers.observability` does.
+
+        Parameters
+        ----------
+        measurements : DataFrame, optional
+            The readings, as there. The default is ``net.measurement`` as it was when prepared.
+
+        Returns
+        -------
+        Observability
+            The islands, and the meters to add.
+        """
+        return _warned(observe(self._converted, self._table(measurements)))
+
+    def _table(self, measurements: pd.DataFrame | None) -> pd.DataFrame:
+        return self._measurements if measurements is None else measurements
 
     def _estimate(
-        self, measurements: pd.DataFrame | None, method: Method, alpha: float
+        self, measurements: pd.DataFrame | None, method: Method, alpha: float, unobservable: str
     ) -> Estimate:
         if not (isinstance(alpha, Real) and 0 < alpha < 1):
             raise InputError(f"alpha is {alpha!r}, but it must lie between 0 and 1")
-        table = self._measurements if measurements is None else measurements
-        return estimate_series(self._converted, self._branches, table, method, alpha)
+        if not (isinstance(unobservable, str) and unobservable in IF_UNOBSERVABLE):
+            raise InputError(unknown("unobservable", unobservable, IF_UNOBSERVABLE))
+        table = self._table(measurements)
+        return estimate_series(self._converted, self._branches, table, method, alpha, unobservable)
 
 
-def _warned(result: Estimate) -> Estimate:
+def _warned(result: Result) -> Result:
     for note in result.warnings:
         warnings.warn(note, InputWarning, stacklevel=3)
     return result

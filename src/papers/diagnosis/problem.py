@@ -11,7 +11,6 @@ from papers.diagnosis.inputs.readings import Readings, left_out_warning
 from papers.diagnosis.joined_buses import InjectionShares, injection_shares
 from papers.estimators.model import Model
 from papers.grid import GridModel, Kind, Meters, angles, voltages
-from papers.grid.shared_injections import SharedInjections
 from papers.grid.topology import Topology
 
 # A voltage reading above this, in per unit, shows that an island without a slack is energised.
@@ -24,6 +23,7 @@ LEAST_SIGMA_SHARE = 1e-4
 class Problem:
     """The rows are the readings, followed by exact constraints."""
 
+    topology: Topology
     model: Model
     grid_model: GridModel
     """The network's part of ``model``, which may add states for ``shares``."""
@@ -35,7 +35,13 @@ class Problem:
     """The nodes that are energised. Constraints hold the others still."""
     offset: Vector
     """What to add to each node's angle."""
+    zeros: Indices
+    """The rows that hold an injection at zero."""
+    assumed: Indices
+    """Those among them that rest on the network file alone, and yield to the readings."""
     notes: tuple[str, ...] = ()
+    extra_variance: Vector | float = 0.0
+    """What covers another way to pose it, which the readings support as well."""
 
 
 def usable_readings(
@@ -53,10 +59,12 @@ def usable_readings(
     return usable, live, left_out_warning(labels[dropped], cause)
 
 
-def pose(topology: Topology, readings: Readings, live: Mask, zero: Meters) -> Problem:
-    """Return the problem in which the ``zero`` injections are constraints."""
+def pose(
+    topology: Topology, readings: Readings, live: Mask, certain: Meters, assumed: Meters
+) -> Problem:
+    """Return the problem with the ``certain`` and the ``assumed`` injections held at zero."""
     network, dead = topology.network, np.flatnonzero(~live)
-    meters = readings.meters + zero + angles(np.setdiff1d(dead, network.references))
+    meters = readings.meters + certain + assumed + angles(np.setdiff1d(dead, network.references))
     meters += voltages(dead)
     y, sigma = np.zeros((2, len(meters)))
     y[: len(readings.y)], sigma[: len(readings.y)] = readings.y, readings.sigma
@@ -66,13 +74,12 @@ def pose(topology: Topology, readings: Readings, live: Mask, zero: Meters) -> Pr
     free = np.zeros(len(network.references), bool)
     free[network.island[topology.node[readings.vertex[phased]]]] = True
     grid = GridModel(network, meters, fixed=network.references[~free]).near(y)
-    x0 = first_guess(grid, y, sigma, np.where(free, topology.reference_angle, 0))
+    shares = injection_shares(topology, readings)
+    x0 = first_guess(grid, shares, y, sigma, np.where(free, topology.reference_angle, 0))
     offset = np.where(free, 0, topology.reference_angle)[network.island]
-
-    shares = injection_shares(topology, readings, len(meters))
-    model = SharedInjections(grid, shares.own, shares.mixing) if len(shares.own) else grid
-    x0 = np.concatenate([x0, np.zeros(len(shares.vertex))])
-    return Problem(model, grid, shares, y, sigma, x0, live, offset)
+    zeros = len(readings.y) + np.arange(len(certain) + len(assumed))
+    arrays = y, sigma, x0, live, offset, zeros, zeros[len(certain) :]
+    return Problem(topology, shares.model(grid), grid, shares, *arrays)
 
 
 def _energised(topology: Topology, readings: Readings, site: Indices) -> Mask:

@@ -1,26 +1,29 @@
 """Take every snapshot of a table through the same steps, from readings to an :class:`Estimate`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices
-from papers.diagnosis.fitting import fit_alone, fit_together
+from papers.diagnosis.advice import meters_to_add
+from papers.diagnosis.filling import filled
+from papers.diagnosis.fitting import solve
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings, checked_readings
 from papers.diagnosis.inputs.snapshots import on_common_meters, split_by_time
 from papers.diagnosis.inputs.table import ReadingsTable
-from papers.diagnosis.observability import observable_problem
+from papers.diagnosis.observability import Part, Survey, observable_part, survey
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.results.assembly import assemble
 from papers.diagnosis.results.estimate import Estimate
 from papers.diagnosis.results.snapshot import SnapshotResult, snapshot_result
-from papers.errors import UnobservableError
-from papers.estimators.methods import Method
-from papers.estimators.result import Fit
+from papers.diagnosis.solution import Solution
+from papers.errors import UnobservableError, listed
+from papers.estimators.methods import METHODS, Method
+from papers.grid import Kind
 
 
 def estimate_series(
@@ -29,13 +32,15 @@ def estimate_series(
     table: pd.DataFrame,
     method: Method,
     alpha: float,
+    unobservable: str,
 ) -> Estimate:
     """Estimate each snapshot in ``table``; ``branches`` are the fixed columns of that result."""
-    readings, columns, notes = checked_readings(table, converted.topology, converted.lookups)
-    times, snapshots = split_by_time(ReadingsTable(table))
+    given = ReadingsTable(table)
+    readings, columns, notes = checked_readings(given, converted.topology, converted.lookups)
+    times, snapshots = split_by_time(given)
     if times is not None:
         columns["time"] = table["time"].array
-    series = _Series(converted, table.index, times, method, alpha, notes)
+    series = _Series(converted, table.index, times, method, alpha, unobservable)
     if method.joins_snapshots and len(snapshots) > 1:
         found = series.together(on_common_meters(readings, columns["name"], snapshots), snapshots)
     else:
@@ -46,54 +51,90 @@ def estimate_series(
     )
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
+class _Posed:
+    """One snapshot; it has a ``part`` if its readings do not determine the whole."""
+
+    labels: pd.Index
+    whole: Survey
+    part: Part | None
+
+    @property
+    def problem(self) -> Problem:
+        return (self.part or self.whole).problem
+
+
+@dataclass(frozen=True, eq=False)
 class _Series:
-    """What the snapshots of one call share. Their warnings gather in ``notes``."""
+    """What the snapshots of one call share."""
 
     converted: ConvertedNetwork
     labels: pd.Index
     times: pd.Index | None
     method: Method
     alpha: float
-    notes: list[str]
+    unobservable: str
 
     def one_by_one(self, readings: Readings, snapshots: list[Indices]) -> Iterator[SnapshotResult]:
         for place, rows in enumerate(snapshots):
-            own, labels = readings[rows], self.labels[rows]
-            problem = self._pose(place, own, labels)
-            yield self._result(own, labels, problem, fit_alone(problem, self.method, self.alpha))
+            yield from self._results([self._pose(place, readings[rows], self.labels[rows])])
 
     def together(
         self, padded: list[tuple[Readings, Indices]], snapshots: list[Indices]
     ) -> list[SnapshotResult]:
-        labels = []
-        for (readings, own), rows in zip(padded, snapshots, strict=True):
+        posed = []
+        for place, ((readings, own), rows) in enumerate(zip(padded, snapshots, strict=True)):
             source = np.zeros(len(readings.y), np.intp)
             source[own] = rows
-            labels.append(self.labels[source])
-        problems = [self._pose(k, readings, labels[k]) for k, (readings, _) in enumerate(padded)]
-        found = {}
-        for group in _sharing_a_model(problems):
-            fits = fit_together([problems[k] for k in group], self.method, self.alpha)
-            for k, fit in zip(group, fits, strict=True):
-                readings, own = padded[k]
-                found[k] = self._result(readings, labels[k], problems[k], fit).only(own)
-        return [found[k] for k in range(len(problems))]
+            posed.append(self._pose(place, readings, self.labels[source]))
+        found: dict[int, SnapshotResult] = {}
+        for group in _sharing_a_model([each.problem for each in posed]):
+            found |= zip(group, self._results([posed[k] for k in group]), strict=True)
+        return [found[k].only(own) for k, (_, own) in enumerate(padded)]
 
-    def _pose(self, place: int, readings: Readings, labels: pd.Index) -> Problem:
-        try:
-            problem = observable_problem(self.converted, readings, labels)
-        except UnobservableError as error:
-            if self.times is None:
-                raise
-            raise UnobservableError(f"at time {self.times[place]} {error}", error.buses) from None
-        self.notes += problem.notes
-        return problem
+    def _pose(self, place: int, readings: Readings, labels: pd.Index) -> _Posed:
+        whole = survey(self.converted, readings, labels)
+        if not whole.unknown.any():
+            return _Posed(labels, whole, None)
+        if self.unobservable == "raise":
+            raise self._refusal(
+                whole, "" if self.times is None else f"at time {self.times[place]} "
+            )
+        return _Posed(labels, whole, observable_part(whole))
 
-    def _result(
-        self, readings: Readings, labels: pd.Index, problem: Problem, fit: Fit
-    ) -> SnapshotResult:
-        return snapshot_result(self.converted.topology, readings, labels, problem, fit, self.alpha)
+    def _results(self, posed: list[_Posed]) -> Iterator[SnapshotResult]:
+        # With nothing to estimate, only the constraints that hold the state still are left.
+        method = self.method if posed[0].problem.live.any() else METHODS["wls"]
+        groups = [posed] if method.joins_snapshots else [[each] for each in posed]
+        for group in groups:
+            solutions = solve(self.converted, [each.problem for each in group], method, self.alpha)
+            yield from map(self._result, group, solutions)
+
+    def _result(self, posed: _Posed, found: Solution) -> SnapshotResult:
+        labels, whole, part = posed.labels, posed.whole, posed.part
+        result = snapshot_result(whole.readings, labels, found, part, self.alpha)
+        if part is None:
+            return result
+        if self.unobservable == "fill":
+            result = filled(self.converted, whole, part, found, result, labels, self.alpha)
+        return replace(result, meters_to_add=meters_to_add(self.converted, whole))
+
+    def _refusal(self, whole: Survey, when: str) -> UnobservableError:
+        problem, unknown = whole.problem, whole.unknown
+        buses, meters = self.converted.buses_in(unknown), problem.grid_model.meters
+        island = problem.topology.network.island
+        levelled = island[meters.index[(meters.kind == Kind.V) & (problem.sigma < np.inf)]]
+        hint = "add readings at or next to them"
+        if not np.isin(island[unknown], levelled).all():
+            hint += ", and at least one voltage reading in each island"
+        if ((meters.kind == Kind.I) & (problem.sigma < np.inf)).any():
+            hint += " (a current's size alone gives no direction)"
+        message = (
+            f"{when}the readings do not determine the voltage at "
+            f"{'bus' if len(buses) == 1 else 'buses'} {listed(buses)}: {hint}. Or set unobservable "
+            'to "skip" to estimate the rest, or to "fill" to complete it with forecasts'
+        )
+        return UnobservableError(message, buses)
 
 
 def _sharing_a_model(problems: list[Problem]) -> Iterator[list[int]]:
@@ -105,6 +146,7 @@ def _sharing_a_model(problems: list[Problem]) -> Iterator[list[int]]:
             meters.kind,
             meters.index,
             problem.grid_model.free,
+            problem.topology.connected,
             problem.live,
             shares.own,
             shares.rest,

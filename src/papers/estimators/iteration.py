@@ -12,6 +12,8 @@ from papers.estimators.result import Fit
 
 Step = Callable[[Any, Vector], Vector]
 Merit = Callable[[Vector], float]
+# From the state, its residual, the Jacobian and the step to a better state and its residual.
+Search = Callable[[Vector, Vector, Any, Vector], tuple[Vector, Vector] | None]
 
 DIVERGED_STEP = 1e12
 HALVINGS = 30
@@ -34,18 +36,20 @@ def iterate(
     max_iterations: int = 50,
     max_step: float = np.inf,
     keep_iterates: bool = False,
+    search: Search | None = None,
 ) -> Fit:
     r"""Repeat :math:`x \leftarrow x + t\,\mathrm{step}(H(x),\, y - h(x))` until the step is small.
 
     The papers take :math:`t = 1`. With ``safeguarded``, no state moves by more than ``max_step``
     and :math:`t` is halved until ``merit(y - h(x))`` falls, so the iteration cannot cycle or run
     uphill. Rows in the mask ``exact`` are constraints, which ``step`` meets and ``merit`` ignores.
+    A method that knows more about its steps brings its own ``search``.
     """
     _check_limits(tol, max_iterations)
     exact = exact if exact is not None and exact.any() else None
     x, r = x0, y - model.h(x0)
     path, diverged = [x], DIVERGED_STEP * max(1, np.abs(x0).max())
-    search = _LineSearch(model, y, merit, exact, max_step)
+    search = search or _LineSearch(model, y, merit, exact, max_step).along
     message = f"the step was still above {tol:g} after {max_iterations} iterations"
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(max_iterations):
@@ -62,7 +66,7 @@ def iterate(
                 message = "the iteration diverged"
                 break
             if safeguarded and size > tol:
-                moved = search.along(x, r, H, dx, size)
+                moved = search(x, r, H, dx)
             else:
                 moved = _full_step(model, y, x + dx)
             if moved is None:
@@ -111,9 +115,7 @@ class _LineSearch:
         self.model, self.y, self.merit = model, y, merit
         self.exact, self.max_step = exact, max_step
 
-    def along(
-        self, x: Vector, r: Vector, H: Any, dx: Vector, size: float
-    ) -> tuple[Vector, Vector] | None:
+    def along(self, x: Vector, r: Vector, H: Any, dx: Vector) -> tuple[Vector, Vector] | None:
         now, violation = self.merit(r), self._violation(r)
         promised, penalty = 0.0, 0.0
         if hasattr(H, "__matmul__"):
@@ -125,7 +127,7 @@ class _LineSearch:
                 penalty = 2 * max(-promised, 0) / gained
                 promised += penalty * gained
         now += penalty * violation
-        t = min(1.0, self.max_step / size)
+        t = min(1.0, self.max_step / np.abs(dx).max())
         for _ in range(HALVINGS):
             trial = x + t * dx
             residual = self.y - self.model.h(trial)

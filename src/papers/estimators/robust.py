@@ -218,14 +218,17 @@ def _with_groups(fit: Fit, linearised: LinearisedFit, searches: Iterable[LocalSe
     groups = DisjointSet(
         np.concatenate([alternative.changes for alternative in alternatives.values()]).tolist()
     )
-    expected = furthest = np.zeros(len(fit.x))
     for alternative in alternatives.values():
         for one, other in pairwise(alternative.changes.tolist()):
             groups.merge(one, other)
-        squared = linearised.shift(alternative.changes) ** 2
-        expected, furthest = (
-            expected + alternative.probability * squared,
-            np.maximum(furthest, squared),
-        )
     ordered = tuple(np.array(group) for group in sorted(map(sorted, groups.subsets())))
-    return replace(fit, groups=ordered, extra_variance=np.maximum(expected, furthest / 3**2))
+    rivals = ((each.probability, linearised.shift(each.changes)) for each in alternatives.values())
+    return replace(fit, groups=ordered, extra_variance=variance_of_doubt(len(fit.x), rivals))
+
+
+def variance_of_doubt(n: int, rivals: Iterable[tuple[float, Vector]]) -> Vector:
+    """Return what covers rival answers, each a probability and a shift of the n states."""
+    expected = furthest = np.zeros(n)
+    for probability, shift in rivals:
+        expected, furthest = expected + probability * shift**2, np.maximum(furthest, shift**2)
+    return np.maximum(expected, furthest / 3**2)

@@ -72,7 +72,7 @@ def wls(
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     weights, exact = weights_of(sigma), sigma == 0
     finite = np.where(exact, 0.0, weights)
-    steps = LeastSquaresSteps(model, weights, plain=not safeguarded)
+    steps = LeastSquaresSteps(model, y, weights, plain=not safeguarded)
     return iterate(
         steps,
         y,
@@ -84,6 +84,7 @@ def wls(
         tol=tol,
         max_iterations=max_iterations,
         keep_iterates=keep_iterates,
+        search=steps.bent_search if exact.any() or steps.curved else None,
     )
 
 

@@ -9,12 +9,18 @@ from scipy import sparse
 
 from papers.arrays import Vector
 from papers.errors import UnobservableError
+from papers.estimators.iteration import HALVINGS, MERIT_RESOLUTION, SUFFICIENT_DECREASE
 from papers.solvers.least_squares import Factor, Jacobian, factorize
 
 # The first residuals are too large to say anything about the curvature at the minimum.
 CURVATURE_AFTER = 2
+# Where Newton's matrix is indefinite, these shares of its concave part are tried in turn.
+CONCAVE_SHARES = (1.0, 0.9, 0.5)
 # Gauss-Newton has converged by then, unless second derivatives matter.
 SECANTS_AFTER, SECANTS = 10, 6
+# A constraint's violation costs this many times its multiplier; above 2 the penalty is exact.
+PENALTY = 4
+BENDS, LONGEST_STRETCH = 2, 64
 
 
 def observable_factor(H: Jacobian, weights: Vector) -> Factor:
@@ -31,10 +37,17 @@ def observable_factor(H: Jacobian, weights: Vector) -> Factor:
 class LeastSquaresSteps:
     """Stands in for the model in the outer iteration, to learn where each step starts."""
 
-    def __init__(self, model: Any, weights: Vector, plain: bool) -> None:
-        self.model, self.weights, self.plain = model, weights, plain
-        self.finite = np.where(weights == np.inf, 0.0, weights)
-        self.count, self.x = 0, np.zeros(0)
+    factor: Factor
+
+    def __init__(self, model: Any, y: Vector, weights: Vector, plain: bool) -> None:
+        self.model, self.y, self.weights, self.plain = model, y, weights, plain
+        self.curved = not plain and getattr(model, "curved", False)
+        self.exact = weights == np.inf
+        self.finite = np.where(self.exact, 0.0, weights)
+        self.count, self.x, self.indefinite = 0, np.zeros(0), False
+        # From the last linear problem. A precise meter's own residual is mostly the last step's
+        # second-order error, and would give a wrong curvature.
+        self.pull = np.zeros(len(y))
         self.history: deque[tuple[Vector, Vector]] = deque(maxlen=SECANTS + 1)
 
     def h(self, x: Vector) -> Vector:
@@ -45,30 +58,74 @@ class LeastSquaresSteps:
         return self.model.jacobian(x)
 
     def step(self, H: Jacobian, r: Vector) -> Vector:
-        factor = self._factor(H, r)
-        # With constraints the secants would need their multipliers too.
-        if self.plain or self.count <= SECANTS_AFTER or (self.weights == np.inf).any():
-            added = factor.H.shape[0] - len(r)
-            return factor.solve(np.append(r, np.zeros(added)) if added else r)
-        return self._with_secants(factor, H.T @ (self.finite * r))
+        self.factor = self._factor(H)
+        if self.curved or self.exact.any():
+            dx, pull = self.factor.solve_with_pulls(self._padded(r))
+            self.pull = pull[: len(r)]
+        else:
+            dx = self.factor.solve(r)
+        if self.plain or self.count <= SECANTS_AFTER:
+            return dx
+        return self._with_secants(H.T @ np.where(self.exact, self.pull, self.finite * r), r)
 
-    def _factor(self, H: Jacobian, r: Vector) -> Factor:
+    def bent_search(
+        self, x: Vector, r: Vector, H: Jacobian, dx: Vector
+    ) -> tuple[Vector, Vector] | None:
+        """Backtrack along the step, bent so that the readings change as the linear model says.
+
+        A constraint or a precise ammeter makes a narrow, curved valley, which a straight step
+        leaves at once. Second-order corrections lead back into it.
+        """
+        penalty = np.where(self.exact, PENALTY * np.abs(self.pull), 0)
+
+        def merit(residual: Vector) -> float:
+            return float((self.finite * residual) @ residual + penalty @ np.abs(residual))
+
+        now, change = merit(r), H @ dx
+        slope = max((self.finite * r) @ change + penalty @ np.abs(r) / 2, 0)
+        # Across a short line a reading is a small difference of large terms.
+        rounding = np.finfo(float).eps * (abs(H) @ (np.abs(x) + 1))
+        slack = MERIT_RESOLUTION * now + (2 * self.finite * np.abs(r) + penalty) @ rounding
+
+        def below(ceiling: float, t: float) -> tuple[Vector, Vector] | None:
+            trial = x + t * dx
+            wanted = r - np.where(self.exact, min(t, 1), t) * change
+            for _ in range(BENDS + 1):
+                residual = self.y - self.model.h(trial)
+                if merit(residual) <= ceiling:
+                    return trial, residual
+                trial = trial + self.factor.solve(self._padded(residual - wanted))
+            return None
+
+        t = 1.0
+        while not (moved := below(now - SUFFICIENT_DECREASE * t * slope + slack, t)):
+            if (t := t / 2) < 0.5**HALVINGS:
+                return None
+        # Near a saddle the step is too short, since it ignores the way down.
+        while self.indefinite and 1 <= t < LONGEST_STRETCH:
+            if not (further := below(merit(moved[1]) - slack, t := 2 * t)):
+                break
+            moved = further
+        return moved
+
+    def _padded(self, r: Vector) -> Vector:
+        """Add zeros for the rows that carry the curvature."""
+        return np.append(r, np.zeros(self.factor.H.shape[0] - len(r)))
+
+    def _factor(self, H: Jacobian) -> Factor:
         """Factorise the gain matrix plus the second derivatives that the model offers."""
-        wanted = (
-            not self.plain and self.count > CURVATURE_AFTER and hasattr(self.model, "curvature")
-        )
-        extra = self.model.curvature(self.x, self.finite * r) if wanted else None
-        if extra is None:
+        if not (self.curved and self.count > CURVATURE_AFTER):
             return observable_factor(H, self.weights)
-        rows, weights = extra
+        rows, weights = self.model.curvature(self.x, self.pull)
         both = np.vstack([H, rows]) if isinstance(H, np.ndarray) else sparse.vstack([H, rows])
-        factor = factorize(both, np.append(self.weights, weights))
-        if factor.observable:
-            return factor
-        # Newton's matrix is indefinite here, so keep only its convex part.
+        for share in CONCAVE_SHARES:
+            factor = factorize(both, np.append(self.weights, np.maximum(weights, share * weights)))
+            self.indefinite = share < 1
+            if factor.convex:
+                return factor
         return observable_factor(both, np.append(self.weights, np.maximum(weights, 0)))
 
-    def _with_secants(self, factor: Factor, descent: Vector) -> Vector:
+    def _with_secants(self, descent: Vector, r: Vector) -> Vector:
         """Return the limited-memory BFGS step whose first Hessian is the factorised matrix."""
         self.history.append((self.x, descent))
         changes = [(b[0] - a[0], a[1] - b[1]) for a, b in pairwise(self.history)]
@@ -77,7 +134,12 @@ class LeastSquaresSteps:
         for s, change in reversed(pairs):
             shares.append(s @ descent / (s @ change))
             descent = descent - shares[-1] * change
-        dx = factor.solve_normal(descent)
+        dx = self.factor.solve_normal(descent)
         for (s, change), share in zip(pairs, reversed(shares), strict=True):
             dx = dx + s * (share - change @ dx / (s @ change))
+        if self.exact.any():
+            dx = dx + self.factor.solve(self._padded(self.exact * r) - self._on_exact_rows(dx))
         return dx
+
+    def _on_exact_rows(self, dx: Vector) -> Vector:
+        return self._padded(self.exact) * (self.factor.H @ dx)

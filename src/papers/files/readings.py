@@ -42,6 +42,8 @@ _UNITS = {
     "i": ("ka",),
     "va": _DEGREES,
     "ia": _DEGREES,
+    "phi": _DEGREES,
+    "pf": ("pu", "p.u.", "1", "-"),
 }
 
 

@@ -1,7 +1,7 @@
 """The compiled AC equations.
 
 Each meter sees the voltage U of its own bus and a current I = sum of a[j] V[j] over one row of
-admittances. All six kinds of reading are functions of U and I.
+admittances. All kinds of reading are functions of U and I.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from papers.arrays import Complex, Indices, Vector
 from papers.compiled import compiled
 
-V, VA, P, Q, I, IA = range(6)  # noqa: E741
+V, VA, P, Q, I, IA, PHI, PF = range(8)  # noqa: E741
 BUS = 0
 # Below this share of its largest term a current is rounding error, and has no direction.
 NO_CURRENT = 1e-12
@@ -118,7 +118,10 @@ def readings(
             h[i] = abs(current)
         else:
             phase = angle[site[i]] if kind[i] == VA else np.arctan2(current.imag, current.real)
-            h[i] = phase - 2 * np.pi * np.rint((phase - centre[i]) / (2 * np.pi))
+            if kind[i] >= PHI:
+                phase = angle[site[i]] - phase
+            turns = np.rint((phase - centre[i]) / (2 * np.pi))
+            h[i] = abs(np.cos(phase)) if kind[i] == PF else phase - 2 * np.pi * turns
     return h
 
 
@@ -157,6 +160,11 @@ def derivatives(
             by_voltage = (turn * current).conjugate()
         elif abs(current) > NO_CURRENT * largest:
             by_current = abs(current) / current if kind[i] == I else -1j / current
+            if kind[i] >= PHI:
+                lag = direction[site[i]] * abs(current) / current
+                by_lag = 1.0 if kind[i] == PHI else -np.sign(lag.real) * lag.imag
+                by_current *= -by_lag
+                by_voltage = -1j * by_lag / (direction[site[i]] * magnitude[site[i]])
         for p in range(starts[i], starts[i + 1]):
             bus = buses[p]
             slope = by_current * values[p] + (by_voltage if bus == site[i] else 0j)

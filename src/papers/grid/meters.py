@@ -9,13 +9,17 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Indices
+from papers.arrays import Indices, Mask
 from papers.errors import InputError
 from papers.grid.network import Network
 
 
 class Kind(IntEnum):
-    """Voltage magnitude and angle, active and reactive power, current magnitude and angle."""
+    """Voltage magnitude and angle, active and reactive power, current magnitude and angle.
+
+    ``PHI`` is the angle by which the current lags its own bus's voltage, and ``PF`` is
+    :math:`|\\cos|` of it, the power factor.
+    """
 
     V = 0
     VA = 1
@@ -23,6 +27,8 @@ class Kind(IntEnum):
     Q = 3
     I = 4  # noqa: E741
     IA = 5
+    PHI = 6
+    PF = 7
 
 
 class Place(IntEnum):
@@ -32,8 +38,8 @@ class Place(IntEnum):
 
 
 End = Literal["from", "to"]
-_LETTERS = ("V", "A", "P", "Q", "I", "IA")
-_LABEL = re.compile(r"(IA|[VAPQI])([^-#]+)(?:-([^-#]+)(?:#([1-9]\d*))?)?")
+_LETTERS = ("V", "A", "P", "Q", "I", "IA", "PHI", "PF")
+_LABEL = re.compile(r"(IA|PHI|PF|[VAPQI])([^-#]+)(?:-([^-#]+)(?:#([1-9]\d*))?)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,17 @@ class Meters:
 
     def __getitem__(self, chosen: Any) -> "Meters":
         return Meters(*(np.atleast_1d(a[chosen]) for a in (self.kind, self.place, self.index)))
+
+    def reading(self, kind: Kind) -> "Meters":
+        """Return meters of this ``kind`` at the same places."""
+        return Meters(np.full(len(self), kind, np.intp), self.place, self.index)
+
+    def at_same_end(self, others: "Meters", among: Mask) -> Indices:
+        """For each of ``others``, return a meter ``among`` these at its place, or else -1."""
+        mine, theirs = (len(Place) * each.index + each.place for each in (self, others))
+        found = np.full(max(mine.max(initial=0), theirs.max(initial=0)) + 1, -1)
+        found[mine[among]] = np.flatnonzero(among)
+        return found[theirs]
 
     def buses(self, network: Network) -> Indices:
         """Return the bus at which each meter sits."""

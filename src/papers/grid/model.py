@@ -16,6 +16,8 @@ from papers.grid.network import Network, wrapped
 
 # Up to this many states dense algebra is the faster.
 DENSE_STATES = 100
+# A current whose angle turns faster than this with the state is too small to have a curvature.
+STEEPEST_ANGLE = 1e8
 
 
 class GridModel:
@@ -45,7 +47,8 @@ class GridModel:
         self._angle_state = np.where(self.free, np.cumsum(self.free) - 1, -1)
         self._sites = self._angle_state, meters.kind, meters.buses(network)
         self._centre = np.zeros(self.m)
-        self._currents = (meters.kind == kernels.I).nonzero()[0]
+        self._currents = ((meters.kind == kernels.I) | (meters.kind == kernels.PF)).nonzero()[0]
+        self.curved = len(self._currents) > 0
         self._rows = kernels.admittance_rows(
             meters.kind, meters.place, meters.index, network.ends, network.admittance, network.shunt
         )
@@ -74,18 +77,27 @@ class GridModel:
     def curvature(self, x: Vector, pull: Vector) -> tuple[Matrix | csr_array, Vector] | None:
         r"""Return rows T and weights w with :math:`T^T w T \approx -\sum_i pull_i \nabla^2 h_i`.
 
-        Only current magnitudes count: :math:`\nabla^2 |I| \approx |I| \nabla\phi \nabla\phi^T` is
-        so large on a lightly loaded branch that Gauss-Newton stalls. Returns None without them.
+        Only current magnitudes and power factors count: :math:`\nabla^2 h \approx \pm h \nabla\phi
+        \nabla\phi^T` is so large on a lightly loaded branch that Gauss-Newton stalls. Returns None
+        without them, that is unless ``curved``.
         """
-        if not len(self._currents):
+        if not self.curved:
             return None
-        return self._current_angles.jacobian(x), -(pull * self.h(x))[self._currents]
+        rows = self._current_angles.jacobian(x)
+        sign = np.where(self.meters.kind[self._currents] == kernels.I, -1, 1)
+        flowing = abs(rows) @ np.ones(self.n) < STEEPEST_ANGLE
+        return rows, sign * flowing * (pull * self.h(x))[self._currents]
 
     def near(self, y: Vector) -> "GridModel":
         """Return this model with its angle readings within half a turn of those in ``y``."""
         model = copy(self)
         model._centre = np.array(y, float)
         return model
+
+    def with_meters(self, more: Meters) -> "GridModel":
+        """Return this model with ``more`` meters after its own."""
+        model = GridModel(self.network, self.meters + more, self.sparse, np.flatnonzero(~self.free))
+        return model.near(np.append(self._centre, np.zeros(len(more))))
 
     def flat_start(self) -> Vector:
         """Return the state with magnitudes of one, and no angles but those of phase shifters."""
@@ -125,7 +137,7 @@ class GridModel:
     @cached_property
     def _current_angles(self) -> "GridModel":
         meters = self.meters[self._currents]
-        meters = replace(meters, kind=np.full(len(meters), kernels.IA))
+        meters = replace(meters, kind=np.where(meters.kind == kernels.I, kernels.IA, kernels.PHI))
         return GridModel(self.network, meters, self.sparse, np.flatnonzero(~self.free))
 
     def _checked(self, x: Vector) -> Vector:

@@ -15,7 +15,7 @@ class SharedInjections:
     """
 
     def __init__(self, grid: GridModel, own: Indices, mixing: csr_array) -> None:
-        self.grid, self.mixing = grid, mixing
+        self.grid, self.mixing, self.curved = grid, mixing, grid.curved
         self._from_grid = np.ones(grid.m)
         self._from_grid[own] = 0
 

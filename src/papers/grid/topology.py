@@ -1,7 +1,7 @@
 """From a pandapower network to a :class:`Network`: switches, outages and islands."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ INJECTORS = {
     **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), ("bus",)),
     "dcline": ("from_bus", "to_bus"),
 }
+LOADS = ("load", "motor", "asymmetric_load", "ward", "xward")
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
@@ -35,7 +36,9 @@ class Topology:
     injecting: Mask
     """The vertices with a load or source in service."""
     may_inject: Mask
-    """The same, unless the network lists no loads or sources but slacks: then every bus may."""
+    """The same, unless the network lists only generators and slacks: then every bus may."""
+    lists_loads: bool
+    """Without any load, a network file does not tell which of its buses are empty."""
     in_service: Mask
     """The nodes that are in service."""
     connected: Mask
@@ -44,6 +47,28 @@ class Topology:
     """The islands that have an external grid or a slack generator."""
     reference_angle: Vector
     """The angle of each island's reference."""
+
+    def without(self, branches: Mask) -> "Topology":
+        """Open these branches at both ends. A part that is cut off gets a reference of its own."""
+        whole = self.network
+        end = np.where(branches, whole.from_bus, whole.to_bus)
+        references, first = _references(whole.n_buses, whole.from_bus, end, whole.references)
+        network = replace(
+            whole,
+            to_bus=end,
+            admittance=np.where(branches[:, None, None], 0, whole.admittance),
+            shift=np.where(branches, 0, whole.shift),
+            references=references,
+        )
+        before = whole.island[references]
+        turn = np.where(first < len(whole.references), 0, whole.no_load_angles[references])
+        return replace(
+            self,
+            network=network,
+            connected=self.connected & ~branches,
+            supplied=self.supplied[before],
+            reference_angle=self.reference_angle[before] + turn,
+        )
 
 
 def from_pandapower(net: Any) -> Topology:
@@ -60,34 +85,42 @@ def from_pandapower(net: Any) -> Topology:
     shunt = np.zeros(n_nodes, complex)
     np.add.at(shunt, node[alive], elements.shunt[alive])
 
-    island = components(n_nodes, ends[:, 0], ends[:, 1])
     slacks, slack_angles = _slacks(net, alive)
-    # The first candidate in each island wins: a slack, or else its first bus.
-    candidates = np.concatenate([node[slacks], np.arange(n_nodes)])
-    first = np.unique(island[candidates], return_index=True)[1]
+    references, first = _references(n_nodes, ends[:, 0], ends[:, 1], node[slacks])
     network = Network(
         from_bus=ends[:, 0].copy(),
         to_bus=ends[:, 1].copy(),
         admittance=admittance,
         shift=np.where(closed.all(axis=1), elements.shift, 0.0),
         shunt=shunt,
-        references=candidates[first],
+        references=references,
         zero_injection=np.bincount(node, injecting) == 0,
         names=tuple(str(bus + 1) for bus in range(n_nodes)),
         base_mva=float(net.sn_mva),
     )
-    lists_loads = np.delete(injecting, slacks).any() or len(net.load)
+    listed = {table for table in INJECTORS if table in net and len(net[table])}
+    tells = bool(listed - {"ext_grid", "gen"})
     return Topology(
         network,
         elements,
         node,
         injecting,
-        may_inject=injecting if lists_loads else np.arange(len(node)) < len(net.bus),
+        may_inject=injecting if tells else np.arange(len(node)) < len(net.bus),
+        lists_loads=bool(listed & set(LOADS)),
         in_service=np.bincount(node, alive) > 0,
         connected=closed[:, 0] | closed[:, 1],
         supplied=first < len(slacks),
         reference_angle=np.concatenate([slack_angles, np.zeros(n_nodes)])[first],
     )
+
+
+def _references(
+    count: int, start: Indices, end: Indices, preferred: Indices
+) -> tuple[Indices, Indices]:
+    """Return each island's first ``preferred`` node or else its first node, and that one's rank."""
+    candidates = np.concatenate([preferred, np.arange(count)])
+    first = np.unique(components(count, start, end)[candidates], return_index=True)[1]
+    return candidates[first], first
 
 
 def _check(net: Any) -> None:

@@ -27,6 +27,7 @@ Jacobian: TypeAlias = Matrix | sparse.csr_array
 CHUNK, NEARBY = 32, 400
 # Up to so many states, a loop that skips zeros is as quick as BLAS even if it finds none.
 FEW_STATES = 64
+UNCHECKED_MULTIPLIER = 1e-8
 
 
 @compiled
@@ -56,10 +57,12 @@ class Factor(ABC):
     """A factorised weighted least-squares problem.
 
     ``observable`` is false if the rows in use do not determine every state. The solutions then
-    hold the dependent states at zero.
+    hold the dependent states at zero. ``convex`` says whether the problem has one minimum on its
+    constraints, which negative weights may spoil.
     """
 
     observable: bool
+    convex: bool
 
     def __init__(self, H: Jacobian, weights: Vector) -> None:
         self.H: Any = H
@@ -70,6 +73,27 @@ class Factor(ABC):
     def solve(self, r: Matrix) -> Matrix:
         r"""Minimise :math:`\sum_i w_i (r - H x)_i^2` for ``r`` of shape (m,) or (m, L)."""
         return self._solve(self.H.T @ (self._weights * r.T).T, r)
+
+    def solve_with_pulls(self, r: Vector) -> tuple[Vector, Vector]:
+        """Return the same x, and each row's pull: its weighted residual, or its multiplier."""
+        unknowns = self._substitute(np.append(self.H.T @ (self._weights * r), r[self._exact])[None])
+        x = unknowns[0, : self.n]
+        pull = self._weights * (r - self.H @ x)
+        pull[self._exact] = -unknowns[0, self.n :]
+        return x, pull
+
+    def normalized_multipliers(self, r: Vector) -> Vector:
+        """Return each exact row's multiplier over its standard deviation; 0 for the other rows.
+
+        This is the normalized residual that the row would have as an ordinary reading.
+        """
+        augmented = self._weights[self._exact]
+        variance = -self._diagonal(self.n + np.arange(len(self._exact))) - augmented
+        # A row that nothing checks leaves only the rounding of that difference.
+        variance[variance < UNCHECKED_MULTIPLIER * augmented] = np.inf
+        scores = np.zeros(len(r))
+        scores[self._exact] = self.solve_with_pulls(r)[1][self._exact] / np.sqrt(variance)
+        return scores
 
     def solve_normal(self, g: Matrix, r: Matrix | None = None) -> Matrix:
         """Minimise :math:`x^T G x / 2 - g^T x` with :math:`H x = r` (or 0) on the exact rows."""
@@ -100,9 +124,13 @@ class Factor(ABC):
     def influence(self, rows: Indices) -> Matrix:
         """Return the covariance of the states with those rows of :math:`H \\hat x`, (n, rows)."""
 
-    @abstractmethod
     def state_variance(self) -> Vector:
         """Return the variance of each estimated state."""
+        return np.maximum(self._diagonal(np.arange(self.n)), 0)
+
+    @abstractmethod
+    def _diagonal(self, unknowns: Indices) -> Vector:
+        """Return these diagonal entries of the factorised matrix's inverse."""
 
     @abstractmethod
     def _substitute(self, sides: Matrix) -> Matrix:
@@ -141,6 +169,7 @@ class DenseFactor(Factor):
             matrix[self.n :, : self.n] = H[self._exact]
         self._lower, self._inverse = matrix, ldl.dense_factor(matrix)
         self.observable = np.count_nonzero(self._inverse[: self.n] > 0) == self.n
+        self.convex = np.count_nonzero(self._inverse > 0) == self.n
 
     def fitted_variance(self) -> Vector:
         return np.maximum(np.einsum("ij,ij->i", self.H @ self._covariance, self.H), 0)
@@ -152,12 +181,16 @@ class DenseFactor(Factor):
     def influence(self, rows: Indices) -> Matrix:
         return self._covariance @ self.H[rows].T
 
-    def state_variance(self) -> Vector:
-        return np.maximum(self._covariance.diagonal(), 0)
+    def _diagonal(self, unknowns: Indices) -> Vector:
+        return self._whole_inverse[unknowns, unknowns]
+
+    @property
+    def _covariance(self) -> Matrix:
+        return self._whole_inverse[: self.n, : self.n]
 
     @cached_property
-    def _covariance(self) -> Matrix:
-        return self._substitute(np.eye(self.n, len(self._inverse)))[:, : self.n]
+    def _whole_inverse(self) -> Matrix:
+        return self._substitute(np.eye(len(self._inverse)))
 
     def _substitute(self, sides: Matrix) -> Matrix:
         ldl.dense_solve(self._lower, self._inverse, sides)
@@ -178,14 +211,14 @@ class SparseFactor(Factor):
         inverse = ldl.sparse_factor(pattern.starts, pattern.rows, values, pattern.by_row)
         self._factor = pattern.starts, pattern.rows, values, inverse
         self.observable = bool(inverse[pattern.position[: self.n]].min() > 0)
+        self.convex = np.count_nonzero(inverse > 0) == self.n
 
     def fitted_variance(self) -> Vector:
         forms = _row_forms(self.H.indptr, self.H.data, self._pattern.pairs, self._covariance)
         return np.maximum(forms, 0)
 
-    def state_variance(self) -> Vector:
-        diagonal = self._pattern.starts[self._pattern.position[: self.n]]
-        return np.maximum(self._covariance[diagonal], 0)
+    def _diagonal(self, unknowns: Indices) -> Vector:
+        return self._covariance[self._pattern.starts[self._pattern.position[unknowns]]]
 
     def fitted_covariance(self, rows: Indices) -> Matrix:
         path, half = self._forward(rows)

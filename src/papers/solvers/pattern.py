@@ -67,7 +67,7 @@ class Pattern:
         )
 
 
-_recent: deque[Pattern] = deque(maxlen=4)
+_recent: deque[Pattern] = deque(maxlen=6)
 
 
 def pattern_of(H: sparse.csr_array, exact: Mask) -> Pattern:

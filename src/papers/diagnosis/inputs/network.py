@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from papers.arrays import Mask
+from papers.diagnosis.inputs.forecasts import Forecasts, forecasts_of
 from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.readings import SIDES
 from papers.errors import InputError, unknown
@@ -22,8 +23,9 @@ class ConvertedNetwork:
     """By the name of the network's table."""
     always_zero: Mask
     """The nodes whose injection is held at zero."""
-    zero_if_needed: Mask
-    """The nodes whose injection is held at zero if the readings do not determine the state."""
+    empty: Mask
+    """The other nodes with nothing connected, which the readings may show to inject after all."""
+    forecasts: Forecasts
 
     def buses_in(self, nodes: Mask) -> list[int]:
         """Return the indices in ``net.bus`` of the buses in these nodes."""
@@ -34,19 +36,19 @@ class ConvertedNetwork:
 def convert(net: Any, zero_injection: ZeroInjection) -> ConvertedNetwork:
     topology = from_pandapower(net)
     lookups = {name: Lookup(name, net[name]) for name in (*SIDES, "switch")}
-    always, if_needed = _zero_injections(topology, lookups["bus"], zero_injection)
+    always, empty = _zero_injections(topology, lookups["bus"], zero_injection)
     always[topology.node[len(net.bus) :]] = True  # The star points.
-    return ConvertedNetwork(topology, lookups, always, if_needed & ~always)
+    return ConvertedNetwork(topology, lookups, always, empty & ~always, forecasts_of(net, topology))
 
 
 def _zero_injections(topology: Topology, buses: Lookup, choice: ZeroInjection) -> tuple[Mask, Mask]:
-    always, if_needed = np.zeros((2, topology.network.n_buses), bool)
+    always, empty = np.zeros((2, topology.network.n_buses), bool)
     if isinstance(choice, str) or not isinstance(choice, Iterable):
         if choice not in ("auto", "all", "none"):
             raise InputError(unknown("zero_injection", choice, ["auto", "all", "none"]))
         if choice == "auto":
-            if_needed = np.bincount(topology.node, topology.may_inject) == 0
-        return always | (choice == "all") & topology.network.zero_injection, if_needed
+            empty = np.bincount(topology.node, topology.may_inject) == 0
+        return always | (choice == "all") & topology.network.zero_injection, empty
     try:
         chosen = np.array([buses.position(bus) for bus in choice], np.intp)
     except InputError as error:
@@ -58,4 +60,4 @@ def _zero_injections(topology: Topology, buses: Lookup, choice: ZeroInjection) -
             f"zero_injection: a closed switch joins one of these buses to bus "
             f"{buses.index[partners[0]]}, which has a load or source"
         )
-    return always, if_needed
+    return always, empty

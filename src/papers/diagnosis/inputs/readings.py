@@ -30,6 +30,8 @@ REFUSED = {
 }
 # In per unit. Its square must still be a number after weighting.
 LARGEST_VALUE = 1e50
+# Above 1 a meter is faulty, which is for the estimator to find; above this it reads percent.
+LARGEST_POWER_FACTOR = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,10 @@ class Readings:
     def __getitem__(self, rows: Indices) -> "Readings":
         return Readings(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def __add__(self, more: "Readings") -> "Readings":
+        arrays = (np.append(getattr(self, f.name), getattr(more, f.name)) for f in fields(self)[1:])
+        return Readings(self.meters + more.meters, *arrays)
+
 
 def left_out_warning(labels: pd.Index, cause: str) -> list[str]:
     """Return the warning, if any, that these rows are left out."""
@@ -56,14 +62,15 @@ def left_out_warning(labels: pd.Index, cause: str) -> list[str]:
 
 
 def checked_readings(
-    table: Any, topology: Topology, lookups: dict[str, Lookup]
+    columns: ReadingsTable, topology: Topology, lookups: dict[str, Lookup]
 ) -> tuple[Readings, dict[str, Any], list[str]]:
     """Return the readings, their columns with names resolved, and the warnings."""
-    columns = ReadingsTable(table)
+    table = columns.table
     kind = columns.words("measurement_type", KINDS, {})
     element_type = columns.words("element_type", list(SIDES), REFUSED)
     _check_kinds(columns, kind, element_type == 0)
     value, deviation = _values(columns)
+    value, notes = _unsigned_power_factors(columns, kind == Kind.PF, value, deviation)
 
     place, index, vertex, element = np.zeros((4, len(table)), np.intp)
     side = np.full(len(table), "", object)
@@ -92,7 +99,7 @@ def checked_readings(
     columns.refuse(
         np.abs(value / unit) > LARGEST_VALUE, "value", lambda i: f"{value[i]} is out of range"
     )
-    unusable, notes = np.zeros(len(table), bool), []
+    unusable = np.zeros(len(table), bool)
     for cause, mask in _unusable(topology, meters, value, deviation).items():
         notes += left_out_warning(table.index[mask & ~unusable], cause)
         unusable |= mask
@@ -133,6 +140,22 @@ def _values(columns: ReadingsTable) -> tuple[Vector, Vector]:
         lambda _: "it is empty; give the meter's standard deviation, or 0 for an exact value",
     )
     return value, deviation
+
+
+def _unsigned_power_factors(
+    columns: ReadingsTable, factors: Mask, value: Vector, deviation: Vector
+) -> tuple[Vector, list[str]]:
+    columns.refuse(
+        factors & (np.abs(value) > LARGEST_POWER_FACTOR + 5 * deviation) & (deviation < np.inf),
+        "value",
+        lambda i: f"a power factor is at most 1, not {value[i]}; give it as a ratio",
+    )
+    signed = factors & (value < 0)
+    note = (
+        f"the sign of the power factor is not used in rows {listed(columns.table.index[signed])}, "
+        "since meters mean different things by it: give the current's angle as phi"
+    )
+    return np.where(signed, -value, value), [note] * bool(signed.any())
 
 
 def _elements(columns: ReadingsTable, rows: Indices, lookup: Lookup) -> Indices:
@@ -178,7 +201,11 @@ def _sides(
 def _units(topology: Topology, meters: Meters, vertex: Indices) -> Vector:
     power, kind = topology.network.base_mva, meters.kind
     return np.select(
-        [kind == Kind.V, (kind == Kind.VA) | (kind == Kind.IA), kind == Kind.I],
+        [
+            (kind == Kind.V) | (kind == Kind.PF),
+            (kind == Kind.VA) | (kind == Kind.IA) | (kind == Kind.PHI),
+            kind == Kind.I,
+        ],
         [1.0, 180 / np.pi, power / (np.sqrt(3) * topology.elements.base_kv[vertex])],
         # At a bus pandapower counts consumption as positive.
         np.where(meters.place == Place.BUS, -power, power),
@@ -197,5 +224,5 @@ def _unusable(
         "the value is empty": np.isnan(value),
         "std_dev is infinite": np.isinf(deviation),
         "the branch is out of service or switched off": switched_out,
-        "an open end has no current, and so no angle": no_current & (meters.kind == Kind.IA),
+        "an open end has no current, and so no angle": no_current & (meters.kind >= Kind.IA),
     }

@@ -33,7 +33,7 @@ def as_integer(cell: Any) -> int | None:
 class ReadingsTable:
     """A table of readings with the columns of ``net.measurement``."""
 
-    def __init__(self, table: Any) -> None:
+    def __init__(self, table: Any, may_be_empty: bool = False) -> None:
         if not isinstance(table, pd.DataFrame):
             raise InputError(f"measurements must be a DataFrame, not {type(table).__name__}")
         if missing := [name for name in REQUIRED if name not in table]:
@@ -41,7 +41,7 @@ class ReadingsTable:
         twice = set(table.columns[table.columns.duplicated()]) & {*REQUIRED, "side", "name", "time"}
         if twice:
             raise InputError(f"the readings have more than one column {', '.join(sorted(twice))}")
-        if not len(table):
+        if not (len(table) or may_be_empty):
             raise InputError("there are no readings: give measurements, or fill net.measurement")
         self.table = table
 

@@ -8,9 +8,16 @@ import pandas as pd
 from papers.arrays import Indices
 from papers.diagnosis.hypotheses.units import implausible_voltages, widespread_flags
 from papers.diagnosis.inputs.lookup import Lookup
-from papers.diagnosis.results.estimate import Estimate
+from papers.diagnosis.inputs.readings import left_out_warning
+from papers.diagnosis.results.estimate import FORECAST_COLUMNS, METER_COLUMNS, Estimate, empty_table
+from papers.diagnosis.results.gaps import directions_in_doubt, gap_warnings
 from papers.diagnosis.results.snapshot import Columns, SnapshotResult, outer_end_first
 from papers.grid.topology import Topology
+
+DIRECTION_ADVICE = (
+    ". The estimate shows one answer, and its standard deviations cover the other; a reading of "
+    "that power or of the current's angle would settle it"
+)
 
 
 def branch_table(topology: Topology, lookups: dict[str, Lookup]) -> dict[str, Any]:
@@ -54,18 +61,44 @@ def assemble(
         verdicts["group"][group] = number
     rows = pd.RangeIndex(len(branches["name"]))
     measurements = readings | verdicts
+    bus_rows = _stacked({"name": buses.names}, buses.index, [each.buses for each in found], times)
+    branch_rows = _stacked(branches, rows, [each.branches for each in found], times)
+    notes = notes + [note for each in found for note in each.notes]
+    if any(each.meters_to_add is not None for each in found):
+        unused = np.concatenate([each.unused for each in found])[back]
+        notes += gap_warnings(bus_rows)
+        notes += left_out_warning(labels[unused], "a flow or voltage beside it is unobservable")
+    notes += [f"{note}{DIRECTION_ADVICE}" for note in directions_in_doubt(branch_rows)]
     if all(each.verdict["converged"] for each in found):
         voltages = [each.buses["vm_pu"] for each in found]
         notes = notes + widespread_flags(measurements) + implausible_voltages(buses.index, voltages)
     return Estimate(
         method=method,
-        buses=_stacked({"name": buses.names}, buses.index, [each.buses for each in found], times),
-        branches=_stacked(branches, rows, [each.branches for each in found], times),
+        buses=bus_rows,
+        branches=branch_rows,
         measurements=pd.DataFrame(measurements, labels),
         snapshots=pd.DataFrame([each.verdict for each in found], times),
         ambiguous=tuple(tuple(labels[group].tolist()) for group in groups),
         warnings=tuple(dict.fromkeys(notes)),
+        pseudo_measurements=with_times(
+            [each.pseudo_measurements for each in found], times, FORECAST_COLUMNS
+        ),
+        meters_to_add=with_times([each.meters_to_add for each in found], times, METER_COLUMNS),
     )
+
+
+def with_times(
+    tables: list[pd.DataFrame | None], times: pd.Index | None, columns: list[str]
+) -> pd.DataFrame:
+    """Join the tables of those snapshots that have one, with a ``time`` column if there are times."""
+    sizes = [0 if table is None else len(table) for table in tables]
+    if any(sizes):
+        joined = pd.concat(
+            [t for t, size in zip(tables, sizes, strict=True) if size], ignore_index=True
+        )
+    else:
+        joined = empty_table(columns)
+    return joined if times is None else joined.assign(time=times.repeat(sizes))
 
 
 def _stacked(

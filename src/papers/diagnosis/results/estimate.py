@@ -1,12 +1,22 @@
 """What ``papers.estimate`` returns."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from papers.diagnosis.results.gaps import GAPS, buses_with, directions_in_doubt
 from papers.errors import InputError, listed
+
+PLACE_COLUMNS = ["measurement_type", "element_type", "element", "side"]
+METER_COLUMNS = [*PLACE_COLUMNS, "bus"]
+FORECAST_COLUMNS = ["name", *PLACE_COLUMNS, "value", "std_dev"]
+
+
+def empty_table(columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(np.empty((0, len(columns)), object), columns=columns)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,12 +32,15 @@ class Estimate:
         The name of the method.
     buses : DataFrame
         By the index of ``net.bus``: ``name``, ``vm_pu``, ``va_degree``, ``p_mw`` and ``q_mvar`` as
-        in ``res_bus``, and the standard deviations ``vm_std_pu`` and ``va_std_degree``. A bus that
-        is not energised has NaN.
+        in ``res_bus``, and the standard deviations ``vm_std_pu`` and ``va_std_degree``. What is
+        not estimated is NaN. ``observable`` is true where the readings determine the voltage, and
+        ``status`` says more: ``"observable"``, ``"magnitude only"``, ``"filled"``,
+        ``"unobservable"`` or ``"not energised"``. ``zero_injection`` marks the buses held at zero.
     branches : DataFrame
         Power (MW, MVAr) and current (kA) into both ends of each branch. A transformer's from end is
         its hv side; a three-winding transformer has one row, with a from end only, for each
-        ``side``.
+        ``side``. ``direction_in_doubt`` is ``"p"``, ``"q"`` or ``"pq"`` if that power may run the
+        other way, and else empty.
     measurements : DataFrame
         By the index of the readings: their columns; ``estimate``, ``residual`` and
         ``estimated_error``, in the reading's unit; ``normalized_residual`` (its size) and
@@ -40,6 +53,10 @@ class Estimate:
         Groups of readings that hold a gross error which the data cannot place.
     warnings : tuple of str
         What was left out or assumed.
+    pseudo_measurements : DataFrame
+        The forecasts that ``unobservable="fill"`` added, as readings.
+    meters_to_add : DataFrame
+        What would make the network observable, as in :class:`Observability`.
 
     Examples
     --------
@@ -59,6 +76,21 @@ class Estimate:
     snapshots: pd.DataFrame
     ambiguous: tuple[tuple[Hashable, ...], ...]
     warnings: tuple[str, ...]
+    pseudo_measurements: pd.DataFrame = field(default_factory=lambda: empty_table(FORECAST_COLUMNS))
+    meters_to_add: pd.DataFrame = field(default_factory=lambda: empty_table(METER_COLUMNS))
+
+    def __post_init__(self) -> None:
+        """Complete the tables of a result that an earlier release made."""
+        if "status" not in self.buses and "vm_pu" in self.buses:
+            live = self.buses["vm_pu"].notna()
+            status = np.where(live, "observable", "not energised")
+            added = {"observable": live, "status": status, "zero_injection": False}
+            vars(self)["buses"] = self.buses.assign(**added)
+        if "direction_in_doubt" not in self.branches:
+            vars(self)["branches"] = self.branches.assign(direction_in_doubt="")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Estimate.__init__(self, **state)
 
     @property
     def converged(self) -> bool:
@@ -117,6 +149,8 @@ class Estimate:
             measurements=readings.assign(group=readings["group"].map(numbers)),
             snapshots=self.snapshots.iloc[[place]].reset_index(drop=True),
             ambiguous=tuple(self.ambiguous[group - 1] for group in groups),
+            pseudo_measurements=_at(self.pseudo_measurements, time),
+            meters_to_add=_at(self.meters_to_add, time),
         )
 
     def summary(self) -> str:
@@ -132,6 +166,7 @@ class Estimate:
         size += f" in {count:,} snapshots" if count > 1 else ""
         state = "converged" if self.converged else "DID NOT CONVERGE"
         lines = [f"{self.method}: {state}; {size}", *self.message.splitlines(), self._verdict()]
+        lines += self._assumptions()
         for column, title in (
             ("bad", "bad readings"),
             ("critical", "critical (unchecked) readings"),
@@ -148,10 +183,28 @@ class Estimate:
     def __repr__(self) -> str:
         return self.summary()
 
+    def _assumptions(self) -> list[str]:
+        buses, lines = self.buses, []
+        if held := len(buses_with(buses, buses["zero_injection"])[0]):
+            lines.append(f"empty buses taken as zero injections: {held:,}")
+        for status in GAPS:
+            which, when = buses_with(buses, buses["status"] == status)
+            if len(which):
+                lines.append(f"{status} buses: {len(which):,} ({listed(which)}){when}")
+        if len(self.pseudo_measurements):
+            lines.append(f"forecasts added: {len(self.pseudo_measurements):,}")
+        if len(self.meters_to_add):
+            lines.append(
+                f"meters to add: {len(self.meters_to_add.drop_duplicates(PLACE_COLUMNS)):,}"
+            )
+        return lines + directions_in_doubt(self.branches)
+
     def _verdict(self) -> str:
         test, title = self.snapshots, "chi-square test of the readings kept"
         if len(test) > 1:
-            return f"{title}: passed in {test['chi_square_passed'].sum():,} of {len(test):,}"
+            idle = test["converged"] & (test["degrees_of_freedom"] == 0)
+            passed = f"passed in {(test['chi_square_passed'] & ~idle).sum():,} of {len(test):,}"
+            return f"{title}: {passed}" + (f", impossible in {idle.sum():,}" if idle.any() else "")
         only = test.iloc[0]
         if not only["converged"]:
             return f"{title}: not made"
@@ -161,6 +214,12 @@ class Estimate:
             f"{title}: {'passed' if only['chi_square_passed'] else 'FAILED'} "
             f"(J = {only['chi_square']:,.1f}, limit {only['chi_square_limit']:,.1f})"
         )
+
+
+def _at(table: pd.DataFrame, time: Any) -> pd.DataFrame:
+    if "time" not in table:
+        return table
+    return table[table["time"] == time].drop(columns="time").reset_index(drop=True)
 
 
 def first_snapshot(result: Estimate) -> Estimate:

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Complex, Indices, Vector
+from papers.arrays import Complex, Indices, Mask, Vector
+from papers.diagnosis.decoupled import sees_beyond
 from papers.diagnosis.inputs.readings import Readings
+from papers.diagnosis.observability import Part
 from papers.diagnosis.problem import Problem
-from papers.estimators.residuals import ResidualAnalysis, analyse, chi_square_limit
+from papers.diagnosis.solution import Solution
+from papers.estimators.residuals import ResidualAnalysis, chi_square_limit
 from papers.estimators.result import Fit
 from papers.grid import Kind
 from papers.grid.network import wrapped
@@ -28,28 +31,26 @@ class SnapshotResult:
     readings: Columns
     verdict: dict[str, Any]
     groups: tuple[Indices, ...]
+    notes: tuple[str, ...]
+    unused: Mask
+    """The readings that are left out because they depend on something unobservable."""
+    pseudo_measurements: pd.DataFrame | None = None
+    meters_to_add: pd.DataFrame | None = None
 
     def only(self, rows: Indices) -> "SnapshotResult":
         """Keep these readings, in this order."""
         readings = {name: column[rows] for name, column in self.readings.items()}
         groups = tuple(np.flatnonzero(np.isin(rows, group)) for group in self.groups)
-        return replace(self, readings=readings, groups=groups)
+        return replace(self, readings=readings, groups=groups, unused=self.unused[rows])
 
 
 def snapshot_result(
-    topology: Topology,
-    readings: Readings,
-    labels: pd.Index,
-    problem: Problem,
-    fit: Fit,
-    alpha: float,
+    readings: Readings, labels: pd.Index, found: Solution, part: Part | None, alpha: float
 ) -> SnapshotResult:
-    H = problem.model.jacobian(fit.x)
-    own = analyse(H, fit.residual, np.where(fit.bad, np.inf, problem.sigma))
-    # The statistics assume least squares. This step gives its residual, whatever the method.
-    step = own.factor.solve(fit.residual) if fit.converged else np.zeros(len(fit.x))
-    analysis = replace(own, residual=fit.residual - H @ step)
-    variance = analysis.factor.state_variance()
+    """Tabulate ``found``, which solves ``part`` if there is one, or else the whole network."""
+    problem, fit, analysis = found.problem, found.fit, found.analysis
+    # A method's distance from least squares is independent of that one's error, and adds to it.
+    variance = analysis.factor.state_variance() + found.step**2 + problem.extra_variance
     if fit.extra_variance is not None:
         variance = variance + fit.extra_variance
 
@@ -58,7 +59,7 @@ def snapshot_result(
     verdict = {
         "converged": fit.converged,
         "iterations": fit.iterations,
-        "objective": own.objective,
+        "objective": found.own.objective,
         "chi_square": analysis.objective,
         "degrees_of_freedom": analysis.dof,
         "chi_square_limit": chi_square_limit(analysis.dof, alpha),
@@ -67,13 +68,40 @@ def snapshot_result(
         "bad": int(fit.bad.sum()),
         "message": "" if fit.converged else _failure(problem, fit, labels),
     }
-    return SnapshotResult(
-        _buses(topology, problem, fit.x, voltage, variance),
-        _branches(topology, voltage),
+    result = SnapshotResult(
+        _buses(problem, fit.x, voltage, variance),
+        _branches(problem.topology, voltage, found.directions),
         _readings(readings, problem, fit, analysis),
         verdict,
         fit.groups,
+        problem.notes,
+        np.zeros(len(labels), bool) if part is None else part.unused,
     )
+    if part is not None:
+        _blank_what_is_unknown(result, part)
+    return result
+
+
+def _blank_what_is_unknown(result: SnapshotResult, part: Part) -> None:
+    topology, live = part.problem.topology, part.problem.live
+    node, buses, dark = topology.node, result.buses, part.energised & ~live
+    unanchored = (live & ~part.anchored)[node]
+    buses["va_degree"][unanchored] = buses["va_std_degree"][unanchored] = np.nan
+    bordering = part.islands.bordering[node]
+    buses["p_mw"][bordering] = buses["q_mvar"][bordering] = np.nan
+    buses["observable"][unanchored] = False
+    buses["status"][unanchored], buses["status"][dark[node]] = "magnitude only", "unobservable"
+    unknown = part.islands.cut | dark[topology.network.from_bus] & topology.connected
+    for values in result.branches.values():
+        if values.dtype == float:
+            values[unknown] = np.nan
+    meters = part.problem.grid_model.meters[: len(result.unused)]
+    result.readings["estimate"][sees_beyond(meters, unknown, part.islands.bordering)] = np.nan
+    result.readings["estimate"][
+        np.isin(meters.kind, (Kind.VA, Kind.IA))
+        & ~result.readings["used"]
+        & ~part.anchored[meters.buses(topology.network)]
+    ] = np.nan
 
 
 def _failure(problem: Problem, fit: Fit, labels: pd.Index) -> str:
@@ -89,9 +117,8 @@ def _failure(problem: Problem, fit: Fit, labels: pd.Index) -> str:
     )
 
 
-def _buses(
-    topology: Topology, problem: Problem, x: Vector, voltage: Complex, variance: Vector
-) -> Columns:
+def _buses(problem: Problem, x: Vector, voltage: Complex, variance: Vector) -> Columns:
+    topology = problem.topology
     network, node, shares, n = topology.network, topology.node, problem.shares, problem.grid_model.n
     share = x[n:] * np.where(shares.kind == Kind.P, 1, 1j)
     rest = voltage * np.conj(network.ybus @ voltage)
@@ -110,10 +137,16 @@ def _buses(
         "vm_std_pu": np.sqrt(vm_variance)[node],
         "va_std_degree": np.degrees(np.sqrt(va_variance))[node],
     }
-    return {name: np.where(problem.live[node], values, np.nan) for name, values in columns.items()}
+    live = problem.live[node]
+    held = np.bincount(problem.grid_model.meters.index[problem.zeros], minlength=len(voltage)) > 0
+    return {name: np.where(live, values, np.nan) for name, values in columns.items()} | {
+        "observable": live,
+        "status": np.array(["not energised", "observable"], object)[live.astype(int)],
+        "zero_injection": held[node],
+    }
 
 
-def _branches(topology: Topology, voltage: Complex) -> Columns:
+def _branches(topology: Topology, voltage: Complex, directions: Mask | None) -> Columns:
     network, elements = topology.network, topology.elements
     ends = voltage[network.ends]
     current = np.einsum("bij,bj->bi", network.admittance, ends) * network.base_mva
@@ -122,11 +155,12 @@ def _branches(topology: Topology, voltage: Complex) -> Columns:
     p, q, i = (
         outer_end_first(topology, part, np.nan) for part in (power.real, power.imag, amperes)
     )
+    doubt = np.zeros(len(ends), int) if directions is None else directions[0] + 2 * directions[1]
     return {
         name: values[:, column]
         for column, end in enumerate(("from", "to"))
         for name, values in ((f"p_{end}_mw", p), (f"q_{end}_mvar", q), (f"i_{end}_ka", i))
-    }
+    } | {"direction_in_doubt": np.array(["", "p", "q", "pq"], object)[doubt]}
 
 
 def outer_end_first(topology: Topology, values: np.ndarray, star: float) -> np.ndarray:

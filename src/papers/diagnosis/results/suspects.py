@@ -4,7 +4,7 @@ import pandas as pd
 
 from papers.diagnosis.results.estimate import Estimate
 
-UNITS = {"v": "pu", "va": "°", "p": "MW", "q": "MVAr", "i": "kA", "ia": "°"}
+UNITS = {"v": "pu", "va": "°", "p": "MW", "q": "MVAr", "i": "kA", "ia": "°", "phi": "°", "pf": ""}
 
 
 def suspects(result: Estimate) -> pd.DataFrame:

@@ -1,0 +1,44 @@
+"""Take every snapshot of a table from readings to an :class:`Observability`."""
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Indices
+from papers.diagnosis.advice import meters_to_add
+from papers.diagnosis.inputs.network import ConvertedNetwork
+from papers.diagnosis.inputs.readings import checked_readings
+from papers.diagnosis.inputs.snapshots import split_by_time
+from papers.diagnosis.inputs.table import ReadingsTable
+from papers.diagnosis.observability import Survey, observable_part, survey
+from papers.diagnosis.results.assembly import with_times
+from papers.diagnosis.results.estimate import METER_COLUMNS
+from papers.diagnosis.results.observability import Observability
+
+
+def observe(converted: ConvertedNetwork, table: pd.DataFrame) -> Observability:
+    columns = ReadingsTable(table, may_be_empty=True)
+    readings, _, notes = checked_readings(columns, converted.topology, converted.lookups)
+    times, snapshots = split_by_time(columns)
+    buses, islands, advice = converted.lookups["bus"].index, [], []
+    for rows in snapshots:
+        whole = survey(converted, readings[rows], table.index[rows])
+        notes += whole.problem.notes
+        islands.append(_islands(whole, len(buses)))
+        advice.append(meters_to_add(converted, whole) if whole.unknown.any() else None)
+    index = buses if times is None else pd.MultiIndex.from_product([times, buses])
+    return Observability(
+        all(each is None for each in advice),
+        pd.Series(np.concatenate(islands), index, name="island"),
+        with_times(advice, times, METER_COLUMNS),
+        tuple(dict.fromkeys(notes)),
+    )
+
+
+def _islands(whole: Survey, count: int) -> Indices:
+    topology = whole.problem.topology
+    label = observable_part(whole).islands.label if whole.unknown.any() else topology.network.island
+    node = topology.node[:count]
+    live, islands = whole.problem.live[node], np.full(count, -1)
+    _, which, sizes = np.unique(label[node[live]], return_inverse=True, return_counts=True)
+    islands[live] = np.argsort(np.argsort(-sizes, kind="stable"))[which]
+    return islands

@@ -1,0 +1,101 @@
+"""Observability as the textbooks define it: P fixes the angles, and Q the magnitudes.
+
+Each half is a linear model on the network's graph. Generic weights stand in for the admittances,
+and the arithmetic is exact, so the answer depends on the places of the meters alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from papers.arrays import Indices, Mask
+from papers.grid import Kind, Meters, Network, Place
+from papers.grid.network import components
+from papers.solvers.exact_rank import PRIME, Echelon, generic_integers
+
+HALVES = ((Kind.P, Kind.VA), (Kind.Q, Kind.V))
+
+
+@dataclass(frozen=True, eq=False)
+class Islands:
+    """The parts of a network whose flows the readings inside them determine."""
+
+    label: Indices
+    """The island of each node."""
+    levelled: Mask
+    """The nodes whose island has a voltage reading."""
+    cut: Mask
+    """The branches whose flow is undetermined."""
+    bordering: Mask
+    """The nodes at those branches."""
+
+
+class Half:
+    """What the ``known`` meters of one power and one level determine, and what others would add."""
+
+    def __init__(self, network: Network, known: Meters, power: Kind, offered: Meters) -> None:
+        self.kinds = next(half for half in HALVES if power in half)
+        known = known[np.isin(known.kind, self.kinds)]
+        # Nodes that metered flows join move as one, which leaves a far smaller problem.
+        flows, others = known.index[known.place != Place.BUS], known[known.place == Place.BUS]
+        group = components(network.n_buses, network.from_bus[flows], network.to_bus[flows])
+        merging = sparse.eye_array(group.max() + 1, dtype=np.int64, format="csr")[group]
+        self._offered = np.flatnonzero(np.isin(offered.kind, self.kinds))
+        self._first = len(others)
+        self._echelon = Echelon(_rows(network, others + offered[self._offered]) @ merging)
+        self._echelon.take(np.arange(len(others)))
+        self._freedom = self._echelon.null_vector()
+        self.freedom = self._freedom[group]
+        """A generic change of the angles or magnitudes that no known meter sees."""
+        self._count = len(offered)
+
+    def undetermined(self) -> Mask:
+        """Mark the offered meters whose reading the known ones leave open."""
+        rows = self._echelon.matrix[self._first :]
+        rows.data = rows.data * self._freedom[rows.indices] % PRIME
+        return self._marked(rows.sum(axis=1) % PRIME != 0)
+
+    def needed(self) -> Mask:
+        """Take the offered meters in turn, and mark each that tells something new. Call it once."""
+        return self._marked(self._echelon.take(self._first + np.arange(len(self._offered))))
+
+    def _marked(self, among_offered: Mask) -> Mask:
+        marked = np.zeros(self._count, bool)
+        marked[self._offered] = among_offered
+        return marked
+
+
+def observable_islands(network: Network, known: Meters, doubted: Mask) -> Islands:
+    """Find the islands, and cut off the ``doubted`` nodes whatever the meters say.
+
+    A reading that sees an undetermined flow is of no use in the AC equations, so it is dropped,
+    which may leave further flows undetermined.
+    """
+    start, end = network.from_bus, network.to_bus
+    cut = (doubted[start] | doubted[end]) & (start != end)
+    while True:
+        bordering = np.bincount(network.ends[cut].ravel(), minlength=network.n_buses) > 0
+        known = known[~sees_beyond(known, cut, bordering)]
+        angle, magnitude = (Half(network, known, p, known[:0]).freedom for p, _ in HALVES)
+        loose = (angle[start] != angle[end]) | (magnitude[start] != magnitude[end])
+        if not (loose & ~cut).any():
+            label = components(network.n_buses, start[~cut], end[~cut])
+            return Islands(label, (magnitude == 0) & ~doubted, cut, bordering)
+        cut = cut | loose
+
+
+def sees_beyond(meters: Meters, cut: Mask, bordering: Mask) -> Mask:
+    """Mark the meters on a ``cut`` branch, and those of an injection at a ``bordering`` node."""
+    on_bus = meters.place == Place.BUS
+    beyond = np.concatenate([bordering, cut])[meters.index + ~on_bus * len(bordering)]
+    return beyond & (meters.kind >= Kind.P)
+
+
+def _rows(network: Network, meters: Meters) -> sparse.csr_array:
+    n = network.n_buses
+    levels = sparse.eye_array(n, dtype=np.int64, format="csr")
+    flows = levels[network.from_bus] - levels[network.to_bus]
+    injections = (flows.T * generic_integers(network.n_branches, stream=1)) @ flows
+    block = np.where(meters.place == Place.BUS, meters.kind >= Kind.P, 2)
+    return sparse.vstack([levels, injections, flows], "csr")[block * n + meters.index]

@@ -1,0 +1,76 @@
+"""A problem with its fit, and the statistics that every later step asks of the two."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from papers.arrays import Mask, Matrix, Vector
+from papers.diagnosis.problem import Problem
+from papers.errors import UnobservableError
+from papers.estimators.methods import METHODS, Method
+from papers.estimators.model import Model
+from papers.estimators.residuals import ResidualAnalysis, analyse
+from papers.estimators.result import Fit
+from papers.solvers.least_squares import Jacobian
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: Problem
+    fit: Fit
+    directions: Mask | None = None
+    """Shape (2, branches): where the direction of P, and that of Q, is open."""
+
+    @cached_property
+    def kept_sigma(self) -> Vector:
+        return np.where(self.fit.bad, np.inf, self.problem.sigma)
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return self.problem.model.jacobian(self.fit.x)
+
+    @cached_property
+    def own(self) -> ResidualAnalysis:
+        """The statistics of the method's own residual."""
+        return analyse(self.jacobian, self.fit.residual, self.kept_sigma)
+
+    @cached_property
+    def step(self) -> Vector:
+        """From the method's state to that of least squares on the readings kept."""
+        if not self.fit.converged:
+            return np.zeros(len(self.fit.x))
+        return self.own.factor.solve(self.fit.residual)
+
+    @cached_property
+    def analysis(self) -> ResidualAnalysis:
+        """The statistics assume least squares, so they take its residual, whatever the method."""
+        return replace(self.own, residual=self.fit.residual - self.jacobian @ self.step)
+
+    def cost(self, per_flag: float) -> float:
+        """Return J plus a price for each flag, by which explanations of one snapshot compare."""
+        if not self.fit.converged:
+            return np.inf
+        return self.own.objective + per_flag * int(self.fit.bad.sum())
+
+
+def attempt(
+    method: Method, model: Model, y: Matrix, sigma: Matrix, x0: Matrix, alpha: float
+) -> Fit | None:
+    options = {"alpha": alpha} if method.takes_alpha else {}
+    try:
+        return method.function(model, y, sigma, x0, **options)
+    except UnobservableError:
+        return None
+
+
+def lost_rank(problem: Problem) -> Fit:
+    """Report a loss of rank as a failure of the method, since the readings passed the rank test."""
+    residual, bad = problem.y - problem.model.h(problem.x0), np.zeros(len(problem.y), bool)
+    return Fit(problem.x0, False, 0, np.inf, residual, bad, message="the Jacobian lost rank")
+
+
+def trial_of(problem: Problem, method: str, alpha: float) -> Solution:
+    """Solve a problem on trial, to weigh a hypothesis."""
+    fit = attempt(METHODS[method], problem.model, problem.y, problem.sigma, problem.x0, alpha)
+    return Solution(problem, fit or lost_rank(problem))
