@@ -94,6 +94,12 @@ def listed(labels: Iterable[Hashable]) -> str:
     return ", ".join(str(label) for label in every[:MOST_LISTED]) + more
 
 
+def counted(one: str, many: str, labels: Iterable[Hashable]) -> str:
+    """List the labels after the noun that fits their number."""
+    every = list(labels)
+    return f"{one if len(every) == 1 else many} {listed(every)}"
+
+
 def printable(text: str) -> str:
     """Return ``text`` without the control characters by which a name could steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -7,7 +7,7 @@ from papers.arrays import Indices, Mask
 from papers.diagnosis.decoupled import HALVES, Half
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import KINDS, SIDES
-from papers.diagnosis.observability import Survey, telling_meters
+from papers.diagnosis.observability import Survey
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.results.estimate import METER_COLUMNS
 from papers.grid import Kind, Meters, Place, injections, voltages
@@ -22,12 +22,12 @@ def meters_to_add(converted: ConvertedNetwork, whole: Survey) -> pd.DataFrame:
     The candidates are taken in the order of preference. They form a matroid, so no set that
     serves is smaller, and none of this size is better by that order.
     """
-    problem, known = whole.problem, telling_meters(whole)
+    problem, known = whole.problem, whole.known
     network = problem.topology.network
     offered = _installable(whole)
     chosen = np.zeros(len(offered), bool)
     for power, _ in HALVES:
-        chosen |= Half(network, known, power, offered).needed()
+        chosen |= Half(network, known, power, offered).needed
     return meter_table(converted, *on_buses(problem, offered[chosen]))
 
 

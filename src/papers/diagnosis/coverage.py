@@ -24,7 +24,7 @@ def observe(converted: ConvertedNetwork, table: pd.DataFrame) -> Observability:
         whole = survey(converted, readings[rows], table.index[rows])
         notes += whole.problem.notes
         islands.append(_islands(whole, len(buses)))
-        advice.append(meters_to_add(converted, whole) if whole.unknown.any() else None)
+        advice.append(None if whole.observable else meters_to_add(converted, whole))
     index = buses if times is None else pd.MultiIndex.from_product([times, buses])
     return Observability(
         all(each is None for each in advice),
@@ -36,7 +36,7 @@ def observe(converted: ConvertedNetwork, table: pd.DataFrame) -> Observability:
 
 def _islands(whole: Survey, count: int) -> Indices:
     topology = whole.problem.topology
-    label = observable_part(whole).islands.label if whole.unknown.any() else topology.network.island
+    label = topology.network.island if whole.observable else observable_part(whole).islands.label
     node = topology.node[:count]
     live, islands = whole.problem.live[node], np.full(count, -1)
     _, which, sizes = np.unique(label[node[live]], return_inverse=True, return_counts=True)

@@ -12,7 +12,7 @@ from scipy import sparse
 from papers.arrays import Indices, Mask
 from papers.grid import Kind, Meters, Network, Place
 from papers.grid.network import components
-from papers.solvers.exact_rank import PRIME, Echelon, generic_integers
+from papers.solvers.exact_rank import Echelon, generic_integers
 
 HALVES = ((Kind.P, Kind.VA), (Kind.Q, Kind.V))
 
@@ -35,35 +35,34 @@ class Half:
     """What the ``known`` meters of one power and one level determine, and what others would add."""
 
     def __init__(self, network: Network, known: Meters, power: Kind, offered: Meters) -> None:
-        self.kinds = next(half for half in HALVES if power in half)
-        known = known[np.isin(known.kind, self.kinds)]
+        kinds = next(half for half in HALVES if power in half)
+        known = known[np.isin(known.kind, kinds)]
         # Nodes that metered flows join move as one, which leaves a far smaller problem.
-        flows, others = known.index[known.place != Place.BUS], known[known.place == Place.BUS]
-        group = components(network.n_buses, network.from_bus[flows], network.to_bus[flows])
+        group, others = _joined_by_flows(network, known), known[known.place == Place.BUS]
         merging = sparse.eye_array(group.max() + 1, dtype=np.int64, format="csr")[group]
-        self._offered = np.flatnonzero(np.isin(offered.kind, self.kinds))
-        self._first = len(others)
-        self._echelon = Echelon(_rows(network, others + offered[self._offered]) @ merging)
-        self._echelon.take(np.arange(len(others)))
-        self._freedom = self._echelon.null_vector()
-        self.freedom = self._freedom[group]
+        mine = np.flatnonzero(np.isin(offered.kind, kinds))
+        echelon = Echelon(_rows(network, others + offered[mine]) @ merging)
+        echelon.take(np.arange(len(others)))
+        self.freedom = echelon.null_vector()[group]
         """A generic change of the angles or magnitudes that no known meter sees."""
-        self._count = len(offered)
+        self.needed = np.zeros(len(offered), bool)
+        """The offered meters that tell something new, when they are taken in turn."""
+        self.needed[mine] = echelon.take(len(others) + np.arange(len(mine)))
 
-    def undetermined(self) -> Mask:
-        """Mark the offered meters whose reading the known ones leave open."""
-        rows = self._echelon.matrix[self._first :]
-        rows.data = rows.data * self._freedom[rows.indices] % PRIME
-        return self._marked(rows.sum(axis=1) % PRIME != 0)
 
-    def needed(self) -> Mask:
-        """Take the offered meters in turn, and mark each that tells something new. Call it once."""
-        return self._marked(self._echelon.take(self._first + np.arange(len(self._offered))))
-
-    def _marked(self, among_offered: Mask) -> Mask:
-        marked = np.zeros(self._count, bool)
-        marked[self._offered] = among_offered
-        return marked
+def is_observable(network: Network, known: Meters, live: Mask) -> bool:
+    """Say whether the meters determine every flow and every magnitude among the ``live`` nodes."""
+    levelled = np.isin(network.island, network.island[known.index[known.kind == Kind.V]])
+    if not levelled[live].all():
+        return False
+    for power, _ in HALVES:
+        # Where flows are metered along a spanning tree, that is all there is to check.
+        label = _joined_by_flows(network, known[known.kind == power])
+        if (label != label[network.references[network.island]])[live].any():
+            label = Half(network, known, power, known[:0]).freedom
+        if (label != label[network.references[network.island]])[live].any():
+            return False
+    return True
 
 
 def observable_islands(network: Network, known: Meters, doubted: Mask) -> Islands:
@@ -90,6 +89,11 @@ def sees_beyond(meters: Meters, cut: Mask, bordering: Mask) -> Mask:
     on_bus = meters.place == Place.BUS
     beyond = np.concatenate([bordering, cut])[meters.index + ~on_bus * len(bordering)]
     return beyond & (meters.kind >= Kind.P)
+
+
+def _joined_by_flows(network: Network, meters: Meters) -> Indices:
+    branches = meters.index[meters.place != Place.BUS]
+    return components(network.n_buses, network.from_bus[branches], network.to_bus[branches])
 
 
 def _rows(network: Network, meters: Meters) -> sparse.csr_array:

@@ -9,16 +9,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Indices, Mask, Matrix
+from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.diagnosis.advice import meter_table, on_buses
 from papers.diagnosis.decoupled import HALVES, Half
 from papers.diagnosis.fitting import solve
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings, checked_readings
 from papers.diagnosis.inputs.table import ReadingsTable
-from papers.diagnosis.observability import Part, Survey, observable_part, survey, telling_meters
+from papers.diagnosis.observability import Part, Survey, observable_part, survey
+from papers.diagnosis.problem import Problem
 from papers.diagnosis.results.snapshot import Columns, SnapshotResult, snapshot_result
-from papers.diagnosis.solution import Solution
+from papers.diagnosis.solution import Solution, trial_of
 from papers.errors import listed
 from papers.estimators.methods import METHODS
 from papers.estimators.residuals import normalized_limit
@@ -52,9 +53,10 @@ def filled(
     readings += checked_readings(ReadingsTable(table), converted.topology, converted.lookups)[0]
     names = labels.append(pd.Index(table["name"]))
     second = survey(_without_released(converted, part, found), readings, names)
-    rest = observable_part(second) if second.unknown.any() else None
+    rest = None if second.observable else observable_part(second)
     problem = rest.problem if rest else second.problem
-    problem = replace(problem, assumed=problem.assumed[:0], notes=())
+    x0 = _soft_start(problem, np.median(readings.sigma[count:]), alpha)
+    problem = replace(problem, x0=x0, assumed=problem.assumed[:0], notes=())
     [completed] = solve(converted, [problem], METHODS["wls"], alpha)
     if not completed.fit.converged:
         note = f"the forecasts could not fill the gaps: {completed.fit.message}"
@@ -93,12 +95,13 @@ def _forecasts(
         offered += injections(nodes, kind.name.lower())
     offered += voltages(np.unique(node[np.isfinite(expected.voltage)]))
     offered = offered[problem.live[offered.index]]
-    offered = offered[np.argsort(part.anchored[offered.index], kind="stable")]
-    chosen, known = np.zeros(len(offered), bool), telling_meters(whole)
+    sites, dark = offered.index, ~part.problem.live
+    chosen = dark[sites] | (part.islands.bordering & ~part.anchored)[sites] & (
+        offered.kind != Kind.V
+    )
+    offered, chosen = offered[np.argsort(~chosen, kind="stable")], np.sort(chosen)[::-1]
     for power, _ in HALVES:
-        half = Half(network, known, power, offered)
-        chosen |= half.undetermined() & ~part.anchored[offered.index]
-        chosen |= half.needed()
+        chosen |= Half(network, whole.known, power, offered).needed
     table = meter_table(converted, *on_buses(problem, offered[chosen]))
 
     at, kinds = converted.lookups["bus"].index.get_indexer(table["bus"]), table["measurement_type"]
@@ -116,6 +119,14 @@ def _forecasts(
     names = [f"forecast {k.upper()} bus {bus}" for k, bus in zip(kinds, table["bus"], strict=True)]
     table.insert(0, "name", names)
     return table.drop(columns="bus"), FORECAST_ERROR * parts
+
+
+def _soft_start(problem: Problem, least: float, alpha: float) -> Vector:
+    """Fit with no power more precise than a forecast, lest a line's losses choose its direction."""
+    powers = (problem.grid_model.meters.kind >= Kind.P) & (problem.sigma > 0)
+    soft = np.maximum(problem.sigma, least * powers)
+    fit = trial_of(replace(problem, sigma=soft), "wls", alpha).fit
+    return fit.x if fit.converged else problem.x0
 
 
 def _without_released(converted: ConvertedNetwork, part: Part, found: Solution) -> ConvertedNetwork:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from papers.diagnosis.hypotheses import directions
+from papers.diagnosis.hypotheses.collapse import from_ordinary_voltages
 from papers.diagnosis.hypotheses.injections import with_injections_believed
 from papers.diagnosis.hypotheses.meters import with_flags_checked
 from papers.diagnosis.inputs.network import ConvertedNetwork
@@ -22,27 +23,33 @@ def solve(
     converted: ConvertedNetwork, problems: list[Problem], method: Method, alpha: float
 ) -> list[Solution]:
     """Several problems are for a method that joins snapshots, and need the same rows and states."""
+
+    def again(found: list[Solution], revised: list[Problem | None]) -> list[Solution]:
+        if not any(revised):
+            return found
+        both = zip(revised, found, strict=True)
+        return _run([new or old.problem for new, old in both], method, alpha)
+
     found = _run(problems, method, alpha)
-    believed = [with_injections_believed(converted, each, alpha) for each in found]
-    if any(believed):
-        found = _run(
-            [new or old for new, old in zip(believed, problems, strict=True)], method, alpha
-        )
+    found = again(found, [with_injections_believed(converted, each, alpha) for each in found])
+    found = _unless_lost(found, again(found, [from_ordinary_voltages(e, alpha) for e in found]))
     for restarts_left in range(MOST_RESTARTS, -1, -1):
         rings = [directions.rings_of(each) for each in found]
         rivals = [directions.rivals(each, alpha) if each else [] for each in rings]
         better = [_restarted(*pair) for pair in zip(found, rivals, strict=True)]
-        if not (restarts_left and any(better)):
+        if not restarts_left or (moved := _unless_lost(found, again(found, better))) is found:
             break
-        starts = [new or old.problem for new, old in zip(better, found, strict=True)]
-        again = _run(starts, method, alpha)
-        if sum(each.fit.converged for each in again) < sum(each.fit.converged for each in found):
-            break
-        found = again
+        found = moved
     return [
         directions.with_doubts(ring, others) if ring else each
         for each, ring, others in zip(found, rings, rivals, strict=True)
     ]
+
+
+def _unless_lost(before: list[Solution], after: list[Solution]) -> list[Solution]:
+    """Keep the earlier answer if the method fails from the new start."""
+    converged = [sum(each.fit.converged for each in found) for found in (before, after)]
+    return before if converged[1] < converged[0] else after
 
 
 def _restarted(found: Solution, rivals: list[directions.Rival]) -> Problem | None:
@@ -71,4 +78,6 @@ def _column(fit: Fit, place: int) -> Fit:
 def _finished(problem: Problem, method: Method, fit: Fit | None) -> Fit:
     if fit is None:
         return lost_rank(problem)
-    return fit if method.checks_own_flags else with_flags_checked(problem, fit)
+    return (
+        fit if method.checks_own_flags else with_flags_checked(problem, fit, method.flags_by_size)
+    )

@@ -1,12 +1,13 @@
 """Which buses the readings determine, and the problem that estimates just those."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices, Mask
-from papers.diagnosis.decoupled import Islands, observable_islands, sees_beyond
+from papers.diagnosis.decoupled import Islands, is_observable, observable_islands, sees_beyond
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem, pose, usable_readings
@@ -29,6 +30,21 @@ class Survey:
     problem: Problem
     unknown: Mask
     """The nodes whose voltage the AC equations do not determine at the first guess."""
+
+    @cached_property
+    def known(self) -> Meters:
+        """The rows that count in the decoupled model."""
+        return _telling_meters(self.problem)
+
+    @cached_property
+    def observable(self) -> bool:
+        """Whether the state is determined in the decoupled model too.
+
+        If not, a Q fixes an angle or a P a magnitude, or an ammeter stands in for either. The
+        Jacobian then has full rank, but a second state may fit as well.
+        """
+        network = self.problem.topology.network
+        return not self.unknown.any() and is_observable(network, self.known, self.problem.live)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +84,7 @@ def survey(converted: ConvertedNetwork, readings: Readings, labels: pd.Index) ->
 def observable_part(whole: Survey) -> Part:
     """Cut the branches whose flow is undetermined, and pose what is left."""
     problem, readings, network = whole.problem, whole.readings, whole.problem.topology.network
-    known, doubted = telling_meters(whole), np.zeros(network.n_buses, bool)
+    known, doubted = whole.known, np.zeros(network.n_buses, bool)
     meters, site = problem.grid_model.meters, problem.topology.node[readings.vertex]
     while True:
         islands = observable_islands(network, known, doubted)
@@ -97,20 +113,18 @@ def undetermined_nodes(problem: Problem) -> Mask:
     return magnitude + angle > 0
 
 
-def telling_meters(whole: Survey) -> Meters:
-    """Return the rows that count in the decoupled model.
+def _telling_meters(problem: Problem) -> Meters:
+    """Count a current with its angle as P and Q. Alone it fits two directions, and so does not count.
 
-    A current counts as P and Q if it comes with its angle. Alone it fits two directions, and so
-    determines nothing. Of buses that switches join, only all injections together count.
+    Of buses that switches join, only all injections together count.
     """
-    problem = whole.problem
     meters, used, node = problem.grid_model.meters, _informative(problem), problem.topology.node
-    ammeters = meters[used & (meters.kind == Kind.I)]
-    angled = used & np.isin(meters.kind, (Kind.IA, Kind.PHI))
-    phasors = ammeters[meters.at_same_end(ammeters, angled) >= 0]
+    angles = meters[used & ((meters.kind == Kind.IA) | (meters.kind == Kind.PHI))]
+    sizes = used & (meters.kind >= Kind.P) & (meters.kind <= Kind.I)
+    phasors = angles[meters.at_same_end(angles, sizes) >= 0]
     for kind, unread in zip((Kind.P, Kind.Q), problem.shares.unread, strict=True):
         rows = np.flatnonzero((meters.kind == kind) & (meters.place == Place.BUS))
-        rows = np.setdiff1d(rows, problem.zeros)
+        rows = rows[rows < len(problem.shares.in_joined_node)]
         used[rows] &= np.bincount(node, unread)[meters.index[rows]] == 0
     return meters[used & (meters.kind < Kind.I)] + phasors.reading(Kind.P) + phasors.reading(Kind.Q)
 

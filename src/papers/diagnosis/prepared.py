@@ -92,8 +92,8 @@ def observability(
 ) -> Observability:
     """Say what the meters determine, and which to add; nothing is estimated.
 
-    The network is observable exactly if :func:`estimate` accepts the readings. The islands and the
-    advice come from the decoupled model, in which P fixes the angles and Q the magnitudes.
+    A network is observable if P readings fix its angles and Q readings its magnitudes, with a
+    voltage reading in each island. A current counts for both if it comes with its angle.
 
     Parameters
     ----------

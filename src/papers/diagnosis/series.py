@@ -19,7 +19,7 @@ from papers.diagnosis.observability import Part, Survey, observable_part, survey
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.results.assembly import assemble
 from papers.diagnosis.results.estimate import Estimate
-from papers.diagnosis.results.snapshot import SnapshotResult, snapshot_result
+from papers.diagnosis.results.snapshot import SnapshotResult, mark_not_unique, snapshot_result
 from papers.diagnosis.solution import Solution
 from papers.errors import UnobservableError, listed
 from papers.estimators.methods import METHODS, Method
@@ -53,7 +53,7 @@ def estimate_series(
 
 @dataclass(frozen=True, eq=False)
 class _Posed:
-    """One snapshot; it has a ``part`` if its readings do not determine the whole."""
+    """One snapshot; it has a ``part`` if only that is to be estimated."""
 
     labels: pd.Index
     whole: Survey
@@ -94,13 +94,12 @@ class _Series:
 
     def _pose(self, place: int, readings: Readings, labels: pd.Index) -> _Posed:
         whole = survey(self.converted, readings, labels)
-        if not whole.unknown.any():
-            return _Posed(labels, whole, None)
-        if self.unobservable == "raise":
-            raise self._refusal(
-                whole, "" if self.times is None else f"at time {self.times[place]} "
-            )
-        return _Posed(labels, whole, observable_part(whole))
+        if self.unobservable != "raise" and not whole.observable:
+            return _Posed(labels, whole, observable_part(whole))
+        if whole.unknown.any():
+            when = "" if self.times is None else f"at time {self.times[place]} "
+            raise self._refusal(whole, when)
+        return _Posed(labels, whole, None)
 
     def _results(self, posed: list[_Posed]) -> Iterator[SnapshotResult]:
         # With nothing to estimate, only the constraints that hold the state still are left.
@@ -113,9 +112,11 @@ class _Series:
     def _result(self, posed: _Posed, found: Solution) -> SnapshotResult:
         labels, whole, part = posed.labels, posed.whole, posed.part
         result = snapshot_result(whole.readings, labels, found, part, self.alpha)
-        if part is None:
+        if whole.observable:
             return result
-        if self.unobservable == "fill":
+        if part is None:
+            mark_not_unique(result, observable_part(whole))
+        elif self.unobservable == "fill":
             result = filled(self.converted, whole, part, found, result, labels, self.alpha)
         return replace(result, meters_to_add=meters_to_add(self.converted, whole))
 

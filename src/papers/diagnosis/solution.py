@@ -14,6 +14,9 @@ from papers.estimators.residuals import ResidualAnalysis, analyse
 from papers.estimators.result import Fit
 from papers.solvers.least_squares import Jacobian
 
+# About the square of the least normalized residual that gets a reading flagged.
+FLAG_COST = 12.0
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -47,7 +50,13 @@ class Solution:
         """The statistics assume least squares, so they take its residual, whatever the method."""
         return replace(self.own, residual=self.fit.residual - self.jacobian @ self.step)
 
-    def cost(self, per_flag: float) -> float:
+    @cached_property
+    def put_back(self) -> Vector:
+        """The normalized residual that each flagged reading would have if it alone were put back."""
+        variance = self.problem.sigma**2 + self.own.fitted_variance
+        return self.analysis.residual / np.sqrt(np.where(self.fit.bad, variance, np.inf))
+
+    def cost(self, per_flag: float = FLAG_COST) -> float:
         """Return J plus a price for each flag, by which explanations of one snapshot compare."""
         if not self.fit.converged:
             return np.inf

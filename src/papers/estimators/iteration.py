@@ -1,6 +1,8 @@
 """The outer iteration that all estimators share: linearise, solve, step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from papers.arrays import Mask, Vector
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model
 from papers.estimators.result import Fit
+from papers.solvers.least_squares import factorize
 
 Step = Callable[[Any, Vector], Vector]
 Merit = Callable[[Vector], float]
@@ -16,7 +19,7 @@ Merit = Callable[[Vector], float]
 Search = Callable[[Vector, Vector, Any, Vector], tuple[Vector, Vector] | None]
 
 DIVERGED_STEP = 1e12
-HALVINGS = 30
+HALVINGS, BENDS = 30, 2
 # A step must win this share of the decrease that the linearised problem promises.
 SUFFICIENT_DECREASE = 0.1
 # A relative change of the merit that rounding in h(x) can hide.
@@ -37,19 +40,21 @@ def iterate(
     max_step: float = np.inf,
     keep_iterates: bool = False,
     search: Search | None = None,
+    bend_weights: Vector | None = None,
 ) -> Fit:
     r"""Repeat :math:`x \leftarrow x + t\,\mathrm{step}(H(x),\, y - h(x))` until the step is small.
 
     The papers take :math:`t = 1`. With ``safeguarded``, no state moves by more than ``max_step``
     and :math:`t` is halved until ``merit(y - h(x))`` falls, so the iteration cannot cycle or run
     uphill. Rows in the mask ``exact`` are constraints, which ``step`` meets and ``merit`` ignores.
-    A method that knows more about its steps brings its own ``search``.
+    With ``bend_weights``, each step is also bent by least squares. A method that knows
+    more about its steps brings its own ``search``.
     """
     _check_limits(tol, max_iterations)
     exact = exact if exact is not None and exact.any() else None
     x, r = x0, y - model.h(x0)
     path, diverged = [x], DIVERGED_STEP * max(1, np.abs(x0).max())
-    search = search or _LineSearch(model, y, merit, exact, max_step).along
+    search = search or _LineSearch(model, y, merit, exact, max_step, bend_weights).along
     message = f"the step was still above {tol:g} after {max_iterations} iterations"
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(max_iterations):
@@ -106,18 +111,38 @@ def _unmet(exact: Mask | None, H: Any, r: Vector, x: Vector, tol: float) -> str:
     return "" if met.all() else "the exact readings contradict each other"
 
 
+def bent_trials(
+    model: Model, y: Vector, trial: Vector, wanted: Vector, correction: Callable[[Vector], Vector]
+) -> Iterator[tuple[Vector, Vector]]:
+    """Yield ``trial`` with its residual, and then points whose residual is nearer to ``wanted``.
+
+    A constraint or a precise ammeter makes a narrow, curved valley, which a straight step leaves at
+    once. Second-order corrections lead back into it.
+    """
+    yield trial, (residual := y - model.h(trial))
+    for _ in range(BENDS):
+        trial = trial + correction(residual - wanted)
+        yield trial, (residual := y - model.h(trial))
+
+
 class _LineSearch:
     """Backtracking on the merit plus an :math:`\\ell_1` penalty on the exact rows."""
 
     def __init__(
-        self, model: Model, y: Vector, merit: Merit, exact: Mask | None, max_step: float
+        self,
+        model: Model,
+        y: Vector,
+        merit: Merit,
+        exact: Mask | None,
+        max_step: float,
+        bend_weights: Vector | None,
     ) -> None:
         self.model, self.y, self.merit = model, y, merit
-        self.exact, self.max_step = exact, max_step
+        self.exact, self.max_step, self.bend_weights = exact, max_step, bend_weights
 
     def along(self, x: Vector, r: Vector, H: Any, dx: Vector) -> tuple[Vector, Vector] | None:
         now, violation = self.merit(r), self._violation(r)
-        promised, penalty = 0.0, 0.0
+        promised, penalty, linear = 0.0, 0.0, r
         if hasattr(H, "__matmul__"):
             linear = r - H @ dx
             promised = now - self.merit(linear)
@@ -128,13 +153,20 @@ class _LineSearch:
                 promised += penalty * gained
         now += penalty * violation
         t = min(1.0, self.max_step / np.abs(dx).max())
+        slack = MERIT_RESOLUTION * (abs(now) + (self.exact is not None))
+        factor = cache(lambda: factorize(H, self.bend_weights))
+
+        def value(trial: tuple[Vector, Vector]) -> float:
+            return self.merit(trial[1]) + penalty * self._violation(trial[1])
+
         for _ in range(HALVINGS):
-            trial = x + t * dx
-            residual = self.y - self.model.h(trial)
-            value = self.merit(residual) + penalty * self._violation(residual)
-            slack = MERIT_RESOLUTION * (abs(now) + (self.exact is not None))
-            if value <= now - SUFFICIENT_DECREASE * t * max(promised, 0) + slack:
-                return trial, residual
+            wanted = r + t * (linear - r)
+            trials = bent_trials(
+                self.model, self.y, x + t * dx, wanted, lambda e: factor().solve(e)
+            )
+            best = min(islice(trials, 1 if self.bend_weights is None else None), key=value)
+            if value(best) <= now - SUFFICIENT_DECREASE * t * max(promised, 0) + slack:
+                return best
             t /= 2
         return None
 

@@ -28,6 +28,8 @@ class Method:
     """Whether it takes several snapshots at once, one in each column."""
     checks_own_flags: bool = False
     """Whether it keeps the state observable and reports the ambiguous groups by itself."""
+    flags_by_size: bool = False
+    """Whether it flags large residuals after the fit, so that a flag does not move its state."""
 
     @property
     def function(self) -> Callable[..., "Fit"]:
@@ -40,9 +42,12 @@ METHODS = {
     for method in (
         Method("wls", "weighted least squares", "papers.estimators.wls:wls", flags_readings=False),
         Method("lnr", "largest normalized residual", "papers.estimators.lnr:lnr", takes_alpha=True),
-        Method("lav", "least absolute value", "papers.estimators.lav:lav"),
+        Method("lav", "least absolute value", "papers.estimators.lav:lav", flags_by_size=True),
         Method(
-            "mixed", "mixed norm", "papers.estimators.nonlinear_mixed_norm:nonlinear_mixed_norm"
+            "mixed",
+            "mixed norm",
+            "papers.estimators.nonlinear_mixed_norm:nonlinear_mixed_norm",
+            flags_by_size=True,
         ),
         Method(
             "lnet", "largest normalized error test", "papers.estimators.lnet:lnet", takes_alpha=True

@@ -15,7 +15,7 @@ from papers.estimators.mixed_norm import checked_level
 from papers.estimators.model import FunctionModel, Model, checked_problem
 from papers.estimators.residuals import normalized_limit
 from papers.estimators.result import Fit
-from papers.solvers.least_squares import has_noise
+from papers.solvers.least_squares import has_noise, weights_of
 from papers.solvers.mixed_steps import MixedProgram, TrustedSteps
 
 # The root mean square of clip(r / tau, -1, 1) for Gaussian residuals and Huber's usual threshold
@@ -115,6 +115,7 @@ def nonlinear_mixed_norm(
         tol=tol,
         max_iterations=max_iterations,
         keep_iterates=keep_iterates,
+        bend_weights=weights_of(deviation) if getattr(model, "curved", False) else None,
     )
     bad = program.soft & (np.abs(fit.residual * program.scale) > normalized_limit(max(count, 1)))
     return replace(fit, objective=program.objective(fit.residual), bad=bad)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from papers.arrays import Vector
 from papers.errors import UnobservableError
-from papers.estimators.iteration import HALVINGS, MERIT_RESOLUTION, SUFFICIENT_DECREASE
+from papers.estimators.iteration import HALVINGS, MERIT_RESOLUTION, SUFFICIENT_DECREASE, bent_trials
 from papers.solvers.least_squares import Factor, Jacobian, factorize
 
 # The first residuals are too large to say anything about the curvature at the minimum.
@@ -20,7 +20,7 @@ CONCAVE_SHARES = (1.0, 0.9, 0.5)
 SECANTS_AFTER, SECANTS = 10, 6
 # A constraint's violation costs this many times its multiplier; above 2 the penalty is exact.
 PENALTY = 4
-BENDS, LONGEST_STRETCH = 2, 64
+LONGEST_STRETCH = 64
 
 
 def observable_factor(H: Jacobian, weights: Vector) -> Factor:
@@ -71,11 +71,7 @@ class LeastSquaresSteps:
     def bent_search(
         self, x: Vector, r: Vector, H: Jacobian, dx: Vector
     ) -> tuple[Vector, Vector] | None:
-        """Backtrack along the step, bent so that the readings change as the linear model says.
-
-        A constraint or a precise ammeter makes a narrow, curved valley, which a straight step
-        leaves at once. Second-order corrections lead back into it.
-        """
+        """Backtrack along the bent step, with each constraint priced by its multiplier."""
         penalty = np.where(self.exact, PENALTY * np.abs(self.pull), 0)
 
         def merit(residual: Vector) -> float:
@@ -88,14 +84,9 @@ class LeastSquaresSteps:
         slack = MERIT_RESOLUTION * now + (2 * self.finite * np.abs(r) + penalty) @ rounding
 
         def below(ceiling: float, t: float) -> tuple[Vector, Vector] | None:
-            trial = x + t * dx
             wanted = r - np.where(self.exact, min(t, 1), t) * change
-            for _ in range(BENDS + 1):
-                residual = self.y - self.model.h(trial)
-                if merit(residual) <= ceiling:
-                    return trial, residual
-                trial = trial + self.factor.solve(self._padded(residual - wanted))
-            return None
+            trials = bent_trials(self.model, self.y, x + t * dx, wanted, self._solve)
+            return next((trial for trial in trials if merit(trial[1]) <= ceiling), None)
 
         t = 1.0
         while not (moved := below(now - SUFFICIENT_DECREASE * t * slope + slack, t)):
@@ -107,6 +98,9 @@ class LeastSquaresSteps:
                 break
             moved = further
         return moved
+
+    def _solve(self, r: Vector) -> Vector:
+        return self.factor.solve(self._padded(r))
 
     def _padded(self, r: Vector) -> Vector:
         """Add zeros for the rows that carry the curvature."""
@@ -138,8 +132,5 @@ class LeastSquaresSteps:
         for (s, change), share in zip(pairs, reversed(shares), strict=True):
             dx = dx + s * (share - change @ dx / (s @ change))
         if self.exact.any():
-            dx = dx + self.factor.solve(self._padded(self.exact * r) - self._on_exact_rows(dx))
+            dx = dx + self._solve(self.exact * (r - (self.factor.H @ dx)[: len(r)]))
         return dx
-
-    def _on_exact_rows(self, dx: Vector) -> Vector:
-        return self._padded(self.exact) * (self.factor.H @ dx)

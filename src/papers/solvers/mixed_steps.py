@@ -104,9 +104,9 @@ class TrustedSteps:
         self._merit, self._size = merit, size
         self._promise = merit - program.merit(r - matrix @ dx)
         # A free step that loses is the solver's noise; a walled one may merely be too long.
-        idle = (self._promise if free else abs(self._promise)) < self._negligible(
-            matrix, r, shrinking
-        )
+        idle = (
+            abs(self._promise) if size > self._radius / 2 else self._promise
+        ) < self._negligible(matrix, r, shrinking)
         return 0 * dx if idle and program.is_feasible(matrix, r) else dx
 
     def _negligible(self, matrix: Jacobian, r: Vector, shrinking: bool) -> float:

@@ -24,7 +24,6 @@ RADII_OF_BOUND = 10
 SETTLED, WIDE_OPEN = 0.05, 0.7
 # A place on the ring is tried if the other readings alone raise J by less than this for it.
 WORTH_TRYING = 25.0
-FLAG_COST = 12.0
 # Refits, and the readings in all of them. Places beyond these are judged by the linear model.
 MOST_REFITS, MOST_READINGS_REFITTED = 12, 200_000
 # A flow counts as turned if it moves by this share of its radius, and by this many deviations.
@@ -149,9 +148,9 @@ def rivals(rings: Rings, alpha: float) -> list[Rival]:
         method = "robust" if found.fit.bad.any() else "wls"
         return trial_of(replace(problem, x0=start), method, alpha)
 
-    own = fitted(found.fit.x).cost(FLAG_COST)
+    own = fitted(found.fit.x).cost()
     if own == np.inf:
-        own = found.cost(FLAG_COST)
+        own = found.cost()
     others: list[Rival] = []
     reached = [rings.flow]
     for cost, ring, flow in places:
@@ -160,7 +159,7 @@ def rivals(rings: Rings, alpha: float) -> list[Rival]:
         # Without a refit to confirm it, a rival is never taken for the better answer.
         rival = Rival(rings.moved_to(ring, flow), max(cost, 0))
         if (refits := refits - 1) >= 0 and (trial := fitted(rival.x)).fit.converged:
-            rival = Rival(trial.fit.x, trial.cost(FLAG_COST) - own)
+            rival = Rival(trial.fit.x, trial.cost() - own)
         flows = rings.flows(rival.x)
         if all(rings.turned(flows, earlier).any() for earlier in reached):
             others.append(rival)

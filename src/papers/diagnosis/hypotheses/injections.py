@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from papers.arrays import Mask, Vector
+from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution, trial_of
-from papers.errors import listed
+from papers.errors import counted
 from papers.estimators.residuals import analyse, normalized_limit
 from papers.grid import Kind
 from papers.solvers.least_squares import has_noise
@@ -68,7 +68,7 @@ def with_injections_believed(
         if saving > 0.5 or (saving > -0.5 and wins_tie and not disputed.any()):
             return revised
         if saving > -0.5 and wins_tie:
-            return _with_rival(revised, trial.fit.x - held.fit.x)
+            return _with_rival(converted, revised, disputed, trial.fit.x - held.fit.x)
     return None
 
 
@@ -80,9 +80,8 @@ def _suspicious(found: Solution, limit: float) -> bool:
         return True
     if not fit.bad.any():
         return False
-    free = analyse(found.jacobian, fit.residual, np.where(fit.bad, np.inf, _loosened(problem)))
-    error = fit.residual - found.jacobian @ free.factor.solve(fit.residual)
-    return bool((error**2 < limit**2 * (problem.sigma**2 + free.fitted_variance))[fit.bad].any())
+    free = Solution(replace(problem, sigma=_loosened(problem)), fit)
+    return bool((np.abs(free.put_back[fit.bad]) < limit).any())
 
 
 def _strongest(held: Solution, disputed: Mask, limit: float) -> Mask:
@@ -122,12 +121,11 @@ def _at_same_nodes(problem: Problem, rows: Mask) -> Mask:
 def _released(
     converted: ConvertedNetwork, problem: Problem, named: Mask, rows: Mask, sigma: Vector
 ) -> Problem:
-    nodes = np.bincount(problem.grid_model.meters.index[named], minlength=len(problem.live)) > 0
-    buses = converted.buses_in(nodes)
+    buses = _named(converted, problem.grid_model.meters.index[named])
     where = "at" if np.isinf(sigma[named]).all() else "at or near"
     note = (
-        f"the readings show an injection {where} {'bus' if len(buses) == 1 else 'buses'} "
-        f"{listed(buses)}, where the network has nothing connected; they are believed"
+        f"the readings show an injection {where} {buses}, where the network has nothing "
+        "connected; they are believed"
     )
     return replace(
         problem,
@@ -138,6 +136,14 @@ def _released(
     )
 
 
-def _with_rival(problem: Problem, shift: Vector) -> Problem:
-    note = f"{problem.notes[-1]}, though a bad meter nearby would explain them as well"
+def _named(converted: ConvertedNetwork, nodes: Indices) -> str:
+    marks = np.bincount(nodes, minlength=len(converted.empty)) > 0
+    return counted("bus", "buses", converted.buses_in(marks))
+
+
+def _with_rival(
+    converted: ConvertedNetwork, problem: Problem, meters: Mask, shift: Vector
+) -> Problem:
+    sites = problem.grid_model.meters.buses(problem.topology.network)[meters]
+    note = f"{problem.notes[-1]}, though a bad meter at {_named(converted, sites)} fits as well"
     return replace(problem, notes=(*problem.notes[:-1], note), extra_variance=shift**2 / 2)

@@ -67,7 +67,9 @@ def assemble(
     if any(each.meters_to_add is not None for each in found):
         unused = np.concatenate([each.unused for each in found])[back]
         notes += gap_warnings(bus_rows)
-        notes += left_out_warning(labels[unused], "a flow or voltage beside it is unobservable")
+        ammeter = readings["measurement_type"] == "i"
+        notes += left_out_warning(labels[unused & ~ammeter], "what it reads is unobservable")
+        notes += left_out_warning(labels[unused & ammeter], "an ammeter alone gives no direction")
     notes += [f"{note}{DIRECTION_ADVICE}" for note in directions_in_doubt(branch_rows)]
     if all(each.verdict["converged"] for each in found):
         voltages = [each.buses["vm_pu"] for each in found]

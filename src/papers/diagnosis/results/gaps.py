@@ -9,6 +9,7 @@ from papers.errors import listed
 GAPS = {
     "unobservable": "the readings do not determine the voltage",
     "magnitude only": "the readings give the voltage's magnitude, but no angle to the reference",
+    "not unique": "another state may fit as well, since a reading of P or Q is missing,",
     "filled": "the estimate rests on forecasts from the network file",
 }
 

@@ -12,7 +12,7 @@ from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.observability import Part
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution
-from papers.estimators.residuals import ResidualAnalysis, chi_square_limit
+from papers.estimators.residuals import chi_square_limit
 from papers.estimators.result import Fit
 from papers.grid import Kind
 from papers.grid.network import wrapped
@@ -71,7 +71,7 @@ def snapshot_result(
     result = SnapshotResult(
         _buses(problem, fit.x, voltage, variance),
         _branches(problem.topology, voltage, found.directions),
-        _readings(readings, problem, fit, analysis),
+        _readings(readings, found),
         verdict,
         fit.groups,
         problem.notes,
@@ -80,6 +80,12 @@ def snapshot_result(
     if part is not None:
         _blank_what_is_unknown(result, part)
     return result
+
+
+def mark_not_unique(result: SnapshotResult, part: Part) -> None:
+    """Mark the buses that were estimated, although they lie outside the observable ``part``."""
+    outside = (part.energised & ~part.anchored)[part.problem.topology.node]
+    result.buses["observable"][outside], result.buses["status"][outside] = False, "not unique"
 
 
 def _blank_what_is_unknown(result: SnapshotResult, part: Part) -> None:
@@ -171,17 +177,15 @@ def outer_end_first(topology: Topology, values: np.ndarray, star: float) -> np.n
     return values
 
 
-def _readings(
-    readings: Readings, problem: Problem, fit: Fit, analysis: ResidualAnalysis
-) -> Columns:
+def _readings(readings: Readings, found: Solution) -> Columns:
+    problem, fit, analysis = found.problem, found.fit, found.analysis
     rows = slice(len(readings.y))
     sigma, bad, residual = problem.sigma[rows], fit.bad[rows], fit.residual[rows]
     used, fitted = sigma < np.inf, analysis.fitted_variance[rows]
     # A flagged reading gets the statistics that it would have if it alone were put back.
     with np.errstate(divide="ignore", invalid="ignore"):
-        put_back = analysis.residual[rows] / np.sqrt(sigma**2 + fitted), sigma / np.sqrt(fitted)
-    normalized = np.where(bad, put_back[0], analysis.normalized[rows])
-    innovation = np.where(bad, put_back[1], analysis.innovation[rows])
+        innovation = np.where(bad, sigma / np.sqrt(fitted), analysis.innovation[rows])
+    normalized = np.where(bad, found.put_back[rows], analysis.normalized[rows])
     estimate = problem.y[rows] - residual
     known = problem.live[problem.grid_model.meters.buses(problem.grid_model.network)[rows]]
     known &= used | ~problem.shares.in_joined_node[rows]

@@ -1,0 +1,38 @@
+"""A solution that no grid runs at: thin metering fits collapsed voltages as well as ordinary ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from papers.diagnosis.problem import Problem
+from papers.diagnosis.solution import Solution, trial_of
+from papers.estimators.robust import cauchy_fit
+from papers.estimators.suspect_search import PLAUSIBLE_COST
+from papers.grid import voltages
+
+# In per unit: how far from 1 a voltage is ordinary, and how firmly it is held there, in turn.
+ORDINARY_DEPARTURE = 0.2
+HOLDS = (0.01, 0.1, 1.0)
+
+
+def from_ordinary_voltages(found: Solution, alpha: float) -> Problem | None:
+    """Return the problem with a better start, if the fit failed or ended at odd voltages."""
+    problem, grid = found.problem, found.problem.grid_model
+    if found.fit.converged and _departure(found) < ORDINARY_DEPARTURE:
+        return None
+    every = np.arange(len(problem.live))
+    model = problem.shares.model(grid.with_meters(voltages(every)))
+    x, y = problem.x0, np.append(problem.y, np.ones(len(every)))
+    for hold in HOLDS:
+        x = cauchy_fit(model, y, np.append(problem.sigma, np.full(len(every), hold)), x, 1e3).x
+    restarted = replace(problem, x0=x)
+    trial = trial_of(restarted, "robust", alpha)
+    if not found.fit.converged:
+        return restarted if trial.fit.converged else None
+    fits = trial.cost() < found.cost() + PLAUSIBLE_COST
+    return restarted if fits and _departure(trial) < _departure(found) - 1e-3 else None
+
+
+def _departure(found: Solution) -> float:
+    grid = found.problem.grid_model
+    return float(np.abs(grid.polar(found.fit.x[: grid.n])[0] - 1).max())
