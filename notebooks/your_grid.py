@@ -22,7 +22,7 @@ import papers
 from papers.errors import warnings_kept
 from papers.lab import start
 from papers.publish.report import write_chapter_results
-from papers.studies.your_grid import drill, findings, inputs
+from papers.studies.your_grid import drill, feeder, findings, inputs
 from papers.studies.your_grid.settings import Settings
 
 run = start(Settings, globals())
@@ -116,6 +116,65 @@ drill.figure(run, drills)
 run.judge(drill.claims(drills))
 
 # %% [markdown]
+# ## A feeder with few meters
+#
+# Most distribution grids have far fewer meters than that. Here is CIGRE's medium-voltage benchmark,
+# with solar plants and a wind turbine, metered as feeders are. The substation reads voltage and
+# power, and each outgoing line has an ammeter. For the loads and plants there are only forecasts,
+# good to 30%, which enter as readings with that deviation. This example stays the same whatever
+# the parameter `network` is.
+
+# %% tags=["show-input"]
+cigre, thin = feeder.example()
+feeder.meter_map(cigre, thin)
+
+# %% [markdown]
+# Two things make so little go far. A bus with nothing connected injects exactly nothing, which is
+# as good as two perfect meters. And the forecasts tell which way the current flows, which an
+# ammeter cannot. Where they cannot either, the summary names the branch.
+
+# %%
+sketch = papers.estimate(cigre, thin)
+print(sketch.summary())
+
+# %% [markdown]
+# ### What one more meter buys
+#
+# The standard deviations depend on where the meters are, and hardly on what they read. So a meter
+# can be tried before it is bought: add its row to the readings, and estimate again. Look for the
+# lowest mark.
+
+# %%
+offers = feeder.offers(cigre, thin)
+checks = feeder.experiment(run, cigre, thin, offers)
+feeder.purchase_figure(offers, checks)
+
+# %%
+run.judge(feeder.claims(checks))
+
+# %% [markdown]
+# ### When readings are missing
+#
+# Suppose that the forecasts of buses 9 to 11 do not arrive. `papers.observability` says what is
+# lost, and names the fewest meters that would restore it.
+
+# %%
+lost = (thin["element_type"] == "bus") & thin["element"].between(9, 11)
+seen = papers.observability(cigre, thin[~lost])
+print(seen, seen.meters_to_add.to_string(index=False), sep="\n")
+
+# %% [markdown]
+# By default `papers.estimate` refuses such readings. With `"skip"` it estimates what they do
+# determine. With `"fill"` it completes that from the loads in the network file, and widens the
+# error bars to match.
+
+# %% tags=["show-input"]
+with warnings_kept([]):
+    skipped = papers.estimate(cigre, thin[~lost], unobservable="skip")
+    filled = papers.estimate(cigre, thin[~lost], unobservable="fill")
+feeder.gap_table(sketch, skipped, filled)
+
+# %% [markdown]
 # ## The report
 #
 # Under `papers run`, the next cell writes `report.html` and the tables of buses, branches and
@@ -139,6 +198,7 @@ run.claims_table()
 # - The network is taken to be right. A switch in the wrong position, or a wrong tap, shows as a
 #   cluster of suspect meters around it.
 # - The standard deviations are taken to be right. If they are too small, good meters are flagged.
+# - On a feeder, few readings check each other. A bad ammeter often passes for a poor forecast.
 # - Errors that together look like another state cannot be seen by any method.
 # - With several snapshots, the state and the drill on this page are those of the first.
 #
@@ -183,5 +243,6 @@ run.answer(
         "planted-meters": "the sample's faulty meters are found, and no others",
         "false-alarms": "good readings seldom raise an alarm",
         "error-bars": "the voltages' error bars are the right size",
+        "feeder-error-bars": "they are also right on a feeder with few meters",
     },
 )

@@ -1,6 +1,7 @@
 """The ``papers`` command. Each command imports what it needs, so that ``--help`` is instant."""
 
 import argparse
+import csv
 import io
 import os
 import re
@@ -8,6 +9,7 @@ import signal
 import sys
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -77,7 +79,10 @@ def _estimate(options: argparse.Namespace) -> None:
     from papers.publish.estimation import estimate_files
 
     spelling = {"encoding": options.encoding, "date_order": options.date_order}
-    estimate_files(options.network, options.readings, options.method, options.out, spelling)
+    choices = {name: getattr(options, name) for name in ("unobservable", "zero_injection", "alpha")}
+    estimate_files(
+        options.network, options.readings, options.method, options.out, spelling, **choices
+    )
 
 
 class _Parser(argparse.ArgumentParser):
@@ -163,6 +168,28 @@ def _parser() -> argparse.ArgumentParser:
         metavar="M",
         help=f"{methods}; default: robust",
     )
+    estimate.add_argument(
+        "--unobservable",
+        choices=("raise", "skip", "fill"),
+        default="raise",
+        help="if the readings do not determine every bus: stop, estimate the rest, or also fill "
+        "the gaps with the network's own loads and generation; default: raise",
+    )
+    estimate.add_argument(
+        "--zero-injection",
+        type=_zero_injection,
+        default="auto",
+        metavar="WHERE",
+        help="where nothing is injected: auto (empty buses, unless readings say otherwise), all "
+        "(empty buses), none, or buses such as 3,7,North; default: auto",
+    )
+    estimate.add_argument(
+        "--alpha",
+        type=_rate,
+        default=0.05,
+        metavar="A",
+        help="the false-alarm rate of the tests; default: 0.05",
+    )
     estimate.add_argument("--encoding", help="of READINGS, such as cp1250 (default: detected)")
     estimate.add_argument(
         "--date-order", choices=("dmy", "mdy"), help="of dates in READINGS (default: detected)"
@@ -178,6 +205,27 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
+
+
+def _rate(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be a number between 0 and 1, not {text!r}")
+
+
+def _zero_injection(text: str) -> str | list[int | str]:
+    """As in a file of readings, a whole number is a bus's index, and anything else its name."""
+    if text.strip().lower() in ("auto", "all", "none"):
+        return text.strip().lower()
+    cells = [
+        cell.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for cell in row
+    ]
+    if not (cells and all(cells)):
+        raise argparse.ArgumentTypeError(
+            f"must be auto, all, none or a list of buses, not {text!r}"
+        )
+    return [int(cell) if cell.isdecimal() else cell for cell in cells]
 
 
 def _complain(message: str, code: int) -> int:

@@ -11,22 +11,27 @@ from papers.errors import InputError, RunError, printable, warnings_kept
 from papers.files.folders import staged
 from papers.files.network import read_network
 from papers.files.readings import read_readings
-from papers.publish.report import FILES, write_results
+from papers.publish.report import FILES, GAP_FILES, write_results
 
 MOST_SUSPECTS_PRINTED = 10
 
 
 def estimate_files(
-    network: str, readings: Path | None, method: str, out: Path, spelling: Mapping[str, Any]
+    network: str,
+    readings: Path | None,
+    method: str,
+    out: Path,
+    spelling: Mapping[str, Any],
+    **choices: Any,
 ) -> None:
-    """Estimate, print a summary and write the results; ``spelling`` goes to the reader."""
-    if readings and readings.resolve() in [(out / name).resolve() for name in FILES]:
+    """Estimate and write the results; ``spelling`` goes to the reader, ``choices`` to the estimator."""
+    if readings and readings.resolve() in [(out / name).resolve() for name in (*FILES, *GAP_FILES)]:
         raise InputError(f"the results would overwrite {readings}; choose another --out")
-    with staged(out) as folder:
+    with staged(out, GAP_FILES) as folder:
         notes: list[str] = []
         with warnings_kept(notes):
             table = read_readings(readings, **spelling) if readings else None
-            result = estimate(read_network(network), table, method)
+            result = estimate(read_network(network), table, method, **choices)
         for note in notes:
             print(f"warning: {printable(note)}", file=sys.stderr)
         if not result.snapshots["converged"].any():

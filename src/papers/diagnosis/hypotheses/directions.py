@@ -20,8 +20,10 @@ from papers.solvers.least_squares import CHUNK, factorize, weights_of
 TURNS = np.exp(2j * np.pi * np.arange(180) / 180)
 # A flow cannot leave its ring. A reading of it with this many radii as deviation says so, faintly.
 RADII_OF_BOUND = 10
-# Radians of doubt below which a current's angle is settled, and above which it is wide open.
-SETTLED, WIDE_OPEN = 0.05, 0.7
+# Radians of doubt below which a current's angle is settled, and above which its arc is long.
+SETTLED, LONG_ARC = 0.05, 0.2
+# An arc is probed if the ammeters seem to shorten it by this factor.
+NARROWED = 1.3
 # A place on the ring is tried if the other readings alone raise J by less than this for it.
 WORTH_TRYING = 25.0
 # Refits, and the readings in all of them. Places beyond these are judged by the linear model.
@@ -60,6 +62,7 @@ class Rings:
         self.width = np.where(read, problem.sigma[self.ammeter], 0) + 1e-9
         blind = meters.kind == Kind.PF
         blind |= (meters.kind == Kind.I) & (self.ends.at_same_end(meters, read) >= 0)
+        self.posterior = _Linearised(self, found.kept_sigma)
         self.prior = _Linearised(self, np.where(blind, np.inf, found.kept_sigma))
 
     def flows(self, x: Vector) -> Complex:
@@ -70,22 +73,30 @@ class Rings:
         least = np.maximum(TURNED_SHARE * self.radius, TURNED_SIGMAS * self.width)
         return np.abs(one - other) > least
 
-    def places(self) -> list[tuple[float, int, complex]]:
-        """Return the other places worth trying, as their cost, their ring and the flow there."""
+    def places(self) -> Iterator[tuple[float, int, complex]]:
+        """Yield the other places worth trying, as their cost, their ring and the flow there.
+
+        First come the second minima that a ring has by itself. Two rings in a row have a mirror
+        solution that neither shows alone, so the longest arcs are then probed, at an unknown cost.
+        """
         doubt = np.sqrt(np.trace(self.prior.covariance, axis1=1, axis2=2))
         unsettled = (doubt > SETTLED * self.radius) & (self.radius > TURNED_SIGMAS * self.width)
-        places = []
+        minima = []
         for ring in np.flatnonzero(unsettled).tolist():
             flows = self.radius[ring] * TURNS
-            cost = self._cost(ring, flows)
-            lowest = (cost < np.roll(cost, 1)) & (cost <= np.roll(cost, -1))
-            # Several rings together can have a second solution that none shows alone.
-            if self.prior.across(self.flow)[ring] > (WIDE_OPEN * self.radius[ring]) ** 2:
-                lowest[np.abs(flows + self.flow[ring]).argmin()] = True
-            cost -= cost[np.abs(flows - self.flow[ring]).argmin()]
-            lowest &= np.abs(flows - self.flow[ring]) > TURNED_SHARE * self.radius[ring]
-            places += [(cost[k], ring, flows[k]) for k in np.flatnonzero(lowest)]
-        return sorted((p for p in places if p[0] < WORTH_TRYING), key=lambda place: place[:2])
+            cost, distance = self._cost(ring, flows), np.abs(flows - self.flow[ring])
+            cost -= cost[distance.argmin()]
+            lowest = (cost < np.roll(cost, 1)) & (cost <= np.roll(cost, -1)) & (cost < WORTH_TRYING)
+            lowest &= distance > TURNED_SHARE * self.radius[ring]
+            minima += [(cost[k], ring, flows[k]) for k in np.flatnonzero(lowest)]
+        yield from sorted(minima, key=lambda place: place[:2])
+
+        before, after = (np.sqrt(each.across(self.flow)) for each in (self.prior, self.posterior))
+        narrowed = (before > LONG_ARC * self.radius) & (before > NARROWED * after) & unsettled
+        rings = np.flatnonzero(narrowed)
+        urgency = before[rings] ** 2 / (after[rings] + self.width[rings]) / self.radius[rings]
+        for ring in rings[np.argsort(-urgency, kind="stable")].tolist():
+            yield from ((np.inf, ring, self.flow[ring] * turn) for turn in (1j, -1j))
 
     def moved_to(self, ring: int, flow: complex) -> Vector:
         """Return the state in which this flow has moved, and the rest follows at least cost."""
@@ -121,7 +132,7 @@ class _Linearised:
     def across(self, flow: Complex) -> Vector:
         """Return the variance at right angles to each flow."""
         tangent = np.column_stack([-np.sin(np.angle(flow)), np.cos(np.angle(flow))])
-        return np.einsum("ki,kij,kj->k", tangent, self.covariance, tangent)
+        return np.maximum(np.einsum("ki,kij,kj->k", tangent, self.covariance, tangent), 0)
 
 
 def rings_of(found: Solution) -> Rings | None:
@@ -139,7 +150,7 @@ def rivals(rings: Rings, alpha: float) -> list[Rival]:
     """Refit from the other places on the rings, and return the minima that differ."""
     found, problem = rings.found, rings.found.problem
     refits = int(np.clip(MOST_READINGS_REFITTED // len(problem.y), 2, MOST_REFITS))
-    places = rings.places()
+    places = list(rings.places())
     if not places:
         return []
 
@@ -160,6 +171,8 @@ def rivals(rings: Rings, alpha: float) -> list[Rival]:
         rival = Rival(rings.moved_to(ring, flow), max(cost, 0))
         if (refits := refits - 1) >= 0 and (trial := fitted(rival.x)).fit.converged:
             rival = Rival(trial.fit.x, trial.cost() - own)
+        if rival.cost == np.inf:
+            continue
         flows = rings.flows(rival.x)
         if all(rings.turned(flows, earlier).any() for earlier in reached):
             others.append(rival)
@@ -170,12 +183,13 @@ def rivals(rings: Rings, alpha: float) -> list[Rival]:
 def with_doubts(rings: Rings, others: list[Rival]) -> Solution:
     """Widen the variance for the rivals and the rings' bends, and mark the open directions."""
     found = rings.found
-    fit, posterior = found.fit, _Linearised(rings, found.kept_sigma)
+    fit, posterior = found.fit, rings.posterior
     plausible = [rival for rival in others if rival.cost < PLAUSIBLE_COST]
     chances = [(1 / (1 + np.exp(rival.cost / 2)), rival.x - fit.x) for rival in plausible]
     # Where a ring only touches what the other readings allow, the usual factor has lost rank.
     variance = np.maximum(posterior.factor.state_variance() - found.own.factor.state_variance(), 0)
-    variance += variance_of_doubt(len(fit.x), chances) + sum(_bends(rings, posterior))
+    variance += sum(_bends(rings))
+    variance += variance_of_doubt(len(fit.x), chances)
 
     flow, open_ends = rings.flow, np.zeros((2, len(rings.flow)), bool)
     for rival in plausible:
@@ -191,18 +205,18 @@ def with_doubts(rings: Rings, others: list[Rival]) -> Solution:
     return Solution(found.problem, replace(fit, extra_variance=variance), directions)
 
 
-def _bends(rings: Rings, posterior: _Linearised) -> Iterator[Vector]:
+def _bends(rings: Rings) -> Iterator[Vector]:
     r"""Yield variances for the arcs, which at the angle :math:`\delta` leave their tangent.
 
     The gap :math:`R (1 - \cos\delta)` acts as an error of the ammeter. It has one sign for all, so
     the errors count together as well as one by one.
     """
-    read = rings.ammeter >= 0
-    rows, radius = rings.ammeter[read], rings.radius[read]
-    arc = posterior.across(rings.flow)[read] / (radius + rings.width[read]) ** 2
-    gap = radius * np.sqrt(1.5 + np.exp(-2 * arc) / 2 - 2 * np.exp(-arc / 2) + 1e-15)
-    matters = (gap > rings.width[read] / 3) & (rings.found.kept_sigma[rows] < np.inf)
-    rows, gap = rows[matters], gap[matters]
+    posterior = rings.posterior
+    arc = posterior.across(rings.flow) / (rings.radius + rings.width) ** 2
+    gap = rings.radius * np.sqrt(1.5 + np.exp(-2 * arc) / 2 - 2 * np.exp(-arc / 2) + 1e-15)
+    kept = (rings.ammeter >= 0) & (rings.found.kept_sigma[rings.ammeter] < np.inf)
+    matters = kept & (gap > rings.width / 3)
+    rows, gap = rings.ammeter[matters], gap[matters]
     for first in range(0, len(rows), CHUNK):
         chunk = slice(first, first + CHUNK)
         errors = np.zeros((rings.H.shape[0], len(rows[chunk])))

@@ -21,6 +21,7 @@ MOST_TRIALS = 300
 # Large networks get fewer trials, so that the drill stays short.
 READINGS_IN_ALL_TRIALS = 100_000
 FALSE_ALARM_RATE = 0.05
+ERROR_BAR_RULE = "on clean readings, the root mean square of their ratio is between 0.8 and 1.25"
 INDEX_BANDS = {"below 0.5": 0.5, "0.5 to 1": 1.0, "1 to 2": 2.0, "2 and more": np.inf}
 
 
@@ -93,16 +94,17 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     return Figure("drill", drawing, data, caption, alt, shows=shows)
 
 
+def error_bars_match(squares: pd.Series) -> Evidence:
+    ratio = bootstrap(lambda sample: np.sqrt(sample.mean()), squares)
+    return Evidence(ratio, ratio.within(0.8, 1.25))
+
+
 def claims(trials: pd.DataFrame) -> list[Claim]:
     def seldom(flags: pd.Series) -> Evidence:
         rate = proportion(flags)
         return Evidence(rate, False if rate.above(FALSE_ALARM_RATE) else rate.below(0.1) or None)
 
-    def match(squares: pd.Series) -> Evidence:
-        ratio = bootstrap(lambda sample: np.sqrt(sample.mean()), squares)
-        return Evidence(ratio, ratio.within(0.8, 1.25))
-
-    alarms, spread = seldom(trials["false_alarm"]), match(trials["squared_score"])
+    alarms, spread = seldom(trials["false_alarm"]), error_bars_match(trials["squared_score"])
     return [
         Claim(
             id="false-alarms",
@@ -125,9 +127,11 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             published="a ratio of 1",
             measured=spread.measured,
             quantity="root mean square of real error over stated deviation",
-            rule="on clean readings, the root mean square of their ratio is between 0.8 and 1.25",
+            rule=ERROR_BAR_RULE,
             holds=spread.holds,
-            control=Control.of("the deviations are halved", match(4 * trials["squared_score"])),
+            control=Control.of(
+                "the deviations are halved", error_bars_match(4 * trials["squared_score"])
+            ),
             depends_on=("method", "trials"),
         ),
     ]
