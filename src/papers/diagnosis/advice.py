@@ -49,7 +49,7 @@ def on_buses(problem: Problem, meters: Meters) -> tuple[Meters, Indices]:
 def meter_table(converted: ConvertedNetwork, meters: Meters, vertex: Indices) -> pd.DataFrame:
     """Name the meters as readings do, with those at one place side by side."""
     elements, buses = converted.topology.elements, converted.lookups["bus"].index.to_numpy()
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for kind, place, index, bus in zip(
         meters.kind, meters.place, meters.index, buses[vertex], strict=True
     ):

@@ -1,7 +1,7 @@
 """Complete a partial estimate with forecasts from the network's own loads and generation.
 
-The forecasts come second: they fill what is missing, and change no estimate, flag or test that
-rests on the readings alone.
+The forecasts come second. Flags and tests rest on the readings alone, so that a stale network file
+never condemns a meter.
 """
 
 from dataclasses import replace
@@ -9,28 +9,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.diagnosis.advice import meter_table, on_buses
-from papers.diagnosis.decoupled import HALVES, Half
+from papers.arrays import Mask, Matrix, Vector
 from papers.diagnosis.fitting import solve
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings, checked_readings
 from papers.diagnosis.inputs.table import ReadingsTable
 from papers.diagnosis.observability import Part, Survey, observable_part, survey
-from papers.diagnosis.problem import Problem
-from papers.diagnosis.results.snapshot import Columns, SnapshotResult, snapshot_result
+from papers.diagnosis.pseudo_measurements import forecasts_for_gaps
+from papers.diagnosis.results.snapshot import SnapshotResult, snapshot_result
 from papers.diagnosis.solution import Solution, trial_of
 from papers.errors import listed
 from papers.estimators.methods import METHODS
 from papers.estimators.residuals import normalized_limit
-from papers.grid import Kind, injections, voltages
+from papers.grid import Kind
 
-# The error of a forecast, as a share of the apparent power at its bus. All loads are taken to err
-# by as much again in common, and so is all generation.
-FORECAST_ERROR = 0.3
-# A bus counts as at least this share of the mean bus, so that no forecast is nearly exact.
-LEAST_SHARE_OF_MEAN = 0.1
-SET_VOLTAGE_ERROR = 0.02
+MOST_WIDENINGS = 4
 
 
 def filled(
@@ -43,90 +36,46 @@ def filled(
     alpha: float,
 ) -> SnapshotResult:
     """Return ``result``, the estimate of ``part``, with its gaps filled as far as forecasts go."""
-    table, common_errors = _forecasts(converted, whole, part)
-    if table.empty or not found.fit.converged:
+    if not found.fit.converged:
         return result
-    # What was fitted enters as its estimate, so that the two answers join up.
+    table, common_errors = forecasts_for_gaps(converted, whole, part, found)
+    if table.empty:
+        return result
     count, fitted = len(labels), result.readings["used"]
-    y = np.where(fitted, found.problem.y[:count] - found.fit.residual[:count], whole.readings.y)
-    readings: Readings = replace(whole.readings, y=y)
+    readings = _as_fitted(whole.readings, found, fitted)
     readings += checked_readings(ReadingsTable(table), converted.topology, converted.lookups)[0]
     names = labels.append(pd.Index(table["name"]))
     second = survey(_without_released(converted, part, found), readings, names)
     rest = None if second.observable else observable_part(second)
-    problem = rest.problem if rest else second.problem
-    x0 = _soft_start(problem, np.median(readings.sigma[count:]), alpha)
+    problem = (rest or second).problem
+    forecasts = np.isin(np.arange(len(problem.y)), np.arange(count, len(names)))
+
+    # No power starts more precise than a forecast, lest a line's losses choose its direction.
+    powers = (problem.grid_model.meters.kind >= Kind.P) & (problem.sigma > 0)
+    soft = np.maximum(problem.sigma, powers * np.median(readings.sigma[count:]))
+    start = trial_of(replace(problem, sigma=soft), "wls", alpha).fit
+    x0 = start.x if start.converged else problem.x0
     problem = replace(problem, x0=x0, assumed=problem.assumed[:0], notes=())
     [completed] = solve(converted, [problem], METHODS["wls"], alpha)
+    notes = result.notes + _disagreement(completed, names, alpha)
+    completed, widening = _widened(converted, completed, forecasts, alpha)
     if not completed.fit.converged:
         note = f"the forecasts could not fill the gaps: {completed.fit.message}"
         return replace(result, notes=(*result.notes, note))
 
-    new = np.flatnonzero(np.append(~fitted, np.ones(len(table), bool)))
-    shifts = np.zeros((len(problem.y), 2))
-    shifts[count : len(names)] = common_errors / readings.unit[count:, None]
-    completed = _widened(completed, new, shifts)
+    errors = np.zeros((len(problem.y), 2))
+    errors[forecasts] = widening * common_errors / readings.unit[count:, None]
+    completed = _with_further_variance(completed, errors, found)
     more = snapshot_result(readings, names, completed, rest, alpha).only(np.arange(count))
-    strain = np.abs(completed.analysis.normalized[new])
-    notes = result.notes
-    if strain.max() > normalized_limit(len(new), alpha):
-        worst = listed(names[new[np.argsort(-strain)[:3]]])
-        notes += (f"the forecasts and the readings disagree, above all in: {worst}",)
+    table["std_dev"] *= widening
     return replace(_merged(result, more, fitted), pseudo_measurements=table, notes=notes)
 
 
-def _forecasts(
-    converted: ConvertedNetwork, whole: Survey, part: Part
-) -> tuple[pd.DataFrame, Matrix]:
-    """Return forecasts of what is undetermined, and their errors in common, of shape (rows, 2).
-
-    At a bus that is already estimated, a forecast is added only if the others do not suffice.
-    """
-    problem, expected = whole.problem, converted.forecasts
-    network, node = problem.topology.network, problem.topology.node[: len(expected.voltage)]
-    offered = voltages([])
-    for kind, unread, values in zip(
-        (Kind.P, Kind.Q),
-        problem.shares.unread[:, : len(node)],
-        (expected.consumption.real, expected.consumption.imag),
-        strict=True,
-    ):
-        nodes = np.setdiff1d(node[unread], node[unread & np.isnan(values)])
-        offered += injections(nodes, kind.name.lower())
-    offered += voltages(np.unique(node[np.isfinite(expected.voltage)]))
-    offered = offered[problem.live[offered.index]]
-    sites, dark = offered.index, ~part.problem.live
-    chosen = dark[sites] | (part.islands.bordering & ~part.anchored)[sites] & (
-        offered.kind != Kind.V
-    )
-    offered, chosen = offered[np.argsort(~chosen, kind="stable")], np.sort(chosen)[::-1]
-    for power, _ in HALVES:
-        chosen |= Half(network, whole.known, power, offered).needed
-    table = meter_table(converted, *on_buses(problem, offered[chosen]))
-
-    at, kinds = converted.lookups["bus"].index.get_indexer(table["bus"]), table["measurement_type"]
-    set_voltage = np.full(network.n_buses, np.nan)
-    np.fmax.at(set_voltage, node, expected.voltage)
-    parts = np.column_stack([expected.load[at], -expected.generation[at]])
-    parts = np.select([kinds.to_numpy()[:, None] == k for k in "pq"], [parts.real, parts.imag], 0)
-    size = sum(
-        np.hypot(*np.nan_to_num([s.real, s.imag])) for s in (expected.load, expected.generation)
-    )
-    least = LEAST_SHARE_OF_MEAN * (size[size > 0].mean() if size.any() else network.base_mva)
-    table["value"] = np.where(kinds == "v", set_voltage[node[at]], parts.sum(axis=1))
-    spread = FORECAST_ERROR * np.maximum(size[at], least)
-    table["std_dev"] = np.where(kinds == "v", SET_VOLTAGE_ERROR, spread)
-    names = [f"forecast {k.upper()} bus {bus}" for k, bus in zip(kinds, table["bus"], strict=True)]
-    table.insert(0, "name", names)
-    return table.drop(columns="bus"), FORECAST_ERROR * parts
-
-
-def _soft_start(problem: Problem, least: float, alpha: float) -> Vector:
-    """Fit with no power more precise than a forecast, lest a line's losses choose its direction."""
-    powers = (problem.grid_model.meters.kind >= Kind.P) & (problem.sigma > 0)
-    soft = np.maximum(problem.sigma, least * powers)
-    fit = trial_of(replace(problem, sigma=soft), "wls", alpha).fit
-    return fit.x if fit.converged else problem.x0
+def _as_fitted(readings: Readings, found: Solution, fitted: Mask) -> Readings:
+    """Replace what was fitted by its estimate, which carries the method's verdict over."""
+    rows = slice(len(fitted))
+    y = np.where(fitted, found.problem.y[rows] - found.fit.residual[rows], readings.y)
+    return replace(readings, y=y, sigma=np.where(found.fit.bad[rows], np.inf, readings.sigma))
 
 
 def _without_released(converted: ConvertedNetwork, part: Part, found: Solution) -> ConvertedNetwork:
@@ -137,34 +86,53 @@ def _without_released(converted: ConvertedNetwork, part: Part, found: Solution) 
     return replace(converted, empty=empty)
 
 
-def _widened(found: Solution, new: Indices, common_errors: Matrix) -> Solution:
-    """Add the errors in common, and scale the variance if the ``new`` rows fit worse than stated."""
-    analysis, fit = found.analysis, found.fit
-    freedom = (1 - analysis.leverage[new])[analysis.ordinary[new]].sum()
-    excess = max(analysis.objective / max(freedom, 1) - 1, 0)
-    variance = (analysis.factor.solve(common_errors) ** 2).sum(axis=1)
-    variance += excess * analysis.factor.state_variance()
-    variance += 0 if fit.extra_variance is None else fit.extra_variance
-    return replace(found, fit=replace(fit, extra_variance=variance))
+def _disagreement(found: Solution, names: pd.Index, alpha: float) -> tuple[str, ...]:
+    if not found.fit.converged:
+        return ()
+    strain = np.abs(found.analysis.normalized[: len(names)])
+    rows = np.argsort(-strain)[: np.count_nonzero(strain > normalized_limit(len(names), alpha))]
+    note = f"the forecasts and the readings disagree, most of all in rows {listed(names[rows])}"
+    return (note,) if len(rows) else ()
+
+
+def _widened(
+    converted: ConvertedNetwork, found: Solution, forecasts: Mask, alpha: float
+) -> tuple[Solution, float]:
+    """Raise the forecasts' deviations until they fit as stated; return the factor too."""
+    widening = 1.0
+    for _ in range(MOST_WIDENINGS if found.fit.converged else 0):
+        problem, analysis = found.problem, found.analysis
+        squares = ((analysis.residual[forecasts] / problem.sigma[forecasts]) ** 2).sum()
+        excess = np.sqrt(squares / max((1 - analysis.leverage[forecasts]).sum(), 1))
+        if not excess > 1.1:
+            break
+        sigma = problem.sigma * np.where(forecasts, excess, 1)
+        wider = replace(problem, sigma=sigma, x0=found.fit.x)
+        [trial] = solve(converted, [wider], METHODS["wls"], alpha)
+        if not trial.fit.converged:
+            break
+        found, widening = trial, widening * excess
+    return found, widening
+
+
+def _with_further_variance(found: Solution, common_errors: Matrix, first: Solution) -> Solution:
+    """Add what the forecasts' errors in common cause, and the doubts of the ``first`` fit."""
+    grid, first_grid = found.problem.grid_model, first.problem.grid_model
+    variance: Vector = (found.own.factor.solve(common_errors) ** 2).sum(axis=1)
+    doubts = grid.from_polar(*first_grid.polar(first.doubt[: first_grid.n]))
+    # Both fits doubt the same directions.
+    variance[: grid.n] += np.maximum(doubts - found.doubt[: grid.n], 0)
+    return replace(found, problem=replace(found.problem, extra_variance=variance))
 
 
 def _merged(first: SnapshotResult, second: SnapshotResult, fitted: Mask) -> SnapshotResult:
-    def combined(own: Columns, more: Columns) -> Columns:
-        return {
-            name: np.where(np.isnan(values), more[name], values)
-            if values.dtype == float
-            else values
-            for name, values in own.items()
-        }
-
-    buses, branches = combined(first.buses, second.buses), combined(first.branches, second.branches)
-    gained = [np.isnan(first.buses[c]) & ~np.isnan(buses[c]) for c in ("vm_pu", "va_degree")]
-    buses["status"] = np.where(gained[0] | gained[1], "filled", buses["status"]).astype(object)
-    buses["zero_injection"] = buses["zero_injection"] | second.buses["zero_injection"]
-    missing, doubt = np.isnan(first.branches["p_from_mw"]), "direction_in_doubt"
-    branches[doubt] = np.where(missing, second.branches[doubt], branches[doubt])
+    """Take the state from the ``second`` result, and the verdicts from the ``first``."""
+    before, buses = first.buses, dict(second.buses)
+    gained = np.any([np.isnan(before[c]) > np.isnan(buses[c]) for c in ("vm_pu", "va_degree")], 0)
+    buses["observable"] = before["observable"] & buses["observable"]
+    buses["status"] = np.where(gained, "filled", buses["status"]).astype(object)
     readings = {n: np.where(fitted, own, second.readings[n]) for n, own in first.readings.items()}
     # Only forecasts check these readings.
     readings["critical"] |= readings["used"] & ~fitted
     unused = first.unused & ~readings["used"]
-    return replace(first, buses=buses, branches=branches, readings=readings, unused=unused)
+    return replace(first, buses=buses, branches=second.branches, readings=readings, unused=unused)

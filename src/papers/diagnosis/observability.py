@@ -114,7 +114,7 @@ def undetermined_nodes(problem: Problem) -> Mask:
 
 
 def _telling_meters(problem: Problem) -> Meters:
-    """Count a current with its angle as P and Q. Alone it fits two directions, and so does not count.
+    """Count a current with its angle as P and Q; alone it fits two directions, and counts not.
 
     Of buses that switches join, only all injections together count.
     """
@@ -143,7 +143,7 @@ def _unread_injections(
     read = (meters.place == Place.BUS) & (meters.kind >= Kind.P) & (readings.sigma < np.inf)
     empty = injections(np.flatnonzero(converted.empty & live))
     codes = [each.kind * count + each.index for each in (empty, meters[read])]
-    unread = empty[~np.isin(*codes)]
+    unread = empty[~np.isin(codes[0], codes[1])]
     loaded = meters.index[read & (np.abs(readings.y) > NOT_ZERO * readings.sigma)]
     return unread, ~np.isin(unread.index, loaded) & converted.topology.lists_loads
 
@@ -156,7 +156,7 @@ def _at_or_beside(problem: Problem, nodes: Mask) -> Mask:
 
 
 def _anchored(whole: Problem, part: Problem) -> Mask:
-    """Angles count from the reference bus or from the phasor meters' clock, whichever reaches more."""
+    """Angles count from the reference bus or the phasor meters' clock, whichever reaches more."""
     network, pieces = whole.topology.network, part.topology.network
     reference: Indices = pieces.references[pieces.island]
     by_clock = part.live & part.grid_model.free[reference]

@@ -52,9 +52,18 @@ class Solution:
 
     @cached_property
     def put_back(self) -> Vector:
-        """The normalized residual that each flagged reading would have if it alone were put back."""
+        """The normalized residual of each flagged reading, if it alone were put back."""
         variance = self.problem.sigma**2 + self.own.fitted_variance
         return self.analysis.residual / np.sqrt(np.where(self.fit.bad, variance, np.inf))
+
+    @property
+    def doubt(self) -> Vector:
+        """What the state's variance has beyond that of least squares.
+
+        A method's distance from least squares is independent of that one's error, and adds to it.
+        """
+        rivals = 0 if self.fit.extra_variance is None else self.fit.extra_variance
+        return self.step**2 + self.problem.extra_variance + rivals
 
     def cost(self, per_flag: float = FLAG_COST) -> float:
         """Return J plus a price for each flag, by which explanations of one snapshot compare."""

@@ -154,7 +154,7 @@ class _LineSearch:
         now += penalty * violation
         t = min(1.0, self.max_step / np.abs(dx).max())
         slack = MERIT_RESOLUTION * (abs(now) + (self.exact is not None))
-        factor = cache(lambda: factorize(H, self.bend_weights))
+        factor = cache(lambda: factorize(H, np.asarray(self.bend_weights)))
 
         def value(trial: tuple[Vector, Vector]) -> float:
             return self.merit(trial[1]) + penalty * self._violation(trial[1])

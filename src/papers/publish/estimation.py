@@ -24,7 +24,7 @@ def estimate_files(
     spelling: Mapping[str, Any],
     **choices: Any,
 ) -> None:
-    """Estimate and write the results; ``spelling`` goes to the reader, ``choices`` to the estimator."""
+    """Write the results; ``spelling`` goes to the reader, and ``choices`` to the estimator."""
     if readings and readings.resolve() in [(out / name).resolve() for name in (*FILES, *GAP_FILES)]:
         raise InputError(f"the results would overwrite {readings}; choose another --out")
     with staged(out, GAP_FILES) as folder:

@@ -62,14 +62,14 @@ def _take(
     for i in range(len(independent)):
         j = size
         for p in range(indptr[i], indptr[i + 1]):
-            work[indices[p]], j = data[p], min(j, indices[p])
+            work[indices[p]], j = data[p], min(j, int(indices[p]))
         while j < size:
             top, end, lead = np.intp(starts[j]), np.intp(starts[j + 1]), work[j]
             independent[i] = values[top] == 0
             multiple = _inverse(lead) if independent[i] else PRIME - lead
             j = size
             for p in range(top, end):
-                column = np.intp(columns[p])
+                column = int(np.intp(columns[p]))
                 if independent[i]:
                     values[p], work[column] = work[column] * multiple % PRIME, 0
                 else:

@@ -1,4 +1,4 @@
-"""A solution that no grid runs at: thin metering fits collapsed voltages as well as ordinary ones."""
+"""A collapsed solution: few meters can fit absurd voltages as well as ordinary ones."""
 
 from dataclasses import replace
 

@@ -15,7 +15,7 @@ from papers.diagnosis.solution import Solution, trial_of
 from papers.estimators.robust import variance_of_doubt
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 from papers.grid import Kind
-from papers.solvers.least_squares import CHUNK, factorize, weights_of
+from papers.solvers.least_squares import factorize, weights_of
 
 TURNS = np.exp(2j * np.pi * np.arange(180) / 180)
 # A flow cannot leave its ring. A reading of it with this many radii as deviation says so, faintly.
@@ -30,6 +30,9 @@ WORTH_TRYING = 25.0
 MOST_REFITS, MOST_READINGS_REFITTED = 12, 200_000
 # A flow counts as turned if it moves by this share of its radius, and by this many deviations.
 TURNED_SHARE, TURNED_SIGMAS = 0.25, 4.0
+# A gap is a square, and strays further than a Gaussian error: its variance counts this many times.
+HEAVY_TAIL = 2
+RINGS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,21 +211,31 @@ def with_doubts(rings: Rings, others: list[Rival]) -> Solution:
 def _bends(rings: Rings) -> Iterator[Vector]:
     r"""Yield variances for the arcs, which at the angle :math:`\delta` leave their tangent.
 
-    The gap :math:`R (1 - \cos\delta)` acts as an error of the ammeter. It has one sign for all, so
-    the errors count together as well as one by one.
+    The gap :math:`R (1 - \cos\delta)` acts as an error of the ammeter. For Gaussian angles with the
+    correlation :math:`\rho`, two gaps have the mean product :math:`g_i g_j (1 + 2 \rho^2) / 3`.
     """
-    posterior = rings.posterior
-    arc = posterior.across(rings.flow) / (rings.radius + rings.width) ** 2
+    factor = rings.posterior.factor
+    arc = rings.posterior.across(rings.flow) / (rings.radius + rings.width) ** 2
     gap = rings.radius * np.sqrt(1.5 + np.exp(-2 * arc) / 2 - 2 * np.exp(-arc / 2) + 1e-15)
     kept = (rings.ammeter >= 0) & (rings.found.kept_sigma[rings.ammeter] < np.inf)
-    matters = kept & (gap > rings.width / 3)
-    rows, gap = rings.ammeter[matters], gap[matters]
-    for first in range(0, len(rows), CHUNK):
-        chunk = slice(first, first + CHUNK)
-        errors = np.zeros((rings.H.shape[0], len(rows[chunk])))
-        errors[rows[chunk], np.arange(errors.shape[1])] = gap[chunk]
-        yield (posterior.factor.solve(errors) ** 2).sum(axis=1)
-    yield posterior.factor.solve(np.bincount(rows, gap, rings.H.shape[0])) ** 2
+    bent = np.flatnonzero(kept & (gap > rings.width / 3))
+
+    def variance(chosen: Indices, errors: Matrix) -> Vector:
+        sides = np.zeros((rings.H.shape[0], errors.shape[1]))
+        sides[rings.ammeter[chosen]] = gap[chosen, None] * errors
+        return HEAVY_TAIL * (factor.solve(sides) ** 2).sum(axis=1) / 3
+
+    yield variance(bent, np.ones((len(bent), 1)))
+    for first in range(0, len(bent), RINGS_AT_ONCE):
+        chosen = bent[first : first + RINGS_AT_ONCE]
+        angle = np.angle(rings.flow[chosen])
+        tangents = np.hstack([np.diag(-np.sin(angle)), np.diag(np.cos(angle))])
+        covariance = (
+            tangents @ factor.fitted_covariance(rings.rows[:2, chosen].ravel()) @ tangents.T
+        )
+        spread = np.sqrt(np.abs(covariance.diagonal())) + 1e-300
+        values, vectors = np.linalg.eigh(2 * (covariance / spread / spread[:, None]) ** 2)
+        yield variance(chosen, vectors * np.sqrt(np.maximum(values, 0)))
 
 
 def _with_sums(H: Matrix, rows: Indices) -> Matrix:

@@ -92,7 +92,7 @@ def assemble(
 def with_times(
     tables: list[pd.DataFrame | None], times: pd.Index | None, columns: list[str]
 ) -> pd.DataFrame:
-    """Join the tables of those snapshots that have one, with a ``time`` column if there are times."""
+    """Join the tables of the snapshots that have one; a series gets a ``time`` column."""
     sizes = [0 if table is None else len(table) for table in tables]
     if any(sizes):
         joined = pd.concat(

@@ -35,7 +35,8 @@ class Estimate:
         in ``res_bus``, and the standard deviations ``vm_std_pu`` and ``va_std_degree``. What is
         not estimated is NaN. ``observable`` is true where the readings determine the voltage, and
         ``status`` says more: ``"observable"``, ``"magnitude only"``, ``"not unique"``,
-        ``"filled"``, ``"unobservable"`` or ``"not energised"``. ``zero_injection`` marks the buses held at zero.
+        ``"filled"``, ``"unobservable"`` or ``"not energised"``. ``zero_injection`` marks the
+        buses held at zero.
     branches : DataFrame
         Power (MW, MVAr) and current (kA) into both ends of each branch. A transformer's from end is
         its hv side; a three-winding transformer has one row, with a from end only, for each

@@ -49,10 +49,7 @@ def snapshot_result(
 ) -> SnapshotResult:
     """Tabulate ``found``, which solves ``part`` if there is one, or else the whole network."""
     problem, fit, analysis = found.problem, found.fit, found.analysis
-    # A method's distance from least squares is independent of that one's error, and adds to it.
-    variance = analysis.factor.state_variance() + found.step**2 + problem.extra_variance
-    if fit.extra_variance is not None:
-        variance = variance + fit.extra_variance
+    variance = analysis.factor.state_variance() + found.doubt
 
     magnitude, angle = problem.grid_model.polar(fit.x[: problem.grid_model.n])
     voltage = np.where(problem.live, magnitude * np.exp(1j * angle), 0)

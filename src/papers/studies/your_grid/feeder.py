@@ -88,8 +88,8 @@ def meter_map(net: Any, readings: pd.DataFrame) -> Figure:
         pd.DataFrame({"bus": buses, "has": has}),
         "The two feeders, with their tie lines open. Both transformers have P and Q meters.",
         "Two radial feeders, with meters at the substation and forecasts at the other buses.",
-        shows=f"""Only {real} readings come from meters, for {2 * len(buses) - 1} unknowns. The other
-            {2 * len(forecast)} are forecasts.""",
+        shows=f"""Only {real} readings come from meters, for {2 * len(buses) - 1} unknowns.
+            The other {2 * len(forecast)} are forecasts.""",
     )
 
 
@@ -142,7 +142,8 @@ def _trial(
     method: str,
     rng: np.random.Generator,
 ) -> dict[str, Any]:
-    readings, record = meters.with_noise(exact, rng), {"failed": False, "squared_score": 0.0}
+    readings = meters.with_noise(exact, rng)
+    record: dict[str, Any] = {"failed": False, "squared_score": 0.0}
     for name, table in (("before", readings[:installed]), ("after", readings)):
         with warnings.catch_warnings(action="ignore"):
             result = grid.estimate(table, method)
@@ -165,7 +166,7 @@ def purchase_figure(offered: Offers, trials: pd.DataFrame) -> Figure:
     data = table.pivot(index="bus", columns="meter", values="largest").join(stated, how="right")
     for name, label, colour in (
         ("before", "no new meter", style.GREY),
-        ("after", f"{best['meter']} at bus {best['bus']}", KINDS[best["meter"]][0]),
+        ("after", best["meter"], KINDS[best["meter"]][0]),
     ):
         errors = trials[[f"{name} {bus}" for bus in stated.index]].to_numpy()
         data[f"{name}_error"] = real = np.sqrt((errors**2).mean(axis=0))
@@ -180,9 +181,10 @@ def purchase_figure(offered: Offers, trials: pd.DataFrame) -> Figure:
         axes.set_ylim(0, top * PERCENT * present)
     upper.legend(loc="lower left", ncols=4, columnspacing=1, handletextpad=0.3)
     lower.legend(loc="upper left", ncols=3, columnspacing=1, handletextpad=0.3)
+    where = f"{'at' if best['meter'] == 'voltmeter' else 'on the line to'} bus {best['bus']}"
     least = table.groupby("meter")["largest"].min()
     gains = ", and ".join(
-        f"the best {kind} to {PERCENT * least[kind]:.2f}%"
+        f"the best {kind} takes it to {PERCENT * least[kind]:.2f}%"
         for kind in KINDS
         if kind != best["meter"]
     )
@@ -191,13 +193,13 @@ def purchase_figure(offered: Offers, trials: pd.DataFrame) -> Figure:
         drawing,
         data.rename_axis(index="bus", columns=None).reset_index(),
         f"""The standard deviation of the voltages, in percent of nominal. Crosses are the root mean
-            square of the real error in {len(trials)} draws, of which {trials["failed"].sum()} did not
-            converge.""",
+            square of the real error in {len(trials)} draws, of which
+            {trials["failed"].sum()} did not converge.""",
         "The largest deviation of a voltage for each further meter, and each bus's with the best.",
         digits=2,
-        shows=f"""One {best["meter"]} at bus {best["bus"]} takes the largest deviation from
-            {PERCENT * present:.2f}% to {PERCENT * best["largest"]:.2f}%; {gains}. Meters on the short
-            feeder, buses 13 and 14, do nothing for it.""",
+        shows=f"""One {best["meter"]} {where} takes the largest deviation from
+            {PERCENT * present:.2f}% to {PERCENT * best["largest"]:.2f}%; {gains}. Meters on the
+            short feeder, buses 13 and 14, do nothing for it.""",
     )
 
 

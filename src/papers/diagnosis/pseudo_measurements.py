@@ -1,0 +1,86 @@
+"""Choose the forecasts that stand in for missing readings, and write them as readings."""
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Mask, Matrix, Vector
+from papers.diagnosis.advice import meter_table, on_buses
+from papers.diagnosis.decoupled import HALVES, Half
+from papers.diagnosis.inputs.forecasts import Forecasts
+from papers.diagnosis.inputs.network import ConvertedNetwork
+from papers.diagnosis.observability import Part, Survey
+from papers.diagnosis.problem import Problem
+from papers.diagnosis.solution import Solution
+from papers.estimators.residuals import analyse
+from papers.grid import Kind, Meters, injections, voltages
+
+# The error of a forecast, as a share of the apparent power at its bus. All loads are taken to err
+# by as much again in common, and so is all generation.
+FORECAST_ERROR = 0.3
+# A bus counts as at least this share of the mean bus, so that no forecast is nearly exact.
+LEAST_SHARE_OF_MEAN = 0.1
+SET_VOLTAGE_ERROR = 0.02
+
+
+def forecasts_for_gaps(
+    converted: ConvertedNetwork, whole: Survey, part: Part, found: Solution
+) -> tuple[pd.DataFrame, Matrix]:
+    """Return the forecasts, and their errors in common with the loads and with the generation.
+
+    A bus that ``found`` estimates gets one only if the others do not suffice, or if the readings
+    know less about what leaves it for the gap than a forecast would.
+    """
+    problem, expected = whole.problem, converted.forecasts
+    network, node = problem.topology.network, problem.topology.node[: len(expected.voltage)]
+    spread = _deviations(expected, network.base_mva)
+    offered = _offered(problem, expected)
+    sites, chosen = offered.index, ~part.problem.live[offered.index]
+    at_border = part.islands.bordering[sites] & (offered.kind != Kind.V) & ~chosen
+    own = np.sqrt(np.bincount(node, spread**2))[sites[at_border]] / network.base_mva
+    vague = _vaguer_than(found, offered[at_border], own)
+    chosen[at_border] = vague | ~part.anchored[sites[at_border]]
+    offered, chosen = offered[np.argsort(~chosen, kind="stable")], np.sort(chosen)[::-1]
+    for power, _ in HALVES:
+        chosen |= Half(network, whole.known, power, offered).needed
+    table = meter_table(converted, *on_buses(problem, offered[chosen]))
+
+    at, kinds = converted.lookups["bus"].index.get_indexer(table["bus"]), table["measurement_type"]
+    set_voltage = np.full(network.n_buses, np.nan)
+    np.fmax.at(set_voltage, node, expected.voltage)
+    parts = np.column_stack([expected.load[at], -expected.generation[at]])
+    parts = np.select([kinds.to_numpy()[:, None] == k for k in "pq"], [parts.real, parts.imag], 0)
+    table["value"] = np.where(kinds == "v", set_voltage[node[at]], parts.sum(axis=1))
+    table["std_dev"] = np.where(kinds == "v", SET_VOLTAGE_ERROR, spread[at])
+    names = [f"forecast {k.upper()} bus {bus}" for k, bus in zip(kinds, table["bus"], strict=True)]
+    table.insert(0, "name", names)
+    return table.drop(columns="bus"), FORECAST_ERROR * parts
+
+
+def _offered(problem: Problem, expected: Forecasts) -> Meters:
+    """Return the injections and voltages of nodes that no meter reads and the file foretells."""
+    node, meters = problem.topology.node[: len(expected.voltage)], problem.grid_model.meters
+    read = meters.index[(meters.kind == Kind.V) & (problem.sigma < np.inf)]
+    offered = voltages([])
+    powers = expected.consumption.real, expected.consumption.imag
+    for kind, unread, values in zip(
+        "pq", problem.shares.unread[:, : len(node)], powers, strict=True
+    ):
+        nodes = np.setdiff1d(node[unread], node[unread & np.isnan(values)])
+        offered += injections(np.setdiff1d(nodes, meters.index[problem.zeros]), kind)
+    offered += voltages(np.setdiff1d(node[np.isfinite(expected.voltage)], read))
+    return offered[problem.live[offered.index]]
+
+
+def _deviations(expected: Forecasts, base_mva: float) -> Vector:
+    parts = np.array([expected.load, expected.generation])
+    size = np.hypot(np.nan_to_num(parts.real), np.nan_to_num(parts.imag)).sum(axis=0)
+    least = LEAST_SHARE_OF_MEAN * (size[size > 0].mean() if size.any() else base_mva)
+    return FORECAST_ERROR * np.maximum(size, least)
+
+
+def _vaguer_than(found: Solution, meters: Meters, deviations: Vector) -> Mask:
+    """Mark the ``meters`` whose reading ``found`` knows less well than these ``deviations``."""
+    problem, unread = found.problem, np.full(len(meters), np.inf)
+    H = problem.shares.model(problem.grid_model.with_meters(meters)).jacobian(found.fit.x)
+    analysis = analyse(H, np.zeros(H.shape[0]), np.append(found.kept_sigma, unread))
+    return analysis.fitted_variance[len(problem.y) :] > deviations**2
