@@ -67,7 +67,8 @@ test-lowest: ## test with the lowest version of each dependency that pyproject.t
 	.venv-lowest/bin/papers book --trials 1 --out .venv-lowest/site
 
 benchmarks: $(READY) ## measure speed and memory against the targets
-	@missed=0; for script in $(filter-out %/timing.py,$(wildcard benchmarks/[a-z]*.py)); do \
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[benchmarks]'
+	@missed=0; for script in $(filter-out %/timing.py %/peers.py,$(wildcard benchmarks/[a-z]*.py)); do \
 		echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed
 
 clean: ## remove the built book and the chapters' runs

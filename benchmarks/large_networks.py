@@ -16,6 +16,7 @@ from functools import partial
 import numpy as np
 import pandapower.estimation
 import power_grid_model as pgm
+from peers import VOLTS, PeerInput
 from timing import Targets, in_a_new_process, in_turns
 
 import papers
@@ -58,40 +59,17 @@ def planted(name, share, constrained=False):
 
 def peer_model(model, y):
     """Give power-grid-model the same network and readings."""
-    network, volts = model.network, 1e5
-    watts, n, b = network.base_mva * 1e6, network.n_buses, network.n_branches
-    ohms, ids, tables = volts**2 / watts, iter(range(10**7)), {}
-
-    def add(component, count, **columns):
-        table = tables[component] = pgm.initialize_array("input", component, count)
-        for name, values in {"id": [next(ids) for _ in range(count)], **columns}.items():
-            table[name] = values
-        return table["id"]
-
-    nodes = add("node", n, u_rated=volts)
-    (ff, ft), (_, tt) = network.admittance.transpose(1, 2, 0)
-    ratio = np.sqrt(np.abs(tt / ff))
-    series = -ft * ratio * np.exp(-1j * network.shift)
-    z, leak = ohms / series, 2 * (tt - series) / ohms
-    branches = add(
-        "generic_branch",
-        b,
-        **{"from_node": network.from_bus, "to_node": network.to_bus, "from_status": 1},
-        **{"to_status": 1, "r1": z.real, "x1": z.imag, "g1": leak.real, "b1": leak.imag},
-        **{"k": ratio, "theta": network.shift},
-    )
-    shunted = np.flatnonzero(network.shunt)
-    shunt = network.shunt[shunted] / ohms
-    add("shunt", len(shunted), node=shunted, status=1, g1=shunt.real, b1=shunt.imag, g0=0, b0=0)
-    add("source", 1, node=network.references, status=1, u_ref=1)
+    peer = PeerInput(model.network)
+    n, b, watts, add = model.network.n_buses, model.network.n_branches, peer.watts, peer.add
+    nodes, branches = np.arange(n), peer.branches
     # A bus with no appliance would count as an exact zero injection.
     add("sym_gen", n, node=nodes, status=1, type=0)
     add(
         "sym_voltage_sensor",
         n,
         measured_object=nodes,
-        u_sigma=SIGMA_V * volts,
-        u_measured=y[:n] * volts,
+        u_sigma=SIGMA_V * VOLTS,
+        u_measured=y[:n] * VOLTS,
     )
     terminal = pgm.MeasuredTerminalType
     add(
@@ -106,7 +84,7 @@ def peer_model(model, y):
         p_sigma=SIGMA_POWER * watts,
         q_sigma=SIGMA_POWER * watts,
     )
-    return pgm.PowerGridModel(tables)
+    return pgm.PowerGridModel(peer.tables)
 
 
 def beside_pandapower(targets):
@@ -156,6 +134,23 @@ def beside_power_grid_model(targets):
     targets.at_most("  peak memory of the process, GB", int(peak) / 1e9, 1)
 
 
+def with_fewer_meters(targets):
+    """Time the empty buses as constraints, and the search for meters to add, beside full metering."""
+    net = solved_net(LARGEST)
+    busy = np.concatenate([net[table]["bus"] for table in ("load", "sgen", "gen", "ext_grid")])
+    for share in (0, 0.02):
+        every = papers.simulate_readings(net, bad=share, sigma_power=1.0)
+        injection = (every["element_type"] == "bus") & (every["measurement_type"] != "v")
+        fewer = every[~injection | every["element"].isin(busy)]
+        full, held = in_turns([partial(papers.estimate, net, t) for t in (every, fewer)], rounds=5)
+        print(f"{LARGEST}, {share:.0%} bad, empty buses held at zero: {held}, metered: {full}")
+        targets.at_most("  ratio", held.median / full.median, 2)
+    few = every.sample(frac=0.2, random_state=0)
+    [advice] = in_turns([partial(papers.observability, net, few)], rounds=3)
+    print(f"{LARGEST}, a fifth of the meters: {papers.observability(net, few)}, in {advice}")
+    targets.at_most("  time over that of the estimate with all", advice.median / full.median, 2)
+
+
 def growth(targets):
     figures = []
     for name in ("case118", "case1354pegase", "case2869pegase", LARGEST):
@@ -195,6 +190,7 @@ if __name__ == "__main__":
         every_method()
     else:
         beside_power_grid_model(targets)
+        with_fewer_meters(targets)
         growth(targets)
         beside_pandapower(targets)
     targets.exit()

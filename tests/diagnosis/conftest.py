@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower import networks
 
 import papers
 from papers.grid.cases import solve_power_flow, solved_net
@@ -51,6 +52,23 @@ def solved(name):
 def grid():
     """Return a function from a name to a solved network and its exact readings."""
     return lambda name: deepcopy(solved(name))
+
+
+@cache
+def solved_feeder(name):
+    net = {
+        "cigre": lambda: networks.create_cigre_network_mv(with_der="pv_wind"),
+        "village": networks.create_cigre_network_lv,
+        "city": networks.mv_oberrhein,
+    }[name]()
+    solve_power_flow(net)
+    return net
+
+
+@pytest.fixture
+def feeder():
+    """Return a function from a name to a solved distribution grid."""
+    return lambda name: deepcopy(solved_feeder(name))
 
 
 @pytest.fixture

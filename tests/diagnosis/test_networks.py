@@ -181,7 +181,7 @@ def test_zero_sigma_is_an_exact_constraint(grid, rows, noisy, method, sigma):
 def test_zero_injection_choices(grid, rows, noisy):
     net, readings = grid("case14")
     readings = noisy(readings.drop(rows(readings, element_type="bus", element=6)))
-    for choice, held in [("auto", False), ("none", False), ("all", True), ([6], True)]:
+    for choice, held in [("auto", True), ("none", False), ("all", True), ([6], True)]:
         result = papers.estimate(net, readings, zero_injection=choice)
         assert (abs(result.buses["p_mw"][6]) < 1e-8) == held
     for choice in ("some", [99], 6):
@@ -194,14 +194,13 @@ def test_a_zero_injection_restores_observability(grid, rows, assert_power_flow):
     spur = net.trafo.index[net.trafo.lv_bus == 7]
     readings = readings.drop(rows(readings, element_type="bus", element=[6, 7]))
     readings = readings.drop(rows(readings, element_type="trafo", element=spur))
-    with pytest.warns(InputWarning, match="zero injections: 6"):
-        assert_power_flow(papers.estimate(net, readings), net)
+    assert_power_flow(papers.estimate(net, readings), net)
     with pytest.raises(papers.UnobservableError) as caught:
         papers.estimate(net, readings, zero_injection="none")
     assert caught.value.buses == [7]
 
     # A network that lists no loads says nothing about where there are none.
-    net.load, net.gen = net.load.iloc[:0], net.gen.iloc[:0]
+    net.load = net.load.iloc[:0]
     with pytest.raises(papers.UnobservableError):
         papers.estimate(net, readings)
 

@@ -1,6 +1,7 @@
 """Plant errors, and check which meters are named and what state comes back."""
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -25,6 +26,7 @@ def spur_metered_by(grid, rows, sides):
     unwanted = flows.difference(kept).union(
         rows(readings, measurement_type=["p", "q"], element_type="bus", element=[6, 7])
     )
+    pp.create_load(net, 6, 0)  # Or else its zero injection would check the spur.
     return net, readings.drop(unwanted), kept
 
 

@@ -13,6 +13,7 @@ from papers.errors import InputError
 from papers.estimators.model import FunctionModel
 from papers.grid import (
     GridModel,
+    Kind,
     Network,
     angles,
     check_case_name,
@@ -30,7 +31,8 @@ from papers.grid.cases import CASE_NAMES, solved_net
 def every_meter(network):
     branches = range(network.n_branches)
     phasors = angles(range(network.n_buses)) + currents(branches) + currents(branches, "to")
-    return full_metering(network) + phasors
+    ends = flows(branches, kinds="p") + flows(branches, "to", kinds="p")
+    return full_metering(network) + phasors + ends.reading(Kind.PHI) + ends.reading(Kind.PF)
 
 
 def random_network(rng, buses):

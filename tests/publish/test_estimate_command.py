@@ -1,13 +1,14 @@
+import re
 from functools import partial
 
 import pandapower as pp
 import pandas as pd
 import pytest
 
-from papers import read_network, simulate_readings
+from papers import read_network, read_readings, simulate_readings
 from papers.estimators import wls
 from papers.files.folders import files_in
-from papers.publish.report import FILES
+from papers.publish.report import FILES, GAP_FILES
 from papers.resources import DATA
 from papers.studies.your_grid.sample import COLUMNS, FAULTS
 
@@ -83,6 +84,73 @@ def test_a_failure_leaves_earlier_output(papers, tmp_path, spoil, message):
     assert (code, errors.count("\n")) == (2, 1)
     assert message in errors
     assert contents(tmp_path / "out") == before
+
+
+@pytest.fixture
+def dark_spur(tmp_path):
+    """Write the readings of case14 without those of bus 7, and of bus 6, its only neighbour."""
+    table = simulate_readings(read_network("case14"), noise=False)
+    at_spur = table["name"].str.contains(r"bus [67]$|trafo 3 ")
+    table.loc[~at_spur, COLUMNS].to_csv(tmp_path / "dark.csv", index=False)
+    return "estimate", "case14", "dark.csv", "--out", "out"
+
+
+def test_gaps_are_refused_skipped_or_filled(papers, tmp_path, dark_spur):
+    def report():
+        return (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+    code, _, errors = papers(*dark_spur, "--zero-injection", "none")
+    assert code == 2
+    assert all(word in errors for word in ("bus 7", "unobservable", "skip", "fill"))
+
+    assert papers(*dark_spur, "--zero-injection", "none", "--unobservable", "fill")[0] == 0
+    assert set(files_in(tmp_path / "out")) == {*FILES, *GAP_FILES}
+    assert '<g id="bus-7" class="filled">' in report()
+    assert len(read_readings("out/pseudo_measurements.csv")) == 2
+
+    code, out, _ = papers(*dark_spur, "--zero-injection", "none", "--unobservable", "skip")
+    assert (code, "unobservable buses: 1 (7)" in out) == (0, True)
+    assert '<g id="bus-7" class="unobservable">' in report()
+    assert report().count("<td>trafo 3</td>") == len(pd.read_csv("out/meters_to_add.csv")) == 2
+
+    assert papers(*dark_spur)[0] == 0
+    assert set(files_in(tmp_path / "out")) == set(FILES)
+    assert "Meters to add" not in report()
+
+
+@pytest.mark.parametrize(("where", "held"), [("all", [6]), ("6", [6]), (' "Tap, north"', [6])])
+def test_zero_injections_by_word_index_or_name(papers, dark_spur, where, held):
+    net = read_network("case14")
+    net.bus.loc[6, "name"] = "Tap, north"
+    pp.to_json(net, "net.json")
+    assert papers("estimate", "net.json", *dark_spur[2:], "--zero-injection", where)[0] == 0
+    assert pd.read_csv("out/buses.csv").query("zero_injection")["bus"].tolist() == held
+
+
+def test_alpha_sets_the_limit_of_the_test(papers):
+    outs = [
+        papers("estimate", "case_ieee30", SAMPLE, "--alpha", a, "--out", "out")[1]
+        for a in ("0.5", "1e-6")
+    ]
+    loose, strict = (float(re.search(r"limit ([\d.]+)", out)[1]) for out in outs)
+    assert strict > 1.5 * loose
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--alpha=5",
+        "--alpha=nan",
+        "--alpha=x",
+        "--unobservable=drop",
+        "--zero-injection=",
+        "--zero-injection=3,99",
+    ],
+)
+def test_a_bad_choice_is_named(papers, option):
+    code, _, errors = papers("estimate", "case_ieee30", SAMPLE, option, "--out", "out")
+    assert code == 2
+    assert option[2:6] in errors
 
 
 def test_no_convergence_is_a_failure(papers, tmp_path, monkeypatch):

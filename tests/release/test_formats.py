@@ -78,6 +78,18 @@ def test_a_pickled_result_finds_its_class(stored_as):
     assert pickle.loads(f"c{module}\n{name}\n.".encode()) is public
 
 
+def test_a_result_pickled_before_gaps_could_be_marked_opens_whole(formats):
+    net = papers.read_network("case9")
+    result = papers.estimate(net, papers.simulate_readings(net, snapshots=2))
+    state = vars(result)
+    del state["pseudo_measurements"], state["meters_to_add"]
+    state |= {name: state[name][formats["result"][name]] for name in ("buses", "branches")}
+    opened = pickle.loads(pickle.dumps(result)).at(1)
+    assert opened.buses["observable"].all()
+    assert opened.pseudo_measurements.empty
+    assert opened.summary().startswith("robust: converged")
+
+
 def test_the_manual_lists_every_stored_field(formats):
     manual = (BOOK / "manual/rerunning.md").read_text(encoding="utf-8")
     fields = [*formats["claim"], *formats["correction"], *formats["run"]]

@@ -85,6 +85,17 @@ def test_constraints_hold_to_rounding_at_any_scale(form):
         np.testing.assert_allclose(H[:6] @ x, r[:6], atol=1e-11)
 
 
+@given(st.integers(0, 10**6), FORMS)
+def test_a_multiplier_scores_how_far_the_other_rows_are_from_its_constraint(seed, form):
+    H, weights, r = problem(seed, 12, 0)
+    r, row = r[:, 0], np.arange(len(H)) == 2 * 12
+    others = factorize(form(H), np.where(row, 0, weights))
+    expected = (r - H @ others.solve(r)) / np.sqrt(others.fitted_variance() + ~row)
+    factor = factorize(form(H), np.where(row, np.inf, weights))
+    np.testing.assert_allclose(factor.normalized_multipliers(r), row * expected, atol=1e-6)
+    np.testing.assert_allclose(H.T @ factor.solve_with_pulls(r)[1], 0, atol=1e-8)
+
+
 def test_the_hub_of_a_star_is_eliminated_late_so_that_nothing_fills_in():
     spokes = np.c_[np.ones(9), np.eye(9)]
     pattern = Pattern(sparse.csr_array(spokes), np.zeros(9, bool))

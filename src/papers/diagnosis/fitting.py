@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from papers.diagnosis.hypotheses import directions
 from papers.diagnosis.hypotheses.collapse import from_ordinary_voltages
+from papers.diagnosis.hypotheses.directions import search_directions
 from papers.diagnosis.hypotheses.injections import with_injections_believed
 from papers.diagnosis.hypotheses.meters import with_flags_checked
+from papers.diagnosis.hypotheses.rings import rings_of
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution, attempt, lost_rank
@@ -15,8 +16,6 @@ from papers.estimators.methods import Method
 from papers.estimators.result import Fit
 
 MOST_RESTARTS = 5
-# A method starts again from another minimum only if that lowers J by this much.
-WORTH_A_RESTART = 0.5
 
 
 def solve(
@@ -34,27 +33,18 @@ def solve(
     found = again(found, [with_injections_believed(converted, each, alpha) for each in found])
     found = _unless_lost(found, again(found, [from_ordinary_voltages(e, alpha) for e in found]))
     for restarts_left in range(MOST_RESTARTS, -1, -1):
-        rings = [directions.rings_of(each) for each in found]
-        rivals = [directions.rivals(each, alpha) if each else [] for each in rings]
-        better = [_restarted(*pair) for pair in zip(found, rivals, strict=True)]
+        searches = [search_directions(r, alpha) if r else None for r in map(rings_of, found)]
+        better = [search.restarted() if search else None for search in searches]
         if not restarts_left or (moved := _unless_lost(found, again(found, better))) is found:
             break
         found = moved
-    return [
-        directions.with_doubts(ring, others) if ring else each
-        for each, ring, others in zip(found, rings, rivals, strict=True)
-    ]
+    return [s.with_doubts() if s else each for s, each in zip(searches, found, strict=True)]
 
 
 def _unless_lost(before: list[Solution], after: list[Solution]) -> list[Solution]:
     """Keep the earlier answer if the method fails from the new start."""
     converged = [sum(each.fit.converged for each in found) for found in (before, after)]
     return before if converged[1] < converged[0] else after
-
-
-def _restarted(found: Solution, rivals: list[directions.Rival]) -> Problem | None:
-    best = min(rivals, key=lambda rival: rival.cost, default=None)
-    return replace(found.problem, x0=best.x) if best and best.cost < -WORTH_A_RESTART else None
 
 
 def _run(problems: list[Problem], method: Method, alpha: float) -> list[Solution]:

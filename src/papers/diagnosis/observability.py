@@ -114,7 +114,7 @@ def undetermined_nodes(problem: Problem) -> Mask:
 
 
 def _telling_meters(problem: Problem) -> Meters:
-    """Count a current with its angle as P and Q; alone it fits two directions, and counts not.
+    """Count a current with its angle as P and Q; alone it fits two directions, and is left out.
 
     Of buses that switches join, only all injections together count.
     """

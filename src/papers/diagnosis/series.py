@@ -21,7 +21,7 @@ from papers.diagnosis.results.assembly import assemble
 from papers.diagnosis.results.estimate import Estimate
 from papers.diagnosis.results.snapshot import SnapshotResult, mark_not_unique, snapshot_result
 from papers.diagnosis.solution import Solution
-from papers.errors import UnobservableError, listed
+from papers.errors import UnobservableError, counted
 from papers.estimators.methods import METHODS, Method
 from papers.grid import Kind
 
@@ -132,7 +132,7 @@ class _Series:
             hint += " (a current's size alone gives no direction)"
         message = (
             f"{when}the readings do not determine the voltage at "
-            f"{'bus' if len(buses) == 1 else 'buses'} {listed(buses)}: {hint}. Or set unobservable "
+            f"{counted('bus', 'buses', buses)}: {hint}. Or set unobservable "
             'to "skip" to estimate the rest, or to "fill" to complete it with forecasts'
         )
         return UnobservableError(message, buses)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -73,9 +74,9 @@ class Solution:
 
 
 def attempt(
-    method: Method, model: Model, y: Matrix, sigma: Matrix, x0: Matrix, alpha: float
+    method: Method, model: Model, y: Matrix, sigma: Matrix, x0: Matrix, alpha: float, **options: Any
 ) -> Fit | None:
-    options = {"alpha": alpha} if method.takes_alpha else {}
+    options |= {"alpha": alpha} if method.takes_alpha else {}
     try:
         return method.function(model, y, sigma, x0, **options)
     except UnobservableError:
@@ -88,7 +89,9 @@ def lost_rank(problem: Problem) -> Fit:
     return Fit(problem.x0, False, 0, np.inf, residual, bad, message="the Jacobian lost rank")
 
 
-def trial_of(problem: Problem, method: str, alpha: float) -> Solution:
+def trial_of(problem: Problem, method: str, alpha: float, **options: Any) -> Solution:
     """Solve a problem on trial, to weigh a hypothesis."""
-    fit = attempt(METHODS[method], problem.model, problem.y, problem.sigma, problem.x0, alpha)
+    fit = attempt(
+        METHODS[method], problem.model, problem.y, problem.sigma, problem.x0, alpha, **options
+    )
     return Solution(problem, fit or lost_rank(problem))

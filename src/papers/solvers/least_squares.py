@@ -85,7 +85,7 @@ class Factor(ABC):
     def normalized_multipliers(self, r: Vector) -> Vector:
         """Return each exact row's multiplier over its standard deviation; 0 for the other rows.
 
-        This is the normalized residual that the row would have as an ordinary reading.
+        This is the normalized residual that the row would have as a very precise reading.
         """
         augmented = self._weights[self._exact]
         variance = -self._diagonal(self.n + np.arange(len(self._exact))) - augmented

@@ -1,38 +1,27 @@
-r"""A flow that runs the other way: what ammeters and power factors cannot tell.
+"""A flow that runs the other way: look for the other minima that ammeters leave."""
 
-An ammeter confines :math:`P + jQ` to a ring. The other readings say roughly where on the ring it
-lies. If they leave a second place, least squares has a second minimum, which is looked for. If they
-leave a long arc, the linearised variance misses the ring's bend, which is added.
-"""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from papers.arrays import Complex, Indices, Mask, Matrix, Vector
+from papers.arrays import Mask, Vector
+from papers.diagnosis.hypotheses.rings import (
+    TURNED_SHARE,
+    TURNED_SIGMAS,
+    WORTH_TRYING,
+    Rings,
+    bends,
+)
+from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution, trial_of
 from papers.estimators.robust import variance_of_doubt
 from papers.estimators.suspect_search import PLAUSIBLE_COST
-from papers.grid import Kind
-from papers.solvers.least_squares import factorize, weights_of
+from papers.solvers.least_squares import has_noise
 
-TURNS = np.exp(2j * np.pi * np.arange(180) / 180)
-# A flow cannot leave its ring. A reading of it with this many radii as deviation says so, faintly.
-RADII_OF_BOUND = 10
-# Radians of doubt below which a current's angle is settled, and above which its arc is long.
-SETTLED, LONG_ARC = 0.05, 0.2
-# An arc is probed if the ammeters seem to shorten it by this factor.
-NARROWED = 1.3
-# A place on the ring is tried if the other readings alone raise J by less than this for it.
-WORTH_TRYING = 25.0
 # Refits, and the readings in all of them. Places beyond these are judged by the linear model.
 MOST_REFITS, MOST_READINGS_REFITTED = 12, 200_000
-# A flow counts as turned if it moves by this share of its radius, and by this many deviations.
-TURNED_SHARE, TURNED_SIGMAS = 0.25, 4.0
-# A gap is a square, and strays further than a Gaussian error: its variance counts this many times.
-HEAVY_TAIL = 2
-RINGS_AT_ONCE = 128
+# A method starts again from another minimum only if that lowers J by this much.
+WORTH_A_RESTART = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,206 +32,92 @@ class Rival:
     cost: float
 
 
-class Rings:
-    """The branch ends at which a current or a power factor is read, but no angle."""
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """What a search from the other places on the ``rings`` met."""
 
-    def __init__(self, found: Solution, rows: Indices) -> None:
-        self.found, problem = found, found.problem
-        grid, x = problem.grid_model, found.fit.x
-        meters, used = grid.meters, problem.sigma < np.inf
-        self.ends = meters[rows]
-        p, q = self.ends.reading(Kind.P), self.ends.reading(Kind.Q)
-        self.model = problem.shares.model(grid.with_meters(p + q + p))
-        self.rows = grid.m + np.arange(3 * len(rows)).reshape(3, -1)
-        self.H = _with_sums(self.model.jacobian(x), self.rows)
-        self.flow = self.flows(x)
+    rings: Rings
+    minima: list[Rival] = field(default_factory=list)
+    passed: list[Rival] = field(default_factory=list)
+    """The states on the way that fit tolerably."""
 
-        self.ammeter = meters.at_same_end(self.ends, used & (meters.kind == Kind.I))
-        self.factor_meter = meters.at_same_end(self.ends, used & (meters.kind == Kind.PF))
-        read, voltage = self.ammeter >= 0, x[: grid.n][-len(problem.live) :]
-        voltage = np.abs(voltage[self.ends.buses(grid.network)])
-        self.radius = np.where(read, np.abs(problem.y[self.ammeter]) * voltage, np.abs(self.flow))
-        self.width = np.where(read, problem.sigma[self.ammeter], 0) + 1e-9
-        blind = meters.kind == Kind.PF
-        blind |= (meters.kind == Kind.I) & (self.ends.at_same_end(meters, read) >= 0)
-        self.posterior = _Linearised(self, found.kept_sigma)
-        self.prior = _Linearised(self, np.where(blind, np.inf, found.kept_sigma))
+    def restarted(self) -> Problem | None:
+        """Return the problem with a better minimum as its start, if there is one."""
+        best = min(self.minima, key=lambda rival: rival.cost, default=None)
+        if best is None or best.cost > -WORTH_A_RESTART:
+            return None
+        return replace(self.rings.found.problem, x0=best.x)
 
-    def flows(self, x: Vector) -> Complex:
-        p, q, _ = self.model.h(x)[self.rows]
-        return p + 1j * q
+    def with_doubts(self) -> Solution:
+        """Widen the variance for the rivals and the rings' bends, and mark the open directions."""
+        found = self.rings.found
+        fit, linear = found.fit, found.own.factor.state_variance()
+        plausible = [rival for rival in self.minima if rival.cost < PLAUSIBLE_COST]
+        chances = [(1 / (1 + np.exp(rival.cost / 2)), rival.x - fit.x) for rival in plausible]
+        # Where a ring only touches what the other readings allow, the usual factor has lost rank.
+        variance = np.maximum(self.rings.posterior.factor.state_variance(), linear)
+        variance += sum(bends(self.rings)) + variance_of_doubt(len(fit.x), chances)
+        # In a linear model, a state that raises J by z² lies within z deviations. Keep that true.
+        for rival in self.minima + self.passed:
+            if rival.cost < WORTH_TRYING:
+                shift = rival.x - fit.x - found.step
+                variance = np.maximum(variance, shift**2 / max(rival.cost, 3**2))
+        extra = variance - linear + (0 if fit.extra_variance is None else fit.extra_variance)
+        return Solution(found.problem, replace(fit, extra_variance=extra), self._open(plausible))
 
-    def turned(self, one: Complex, other: Complex) -> Mask:
-        least = np.maximum(TURNED_SHARE * self.radius, TURNED_SIGMAS * self.width)
-        return np.abs(one - other) > least
-
-    def places(self) -> Iterator[tuple[float, int, complex]]:
-        """Yield the other places worth trying, as their cost, their ring and the flow there.
-
-        First come the second minima that a ring has by itself. Two rings in a row have a mirror
-        solution that neither shows alone, so the longest arcs are then probed, at an unknown cost.
-        """
-        doubt = np.sqrt(np.trace(self.prior.covariance, axis1=1, axis2=2))
-        unsettled = (doubt > SETTLED * self.radius) & (self.radius > TURNED_SIGMAS * self.width)
-        minima = []
-        for ring in np.flatnonzero(unsettled).tolist():
-            flows = self.radius[ring] * TURNS
-            cost, distance = self._cost(ring, flows), np.abs(flows - self.flow[ring])
-            cost -= cost[distance.argmin()]
-            lowest = (cost < np.roll(cost, 1)) & (cost <= np.roll(cost, -1)) & (cost < WORTH_TRYING)
-            lowest &= distance > TURNED_SHARE * self.radius[ring]
-            minima += [(cost[k], ring, flows[k]) for k in np.flatnonzero(lowest)]
-        yield from sorted(minima, key=lambda place: place[:2])
-
-        before, after = (np.sqrt(each.across(self.flow)) for each in (self.prior, self.posterior))
-        narrowed = (before > LONG_ARC * self.radius) & (before > NARROWED * after) & unsettled
-        rings = np.flatnonzero(narrowed)
-        urgency = before[rings] ** 2 / (after[rings] + self.width[rings]) / self.radius[rings]
-        for ring in rings[np.argsort(-urgency, kind="stable")].tolist():
-            yield from ((np.inf, ring, self.flow[ring] * turn) for turn in (1j, -1j))
-
-    def moved_to(self, ring: int, flow: complex) -> Vector:
-        """Return the state in which this flow has moved, and the rest follows at least cost."""
-        change = flow - self.flow[ring]
-        pull = np.linalg.lstsq(self.prior.covariance[ring], [change.real, change.imag])[0]
-        return self.found.fit.x + self.prior.factor.influence(self.rows[:2, ring]) @ pull
-
-    def _cost(self, ring: int, flows: Complex) -> Vector:
-        step = abs(TURNS[1] - 1)
-        blur = (self.width[ring] ** 2 + (step * self.radius[ring]) ** 2) * np.eye(2)
-        gap = np.array([(flows - self.prior.mean[ring]).real, (flows - self.prior.mean[ring]).imag])
-        cost = (gap * np.linalg.solve(self.prior.covariance[ring] + blur, gap)).sum(axis=0)
-        if (row := self.factor_meter[ring]) >= 0 and not self.found.fit.bad[row]:
-            problem = self.found.problem
-            cost += (problem.y[row] - np.abs(TURNS.real)) ** 2 / (problem.sigma[row] ** 2 + step**2)
-        return cost
+    def _open(self, plausible: list[Rival]) -> Mask:
+        """Mark, in shape (2, branches), where a sizeable P or Q may have the other sign."""
+        rings = self.rings
+        flow, open_ends = rings.flow, np.zeros((2, len(rings.flow)), bool)
+        for rival in plausible:
+            other = rings.flows(rival.x)
+            for marks, part in zip(open_ends, (np.real, np.imag), strict=True):
+                marks |= (part(flow) * part(other) < 0) & rings.turned(part(flow), part(other))
+        reach = np.sqrt(PLAUSIBLE_COST * rings.posterior.covariance[:, 0, 0]) - np.abs(flow.real)
+        sizeable = np.minimum(rings.radius, np.abs(flow)) > TURNED_SIGMAS * rings.width
+        open_ends[0] |= sizeable & (reach > rings.radius / 2)
+        count = rings.found.problem.topology.network.n_branches
+        return np.array([np.bincount(rings.ends.index, marks, count) > 0 for marks in open_ends])
 
 
-class _Linearised:
-    """The mean and the 2 × 2 covariance of each ring's flow, from readings with this ``sigma``."""
-
-    def __init__(self, rings: Rings, sigma: Vector) -> None:
-        bound = RADII_OF_BOUND * (np.maximum(rings.radius, np.abs(rings.flow)) + rings.width)
-        self.weights = weights_of(np.concatenate([sigma, bound, bound, np.inf * bound]))
-        self.factor = factorize(rings.H, self.weights)
-        p, q, both = self.factor.fitted_variance()[rings.rows]
-        mixed = np.clip((both - p - q) / 2, -np.sqrt(p * q), np.sqrt(p * q))
-        self.covariance: Matrix = np.array([[p, mixed], [mixed, q]]).transpose(2, 0, 1)
-        residual = np.append(rings.found.fit.residual, np.zeros(rings.rows.size))
-        p, q, _ = (rings.H @ self.factor.solve(residual))[rings.rows]
-        self.mean = rings.flow + p + 1j * q
-
-    def across(self, flow: Complex) -> Vector:
-        """Return the variance at right angles to each flow."""
-        tangent = np.column_stack([-np.sin(np.angle(flow)), np.cos(np.angle(flow))])
-        return np.maximum(np.einsum("ki,kij,kj->k", tangent, self.covariance, tangent), 0)
-
-
-def rings_of(found: Solution) -> Rings | None:
-    meters, used = found.problem.grid_model.meters, found.problem.sigma < np.inf
-    unsigned = used & np.isin(meters.kind, (Kind.I, Kind.PF))
-    if not (found.fit.converged and unsigned.any()):
-        return None
-    rows = np.unique(meters.at_same_end(meters[unsigned], unsigned))
-    angled = np.isin(meters.kind, (Kind.IA, Kind.PHI)) & (found.kept_sigma < np.inf)
-    rows = rows[meters.at_same_end(meters[rows], angled) < 0]
-    return Rings(found, rows) if len(rows) else None
-
-
-def rivals(rings: Rings, alpha: float) -> list[Rival]:
-    """Refit from the other places on the rings, and return the minima that differ."""
-    found, problem = rings.found, rings.found.problem
-    refits = int(np.clip(MOST_READINGS_REFITTED // len(problem.y), 2, MOST_REFITS))
-    places = list(rings.places())
+def search_directions(rings: Rings, alpha: float) -> Directions:
+    """Refit from the other places on the rings, and keep the minima that differ."""
+    found, places, met = rings.found, list(rings.places()), Directions(rings)
     if not places:
-        return []
-
-    def fitted(start: Vector) -> Solution:
-        # A reading may have been flagged only to stay in this minimum.
-        method = "robust" if found.fit.bad.any() else "wls"
-        return trial_of(replace(problem, x0=start), method, alpha)
-
-    own = fitted(found.fit.x).cost()
-    if own == np.inf:
-        own = found.cost()
-    others: list[Rival] = []
+        return met
+    refits = int(np.clip(MOST_READINGS_REFITTED // len(found.problem.y), 2, MOST_REFITS))
+    own = _refit(found, found.fit.x, alpha).cost()
+    own = own if own < np.inf else found.cost()
     reached = [rings.flow]
     for cost, ring, flow in places:
         if any(abs(flows[ring] - flow) < TURNED_SHARE * rings.radius[ring] for flows in reached):
             continue
+        if (refits := refits - 1) < 0 and cost == np.inf:
+            break
         # Without a refit to confirm it, a rival is never taken for the better answer.
         rival = Rival(rings.moved_to(ring, flow), max(cost, 0))
-        if (refits := refits - 1) >= 0 and (trial := fitted(rival.x)).fit.converged:
+        if refits >= 0 and (trial := _refit(found, rival.x, alpha)).fit.converged:
             rival = Rival(trial.fit.x, trial.cost() - own)
-        if rival.cost == np.inf:
-            continue
+            met.passed.extend(_on_the_way(trial, own))
         flows = rings.flows(rival.x)
-        if all(rings.turned(flows, earlier).any() for earlier in reached):
-            others.append(rival)
+        if rival.cost < np.inf and all(rings.turned(flows, other).any() for other in reached):
+            met.minima.append(rival)
             reached.append(flows)
-    return others
+    return met
 
 
-def with_doubts(rings: Rings, others: list[Rival]) -> Solution:
-    """Widen the variance for the rivals and the rings' bends, and mark the open directions."""
-    found = rings.found
-    fit, posterior = found.fit, rings.posterior
-    plausible = [rival for rival in others if rival.cost < PLAUSIBLE_COST]
-    chances = [(1 / (1 + np.exp(rival.cost / 2)), rival.x - fit.x) for rival in plausible]
-    # Where a ring only touches what the other readings allow, the usual factor has lost rank.
-    variance = np.maximum(posterior.factor.state_variance() - found.own.factor.state_variance(), 0)
-    variance += sum(_bends(rings))
-    variance += variance_of_doubt(len(fit.x), chances)
-
-    flow, open_ends = rings.flow, np.zeros((2, len(rings.flow)), bool)
-    for rival in plausible:
-        other = rings.flows(rival.x)
-        for marks, part in zip(open_ends, (np.real, np.imag), strict=True):
-            marks |= (part(flow) * part(other) < 0) & rings.turned(part(flow), part(other))
-    reach = np.sqrt(PLAUSIBLE_COST * posterior.covariance[:, 0, 0]) - np.abs(flow.real)
-    sizeable = np.minimum(rings.radius, np.abs(flow)) > TURNED_SIGMAS * rings.width
-    open_ends[0] |= sizeable & (reach > rings.radius / 2)
-    count = found.problem.topology.network.n_branches
-    directions = np.array([np.bincount(rings.ends.index, marks, count) > 0 for marks in open_ends])
-    variance += 0 if fit.extra_variance is None else fit.extra_variance
-    return Solution(found.problem, replace(fit, extra_variance=variance), directions)
+def _refit(found: Solution, start: Vector, alpha: float) -> Solution:
+    problem = replace(found.problem, x0=start)
+    if found.fit.bad.any():  # A reading may have been flagged only to stay in this minimum.
+        return trial_of(problem, "robust", alpha)
+    return trial_of(problem, "wls", alpha, keep_iterates=True)
 
 
-def _bends(rings: Rings) -> Iterator[Vector]:
-    r"""Yield variances for the arcs, which at the angle :math:`\delta` leave their tangent.
-
-    The gap :math:`R (1 - \cos\delta)` acts as an error of the ammeter. For Gaussian angles with the
-    correlation :math:`\rho`, two gaps have the mean product :math:`g_i g_j (1 + 2 \rho^2) / 3`.
-    """
-    factor = rings.posterior.factor
-    arc = rings.posterior.across(rings.flow) / (rings.radius + rings.width) ** 2
-    gap = rings.radius * np.sqrt(1.5 + np.exp(-2 * arc) / 2 - 2 * np.exp(-arc / 2) + 1e-15)
-    kept = (rings.ammeter >= 0) & (rings.found.kept_sigma[rings.ammeter] < np.inf)
-    bent = np.flatnonzero(kept & (gap > rings.width / 3))
-
-    def variance(chosen: Indices, errors: Matrix) -> Vector:
-        sides = np.zeros((rings.H.shape[0], errors.shape[1]))
-        sides[rings.ammeter[chosen]] = gap[chosen, None] * errors
-        return HEAVY_TAIL * (factor.solve(sides) ** 2).sum(axis=1) / 3
-
-    yield variance(bent, np.ones((len(bent), 1)))
-    for first in range(0, len(bent), RINGS_AT_ONCE):
-        chosen = bent[first : first + RINGS_AT_ONCE]
-        angle = np.angle(rings.flow[chosen])
-        tangents = np.hstack([np.diag(-np.sin(angle)), np.diag(np.cos(angle))])
-        covariance = (
-            tangents @ factor.fitted_covariance(rings.rows[:2, chosen].ravel()) @ tangents.T
-        )
-        spread = np.sqrt(np.abs(covariance.diagonal())) + 1e-300
-        values, vectors = np.linalg.eigh(2 * (covariance / spread / spread[:, None]) ** 2)
-        yield variance(chosen, vectors * np.sqrt(np.maximum(values, 0)))
-
-
-def _with_sums(H: Matrix, rows: Indices) -> Matrix:
-    """Add the rows of Q to the second rows of P, whose variance then gives the covariance."""
-    if isinstance(H, np.ndarray):
-        H[rows[2]] += H[rows[1]]
-    else:
-        second, third = H.indptr[rows[1:, 0]]
-        H.data[third:] += H.data[second:third]
-    return H
+def _on_the_way(trial: Solution, own: float) -> list[Rival]:
+    problem, path = trial.problem, trial.fit.iterates
+    scale = np.where(has_noise(problem.sigma), problem.sigma, np.inf)
+    states = [
+        Rival(x, float((((problem.y - problem.model.h(x)) / scale) ** 2).sum()) - own)
+        for x in (() if path is None else path[1:])
+    ]
+    return [state for state in states if state.cost < WORTH_TRYING]

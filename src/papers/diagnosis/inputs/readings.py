@@ -9,7 +9,7 @@ import pandas as pd
 from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.table import ReadingsTable, is_blank
-from papers.errors import InputError, listed
+from papers.errors import InputError, counted, listed
 from papers.grid import Kind, Meters, Place
 from papers.grid.topology import INJECTORS, Topology
 
@@ -58,7 +58,7 @@ def left_out_warning(labels: pd.Index, cause: str) -> list[str]:
     """Return the warning, if any, that these rows are left out."""
     if not len(labels):
         return []
-    return [f"{'row' if len(labels) == 1 else 'rows'} {listed(labels)} left out: {cause}"]
+    return [f"{counted('row', 'rows', labels)} left out: {cause}"]
 
 
 def checked_readings(
@@ -151,8 +151,9 @@ def _unsigned_power_factors(
         lambda i: f"a power factor is at most 1, not {value[i]}; give it as a ratio",
     )
     signed = factors & (value < 0)
+    rows = counted("row", "rows", columns.table.index[signed])
     note = (
-        f"the sign of the power factor is not used in rows {listed(columns.table.index[signed])}, "
+        f"the sign of the power factor is not used in {rows}, "
         "since meters mean different things by it: give the current's angle as phi"
     )
     return np.where(signed, -value, value), [note] * bool(signed.any())

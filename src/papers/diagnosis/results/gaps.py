@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from papers.errors import listed
+from papers.errors import counted, listed
 
 # A bus's status, if the readings do not determine it: with what that means.
 GAPS = {
@@ -24,9 +24,7 @@ def gap_warnings(buses: pd.DataFrame) -> list[str]:
     for status, meaning in GAPS.items():
         if (marks := buses["status"] == status).any():
             which, when = buses_with(buses, marks)
-            notes.append(
-                f"{meaning} at {'bus' if len(which) == 1 else 'buses'} {listed(which)}{when}"
-            )
+            notes.append(f"{meaning} at {counted('bus', 'buses', which)}{when}")
     return notes
 
 

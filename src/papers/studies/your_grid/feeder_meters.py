@@ -42,7 +42,7 @@ def feeder_readings(net: Any, lines: Any = ()) -> pd.DataFrame:
         ammeters(net, leaving.union(pd.Index(lines, dtype=int))),
     ]
     buses = net.res_bus.loc[
-        np.unique(pd.concat([net[t]["bus"] for t in ("load", "sgen", "storage")]))
+        np.unique(np.concatenate([net[t]["bus"] for t in ("load", "sgen", "storage")]))
     ]
     size = np.hypot(buses["p_mw"], buses["q_mvar"])
     error = FORECAST_ERROR * np.maximum(size, LEAST_FORECAST * size.mean())
