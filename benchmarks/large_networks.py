@@ -135,7 +135,7 @@ def beside_power_grid_model(targets):
 
 
 def with_fewer_meters(targets):
-    """Time the empty buses as constraints, and the search for meters to add, beside full metering."""
+    """Time empty buses as constraints, and the search for meters to add, beside full metering."""
     net = solved_net(LARGEST)
     busy = np.concatenate([net[table]["bus"] for table in ("load", "sgen", "gen", "ext_grid")])
     for share in (0, 0.02):

@@ -148,8 +148,9 @@ def test_a_power_factors_sign_is_not_guessed_and_percent_is_refused(plant, asser
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["phi", "pf"])
-def test_angles_and_power_factors_on_a_feeder(feeder, kind):
-    net, results = feeder("cigre"), []
+@pytest.mark.parametrize("name", ["cigre", "village"])
+def test_angles_and_power_factors_on_a_feeder(feeder, name, kind):
+    net, results = feeder(name), []
     for seed, readings in enumerate(draws(net, 0.5, 30)):
         ammeters = readings.query("measurement_type == 'i'")
         flows = net.res_line.loc[ammeters["element"]]

@@ -107,9 +107,19 @@ def test_stale_forecasts_never_condemn_the_substations_meter(feeder, rows):
     ).all()
 
 
-def test_a_file_without_loads_has_nothing_to_fill_with(spur):
+def test_a_file_that_is_far_off_where_it_can_be_checked_is_doubted_in_the_gap(spur):
     net, readings = spur
-    net.load = net.load.iloc[:0]
+    net.load["scaling"] /= 10
+    buses = papers.estimate(net, readings, unobservable="fill").buses
+    assert abs(buses["va_degree"][15] - net.res_bus.va_degree[15]) < 3 * buses["va_std_degree"][15]
+
+
+@pytest.mark.parametrize(
+    "emptied", [lambda loads: loads[:0], lambda loads: loads.assign(scaling=0)]
+)
+def test_a_file_without_loads_has_nothing_to_fill_with(spur, emptied):
+    net, readings = spur
+    net.load = emptied(net.load)
     result = papers.estimate(net, readings, unobservable="fill")
     assert result.buses["status"][15] == "unobservable"
 
@@ -171,6 +181,29 @@ def test_the_advice_is_enough_and_none_of_it_spare(grid, assert_power_flow, name
     assert not any(prepared.observability(both.drop(row)).observable for row in new.index[:6])
 
 
+@pytest.mark.parametrize(("timed", "lacking"), [(False, ["p", "q"] * 2), (True, [])])
+def test_current_phasors_count_only_beside_an_absolute_angle(spur, added, timed, lacking):
+    net, readings = spur
+    new = [("va", "bus", 0, net.res_bus.va_degree[0], 0.01, None)] * timed
+    for line, flow in net.res_line[-2:].iterrows():
+        angle = flow.va_from_degree - np.degrees(np.arctan2(flow.q_from_mvar, flow.p_from_mw))
+        new += [("i", "line", line, flow.i_from_ka, flow.i_from_ka / 100, "from")]
+        new += [("ia", "line", line, angle, 0.1, "from")]
+    result = papers.estimate(net, added(readings, *new), unobservable="skip")
+    assert_right_or_missing(result, net)
+    assert result.buses["observable"].sum() == 14 + 2 * timed
+    assert result.meters_to_add["measurement_type"].tolist() == lacking
+
+
+def test_joined_buses_that_no_reading_tells_apart_are_named(grid, rows):
+    net, readings = grid("substation")
+    with pytest.warns(InputWarning, match="join buses 41, 42, and no reading divides"):
+        result = papers.estimate(
+            net, readings.drop(rows(readings, element_type="bus", element=[41, 42]))
+        )
+    assert result.buses["p_mw"][[41, 42]].sum() == pytest.approx(13)
+
+
 def test_with_no_meters_the_advice_is_one_for_each_unknown(grid):
     net, readings = grid("case14")
     seen = papers.observability(net, readings[:0], zero_injection="none")
@@ -211,6 +244,7 @@ def test_a_dark_snapshot_costs_only_itself(grid, assert_power_flow, method, choi
     for time in "ad":
         assert_power_flow(result.at(time), net)
         assert result.at(time).meters_to_add.empty
+        assert not any("buses" in note for note in result.at(time).warnings)
     assert_right_or_missing(result.at("b"), net)
     assert not result.at("b").buses["observable"].any()
     assert result.at("b").buses["vm_pu"].count() == 14 * (choice == "fill")

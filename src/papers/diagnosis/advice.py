@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices, Mask
-from papers.diagnosis.decoupled import HALVES, Half
+from papers.diagnosis.decoupled import HALVES, Half, is_observable, sees_beyond
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import KINDS, SIDES
 from papers.diagnosis.observability import Survey
@@ -25,6 +25,9 @@ def meters_to_add(converted: ConvertedNetwork, whole: Survey) -> pd.DataFrame:
     problem, known = whole.problem, whole.known
     network = problem.topology.network
     offered = _installable(whole)
+    if whole.unknown.any() and is_observable(network, known, problem.live):
+        # The places would do, but a long chain of injections drowns in rounding.
+        known = known[~sees_beyond(known, np.zeros(network.n_branches, bool), whole.unknown)]
     chosen = np.zeros(len(offered), bool)
     for power, _ in HALVES:
         chosen |= Half(network, known, power, offered).needed
@@ -80,7 +83,7 @@ def _installable(whole: Survey) -> Meters:
         strength = np.abs(network.admittance[branches, 0, 1])
         branches = branches[np.lexsort((-strength, unequipped[branches]))]
         places = Meters(branches, Place.FROM + end[branches], branches)
-        return places.reading(Kind.P) + places.reading(Kind.Q)
+        return places.as_powers()
 
     stars = topology.node[elements.ends[elements.side == "hv", 1]]
     nodes = np.setdiff1d(np.flatnonzero(problem.live), stars)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from papers.arrays import Indices, Mask
-from papers.grid import Kind, Meters, Network, Place
+from papers.grid import Kind, Meters, Network, Place, angles
 from papers.grid.network import components
 from papers.solvers.exact_rank import Echelon, generic_integers
 
@@ -48,6 +48,25 @@ class Half:
         self.needed = np.zeros(len(offered), bool)
         """The offered meters that tell something new, when they are taken in turn."""
         self.needed[mine] = echelon.take(len(others) + np.arange(len(mine)))
+
+
+def with_phasors(network: Network, known: Meters, phases: Meters, sized: Mask) -> Meters:
+    """Add what currents' absolute ``phases`` tell; those that are ``sized`` have a magnitude too.
+
+    On a known flow, a phase gives the voltage's absolute angle. From such an angle, a chain of
+    sized ones gives its flows.
+    """
+    while len(phases):
+        angle, magnitude = (Half(network, known, p, known[:0]).freedom for p, _ in HALVES)
+        start, end = network.ends[phases.index].T
+        timing = (angle[start] == angle[end]) & (magnitude[start] == magnitude[end])
+        chain = _joined_by_flows(network, phases[sized])
+        flowing = sized & np.isin(chain[start], chain[angle == 0])
+        if not (spent := timing | flowing).any():
+            break
+        known += angles(start[timing]) + phases[flowing].as_powers()
+        phases, sized = phases[~spent], sized[~spent]
+    return known
 
 
 def is_observable(network: Network, known: Meters, live: Mask) -> bool:

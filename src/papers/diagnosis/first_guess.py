@@ -75,4 +75,4 @@ def _with_currents_as_powers(
 
     powers = np.concatenate([y, y[sizes] * np.cos(lag), y[sizes] * np.sin(lag)])
     spread = np.concatenate([np.where(meters.kind >= Kind.I, np.inf, sigma), error, error])
-    return grid.with_meters(ammeters.reading(Kind.P) + ammeters.reading(Kind.Q)), powers, spread
+    return grid.with_meters(ammeters.as_powers()), powers, spread

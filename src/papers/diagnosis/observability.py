@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices, Mask
-from papers.diagnosis.decoupled import Islands, is_observable, observable_islands, sees_beyond
+from papers.diagnosis.decoupled import (
+    Islands,
+    is_observable,
+    observable_islands,
+    sees_beyond,
+    with_phasors,
+)
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem, pose, usable_readings
@@ -78,7 +84,21 @@ def survey(converted: ConvertedNetwork, readings: Readings, labels: pd.Index) ->
             "the readings alone do not determine the state, so the buses with no load or "
             f"source count as zero injections: {listed(held)}"
         )
+    notes += _unsplit(converted, problem)
     return Survey(readings, replace(problem, notes=tuple(notes)), unknown)
+
+
+def _unsplit(converted: ConvertedNetwork, problem: Problem) -> list[str]:
+    """Warn of joined buses among which nothing divides their node's injection."""
+    topology = problem.topology
+    unread = problem.shares.unread & topology.injecting & problem.live[topology.node]
+    shared = [each & (np.bincount(topology.node, each) > 1)[topology.node] for each in unread]
+    buses = converted.lookups["bus"].index[np.flatnonzero(shared[0] | shared[1])]
+    note = (
+        f"closed switches join buses {listed(buses)}, and no reading divides the power among them: "
+        "only the sum of their p_mw and q_mvar holds"
+    )
+    return [note] if len(buses) else []
 
 
 def observable_part(whole: Survey) -> Part:
@@ -119,14 +139,16 @@ def _telling_meters(problem: Problem) -> Meters:
     Of buses that switches join, only all injections together count.
     """
     meters, used, node = problem.grid_model.meters, _informative(problem), problem.topology.node
-    angles = meters[used & ((meters.kind == Kind.IA) | (meters.kind == Kind.PHI))]
     sizes = used & (meters.kind >= Kind.P) & (meters.kind <= Kind.I)
-    phasors = angles[meters.at_same_end(angles, sizes) >= 0]
+    local, clocked = (meters[used & (meters.kind == kind)] for kind in (Kind.PHI, Kind.IA))
+    local = local[meters.at_same_end(local, sizes) >= 0]
+    sized = meters.at_same_end(clocked, sizes) >= 0
     for kind, unread in zip((Kind.P, Kind.Q), problem.shares.unread, strict=True):
         rows = np.flatnonzero((meters.kind == kind) & (meters.place == Place.BUS))
         rows = rows[rows < len(problem.shares.in_joined_node)]
         used[rows] &= np.bincount(node, unread)[meters.index[rows]] == 0
-    return meters[used & (meters.kind < Kind.I)] + phasors.reading(Kind.P) + phasors.reading(Kind.Q)
+    known = meters[used & (meters.kind < Kind.I)] + local.as_powers()
+    return with_phasors(problem.topology.network, known, clocked, sized)
 
 
 def _informative(problem: Problem) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Mask, Matrix, Vector
+from papers.arrays import Matrix, Vector
 from papers.diagnosis.advice import meter_table, on_buses
 from papers.diagnosis.decoupled import HALVES, Half
 from papers.diagnosis.inputs.forecasts import Forecasts
@@ -20,6 +20,7 @@ FORECAST_ERROR = 0.3
 # A bus counts as at least this share of the mean bus, so that no forecast is nearly exact.
 LEAST_SHARE_OF_MEAN = 0.1
 SET_VOLTAGE_ERROR = 0.02
+LEAST_BUSES_COMPARED = 2
 
 
 def forecasts_for_gaps(
@@ -33,11 +34,12 @@ def forecasts_for_gaps(
     problem, expected = whole.problem, converted.forecasts
     network, node = problem.topology.network, problem.topology.node[: len(expected.voltage)]
     spread = _deviations(expected, network.base_mva)
-    offered = _offered(problem, expected)
+    staleness = _staleness(found, part, expected, spread)
+    spread, offered = staleness * spread, _offered(problem, expected)
     sites, chosen = offered.index, ~part.problem.live[offered.index]
     at_border = part.islands.bordering[sites] & (offered.kind != Kind.V) & ~chosen
     own = np.sqrt(np.bincount(node, spread**2))[sites[at_border]] / network.base_mva
-    vague = _vaguer_than(found, offered[at_border], own)
+    vague = _predicted(found, offered[at_border])[1] > own**2
     chosen[at_border] = vague | ~part.anchored[sites[at_border]]
     offered, chosen = offered[np.argsort(~chosen, kind="stable")], np.sort(chosen)[::-1]
     for power, _ in HALVES:
@@ -53,7 +55,7 @@ def forecasts_for_gaps(
     table["std_dev"] = np.where(kinds == "v", SET_VOLTAGE_ERROR, spread[at])
     names = [f"forecast {k.upper()} bus {bus}" for k, bus in zip(kinds, table["bus"], strict=True)]
     table.insert(0, "name", names)
-    return table.drop(columns="bus"), FORECAST_ERROR * parts
+    return table.drop(columns="bus"), staleness * FORECAST_ERROR * parts
 
 
 def _offered(problem: Problem, expected: Forecasts) -> Meters:
@@ -78,9 +80,25 @@ def _deviations(expected: Forecasts, base_mva: float) -> Vector:
     return FORECAST_ERROR * np.maximum(size, least)
 
 
-def _vaguer_than(found: Solution, meters: Meters, deviations: Vector) -> Mask:
-    """Mark the ``meters`` whose reading ``found`` knows less well than these ``deviations``."""
-    problem, unread = found.problem, np.full(len(meters), np.inf)
-    H = problem.shares.model(problem.grid_model.with_meters(meters)).jacobian(found.fit.x)
-    analysis = analyse(H, np.zeros(H.shape[0]), np.append(found.kept_sigma, unread))
-    return analysis.fitted_variance[len(problem.y) :] > deviations**2
+def _staleness(found: Solution, part: Part, expected: Forecasts, spread: Vector) -> float:
+    """Return by what factor the file is worse than assumed, at the buses that ``found`` knows."""
+    topology = found.problem.topology
+    node, count, base = topology.node[: len(spread)], len(part.anchored), topology.network.base_mva
+    injection = -np.bincount(node, expected.consumption.real, count) / base
+    known = part.problem.live & ~part.islands.bordering & ~topology.network.zero_injection
+    nodes = np.flatnonzero(known & np.isfinite(injection))
+    if len(nodes) < LEAST_BUSES_COMPARED:
+        return 1.0
+    values, variance = _predicted(found, injections(nodes, "p"))
+    variance += np.bincount(node, spread**2)[nodes] / base**2
+    # The median of a Gaussian error's size is 0.6745 deviations.
+    return max(float(np.median(np.abs(values - injection[nodes]) / np.sqrt(variance))) / 0.6745, 1)
+
+
+def _predicted(found: Solution, meters: Meters) -> tuple[Vector, Vector]:
+    """Return what ``found`` expects further ``meters`` to read, and the variance of that."""
+    problem, unread, x = found.problem, np.full(len(meters), np.inf), found.fit.x
+    model, new = problem.shares.model(problem.grid_model.with_meters(meters)), len(problem.y)
+    values = model.h(x)
+    analysis = analyse(model.jacobian(x), 0 * values, np.append(found.kept_sigma, unread))
+    return values[new:], analysis.fitted_variance[new:]

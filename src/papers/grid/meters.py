@@ -70,6 +70,10 @@ class Meters:
         """Return meters of this ``kind`` at the same places."""
         return Meters(np.full(len(self), kind, np.intp), self.place, self.index)
 
+    def as_powers(self) -> "Meters":
+        """Return meters of every P, and then of every Q, at the same places."""
+        return self.reading(Kind.P) + self.reading(Kind.Q)
+
     def at_same_end(self, others: "Meters", among: Mask) -> Indices:
         """For each of ``others``, return a meter ``among`` these at its place, or else -1."""
         mine, theirs = (len(Place) * each.index + each.place for each in (self, others))

@@ -19,7 +19,8 @@ from papers.estimators.suspect_search import PLAUSIBLE_COST
 from papers.solvers.least_squares import has_noise
 
 # Refits, and the readings in all of them. Places beyond these are judged by the linear model.
-MOST_REFITS, MOST_READINGS_REFITTED = 12, 200_000
+MOST_REFITS, MOST_READINGS_REFITTED = 30, 200_000
+MOST_PROBES = 10
 # A method starts again from another minimum only if that lowers J by this much.
 WORTH_A_RESTART = 0.5
 
@@ -83,6 +84,7 @@ class Directions:
 def search_directions(rings: Rings, alpha: float) -> Directions:
     """Refit from the other places on the rings, and keep the minima that differ."""
     found, places, met = rings.found, list(rings.places()), Directions(rings)
+    places = places[: sum(cost < np.inf for cost, *_ in places) + MOST_PROBES]
     if not places:
         return met
     refits = int(np.clip(MOST_READINGS_REFITTED // len(found.problem.y), 2, MOST_REFITS))

@@ -70,19 +70,25 @@ class Rings:
         """
         doubt = np.sqrt(np.trace(self.prior.covariance, axis1=1, axis2=2))
         unsettled = (doubt > SETTLED * self.radius) & (self.radius > TURNED_SIGMAS * self.width)
+        # A power factor leaves only the flow's mirror images.
+        mirrored = (self.factor_meter >= 0) & ~self.found.fit.bad[self.factor_meter]
         minima = []
         for ring in np.flatnonzero(unsettled).tolist():
-            flows = self.radius[ring] * TURNS
-            cost, distance = self._cost(ring, flows), np.abs(flows - self.flow[ring])
-            cost -= cost[distance.argmin()]
-            lowest = (cost < np.roll(cost, 1)) & (cost <= np.roll(cost, -1)) & (cost < WORTH_TRYING)
-            lowest &= distance > TURNED_SHARE * self.radius[ring]
-            minima += [(cost[k], ring, flows[k]) for k in np.flatnonzero(lowest)]
+            flow = self.flow[ring]
+            if mirrored[ring]:
+                flows = np.array([flow.conjugate(), -flow.conjugate(), -flow])
+            else:
+                flows = self.radius[ring] * TURNS
+                cost = self._cost(ring, flows)
+                flows = flows[(cost < np.roll(cost, 1)) & (cost <= np.roll(cost, -1))]
+            flows = flows[np.abs(flows - flow) > TURNED_SHARE * self.radius[ring]]
+            costs = self._cost(ring, flows) - self._cost(ring, np.array([flow]))
+            minima += [(c, ring, f) for c, f in zip(costs, flows, strict=True) if c < WORTH_TRYING]
         yield from sorted(minima, key=lambda place: place[:2])
 
         before, after = (np.sqrt(each.across(self.flow)) for each in (self.prior, self.posterior))
         narrowed = (before > LONG_ARC * self.radius) & (before > NARROWED * after) & unsettled
-        rings = np.flatnonzero(narrowed)
+        rings = np.flatnonzero(narrowed & ~mirrored)
         urgency = before[rings] ** 2 / (after[rings] + self.width[rings]) / self.radius[rings]
         for ring in rings[np.argsort(-urgency, kind="stable")].tolist():
             yield from ((np.inf, ring, self.flow[ring] * turn) for turn in (1j, -1j))
@@ -97,11 +103,7 @@ class Rings:
         step = abs(TURNS[1] - 1)
         blur = (self.width[ring] ** 2 + (step * self.radius[ring]) ** 2) * np.eye(2)
         gap = np.array([(flows - self.prior.mean[ring]).real, (flows - self.prior.mean[ring]).imag])
-        cost = (gap * np.linalg.solve(self.prior.covariance[ring] + blur, gap)).sum(axis=0)
-        if (row := self.factor_meter[ring]) >= 0 and not self.found.fit.bad[row]:
-            problem = self.found.problem
-            cost += (problem.y[row] - np.abs(TURNS.real)) ** 2 / (problem.sigma[row] ** 2 + step**2)
-        return cost
+        return (gap * np.linalg.solve(self.prior.covariance[ring] + blur, gap)).sum(axis=0)
 
 
 class _Linearised:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from papers.arrays import Complex, Vector
 from papers.grid.elements import in_service, positions
-from papers.grid.topology import INJECTORS, Topology
+from papers.grid.topology import INJECTORS, LOADS, Topology
 
 GENERATING = ("gen", "sgen", "asymmetric_sgen")
 
@@ -29,18 +29,21 @@ class Forecasts:
 def forecasts_of(net: Any, topology: Topology) -> Forecasts:
     count = len(net.bus)
     load, generation = np.zeros((2, count), complex)
-    voltage = np.full(count, np.nan)
+    voltage, loaded = np.full(count, np.nan), np.zeros(count, bool)
     for name, columns in INJECTORS.items():
         if name not in net or not len(net[name]):
             continue
         table, on = net[name], in_service(net[name])
         for column in columns:
             buses = positions(net, name, column, on)
+            loaded[buses] |= name in LOADS
             total = generation if name in GENERATING else load
             for part, values in zip((total.real, total.imag), _powers(name, table), strict=True):
                 np.add.at(part, buses, np.broadcast_to(values, len(table))[on])
             if name in ("gen", "ext_grid"):
                 voltage[buses] = _numbers(table, "vm_pu")[on]
+    if not np.nan_to_num(load).any():  # Loads of zero hold the places of values kept elsewhere.
+        load[loaded] = complex(np.nan, np.nan)
     if not topology.lists_loads:
         load[~topology.injecting[:count]] = complex(np.nan, np.nan)
     return Forecasts(load, generation, voltage)

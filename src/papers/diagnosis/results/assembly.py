@@ -10,14 +10,9 @@ from papers.diagnosis.hypotheses.units import implausible_voltages, widespread_f
 from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.readings import left_out_warning
 from papers.diagnosis.results.estimate import FORECAST_COLUMNS, METER_COLUMNS, Estimate, empty_table
-from papers.diagnosis.results.gaps import directions_in_doubt, gap_warnings
+from papers.diagnosis.results.gaps import open_questions
 from papers.diagnosis.results.snapshot import Columns, SnapshotResult, outer_end_first
 from papers.grid.topology import Topology
-
-DIRECTION_ADVICE = (
-    ". The estimate shows one answer, and its standard deviations cover the other; a reading of "
-    "that power or of the current's angle would settle it"
-)
 
 
 def branch_table(topology: Topology, lookups: dict[str, Lookup]) -> dict[str, Any]:
@@ -64,13 +59,12 @@ def assemble(
     bus_rows = _stacked({"name": buses.names}, buses.index, [each.buses for each in found], times)
     branch_rows = _stacked(branches, rows, [each.branches for each in found], times)
     notes = notes + [note for each in found for note in each.notes]
+    notes += open_questions(bus_rows, branch_rows)
     if any(each.meters_to_add is not None for each in found):
         unused = np.concatenate([each.unused for each in found])[back]
-        notes += gap_warnings(bus_rows)
         ammeter = readings["measurement_type"] == "i"
         notes += left_out_warning(labels[unused & ~ammeter], "what it reads is unobservable")
         notes += left_out_warning(labels[unused & ammeter], "an ammeter alone gives no direction")
-    notes += [f"{note}{DIRECTION_ADVICE}" for note in directions_in_doubt(branch_rows)]
     if all(each.verdict["converged"] for each in found):
         voltages = [each.buses["vm_pu"] for each in found]
         notes = notes + widespread_flags(measurements) + implausible_voltages(buses.index, voltages)

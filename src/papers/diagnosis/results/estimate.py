@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from papers.diagnosis.results.gaps import GAPS, buses_with, directions_in_doubt
+from papers.diagnosis.results.gaps import GAPS, buses_with, directions_in_doubt, open_questions
 from papers.errors import InputError, listed
 
 PLACE_COLUMNS = ["measurement_type", "element_type", "element", "side"]
@@ -91,7 +92,7 @@ class Estimate:
             vars(self)["branches"] = self.branches.assign(direction_in_doubt="")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Estimate.__init__(self, **state)
+        Estimate.__init__(self, **{k: v for k, v in state.items() if not k.startswith("_")})
 
     @property
     def converged(self) -> bool:
@@ -143,10 +144,13 @@ class Estimate:
         readings = self.measurements[self.measurements["time"] == time].drop(columns="time")
         groups = sorted(set(readings["group"]) - {0})
         numbers = {old: new for new, old in enumerate([0, *groups])}
+        buses, branches = (table.xs(time, level="time") for table in (self.buses, self.branches))
+        notes = [note for note in self.warnings if note not in self._open_questions]
         return replace(
             self,
-            buses=self.buses.xs(time, level="time"),
-            branches=self.branches.xs(time, level="time"),
+            buses=buses,
+            branches=branches,
+            warnings=(*notes, *open_questions(buses, branches)),
             measurements=readings.assign(group=readings["group"].map(numbers)),
             snapshots=self.snapshots.iloc[[place]].reset_index(drop=True),
             ambiguous=tuple(self.ambiguous[group - 1] for group in groups),
@@ -183,6 +187,10 @@ class Estimate:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    @cached_property
+    def _open_questions(self) -> list[str]:
+        return open_questions(self.buses, self.branches)
 
     def _assumptions(self) -> list[str]:
         buses, lines = self.buses, []

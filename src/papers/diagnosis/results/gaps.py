@@ -12,6 +12,10 @@ GAPS = {
     "not unique": "another state may fit as well, since a reading of P or Q is missing,",
     "filled": "the estimate rests on forecasts from the network file",
 }
+DIRECTION_ADVICE = (
+    ". The estimate shows one answer, and its standard deviations cover the other; a reading of "
+    "that power or of the current's angle would settle it"
+)
 
 
 def buses_with(buses: pd.DataFrame, marks: pd.Series) -> tuple[pd.Index, str]:
@@ -19,8 +23,11 @@ def buses_with(buses: pd.DataFrame, marks: pd.Series) -> tuple[pd.Index, str]:
     return buses.index[marks].get_level_values(-1).unique(), _how_often(marks)
 
 
-def gap_warnings(buses: pd.DataFrame) -> list[str]:
-    notes = []
+def open_questions(buses: pd.DataFrame, branches: pd.DataFrame) -> list[str]:
+    """Return the warnings about the gaps and the directions in these tables."""
+    notes = [f"{note}{DIRECTION_ADVICE}" for note in directions_in_doubt(branches)]
+    if buses["observable"].all():
+        return notes
     for status, meaning in GAPS.items():
         if (marks := buses["status"] == status).any():
             which, when = buses_with(buses, marks)
