@@ -104,9 +104,9 @@ class TrustedSteps:
         self._merit, self._size = merit, size
         self._promise = merit - program.merit(r - matrix @ dx)
         # A free step that loses is the solver's noise; a walled one may merely be too long.
-        idle = (
-            abs(self._promise) if size > self._radius / 2 else self._promise
-        ) < self._negligible(matrix, r, shrinking)
+        idle = (self._promise if free else abs(self._promise)) < self._negligible(
+            matrix, r, shrinking
+        )
         return 0 * dx if idle and program.is_feasible(matrix, r) else dx
 
     def _negligible(self, matrix: Jacobian, r: Vector, shrinking: bool) -> float:
@@ -118,4 +118,6 @@ class TrustedSteps:
         # The upper quartile ignores both gross errors and the readings that are fitted exactly.
         sizes = np.abs(self._program.whitened(r))
         bulk = len(sizes) * float(np.quantile(sizes, 0.75)) if len(sizes) else 0.0
-        return (SETTLED if walled else RESOLVED) * bulk
+        # Meeting the constraints to the last digit may cost a little merit, time after time.
+        restoring = self._promise < 0 and self._program.exact.any()
+        return (SETTLED if walled or restoring else RESOLVED) * bulk
