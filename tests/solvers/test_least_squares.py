@@ -1,13 +1,16 @@
 """Both factorisations against the null-space method."""
 
+from collections import deque
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
+from papers.solvers import pattern
 from papers.solvers.least_squares import factorize
-from papers.solvers.pattern import Pattern
 
 FORMS = st.sampled_from([np.asarray, sparse.csr_array])
 
@@ -96,7 +99,21 @@ def test_a_multiplier_scores_how_far_the_other_rows_are_from_its_constraint(seed
     np.testing.assert_allclose(H.T @ factor.solve_with_pulls(r)[1], 0, atol=1e-8)
 
 
+@given(st.integers(0, 10**6), st.booleans())
+def test_early_multipliers_change_no_answer(seed, repeated):
+    H, weights, r = problem(seed, 20, 8)
+    H[:8, :8] += 3 * np.eye(8)
+    if repeated:
+        H[1], r[1] = H[0], r[0]
+    with mock.patch.multiple(pattern, MANY_CONSTRAINTS=1, _recent=deque()):
+        found = factorize(sparse.csr_array(H), weights)
+        assert pattern.pattern_of(found.H, weights == np.inf).early != repeated
+    expected = factorize(H, weights)
+    np.testing.assert_allclose(found.solve(r), expected.solve(r), atol=1e-7)
+    np.testing.assert_allclose(found.fitted_variance(), expected.fitted_variance(), atol=1e-7)
+
+
 def test_the_hub_of_a_star_is_eliminated_late_so_that_nothing_fills_in():
     spokes = np.c_[np.ones(9), np.eye(9)]
-    pattern = Pattern(sparse.csr_array(spokes), np.zeros(9, bool))
-    assert len(pattern.rows) == 10 + 9
+    analysis = pattern.Pattern(sparse.csr_array(spokes), np.zeros(9, bool))
+    assert len(analysis.rows) == 10 + 9

@@ -20,14 +20,14 @@ from scipy import sparse
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
 from papers.solvers import ldl, products
-from papers.solvers.pattern import pattern_of
+from papers.solvers.pattern import Pattern, pattern_of
 
 Jacobian: TypeAlias = Matrix | sparse.csr_array
 # Covariances are worked out for this many rows at a time, each with this many rows around it.
 CHUNK, NEARBY = 32, 400
 # Up to so many states, a loop that skips zeros is as quick as BLAS even if it finds none.
 FEW_STATES = 64
-UNCHECKED_MULTIPLIER = 1e-8
+UNCHECKED_MULTIPLIER = LEAST_EARLY_PIVOT = 1e-8
 
 
 @compiled
@@ -204,7 +204,19 @@ class SparseFactor(Factor):
             H = H.copy()
             H.sum_duplicates()
         super().__init__(H, weights)
-        self._pattern = pattern = pattern_of(H, weights == np.inf)
+        self._factorise(pattern_of(H, weights == np.inf))
+        if self._pattern.early and not self._multipliers_are_sound():
+            self._factorise(pattern_of(H, weights == np.inf, safe=True))
+
+    def _multipliers_are_sound(self) -> bool:
+        """Say whether no multiplier's pivot is tiny; times its row's weight, it is at most one."""
+        inverse = np.abs(self._factor[3][self._pattern.position[self.n :]])
+        return bool(
+            (inverse > 0).all() and (LEAST_EARLY_PIVOT * inverse < self._weights[self._exact]).all()
+        )
+
+    def _factorise(self, pattern: Pattern) -> None:
+        H, self._pattern = self.H, pattern
         values = np.zeros(len(pattern.rows))
         _add_gain(H.indptr, H.data, self._weights, pattern.pairs, values)
         values[pattern.borders] = H.data[pattern.border_entries]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import qdldl
 from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from papers.arrays import Indices, Mask
 from papers.compiled import compiled
@@ -18,15 +19,20 @@ class Pattern:
     The unknowns are the states and one multiplier for each exact row. ``position`` gives their
     elimination order: minimum degree for the states, and each multiplier right after the last
     state of its row, so that its zero diagonal has filled in by the time it is a pivot.
+
+    With ``early``, a multiplier follows a state that weighs heavily in its row. That fills in far
+    less, but its pivots need checking.
     """
 
-    def __init__(self, H: sparse.csr_array, exact: Mask) -> None:
+    def __init__(self, H: sparse.csr_array, exact: Mask, early: bool = False) -> None:
         self.shape, self.exact = H.shape, exact.copy()
         self.indptr, self.indices = H.indptr.copy(), H.indices.copy()
         ones = sparse.csr_array((np.ones(H.nnz, np.float32), H.indices, H.indptr), H.shape)
         gain = (ones.T @ ones).tocsc()
         constraints = ones[np.flatnonzero(exact)].tocoo()
-        self.position = _elimination_order(gain, constraints)
+        anchors = _anchors(H[np.flatnonzero(exact)]) if early else None
+        self.early = anchors is not None
+        self.position = _elimination_order(gain, constraints, anchors)
 
         coupled = gain.tocoo()
         one = self.position[np.concatenate([coupled.row, H.shape[1] + constraints.row])]
@@ -67,26 +73,50 @@ class Pattern:
         )
 
 
+# Below this many, multipliers cost too little to place them early.
+MANY_CONSTRAINTS = 500
 _recent: deque[Pattern] = deque(maxlen=6)
 
 
-def pattern_of(H: sparse.csr_array, exact: Mask) -> Pattern:
-    """Return the analysis of this pattern, reusing one of the last few."""
+def pattern_of(H: sparse.csr_array, exact: Mask, safe: bool = False) -> Pattern:
+    """Return the analysis of this pattern, reusing one of the last few.
+
+    Once a ``safe`` one has been asked for, it serves later calls too.
+    """
     for pattern in tuple(_recent):
-        if pattern.fits(H, exact):
+        if not (safe and pattern.early) and pattern.fits(H, exact):
             return pattern
-    pattern = Pattern(H, exact)
+    pattern = Pattern(H, exact, early=not safe and np.count_nonzero(exact) >= MANY_CONSTRAINTS)
     _recent.appendleft(pattern)
     return pattern
 
 
-def _elimination_order(gain: sparse.csc_array, constraints: sparse.coo_array) -> Indices:
+def _anchors(rows: sparse.csr_array) -> Indices | None:
+    """Give each row a state of its own, so that the product of those entries is largest."""
+    costs = abs(rows)
+    costs.eliminate_zeros()
+    if not (costs.nnz and np.isfinite(costs.data).all()) or rows.shape[0] > rows.shape[1]:
+        return None
+    # Whole numbers keep the search from cycling on ties that differ by rounding.
+    costs.data = 1 + np.rint(1000 * np.log(costs.data.max() / costs.data))
+    try:
+        return min_weight_full_bipartite_matching(costs)[1]
+    except ValueError:
+        return None
+
+
+def _elimination_order(
+    gain: sparse.csc_array, constraints: sparse.coo_array, anchors: Indices | None
+) -> Indices:
     n = gain.shape[0]
     # qdldl is asked only for its ordering, so any definite matrix of this pattern will do.
     definite = sparse.triu(gain.astype(float) + sparse.eye_array(n), format="csc")
     rank = np.argsort(qdldl.Solver(definite, upper=True).factors()[2])
     last_state = np.zeros(constraints.shape[0], np.intp)
-    np.maximum.at(last_state, constraints.row, rank[constraints.col])
+    ranks = rank[constraints.col]
+    # The next state is mostly the anchor's twin, with which it is eliminated in one pass.
+    counts = slice(None) if anchors is None else ranks <= rank[anchors][constraints.row] + 1
+    np.maximum.at(last_state, constraints.row[counts], ranks[counts])
     return np.argsort(np.argsort(np.concatenate([rank, last_state]), kind="stable"))
 
 
