@@ -31,6 +31,7 @@ parts:
       - file: manual/rerunning
       - file: manual/command_line
       - file: manual/estimating
+      - file: manual/few_meters
       - file: manual/files
       - file: manual/clusters
       - file: manual/api

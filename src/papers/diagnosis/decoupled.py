@@ -71,11 +71,16 @@ def with_phasors(network: Network, known: Meters, phases: Meters, sized: Mask) -
 
 def is_observable(network: Network, known: Meters, live: Mask) -> bool:
     """Say whether the meters determine every flow and every magnitude among the ``live`` nodes."""
-    levelled = np.isin(network.island, network.island[known.index[known.kind == Kind.V]])
-    if not levelled[live].all():
+    levelled = np.zeros(len(network.references), bool)
+    levelled[network.island[known.index[known.kind == Kind.V]]] = True
+    if not levelled[network.island[live]].all():
         return False
     for power, _ in HALVES:
-        # Where flows are metered along a spanning tree, that is all there is to check.
+        # Where flows are metered everywhere, or along a spanning tree, there is no more to check.
+        unread = network.from_bus != network.to_bus
+        unread[known.index[(known.kind == power) & (known.place != Place.BUS)]] = False
+        if not unread.any():
+            continue
         label = _joined_by_flows(network, known[known.kind == power])
         if (label != label[network.references[network.island]])[live].any():
             label = Half(network, known, power, known[:0]).freedom

@@ -30,7 +30,9 @@ def solve(
         return _run([new or old.problem for new, old in both], method, alpha)
 
     found = _run(problems, method, alpha)
-    found = again(found, [with_injections_believed(converted, each, alpha) for each in found])
+    found = again(
+        found, [with_injections_believed(converted, e, method.name, alpha) for e in found]
+    )
     found = _unless_lost(found, again(found, [from_ordinary_voltages(e, alpha) for e in found]))
     for restarts_left in range(MOST_RESTARTS, -1, -1):
         searches = [search_directions(r, alpha) if r else None for r in map(rings_of, found)]

@@ -70,7 +70,7 @@ class Solution:
         """Return J plus a price for each flag, by which explanations of one snapshot compare."""
         if not self.fit.converged:
             return np.inf
-        return self.own.objective + per_flag * int(self.fit.bad.sum())
+        return self.analysis.objective + per_flag * int(self.fit.bad.sum())
 
 
 def attempt(

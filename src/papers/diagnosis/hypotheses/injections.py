@@ -1,16 +1,19 @@
 """A load or source that the network file lacks: let a zero injection yield to the readings."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from papers.arrays import Indices, Mask, Vector
+from papers.arrays import Mask, Vector
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution, trial_of
 from papers.errors import counted
-from papers.estimators.residuals import analyse, normalized_limit
+from papers.estimators.residuals import normalized_limit
 from papers.grid import Kind
+from papers.grid.network import components
 from papers.solvers.least_squares import has_noise
 
 # An empty bus seldom injects, so its test raises far fewer false alarms than that of the meters.
@@ -23,48 +26,70 @@ DETERMINED = 0.1
 AS_STRONG = 0.9
 # If so many of the buses tested inject, the file does not list its loads.
 WIDESPREAD_SHARE, WIDESPREAD_COUNT = 0.2, 3
+# With so many other meters bad, one more is likelier than a load that explains as much.
+MANY_BAD = 5
+# From this many rows on, the linearised problem decides whether refits are worth their time.
+MANY_ROWS = 10_000
 
 
 def with_injections_believed(
-    converted: ConvertedNetwork, found: Solution, alpha: float
+    converted: ConvertedNetwork, found: Solution, method: str, alpha: float
 ) -> Problem | None:
     """Return the problem without the zeros that the readings refute, or None if they refute none.
 
     A bus injects if that explains the readings more simply than bad meters do. The test is the same
-    whichever method gave ``found``.
+    whichever ``method`` gave ``found``.
     """
     problem = found.problem
     if not len(problem.assumed):
         return None
     limit = normalized_limit(len(problem.assumed), SHARE_OF_ALPHA * alpha)
-    if found.fit.converged and not _suspicious(found, limit):
-        return None
-    loose = _loosened(problem)
-    held, free = (
-        trial_of(replace(problem, sigma=s), "robust", alpha) for s in (problem.sigma, loose)
-    )
+    linear = partial(_linearised, found, limit)
+    if found.fit.converged and np.abs(_strain(found)).max() <= limit:
+        if not found.fit.bad.any():
+            return None
+        free = linear(_loosened(problem))
+        if np.array_equal(free.fit.bad, found.fit.bad):
+            return None
+        if len(problem.y) >= MANY_ROWS and not _weighed(converted, found, free, linear, limit):
+            return None
+    refit = partial(trial_of, method="robust", alpha=alpha)
+    held = found if method == "robust" else refit(problem)
+    return _weighed(converted, held, refit(_loosened(problem)), refit, limit)
+
+
+def _weighed(
+    converted: ConvertedNetwork,
+    held: Solution,
+    free: Solution,
+    refit: Callable[[Problem], Solution],
+    limit: float,
+) -> Problem | None:
+    """Compare the fit with the zeros ``held`` to fits that let go of those that ``free`` doubts."""
     if not free.fit.converged:
         return None
-    disputed = held.fit.bad & ~free.fit.bad
-    rows, spread = _assumed(problem), np.sqrt(free.own.fitted_variance)
-    determined = rows & (spread < DETERMINED * loose)
-    shown = _at_same_nodes(problem, determined & (np.abs(free.fit.residual) > limit * spread))
+    problem, loose, spread = held.problem, free.problem.sigma, np.sqrt(free.own.fitted_variance)
+    determined = _assumed(problem) & (spread < DETERMINED * loose)
+    shown = _at_same_nodes(problem, determined & (np.abs(free.analysis.residual) > limit * spread))
     released = np.where(determined, np.inf, loose)
-
-    # P and Q of one bus are one cause.
-    if (causes := shown.sum() // 2 or int(shown.any())) >= max(
-        WIDESPREAD_COUNT, WIDESPREAD_SHARE * determined.sum() / 2
+    if _nodes(problem, shown).sum() >= max(
+        WIDESPREAD_COUNT, WIDESPREAD_SHARE * _nodes(problem, determined).sum()
     ):
         return _released(converted, problem, shown, shown | determined, released)
+
     # With equal evidence a reading of power is believed, as it would be without the assumption.
+    disputed = held.fit.bad & ~free.fit.bad & held.fit.converged
     powers = not disputed.any() or (problem.grid_model.meters.kind[disputed] < Kind.I).any()
-    strongest = _strongest(held, disputed, limit)
-    for chosen, count, wins_tie in ((shown, causes, powers), (strongest, 1, False)):
+    believed = bool(powers and free.fit.bad.sum() < MANY_BAD)
+    shown = _simpler_than_meters(problem, shown, disputed, believed)
+    candidates = [(shown, _nodes(problem, shown).sum(), believed)]
+    candidates += [(_strongest(held, disputed, limit), 1, False)]
+    for chosen, causes, wins_tie in candidates:
         if not chosen.any():
             continue
         revised = _released(converted, problem, chosen, chosen, released)
-        trial = trial_of(revised, "robust", alpha)
-        saving = (held.cost(limit**2) - trial.cost(limit**2)) / limit**2 - count
+        trial = refit(revised)
+        saving = (held.cost(limit**2) - trial.cost(limit**2)) / limit**2 - causes
         if saving > 0.5 or (saving > -0.5 and wins_tie and not disputed.any()):
             return revised
         if saving > -0.5 and wins_tie:
@@ -72,29 +97,40 @@ def with_injections_believed(
     return None
 
 
-def _suspicious(found: Solution, limit: float) -> bool:
-    """Say whether a zero strains the fit, or a reading is flagged only because of the zeros."""
-    problem, fit = found.problem, found.fit
-    strain = found.own.factor.normalized_multipliers(fit.residual)[problem.assumed]
-    if np.abs(strain).max() > limit:
-        return True
-    if not fit.bad.any():
-        return False
-    free = Solution(replace(problem, sigma=_loosened(problem)), fit)
-    return bool((np.abs(free.put_back[fit.bad]) < limit).any())
+def _linearised(found: Solution, limit: float, problem: Problem) -> Solution:
+    """Carry a fit over to a ``problem`` with fewer zeros, clearing the flags that rest on those."""
+    loose = Solution(problem, found.fit)
+    bad = np.abs(loose.put_back) > limit
+    same = np.array_equal(bad, found.fit.bad)
+    return loose if same else Solution(problem, replace(found.fit, bad=bad))
+
+
+def _strain(found: Solution) -> Vector:
+    """Return the normalized multiplier of each assumed zero, and 0 for the other rows."""
+    return found.own.factor.normalized_multipliers(found.fit.residual) * _assumed(found.problem)
+
+
+def _simpler_than_meters(problem: Problem, shown: Mask, disputed: Mask, wins_tie: bool) -> Mask:
+    """Drop each cluster of ``shown`` zeros that fewer ``disputed`` meters beside it explain."""
+    network, nodes = problem.topology.network, _nodes(problem, shown)
+    site = problem.grid_model.meters.buses(network)
+    cluster = components(network.n_buses, *network.ends[nodes[network.ends].any(axis=1)].T)
+    buses = np.bincount(cluster, nodes)
+    meters = np.bincount(cluster[site[disputed]], minlength=len(buses))
+    # With none beside it, the meters in dispute may lie further off.
+    simpler = (meters > buses) | ((meters == buses) | (meters == 0)) & wins_tie
+    return shown & (simpler | (not disputed.any()))[cluster[site]]
 
 
 def _strongest(held: Solution, disputed: Mask, limit: float) -> Mask:
     """Mark the zeros that strain the fit most once the ``disputed`` readings are put back."""
-    problem = held.problem
-    sigma = np.where(disputed, problem.sigma, held.kept_sigma)
-    factor = analyse(held.jacobian, held.fit.residual, sigma).factor
-    strain = np.abs(factor.normalized_multipliers(held.fit.residual)) * _assumed(problem)
-    return _at_same_nodes(problem, strain > max(limit, AS_STRONG * strain.max()))
+    put_back = replace(held.fit, bad=held.fit.bad & ~disputed)
+    strain = np.abs(_strain(Solution(held.problem, put_back)))
+    return _at_same_nodes(held.problem, strain > max(limit, AS_STRONG * strain.max()))
 
 
-def _loosened(problem: Problem) -> Vector:
-    """Return the deviations with each assumed zero as a vague reading."""
+def _loosened(problem: Problem) -> Problem:
+    """Return the problem with each assumed zero as a vague reading."""
     network, meters = problem.topology.network, problem.grid_model.meters
     site, sigma = meters.buses(network), problem.sigma.copy()
     powers = has_noise(sigma) & np.isin(meters.kind, (Kind.P, Kind.Q, Kind.I))
@@ -106,11 +142,16 @@ def _loosened(problem: Problem) -> Vector:
     around = here.copy()
     np.maximum.at(around, network.ends, here[network.ends[:, ::-1]])
     sigma[problem.assumed] = VAGUE * around[site[problem.assumed]]
-    return sigma
+    return replace(problem, sigma=sigma)
 
 
 def _assumed(problem: Problem) -> Mask:
     return np.bincount(problem.assumed, minlength=len(problem.y)) > 0
+
+
+def _nodes(problem: Problem, rows: Mask) -> Mask:
+    sites = problem.grid_model.meters.buses(problem.topology.network)[rows]
+    return np.bincount(sites, minlength=len(problem.live)) > 0
 
 
 def _at_same_nodes(problem: Problem, rows: Mask) -> Mask:
@@ -121,7 +162,7 @@ def _at_same_nodes(problem: Problem, rows: Mask) -> Mask:
 def _released(
     converted: ConvertedNetwork, problem: Problem, named: Mask, rows: Mask, sigma: Vector
 ) -> Problem:
-    buses = _named(converted, problem.grid_model.meters.index[named])
+    buses = _named(converted, problem, named)
     where = "at" if np.isinf(sigma[named]).all() else "at or near"
     note = (
         f"the readings show an injection {where} {buses}, where the network has nothing "
@@ -136,14 +177,13 @@ def _released(
     )
 
 
-def _named(converted: ConvertedNetwork, nodes: Indices) -> str:
-    marks = np.bincount(nodes, minlength=len(converted.empty)) > 0
-    return counted("bus", "buses", converted.buses_in(marks))
+def _named(converted: ConvertedNetwork, problem: Problem, rows: Mask) -> str:
+    return counted("bus", "buses", converted.buses_in(_nodes(problem, rows)))
 
 
 def _with_rival(
     converted: ConvertedNetwork, problem: Problem, meters: Mask, shift: Vector
 ) -> Problem:
-    sites = problem.grid_model.meters.buses(problem.topology.network)[meters]
-    note = f"{problem.notes[-1]}, though a bad meter at {_named(converted, sites)} fits as well"
+    where = _named(converted, problem, meters)
+    note = f"{problem.notes[-1]}, though a bad meter at {where} fits as well"
     return replace(problem, notes=(*problem.notes[:-1], note), extra_variance=shift**2 / 2)

@@ -8,7 +8,7 @@ from papers.errors import counted, listed
 # A bus's status, if the readings do not determine it: with what that means.
 GAPS = {
     "unobservable": "the readings do not determine the voltage",
-    "magnitude only": "the readings give the voltage's magnitude, but no angle to the reference",
+    "magnitude only": "the readings give the voltage's magnitude, but no angle to the reference,",
     "not unique": "another state may fit as well, since a reading of P or Q is missing,",
     "filled": "the estimate rests on forecasts from the network file",
 }
