@@ -131,7 +131,8 @@ feeder.meter_map(cigre, thin)
 # %% [markdown]
 # Two things make so little go far. A bus with nothing connected injects exactly nothing, which is
 # as good as two perfect meters. And the forecasts tell which way the current flows, which an
-# ammeter cannot. Where they cannot either, the summary names the branch.
+# ammeter cannot. Where they cannot either, the summary names the branch. These first readings have
+# no noise, so $J$ is zero.
 
 # %%
 sketch = papers.estimate(cigre, thin)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import papers
+from papers.diagnosis.hypotheses import injections
 from papers.errors import InputWarning
 from papers.estimators.methods import METHODS
 
@@ -63,7 +64,16 @@ def test_a_load_that_the_file_lacks_is_believed(unread, assert_power_flow, metho
     assert not result.measurements["bad"].any()
 
 
-def test_so_are_many_and_with_flows_read_at_one_end(unread, assert_power_flow):
+def test_the_linear_screen_of_large_networks_lets_it_through(
+    unread, assert_power_flow, monkeypatch
+):
+    monkeypatch.setattr(injections, "MANY_ROWS", 0)
+    net, readings = unread([6])
+    with pytest.warns(InputWarning, match="show an injection at bus 6,"):
+        assert_power_flow(papers.estimate(net, readings[readings["side"] != "to"]), net)
+
+
+def test_many_such_loads_are_believed_with_flows_read_at_one_end(unread, assert_power_flow):
     net, readings = unread([2, 3, 6, 7, 9, 11, 13, 14, 15, 16, 17, 18, 19, 20])
     with pytest.warns(InputWarning, match="show an injection at buses 2, 3, 6"):
         assert_power_flow(papers.estimate(net, readings[readings["side"] != "to"]), net)
@@ -91,8 +101,8 @@ def test_where_a_meter_and_a_load_explain_alike_both_are_named(grid, rows):
     net, readings = grid("case14")
     spur = rows(readings, element_type="trafo", element=3)
     [alone] = rows(readings.loc[spur], measurement_type="p", side="hv")
-    injections = rows(readings, measurement_type=["p", "q"], element_type="bus", element=[6, 7])
-    readings = readings.drop(spur.union(injections).drop(alone))
+    at_buses = rows(readings, measurement_type=["p", "q"], element_type="bus", element=[6, 7])
+    readings = readings.drop(spur.union(at_buses).drop(alone))
     readings.loc[alone, "value"] += 15
     with pytest.warns(InputWarning, match="injection at bus 6.*a bad meter at bus 6 fits as well"):
         buses = papers.estimate(net, readings).buses

@@ -232,11 +232,15 @@ def gap_table(complete: Estimate, skipped: Estimate, filled: Estimate) -> Table:
             "Skip": skipped.buses["status"],
             "Fill (pu)": filled.buses["vm_pu"],
             "Its deviation (%)": PERCENT * filled.buses["vm_std_pu"],
-            "With the forecasts (%)": PERCENT * complete.buses["vm_std_pu"],
+            "Before the loss (%)": PERCENT * complete.buses["vm_std_pu"],
         }
     )[gaps]
-    shows = f"""The other {(~gaps).sum()} buses have the same estimate in both. Filling adds
-        {len(filled.pseudo_measurements)} readings, which `pseudo_measurements` lists."""
+    worst = skipped.buses["vm_std_pu"].idxmax()
+    before, after = (PERCENT * each.buses["vm_std_pu"][worst] for each in (skipped, filled))
+    shows = f"""Filling adds {len(filled.pseudo_measurements)} readings, which `pseudo_measurements`
+        lists. They also help the {(~gaps).sum()} other buses. Observable need not mean accurate:
+        with `"skip"`, bus {worst} has a deviation of {before:.2g}%, and with `"fill"`
+        {after:.2g}%."""
     return Table(
         "gaps", data, "The buses that the readings no longer determine.", digits=3, shows=shows
     )
