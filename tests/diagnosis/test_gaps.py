@@ -11,6 +11,7 @@ import papers
 from papers.errors import InputWarning
 from papers.estimators.methods import METHODS
 from papers.grid.cases import solve_power_flow
+from papers.studies.your_grid.feeder_meters import feeder_readings
 
 pytestmark = pytest.mark.filterwarnings("ignore::papers.errors.InputWarning")
 PLACE = ["measurement_type", "element_type", "element", "side"]
@@ -105,6 +106,18 @@ def test_stale_forecasts_never_condemn_the_substations_meter(feeder, rows):
     assert (
         (result.buses["vm_pu"] - net.res_bus["vm_pu"]).abs() < 4 * result.buses["vm_std_pu"]
     ).all()
+
+
+def test_forecasts_sharpen_a_bus_that_the_readings_barely_determine(feeder, rows):
+    net = feeder("cigre")
+    readings = feeder_readings(net)
+    few = readings.drop(rows(readings, element_type="bus", element=[9, 10, 11]))
+    whole, skipped, filled = (
+        papers.estimate(net, table, unobservable=choice).buses["vm_std_pu"]
+        for table, choice in ((readings, "raise"), (few, "skip"), (few, "fill"))
+    )
+    assert skipped[9] > 5 * whole[9]
+    np.testing.assert_allclose(filled, whole, rtol=0.2)
 
 
 def test_a_file_that_is_far_off_where_it_can_be_checked_is_doubted_in_the_gap(spur):

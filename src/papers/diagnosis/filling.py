@@ -119,9 +119,7 @@ def _with_further_variance(found: Solution, common_errors: Matrix, first: Soluti
     """Add what the forecasts' errors in common cause, and the doubts of the ``first`` fit."""
     grid, first_grid = found.problem.grid_model, first.problem.grid_model
     variance: Vector = (found.own.factor.solve(common_errors) ** 2).sum(axis=1)
-    doubts = grid.from_polar(*first_grid.polar(first.doubt[: first_grid.n]))
-    # Both fits doubt the same directions.
-    variance[: grid.n] += np.maximum(doubts - found.doubt[: grid.n], 0)
+    variance[: grid.n] += grid.from_polar(*first_grid.polar(first.doubt[: first_grid.n]))
     return replace(found, problem=replace(found.problem, extra_variance=variance))
 
 

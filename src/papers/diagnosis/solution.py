@@ -25,6 +25,8 @@ class Solution:
     fit: Fit
     directions: Mask | None = None
     """Shape (2, branches): where the direction of P, and that of Q, is open."""
+    direction_variance: Vector | float = 0.0
+    """What the ammeters' other directions and long arcs add to the state's variance."""
 
     @cached_property
     def kept_sigma(self) -> Vector:
@@ -59,7 +61,7 @@ class Solution:
 
     @property
     def doubt(self) -> Vector:
-        """What the state's variance has beyond that of least squares.
+        """What the state's variance has beyond that of least squares, directions apart.
 
         A method's distance from least squares is independent of that one's error, and adds to it.
         """

@@ -86,7 +86,7 @@ def pattern_of(H: sparse.csr_array, exact: Mask, safe: bool = False) -> Pattern:
     for pattern in tuple(_recent):
         if not (safe and pattern.early) and pattern.fits(H, exact):
             return pattern
-    pattern = Pattern(H, exact, early=not safe and np.count_nonzero(exact) >= MANY_CONSTRAINTS)
+    pattern = Pattern(H, exact, early=not safe and int(exact.sum()) >= MANY_CONSTRAINTS)
     _recent.appendleft(pattern)
     return pattern
 

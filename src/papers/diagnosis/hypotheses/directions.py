@@ -63,8 +63,9 @@ class Directions:
             if rival.cost < WORTH_TRYING:
                 shift = rival.x - fit.x - found.step
                 variance = np.maximum(variance, shift**2 / max(rival.cost, 3**2))
-        extra = variance - linear + (0 if fit.extra_variance is None else fit.extra_variance)
-        return Solution(found.problem, replace(fit, extra_variance=extra), self._open(plausible))
+        return replace(
+            found, directions=self._open(plausible), direction_variance=variance - linear
+        )
 
     def _open(self, plausible: list[Rival]) -> Mask:
         """Mark, in shape (2, branches), where a sizeable P or Q may have the other sign."""

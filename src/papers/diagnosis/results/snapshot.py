@@ -49,7 +49,7 @@ def snapshot_result(
 ) -> SnapshotResult:
     """Tabulate ``found``, which solves ``part`` if there is one, or else the whole network."""
     problem, fit, analysis = found.problem, found.fit, found.analysis
-    variance = analysis.factor.state_variance() + found.doubt
+    variance = analysis.factor.state_variance() + found.doubt + found.direction_variance
 
     magnitude, angle = problem.grid_model.polar(fit.x[: problem.grid_model.n])
     voltage = np.where(problem.live, magnitude * np.exp(1j * angle), 0)

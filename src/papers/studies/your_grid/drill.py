@@ -21,7 +21,6 @@ MOST_TRIALS = 300
 # Large networks get fewer trials, so that the drill stays short.
 READINGS_IN_ALL_TRIALS = 100_000
 FALSE_ALARM_RATE = 0.05
-ERROR_BAR_RULE = "on clean readings, the root mean square of their ratio is between 0.8 and 1.25"
 INDEX_BANDS = {"below 0.5": 0.5, "0.5 to 1": 1.0, "1 to 2": 2.0, "2 and more": np.inf}
 
 
@@ -94,9 +93,25 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     return Figure("drill", drawing, data, caption, alt, shows=shows)
 
 
-def error_bars_match(squares: pd.Series) -> Evidence:
-    ratio = bootstrap(lambda sample: np.sqrt(sample.mean()), squares)
-    return Evidence(ratio, ratio.within(0.8, 1.25))
+def error_bar_claim(name: str, statement: str, trials: pd.DataFrame) -> Claim:
+    def match(squares: pd.Series) -> Evidence:
+        ratio = bootstrap(lambda sample: np.sqrt(sample.mean()), squares)
+        return Evidence(ratio, ratio.within(0.8, 1.25))
+
+    spread = match(trials["squared_score"])
+    return Claim(
+        id=name,
+        role="main",
+        where="This book",
+        statement=statement,
+        published="a ratio of 1",
+        measured=spread.measured,
+        quantity="root mean square of real error over stated deviation",
+        rule="on clean readings, the root mean square of their ratio is between 0.8 and 1.25",
+        holds=spread.holds,
+        control=Control.of("the deviations are halved", match(4 * trials["squared_score"])),
+        depends_on=("method", "trials"),
+    )
 
 
 def claims(trials: pd.DataFrame) -> list[Claim]:
@@ -104,7 +119,7 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
         rate = proportion(flags)
         return Evidence(rate, False if rate.above(FALSE_ALARM_RATE) else rate.below(0.1) or None)
 
-    alarms, spread = seldom(trials["false_alarm"]), error_bars_match(trials["squared_score"])
+    alarms = seldom(trials["false_alarm"])
     return [
         Claim(
             id="false-alarms",
@@ -119,19 +134,9 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             control=Control.of("one reading holds a gross error", seldom(trials["alarm"])),
             depends_on=("method", "trials"),
         ),
-        Claim(
-            id="error-bars",
-            role="main",
-            where="This book",
-            statement="The stated standard deviations of the voltages match their real errors",
-            published="a ratio of 1",
-            measured=spread.measured,
-            quantity="root mean square of real error over stated deviation",
-            rule=ERROR_BAR_RULE,
-            holds=spread.holds,
-            control=Control.of(
-                "the deviations are halved", error_bars_match(4 * trials["squared_score"])
-            ),
-            depends_on=("method", "trials"),
+        error_bar_claim(
+            "error-bars",
+            "The stated standard deviations of the voltages match their real errors",
+            trials,
         ),
     ]

@@ -11,12 +11,12 @@ import pandas as pd
 from papers.diagnosis import Estimate, PreparedNetwork, prepare
 from papers.grid.cases import solve_power_flow
 from papers.lab import style
-from papers.lab.claims import Claim, Control
+from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure, Table
 from papers.lab.run import Run
 from papers.studies.your_grid import feeder_meters as meters
-from papers.studies.your_grid.drill import ERROR_BAR_RULE, error_bars_match
+from papers.studies.your_grid.drill import error_bar_claim
 from papers.studies.your_grid.settings import Settings
 
 TRIALS = 100
@@ -204,24 +204,8 @@ def purchase_figure(offered: Offers, trials: pd.DataFrame) -> Figure:
 
 
 def claims(trials: pd.DataFrame) -> list[Claim]:
-    spread = error_bars_match(trials["squared_score"])
-    return [
-        Claim(
-            id="feeder-error-bars",
-            role="main",
-            where="This book",
-            statement="The stated deviations also match on a feeder with ammeters and forecasts",
-            published="a ratio of 1",
-            measured=spread.measured,
-            quantity="root mean square of real error over stated deviation",
-            rule=ERROR_BAR_RULE,
-            holds=spread.holds,
-            control=Control.of(
-                "the deviations are halved", error_bars_match(4 * trials["squared_score"])
-            ),
-            depends_on=("method", "trials"),
-        )
-    ]
+    statement = "The stated deviations also match on a feeder with ammeters and forecasts"
+    return [error_bar_claim("feeder-error-bars", statement, trials)]
 
 
 def gap_table(complete: Estimate, skipped: Estimate, filled: Estimate) -> Table:
