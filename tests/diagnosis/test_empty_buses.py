@@ -1,9 +1,11 @@
 """An empty bus injects nothing, unless the file cannot know or the readings show otherwise."""
 
 import numpy as np
+import pandapower as pp
 import pytest
 
 import papers
+from papers.diagnosis import problem
 from papers.diagnosis.hypotheses import injections
 from papers.errors import InputWarning
 from papers.estimators.methods import METHODS
@@ -77,6 +79,24 @@ def test_many_such_loads_are_believed_with_flows_read_at_one_end(unread, assert_
     net, readings = unread([2, 3, 6, 7, 9, 11, 13, 14, 15, 16, 17, 18, 19, 20])
     with pytest.warns(InputWarning, match="show an injection at buses 2, 3, 6"):
         assert_power_flow(papers.estimate(net, readings[readings["side"] != "to"]), net)
+
+
+def test_an_empty_bus_is_not_left_at_zero_volts(grid, rows, monkeypatch, assert_power_flow):
+    """Zero volts meet the constraints too, and a poor start can end there."""
+    net, readings = grid("case30")
+    spur = net.line.index[net.line["to_bus"] == 10]
+    readings = readings.drop(rows(readings, element_type="line", element=spur))
+    readings = readings.drop(rows(readings, element_type="bus", element=[8, 10]))
+    pp.create_load(net, 8, 0)
+    ordinary = problem.first_guess
+
+    def collapsed(*arguments):
+        x = ordinary(*arguments)
+        x[29 + 10] = 0.01
+        return x
+
+    monkeypatch.setattr(problem, "first_guess", collapsed)
+    assert_power_flow(papers.estimate(net, readings), net)
 
 
 def test_a_choice_of_the_user_never_yields(unread):

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.linalg import spsolve
 
-from papers.diagnosis.problem import Problem
+from papers.arrays import Vector
+from papers.diagnosis.problem import LEAST_LIVE_VOLTAGE, Problem
 from papers.diagnosis.solution import Solution, trial_of
 from papers.estimators.robust import cauchy_fit
 from papers.estimators.suspect_search import PLAUSIBLE_COST
@@ -25,12 +27,25 @@ def from_ordinary_voltages(found: Solution, alpha: float) -> Problem | None:
     x, y = problem.x0, np.append(problem.y, np.ones(len(every)))
     for hold in HOLDS:
         x = cauchy_fit(model, y, np.append(problem.sigma, np.full(len(every), hold)), x, 1e3).x
+        x[: grid.n] = _revived(problem, x[: grid.n])
     restarted = replace(problem, x0=x)
     trial = trial_of(restarted, "robust", alpha)
     if not found.fit.converged:
         return restarted if trial.fit.converged else None
     fits = trial.cost() < found.cost() + PLAUSIBLE_COST
     return restarted if fits and _departure(trial) < _departure(found) - 1e-3 else None
+
+
+def _revived(problem: Problem, x: Vector) -> Vector:
+    """An empty bus also injects no power at zero volts. Give it the voltage of no current."""
+    grid = problem.grid_model
+    voltage, ybus = grid.voltages(x), grid.network.ybus
+    empty = np.unique(grid.meters.index[problem.zeros])
+    dead = empty[np.abs(voltage[empty]) < LEAST_LIVE_VOLTAGE]
+    if not len(dead):
+        return x
+    voltage[dead] -= spsolve(ybus[dead][:, dead].tocsc(), (ybus @ voltage)[dead])
+    return grid.state(voltage)
 
 
 def _departure(found: Solution) -> float:
