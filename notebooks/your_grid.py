@@ -148,7 +148,7 @@ print(sketch.summary())
 # %%
 offers = feeder.offers(cigre, thin)
 checks = feeder.experiment(run, cigre, thin, offers)
-feeder.purchase_figure(offers, checks)
+feeder.purchase_figure(cigre, offers, checks)
 
 # %%
 run.judge(feeder.claims(checks))

@@ -13,6 +13,7 @@ from papers.grid.cases import solve_power_flow
 from papers.lab import style
 from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
+from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure, Table
 from papers.lab.run import Run
 from papers.studies.your_grid import feeder_meters as meters
@@ -154,9 +155,9 @@ def _trial(
     return record
 
 
-def purchase_figure(offered: Offers, trials: pd.DataFrame) -> Figure:
+def purchase_figure(net: Any, offered: Offers, trials: pd.DataFrame) -> Figure:
     table, stated, best = offered.table, offered.stated, offered.best
-    drawing, (upper, lower) = style.panels(2, sharex=True)
+    drawing, (upper, lower) = style.panels(2, height=6.8, sharex=True)
     present = stated["before"].max()
     upper.axhline(PERCENT * present, color=style.GREY, ls="--", label="no new meter")
     for kind, (colour, marker) in KINDS.items():
@@ -177,10 +178,13 @@ def purchase_figure(offered: Offers, trials: pd.DataFrame) -> Figure:
         )
     lower.set(title="Every voltage, with the best of them", xlabel="bus", ylabel="deviation (%)")
     lower.set_xticks(stated.index)
-    for axes, top in ((upper, 1.1), (lower, 1.45)):
+    for axes, top in ((upper, 1.1), (lower, 1.05)):
         axes.set_ylim(0, top * PERCENT * present)
     upper.legend(loc="lower left", ncols=4, columnspacing=1, handletextpad=0.3)
-    lower.legend(loc="upper left", ncols=3, columnspacing=1, handletextpad=0.3)
+    data["doing_nothing"] = (net.res_bus["vm_pu"] - 1).abs()
+    flat = np.sqrt((data["doing_nothing"] ** 2).mean())
+    DoingNothing("1 pu everywhere", PERCENT * flat).draw_above(lower)
+    lower.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
     where = f"{'at' if best['meter'] == 'voltmeter' else 'on the line to'} bus {best['bus']}"
     least = table.groupby("meter")["largest"].min()
     gains = ", and ".join(
