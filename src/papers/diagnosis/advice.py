@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices, Mask
-from papers.diagnosis.decoupled import HALVES, Half, is_observable, sees_beyond
+from papers.diagnosis.decoupled import is_observable, needed, sees_beyond
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import KINDS, SIDES
 from papers.diagnosis.observability import Survey
@@ -28,9 +28,7 @@ def meters_to_add(converted: ConvertedNetwork, whole: Survey) -> pd.DataFrame:
     if whole.unknown.any() and is_observable(network, known, problem.live):
         # The places would do, but a long chain of injections drowns in rounding.
         known = known[~sees_beyond(known, np.zeros(network.n_branches, bool), whole.unknown)]
-    chosen = np.zeros(len(offered), bool)
-    for power, _ in HALVES:
-        chosen |= Half(network, known, power, offered).needed
+    chosen = needed(network, known, offered)
     return meter_table(converted, *on_buses(problem, offered[chosen]))
 
 

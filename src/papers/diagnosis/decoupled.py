@@ -14,6 +14,8 @@ from papers.grid import Kind, Meters, Network, Place, angles
 from papers.grid.network import components
 from papers.solvers.exact_rank import Echelon, generic_integers
 
+# A power, and the level whose differences it reads.
+Half = tuple[Kind, Kind]
 HALVES = ((Kind.P, Kind.VA), (Kind.Q, Kind.V))
 
 
@@ -31,23 +33,14 @@ class Islands:
     """The nodes at those branches."""
 
 
-class Half:
-    """What the ``known`` meters of one power and one level determine, and what others would add."""
-
-    def __init__(self, network: Network, known: Meters, power: Kind, offered: Meters) -> None:
-        kinds = next(half for half in HALVES if power in half)
-        known = known[np.isin(known.kind, kinds)]
-        # Nodes that metered flows join move as one, which leaves a far smaller problem.
-        group, others = _joined_by_flows(network, known), known[known.place == Place.BUS]
-        merging = sparse.eye_array(group.max() + 1, dtype=np.int64, format="csr")[group]
-        mine = np.flatnonzero(np.isin(offered.kind, kinds))
-        echelon = Echelon(_rows(network, others + offered[mine]) @ merging)
-        echelon.take(np.arange(len(others)))
-        self.freedom = echelon.null_vector()[group]
-        """A generic change of the angles or magnitudes that no known meter sees."""
-        self.needed = np.zeros(len(offered), bool)
-        """The offered meters that tell something new, when they are taken in turn."""
-        self.needed[mine] = echelon.take(len(others) + np.arange(len(mine)))
+def needed(network: Network, known: Meters, offered: Meters) -> Mask:
+    """Mark the ``offered`` meters that add to the ``known`` ones, when they are taken in turn."""
+    marks = np.zeros(len(offered), bool)
+    for half in HALVES:
+        mine = np.isin(offered.kind, half)
+        echelon, _, spare = _eliminated(network, known, half, offered[mine])
+        marks[mine] = echelon.take(spare)
+    return marks
 
 
 def with_phasors(network: Network, known: Meters, phases: Meters, sized: Mask) -> Meters:
@@ -57,7 +50,7 @@ def with_phasors(network: Network, known: Meters, phases: Meters, sized: Mask) -
     sized ones gives its flows.
     """
     while len(phases):
-        angle, magnitude = (Half(network, known, p, known[:0]).freedom for p, _ in HALVES)
+        angle, magnitude = (_freedom(network, known, half) for half in HALVES)
         start, end = network.ends[phases.index].T
         timing = (angle[start] == angle[end]) & (magnitude[start] == magnitude[end])
         chain = _joined_by_flows(network, phases[sized])
@@ -75,7 +68,7 @@ def is_observable(network: Network, known: Meters, live: Mask) -> bool:
     levelled[network.island[known.index[known.kind == Kind.V]]] = True
     if not levelled[network.island[live]].all():
         return False
-    for power, _ in HALVES:
+    for power, level in HALVES:
         # Where flows are metered everywhere, or along a spanning tree, there is no more to check.
         unread = network.from_bus != network.to_bus
         unread[known.index[(known.kind == power) & (known.place != Place.BUS)]] = False
@@ -83,7 +76,7 @@ def is_observable(network: Network, known: Meters, live: Mask) -> bool:
             continue
         label = _joined_by_flows(network, known[known.kind == power])
         if (label != label[network.references[network.island]])[live].any():
-            label = Half(network, known, power, known[:0]).freedom
+            label = _freedom(network, known, (power, level))
         if (label != label[network.references[network.island]])[live].any():
             return False
     return True
@@ -100,7 +93,7 @@ def observable_islands(network: Network, known: Meters, doubted: Mask) -> Island
     while True:
         bordering = np.bincount(network.ends[cut].ravel(), minlength=network.n_buses) > 0
         known = known[~sees_beyond(known, cut, bordering)]
-        angle, magnitude = (Half(network, known, p, known[:0]).freedom for p, _ in HALVES)
+        angle, magnitude = (_freedom(network, known, half) for half in HALVES)
         loose = (angle[start] != angle[end]) | (magnitude[start] != magnitude[end])
         if not (loose & ~cut).any():
             label = components(network.n_buses, start[~cut], end[~cut])
@@ -113,6 +106,25 @@ def sees_beyond(meters: Meters, cut: Mask, bordering: Mask) -> Mask:
     on_bus = meters.place == Place.BUS
     beyond = np.concatenate([bordering, cut])[meters.index + ~on_bus * len(bordering)]
     return beyond & (meters.kind >= Kind.P)
+
+
+def _freedom(network: Network, known: Meters, half: Half) -> Indices:
+    """Return a generic change of the angles or magnitudes that no known meter sees."""
+    echelon, group, _ = _eliminated(network, known, half, known[:0])
+    return echelon.null_vector()[group]
+
+
+def _eliminated(
+    network: Network, known: Meters, half: Half, offered: Meters
+) -> tuple[Echelon, Indices, Indices]:
+    """Return the known meters' span, each node's column in it, and the offered meters' rows."""
+    known = known[np.isin(known.kind, half)]
+    # Nodes that metered flows join move as one, which leaves a far smaller problem.
+    group, others = _joined_by_flows(network, known), known[known.place == Place.BUS]
+    merging = sparse.eye_array(group.max() + 1, dtype=np.int64, format="csr")[group]
+    echelon = Echelon(_rows(network, others + offered) @ merging)
+    echelon.take(np.arange(len(others)))
+    return echelon, group, len(others) + np.arange(len(offered))
 
 
 def _joined_by_flows(network: Network, meters: Meters) -> Indices:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from papers.arrays import Matrix, Vector
 from papers.diagnosis.advice import meter_table, on_buses
-from papers.diagnosis.decoupled import HALVES, Half
+from papers.diagnosis.decoupled import needed
 from papers.diagnosis.inputs.forecasts import Forecasts
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.observability import Part, Survey
@@ -42,8 +42,7 @@ def forecasts_for_gaps(
     vague = _predicted(found, offered[at_border])[1] > own**2
     chosen[at_border] = vague | ~part.anchored[sites[at_border]]
     offered, chosen = offered[np.argsort(~chosen, kind="stable")], np.sort(chosen)[::-1]
-    for power, _ in HALVES:
-        chosen |= Half(network, whole.known, power, offered).needed
+    chosen |= needed(network, whole.known, offered)
     table = meter_table(converted, *on_buses(problem, offered[chosen]))
 
     at, kinds = converted.lookups["bus"].index.get_indexer(table["bus"]), table["measurement_type"]

@@ -74,15 +74,13 @@ class GridModel:
         H.has_canonical_format = True
         return H
 
-    def curvature(self, x: Vector, pull: Vector) -> tuple[Matrix | csr_array, Vector] | None:
+    def curvature(self, x: Vector, pull: Vector) -> tuple[Matrix | csr_array, Vector]:
         r"""Return rows T and weights w with :math:`T^T w T \approx -\sum_i pull_i \nabla^2 h_i`.
 
         Only current magnitudes and power factors count: :math:`\nabla^2 h \approx \pm h \nabla\phi
-        \nabla\phi^T` is so large on a lightly loaded branch that Gauss-Newton stalls. Returns None
-        without them, that is unless ``curved``.
+        \nabla\phi^T` is so large on a lightly loaded branch that Gauss-Newton stalls. A model
+        that has any is ``curved``.
         """
-        if not self.curved:
-            return None
         rows = self._current_angles.jacobian(x)
         sign = np.where(self.meters.kind[self._currents] == kernels.I, -1, 1)
         flowing = abs(rows) @ np.ones(self.n) < STEEPEST_ANGLE

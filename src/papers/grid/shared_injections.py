@@ -34,11 +34,8 @@ class SharedInjections:
         indptr = H.indptr + mixing.indptr.astype(H.indptr.dtype)
         return csr_array((data, indices, indptr), (self.grid.m, len(x)))
 
-    def curvature(self, x: Vector, pull: Vector) -> tuple[Matrix | csr_array, Vector] | None:
-        extra = self.grid.curvature(x[: self.grid.n], pull)
-        if extra is None:
-            return None
-        rows, weights = extra
+    def curvature(self, x: Vector, pull: Vector) -> tuple[Matrix | csr_array, Vector]:
+        rows, weights = self.grid.curvature(x[: self.grid.n], pull)
         if isinstance(rows, np.ndarray):
             return np.pad(rows, [(0, 0), (0, len(x) - self.grid.n)]), weights
         return csr_array((rows.data, rows.indices, rows.indptr), (len(weights), len(x))), weights

@@ -111,8 +111,8 @@ class _Linearised:
 
     def __init__(self, rings: Rings, sigma: Vector) -> None:
         bound = RADII_OF_BOUND * (np.maximum(rings.radius, np.abs(rings.flow)) + rings.width)
-        self.weights = weights_of(np.concatenate([sigma, bound, bound, np.inf * bound]))
-        self.factor = factorize(rings.H, self.weights)
+        weights = weights_of(np.concatenate([sigma, bound, bound, np.inf * bound]))
+        self.factor = factorize(rings.H, weights)
         p, q, both = self.factor.fitted_variance()[rings.rows]
         mixed = np.clip((both - p - q) / 2, -np.sqrt(p * q), np.sqrt(p * q))
         self.covariance: Matrix = np.array([[p, mixed], [mixed, q]]).transpose(2, 0, 1)
