@@ -15,6 +15,7 @@ from papers.clocks.retiming import interleaved_fit, retiming_delays
 from papers.clocks.sampling import sample
 from papers.clocks.sensors import Sensor
 from papers.clocks.static import static_fit
+from papers.clocks.wiring import state_buses
 
 __all__ = [
     "ClockFit",
@@ -34,6 +35,7 @@ __all__ = [
     "robust_static_fit",
     "sample",
     "scada_sensor",
+    "state_buses",
     "static_fit",
     "variable_projection",
 ]
