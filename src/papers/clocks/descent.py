@@ -37,7 +37,8 @@ class Stopping:
 class Descent:
     """Where a method ended, before anyone asked whether the data support it.
 
-    ``states`` holds one copy of the state, or one for each node: (copies, T, n).
+    ``states`` holds one copy of the state, or one for each node: (copies, T, n). ``whole`` is
+    their mean with the edges that a window hides, where a method has them.
     """
 
     states: Complex
@@ -46,6 +47,7 @@ class Descent:
     iterations: int
     converged: bool
     messages: int = 0
+    whole: Complex | None = None
 
 
 def checked_step(step: ArrayLike | None, sensors: int) -> Vector | None:

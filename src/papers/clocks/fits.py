@@ -1,17 +1,23 @@
 """The estimators for a moving state: check the sensors, descend, then certify."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from papers.clocks import alternation, projection, sweeps
-from papers.clocks.descent import Monitor, Stopping, checked_monitor, checked_step
+from papers.clocks.alternation import FIRST_RIDGE, LAST_RIDGE
+from papers.clocks.best import best_fit
+from papers.clocks.descent import Descent, Monitor, Stopping, checked_monitor, checked_step
 from papers.clocks.gossip import Gossip, checked_gossip
 from papers.clocks.identifiability import linearised
-from papers.clocks.result import ClockFit, reported_fit, require_observable, with_precision
+from papers.clocks.record import Record
+from papers.clocks.responses import Linear
+from papers.clocks.result import ClockFit, reported_fit, require_observable
 from papers.clocks.sampling import taper
 from papers.clocks.sensors import Fleet, Sensor, checked_state, not_negative
+from papers.clocks.signals import Signals, linear_signals, linearised_signals, needed_window
 from papers.clocks.spectra import Frame, checked_bins
 from papers.errors import InputError
 
@@ -71,11 +77,17 @@ def variable_projection(
     [0.0, 0.3, -0.2]
     """
     stopping, fleet = Stopping(tolerance, max_iterations), Fleet(sensors)
-    frame = Frame(fleet, window, bins, centred=True)
+    first, frame = fleet.start(start), Frame(fleet, window, bins)
     require_observable(frame)
-    offsets = projection.coarse_offsets(frame) if start is None else fleet.start(start)
-    descent = projection.descend(frame, offsets, stopping)
-    return reported_fit(*with_precision(fleet, descent, frame.window, frame.bins))
+    best = best_fit(_signals(fleet, window), None if start is None else first)
+    first, ridge = (
+        (fleet.projected(best.offsets), LAST_RIDGE) if start is None else (first, FIRST_RIDGE)
+    )
+    # Without a window, zero padding says that the state is zero outside, not at its mean.
+    signals = linear_signals(fleet, window, centred=window is not None or bins is None)
+    record = Record(signals, first, frame.bins)
+    descent = projection.descend(record, first, stopping, ridge)
+    return reported_fit(fleet, replace(descent, objective=descent.objective * record.power), best)
 
 
 def alternate(
@@ -156,7 +168,7 @@ def alternate(
         step=checked_step(step, fleet.size),
         monitor=checked_monitor(monitor),
     )
-    return reported_fit(*with_precision(fleet, descent, frame.window, frame.bins))
+    return reported_fit(fleet, descent, best_fit(_signals(fleet, window), descent.offsets))
 
 
 def gauss_newton(
@@ -253,4 +265,13 @@ def gauss_newton(
         step=checked_step(step, fleet.size),
         monitor=checked_monitor(monitor),
     )
-    return reported_fit(*with_precision(fleet, descent, curve, bins))
+    return reported_fit(fleet, descent, best_fit(_signals(fleet, window, descent), descent.offsets))
+
+
+def _signals(fleet: Fleet, window: str | None, descent: Descent | None = None) -> Signals:
+    """Return what a fit is judged on; nonlinear sensors are linearised about its ``descent``."""
+    window = needed_window(fleet, window)
+    linear = all(isinstance(response, Linear) for response in fleet.responses)
+    if linear or descent is None or descent.whole is None:
+        return linear_signals(fleet, window)
+    return linearised_signals(fleet, window, descent.whole, descent.offsets)

@@ -145,7 +145,8 @@ def cramer_rao(
 
     is the information on the offsets: :math:`D_k` holds the derivatives of bin k's samples by them,
     and :math:`\Pi_k^\perp` removes what another state could explain. An offset that a null vector
-    of F moves cannot be found, and the result names it.
+    of F moves cannot be found, and the result names it. The bounds are local: they do not see
+    another offset that fits as well, such as one a whole cycle of a carrier away.
 
     Parameters
     ----------
@@ -186,28 +187,21 @@ def variance_bounds(
     variance: float,
     *,
     static: bool = False,
-    estimated: bool = False,
-    window: Vector | None = None,
 ) -> Precision:
-    """``variance`` is that of one weighted reading; ``states`` may be NaN outside the window."""
-    cycles = fleet.whole_cycles(len(states))
-    window = np.ones(len(states)) if window is None else window
-    level = np.nanmean(states, axis=0)
-    # The constant part stays out of the window, whose slopes would pass for timing information.
-    swing = np.nan_to_num(states - level) * window[:, None] / np.sqrt(np.mean(window**2))
-    overcount = float(np.mean(window**4) / np.mean(window**2) ** 2)
-    bound = partial(precision, variance=variance * cycles, overcount=overcount)
+    """``variance`` is that of one weighted reading."""
+    cycles, level = fleet.whole_cycles(len(states)), states.mean(axis=0)
+    swing, bound = states - level, partial(precision, variance=variance * cycles)
     if all(isinstance(response, Linear) for response in fleet.responses):
         model = Aliasing(fleet, cycles, static=static)
         design = model.design(offsets)
-        drift = model.drift(design, model.spectrum(level + swing))
-        return bound(model, design, drift, estimated=estimated)
+        drift = model.drift(design, model.spectrum(states))
+        return bound(model, design, drift)
     model = linearised(fleet, level, cycles, static)
     design, parts = model.design(offsets), as_real(swing)
     drift = -1j * design @ (model.frequencies * model.spectrum(parts))
-    drift += _carrier_drift(model, level + swing, offsets)
+    drift += _carrier_drift(model, states, offsets)
     # Real and imaginary rows each carry half the noise, and a state's two parts add up.
-    halves = bound(model, design, drift, estimated=estimated / 2)
+    halves = bound(model, design, drift)
     known = halves.known_clock_variance.reshape(2, -1).mean(axis=0)
     total = halves.state_variance.reshape(2, -1).sum(axis=0)
     return Precision(halves.offset_variance, total - np.where(np.isinf(known), 0, known), known)

@@ -1,6 +1,7 @@
 """Fisher information on the offsets: what can be found, and how well."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -85,19 +86,19 @@ def precision(
     gain = state.inverse @ design.conj().T
     hat, products = design @ gain, drift @ drift.conj().T
     clocks = _offset_inverse(model, hat, products)
-    unknown = clocks.undetermined
+    share = np.zeros(fleet.size)
     if estimated and variance > 0:
-        noise = design @ (state.inverse * (model.frequencies @ model.frequencies.T))
         carriers = fleet.carriers[model.owner]
-        noise = noise @ design.conj().T + model.bins * hat * np.outer(carriers, carriers)
+        noise = fitted_noise(design, state.inverse, model.frequencies)
+        noise += model.bins * hat * np.outer(carriers, carriers)
         apparent = _offset_inverse(model, hat, estimated * variance * noise)
-        weak = ABOVE_NOISE * np.diag(clocks.inverse) > np.diag(apparent.inverse)
-        unknown = unknown | (weak & ~apparent.undetermined)
-    spread = clocks.inverse * overcount * variance / 2
-
-    def moved(covariance: Matrix) -> Vector:
-        """Return the energy by which offsets with this covariance move each row of the spectrum."""
-        return inner(gain, gain @ (products * covariance[np.ix_(model.owner, model.owner)]))
+        told = ~apparent.undetermined & (np.diag(apparent.inverse) > 0)
+        share[told] = np.diag(clocks.inverse)[told] / np.diag(apparent.inverse)[told]
+    unknown = clocks.undetermined | (ABOVE_NOISE * share > 1)
+    # That noise scatters an offset without holding it.
+    loosened = 1 / (1 - np.minimum(share, 1 / ABOVE_NOISE))
+    spread = clocks.inverse * np.outer(loosened, loosened) * overcount * variance / 2
+    moved = partial(state_shift, model, gain, products)
 
     def per_state(values: np.ndarray) -> Vector:
         return values.reshape(fleet.cycle, -1).sum(axis=0)
@@ -109,6 +110,16 @@ def precision(
     dragged = per_state(moved(clocks.null @ clocks.null.T) * np.diagonal(normal).real)
     states[dragged > NULL_SHARE] = np.inf
     return Precision(np.where(unknown, np.inf, np.diag(spread)), states, known)
+
+
+def fitted_noise(design: Complex, inverse: Complex, frequencies: Matrix) -> Complex:
+    """Return the drift's products that unit noise in a fitted spectrum causes in these bins."""
+    return design @ (inverse * (frequencies @ frequencies.T)) @ design.conj().T
+
+
+def state_shift(model: Aliasing, gain: Complex, products: Complex, covariance: Matrix) -> Vector:
+    """Return the energy by which offsets with this covariance move each row of the spectrum."""
+    return inner(gain, gain @ (products * covariance[np.ix_(model.owner, model.owner)]))
 
 
 def blind_states(model: Aliasing, offsets: Vector) -> Mask:

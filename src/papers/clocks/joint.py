@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from papers.arrays import Complex, Matrix, Vector
+from papers.clocks.best import Best
+from papers.clocks.cycles import cycles_in_range
 from papers.clocks.descent import Descent, Stopping
 from papers.clocks.identifiability import variance_bounds
 from papers.clocks.phasors import Sites
@@ -124,7 +126,9 @@ def robust_static_fit(sensors: Iterable[Sensor]) -> ClockFit:
         precision.state_variance[:] += state_doubt.reshape(2, -1).sum(axis=0)
         precision.offset_variance[fleet.free] += clock_doubt / fleet.carriers[fleet.free] ** 2
     descent = Descent(state[None, None], offsets, fit.objective, fit.iterations, fit.converged)
-    return reported_fit(descent, precision, bad=tuple(fleet.split(bad)))
+    rivals = cycles_in_range(fleet, offsets, np.sqrt(precision.offset_variance))
+    best = Best(state[None], offsets, precision, rivals, np.zeros(fleet.size))
+    return reported_fit(fleet, descent, best, tuple(fleet.split(bad)), static=True)
 
 
 def _start(fleet: Fleet, readings: Complex) -> Descent:

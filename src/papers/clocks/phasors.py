@@ -6,6 +6,7 @@ from papers.arrays import Complex, Indices, Vector
 from papers.clocks.alternation import LAST_RIDGE, solve_with_ridge
 from papers.clocks.descent import EXACT_FIT, Descent, Stopping
 from papers.clocks.gossip import Gossip, apply_mixing
+from papers.clocks.relaxation import relaxed_angles, site_shares
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import energy, require_phasors
 from papers.compiled import compiled
@@ -35,7 +36,6 @@ class Sites:
         self._gain = solve_with_ridge(normals, heard, LAST_RIDGE)
         rows = np.arange(len(fleet.owner))
         self._hat = (self.matrix @ self._gain)[fleet.owner if gossip else 0, rows]
-        self._membership = np.equal.outer(fleet.owner, np.arange(fleet.size))
         # A range that spans a whole turn is no limit.
         self._circular = (fleet.high - fleet.low) * np.abs(fleet.carriers) >= 2 * np.pi
         self.low = np.where(self._circular, -np.inf, fleet.low)
@@ -44,9 +44,9 @@ class Sites:
     def descend(self, readings: Complex, offsets: Vector, stopping: Stopping) -> Descent:
         """Alternate from ``offsets``; ``readings`` are the stacked samples, (rows, snapshots)."""
         fleet, data = self.fleet, self._weights * readings
-        offsets = offsets.copy()
+        offsets, shares = offsets.copy(), site_shares(self._hat, data, fleet.owner)[1]
         objective, iterations, converged = _alternate(
-            data, self._shares(data), fleet.owner, fleet.carriers, offsets, self.low, self.high,
+            data, shares, fleet.owner, fleet.carriers, offsets, self.low, self.high,
             stopping.tolerance, stopping.max_iterations, EXACT_FIT * energy(data),
         )  # fmt: skip
         states = self._gain @ (data * np.exp(1j * fleet.carriers * offsets)[fleet.owner, None])
@@ -68,28 +68,18 @@ class Sites:
         return Descent(state.T[None], self.wrapped(offsets), objective, iterations, converged)
 
     def relaxed_offsets(self, readings: Complex) -> Vector:
-        """Return the offsets that fit best if a site may also scale its phasors.
-
-        That problem is linear, so it needs no start and has no false minimum.
-        """
+        """Return the offsets of :func:`relaxed_angles`."""
         fleet, data = self.fleet, self._weights * readings
-        own = data[:, :, None] * self._membership[:, None, :]
-        misfit = (own - self._shares(data)).reshape(-1, fleet.size)
-        factors = np.exp(1j * fleet.carriers * fleet.low)
-        target = -misfit[:, ~fleet.free] @ factors[~fleet.free]
-        factors[fleet.free] = np.linalg.lstsq(misfit[:, fleet.free], target, rcond=1e-8)[0]
-        return np.clip(self.wrapped(np.angle(factors) / fleet.carriers), self.low, self.high)
+        angles = relaxed_angles(
+            self._hat, data, fleet.owner, fleet.free, fleet.carriers * fleet.low
+        )
+        return np.clip(self.wrapped(angles / fleet.carriers), self.low, self.high)
 
     def wrapped(self, offsets: Vector) -> Vector:
         """Return the equivalent offsets that lie nearest to the middle of their ranges."""
         fleet = self.fleet
         middle, period = (fleet.low + fleet.high) / 2, 2 * np.pi / np.abs(fleet.carriers)
         return offsets - period * np.round((offsets - middle) / period)
-
-    def _shares(self, data: Complex) -> Complex:
-        """Return what each site's data add to each prediction, (rows, snapshots, P)."""
-        own = data[:, :, None] * self._membership[:, None, :]
-        return (self._hat @ own.reshape(len(own), -1)).reshape(own.shape)
 
 
 @compiled

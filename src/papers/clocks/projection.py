@@ -8,16 +8,15 @@ from papers.arrays import Complex, Mask, Matrix, Vector
 from papers.clocks.alternation import FIRST_RIDGE, LAST_RIDGE, solve_with_ridge
 from papers.clocks.descent import Descent, Stopping
 from papers.clocks.information import curvature
+from papers.clocks.record import Record
 from papers.clocks.spectra import Frame, energy, inner
 
 FAST_RIDGE_DECAY = 0.1
 HALVINGS = 12
-# The objective has a false minimum about every period, so the search steps by a third of one.
-SEARCH_STEP, SEARCH_PASSES, MOST_SEARCH_POINTS = 1 / 3, 4, 200
 
 
 @dataclass(frozen=True)
-class _Point:
+class Point:
     offsets: Vector
     design: Complex
     gain: Complex
@@ -27,51 +26,39 @@ class _Point:
     merit: float
 
 
-def descend(frame: Frame, offsets: Vector, stopping: Stopping) -> Descent:
+def descend(
+    frame: Frame | Record, offsets: Vector, stopping: Stopping, ridge: float = FIRST_RIDGE
+) -> Descent:
     """Minimise (23) over the offsets alone; the Gauss-Newton matrix is their information."""
-    ridge, previous, iteration, converged = FIRST_RIDGE, np.inf, 0, False
+    previous, iteration, converged = np.inf, 0, False
     while not converged and iteration < stopping.max_iterations:
         iteration += 1
-        point = _improved(frame, _point(frame, offsets, ridge), ridge)
+        point = _improved(frame, projected(frame, offsets, ridge), ridge)
         offsets, objective = point.offsets, energy(point.residual)
         converged = stopping.met(previous, point.merit, frame.energy) or point.merit == previous
         previous, ridge = point.merit, max(ridge * FAST_RIDGE_DECAY, LAST_RIDGE)
     return Descent(frame.state(point.spectrum[None]), offsets, objective, iteration, converged)
 
 
-def coarse_offsets(frame: Frame) -> Vector:
-    """Search the ranges that reach beyond one period: each offset in turn, then all together."""
-    fleet, offsets = frame.fleet, frame.fleet.start(None)
-    wide = fleet.free & (np.maximum(offsets - fleet.low, fleet.high - offsets) > 1)
-    if not wide.any():
-        return offsets
-    reach = float((fleet.high - fleet.low).max())
-    count = min(int(2 * reach / SEARCH_STEP), MOST_SEARCH_POINTS) // 2
-    shifts = np.linspace(-reach, reach, 2 * count + 1)
-    for _ in range(SEARCH_PASSES):
-        before = offsets
-        for moved in (*np.eye(fleet.size)[wide], wide):
-            trials = np.unique(fleet.projected(offsets + np.outer(shifts, moved)), axis=0)
-            offsets = min(trials, key=lambda trial: _point(frame, trial, FIRST_RIDGE).merit)
-        if np.allclose(offsets, before):
-            break
-    return offsets
-
-
-def _point(frame: Frame, offsets: Vector, ridge: float) -> _Point:
+def projected(frame: Frame | Record, offsets: Vector, ridge: float) -> Point:
+    """Solve the state out at these ``offsets``."""
     design, data = frame.design(offsets), frame.aligned(offsets)
-    adjoint = design.conj().T
-    normal = adjoint @ design
-    gain = solve_with_ridge(normal, adjoint, ridge)
+    gain = gain_of(design, ridge)
     spectrum = gain @ data
-    residual = data - design @ spectrum
-    penalty = ridge * np.diagonal(normal).real @ inner(spectrum, spectrum)
-    return _Point(offsets, design, gain, spectrum, residual, energy(residual) + float(penalty))
+    residual = frame.trusted * (data - design @ spectrum)
+    penalty = ridge * inner(design.T, design.T) @ inner(spectrum, spectrum)
+    return Point(offsets, design, gain, spectrum, residual, energy(residual) + float(penalty))
 
 
-def _improved(frame: Frame, point: _Point, ridge: float) -> _Point:
+def gain_of(design: Complex, ridge: float) -> Complex:
+    """Return the matrix that takes the data to the spectrum."""
+    adjoint = design.conj().T
+    return solve_with_ridge(adjoint @ design, adjoint, ridge)
+
+
+def _improved(frame: Frame | Record, point: Point, ridge: float) -> Point:
     fleet = frame.fleet
-    drift = frame.drift(point.design, point.spectrum)
+    drift = frame.trusted * frame.rate(point.offsets, point.design, point.gain, point.spectrum)
     pull = frame.per_sensor(inner(drift, point.residual))
     stiffness = curvature(frame, point.design @ point.gain, drift @ drift.conj().T)
     held = ((point.offsets <= fleet.low) & (pull <= 0)) | (
@@ -79,7 +66,7 @@ def _improved(frame: Frame, point: _Point, ridge: float) -> _Point:
     )
     move = _newton_move(stiffness, pull, ~held)
     for _ in range(HALVINGS if move.any() else 0):
-        trial = _point(frame, fleet.projected(point.offsets + move), ridge)
+        trial = projected(frame, fleet.projected(point.offsets + move), ridge)
         if trial.merit < point.merit:
             return trial
         move /= 2

@@ -103,6 +103,19 @@ def taper(window: str | None, periods: int) -> Vector:
     return np.maximum(np.blackman(periods + 1)[:-1], 0)
 
 
+def blackman(times: Vector, length: float) -> tuple[Vector, Vector]:
+    """Return the curve of :func:`taper` and its slope at any ``times``; both are zero outside."""
+    angle = 2 * np.pi * np.clip(times / length, 0, 1)
+    cosine = np.cos(angle)
+    slope = 2 * np.pi / length * np.sin(angle) * (0.5 - 0.32 * cosine)
+    return (1 - cosine) * (0.34 - 0.16 * cosine), slope
+
+
+def without_window(windowed: Complex, window: Vector) -> Complex:
+    """Divide by the window where it is high enough; time is the last axis but one."""
+    return without_edges(windowed / np.maximum(window, LEAST_WINDOW)[:, None], window)
+
+
 def without_edges(states: Complex, window: Vector) -> Complex:
     """Blank the instants that the window hides; time is the last axis but one."""
     return np.where((window >= LEAST_WINDOW)[:, None], states, np.nan)

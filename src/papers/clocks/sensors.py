@@ -1,9 +1,10 @@
 """A sensor with its own rate and clock, and the checks on a set of them."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -149,6 +150,12 @@ class Fleet:
 
     def projected(self, offsets: Vector) -> Vector:
         return np.minimum(np.maximum(offsets, self.low), self.high)
+
+    def widened(self, slack: Vector | float) -> Self:
+        """Return the same fleet with ``slack`` added to both ends of every free range."""
+        wider = copy.copy(self)
+        wider.low, wider.high = self.low - slack * self.free, self.high + slack * self.free
+        return wider
 
     def generic_offsets(self) -> Vector:
         """Return offsets in no special position, at which every rank is the largest possible."""

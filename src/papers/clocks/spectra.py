@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from papers.arrays import Complex, Indices, Vector, whole_number
-from papers.clocks.sampling import LEAST_WINDOW, taper, without_edges
+from papers.arrays import Complex, Indices, Mask, Vector, whole_number
+from papers.clocks.sampling import taper, without_window
 from papers.clocks.sensors import Fleet
 from papers.compiled import compiled
 from papers.errors import InputError
@@ -91,9 +91,8 @@ class Aliasing:
 
     def streams(self, samples: Sequence[Complex]) -> Complex:
         """Return the DFT of every stream, (rows, K), from each sensor's samples. Eq. (22)."""
-        counts = self.fleet.cycle // self.fleet.factors
-        rows = [s.reshape(len(s) // q, -1).T for s, q in zip(samples, counts, strict=True)]
-        return np.fft.fft(np.vstack(rows), self.bins).take(self._order[: self.bins] % self.bins, 1)
+        spectra = np.fft.fft(in_streams(self.fleet, samples), self.bins)
+        return spectra.take(self._order[: self.bins] % self.bins, 1)
 
     def per_sensor(self, values: Vector) -> Vector:
         """Add up a number per row into a number per sensor."""
@@ -112,36 +111,28 @@ class Frame(Aliasing):
         window: str | None = None,
         bins: int | None = None,
         *,
-        centred: bool = False,
         static: bool = False,
     ) -> None:
-        """With ``centred``, the best constant state comes off first, and is put back at the end.
-
-        The window is not delayed with the signal, so a large constant would pull every offset
-        towards zero.
-        """
         samples = fleet.samples()
         self.window = taper(window, len(samples[0]) * fleet.factors[0])
         bins = checked_bins(bins, len(self.window) // fleet.cycle)
         super().__init__(fleet, bins, static=static)
-        self.level = np.zeros(fleet.states, dtype=complex)
-        if centred and window is not None and not fleet.carriers.any():
-            means = fleet.weights * np.concatenate([block.mean(axis=0) for block in samples])
-            stacked = fleet.weights[:, None] * np.vstack(fleet.matrices())
-            self.level = np.linalg.lstsq(stacked, means)[0]
-        swings = [s - H @ self.level for s, H in zip(samples, fleet.matrices(), strict=True)]
-        self.data = self.streams(weighted(fleet, swings, self.window))
+        self.data = self.streams(weighted(fleet, samples, self.window))
+        #: The bins that count.
+        self.trusted: Mask = np.ones(bins, dtype=bool)
         self.energy = energy(self.data)
 
     def aligned(self, offsets: Vector) -> Complex:
         """Return the data that ``design(offsets) @ spectrum`` should match."""
         return self.rotated(self.data, offsets)
 
+    def rate(self, offsets: Vector, design: Complex, gain: Complex, spectrum: Complex) -> Complex:
+        """Return :meth:`drift`: this window does not move with the offsets."""
+        return self.drift(design, spectrum)
+
     def state(self, spectrum: Complex) -> Complex:
         """Return the state over the frame, NaN where the window hides it."""
-        windowed = self.signal(spectrum)[..., : len(self.window), :]
-        states = windowed / np.maximum(self.window, LEAST_WINDOW)[:, None] + self.level
-        return without_edges(states, self.window)
+        return without_window(self.signal(spectrum)[..., : len(self.window), :], self.window)
 
 
 @compiled
@@ -170,6 +161,12 @@ def _turned(data: Complex, stream: Indices, first: Vector, step: Vector) -> Comp
         for k in range(len(phases)):
             turned[i, k] = data[i, k] * phases[k]
     return turned
+
+
+def in_streams(fleet: Fleet, samples: Sequence[Complex]) -> Complex:
+    """Return a row for each reading of each stream, and a column for each cycle."""
+    counts = fleet.cycle // fleet.factors
+    return np.vstack([s.reshape(len(s) // q, -1).T for s, q in zip(samples, counts, strict=True)])
 
 
 def weighted(fleet: Fleet, samples: Sequence[Complex], window: Vector) -> list[Complex]:

@@ -1,17 +1,20 @@
 """The estimator for phasors that stand still while the clocks disagree."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from papers.arrays import Complex
 from papers.clocks import alternation
+from papers.clocks.best import best_fit
 from papers.clocks.descent import Stopping
 from papers.clocks.gossip import Gossip, checked_gossip
 from papers.clocks.phasors import Sites
-from papers.clocks.result import ClockFit, reported_fit, require_observable, with_precision
+from papers.clocks.result import ClockFit, reported_fit, require_observable
 from papers.clocks.sensors import Fleet, Sensor
+from papers.clocks.signals import common_drift, linear_signals
 from papers.clocks.spectra import Frame
 from papers.errors import InputError
 
@@ -85,7 +88,11 @@ def static_fit(
         if start is None and gossip is None:
             offsets = sites.relaxed_offsets(readings)
         descent = sites.descend(readings, offsets, stopping)
-    return reported_fit(*with_precision(fleet, descent, frame.window, frame.bins, static=True))
+    best = best_fit(linear_signals(fleet, None, static=True), descent.offsets)
+    # Snapshots that turn from one to the next show a grid off its frequency, which (45) leaves out.
+    slip = common_drift(fleet) / fleet.carriers * (best.offsets - fleet.low[~fleet.free].mean())
+    best = replace(best, dragged=best.dragged + fleet.free * slip**2)
+    return reported_fit(fleet, descent, best, static=True)
 
 
 def stacked_samples(fleet: Fleet) -> Complex:

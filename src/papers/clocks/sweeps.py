@@ -142,8 +142,8 @@ def descend(
         converged = iteration > 1 and not diverged and stopping.met(previous, objective, total)
         if converged or diverged or iteration == stopping.max_iterations:
             messages = iteration * len(window) * gossip.messages if gossip else 0
-            ended = without_edges(copies, window)
-            return Descent(ended, offsets, objective, iteration, converged, messages)
+            ended, whole = without_edges(copies, window), copies.mean(axis=0)
+            return Descent(ended, offsets, objective, iteration, converged, messages, whole)
         previous = objective
 
 

@@ -1,0 +1,207 @@
+"""Look through the offsets' whole ranges, for the best minimum and for others as good."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from papers.arrays import Mask, Vector
+from papers.clocks import projection
+from papers.clocks.alternation import FIRST_RIDGE, LAST_RIDGE
+from papers.clocks.cycles import SURE, cycle_lengths
+from papers.clocks.descent import Stopping
+from papers.clocks.information import curvature
+from papers.clocks.record import LEAST_SHARE, Record
+from papers.clocks.relaxation import relaxed_starts
+from papers.clocks.residue import Residue
+
+BRIEFLY = Stopping(1e-6, 40)
+PASSES, RESTARTS = 6, 12
+# Minima less than so many periods apart are one.
+SAME = 0.05
+# Above this many radians per period, a scan holds the phasors' angles and delays only their swing.
+DENSE = 3 * np.pi
+# A minimum is refined by so many parabolas, each so many times narrower than the last.
+PARABOLAS, NARROWING = 3, 6
+# A scan takes at most so many numbers at once.
+BATCH = 2**20
+
+
+def settled(record: Record, offsets: Vector, *, cold: bool = False) -> Residue:
+    """Descend to the nearest minimum. From a ``cold`` start, aliases may not be apart yet."""
+    fleet = record.fleet
+    ridge = FIRST_RIDGE if cold and fleet.cycle > 1 and not fleet.carriers.any() else LAST_RIDGE
+    return Residue(
+        record, projection.descend(record, fleet.projected(offsets), BRIEFLY, ridge).offsets
+    )
+
+
+def search(record: Record, hint: Vector | None = None) -> tuple[Vector, list[Vector]]:
+    """Return the best offsets found, and any others that a restart found to be as good."""
+    fleet = record.signals.fleet
+    best = settled(record, fleet.start(None), cold=True)
+    if not fleet.free.any():
+        return best.offsets, []
+    starts = [] if hint is None else [hint]
+    if not record.signals.real:
+        starts += relaxed_starts(Residue(record, fleet.start(None)))
+    for start in starts:
+        other = settled(record, start)
+        best = other if other.merit < best.merit - _margin(other) else best
+    best = _scanned(best)
+    rng, found = np.random.default_rng(0), [best]
+    while best.suspect and len(found) <= RESTARTS and not _found_again(found):
+        found.append(settled(record, rng.uniform(fleet.low, fleet.high), cold=True))
+        if found[-1].merit < best.merit - _margin(found[-1]):
+            best = found[-1] = _scanned(found[-1])
+    near = [each.offsets for each in found if each.merit < best.merit + _margin(best)]
+    return best.offsets, [each for each in near if np.abs(each - best.offsets).max() > SAME]
+
+
+def equals(residue: Residue, doubted: Mask) -> Iterator[Vector]:
+    """Yield the other minima that the samples allow, where a ``doubted`` clock moves."""
+    scan = _Scan(residue, residue.measured, residue.swing_variance)
+    for group in scan.groups():
+        if (group & doubted).any():
+            for shift, gain in zip(*scan.minima(group), strict=True):
+                if abs(shift) > scan.step(group) and gain > -scan.margin(group):
+                    yield scan.moved(group, shift)
+
+
+def _margin(residue: Residue) -> float:
+    return SURE**2 / 2 * residue.measured * residue.record.overcount
+
+
+def _found_again(found: list[Residue]) -> bool:
+    """A minimum that three starts agree on is taken to be the best."""
+    best = min(found, key=lambda each: each.merit)
+    return sum(each.merit < best.merit + _margin(best) for each in found) >= 3
+
+
+def _scanned(best: Residue) -> Residue:
+    """Move one clock, or a group that agrees with itself, as long as that lowers the misfit."""
+    for _ in range(PASSES):
+        before, scan = best, _Scan(best, best.least, best.least)
+        for group in scan.groups():
+            if (offsets := scan.better(group)) is not None:
+                other = settled(best.record, offsets)
+                if other.merit < best.merit:
+                    best, scan = other, _Scan(other, other.least, other.least)
+        if best is before:
+            break
+    return best
+
+
+class _Scan:
+    """The misfit in the bins above ``noise``, as a group of clocks shifts together.
+
+    A difference must stand out against ``variance`` to count.
+    """
+
+    def __init__(self, residue: Residue, noise: float, variance: float) -> None:
+        self.residue, self.variance, self.record = residue, variance, residue.record
+        self.fleet, self.rates = self.record.signals.fleet, self.record.signals.rates
+        self.bins, self.held = residue.loud(noise), np.abs(self.rates) > DENSE
+        self._data = residue.data[:, self.bins]
+        self._here = np.sum(np.abs(residue.residual[:, self.bins]) ** 2)
+
+    def groups(self) -> list[Mask]:
+        """Return each free clock, then the clusters of clocks that are bound most tightly."""
+        if self.record.signals.static or not self.bins.any():
+            return []
+        swing, free = self.residue.swing[:, self.bins], self.fleet.free
+        bonds = np.abs(curvature(self.record, self.residue.hat, swing @ swing.conj().T))
+        clusters = np.eye(self.fleet.size, dtype=bool)
+        found = [*clusters[free], free]
+        while len(clusters) > 2:
+            means = clusters / clusters.sum(axis=1, keepdims=True)
+            between = means @ bonds @ means.T
+            np.fill_diagonal(between, -1)
+            pair = list(np.unravel_index(between.argmax(), between.shape))
+            joined = clusters[pair].any(axis=0)
+            clusters = np.vstack([np.delete(clusters, pair, axis=0), joined])
+            found.append(joined if free[joined].all() else free & ~joined)
+        return list({group.tobytes(): group for group in found if group.any()}.values())
+
+    def better(self, group: Mask) -> Vector | None:
+        """Return a better place for ``group``, if any: the best, or among equals nearest zero."""
+        lost = self.held[group].any() and self.residue.poor
+        turns = np.pi / 2 * np.arange(4 if lost else 1)
+        found = [
+            (s, t, gain) for t in turns for s, gain in zip(*self.minima(group, t), strict=True)
+        ]
+        most, margin = max((gain for *_, gain in found), default=0), self.margin(group)
+        if most <= margin:
+            return None
+        good = (self.moved(group, s, t) for s, t, gain in found if gain > most - margin)
+        return min(good, key=lambda offsets: np.abs(offsets).sum())
+
+    def margin(self, group: Mask) -> float:
+        """Return by how much noise may favour one shift over another.
+
+        It meets the signal, and, because the state is fitted, the noise of the other sensors.
+        """
+        rows, overcount = group[self.record.owner], self.record.overcount
+        shared = np.sum(np.abs(self.residue.hat[np.ix_(rows, ~rows)]) ** 2) * self.bins.sum()
+        return self.variance * (SURE**2 * overcount / 2 + 2 * SURE * np.sqrt(shared * overcount))
+
+    def step(self, group: Mask) -> float:
+        """Return a sixth of the shortest period that the misfit can have."""
+        fastest = np.abs(self.residue.frequencies[:, self.bins]).max()
+        fastest += np.abs(self.rates[group & ~self.held]).max(initial=0)
+        return 1 / max(fastest, 8 / self.record.length)
+
+    def moved(self, group: Mask, shift: float, turn: float = 0.0) -> Vector:
+        """Return the shifted offsets. A held angle lets its clock move by whole cycles only."""
+        moves, held = shift * group, self.held & group
+        part, lengths = turn / self.rates[held], cycle_lengths(self.rates[held])
+        moves[held] = part + lengths * np.round((shift - part) / lengths)
+        return self.residue.offsets + moves
+
+    def minima(self, group: Mask, turn: float = 0.0) -> tuple[Vector, Vector]:
+        """Return the shifts at the deep minima, and by how much each lowers the misfit."""
+        offsets, step = self.residue.offsets, self.step(group)
+        reach = (1 - LEAST_SHARE) * len(self.record.window)
+        low = np.clip((self.fleet.low - offsets)[group].max(), -reach, 0)
+        high = np.clip((self.fleet.high - offsets)[group].min(), 0, reach)
+        if high - low <= 3 * step and self.fleet.cycle > 1 and turn == 0:
+            return np.zeros(0), np.zeros(0)
+        grid = step * np.arange(np.floor(low / step) - 1, np.ceil(high / step) + 2)
+        values = self._misfits(group, grid, turn)
+        left, middle, right = values[:-2].copy(), values[1:-1], values[2:].copy()
+        depth = middle - np.abs(left + right - 2 * middle) / 2 - np.abs(left - right) / 2
+        left[0] = right[-1] = np.inf
+        deep = depth < min(middle.min(), self._here) + self.margin(group)
+        shifts = grid[1:-1][deep & (middle < left) & (middle <= right)]
+        # The descent has already found the bottom of the minimum at hand.
+        shifts = shifts[(shifts != 0) | (turn != 0) | self.held[group].any()]
+        for _ in range(PARABOLAS if len(shifts) else 0):
+            around = np.concatenate([shifts - step, shifts, shifts + step])
+            left, middle, right = self._misfits(group, around, turn).reshape(3, -1)
+            bend = np.maximum(
+                left + right - 2 * middle, np.abs(left - right) / 2 + self.residue.floor
+            )
+            shifts, step = shifts + step * (left - right) / (2 * bend), step / NARROWING
+        shifts = np.clip(shifts, low, high)
+        return shifts, self._here - self._misfits(group, shifts, turn)
+
+    def _misfits(self, group: Mask, shifts: Vector, turn: float) -> Vector:
+        record, rows, carriers = self.record, group[self.record.owner], self.fleet.carriers
+        count = BATCH // (rows.sum() * record.bins) + 1
+        if not 0 < len(shifts) <= count:
+            parts = (shifts[first : first + count] for first in range(0, len(shifts), count))
+            return np.concatenate([[], *(self._misfits(group, part, turn) for part in parts)])
+        moves, here = np.outer(shifts, group), self.residue.offsets
+        turning = np.where(self.held, -record.signals.centre, carriers)
+        angles = carriers * here + turning * moves + turn * (self.held & group)
+        moved = record.spectra(here + moves, angles, rows)[..., self.bins]
+        if self.fleet.cycle == 1:
+            # The projection is the same at all offsets, so only the group's rows need any work.
+            change, rest = moved - self._data[rows], self.residue.residual[np.ix_(rows, self.bins)]
+            kept = change - self.residue.hat[np.ix_(rows, rows)] @ change
+            return self._here + np.sum((change.conj() * (2 * rest + kept)).real, axis=(1, 2))
+        misfits, data = np.zeros(len(shifts)), self._data.copy()
+        for i, offsets in enumerate(here + moves):
+            data[rows], design = moved[i], record.design(offsets)
+            fitted = design @ (projection.gain_of(design, LAST_RIDGE) @ data)
+            misfits[i] = np.sum(np.abs(data - fitted) ** 2)
+        return misfits
