@@ -6,12 +6,13 @@ import numpy as np
 
 from papers.arrays import Complex, Vector
 from papers.clocks import search
-from papers.clocks.cycles import SURE, Cycles, cycle_lengths, weigh_cycles
+from papers.clocks.cycles import Cycles, cycle_lengths, weigh_cycles
 from papers.clocks.information import Precision, precision, state_shift
 from papers.clocks.record import Record
 from papers.clocks.residue import POOR_MULTIPLE, Residue
 from papers.clocks.signals import Signals
 from papers.clocks.spectra import inner
+from papers.clocks.whole_numbers import SURE
 
 CYCLE_ROUNDS = 6
 # The state's error may hold so many times the energy that is seen at the Nyquist frequency.
@@ -41,17 +42,25 @@ def best_fit(signals: Signals, hint: Vector | None = None) -> Best:
     # An angle must be free to turn either way; which cycle lies in the range is settled later.
     whole = Record(signals, np.r_[fleet.low, fleet.high], slack=lengths / 2)
     offsets, found = search.search(whole, hint)
-    for _ in range(CYCLE_ROUNDS):
+
+    def settled(offsets: Vector) -> Residue:
         record = Record(signals, offsets, slack=lengths + fleet.high - fleet.low)
-        residue = search.settled(record, offsets)
+        return search.settled(record, offsets)
+
+    residue = search.recycled(settled(offsets))
+    for left in reversed(range(CYCLE_ROUNDS)):
         local = _precision(residue)
-        cycles = weigh_cycles(residue, np.sqrt(local.offset_variance))
-        offsets = residue.offsets + cycles.move
-        if not cycles.move.any():
+        cycles = weigh_cycles(residue, residue.swing_variance, np.sqrt(local.offset_variance))
+        if not (left and cycles.move.any()):
             break
+        moved = settled(residue.offsets + cycles.move)
+        # A misfit puts every cycle in doubt, but that is no reason to pick a far worse one.
+        if residue.misfit and moved.measured > 2 * residue.measured:
+            break
+        residue = moved
     rivals = _rivals(Residue(whole, residue.offsets), cycles, found, local)
     return Best(
-        record.state(residue.spectrum),
+        residue.record.state(residue.spectrum),
         residue.offsets,
         replace(local, state_variance=local.state_variance + _state_doubt(residue, cycles)),
         rivals,

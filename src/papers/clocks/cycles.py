@@ -10,21 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from papers.arrays import Indices, Matrix, Vector
+from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.clocks.information import NULL_EIGENVALUE, curvature, fitted_noise
 from papers.clocks.residue import SIGNAL, Residue, limit
 from papers.clocks.sensors import Fleet
-from papers.clocks.spectra import inner
+from papers.clocks.spectra import energy, inner
+from papers.clocks.whole_numbers import SURE, Belief, whole_moves
 
-# A rival is ruled out at so many standard deviations, which befalls the truth 7 times in a million.
-SURE = 4.5
-# No delay is taken as known to better than this share of a cycle: instruments shift phases too.
-LEAST_DOUBT = 1 / 40
 # Where noise makes up more than this share of a swing's information, none is counted.
 MOST_NOISE = 0.4
 # Most clocks are right: the cycle nearest to zero is chosen unless another is e^4 times as likely.
 HOME_ODDS = 4.0
-MOST_RIVALS = 1000
+# A faster swing may be the ringing of a filter, or of the frame's ends.
+FASTEST_HEARD = 0.8 * np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,121 +43,91 @@ def cycle_lengths(rates: Vector) -> Vector:
     return np.divide(2 * np.pi, np.abs(rates), out=np.zeros(len(rates)), where=rates != 0)
 
 
-def whole_moves(low: float, high: float, length: float) -> Indices:
-    """Return the whole numbers of cycles from ``low`` to ``high``, thinned if there are many."""
-    first, last = np.ceil(low / length), np.floor(high / length)
-    return (
-        np.linspace(first, last, int(np.clip(last - first + 1, 0, MOST_RIVALS))).round().astype(int)
-    )
-
-
 def cycles_in_range(fleet: Fleet, offsets: Vector, deviations: Vector) -> list[Vector]:
     """Return the rivals where nothing swings: each offset's other cycles within its range."""
     lengths = cycle_lengths(fleet.carriers)
-    moves = map(whole_moves, *_room(fleet, offsets, deviations, lengths), lengths)
+    moves = map(whole_moves, *_room(fleet, offsets, 2 * SURE * deviations, lengths), lengths)
     return [offsets[p] + lengths[p] * each[each != 0] for p, each in enumerate(moves)]
 
 
-def weigh_cycles(residue: Residue, deviations: Vector) -> Cycles:
-    """``deviations`` are those of the offsets within their cycles."""
-    signals, offsets = residue.record.signals, residue.offsets
-    fleet, lengths = signals.fleet, cycle_lengths(signals.rates)
-    low, high = _room(fleet, offsets, deviations, lengths)
+def weigh_cycles(residue: Residue, noise: float, deviations: Vector | float = 0.0) -> Cycles:
+    """``noise`` is the variance to reckon with, and ``deviations`` are those within a cycle."""
+    record, signals, offsets = residue.record, residue.record.signals, residue.offsets
+    fleet, lengths, heard = signals.fleet, cycle_lengths(signals.rates), _heard(residue)
+    # A swing lengthens or shortens each sensor's cycle by a little of its own.
+    swing, total = (record.per_sensor(inner(z, z)) for z in (residue.swing * heard, residue.data))
+    stretch = np.sqrt(swing / (total + residue.floor)) * lengths / (2 * np.pi)
+    margin = 2 * SURE * deviations + stretch * (fleet.high - fleet.low)
+    low, high = _room(fleet, offsets, margin, lengths)
     unsure = np.flatnonzero(fleet.free & (lengths > 0) & ((low <= -lengths) | (high >= lengths)))
     move, covariance = np.zeros(fleet.size), np.zeros((fleet.size, fleet.size))
     rivals = [np.zeros(0)] * fleet.size
     if not len(unsure):
         return Cycles(move, rivals, covariance, move)
-    information, pull, follow = _delay_information(residue, unsure)
+    information, pull, follow = _delay_information(residue, unsure, heard, noise)
     # From here on, a delay counts in cycles. The range keeps it finite where nothing swings.
     scale, widths = lengths[unsure], (high - low)[unsure] + lengths[unsure]
     spread = np.linalg.inv(information + np.diag(widths**-2.0))
-    belief = _Belief(
+    seen = residue.swing_powers(heard)
+    echoes = [_echoes(*seen, whole_moves(low[p], high[p], lengths[p]), lengths[p]) for p in unsure]
+    belief = Belief(
         spread @ pull / scale, spread / np.outer(scale, scale), low[unsure] / scale,
         high[unsure] / scale,
     )  # fmt: skip
-    options = belief.settle()
-    sizes = scale * [np.sqrt(np.mean(np.square(each, dtype=float))) for each in options]
-    sizes /= np.sqrt(np.diag(belief.covariance) + LEAST_DOUBT**2)
-    doubt = (belief.covariance + LEAST_DOUBT**2 * np.eye(len(unsure))) * np.outer(sizes, sizes)
+    options = belief.settle(echoes)
+    sizes = scale * [np.sqrt(np.mean(each**2.0)) for each in options]
+    sizes /= np.sqrt(np.diag(belief.doubt))
+    doubt = belief.doubt * np.outer(sizes, sizes)
     covariance[np.ix_(unsure, unsure)] = doubt
-    move[unsure] = scale * belief.choose(options, (fleet.start(None) - offsets)[unsure] / scale)
+    costs = [
+        _unlikeliness(fleet, p, offsets[p] + lengths[p] * each, lengths[p])
+        for p, each in zip(unsure, options, strict=True)
+    ]
+    move[unsure] = scale * belief.choose(options, costs)
     for p, each in zip(unsure, options, strict=True):
         rivals[p] = lengths[p] * each[each != 0]
     return Cycles(move, rivals, covariance, np.einsum("pi,ij,pj->p", follow, doubt, follow))
 
 
-def _room(
-    fleet: Fleet, offsets: Vector, deviations: Vector, lengths: Vector
-) -> tuple[Vector, Vector]:
-    """Return how far each offset may move down and up. Noise may carry it just out of its range."""
-    margin = np.minimum(2 * SURE * deviations, lengths / 4)
+def _unlikeliness(fleet: Fleet, p: int, offsets: Vector, length: float) -> Vector:
+    away = np.abs(offsets - fleet.start(None)[p]) > length / 2
+    return HOME_ODDS * (away + 0.5 * ((offsets < fleet.low[p]) | (offsets > fleet.high[p])))
+
+
+def _room(fleet: Fleet, offsets: Vector, margin: Vector, lengths: Vector) -> tuple[Vector, Vector]:
+    """Return how far each offset may move down and up, if it may leave its range by ``margin``."""
+    margin = np.minimum(margin, lengths / 4)
     return fleet.low - offsets - margin, fleet.high - offsets + margin
 
 
-class _Belief:
-    """A normal distribution of numbers that are known to be whole, and to lie within limits."""
-
-    def __init__(self, mean: Vector, covariance: Matrix, low: Vector, high: Vector) -> None:
-        self.mean, self.covariance, self.low, self.high = mean, covariance, low, high
-
-    def settle(self) -> list[Indices]:
-        """Fix each number that has one option left, which sharpens the rest. Return the options."""
-        fixed: dict[int, Indices] = {}
-        while True:
-            options = [fixed[i] if i in fixed else self._options(i) for i in range(len(self.mean))]
-            single = [i for i, each in enumerate(options) if len(each) == 1 and i not in fixed]
-            if not single:
-                return options
-            i = min(single, key=lambda i: self.covariance[i, i])
-            fixed[i] = options[i]
-            self._observe(i, options[i][0], 0)
-
-    def choose(self, options: list[Indices], home: Vector) -> Vector:
-        """Pick options that agree with each other, with as many as may be nearest to ``home``."""
-        chosen, home = np.array([each[0] for each in options], dtype=float), np.round(home)
-        left = [i for i, each in enumerate(options) if len(each) > 1]
-        for i in left:
-            if home[i] in options[i]:
-                self._observe(i, home[i], 4.0)
-        while left:
-            i = min(left, key=lambda i: abs(self.mean[i] - home[i]))
-            inside = options[i][(options[i] >= self.low[i]) & (options[i] <= self.high[i])]
-            cost = (inside - self.mean[i]) ** 2 / (2 * self._variance(i))
-            chosen[i] = inside[np.argmin(cost + HOME_ODDS * (inside != home[i]))]
-            self._observe(i, chosen[i], 0)
-            left.remove(i)
-        return chosen
-
-    def _options(self, i: int) -> Indices:
-        mean, reach = self.mean[i], SURE * self._variance(i) ** 0.5
-        found = whole_moves(max(mean - reach, self.low[i]), min(mean + reach, self.high[i]), 1)
-        if len(found):
-            return found
-        # The swing agrees with no cycle in the range. Its neighbours are then all in question.
-        nearest = np.clip(np.round(mean), np.ceil(self.low[i]), np.floor(self.high[i]))
-        return np.unique([np.floor(mean), np.ceil(mean), nearest]).astype(int)
-
-    def _variance(self, i: int) -> float:
-        return max(self.covariance[i, i], 0) + LEAST_DOUBT**2
-
-    def _observe(self, i: int, value: float, variance: float) -> None:
-        gain = self.covariance[i] / (self._variance(i) + variance)
-        self.mean = self.mean + gain * (value - self.mean[i])
-        self.covariance = self.covariance - np.outer(gain, self.covariance[i])
+def _echoes(frequencies: Vector, powers: Vector, moves: Indices, length: float) -> Matrix:
+    """Return the moves at which the swing comes back to itself, and how far each then seems."""
+    if not powers.any():
+        return np.zeros((2, 0))
+    shrunk = (
+        np.sinc(np.outer(moves * length, frequencies) / (2 * np.pi)) ** 2 @ powers / powers.sum()
+    )
+    return np.array([moves, np.abs(moves) * np.sqrt(shrunk)])[:, shrunk < 0.5]
 
 
-def _delay_information(residue: Residue, unsure: Indices) -> tuple[Matrix, Vector, Matrix]:
+def _heard(residue: Residue) -> Mask:
+    """Mark the bins in which the fitted swing is well above its noise, which tells no time."""
+    design, gain, frequencies = residue.design, residue.gain, residue.frequencies.T
+    mixing = ((design.conj().T @ design).T * (gain @ gain.conj().T)).real
+    hiss = inner(frequencies, frequencies @ mixing) + residue.record.width * residue.rank
+    power = np.sum(np.abs(residue.swing) ** 2, axis=0)
+    # What sampling folds back of the window has a frequency of a whole turn per period.
+    folded = residue.floor * len(design) * (2 * np.pi) ** 2
+    slow = np.abs(residue.record.frequencies).min(axis=0) < FASTEST_HEARD
+    return slow & (power > residue.measured * hiss * limit(residue.rank, SIGNAL) + folded)
+
+
+def _delay_information(
+    residue: Residue, unsure: Indices, heard: Mask, variance: float
+) -> tuple[Matrix, Vector, Matrix]:
     """Return the information on the swings' delays, its pull, and how the offsets follow them."""
     record, hat, free = residue.record, residue.hat, residue.record.fleet.free
     inverse = residue.gain @ residue.gain.conj().T
-    # The fitted swing holds noise, which tells no time. Only bins well above it are heard.
-    mixing = ((residue.design.conj().T @ residue.design).T * inverse).real
-    hiss = (
-        inner(residue.frequencies.T, residue.frequencies.T @ mixing) + record.width * residue.rank
-    )
-    power = np.sum(np.abs(residue.swing) ** 2, axis=0)
-    heard = power > residue.measured * hiss * limit(residue.rank, SIGNAL)
     swing, rate = residue.swing * heard, residue.rate * (heard | residue.loud(residue.measured))
 
     def crossed(left: np.ndarray, right: np.ndarray) -> Matrix:
@@ -175,9 +143,9 @@ def _delay_information(residue: Residue, unsure: Indices) -> tuple[Matrix, Vecto
     noise = fitted_noise(residue.design, inverse, residue.frequencies[:, heard])
     noise = residue.measured * curvature(record, hat, noise + heard.sum() * record.width * hat)
     basis, scores = _above_noise(
-        seen, noise[np.ix_(unsure, unsure)], pulls[0][unsure] - follow.T @ pulls[1], power @ heard
+        seen, noise[np.ix_(unsure, unsure)], pulls[0][unsure] - follow.T @ pulls[1], energy(swing)
     )
-    variance = residue.swing_variance * record.overcount / 2
+    variance *= record.overcount / 2
     return basis.T @ basis / variance, basis.T @ scores / variance, follow
 
 

@@ -72,7 +72,8 @@ def robust_static_fit(sensors: Iterable[Sensor]) -> ClockFit:
     sensors : iterable of Sensor
         The P sites, each with a matrix, a ``carrier`` and samples of shape (1, M). Each ``sigma``
         must be the true noise level, since a gross error is measured against it. An
-        ``offset_range`` only says in which period of the carrier an offset lies.
+        ``offset_range`` only says in which period of the carrier an offset lies. If it spans
+        several, the others are the ``rivals``, and ``offset_std`` covers them.
 
     Returns
     -------

@@ -9,7 +9,7 @@ from papers.arrays import Complex, Mask, Matrix, Vector
 from papers.clocks.alternation import LAST_RIDGE
 from papers.clocks.projection import projected
 from papers.clocks.record import Record
-from papers.clocks.spectra import energy
+from papers.clocks.spectra import energy, inner
 
 # A residual is suspicious if its variance is above this share of the signal's, which a window does
 # not explain, and above this multiple of the noise's, where that is known.
@@ -65,6 +65,16 @@ class Residue:
         swing = record.swing(self.offsets, self.gain, self.spectrum)
         swing += 1j * record.signals.centre * self.spectrum
         return record.trusted * (self.design @ swing)
+
+    def swing_powers(self, bins: Mask) -> tuple[Vector, Vector]:
+        """Return the frequencies in these ``bins``, and the energy of :attr:`swing` at each."""
+        sizes = inner(self.design.T, self.design.T)[:, None]
+        swing, spectrum = self.gain @ self.swing[:, bins], self.spectrum[:, bins]
+        # A part in step with the state itself is more common drift, and no swing.
+        size = np.vdot(spectrum, sizes * spectrum).real + self.floor
+        powers = sizes * np.abs(swing - spectrum * np.vdot(spectrum, sizes * swing) / size) ** 2
+        per_alias = powers.reshape(self.record.fleet.cycle, self.record.states, -1).sum(axis=1)
+        return self.frequencies[:: self.record.states, bins].ravel(), per_alias.ravel()
 
     @cached_property
     def variance(self) -> float:

@@ -125,7 +125,7 @@ def reported_fit(
     fleet: Fleet, descent: Descent, best: Best, bad: tuple[Mask, ...] = (), *, static: bool = False
 ) -> ClockFit:
     """Judge a method's ``descent`` by the ``best`` fit, and warn of all that is left open."""
-    precision, state = best.precision, descent.states.mean(axis=0)
+    precision = best.precision
     lost = np.isinf(precision.offset_variance)
     rivals, nearest, spread = [], np.zeros(fleet.size), np.zeros(fleet.size)
     for p, offset in enumerate(descent.offsets):
@@ -142,15 +142,13 @@ def reported_fit(
     missed = nearest > np.maximum(allowed, (MISSED_RADIANS / fastest) ** 2)
     if best.poor:
         spread = np.maximum(spread, (fleet.high - fleet.low) ** 2 / FARTHEST_RIVAL**2)
-    squares = np.abs(state - best.state) ** 2
-    bias = np.nansum(squares, axis=0) / np.maximum(np.isfinite(squares).sum(axis=0), 1)
     if message := "; ".join(_faults(fleet, best, rivals, missed)):
         warnings.warn(message, UnidentifiableWarning, stacklevel=3)
     return ClockFit(
-        state=state,
+        state=descent.states.mean(axis=0),
         offsets=np.where(lost, np.nan, descent.offsets),
         offset_std=np.sqrt(np.maximum(variance + spread, 0)),
-        state_std=np.sqrt(np.maximum(precision.state_variance, 0) + bias),
+        state_std=np.sqrt(np.maximum(precision.state_variance, 0) + _bias(descent, best)),
         unidentifiable=precision.unidentifiable,
         undetermined_states=precision.undetermined_states,
         objective=float(descent.objective),
@@ -163,6 +161,17 @@ def reported_fit(
         local_std=np.sqrt(np.maximum(precision.offset_variance + nearest, 0)),
         message=message,
     )
+
+
+def _bias(descent: Descent, best: Best) -> Vector:
+    """Return the mean squared distance of each state from the best fit's."""
+    state = descent.states.mean(axis=0)
+    squares = np.abs(state - best.state) ** 2
+    bias = np.nansum(squares, axis=0) / np.maximum(np.isfinite(squares).sum(axis=0), 1)
+    if np.isnan(best.state[0]).all() and np.isfinite(state[0]).all():
+        # Samples that do not repeat were fitted without a window, so each end got some of the other.
+        bias += np.abs(state[0] - state[-1]) ** 2 * np.abs(descent.offsets).max() / len(state)
+    return bias
 
 
 def _faults(fleet: Fleet, best: Best, rivals: list[Vector], missed: Mask) -> Iterator[str]:

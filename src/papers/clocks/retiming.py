@@ -1,11 +1,14 @@
 """Retime the converters, so that ordinary least squares finds the state."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from papers.arrays import Complex, Indices, Vector
+from papers.clocks.residue import ALARM, POOR_MULTIPLE, limit
+from papers.clocks.result import UnidentifiableWarning
 from papers.clocks.sensors import Fleet, Sensor
 from papers.errors import InputError, UnobservableError
 
@@ -47,6 +50,9 @@ def retiming_delays(
 def interleaved_fit(sensors: Iterable[Sensor], slots: ArrayLike | None = None) -> Complex:
     """Return the (T, n) state from retimed sensors, by least squares at each instant.
 
+    It trusts the retiming. Where the sensors have a ``sigma`` and spare readings contradict it, an
+    :class:`UnidentifiableWarning` says so.
+
     Parameters
     ----------
     sensors : iterable of Sensor
@@ -83,6 +89,7 @@ def interleaved_fit(sensors: Iterable[Sensor], slots: ArrayLike | None = None) -
         inside = (times >= 0) & (times < periods)
         turned = block[inside] * np.exp(1j * fleet.carriers[p] * slots[p])
         readings[np.ix_(times[inside], fleet.owner == p)] = turned
+    misfit, spare = 0.0, 0
     state = np.full((periods, fleet.states), np.nan, dtype=complex)
     for phase in range(fleet.cycle):
         rows = ((phase + slots) % fleet.factors == 0)[fleet.owner]
@@ -93,6 +100,14 @@ def interleaved_fit(sensors: Iterable[Sensor], slots: ArrayLike | None = None) -
             )
         data = (readings[phase :: fleet.cycle] * fleet.weights)[:, rows]
         state[phase :: fleet.cycle] = data @ np.linalg.pinv(matrix[rows]).T
+        squares = np.sum(np.abs(data - state[phase :: fleet.cycle] @ matrix[rows].T) ** 2, axis=1)
+        misfit += np.nansum(squares)
+        spare += np.isfinite(squares).sum() * (rows.sum() - fleet.states)
+    if fleet.noise_known and spare:
+        allowed = max(POOR_MULTIPLE, float(limit(spare, ALARM))) * fleet.sigma.min() ** 2
+        if misfit > allowed * spare:
+            message = "the residual is well above the noise: the retiming or a sigma may be wrong"
+            warnings.warn(message, UnidentifiableWarning, stacklevel=2)
     return state
 
 

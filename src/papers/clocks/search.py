@@ -7,19 +7,22 @@ import numpy as np
 from papers.arrays import Mask, Vector
 from papers.clocks import projection
 from papers.clocks.alternation import FIRST_RIDGE, LAST_RIDGE
-from papers.clocks.cycles import SURE, cycle_lengths
+from papers.clocks.cycles import cycle_lengths, weigh_cycles
 from papers.clocks.descent import Stopping
 from papers.clocks.information import curvature
 from papers.clocks.record import LEAST_SHARE, Record
 from papers.clocks.relaxation import relaxed_starts
 from papers.clocks.residue import Residue
+from papers.clocks.whole_numbers import SURE
 
 BRIEFLY = Stopping(1e-6, 40)
 PASSES, RESTARTS = 6, 12
 # Minima less than so many periods apart are one.
 SAME = 0.05
-# Above this many radians per period, a scan holds the phasors' angles and delays only their swing.
-DENSE = 3 * np.pi
+# Where a carrier is so many times faster than the swing, a scan holds its angle and delays the rest.
+DENSE = 3.0
+# The fastest frequencies, with this share of the swing's energy, make no minima of their own.
+RIPPLE = 0.01
 # A minimum is refined by so many parabolas, each so many times narrower than the last.
 PARABOLAS, NARROWING = 3, 6
 # A scan takes at most so many numbers at once.
@@ -80,7 +83,8 @@ def _found_again(found: list[Residue]) -> bool:
 def _scanned(best: Residue) -> Residue:
     """Move one clock, or a group that agrees with itself, as long as that lowers the misfit."""
     for _ in range(PASSES):
-        before, scan = best, _Scan(best, best.least, best.least)
+        before, best = best, recycled(best)
+        scan = _Scan(best, best.least, best.least)
         for group in scan.groups():
             if (offsets := scan.better(group)) is not None:
                 other = settled(best.record, offsets)
@@ -88,6 +92,18 @@ def _scanned(best: Residue) -> Residue:
                     best, scan = other, _Scan(other, other.least, other.least)
         if best is before:
             break
+    return best
+
+
+def recycled(best: Residue) -> Residue:
+    """Move all clocks at once to the cycles that their swings suggest, while that helps."""
+    for _ in range(PASSES):
+        if not (best.suspect and (move := weigh_cycles(best, best.least).move).any()):
+            break
+        other = settled(best.record, best.offsets + move)
+        if other.merit >= best.merit:
+            break
+        best = other
     return best
 
 
@@ -100,7 +116,12 @@ class _Scan:
     def __init__(self, residue: Residue, noise: float, variance: float) -> None:
         self.residue, self.variance, self.record = residue, variance, residue.record
         self.fleet, self.rates = self.record.signals.fleet, self.record.signals.rates
-        self.bins, self.held = residue.loud(noise), np.abs(self.rates) > DENSE
+        self.bins = residue.loud(noise)
+        frequencies, powers = residue.swing_powers(self.bins)
+        order = np.argsort(-np.abs(frequencies))
+        counted = order[np.cumsum(powers[order]) > RIPPLE * powers.sum()]
+        self.fastest = np.abs(frequencies[counted]).max(initial=1 / self.record.length)
+        self.held = np.abs(self.rates) > DENSE * self.fastest
         self._data = residue.data[:, self.bins]
         self._here = np.sum(np.abs(residue.residual[:, self.bins]) ** 2)
 
@@ -146,9 +167,7 @@ class _Scan:
 
     def step(self, group: Mask) -> float:
         """Return a sixth of the shortest period that the misfit can have."""
-        fastest = np.abs(self.residue.frequencies[:, self.bins]).max()
-        fastest += np.abs(self.rates[group & ~self.held]).max(initial=0)
-        return 1 / max(fastest, 8 / self.record.length)
+        return 1 / (self.fastest + np.abs(self.rates[group & ~self.held]).max(initial=0))
 
     def moved(self, group: Mask, shift: float, turn: float = 0.0) -> Vector:
         """Return the shifted offsets. A held angle lets its clock move by whole cycles only."""
@@ -163,7 +182,7 @@ class _Scan:
         reach = (1 - LEAST_SHARE) * len(self.record.window)
         low = np.clip((self.fleet.low - offsets)[group].max(), -reach, 0)
         high = np.clip((self.fleet.high - offsets)[group].min(), 0, reach)
-        if high - low <= 3 * step and self.fleet.cycle > 1 and turn == 0:
+        if max(high, -low) <= 2 * step and turn == 0:
             return np.zeros(0), np.zeros(0)
         grid = step * np.arange(np.floor(low / step) - 1, np.ceil(high / step) + 2)
         values = self._misfits(group, grid, turn)
@@ -173,7 +192,7 @@ class _Scan:
         deep = depth < min(middle.min(), self._here) + self.margin(group)
         shifts = grid[1:-1][deep & (middle < left) & (middle <= right)]
         # The descent has already found the bottom of the minimum at hand.
-        shifts = shifts[(shifts != 0) | (turn != 0) | self.held[group].any()]
+        shifts = shifts[(shifts != 0) | (turn != 0)]
         for _ in range(PARABOLAS if len(shifts) else 0):
             around = np.concatenate([shifts - step, shifts, shifts + step])
             left, middle, right = self._misfits(group, around, turn).reshape(3, -1)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from papers.arrays import Complex
 from papers.clocks import alternation
-from papers.clocks.best import best_fit
+from papers.clocks.best import Best, best_fit
 from papers.clocks.descent import Stopping
 from papers.clocks.gossip import Gossip, checked_gossip
 from papers.clocks.phasors import Sites
@@ -33,7 +33,8 @@ def static_fit(
     .. math:: \min_{x,\,b}\ \sum_p \big\|\zeta_p - e^{-jc_pb_p} H_p x\big\|^2
 
     An offset shows only modulo the carrier's period, so the one nearest the middle of its range is
-    returned. Wai and Scaglione, eq. (45).
+    returned. If the range holds others, they are the ``rivals``, and ``offset_std`` covers them;
+    ``local_std`` is the deviation within the period. Wai and Scaglione, eq. (45).
 
     Parameters
     ----------
@@ -89,10 +90,22 @@ def static_fit(
             offsets = sites.relaxed_offsets(readings)
         descent = sites.descend(readings, offsets, stopping)
     best = best_fit(linear_signals(fleet, None, static=True), descent.offsets)
-    # Snapshots that turn from one to the next show a grid off its frequency, which (45) leaves out.
-    slip = common_drift(fleet) / fleet.carriers * (best.offsets - fleet.low[~fleet.free].mean())
-    best = replace(best, dragged=best.dragged + fleet.free * slip**2)
-    return reported_fit(fleet, descent, best, static=True)
+    return reported_fit(fleet, descent, _with_motion(fleet, best), static=True)
+
+
+def _with_motion(fleet: Fleet, best: Best) -> Best:
+    """Add the doubt that (45) leaves out, if the state moves from one snapshot to the next."""
+    late = np.abs(best.offsets - fleet.low[~fleet.free].mean())
+    reach = [np.abs(r - b).max(initial=0) for r, b in zip(best.rivals, best.offsets, strict=True)]
+    # A grid off its frequency turns the phasors of a late clock by more or less than the carrier.
+    slip = common_drift(fleet) / fleet.carriers * (late + reach) * fleet.free
+    steps = np.sum(np.abs(np.diff(best.state, axis=0)) ** 2, axis=0) / len(best.state)
+    precision = replace(
+        best.precision,
+        offset_variance=best.precision.offset_variance + slip**2,
+        state_variance=best.precision.state_variance + steps * late.max() ** 2,
+    )
+    return replace(best, precision=precision)
 
 
 def stacked_samples(fleet: Fleet) -> Complex:

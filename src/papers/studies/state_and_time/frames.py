@@ -1,5 +1,6 @@
 """Figs. 2 and 6: the error against the frame length, before and after retiming."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Complex
-from papers.clocks import interleaved_fit, retiming_delays, sample
+from papers.clocks import Sensor, UnidentifiableWarning, interleaved_fit, retiming_delays, sample
 from papers.clocks.descent import Stopping
 from papers.clocks.sampling import delayed
 from papers.clocks.sensors import Fleet
@@ -78,12 +79,16 @@ def _without_fitting(scene: Scene, found: Any, rng: np.random.Generator) -> dict
     states = {INTERPOLATION: np.sinc(lags) @ slow}
     for method, offsets in ((RETIMED, found), (IDEAL, scene.offsets)):
         delays = retiming_delays(sensors, offsets)
-        states[method] = interleaved_fit(
-            sample(sensors, scene.state, scene.offsets + delays, noise)
-        )
+        states[method] = _interleaved(sample(sensors, scene.state, scene.offsets + delays, noise))
     late = zip(sensors, fleet.samples(), retiming_delays(sensors, scene.offsets), strict=True)
     shifted = [replace(s, samples=delayed(block, tau / factor, False)) for s, block, tau in late]
-    return states | {AFTERWARDS: interleaved_fit(shifted)}
+    return states | {AFTERWARDS: _interleaved(shifted)}
+
+
+def _interleaved(sensors: list[Sensor]) -> Complex:
+    # The state is scored whether or not the fit vouches for it.
+    with warnings.catch_warnings(action="ignore", category=UnidentifiableWarning):
+        return interleaved_fit(sensors)
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
