@@ -79,7 +79,8 @@ def _estimate(options: argparse.Namespace) -> None:
     from papers.publish.estimation import estimate_files
 
     spelling = {"encoding": options.encoding, "date_order": options.date_order}
-    choices = {name: getattr(options, name) for name in ("unobservable", "zero_injection", "alpha")}
+    names = "unobservable", "zero_injection", "alpha", "trust_network"
+    choices = {name: getattr(options, name) for name in names}
     estimate_files(
         options.network, options.readings, options.method, options.out, spelling, **choices
     )
@@ -147,7 +148,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     book.set_defaults(command=_book)
 
-    estimate = commands.add_parser("estimate", help="find a grid's state and its bad meters")
+    estimate = commands.add_parser("estimate", help="find a grid's state, and what is wrong in it")
     estimate.add_argument(
         "network",
         metavar="NETWORK",
@@ -189,6 +190,11 @@ def _parser() -> argparse.ArgumentParser:
         default=0.05,
         metavar="A",
         help="the false-alarm rate of the tests; default: 0.05",
+    )
+    estimate.add_argument(
+        "--trust-network",
+        action="store_true",
+        help="blame single meters only, and correct no status, tap, impedance, clock, unit or sign",
     )
     estimate.add_argument("--encoding", help="of READINGS, such as cp1250 (default: detected)")
     estimate.add_argument(

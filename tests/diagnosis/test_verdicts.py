@@ -160,7 +160,7 @@ def test_a_wrong_sign_convention_is_pointed_out(grid, rows):
     net, readings = grid("case14")
     readings.loc[rows(readings, measurement_type="p", element_type="bus"), "value"] *= -1
     with pytest.warns(InputWarning, match="of the 14 p readings on buses are flagged"):
-        papers.estimate(net, readings)
+        papers.estimate(net, readings, trust_network=True)
 
 
 def test_an_absurd_voltage_is_pointed_out(grid, rows):

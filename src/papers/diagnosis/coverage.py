@@ -6,7 +6,7 @@ import pandas as pd
 from papers.arrays import Indices
 from papers.diagnosis.advice import meters_to_add
 from papers.diagnosis.inputs.network import ConvertedNetwork
-from papers.diagnosis.inputs.readings import checked_readings
+from papers.diagnosis.inputs.readings import checked_readings, idle_warnings
 from papers.diagnosis.inputs.snapshots import split_by_time
 from papers.diagnosis.inputs.table import ReadingsTable
 from papers.diagnosis.observability import Survey, observable_part, survey
@@ -18,6 +18,7 @@ from papers.diagnosis.results.observability import Observability
 def observe(converted: ConvertedNetwork, table: pd.DataFrame) -> Observability:
     columns = ReadingsTable(table, may_be_empty=True)
     readings, _, notes = checked_readings(columns, converted.topology, converted.lookups)
+    notes += idle_warnings(converted.topology, readings, table.index, np.zeros(len(table), bool))
     times, snapshots = split_by_time(columns)
     buses, islands, advice = converted.lookups["bus"].index, [], []
     for rows in snapshots:

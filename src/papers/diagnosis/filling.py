@@ -80,10 +80,9 @@ def _as_fitted(readings: Readings, found: Solution, fitted: Mask) -> Readings:
 
 def _without_released(converted: ConvertedNetwork, part: Part, found: Solution) -> ConvertedNetwork:
     """Keep the verdict that the readings gave on the empty buses."""
-    empty = converted.empty.copy()
     released = np.setdiff1d(part.problem.assumed, found.problem.assumed)
-    empty[part.problem.grid_model.meters.index[released]] = False
-    return replace(converted, empty=empty)
+    nodes = part.problem.grid_model.meters.index[released]
+    return replace(converted, believed=np.isin(converted.topology.node, nodes))
 
 
 def _disagreement(found: Solution, names: pd.Index, alpha: float) -> tuple[str, ...]:

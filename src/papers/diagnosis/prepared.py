@@ -27,8 +27,12 @@ def estimate(
     zero_injection: ZeroInjection = "auto",
     alpha: float = 0.05,
     unobservable: str = "raise",
+    trust_network: bool = False,
 ) -> Estimate:
-    """Estimate the state of the pandapower network ``net``, and flag the bad readings.
+    """Estimate the state of the pandapower network ``net``, and name what is wrong.
+
+    The default method weighs bad meters against a wrong status, tap, impedance, clock, unit, sign
+    or noise level. The state is that of the corrected model, and ``causes`` lists what was found.
 
     Parameters
     ----------
@@ -38,7 +42,8 @@ def estimate(
         One reading in each row, with the columns, units (pu, degrees, MW, MVAr, kA) and signs of
         ``net.measurement``, which is the default. ``element`` and ``side`` may hold names, a
         ``std_dev`` of 0 makes a reading exact, and an optional ``time`` column divides the rows
-        into snapshots.
+        into snapshots. An optional ``clock`` column names the clock that stamps an angle; without
+        it, the angles at one bus share a clock.
     method : str
         The name of a method; the manual's page on estimating lists them, and so does
         ``papers estimate --help``.
@@ -52,6 +57,8 @@ def estimate(
     unobservable : {"raise", "skip", "fill"}
         What to do if the readings do not determine every energised bus: raise an error, estimate
         the rest, or also complete it with forecasts from the network's loads and generation.
+    trust_network : bool
+        True corrects nothing, and blames single meters only, as the other methods always do.
 
     Returns
     -------
@@ -69,7 +76,7 @@ def estimate(
     Warns
     -----
     InputWarning
-        For a reading that is left out, and for what the readings cannot tell.
+        For a reading that is left out, for each correction, and for what the readings cannot tell.
 
     Examples
     --------
@@ -82,9 +89,8 @@ def estimate(
     (True, ['P bus 4'])
     """
     chosen = method_named(method)
-    return _warned(
-        prepare(net, zero_injection)._estimate(measurements, chosen, alpha, unobservable)
-    )
+    grid = prepare(net, zero_injection)
+    return _warned(grid._estimate(measurements, chosen, alpha, unobservable, trust_network))
 
 
 def observability(
@@ -183,6 +189,7 @@ class PreparedNetwork:
         alpha: float = 0.05,
         *,
         unobservable: str = "raise",
+        trust_network: bool = False,
     ) -> Estimate:
         """Do what :func:`papers.estimate` does.
 
@@ -196,13 +203,16 @@ class PreparedNetwork:
             The false-alarm rate of the tests, between 0 and 1.
         unobservable : {"raise", "skip", "fill"}
             What to do if the readings do not determine every energised bus.
+        trust_network : bool
+            True corrects nothing, and blames single meters only.
 
         Returns
         -------
         Estimate
             The state and a verdict on each reading.
         """
-        return _warned(self._estimate(measurements, method_named(method), alpha, unobservable))
+        chosen = method_named(method)
+        return _warned(self._estimate(measurements, chosen, alpha, unobservable, trust_network))
 
     def observability(self, measurements: pd.DataFrame | None = None) -> Observability:
         """Do what :func:`papers.observability` does.
@@ -223,14 +233,21 @@ class PreparedNetwork:
         return self._measurements if measurements is None else measurements
 
     def _estimate(
-        self, measurements: pd.DataFrame | None, method: Method, alpha: float, unobservable: str
+        self,
+        measurements: pd.DataFrame | None,
+        method: Method,
+        alpha: float,
+        unobservable: str,
+        trust_network: bool,
     ) -> Estimate:
         if not (isinstance(alpha, Real) and 0 < alpha < 1):
             raise InputError(f"alpha is {alpha!r}, but it must lie between 0 and 1")
         if not (isinstance(unobservable, str) and unobservable in IF_UNOBSERVABLE):
             raise InputError(unknown("unobservable", unobservable, IF_UNOBSERVABLE))
-        table = self._table(measurements)
-        return estimate_series(self._converted, self._branches, table, method, alpha, unobservable)
+        if trust_network not in (True, False):
+            raise InputError(f"trust_network is {trust_network!r}, but it must be True or False")
+        choices = method, alpha, unobservable, trust_network
+        return estimate_series(self._converted, self._branches, self._table(measurements), *choices)
 
 
 def _warned(result: Result) -> Result:

@@ -42,6 +42,12 @@ class Problem:
     notes: tuple[str, ...] = ()
     extra_variance: Vector | float = 0.0
     """What covers another way to pose it, which the readings support as well."""
+    parameters: int = 0
+    """How many parameters of the network or the clocks were fitted to these readings."""
+    unlisted: tuple[int, ...] = ()
+    """The nodes with nothing connected that the readings show to inject."""
+    unlisted_rival: str = ""
+    """What would explain those readings as well."""
 
 
 def usable_readings(

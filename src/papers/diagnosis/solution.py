@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from papers.arrays import Mask, Matrix, Vector
+from papers.arrays import Complex, Mask, Matrix, Vector
 from papers.diagnosis.problem import Problem
 from papers.errors import UnobservableError
 from papers.estimators.methods import METHODS, Method
@@ -42,6 +42,22 @@ class Solution:
         return analyse(self.jacobian, self.fit.residual, self.kept_sigma)
 
     @cached_property
+    def voltage(self) -> Complex:
+        """That of each node, against its island's reference."""
+        grid = self.problem.grid_model
+        return grid.voltages(self.fit.x[: grid.n])
+
+    @cached_property
+    def pulls(self) -> tuple[Vector, Vector]:
+        """The step to least squares on the readings kept, and each row's pull there."""
+        return self.own.factor.solve_with_pulls(self.fit.residual)
+
+    @cached_property
+    def least_residual(self) -> Vector:
+        """The residual after that step, even if the method did not converge."""
+        return self.fit.residual - self.jacobian @ self.pulls[0]
+
+    @cached_property
     def step(self) -> Vector:
         """From the method's state to that of least squares on the readings kept."""
         if not self.fit.converged:
@@ -51,7 +67,8 @@ class Solution:
     @cached_property
     def analysis(self) -> ResidualAnalysis:
         """The statistics assume least squares, so they take its residual, whatever the method."""
-        return replace(self.own, residual=self.fit.residual - self.jacobian @ self.step)
+        residual = self.fit.residual - self.jacobian @ self.step
+        return replace(self.own, residual=residual, parameters=self.problem.parameters)
 
     @cached_property
     def put_back(self) -> Vector:

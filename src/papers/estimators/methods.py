@@ -30,6 +30,8 @@ class Method:
     """Whether it keeps the state observable and reports the ambiguous groups by itself."""
     flags_by_size: bool = False
     """Whether it flags large residuals after the fit, so that a flag does not move its state."""
+    names_causes: bool = False
+    """Whether ``papers.estimate`` weighs other causes than bad meters with it."""
 
     @property
     def function(self) -> Callable[..., "Fit"]:
@@ -64,6 +66,7 @@ METHODS = {
             "papers.estimators.robust:robust",
             takes_alpha=True,
             checks_own_flags=True,
+            names_causes=True,
         ),
     )
 }

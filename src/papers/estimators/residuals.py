@@ -53,6 +53,8 @@ class ResidualAnalysis:
     factor: Factor
     fitted_variance: Vector
     """The variance of :math:`h_i(\\hat x)`."""
+    parameters: int = 0
+    """How many parameters of the model were fitted beside the states."""
 
     @cached_property
     def ordinary(self) -> Mask:
@@ -104,7 +106,7 @@ class ResidualAnalysis:
     @cached_property
     def dof(self) -> int:
         """The degrees of freedom of :math:`J`; a repeated constraint does not count twice."""
-        return round(float((1 - self.leverage[self.ordinary]).sum()))
+        return max(round(float((1 - self.leverage[self.ordinary]).sum())) - self.parameters, 0)
 
     @property
     def p_value(self) -> float:

@@ -31,6 +31,7 @@ _HEADERS = {
     "std_dev": ("stddev", "std", "stdev", "sigma", "standarddeviation"),
     "time": ("time", "timestamp", "datetime", "snapshot"),
     "date": ("date",),
+    "clock": ("clock", "clockname", "clockid"),
     "unit": ("unit", "units"),
 }
 _COLUMN_OF = {header: column for column, headers in _HEADERS.items() for header in headers}
@@ -65,7 +66,7 @@ def read_readings(
     Returns
     -------
     DataFrame
-        The columns of ``net.measurement``, and ``time`` if the file has one. The index is each
+        The columns of ``net.measurement``, and the file's ``time`` and ``clock``. The index is each
         reading's row number in the file, so later messages name that row.
 
     Raises
@@ -191,6 +192,8 @@ def _typed(cells: pd.DataFrame, usual_decimal: str, date_order: DateOrder | None
     if "element_name" in cells:
         names = _converted(cells["element_name"], _text)
         readings["element"] = readings["element"].where(readings["element"].notna(), names)
+    if "clock" in cells:
+        readings["clock"] = _converted(cells["clock"], _text)
     if "unit" in cells:
         _check_units(cells["unit"], readings["measurement_type"])
     moments = [cells[column] for column in ("date", "time") if column in cells]

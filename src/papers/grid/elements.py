@@ -6,8 +6,9 @@ arithmetic. This is the only module that calls its internal functions.
 
 import warnings
 from copy import copy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,8 +41,52 @@ class Elements:
     """The winding of a three-winding transformer, which has one two-port for each."""
     ends: Indices
     admittance: Complex
+    """As if in service; zero for a branch out of service that cannot be modelled."""
     shift: Vector
     in_service: Mask
+    series: Complex
+    """Shape (branches, 2): the series impedance, as seen from each end."""
+    leak: Complex
+    """Shape (branches, 2): twice the admittance to ground at each end."""
+    ratio: Vector
+    """That of the ideal transformer at the from end, which turns by ``shift``."""
+
+    @cached_property
+    def transformers(self) -> Mask:
+        return (self.element_type == "trafo") | (self.element_type == "trafo3w")
+
+    def section(self, branch: int | Indices) -> "Section":
+        return Section(
+            self.series[branch], self.leak[branch], self.ratio[branch], self.shift[branch]
+        )
+
+    def with_section(self, branch: int, section: "Section") -> "Elements":
+        """Return these elements with other parameters for one branch."""
+        values = section._asdict() | {"admittance": section.admittance}
+        arrays = {name: getattr(self, name).copy() for name in values}
+        for name, value in values.items():
+            arrays[name][branch] = value
+        return replace(self, **arrays)
+
+
+class Section(NamedTuple):
+    """π sections behind an ideal transformer: the fields of :class:`Elements`, for one or many."""
+
+    series: Any
+    leak: Any
+    ratio: Any
+    shift: Any
+
+    @property
+    def admittance(self) -> Complex:
+        """The two-ports, in shape (..., 2, 2)."""
+        (z, z_back), (leak, leak_back) = self.series.T, self.leak.T
+        y = np.empty((*np.shape(z), 2, 2), complex)
+        with np.errstate(all="ignore"):
+            tap = self.ratio * np.exp(1j * self.shift)
+            y[..., 0, 0], y[..., 0, 1] = (1 / z + leak / 2) / self.ratio**2, -1 / (z * tap.conj())
+            y[..., 1, 0], y[..., 1, 1] = -1 / (z_back * tap), 1 / z_back + leak_back / 2
+        return y
 
 
 def positions(net: Any, table: str, column: str, rows: Any = slice(None)) -> Indices:
@@ -82,8 +127,11 @@ def elements_of(net: Any) -> Elements:
     element_type, side = np.repeat(np.array(blocks), [len(part) for part in labels], axis=0).T
     element, active = np.concatenate(labels), branch[:, idx_brch.BR_STATUS] > 0
 
-    admittance = np.where(active[:, None, None], _two_ports(branch), 0)
+    series, leak, ratio, shift = sections = _sections(branch)
+    admittance = sections.admittance
     broken = ~np.isfinite(admittance).all(axis=(1, 2))
+    admittance[broken] = 0
+    broken &= active
     if broken.any():
         first = broken.argmax()
         raise InputError(
@@ -94,8 +142,8 @@ def elements_of(net: Any) -> Elements:
         first = np.argmin(np.isfinite(shunt))
         raise InputError(f"a shunt or ward at bus {net.bus.index[first]} is not a number")
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.intp)
-    shift = np.radians(np.where(active, branch[:, idx_brch.SHIFT], 0))
-    return Elements(base_kv, shunt, element_type, element, side, ends, admittance, shift, active)
+    branches = element_type, element, side, ends, admittance, np.nan_to_num(shift), active
+    return Elements(base_kv, shunt, *branches, series, leak, ratio)
 
 
 def impedance_switches(net: Any) -> Mask:
@@ -153,8 +201,7 @@ def _switch_rows(net: Any, base_kv: Vector, width: int) -> np.ndarray:
     return rows
 
 
-def _two_ports(branch: np.ndarray) -> Complex:
-    """Return the admittances of π sections behind an ideal transformer at the from end."""
+def _sections(branch: np.ndarray) -> Section:
     from pandapower.pypower import idx_brch as at
 
     z = branch[:, at.BR_R] + 1j * branch[:, at.BR_X]
@@ -162,8 +209,5 @@ def _two_ports(branch: np.ndarray) -> Complex:
     leak = branch[:, at.BR_G] + 1j * branch[:, at.BR_B]
     leak_back = leak + branch[:, at.BR_G_ASYM] + 1j * branch[:, at.BR_B_ASYM]
     ratio = np.where(branch[:, at.TAP] == 0, 1, branch[:, at.TAP])
-    with np.errstate(all="ignore"):
-        tap = ratio * np.exp(1j * np.radians(branch[:, at.SHIFT]))
-        into_from = (1 / z + leak / 2) / ratio**2, -1 / (z * tap.conj())
-        into_to = -1 / (z_back * tap), 1 / z_back + leak_back / 2
-    return np.column_stack([*into_from, *into_to]).reshape(-1, 2, 2)
+    series, leaks = np.column_stack([z, z_back]), np.column_stack([leak, leak_back])
+    return Section(series, leaks, ratio, np.radians(branch[:, at.SHIFT]))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from papers.arrays import Complex, Matrix, Vector
+from papers.arrays import Complex, Indices, Matrix, Vector
 from papers.errors import InputError
 from papers.grid import kernels
 from papers.grid.meters import Meters
@@ -107,6 +107,10 @@ class GridModel:
     def polar(self, x: Vector) -> tuple[Vector, Vector]:
         """Return the magnitude and the angle of every bus."""
         return kernels.polar(self._checked(x).copy(), self._angle_state)
+
+    def states_of(self, buses: Indices) -> Indices:
+        """Return the places in the state of their angles, -1 if held, and of their magnitudes."""
+        return np.append(self._angle_state[buses], self.n - self.network.n_buses + buses)
 
     def state(self, voltages: Complex) -> Vector:
         """Return the state of these voltages, whose angles at the fixed buses should be zero."""

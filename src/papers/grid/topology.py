@@ -8,18 +8,9 @@ import numpy as np
 
 from papers.arrays import Complex, Indices, Mask, Vector
 from papers.errors import InputError
-from papers.grid.elements import Elements, elements_of, impedance_switches, in_service, positions
+from papers.grid.elements import Elements, elements_of, in_service
 from papers.grid.network import Network, components
-
-# Whatever these do, the network sees only the power that they put in at their buses.
-INJECTORS = {
-    **dict.fromkeys(("load", "motor", "asymmetric_load", "storage", "ward", "xward"), ("bus",)),
-    **dict.fromkeys(("ext_grid", "gen", "sgen", "asymmetric_sgen", "svc", "ssc"), ("bus",)),
-    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), ("bus",)),
-    "dcline": ("from_bus", "to_bus"),
-}
-LOADS = ("load", "motor", "asymmetric_load", "ward", "xward")
-SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+from papers.grid.wiring import LOADS, Wiring, wiring_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +22,7 @@ class Topology:
 
     network: Network
     elements: Elements
+    wiring: Wiring
     node: Indices
     """The network's bus for each vertex of ``elements``."""
     injecting: Mask
@@ -75,38 +67,42 @@ def from_pandapower(net: Any) -> Topology:
     """Convert ``net`` without changing it. It needs no solved power flow."""
     _check(net)
     elements = elements_of(net)
-    alive = np.concatenate([in_service(net.bus), in_service(net.trafo3w)])
-    node = _nodes(net, alive)
+    return connect(elements, wiring_of(net, elements))
+
+
+def connect(elements: Elements, wiring: Wiring) -> Topology:
+    """Join the ``elements`` as the ``wiring`` says."""
+    alive, injecting = wiring.alive, wiring.injecting
+    node = components(len(alive), *wiring.couplers[wiring.coupled].T)
     n_nodes = node.max() + 1
 
-    closed = _closed_ends(net, elements, alive)
-    ends, admittance = _switched(node[elements.ends], elements.admittance, closed)
-    injecting = _injecting(net, len(node)) & alive
+    closed = _closed_ends(elements, wiring)
+    ends = _hanging_from_one_node(node[elements.ends], closed)
     shunt = np.zeros(n_nodes, complex)
     np.add.at(shunt, node[alive], elements.shunt[alive])
 
-    slacks, slack_angles = _slacks(net, alive)
+    slacks, slack_angles = wiring.slacks, wiring.slack_angles
     references, first = _references(n_nodes, ends[:, 0], ends[:, 1], node[slacks])
     network = Network(
         from_bus=ends[:, 0].copy(),
         to_bus=ends[:, 1].copy(),
-        admittance=admittance,
+        admittance=with_open_ends(elements.admittance, closed),
         shift=np.where(closed.all(axis=1), elements.shift, 0.0),
         shunt=shunt,
         references=references,
         zero_injection=np.bincount(node, injecting) == 0,
         names=tuple(str(bus + 1) for bus in range(n_nodes)),
-        base_mva=float(net.sn_mva),
+        base_mva=wiring.base_mva,
     )
-    listed = {table for table in INJECTORS if table in net and len(net[table])}
-    tells = bool(listed - {"ext_grid", "gen"})
+    tells = bool(wiring.listed - {"ext_grid", "gen"})
     return Topology(
         network,
         elements,
+        wiring,
         node,
         injecting,
-        may_inject=injecting if tells else np.arange(len(node)) < len(net.bus),
-        lists_loads=bool(listed & set(LOADS)),
+        may_inject=injecting if tells else np.arange(len(node)) < wiring.n_buses,
+        lists_loads=bool(wiring.listed & set(LOADS)),
         in_service=np.bincount(node, alive) > 0,
         connected=closed[:, 0] | closed[:, 1],
         supplied=first < len(slacks),
@@ -143,39 +139,15 @@ def _check(net: Any) -> None:
         )
 
 
-def _nodes(net: Any, alive: Mask) -> Indices:
-    switch = net.switch
-    joining = (switch.et.to_numpy() == "b") & switch.closed.to_numpy(bool)
-    joining &= ~impedance_switches(net)
-    one, other = (positions(net, "switch", column, joining) for column in ("bus", "element"))
-    both = alive[one] & alive[other]
-    return components(len(alive), one[both], other[both])
-
-
-def _closed_ends(net: Any, elements: Elements, alive: Mask) -> Mask:
+def _closed_ends(elements: Elements, wiring: Wiring) -> Mask:
     """Mark, in shape (branches, 2), the ends that touch their bus."""
-    closed = alive[elements.ends] & elements.in_service[:, None]
+    alive = wiring.alive[elements.ends]
     # As in pandapower, only a line stays energised when the bus at one end is out of service.
-    closed[(elements.element_type != "line") & ~closed.all(axis=1)] = False
-    opened = ~net.switch.closed.to_numpy(bool)
-    if not opened.any():
-        return closed
-    opened &= net.switch.et.isin(list(SWITCHED)).to_numpy()
-    buses = positions(net, "switch", "bus", opened)
-    for switch, bus in zip(net.switch[opened].itertuples(), buses, strict=True):
-        rows = np.flatnonzero(elements.element == switch.element)
-        rows = rows[elements.element_type[rows] == SWITCHED[switch.et]]
-        here = elements.ends[rows] == bus
-        if not here.any():
-            raise InputError(
-                f"switch {switch.Index} is on {SWITCHED[switch.et]} {switch.element}, "
-                f"which does not end at bus {switch.bus}"
-            )
-        closed[rows] &= ~here
-    return closed
+    alive[(elements.element_type != "line") & ~alive.all(axis=1)] = False
+    return alive & wiring.touching
 
 
-def _switched(ends: Indices, admittance: Complex, closed: Mask) -> tuple[Indices, Complex]:
+def with_open_ends(admittance: Complex, closed: Mask) -> Complex:
     """Eliminate open ends: what is left of such a branch is a shunt at its other end."""
     result = np.where((closed[:, 0] & closed[:, 1])[:, None, None], admittance, 0)
     for near, far in ((0, 1), (1, 0)):
@@ -185,26 +157,11 @@ def _switched(ends: Indices, admittance: Complex, closed: Mask) -> tuple[Indices
         # Without charging the two terms cancel, and rounding must not leave a shunt.
         left = y[:, near, near] - through
         result[hanging, near, near] = np.where(np.abs(left) > 1e-14 * np.abs(through), left, 0)
-        ends[hanging, far] = ends[hanging, near]
-    dead = ~(closed[:, 0] | closed[:, 1])
-    ends[dead, 1] = ends[dead, 0]
-    return ends, result
+    return result
 
 
-def _injecting(net: Any, count: int) -> Mask:
-    injecting = np.zeros(count, bool)
-    for table, columns in INJECTORS.items():
-        if table in net and len(net[table]):
-            for column in columns:
-                injecting[positions(net, table, column, in_service(net[table]))] = True
-    return injecting
-
-
-def _slacks(net: Any, alive: Mask) -> tuple[Indices, Vector]:
-    grids = in_service(net.ext_grid)
-    generators = in_service(net.gen) & net.gen.slack.to_numpy(bool)
-    buses = np.concatenate(
-        [positions(net, "ext_grid", "bus", grids), positions(net, "gen", "bus", generators)]
-    )
-    degrees = np.append(net.ext_grid.va_degree.to_numpy(float)[grids], np.zeros(generators.sum()))
-    return buses[alive[buses]], np.radians(np.nan_to_num(degrees))[alive[buses]]
+def _hanging_from_one_node(ends: Indices, closed: Mask) -> Indices:
+    """Put both ends of an open branch at one node: the one that it touches, if any."""
+    ends[~closed[:, 1], 1] = ends[~closed[:, 1], 0]
+    ends[~closed[:, 0], 0] = ends[~closed[:, 0], 1]
+    return ends

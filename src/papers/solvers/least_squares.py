@@ -74,13 +74,32 @@ class Factor(ABC):
         r"""Minimise :math:`\sum_i w_i (r - H x)_i^2` for ``r`` of shape (m,) or (m, L)."""
         return self._solve(self.H.T @ (self._weights * r.T).T, r)
 
-    def solve_with_pulls(self, r: Vector) -> tuple[Vector, Vector]:
+    def solve_with_pulls(self, r: Matrix) -> tuple[Matrix, Matrix]:
         """Return the same x, and each row's pull: its weighted residual, or its multiplier."""
-        unknowns = self._substitute(np.append(self.H.T @ (self._weights * r), r[self._exact])[None])
-        x = unknowns[0, : self.n]
-        pull = self._weights * (r - self.H @ x)
-        pull[self._exact] = -unknowns[0, self.n :]
+        weights = self._weights if r.ndim == 1 else self._weights[:, None]
+        sides = np.concatenate([self.H.T @ (weights * r), r[self._exact]])
+        unknowns = (
+            self._substitute_columns(sides) if r.ndim > 1 else self._substitute(sides[None])[0]
+        )
+        x = unknowns[: self.n]
+        pull = weights * (r - self.H @ x)
+        pull[self._exact] = -unknowns[self.n :]
         return x, pull
+
+    def local_hat(self, rows: Indices, states: Indices) -> tuple[Matrix, Vector]:
+        """Return C among ``rows`` and then ``states``, and the rows' weights w, all finite.
+
+        For ordinary rows and for states C is the covariance of the fitted values. It is extended
+        to exact rows so that the pulls of all rows in use have the covariance w - w C w.
+        """
+        place = np.searchsorted(self._exact, rows)
+        exact = np.flatnonzero(np.append(self._exact, -1)[place] == rows)
+        sides, unknowns, values = self._entries(rows)
+        sides = np.concatenate([sides, exact, len(rows) + np.arange(len(states))])
+        unknowns = np.concatenate([unknowns, self.n + place[exact], states])
+        values = np.concatenate([values, 1 / self._weights[rows[exact]], np.ones(len(states))])
+        count = len(rows) + len(states)
+        return self._inverse_form(sides, unknowns, values, count), self._weights[rows]
 
     def normalized_multipliers(self, r: Vector) -> Vector:
         """Return each exact row's multiplier over its standard deviation; 0 for the other rows.
@@ -136,6 +155,19 @@ class Factor(ABC):
     def _substitute(self, sides: Matrix) -> Matrix:
         """Solve for each row of ``sides``, which may be overwritten."""
 
+    def _substitute_columns(self, sides: Matrix) -> Matrix:
+        return self._substitute(np.ascontiguousarray(sides.T)).T
+
+    @abstractmethod
+    def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
+        """Return the entries of these rows of H: their place in ``rows``, column and value."""
+
+    @abstractmethod
+    def _inverse_form(
+        self, sides: Indices, unknowns: Indices, values: Vector, count: int
+    ) -> Matrix:
+        """Return :math:`B A^{-1} B^T` for the factorised A, and ``count`` rows B of these entries."""
+
     def _solve(self, g: Matrix, r: Matrix | None) -> Matrix:
         sides = np.zeros((g.size // self.n, self.n + len(self._exact)))
         sides[:, : self.n] = g.T
@@ -183,6 +215,17 @@ class DenseFactor(Factor):
 
     def _diagonal(self, unknowns: Indices) -> Vector:
         return self._whole_inverse[unknowns, unknowns]
+
+    def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
+        sides, unknowns = self.H[rows].nonzero()
+        return sides, unknowns, self.H[rows[sides], unknowns]
+
+    def _inverse_form(
+        self, sides: Indices, unknowns: Indices, values: Vector, count: int
+    ) -> Matrix:
+        rows = np.zeros((count, len(self._inverse)))
+        rows[sides, unknowns] = values
+        return rows @ self._whole_inverse @ rows.T
 
     @property
     def _covariance(self) -> Matrix:
@@ -233,8 +276,7 @@ class SparseFactor(Factor):
         return self._covariance[self._pattern.starts[self._pattern.position[unknowns]]]
 
     def fitted_covariance(self, rows: Indices) -> Matrix:
-        path, half = self._forward(rows)
-        return half.T @ (half * self._factor[3][path, None])
+        return self._inverse_form(*self._entries(rows), len(rows))
 
     def influence(self, rows: Indices) -> Matrix:
         slot, columns = self._columns(rows, np.arange(self.n))
@@ -257,23 +299,34 @@ class SparseFactor(Factor):
 
     def _columns(self, rows: Indices, states: Indices) -> tuple[Indices, Matrix]:
         """Return the influence of ``rows`` on at least these states, and each unknown's slot."""
-        near, half = self._forward(rows)
+        near, half = self._forward(*self._entries(rows), len(rows))
         path, slot = self._reach(np.append(self._pattern.position[states], near))
         columns = np.zeros((len(path), len(rows)))
         columns[slot[near]] = half
         ldl.backward_many(*self._factor, path, slot, columns)
         return slot, columns
 
-    def _forward(self, rows: Indices) -> tuple[Indices, Matrix]:
-        """Return the few unknowns where :math:`L^{-1} H_{rows}^T` is not zero, and its values."""
+    def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
         H = self.H
         lengths = H.indptr[rows + 1] - H.indptr[rows]
         sides = np.repeat(np.arange(len(rows)), lengths)
         entries = np.arange(len(sides)) + (H.indptr[rows + 1] - np.cumsum(lengths))[sides]
-        unknowns = self._pattern.position[H.indices[entries]]
-        path, slot = self._reach(unknowns)
-        half = np.zeros((len(path), len(rows)))
-        half[slot[unknowns], sides] = H.data[entries]
+        return sides, H.indices[entries], H.data[entries]
+
+    def _inverse_form(
+        self, sides: Indices, unknowns: Indices, values: Vector, count: int
+    ) -> Matrix:
+        path, half = self._forward(sides, unknowns, values, count)
+        return half.T @ (half * self._factor[3][path, None])
+
+    def _forward(
+        self, sides: Indices, unknowns: Indices, values: Vector, count: int
+    ) -> tuple[Indices, Matrix]:
+        """Return the few unknowns where :math:`L^{-1} B^T` is not zero, and its values there."""
+        places = self._pattern.position[unknowns]
+        path, slot = self._reach(places)
+        half = np.zeros((len(path), count))
+        half[slot[places], sides] = values
         ldl.forward_many(*self._factor[:3], path, slot, half)
         return path, half
 
@@ -283,6 +336,14 @@ class SparseFactor(Factor):
         path, slot = reached.nonzero()[0], np.empty(len(reached), np.uint32)
         slot[path] = np.arange(len(path))
         return path, slot
+
+    def _substitute_columns(self, sides: Matrix) -> Matrix:
+        position = self._pattern.position
+        ordered, every = np.empty(sides.shape), np.arange(len(position))
+        ordered[position], slot = sides, every.astype(np.uint32)
+        ldl.forward_many(*self._factor[:3], every, slot, ordered)
+        ldl.backward_many(*self._factor, every, slot, ordered)
+        return ordered[position]
 
     @cached_property
     def _covariance(self) -> Vector:

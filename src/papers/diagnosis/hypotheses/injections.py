@@ -174,6 +174,7 @@ def _released(
         zeros=problem.zeros[~rows[problem.zeros]],
         assumed=problem.assumed[~rows[problem.assumed]],
         notes=(*problem.notes, note),
+        unlisted=tuple(np.flatnonzero(_nodes(problem, named)).tolist()),
     )
 
 
@@ -184,6 +185,6 @@ def _named(converted: ConvertedNetwork, problem: Problem, rows: Mask) -> str:
 def _with_rival(
     converted: ConvertedNetwork, problem: Problem, meters: Mask, shift: Vector
 ) -> Problem:
-    where = _named(converted, problem, meters)
-    note = f"{problem.notes[-1]}, though a bad meter at {where} fits as well"
-    return replace(problem, notes=(*problem.notes[:-1], note), extra_variance=shift**2 / 2)
+    rival = f"a bad meter at {_named(converted, problem, meters)}"
+    notes = (*problem.notes[:-1], f"{problem.notes[-1]}, though {rival} fits as well")
+    return replace(problem, notes=notes, extra_variance=shift**2 / 2, unlisted_rival=rival)

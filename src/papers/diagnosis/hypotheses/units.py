@@ -1,36 +1,205 @@
-"""A wrong unit or sign: warn of results that single bad meters are unlikely to explain."""
+"""A unit or a sign convention that is wrong for a whole class of readings.
 
-from collections.abc import Mapping, Sequence
+Such a fault wrecks the fit, which can then point to nothing. So each convention is first judged by
+a rough fit of its own from a flat start, which asks only for a tenth of each reading.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
-import pandas as pd
 
-from papers.arrays import Vector
-from papers.errors import listed
+from papers.arrays import Indices, Mask, Vector
+from papers.diagnosis.hypotheses.classes import PLACES, SPOTS, ReadingClass, cells_of, totals
+from papers.diagnosis.hypotheses.evidence import Evidence
+from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Premises, Proposal, price_of
+from papers.errors import UnobservableError
+from papers.estimators.robust import cauchy_fit
+from papers.grid import Kind, Place
+from papers.grid.network import wrapped
 
-# A kind of reading is suspect as a whole once this share of it, and this many, are flagged.
-WIDESPREAD_SHARE, WIDESPREAD_COUNT = 0.4, 5
+POWERS = ((Kind.P, Kind.Q), (Kind.P,), (Kind.Q,))
+# The factor by which a reading exceeds its right value, and the unit that it is then in.
+POWER_UNITS = {1e3: "kW or kVAr", 1e6: "W or VAr", 1e-3: "GW or GVAr", 1 / 3: "one phase's power"}
+# For voltages, times the bus's vn_kv.
+VOLTAGE_UNITS = {1.0: "kV", 1e3: "V", 3**-0.5: "kV to ground", 1e3 * 3**-0.5: "V to ground"}
+# A cell of readings is suspect as a whole once this share of it, and this many, are flagged.
+WIDESPREAD_SHARE, WIDESPREAD_COUNT = 0.25, 3
+# The rough fit's deviations: a share of a kind's median power, and in per unit or radians.
+TOLERANCE, VOLTAGE_TOLERANCE, ANGLE_TOLERANCE = 0.1, 0.01, 0.1
+# No reading adds more than this to the score of a rough fit.
+LARGEST_LOSS = 9.0
+# The median power over the admittance at its place, which is about an angle, lies within these.
+LEAST_ANGLE, LARGEST_ANGLE = 1e-6, 0.5
+MOST_TRIED, MOST_COMBINED = 3, 4
+# So many conventions are taken to be equally probable.
+CONVENTIONS = 20
 
 
-def widespread_flags(measurements: Mapping[str, np.ndarray]) -> list[str]:
-    """Warn of each kind of reading that is flagged too often; the columns are the result's."""
-    kinds, on_bus = measurements["measurement_type"], measurements["element_type"] == "bus"
-    notes, flagged = [], measurements["bad"]
-    for kind, at_bus in sorted(set(zip(kinds[flagged], on_bus[flagged], strict=True))):
-        bad = flagged[(kinds == kind) & (on_bus == at_bus) & measurements["used"]]
-        if bad.sum() >= max(WIDESPREAD_COUNT, WIDESPREAD_SHARE * len(bad)):
-            notes.append(
-                f"{bad.sum():,} of the {len(bad):,} {kind} readings on "
-                f"{'buses' if at_bus else 'branches'} are flagged: check their unit, sign and "
-                "std_dev, and the network's switches"
-            )
-    return notes
+@dataclass(frozen=True, eq=False)
+class Convention(Cause):
+    members: ReadingClass
+    factor: float
+    by_level: bool = False
+    """Whether the factor is also multiplied by the nominal voltage of each reading's bus."""
+    deviations_too: bool = True
+    """Whether ``std_dev`` is in the same wrong unit."""
+
+    def factors(self, premises: Premises, cells: Indices) -> Vector:
+        level = premises.converted.topology.elements.base_kv[premises.readings.vertex]
+        return np.where(self.members.cells[cells], self.factor * (level if self.by_level else 1), 1)
+
+    def applied(self, premises: Premises) -> Premises:
+        readings, factors = premises.readings, self.factors(premises, cells_of(premises))
+        size = np.abs(factors) if self.deviations_too else 1
+        changes = {"sigma": readings.sigma / size, "stated": readings.stated / size}
+        converted = replace(
+            readings, y=readings.y / factors, unit=readings.unit * factors, **changes
+        )
+        return replace(premises, readings=converted)
 
 
-def implausible_voltages(buses: pd.Index, magnitudes: Sequence[Vector]) -> list[str]:
-    """Warn of the buses far from 1 pu; ``magnitudes`` has a vector for each snapshot."""
-    odd = np.any([np.abs(each[: len(buses)] - 1) > 0.5 for each in magnitudes], axis=0)
-    if not odd.any():
-        return []
-    cause = "a critical reading nearby may be wrong, or in another unit"
-    return [f"the voltage is outside 0.5 to 1.5 pu at bus {listed(buses[odd])}: {cause}"]
+def propose(evidence: Evidence) -> Iterator[Proposal]:
+    if evidence.focus is not None or not _wrecked(evidence):
+        return
+    rough = _Rough(evidence)
+    chosen: list[Convention] = []
+    tried: list[tuple[Convention, ...]] = []
+    score = rough.score(chosen)
+    while len(chosen) < MOST_COMBINED:
+        taken = {*evidence.causes, *(cause.key for cause in chosen)}
+        offered = [c for c in rough.conventions(chosen) if c.key not in taken]
+        scores = np.array([rough.score([*chosen, cause]) for cause in offered])
+        # Reversing every P, or every Q, changes so little that only a refit can tell.
+        best = [k for k in np.argsort(scores, kind="stable") if scores[k] < 1.05 * score + 1]
+        if best and (not chosen or scores[best[0]] < 0.9 * score - 1):
+            tried = [(*chosen, offered[k]) for k in best[:MOST_TRIED]] + tried[:1]
+        if not best or scores[best[0]] > 0.9 * score - 1:
+            break
+        chosen, score = [*chosen, offered[best[0]]], scores[best[0]]
+    for causes in tried:
+        yield Proposal(causes, UNKNOWN)
+        if any(cause.factor > 0 for cause in causes):
+            yield Proposal(tuple(map(_values_alone, causes)), UNKNOWN)
+
+
+def _values_alone(cause: Convention) -> Convention:
+    if cause.factor < 0:
+        return cause
+    finding = replace(cause.finding, detail=f"{cause.finding.detail}, though their std_dev is not")
+    return replace(cause, finding=finding, deviations_too=False)
+
+
+def _wrecked(evidence: Evidence) -> bool:
+    found = evidence.found
+    if not found.fit.converged or found.analysis.objective > 3 * found.analysis.dof + 30:
+        return True
+    if np.abs(np.median(np.abs(found.voltage)) - 1) > 0.3:
+        return True
+    if found.fit.bad.sum() < WIDESPREAD_COUNT:
+        return False
+    flagged, used = (
+        totals(evidence.cells, v) for v in (found.fit.bad, found.problem.sigma < np.inf)
+    )
+    # Where a kind has few readings at each spot, it counts as a whole.
+    flagged, used = (np.append(v, v.reshape(-1, len(SPOTS)).sum(axis=1)) for v in (flagged, used))
+    return bool((flagged >= np.maximum(WIDESPREAD_COUNT, WIDESPREAD_SHARE * used)).any())
+
+
+def _convention(
+    members: ReadingClass, factor: float, unit: str = "", by_level: bool = False
+) -> Convention:
+    kind = "sign" if factor < 0 else "unit"
+    finding = members.finding(kind, factor, detail=f": they are in {unit}" if unit else "")
+    if by_level:
+        finding = replace(finding, quantity="factor × vn_kv")
+    return Convention((kind, members), price_of(1, CONVENTIONS), finding, members, factor, by_level)
+
+
+class _Rough:
+    """The rough fit of one snapshot, under any conventions."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.premises, self.cells = evidence.premises, evidence.cells
+        self.problem, self.readings = evidence.found.problem, evidence.premises.readings
+        self.used = self.problem.sigma[: len(self.cells)] < np.inf
+        self.kind = self.readings.meters.kind
+
+    def conventions(self, chosen: list[Convention]) -> Iterator[Convention]:
+        """Yield those that leave the readings a plausible size, once for each set of readings."""
+        y, seen = self._values(chosen), set()
+        for cause in self._every_convention:
+            rows = cause.members.cells[self.cells] & self.used
+            mark = rows.tobytes(), cause.factor, cause.by_level
+            if rows.sum() < 2 or mark in seen:
+                continue
+            seen.add(mark)
+            if cause.factor < 0 or self._plausible(
+                y / cause.factors(self.premises, self.cells), rows
+            ):
+                yield cause
+
+    def score(self, causes: list[Convention]) -> float:
+        """Return the misfit of the rough fit; currents and angles are judged, but not fitted."""
+        problem, kind, count = self.problem, self.kind, len(self.cells)
+        y, sigma = problem.y.copy(), problem.sigma.copy()
+        y[:count] = values = self._values(causes)
+        tolerance = np.where(kind == Kind.V, VOLTAGE_TOLERANCE, ANGLE_TOLERANCE)
+        sizes = np.isin(kind, (Kind.P, Kind.Q, Kind.I)) & self.used
+        if (flowing := np.abs(values[sizes & (values != 0)])).size:
+            tolerance[sizes] = TOLERANCE * np.hypot(np.median(flowing), values[sizes])
+        sigma[:count] = np.where(self.used & (kind < Kind.I) & (kind != Kind.VA), tolerance, np.inf)
+        try:
+            gaps = cauchy_fit(problem.model, y, sigma, self._flat).residual[:count]
+        except UnobservableError:
+            return np.inf
+        timed = ((kind == Kind.VA) | (kind == Kind.IA)) & self.used
+        if timed.any():
+            gaps[timed] = wrapped(gaps[timed] - np.angle(np.exp(1j * gaps[timed]).sum()))
+            tolerance[kind == Kind.VA] = VOLTAGE_TOLERANCE
+        losses = np.minimum(np.log1p((gaps / tolerance) ** 2), LARGEST_LOSS)[self.used]
+        return float(np.nan_to_num(losses, nan=LARGEST_LOSS).sum())
+
+    def _values(self, causes: list[Convention]) -> Vector:
+        factors = [cause.factors(self.premises, self.cells) for cause in causes]
+        return self.readings.y / np.prod(factors, axis=0)
+
+    def _plausible(self, y: Vector, rows: Mask) -> bool:
+        kind = self.kind[rows][0]
+        if kind == Kind.V:
+            return bool(abs(np.median(y[rows]) - 1) < 0.2)
+        if kind in (Kind.P, Kind.Q, Kind.I):
+            angle = np.quantile(np.abs(y[rows]) / self._admittance[rows], 0.75)
+            return bool(LEAST_ANGLE < angle < LARGEST_ANGLE)
+        return bool(np.abs(y[rows]).max() < 2.1 * np.pi)
+
+    @cached_property
+    def _admittance(self) -> Vector:
+        network, meters = self.premises.converted.topology.network, self.readings.meters
+        sizes = np.abs(np.append(network.ybus.diagonal(), network.admittance[:, 0, 1]))
+        return sizes[meters.index + network.n_buses * (meters.place != Place.BUS)] + 1e-12
+
+    @cached_property
+    def _flat(self) -> Vector:
+        start = self.problem.grid_model.flat_start()
+        return np.append(start, np.zeros(len(self.problem.x0) - len(start)))
+
+    @cached_property
+    def _every_convention(self) -> list[Convention]:
+        base = self.premises.converted.topology.network.base_mva
+        units = POWER_UNITS | {1 / b: f"per unit of {b:g} MVA" for b in (100, base) if b != 1}
+        every = [_convention(ReadingClass(k, place), -1.0) for place, k in product(PLACES, POWERS)]
+        for place, kinds in product(list(PLACES)[:3], POWERS):
+            every += [_convention(ReadingClass(kinds, place), *pair) for pair in units.items()]
+        volts = ReadingClass((Kind.V,))
+        every += [_convention(volts, *pair, by_level=True) for pair in VOLTAGE_UNITS.items()]
+        every += [
+            _convention(volts, 100.0, "percent"),
+            _convention(ReadingClass((Kind.I,)), 1e3, "A"),
+        ]
+        for angles in ((Kind.VA, Kind.IA), (Kind.VA,), (Kind.IA,), (Kind.PHI,)):
+            members = ReadingClass(angles)
+            every += [_convention(members, -1.0), _convention(members, np.pi / 180, "radians")]
+        return every

@@ -8,7 +8,8 @@ import pandas as pd
 
 from papers.arrays import Complex, Vector
 from papers.grid.elements import in_service, positions
-from papers.grid.topology import INJECTORS, LOADS, Topology
+from papers.grid.topology import Topology
+from papers.grid.wiring import INJECTORS, LOADS
 
 GENERATING = ("gen", "sgen", "asymmetric_sgen")
 

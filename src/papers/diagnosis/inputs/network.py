@@ -1,16 +1,19 @@
 """A user's network as the estimation sees it, with the buses that inject nothing."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from papers.arrays import Mask
+from papers.arrays import Indices, Mask
 from papers.diagnosis.inputs.forecasts import Forecasts, forecasts_of
 from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.readings import SIDES
+from papers.diagnosis.inputs.table import is_blank
 from papers.errors import InputError, unknown
+from papers.grid.taps import TapChangers
 from papers.grid.topology import Topology, from_pandapower
 
 ZeroInjection = str | Iterable[int | str]
@@ -21,43 +24,76 @@ class ConvertedNetwork:
     topology: Topology
     lookups: dict[str, Lookup]
     """By the name of the network's table."""
-    always_zero: Mask
-    """The nodes whose injection is held at zero."""
-    empty: Mask
-    """The other nodes with nothing connected, which the readings may show to inject after all."""
+    held: Mask
+    """The vertices that are known to inject nothing: by the user's choice, and the star points."""
+    assumes_zeros: bool
+    """Whether the other nodes with nothing connected count as empty."""
     forecasts: Forecasts
+    taps: TapChangers
+    frequency: float
+    believed: Mask | bool = False
+    """The vertices with nothing connected that readings have shown to inject."""
+
+    @cached_property
+    def always_zero(self) -> Mask:
+        """The nodes whose injection is held at zero."""
+        node, others = self.topology.node, self.topology.injecting & ~self.held
+        return (np.bincount(node, self.held) > 0) & (np.bincount(node, others) == 0)
+
+    @cached_property
+    def empty(self) -> Mask:
+        """The other nodes with nothing connected, which the readings may show to inject."""
+        may_inject = self.topology.may_inject | self.believed
+        return (
+            (np.bincount(self.topology.node, may_inject) == 0)
+            & ~self.always_zero
+            & self.assumes_zeros
+        )
+
+    def with_topology(self, topology: Topology) -> "ConvertedNetwork":
+        return replace(self, topology=topology)
 
     def buses_in(self, nodes: Mask) -> list[int]:
         """Return the indices in ``net.bus`` of the buses in these nodes."""
         buses = self.lookups["bus"].index
         return buses[nodes[self.topology.node[: len(buses)]]].tolist()
 
+    def bus_labels(self, vertices: Indices) -> tuple[int, ...]:
+        """Return the index in ``net.bus`` of each vertex once, without the star points."""
+        buses = self.lookups["bus"].index.to_numpy()
+        return tuple(dict.fromkeys(buses[vertices[vertices < len(buses)]].tolist()))
+
+    def subject(self, table: str, element: int) -> str:
+        """Name an element for a sentence."""
+        lookup = self.lookups[table]
+        name = lookup.names[lookup.index.get_loc(element)]
+        return f"{table} {element}" + ("" if is_blank(name) or name == element else f" ({name})")
+
 
 def convert(net: Any, zero_injection: ZeroInjection) -> ConvertedNetwork:
     topology = from_pandapower(net)
     lookups = {name: Lookup(name, net[name]) for name in (*SIDES, "switch")}
-    always, empty = _zero_injections(topology, lookups["bus"], zero_injection)
-    always[topology.node[len(net.bus) :]] = True  # The star points.
-    return ConvertedNetwork(topology, lookups, always, empty & ~always, forecasts_of(net, topology))
+    held = _held(topology, lookups["bus"], zero_injection)
+    held[len(net.bus) :] = True
+    auto = isinstance(zero_injection, str) and zero_injection == "auto"
+    expected = forecasts_of(net, topology)
+    return ConvertedNetwork(topology, lookups, held, auto, expected, TapChangers(net), net.f_hz)
 
 
-def _zero_injections(topology: Topology, buses: Lookup, choice: ZeroInjection) -> tuple[Mask, Mask]:
-    always, empty = np.zeros((2, topology.network.n_buses), bool)
+def _held(topology: Topology, buses: Lookup, choice: ZeroInjection) -> Mask:
     if isinstance(choice, str) or not isinstance(choice, Iterable):
         if choice not in ("auto", "all", "none"):
             raise InputError(unknown("zero_injection", choice, ["auto", "all", "none"]))
-        if choice == "auto":
-            empty = np.bincount(topology.node, topology.may_inject) == 0
-        return always | (choice == "all") & topology.network.zero_injection, empty
+        return (choice == "all") & ~topology.injecting
+    held, node = np.zeros(len(topology.node), bool), topology.node
     try:
-        chosen = np.array([buses.position(bus) for bus in choice], np.intp)
+        held[[buses.position(bus) for bus in choice]] = True
     except InputError as error:
         raise InputError(f"zero_injection: {error}") from None
-    always[topology.node[chosen]] = True
-    partners = np.setdiff1d(np.flatnonzero(always[topology.node] & topology.injecting), chosen)
+    partners = np.flatnonzero(np.isin(node, node[held]) & topology.injecting & ~held)
     if len(partners):
         raise InputError(
             f"zero_injection: a closed switch joins one of these buses to bus "
             f"{buses.index[partners[0]]}, which has a load or source"
         )
-    return always, empty
+    return held

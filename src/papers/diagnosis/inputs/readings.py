@@ -1,6 +1,6 @@
 """From a table in the form of ``net.measurement`` to meters on the network, in per unit."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.table import ReadingsTable, is_blank
 from papers.errors import InputError, counted, listed
 from papers.grid import Kind, Meters, Place
-from papers.grid.topology import INJECTORS, Topology
+from papers.grid.topology import Topology
+from papers.grid.wiring import INJECTORS
 
 KINDS = [kind.name.lower() for kind in Kind]
 SIDES = {
@@ -45,6 +46,22 @@ class Readings:
     """What one per unit is in the reading's own unit and sign."""
     y: Vector
     sigma: Vector
+    stated: Vector
+    """The same, but finite also where only the state of a switch keeps a reading out."""
+    clock: np.ndarray
+    """The name of the clock that stamps each reading, or None."""
+
+    def on(self, topology: Topology) -> "Readings":
+        """Return these readings on the same network with other switches closed.
+
+        A flow meter that was in use stays so when its branch opens, and should then read zero.
+        """
+        meters = self.meters
+        index = np.where(meters.place == Place.BUS, topology.node[self.vertex], meters.index)
+        meters = replace(meters, index=index)
+        switched_out, no_angle = _without_current(topology, meters).values()
+        sigma = np.where(no_angle, np.inf, np.where(switched_out, self.sigma, self.stated))
+        return replace(self, meters=meters, sigma=sigma)
 
     def __getitem__(self, rows: Indices) -> "Readings":
         return Readings(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -64,7 +81,10 @@ def left_out_warning(labels: pd.Index, cause: str) -> list[str]:
 def checked_readings(
     columns: ReadingsTable, topology: Topology, lookups: dict[str, Lookup]
 ) -> tuple[Readings, dict[str, Any], list[str]]:
-    """Return the readings, their columns with names resolved, and the warnings."""
+    """Return the readings, their columns with names resolved, and the warnings.
+
+    :func:`idle_warnings` has those about open branches, since a diagnosis may yet close them.
+    """
     table = columns.table
     kind = columns.words("measurement_type", KINDS, {})
     element_type = columns.words("element_type", list(SIDES), REFUSED)
@@ -99,12 +119,12 @@ def checked_readings(
     columns.refuse(
         np.abs(value / unit) > LARGEST_VALUE, "value", lambda i: f"{value[i]} is out of range"
     )
-    unusable = np.zeros(len(table), bool)
-    for cause, mask in _unusable(topology, meters, value, deviation).items():
-        notes += left_out_warning(table.index[mask & ~unusable], cause)
-        unusable |= mask
-    y = np.where(unusable, 0, value / unit)
-    sigma = np.where(unusable, np.inf, deviation / np.abs(unit))
+    empty, infinite = np.isnan(value), np.isinf(deviation)
+    notes += left_out_warning(table.index[empty], "the value is empty")
+    notes += left_out_warning(table.index[infinite & ~empty], "std_dev is infinite")
+    y = np.where(empty | infinite, 0, value / unit)
+    stated = np.where(empty | infinite, np.inf, deviation / np.abs(unit))
+    sigma = np.where(np.logical_or(*_without_current(topology, meters).values()), np.inf, stated)
     resolved = {
         "name": columns.cells("name"),
         "measurement_type": np.array(KINDS, object)[kind],
@@ -115,7 +135,20 @@ def checked_readings(
         "value": value,
         "std_dev": deviation,
     }
-    return Readings(meters, vertex, unit, y, sigma), resolved, notes
+    clock = columns.names("clock")
+    resolved |= {"clock": clock} if "clock" in table else {}
+    return Readings(meters, vertex, unit, y, sigma, stated, clock), resolved, notes
+
+
+def idle_warnings(
+    topology: Topology, readings: Readings, labels: pd.Index, used: Mask
+) -> list[str]:
+    """Warn of the readings that an open branch keeps out, unless they were ``used`` after all."""
+    notes, idle = [], (readings.sigma > readings.stated) & ~used
+    for cause, mask in _without_current(topology, readings.meters).items() if idle.any() else ():
+        notes += left_out_warning(labels[mask & idle], cause)
+        idle &= ~mask
+    return notes
 
 
 def _check_kinds(columns: ReadingsTable, kind: Indices, on_bus: Mask) -> None:
@@ -213,17 +246,16 @@ def _units(topology: Topology, meters: Meters, vertex: Indices) -> Vector:
     )
 
 
-def _unusable(
-    topology: Topology, meters: Meters, value: Vector, deviation: Vector
-) -> dict[str, Mask]:
+def _without_current(topology: Topology, meters: Meters) -> dict[str, Mask]:
     on_branch = np.flatnonzero(meters.place != Place.BUS)
     branch, end = meters.index[on_branch], meters.place[on_branch] - Place.FROM
     switched_out, no_current = np.zeros((2, len(meters)), bool)
     switched_out[on_branch] = ~topology.connected[branch]
-    no_current[on_branch] = ~topology.network.admittance[branch, end].any(axis=1)
+    phased = meters.kind[on_branch] >= Kind.IA
+    no_current[on_branch[phased]] = ~topology.network.admittance[branch[phased], end[phased]].any(
+        axis=1
+    )
     return {
-        "the value is empty": np.isnan(value),
-        "std_dev is infinite": np.isinf(deviation),
         "the branch is out of service or switched off": switched_out,
-        "an open end has no current, and so no angle": no_current & (meters.kind >= Kind.IA),
+        "an open end has no current, and so no angle": no_current,
     }

@@ -27,20 +27,28 @@ def split_by_time(columns: ReadingsTable) -> tuple[pd.Index | None, list[Indices
     return pd.Index(times, name="time"), np.split(order, np.cumsum(np.bincount(codes))[:-1])
 
 
+def meter_numbers(readings: Readings, names: np.ndarray, snapshots: list[Indices]) -> Indices:
+    """Number the readings so that those of one meter agree in all snapshots."""
+    meters = readings.meters
+    parts = meters.kind, meters.place, meters.index, readings.vertex
+    snapshot = np.empty(len(names), np.intp)
+    for place, rows in enumerate(snapshots):
+        snapshot[rows] = place
+    spot = np.ravel_multi_index(parts, [part.max() + 1 for part in parts])
+    # Twin meters are told apart by name, or else by their order.
+    both = spot * len(snapshots) + snapshot
+    twins = np.flatnonzero(pd.Index(both).duplicated(keep=False))
+    twins = twins[np.argsort(names[twins].astype(str), kind="stable")]
+    twin = np.zeros(len(names), np.intp)
+    twin[twins] = pd.Series(twins).groupby(both[twins]).cumcount()
+    return pd.factorize(spot * (twin.max() + 1) + twin, sort=True)[0]
+
+
 def on_common_meters(
     readings: Readings, names: np.ndarray, snapshots: list[Indices]
 ) -> list[tuple[Readings, Indices]]:
     """Give every snapshot a row for every meter; return each with the rows of its own readings."""
-    snapshot = np.empty(len(names), np.intp)
-    for place, rows in enumerate(snapshots):
-        snapshot[rows] = place
-    meters = readings.meters
-    key = pd.DataFrame({"kind": meters.kind, "place": meters.place, "index": meters.index})
-    key["vertex"] = readings.vertex
-    # Twin meters are told apart by name, or else by their order.
-    ordered = key.iloc[np.argsort(names.astype(str), kind="stable")]
-    key["twin"] = ordered.groupby([*key.columns, snapshot[ordered.index]]).cumcount()
-    meter = key.groupby(list(key.columns)).ngroup().to_numpy()
+    meter = meter_numbers(readings, names, snapshots)
     every = readings[np.unique(meter, return_index=True)[1]]
     padded = []
     for rows in snapshots:

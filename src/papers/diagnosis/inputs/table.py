@@ -11,6 +11,7 @@ from papers.arrays import Indices, Mask, Vector
 from papers.errors import InputError, unknown
 
 REQUIRED = ("measurement_type", "element_type", "element", "value", "std_dev")
+OPTIONAL = ("side", "name", "time", "clock")
 
 
 def is_blank(cell: Any) -> bool:
@@ -38,7 +39,7 @@ class ReadingsTable:
             raise InputError(f"measurements must be a DataFrame, not {type(table).__name__}")
         if missing := [name for name in REQUIRED if name not in table]:
             raise InputError(f"the readings have no column {', '.join(missing)}")
-        twice = set(table.columns[table.columns.duplicated()]) & {*REQUIRED, "side", "name", "time"}
+        twice = set(table.columns[table.columns.duplicated()]) & {*REQUIRED, *OPTIONAL}
         if twice:
             raise InputError(f"the readings have more than one column {', '.join(sorted(twice))}")
         if not (len(table) or may_be_empty):
@@ -49,6 +50,21 @@ class ReadingsTable:
         if column not in self.table:
             return np.full(len(self.table), None)
         return self.table[column].to_numpy()
+
+    def names(self, column: str) -> np.ndarray:
+        """Return a column of names, with None for its empty cells and 3 for 3.0."""
+        if column not in self.table:
+            return self.cells(column)
+        known: list[Any] = []
+
+        def place(cell: Any) -> int:
+            number = None if isinstance(cell, str) else as_integer(cell)
+            name = cell.strip() if isinstance(cell, str) else cell if number is None else number
+            known.append(None if is_blank(cell) else name)
+            return len(known) - 1
+
+        places = self.translated(column, np.arange(len(self.table)), place)
+        return np.fromiter(known, object)[places]
 
     def error(self, row: int, column: str, cause: str) -> InputError:
         label = self.table.index[row]

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Indices
-from papers.diagnosis.hypotheses.units import implausible_voltages, widespread_flags
 from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.readings import left_out_warning
+from papers.diagnosis.results.causes import correction_warnings
 from papers.diagnosis.results.estimate import FORECAST_COLUMNS, METER_COLUMNS, Estimate, empty_table
 from papers.diagnosis.results.gaps import open_questions
+from papers.diagnosis.results.plausibility import implausible_voltages, widespread_flags
 from papers.diagnosis.results.snapshot import Columns, SnapshotResult, outer_end_first
 from papers.grid.topology import Topology
 
@@ -59,6 +60,8 @@ def assemble(
     bus_rows = _stacked({"name": buses.names}, buses.index, [each.buses for each in found], times)
     branch_rows = _stacked(branches, rows, [each.branches for each in found], times)
     notes = notes + [note for each in found for note in each.notes]
+    findings = tuple((place, f) for place, each in enumerate(found) for f in each.findings)
+    notes += correction_warnings(findings, times)
     notes += open_questions(bus_rows, branch_rows)
     if any(each.meters_to_add is not None for each in found):
         unused = np.concatenate([each.unused for each in found])[back]
@@ -80,6 +83,7 @@ def assemble(
             [each.pseudo_measurements for each in found], times, FORECAST_COLUMNS
         ),
         meters_to_add=with_times([each.meters_to_add for each in found], times, METER_COLUMNS),
+        findings=findings,
     )
 
 

@@ -3,17 +3,28 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from papers.diagnosis.findings import Finding
+from papers.diagnosis.results.causes import (
+    CORRECTED,
+    Episode,
+    cause_table,
+    correction_warnings,
+    episodes,
+    meter_findings,
+)
 from papers.diagnosis.results.gaps import GAPS, buses_with, directions_in_doubt, open_questions
 from papers.errors import InputError, listed
 
 PLACE_COLUMNS = ["measurement_type", "element_type", "element", "side"]
 METER_COLUMNS = [*PLACE_COLUMNS, "bus"]
 FORECAST_COLUMNS = ["name", *PLACE_COLUMNS, "value", "std_dev"]
+MOST_TOLD = 10
 
 
 def empty_table(columns: list[str]) -> pd.DataFrame:
@@ -46,8 +57,9 @@ class Estimate:
     measurements : DataFrame
         By the index of the readings: their columns; ``estimate``, ``residual`` and
         ``estimated_error``, in the reading's unit; ``normalized_residual`` (its size) and
-        ``innovation_index``; ``bad``, ``critical`` and ``used``; and ``group`` (k for the members
-        of ``ambiguous[k - 1]``, else 0).
+        ``innovation_index``; ``bad``, ``critical`` and ``used``; ``group`` (k for the members
+        of ``ambiguous[k - 1]``, else 0); and for flagged readings ``factor``, ``rivals`` and
+        ``clustered``.
     snapshots : DataFrame
         One row a snapshot: convergence, the objective, and the chi-square test of the readings
         kept.
@@ -59,6 +71,8 @@ class Estimate:
         The forecasts that ``unobservable="fill"`` added, as readings.
     meters_to_add : DataFrame
         What would make the network observable, as in :class:`Observability`.
+    findings : tuple
+        What ``causes`` is made from. Read that table instead.
 
     Examples
     --------
@@ -80,6 +94,7 @@ class Estimate:
     warnings: tuple[str, ...]
     pseudo_measurements: pd.DataFrame = field(default_factory=lambda: empty_table(FORECAST_COLUMNS))
     meters_to_add: pd.DataFrame = field(default_factory=lambda: empty_table(METER_COLUMNS))
+    findings: tuple[tuple[int, Finding], ...] = ()
 
     def __post_init__(self) -> None:
         """Complete the tables of a result that an earlier release made."""
@@ -90,9 +105,22 @@ class Estimate:
             vars(self)["buses"] = self.buses.assign(**added)
         if "direction_in_doubt" not in self.branches:
             vars(self)["branches"] = self.branches.assign(direction_in_doubt="")
+        if "factor" not in self.measurements:
+            added = {"factor": np.nan, "rivals": "", "clustered": False}
+            vars(self)["measurements"] = self.measurements.assign(**added)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Estimate.__init__(self, **{k: v for k, v in state.items() if not k.startswith("_")})
+
+    @property
+    def causes(self) -> pd.DataFrame:
+        """What is wrong, one cause a row: the corrections, then the meters, the most probable first.
+
+        ``kind`` is ``"status"``, ``"tap"``, ``"impedance"``, ``"clock"``, ``"unit"``, ``"sign"``,
+        ``"noise"``, ``"injection"`` or ``"meter"``, and ``description`` puts the row into words.
+        The manual's page on causes gives the other columns. It is empty if all is well.
+        """
+        return self._causes
 
     @property
     def converged(self) -> bool:
@@ -120,7 +148,7 @@ class Estimate:
     @property
     def times(self) -> list[Any]:
         """The times of the snapshots; empty if the readings have none."""
-        return self.snapshots.index.tolist() if self.snapshots.index.name == "time" else []
+        return [] if self._times is None else self._times.tolist()
 
     def at(self, time: Any) -> "Estimate":
         """Return the result of one snapshot.
@@ -145,7 +173,13 @@ class Estimate:
         groups = sorted(set(readings["group"]) - {0})
         numbers = {old: new for new, old in enumerate([0, *groups])}
         buses, branches = (table.xs(time, level="time") for table in (self.buses, self.branches))
-        notes = [note for note in self.warnings if note not in self._open_questions]
+        findings = tuple((0, finding) for at, finding in self.findings if at == place)
+        notes = [
+            n
+            for n in self.warnings
+            if n not in self._open_questions and not n.startswith(CORRECTED)
+        ]
+        notes += correction_warnings(findings, None)
         return replace(
             self,
             buses=buses,
@@ -156,6 +190,7 @@ class Estimate:
             ambiguous=tuple(self.ambiguous[group - 1] for group in groups),
             pseudo_measurements=_at(self.pseudo_measurements, time),
             meters_to_add=_at(self.meters_to_add, time),
+            findings=findings,
         )
 
     def summary(self) -> str:
@@ -170,8 +205,11 @@ class Estimate:
         size = f"{len(self.buses) // count:,} buses, {readings['used'].sum():,} readings used"
         size += f" in {count:,} snapshots" if count > 1 else ""
         state = "converged" if self.converged else "DID NOT CONVERGE"
-        lines = [f"{self.method}: {state}; {size}", *self.message.splitlines(), self._verdict()]
-        lines += self._assumptions()
+        found = episodes(self.findings)
+        lines = self._listed([each for each in found if each.finding.corrected], CORRECTED)
+        lines += [f"{self.method}: {state}; {size}", *self.message.splitlines()]
+        lines += [self._verdict() + self._price_of_passing(), *self._assumptions()]
+        lines += self._listed([each for each in found if not each.finding.corrected], "bias: ")
         for column, title in (
             ("bad", "bad readings"),
             ("critical", "critical (unchecked) readings"),
@@ -183,10 +221,48 @@ class Estimate:
         lines += [f"cannot tell which is bad: rows {listed(group)}" for group in self.ambiguous[:5]]
         if len(self.ambiguous) > 5:
             lines.append(f"and {len(self.ambiguous) - 5:,} more such groups")
+        disputed = readings["rivals"][readings["bad"] & np.isnan(readings["factor"])]
+        disputed = disputed[disputed != ""]
+        for rivals, rows in islice(disputed.index.groupby(disputed).items(), MOST_TOLD):
+            lines.append(f"cannot tell bad readings (rows {listed(rows)}) from {rivals}")
         return "\n".join(lines)
 
     def __repr__(self) -> str:
         return self.summary()
+
+    @property
+    def _times(self) -> pd.Index | None:
+        return self.snapshots.index if self.snapshots.index.name == "time" else None
+
+    @cached_property
+    def _episodes(self) -> list[Episode]:
+        return episodes([*self.findings, *meter_findings(self.measurements, self._times)])
+
+    @cached_property
+    def _causes(self) -> pd.DataFrame:
+        return cause_table(self._episodes, self._times)
+
+    def _listed(self, found: list[Episode], title: str) -> list[str]:
+        lines = [title + episode.sentence(self._times) for episode in found[:MOST_TOLD]]
+        return lines + [f"{title}{len(found) - MOST_TOLD:,} more; see causes"] * (
+            len(found) > MOST_TOLD
+        )
+
+    def _price_of_passing(self) -> str:
+        """Say what was done to the readings for the test to pass."""
+        readings, test = self.measurements, self.snapshots
+        if not (test["chi_square_passed"] & (test["degrees_of_freedom"] > 0)).any():
+            return ""
+        done = ["the corrections above"] * any(finding.corrected for _, finding in self.findings)
+        if dropped := readings["bad"].sum():
+            done.append(f"dropping {dropped:,} reading{'s' * int(dropped > 1)}")
+        text = f", after {' and '.join(done)}" if done else ""
+        if len(rows := readings.index[readings["clustered"]]):
+            text += (
+                f"\nWARNING: {len(rows):,} of the readings dropped lie in clusters (rows "
+                f"{listed(rows)}), so the network may be wrong there, and the state with it"
+            )
+        return text
 
     @cached_property
     def _open_questions(self) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from papers.arrays import Complex, Indices, Mask, Vector
 from papers.diagnosis.decoupled import sees_beyond
+from papers.diagnosis.findings import Finding
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.observability import Part
 from papers.diagnosis.problem import Problem
@@ -36,6 +37,8 @@ class SnapshotResult:
     """The readings that are left out because they depend on something unobservable."""
     pseudo_measurements: pd.DataFrame | None = None
     meters_to_add: pd.DataFrame | None = None
+    findings: tuple[Finding, ...] = ()
+    """The causes other than flagged meters."""
 
     def only(self, rows: Indices) -> "SnapshotResult":
         """Keep these readings, in this order."""

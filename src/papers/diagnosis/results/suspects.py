@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from papers.diagnosis.results.estimate import Estimate
+from papers.diagnosis.findings import meter_place
+from papers.diagnosis.results.estimate import PLACE_COLUMNS, Estimate
 
 UNITS = {"v": "pu", "va": "°", "p": "MW", "q": "MVAr", "i": "kA", "ia": "°", "phi": "°", "pf": ""}
 
@@ -18,7 +19,7 @@ def suspects(result: Estimate) -> pd.DataFrame:
     table = chosen.rename_axis("reading").reset_index()
     table["size"] = table["estimated_error"].abs() / table["std_dev"]
     table["meter"] = table["name"].astype(object).where(table["name"].notna(), "")
-    table["quantity"] = [_quantity(row) for row in table.itertuples()]
+    table["quantity"] = [meter_place(*place) for place in table[PLACE_COLUMNS].to_numpy()]
     table["unit"] = table["measurement_type"].map(UNITS)
     identity = ["meter", "quantity"]
     table = table.sort_values(["bad", "size"], ascending=False, kind="stable")
@@ -27,8 +28,3 @@ def suspects(result: Estimate) -> pd.DataFrame:
     table["snapshots"] = table.groupby(identity, sort=False)["time"].transform("nunique")
     table = table.drop_duplicates(identity)
     return table.sort_values("snapshots", ascending=False, kind="stable")
-
-
-def _quantity(reading: pd.Series) -> str:
-    side = f", {reading.side} side" if isinstance(reading.side, str) and reading.side else ""
-    return f"{reading.measurement_type} at {reading.element_type} {reading.element}{side}"

@@ -1,0 +1,136 @@
+"""A set of causes, the fit of the network and readings that they correct, and its cost."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Mask, Vector
+from papers.diagnosis.fitting import solve
+from papers.diagnosis.hypotheses.evidence import Evidence, idle_costs
+from papers.diagnosis.hypotheses.protocol import Cause, Premises
+from papers.diagnosis.posing import Posed, posed
+from papers.diagnosis.solution import FLAG_COST, Solution, trial_of
+from papers.estimators.methods import METHODS
+from papers.grid.network import wrapped
+
+# The density of gross errors, per standard deviation, at the sizes that are usual.
+ERROR_DENSITY = 1 / 60
+# An unlisted load costs as much as this many flags, and beyond so many the file just lists none.
+PRICE_OF_INJECTION, MOST_INJECTIONS_PRICED = 1.3, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One snapshot as the user gave it, and how it is to be estimated."""
+
+    premises: Premises
+    labels: pd.Index
+    alpha: float
+    in_part: bool
+    """Whether to estimate the observable part if the whole is not."""
+
+    def pose(self, premises: Premises) -> Posed:
+        return posed(premises.converted, premises.readings, self.labels, self.in_part)
+
+    def explained_by(
+        self, causes: Iterable[Cause], flag_price: float | None = None, ready: Posed | None = None
+    ) -> "Explanation | None":
+        """Fit under the ``causes``, unless they leave the state open; ``ready`` saves the posing."""
+        by_key: dict[Hashable, Cause] = {cause.key: cause for cause in causes}
+        premises = self.premises.corrected(by_key.values())
+        snapshot = ready or self.pose(premises)
+        if not (snapshot.solvable and snapshot.problem.live.any()):
+            return None
+        [found] = solve(premises.converted, [snapshot.problem], METHODS["robust"], self.alpha)
+        price = flag_price or _price_of_a_flag(found)
+        return Explanation(self, by_key, premises, snapshot, found, price)
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    case: Case
+    causes: Mapping[Hashable, Cause]
+    premises: Premises
+    posed: Posed
+    found: Solution
+    flag_price: float
+
+    @property
+    def cost(self) -> float:
+        return self.misfit + sum(cause.price for cause in self.causes.values())
+
+    @cached_property
+    def misfit(self) -> float:
+        """Minus twice the log of the readings' probability, up to a constant."""
+        found, given, readings = self.found, self.case.premises.readings, self.premises.readings
+        analysis, price = found.analysis, self.flag_price
+        if found.fit.converged:
+            misfit = found.cost(price)
+        else:
+            sigma = np.maximum(found.problem.sigma, 1e-9)
+            misfit = np.minimum((found.fit.residual / sigma) ** 2, price).sum()
+        # Wider deviations make every residual less probable.
+        rows = np.flatnonzero(analysis.checked[: len(given.y)])
+        wider = readings.stated[rows] / given.stated[rows] * readings.unit[rows] / given.unit[rows]
+        misfit += 2 * np.log(np.abs(wider)) @ (1 - analysis.leverage[rows])
+        injections = min(len(found.problem.unlisted), MOST_INJECTIONS_PRICED)
+        return float(misfit + self._idle_costs.sum() + PRICE_OF_INJECTION * price * injections)
+
+    @cached_property
+    def suspects(self) -> Mask:
+        """The readings that are flagged, or that read much where the network has no current."""
+        flagged = self.found.fit.bad[: len(self._idle_costs)]
+        return flagged | (self._idle_costs >= self.flag_price)
+
+    def evidence(self, focus: tuple[Hashable, ...] | None = None) -> Evidence:
+        found = self.found if focus else self._with_zeros_held
+        stored = self.case.premises.converted
+        return Evidence(stored, self.premises, self.causes, found, self.flag_price, focus)
+
+    def changed(self, more: Iterable[Cause] = (), without: Hashable = None) -> "Explanation | None":
+        """Refit with ``more`` causes. One that leaves more of the state open explains nothing."""
+        kept = [cause for key, cause in self.causes.items() if key != without]
+        trial = self.case.explained_by([*kept, *more], self.flag_price)
+        if trial is None or not trial.found.fit.converged or trial.posed.unused > self.posed.unused:
+            return None
+        return trial
+
+    def relabelled(self, cause: Cause) -> "Explanation":
+        """Swap in a cause that corrects the same, without a refit."""
+        return replace(self, causes={**self.causes, cause.key: cause})
+
+    def shift_to(self, other: "Explanation") -> Vector:
+        """Return the change of the state that gives each bus the ``other`` voltage."""
+        problems = [each.found.problem for each in (self, other)]
+        mine, theirs = (
+            (each.found.voltage * np.exp(1j * p.offset))[p.topology.node]
+            for each, p in zip((self, other), problems, strict=True)
+        )
+        both = np.all([p.live[p.topology.node] for p in problems], axis=0)
+        changes = np.zeros((2, len(problems[0].live)))
+        gaps = np.abs(theirs) - np.abs(mine), wrapped(np.angle(theirs) - np.angle(mine))
+        for change, gap in zip(changes, gaps, strict=True):
+            np.maximum.at(change, problems[0].topology.node, np.abs(gap) * both)
+        shift = problems[0].grid_model.from_polar(*changes)
+        return np.append(shift, np.zeros(len(self.found.fit.x) - len(shift)))
+
+    @cached_property
+    def _idle_costs(self) -> Vector:
+        costs = idle_costs(self.premises, self.found, self.flag_price)
+        return costs if self.posed.part is None else costs * ~self.posed.part.unused
+
+    @cached_property
+    def _with_zeros_held(self) -> Solution:
+        """An injection that is believed absorbs the very residuals that point to a branch."""
+        if not self.found.problem.unlisted:
+            return self.found
+        return trial_of(self.posed.problem, "robust", self.case.alpha)
+
+
+def _price_of_a_flag(found: Solution) -> float:
+    """One more bad meter is the less surprising, the more there are."""
+    share = (found.fit.bad.sum() + 1) / max(np.count_nonzero(found.problem.sigma < np.inf), 1)
+    return max(float(-2 * np.log(share * np.sqrt(2 * np.pi) * ERROR_DENSITY)), FLAG_COST)

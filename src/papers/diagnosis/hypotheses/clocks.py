@@ -1,0 +1,139 @@
+"""A clock that is off, and so turns all the angles that it stamps by the same amount."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from papers.arrays import Indices, Mask, Vector
+from papers.diagnosis.findings import Finding
+from papers.diagnosis.hypotheses.evidence import Evidence
+from papers.diagnosis.hypotheses.protocol import (
+    Cause,
+    Premises,
+    Proposal,
+    price_of,
+    price_of_size,
+)
+from papers.diagnosis.inputs.readings import Readings
+from papers.grid import Kind
+from papers.grid.network import wrapped
+
+# In radians: about half a millisecond.
+TYPICAL = 0.15
+MOST_CLOCKS, MOST_STARTS = 12, 20
+LEAST_SCORE = 12.0
+# The information on a turn that the readings kept do not check, beside that of its meters.
+LEAST_INFORMATION = 1e-10
+
+# A clock's name, or the row of its bus if it has none.
+Clock = tuple[Hashable, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Offset(Cause):
+    clock: Clock
+    angle: float
+
+    def applied(self, premises: Premises) -> Premises:
+        readings = premises.readings
+        y = readings.y - self.angle * _stamped_by(readings, self.clock)
+        return replace(premises, readings=replace(readings, y=y))
+
+
+def propose(evidence: Evidence) -> Iterator[Proposal]:
+    readings, found = evidence.premises.readings, evidence.found
+    rows = np.flatnonzero(_angles(readings) & (found.problem.sigma[: len(readings.y)] < np.inf))
+    if not (len(rows) and evidence.asks_for("clock")):
+        return
+    codes, names = pd.factorize(readings.clock[rows])
+    _, first, clock = np.unique(
+        np.where(codes < 0, len(names) + readings.vertex[rows], codes), True, True
+    )
+    if len(first) < 2:  # The state turns with the only clock.
+        return
+    if evidence.focus is None:
+        chosen = [_clock_of(readings, rows[first[k]]) for k in _suspects(evidence, rows, clock)]
+    else:
+        chosen = [evidence.causes[evidence.focus].clock]  # type: ignore[attr-defined]
+    for each in chosen:
+        yield _proposal(evidence, each, rows[_stamped_by(readings, each)[rows]], rows, len(first))
+
+
+def _angles(readings: Readings) -> Mask:
+    return (readings.meters.kind == Kind.VA) | (readings.meters.kind == Kind.IA)
+
+
+def _clock_of(readings: Readings, row: int) -> Clock:
+    name = readings.clock[row]
+    return (None, int(readings.vertex[row])) if name is None else (name, -1)
+
+
+def _stamped_by(readings: Readings, clock: Clock) -> Mask:
+    name, vertex = clock
+    return (
+        _angles(readings) & (readings.clock == name) & ((readings.vertex == vertex) | (vertex < 0))
+    )
+
+
+def _suspects(evidence: Evidence, rows: Indices, clock: Indices) -> list[int]:
+    """Return the clocks with a large multiplier, or with most of their angles flagged."""
+    sums = np.zeros((clock.max() + 1, evidence.pulls.shape[1]))
+    np.add.at(sums, clock, evidence.pulls[rows])
+    scores = sums[:, 0] ** 2 / ((sums[:, 1:] ** 2).mean(axis=1) + 1e-300)
+    flagged = np.bincount(clock, evidence.found.fit.bad[rows])
+    scores += evidence.flag_price * flagged * (2 * flagged > np.bincount(clock))
+    return [k for k in np.argsort(-scores)[:MOST_CLOCKS].tolist() if scores[k] > LEAST_SCORE]
+
+
+def _proposal(
+    evidence: Evidence, clock: Clock, own: Indices, angles: Indices, count: int
+) -> Proposal:
+    """Fit a further turn of the ``own`` rows, to the readings kept and the flagged ``angles``."""
+    found, price = evidence.found, evidence.flag_price
+    sigma, turn = found.problem.sigma, np.zeros(len(found.problem.y))
+    turn[own] = 1
+    step, pull = found.own.factor.solve_with_pulls(turn)
+    least = LEAST_INFORMATION * (np.maximum(sigma[own], 1e-6) ** -2).sum()
+    information, multiplier = max(pull[own].sum(), least), found.pulls[1][own].sum()
+
+    flagged = angles[found.fit.bad[angles]]
+    errors, effects = found.least_residual[flagged], (turn - found.jacobian @ step)[flagged]
+    weights = 1 / (sigma[flagged] ** 2 + found.own.fitted_variance[flagged])
+
+    def fitted(start: float) -> tuple[float, float, float]:
+        gaps = wrapped(errors - effects * start)
+        near = weights * (weights * gaps**2 < price)
+        total = information + near @ effects**2
+        angle = start + (multiplier - information * start + near @ (effects * gaps)) / total
+        saved = np.maximum(price - weights * wrapped(errors - effects * angle) ** 2, 0).sum()
+        return 2 * multiplier * angle - information * angle**2 + saved, angle, total**-0.5
+
+    moved = np.flatnonzero(np.abs(effects) > 0.5)[:MOST_STARTS]
+    starts: Vector = np.append(multiplier / information, errors[moved] / effects[moved])
+    gain, angle, std = max(map(fitted, starts))
+    key = ("clock", *clock)
+    earlier = evidence.causes.get(key)
+    angle = float(wrapped(angle + (earlier.angle if isinstance(earlier, Offset) else 0.0)))
+    price = price_of(1, count) + price_of_size(angle, std, TYPICAL)
+    if len(own) == 1:  # One angle cannot tell its clock from its meter, which is named first.
+        price = max(price, evidence.flag_price + 2)
+    finding = _finding(evidence, clock, own, angle, std)
+    doubts = ((own, np.full(len(own), std)),)
+    return Proposal(
+        (Offset(key, price, finding, clock, angle, doubts=doubts),), gain, own[found.fit.bad[own]]
+    )
+
+
+def _finding(evidence: Evidence, clock: Clock, rows: Indices, angle: float, std: float) -> Finding:
+    stored = evidence.stored
+    buses = stored.bus_labels(evidence.premises.readings.vertex[rows])
+    if clock[0] is None:
+        named, subject = ("bus", buses[0]), f"the clock at {stored.subject('bus', buses[0])}"
+    else:
+        named, subject = ("clock", clock[0]), f"the clock {clock[0]}"  # type: ignore[assignment]
+    values = np.array([0, angle, std]) / (2 * np.pi * stored.frequency)
+    return Finding(
+        "clock", *named, *values.tolist(), quantity="offset_s", subject=subject, buses=buses
+    )

@@ -1,0 +1,101 @@
+"""Noise that is larger than stated, in all readings or in a class of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from papers.arrays import Vector
+from papers.diagnosis.hypotheses.classes import ReadingClass, cells_of, totals
+from papers.diagnosis.hypotheses.evidence import Evidence
+from papers.diagnosis.hypotheses.protocol import (
+    Cause,
+    Premises,
+    Proposal,
+    price_of,
+    price_of_size,
+)
+from papers.grid import Kind
+
+POWERS = (Kind.P, Kind.Q)
+# Each class, with its share of the kind.
+SHARES = {
+    ReadingClass(()): 0.4,
+    ReadingClass((Kind.V,)): 0.05,
+    ReadingClass(POWERS): 0.05,
+    ReadingClass(POWERS, "on buses"): 0.05,
+    ReadingClass(POWERS, "on branches"): 0.02,
+    ReadingClass((Kind.P,)): 0.01,
+    ReadingClass((Kind.Q,)): 0.01,
+    ReadingClass((Kind.I,)): 0.02,
+    ReadingClass((Kind.VA, Kind.IA)): 0.02,
+}
+CELLS = np.array([members.cells for members in SHARES], float)
+# In the log of the factor.
+TYPICAL = 1.0
+# Fewer degrees of freedom than this cannot tell noise from a few bad meters.
+LEAST_FREEDOM = 5.0
+# Residuals beyond this many deviations are gross errors; cutting there keeps this share of variance.
+CUT, KEPT_VARIANCE = 3.5, 0.994
+MEDIAN_SIZE = 0.6745
+# A class is looked at if the readings kept promise this gain, or this share of it is flagged.
+LEAST_GAIN, MANY_FLAGGED = 10.0, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Cause):
+    members: ReadingClass
+
+    def applied(self, premises: Premises) -> Premises:
+        readings = premises.readings
+        factor = np.where(self.members.cells[cells_of(premises)], self.finding.estimated, 1)
+        wider = replace(readings, sigma=factor * readings.sigma, stated=factor * readings.stated)
+        return replace(premises, readings=wider)
+
+
+def propose(evidence: Evidence) -> Iterator[Proposal]:
+    if not (evidence.asks_for("noise") and evidence.found.fit.converged):
+        return
+    found, cells = evidence.found, evidence.cells
+    analysis, bad = found.analysis, found.fit.bad
+    freedom = np.where(analysis.checked, 1 - analysis.leverage, 0)
+    squares = freedom * analysis.normalized**2
+    sums, dof, flagged = (CELLS @ totals(cells, each) for each in (squares, freedom, bad))
+    ratio = np.maximum(sums / np.maximum(dof, 1), 1)
+    strained = (dof * (ratio - 1 - np.log(ratio)) > LEAST_GAIN) | (flagged > MANY_FLAGGED * dof)
+    seen = set()
+    for members, suspect in zip(SHARES, strained, strict=True):
+        if ("noise", members) == evidence.focus or (suspect and evidence.focus is None):
+            rows = np.flatnonzero(members.cells[cells] & (analysis.checked | bad)[: len(cells)])
+            if rows.tobytes() in seen:
+                continue
+            seen.add(rows.tobytes())
+            sigma, fitted = found.problem.sigma[rows], analysis.fitted_variance[rows]
+            shares = np.where(bad[rows], sigma**2 / (sigma**2 + fitted), freedom[rows])
+            sizes = np.abs(found.put_back + analysis.normalized)[rows]
+            yield from _proposal(evidence, members, sizes, shares, bad[rows])
+
+
+def _proposal(
+    evidence: Evidence, members: ReadingClass, sizes: Vector, freedom: Vector, bad: np.ndarray
+) -> Iterator[Proposal]:
+    """Estimate the factor from normalized residuals of these ``sizes``, without the gross ones."""
+    if freedom.sum() < LEAST_FREEDOM:
+        return
+    scale = max(float(np.median(sizes)) / MEDIAN_SIZE, 1e-9)
+    for _ in range(5):
+        inside = sizes <= CUT * scale
+        dof = freedom[inside].sum()
+        scale = np.sqrt((freedom * sizes**2)[inside].sum() / dof / KEPT_VARIANCE) + 1e-9
+    earlier = evidence.causes.get(("noise", members))
+    factor = float(scale * (earlier.finding.estimated if earlier else 1))
+    if factor <= 1 or dof < LEAST_FREEDOM:
+        return
+    before = np.where(bad, evidence.flag_price, freedom * sizes**2)
+    after = np.where(inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(scale)), before)
+    std = 1 / np.sqrt(2 * dof)
+    price = price_of(SHARES[members], 1) + price_of_size(np.log(factor), std, TYPICAL)
+    cause = Noise(
+        ("noise", members), price, members.finding("noise", factor, factor * std), members
+    )
+    yield Proposal((cause,), float((before - after).sum()))

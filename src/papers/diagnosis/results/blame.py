@@ -1,0 +1,73 @@
+"""What one snapshot says about its flagged readings, and about loads that the network lacks."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from papers.arrays import Indices, Mask
+from papers.diagnosis.findings import Finding
+from papers.diagnosis.hypotheses.factors import likely_factors
+from papers.diagnosis.inputs.network import ConvertedNetwork
+from papers.diagnosis.inputs.readings import Readings
+from papers.diagnosis.results.causes import SEPARATOR
+from papers.diagnosis.solution import Solution
+from papers.estimators.suspect_search import PLAUSIBLE_COST
+
+# So many flagged readings at the two ends of one branch are a cluster.
+CLUSTER = 4
+
+
+def blame_columns(
+    readings: Readings, found: Solution, rivals: Mapping[int, Sequence[str]]
+) -> dict[str, np.ndarray]:
+    """Return the columns ``factor``, ``rivals`` and ``clustered``, given the ``rivals`` by row."""
+    count = len(readings.y)
+    factor, texts = np.full(count, np.nan), np.full(count, "", object)
+    clustered, flagged = np.zeros(count, bool), np.flatnonzero(found.fit.bad[:count])
+    if len(flagged):
+        rivals = dict(rivals)
+        factors, odds = likely_factors(readings, found, flagged)
+        factor[flagged] = np.where(odds > 1, factors, np.nan)
+        for row in flagged[(odds > 1) & (odds < np.exp(PLAUSIBLE_COST / 2))].tolist():
+            rivals[row] = [*rivals.get(row, ()), "another error of this meter"]
+        for row, titles in rivals.items():
+            texts[row] = SEPARATOR.join(titles)
+        clustered[flagged] = _clustered(found, readings.vertex[flagged])
+    return {"factor": factor, "rivals": texts, "clustered": clustered}
+
+
+def _clustered(found: Solution, vertex: Indices) -> Mask:
+    topology = found.problem.topology
+    node, ends = topology.node[vertex], topology.node[topology.elements.ends]
+    flags = np.bincount(node, minlength=topology.network.n_buses)
+    crowded = flags >= CLUSTER
+    crowded[
+        ends[(flags[ends[:, 0]] + flags[ends[:, 1]] >= CLUSTER) & (ends[:, 0] != ends[:, 1])]
+    ] = True
+    return crowded[node]
+
+
+def injection_findings(converted: ConvertedNetwork, found: Solution) -> list[Finding]:
+    problem, findings = found.problem, []
+    if not problem.unlisted:
+        return []
+    network, node = problem.topology.network, problem.topology.node
+    meters = problem.grid_model.meters
+    power = -(found.voltage * np.conj(network.ybus @ found.voltage)).real * network.base_mva
+    # The zeros come after the readings, with P before Q.
+    released = np.flatnonzero(
+        (problem.sigma > 0) & (np.arange(len(meters)) >= problem.shares.in_joined_node.size)
+    )
+    for site in problem.unlisted:
+        buses = converted.bus_labels(np.flatnonzero(node == site))
+        first = released[meters.index[released] == site][:1]
+        std = float(np.sqrt(found.own.fitted_variance[first].sum())) * network.base_mva
+        finding = Finding(
+            *("injection", "bus", buses[0], 0.0, float(power[site]), std),
+            quantity="p_mw",
+            subject=converted.subject("bus", buses[0]),
+            buses=buses,
+            rivals=(problem.unlisted_rival,) * bool(problem.unlisted_rival),
+        )
+        findings.append(finding)
+    return findings
