@@ -146,6 +146,8 @@ def test_retimed_converters_need_only_least_squares(planted):
     )
     np.testing.assert_allclose(state[:-3], truth.state[:-3], atol=1e-10)
     assert np.isnan(state[-1]).all()
+    with pytest.warns(clocks.UnidentifiableWarning, match="retiming"):
+        clocks.interleaved_fit(truth.sensors)
     with pytest.raises(UnobservableError, match="instants 0 modulo 6"):
         clocks.interleaved_fit(truth.sensors, slots=[1] * 7)
 

@@ -97,6 +97,7 @@ def test_news_travels_one_link_per_round(planted):
         assert np.abs(states[untouched] - others[untouched]).max() > 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:.*ended early")
 @pytest.mark.parametrize(("rounds", "scheme"), [(60, "metropolis"), (400, "pairwise")])
 def test_much_gossip_gives_the_centralised_fit(planted, rounds, scheme):
     sensors = planted().sensors

@@ -7,6 +7,9 @@ from papers import FunctionModel, InputError, UnobservableError, clocks
 from papers.clocks.joint import TurnedPhasors
 from papers.clocks.sensors import Fleet
 
+# The default range of a PMU spans 60 cycles.
+pytestmark = pytest.mark.filterwarnings("ignore:other offsets fit sensors .* as well")
+
 OMEGA = 2 * np.pi * 60
 
 
@@ -37,7 +40,7 @@ def test_planted_errors_are_named_and_the_clocks_found(grid, seed, size):
     assert fit.converged
     assert {(p, i) for p, bad in enumerate(fit.bad) for i in np.flatnonzero(bad)} == planted
     missed = np.abs(np.angle(np.exp(1j * OMEGA * (fit.offsets - offsets))))
-    assert (missed <= 4 * OMEGA * fit.offset_std).all()
+    assert (missed <= 4 * OMEGA * fit.local_std).all()
     assert missed.max() < 3e-3
     np.testing.assert_allclose(fit.state[0], grid.voltages, atol=2e-3)
     assert np.abs(clocks.static_fit(sensors).state[0] - grid.voltages).max() > 4e-3

@@ -16,6 +16,9 @@ from papers.clocks.spectra import Frame
 from papers.clocks.static import stacked_samples
 from papers.grid.cases import solved_net
 
+# The default range of a PMU spans 60 cycles.
+pytestmark = pytest.mark.filterwarnings("ignore:other offsets fit sensors .* as well")
+
 OMEGA = 2 * np.pi * 60
 
 

@@ -1,7 +1,9 @@
 """Estimate a state together with the unknown clock offsets of its sensors.
 
-Describe each clock by a :class:`Sensor`, then call one of the fits. None of them returns an
-offset that the samples do not determine: it is NaN, and an :class:`UnidentifiableWarning` names it.
+Describe each clock by a :class:`Sensor`, then call one of the fits. Whatever its method, a fit is
+judged by a search of the offsets' whole ranges. An offset that the samples do not determine is
+NaN. Where other offsets fit as well, ``rivals`` lists them and ``offset_std`` covers them. In both
+cases an :class:`UnidentifiableWarning` says so.
 """
 
 from papers.clocks.fits import alternate, gauss_newton, variable_projection

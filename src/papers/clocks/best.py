@@ -34,6 +34,8 @@ class Best:
     leeway: float = 1.0
     misfit: bool = False
     poor: bool = False
+    #: Below the Nyquist rate rivals come in families, of which a search may meet only some.
+    incomplete: bool = False
 
 
 def best_fit(signals: Signals, hint: Vector | None = None) -> Best:
@@ -41,13 +43,13 @@ def best_fit(signals: Signals, hint: Vector | None = None) -> Best:
     fleet, lengths = signals.fleet, cycle_lengths(signals.rates)
     # An angle must be free to turn either way; which cycle lies in the range is settled later.
     whole = Record(signals, np.r_[fleet.low, fleet.high], slack=lengths / 2)
-    offsets, found = search.search(whole, hint)
+    found = search.search(whole, hint)
 
     def settled(offsets: Vector) -> Residue:
         record = Record(signals, offsets, slack=lengths + fleet.high - fleet.low)
         return search.settled(record, offsets)
 
-    residue = search.recycled(settled(offsets))
+    residue = search.recycled(settled(found.offsets))
     for left in reversed(range(CYCLE_ROUNDS)):
         local = _precision(residue)
         cycles = weigh_cycles(residue, residue.swing_variance, np.sqrt(local.offset_variance))
@@ -58,7 +60,7 @@ def best_fit(signals: Signals, hint: Vector | None = None) -> Best:
         if residue.misfit and moved.measured > 2 * residue.measured:
             break
         residue = moved
-    rivals = _rivals(Residue(whole, residue.offsets), cycles, found, local)
+    rivals, more = _rivals(Residue(whole, residue.offsets), cycles, found.equals, local)
     return Best(
         residue.record.state(residue.spectrum),
         residue.offsets,
@@ -68,6 +70,7 @@ def best_fit(signals: Signals, hint: Vector | None = None) -> Best:
         max(residue.stated / residue.variance, 1),
         residue.misfit,
         residue.poor,
+        found.unconfirmed or (more and fleet.cycle > 1),
     )
 
 
@@ -98,20 +101,25 @@ def _state_doubt(residue: Residue, cycles: Cycles) -> Vector:
 
 def _rivals(
     residue: Residue, cycles: Cycles, found: list[Vector], local: Precision
-) -> list[Vector]:
-    """Add the minima of the swing's misfit to the cycles that are in doubt around this one."""
+) -> tuple[list[Vector], bool]:
+    """Add the minima of the swing's misfit to the cycles that are in doubt around this one.
+
+    Also return whether there were any.
+    """
     fleet, offsets = residue.record.signals.fleet, residue.offsets
     lengths = cycle_lengths(residue.record.signals.rates)
     rivals = [offset + moves for offset, moves in zip(offsets, cycles.rivals, strict=True)]
     known = [np.r_[offset, others] for offset, others in zip(offsets, rivals, strict=True)]
     covered = np.array([np.ptp(each) for each in known]) + 2 * lengths > fleet.high - fleet.low
     doubted = np.isfinite(local.offset_variance) & fleet.free & ~(covered & (lengths > 0))
-    apart = 2 * SURE * np.sqrt(local.offset_variance + cycles.dragged) + lengths / 4 + 1e-3
+    apart = 2 * SURE * np.sqrt(local.offset_variance + cycles.dragged)
+    apart += np.clip(lengths / 4, 1e-3, search.SAME)
     # Cycles that a restart happens on have been weighed already, and more finely.
-    restarts = [np.where(lengths > 0, offsets, other) for other in found]
+    restarts = [np.where((lengths > 0) & (fleet.cycle == 1), offsets, other) for other in found]
+    count = sum(map(len, rivals))
     for other in (*restarts, *search.equals(residue, doubted)):
         inside = np.abs(fleet.projected(other) - other) < apart
         for p in np.flatnonzero(inside):
             if np.abs(np.r_[offsets[p], rivals[p]] - other[p]).min() > apart[p]:
                 rivals[p] = np.sort(np.r_[rivals[p], other[p]])
-    return rivals
+    return rivals, sum(map(len, rivals)) > count

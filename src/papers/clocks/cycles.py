@@ -81,7 +81,7 @@ def weigh_cycles(residue: Residue, noise: float, deviations: Vector | float = 0.
     covariance[np.ix_(unsure, unsure)] = doubt
     costs = [
         _unlikeliness(fleet, p, offsets[p] + lengths[p] * each, lengths[p])
-        for p, each in zip(unsure, options, strict=True)
+        for p, each in zip(unsure.tolist(), options, strict=True)
     ]
     move[unsure] = scale * belief.choose(options, costs)
     for p, each in zip(unsure, options, strict=True):
@@ -114,7 +114,7 @@ def _heard(residue: Residue) -> Mask:
     """Mark the bins in which the fitted swing is well above its noise, which tells no time."""
     design, gain, frequencies = residue.design, residue.gain, residue.frequencies.T
     mixing = ((design.conj().T @ design).T * (gain @ gain.conj().T)).real
-    hiss = inner(frequencies, frequencies @ mixing) + residue.record.width * residue.rank
+    hiss = np.vecdot(frequencies, frequencies @ mixing) + residue.record.width * residue.rank
     power = np.sum(np.abs(residue.swing) ** 2, axis=0)
     # What sampling folds back of the window has a frequency of a whole turn per period.
     folded = residue.floor * len(design) * (2 * np.pi) ** 2

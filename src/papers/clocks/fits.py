@@ -36,7 +36,12 @@ def variable_projection(
     .. math:: \min_b\ \sum_k \big\|\big(I - \bar H_k(b)\,\bar H_k(b)^+\big) Z[k]\big\|^2
 
     This is problem (23) of Wai and Scaglione with the state solved out, minimised by Gauss-Newton
-    steps on the offsets. The method is not in the paper.
+    steps on the offsets, from the best point of a search through their ranges. The window moves
+    with each clock, so the state may have a large mean, or turn as a grid's does off its nominal
+    frequency. The method is not in the paper.
+
+    A PMU's angle gives its offset only modulo a cycle. The state's swing may tell the cycle; a
+    steady drift cannot. The cycles that remain open are the ``rivals``.
 
     Parameters
     ----------
@@ -47,8 +52,8 @@ def variable_projection(
     bins : int, optional
         The DFT size K; by default the number of cycles in the frame.
     start : array_like, shape (P,), optional
-        The first guess of the offsets, in Nyquist periods. By default it is zero, or the best point
-        of a coarse search if a range reaches beyond one period. Descent finds a local minimum only.
+        Descend from these offsets, in Nyquist periods, in place of the search's. If that ends at a
+        false minimum, the fit says so.
     tolerance : float
         The relative change of the objective at which to stop; 0 runs a fixed number of iterations.
     max_iterations : int
@@ -108,9 +113,9 @@ def alternate(
         b_p \leftarrow \mathcal P_{\mathcal B_p}\big(b_p - \beta\,\partial f/\partial b_p\big)
 
     Wai and Scaglione, eq. (24) and Algorithm 1. Under gossip a node uses only its own samples and
-    its neighbours' messages. The test for stopping and the final check of identifiability look at
-    the whole network, as an observer would. Under a window, subtract a large constant state first,
-    or it pulls the offsets towards zero.
+    its neighbours' messages. The test for stopping and the final comparison with the best fit look
+    at the whole network, as an observer would. Under a window, subtract a large constant state
+    first, or it pulls the offsets towards zero.
 
     Parameters
     ----------
@@ -199,8 +204,8 @@ def gauss_newton(
     sensors : iterable of Sensor
         The P sensors, with samples that cover the same T Nyquist periods.
     state : array_like, shape (n,) or (T, n)
-        The first guess. Identifiability is judged by linearising about the mean state, which suits
-        a state that swings about an operating point.
+        The first guess. The result is judged by linearising about its mean state, which suits a
+        state that swings about an operating point.
     gossip : Gossip, optional
         How the sensors exchange messages. Without it, one centre has all the data.
     damping : float, optional

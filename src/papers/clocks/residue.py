@@ -70,9 +70,11 @@ class Residue:
         """Return the frequencies in these ``bins``, and the energy of :attr:`swing` at each."""
         sizes = inner(self.design.T, self.design.T)[:, None]
         swing, spectrum = self.gain @ self.swing[:, bins], self.spectrum[:, bins]
-        # A part in step with the state itself is more common drift, and no swing.
-        size = np.vdot(spectrum, sizes * spectrum).real + self.floor
-        powers = sizes * np.abs(swing - spectrum * np.vdot(spectrum, sizes * swing) / size) ** 2
+        if self.record.signals.drift and self.record.fleet.carriers.all():
+            # A part in step with the state itself is more common drift, and no swing.
+            size = np.vdot(spectrum, sizes * spectrum).real + self.floor
+            swing -= spectrum * np.vdot(spectrum, sizes * swing) / size
+        powers = sizes * np.abs(swing) ** 2
         per_alias = powers.reshape(self.record.fleet.cycle, self.record.states, -1).sum(axis=1)
         return self.frequencies[:: self.record.states, bins].ravel(), per_alias.ravel()
 
@@ -115,6 +117,8 @@ class Residue:
         """The residual in the bins that hold next to no signal; zero if there are too few."""
         typical = self.power @ self.power / max(self.power.sum(), self.floor)
         bins = self.record.trusted & (self.power < QUIET_SHARE * typical)
+        if bins.any():
+            bins &= self.power < POOR_MULTIPLE * self._per_bin[bins].mean()
         return float(self._per_bin[bins].mean()) if bins.sum() >= QUIET_BINS else 0.0
 
     @property

@@ -10,6 +10,7 @@ from papers.arrays import Complex, Mask, Vector
 from papers.clocks.best import Best
 from papers.clocks.descent import Descent
 from papers.clocks.information import blind_states
+from papers.clocks.residue import POOR_SHARE
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Aliasing
 from papers.errors import UnobservableError
@@ -140,20 +141,28 @@ def reported_fit(
     fastest = np.abs(fleet.carriers) + np.pi * (not static)
     allowed = MISSED_DEVIATIONS**2 * variance * best.leeway
     missed = nearest > np.maximum(allowed, (MISSED_RADIANS / fastest) ** 2)
-    if best.poor:
+    if best.poor or best.incomplete:
         spread = np.maximum(spread, (fleet.high - fleet.low) ** 2 / FARTHEST_RIVAL**2)
-    if message := "; ".join(_faults(fleet, best, rivals, missed)):
+    bias, faults = _bias(descent, best), list(_faults(fleet, best, rivals, missed))
+    swing = np.nanvar(best.state, axis=0)
+    noise = MISSED_DEVIATIONS**2 * best.leeway * precision.state_variance
+    astray = bool((bias > np.maximum(noise, POOR_SHARE * swing.mean())).any())
+    if astray and descent.converged and not missed.any():
+        faults.append("another state fits much better; state_std covers the difference")
+    bias += _wrapped(descent, best)
+    if message := "; ".join(faults):
         warnings.warn(message, UnidentifiableWarning, stacklevel=3)
     return ClockFit(
         state=descent.states.mean(axis=0),
         offsets=np.where(lost, np.nan, descent.offsets),
         offset_std=np.sqrt(np.maximum(variance + spread, 0)),
-        state_std=np.sqrt(np.maximum(precision.state_variance, 0) + _bias(descent, best)),
+        state_std=np.sqrt(np.maximum(precision.state_variance, 0) + bias),
         unidentifiable=precision.unidentifiable,
         undetermined_states=precision.undetermined_states,
         objective=float(descent.objective),
         iterations=int(descent.iterations),
-        converged=bool(descent.converged) and not (best.poor or best.misfit or missed.any()),
+        converged=bool(descent.converged)
+        and not (best.poor or best.misfit or missed.any() or astray),
         node_states=descent.states if len(descent.states) > 1 else None,
         messages=int(descent.messages),
         bad=bad,
@@ -165,13 +174,16 @@ def reported_fit(
 
 def _bias(descent: Descent, best: Best) -> Vector:
     """Return the mean squared distance of each state from the best fit's."""
+    squares = np.abs(descent.states.mean(axis=0) - best.state) ** 2
+    return np.nansum(squares, axis=0) / np.maximum(np.isfinite(squares).sum(axis=0), 1)
+
+
+def _wrapped(descent: Descent, best: Best) -> Vector | float:
+    """Where samples that needed a window were fitted without, each end got some of the other."""
     state = descent.states.mean(axis=0)
-    squares = np.abs(state - best.state) ** 2
-    bias = np.nansum(squares, axis=0) / np.maximum(np.isfinite(squares).sum(axis=0), 1)
-    if np.isnan(best.state[0]).all() and np.isfinite(state[0]).all():
-        # Samples that do not repeat were fitted without a window, so each end got some of the other.
-        bias += np.abs(state[0] - state[-1]) ** 2 * np.abs(descent.offsets).max() / len(state)
-    return bias
+    if np.isfinite(best.state[0]).any() or np.isnan(state[0]).any():
+        return 0.0
+    return np.abs(state[0] - state[-1]) ** 2 * np.abs(descent.offsets).max() / len(state)
 
 
 def _faults(fleet: Fleet, best: Best, rivals: list[Vector], missed: Mask) -> Iterator[str]:
@@ -187,6 +199,8 @@ def _faults(fleet: Fleet, best: Best, rivals: list[Vector], missed: Mask) -> Ite
             f"other offsets fit sensors {tied} as well: rivals lists them, and offset_std covers "
             "them; narrow offset_range if you know more"
         )
+    if best.incomplete and not best.poor:
+        yield "the search may have missed offsets that fit as well, so offset_std covers the ranges"
     if best.poor:
         yield (
             "the fit explains the samples poorly, so its offsets may be a false minimum; widen "

@@ -1,10 +1,11 @@
 """Look through the offsets' whole ranges, for the best minimum and for others as good."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from papers.arrays import Mask, Vector
+from papers.arrays import Complex, Mask, Vector
 from papers.clocks import projection
 from papers.clocks.alternation import FIRST_RIDGE, LAST_RIDGE
 from papers.clocks.cycles import cycle_lengths, weigh_cycles
@@ -13,13 +14,18 @@ from papers.clocks.information import curvature
 from papers.clocks.record import LEAST_SHARE, Record
 from papers.clocks.relaxation import relaxed_starts
 from papers.clocks.residue import Residue
+from papers.clocks.spectra import inner
 from papers.clocks.whole_numbers import SURE
 
 BRIEFLY = Stopping(1e-6, 40)
 PASSES, RESTARTS = 6, 12
+# A minimum that so many starts agree on is taken to be the best.
+AGREED = 3
+# A spectrum is narrow if less than this share of its bins is above the noise.
+NARROW = 0.7
 # Minima less than so many periods apart are one.
 SAME = 0.05
-# Where a carrier is so many times faster than the swing, a scan holds its angle and delays the rest.
+# A scan holds the angle of a carrier that is so many times faster than the swing.
 DENSE = 3.0
 # The fastest frequencies, with this share of the swing's energy, make no minima of their own.
 RIPPLE = 0.01
@@ -38,26 +44,74 @@ def settled(record: Record, offsets: Vector, *, cold: bool = False) -> Residue:
     )
 
 
-def search(record: Record, hint: Vector | None = None) -> tuple[Vector, list[Vector]]:
-    """Return the best offsets found, and any others that a restart found to be as good."""
+class Found(NamedTuple):
+    """The best offsets, and others that a restart found to be as good."""
+
+    offsets: Vector
+    equals: list[Vector]
+    #: There was cause to start afresh, and no second start came to the same minimum.
+    unconfirmed: bool = False
+
+
+def search(record: Record, hint: Vector | None = None) -> Found:
+    """Descend from zero, from ``hint`` and from the relaxed problem, then scan the ranges."""
     fleet = record.signals.fleet
     best = settled(record, fleet.start(None), cold=True)
     if not fleet.free.any():
-        return best.offsets, []
+        return Found(best.offsets, [])
     starts = [] if hint is None else [hint]
     if not record.signals.real:
         starts += relaxed_starts(Residue(record, fleet.start(None)))
     for start in starts:
         other = settled(record, start)
         best = other if other.merit < best.merit - _margin(other) else best
-    best = _scanned(best)
-    rng, found = np.random.default_rng(0), [best]
-    while best.suspect and len(found) <= RESTARTS and not _found_again(found):
-        found.append(settled(record, rng.uniform(fleet.low, fleet.high), cold=True))
-        if found[-1].merit < best.merit - _margin(found[-1]):
-            best = found[-1] = _scanned(found[-1])
-    near = [each.offsets for each in found if each.merit < best.merit + _margin(best)]
-    return best.offsets, [each for each in near if np.abs(each - best.offsets).max() > SAME]
+    return _restarted(_scanned(best))
+
+
+def _restarted(best: Residue) -> Found:
+    """Start afresh while the residual is too high, or if other aliases might do as well.
+
+    Below the Nyquist rate, a narrow spectrum can pass for its alias under other offsets.
+    """
+    record, fleet, found = best.record, best.record.signals.fleet, [best]
+    rng, aliased = np.random.default_rng(0), fleet.cycle > 1
+
+    def agreed() -> int:
+        return sum(each.merit < best.merit + _margin(best) for each in found)
+
+    def narrow() -> bool:
+        return fleet.factors.min() > 1 and best.loud(best.measured).mean() < NARROW
+
+    for tried in range(RESTARTS):
+        # Twice, since the best may change.
+        if fleet.factors.min() > 1 and (steps := 1 + tried % (RESTARTS // 2)) < fleet.cycle:
+            other = settled(record, _stretched(best, steps))
+        elif narrow() or (best.suspect and agreed() < AGREED):
+            other = settled(record, rng.uniform(fleet.low, fleet.high, fleet.size), cold=True)
+        else:
+            continue
+        if (aliased and best.suspect) or other.merit < best.merit - _margin(other):
+            other = _scanned(other)
+        best = other if other.merit < best.merit - _margin(other) else best
+        found.append(other)
+    scan = _Scan(best, best.measured, best.swing_variance)
+    near = [
+        e.offsets for e in found if scan.allows(e) and np.abs(e.offsets - best.offsets).max() > SAME
+    ]
+    doubtful = narrow() or (aliased and best.suspect and not best.quiet)
+    return Found(best.offsets, near, doubtful and agreed() < 2)
+
+
+def _stretched(residue: Residue, steps: int) -> Vector:
+    """Return the offsets under which an alias of the loudest frequency turns just as that does."""
+    record, fleet = residue.record, residue.record.fleet
+    column = residue.power.argmax()
+    loudest = record.frequencies[np.abs(residue.spectrum[:, column]).argmax(), column]
+    alias = np.pi - (np.pi - loudest - 2 * np.pi * steps / fleet.cycle) % (2 * np.pi)
+    own, other = fleet.carriers + loudest, fleet.carriers + alias
+    anchor = fleet.low[~fleet.free][0]
+    ratio = np.divide(own, other, out=np.ones(fleet.size), where=np.abs(other) > 1e-9)
+    return anchor + ratio * (residue.offsets - anchor)
 
 
 def equals(residue: Residue, doubted: Mask) -> Iterator[Vector]:
@@ -72,12 +126,6 @@ def equals(residue: Residue, doubted: Mask) -> Iterator[Vector]:
 
 def _margin(residue: Residue) -> float:
     return SURE**2 / 2 * residue.measured * residue.record.overcount
-
-
-def _found_again(found: list[Residue]) -> bool:
-    """A minimum that three starts agree on is taken to be the best."""
-    best = min(found, key=lambda each: each.merit)
-    return sum(each.merit < best.merit + _margin(best) for each in found) >= 3
 
 
 def _scanned(best: Residue) -> Residue:
@@ -121,6 +169,8 @@ class _Scan:
         order = np.argsort(-np.abs(frequencies))
         counted = order[np.cumsum(powers[order]) > RIPPLE * powers.sum()]
         self.fastest = np.abs(frequencies[counted]).max(initial=1 / self.record.length)
+        if self.fleet.cycle > 1:
+            self.fastest = np.pi  # The swing may belong to another alias than it seems to.
         self.held = np.abs(self.rates) > DENSE * self.fastest
         self._data = residue.data[:, self.bins]
         self._here = np.sum(np.abs(residue.residual[:, self.bins]) ** 2)
@@ -150,7 +200,9 @@ class _Scan:
         found = [
             (s, t, gain) for t in turns for s, gain in zip(*self.minima(group, t), strict=True)
         ]
-        most, margin = max((gain for *_, gain in found), default=0), self.margin(group)
+        most = max((gain for *_, gain in found), default=0)
+        # While the residual is too high, a likely gain will do.
+        margin = self.margin(group & (not self.residue.suspect))
         if most <= margin:
             return None
         good = (self.moved(group, s, t) for s, t, gain in found if gain > most - margin)
@@ -165,9 +217,15 @@ class _Scan:
         shared = np.sum(np.abs(self.residue.hat[np.ix_(rows, ~rows)]) ** 2) * self.bins.sum()
         return self.variance * (SURE**2 * overcount / 2 + 2 * SURE * np.sqrt(shared * overcount))
 
+    def allows(self, other: Residue) -> bool:
+        """Whether noise could account for what ``other`` leaves over and above this fit."""
+        excess = np.sum(np.abs(other.residual[:, self.bins]) ** 2) - self._here
+        return bool(excess < self.margin(np.arange(self.fleet.size) % 2 == 0))
+
     def step(self, group: Mask) -> float:
         """Return a sixth of the shortest period that the misfit can have."""
-        return 1 / (self.fastest + np.abs(self.rates[group & ~self.held]).max(initial=0))
+        turning = self.fleet.carriers[group & ~self.held] + self.record.signals.centre
+        return 1 / (self.fastest + np.abs(turning).max(initial=0))
 
     def moved(self, group: Mask, shift: float, turn: float = 0.0) -> Vector:
         """Return the shifted offsets. A held angle lets its clock move by whole cycles only."""
@@ -213,14 +271,26 @@ class _Scan:
         turning = np.where(self.held, -record.signals.centre, carriers)
         angles = carriers * here + turning * moves + turn * (self.held & group)
         moved = record.spectra(here + moves, angles, rows)[..., self.bins]
+        # A held angle is only nearly right, so it may give a little.
+        turned = 1j * moved * (self.held[record.owner[rows], None] & (not record.signals.real))
         if self.fleet.cycle == 1:
             # The projection is the same at all offsets, so only the group's rows need any work.
             change, rest = moved - self._data[rows], self.residue.residual[np.ix_(rows, self.bins)]
-            kept = change - self.residue.hat[np.ix_(rows, rows)] @ change
-            return self._here + np.sum((change.conj() * (2 * rest + kept)).real, axis=(1, 2))
-        misfits, data = np.zeros(len(shifts)), self._data.copy()
+            hat = self.residue.hat[np.ix_(rows, rows)]
+            left = rest + change - hat @ change
+            misfits = self._here + _inner(change, rest + left)
+            if not turned.any():
+                return misfits
+            stiffness = _inner(turned, turned - hat @ turned) + self.residue.floor
+            return misfits - _inner(turned, left) ** 2 / stiffness
+        misfits, both = np.zeros(len(shifts)), np.array([self._data, 0 * self._data])
         for i, offsets in enumerate(here + moves):
-            data[rows], design = moved[i], record.design(offsets)
-            fitted = design @ (projection.gain_of(design, LAST_RIDGE) @ data)
-            misfits[i] = np.sum(np.abs(data - fitted) ** 2)
+            both[:, rows], design = (moved[i], turned[i]), record.design(offsets)
+            left, give = both - design @ (projection.gain_of(design, LAST_RIDGE) @ both)
+            stiffness = _inner(give, give) + self.residue.floor
+            misfits[i] = _inner(left, left) - _inner(give, left) ** 2 / stiffness
         return misfits
+
+
+def _inner(left: Complex, right: Complex) -> Vector:
+    return inner(left, right).sum(axis=-1)

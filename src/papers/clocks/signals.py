@@ -80,12 +80,12 @@ def linearised_signals(
     drift = common_drift(fleet) if window and _blind_to_turns(fleet, states) else 0.0
     states = states * np.exp(-1j * drift * time)
     level = np.average(states, axis=0, weights=taper(window, len(states)) ** 2)
-    swing, slopes = states - level, model.slopes(level[None])[0]
+    held, slopes = level, model.slopes(level[None])[0]
     if window is None and len(states) % 2 == 0:
         # At the Nyquist frequency, real and imaginary parts cannot be delayed apart.
-        swing = swing - (-1.0) ** time * np.mean((-1.0) ** time * swing, axis=0)
+        held = level + (-1.0) ** time * np.mean((-1.0) ** time * states, axis=0)
     constant = model.values(level[None])[0]
-    left_out = fleet.split((model.values(states) - constant - as_real(swing) @ slopes.T).T)
+    left_out = fleet.split((model.values(states) - constant - as_real(states - held) @ slopes.T).T)
     samples = []
     for p, (block, weights) in enumerate(
         zip(fleet.samples(), fleet.split(fleet.weights), strict=True)
@@ -100,7 +100,7 @@ def linearised_signals(
         [as_real(slope.T).T for slope in fleet.split(fleet.weights[:, None] * slopes)],
         in_streams(fleet, [as_real(block) for block in samples]),
         _held(fleet, [as_real(part) for part in fleet.split(fleet.weights * constant)]),
-        level,
+        held,
         drift,
         real=True,
     )

@@ -104,8 +104,9 @@ class Belief:
 
 
 def whole_moves(low: float, high: float, length: float) -> Indices:
-    """Return the whole numbers of cycles from ``low`` to ``high``, thinned if there are many."""
-    first, last = np.ceil(low / length), np.floor(high / length)
-    return (
-        np.linspace(first, last, int(np.clip(last - first + 1, 0, MOST_RIVALS))).round().astype(int)
-    )
+    """Return the multiples of ``length`` from ``low`` to ``high``; if many, thin the far ones."""
+    first, last, half = np.ceil(low / length), np.floor(high / length), MOST_RIVALS // 2
+    if last - first < MOST_RIVALS:
+        return np.arange(first, last + 1).astype(int)
+    near = np.clip(np.arange(half) - half // 2, first, last)
+    return np.union1d(near, np.linspace(first, last, half).round()).astype(int)
