@@ -581,17 +581,21 @@ found = clocks.variable_projection(meters)
 print("offsets in periods:", found.offsets.round(2))
 
 # %% [markdown]
-# An offset that the samples cannot determine comes back as NaN, with a warning. A fit finds a
-# minimum near its start, which need not be the best one. For readings that may also be plain wrong,
+# An offset that the samples cannot determine comes back as NaN, with a warning. Where other offsets
+# fit as well, `found.rivals` lists them. For readings that may also be plain wrong,
 # see the [comparison](comparison.ipynb).
 
 # %% [markdown] tags=["hide-cell"]
-# **Two pitfalls: a large constant level, and a large PMU offset**
+# **Two pitfalls: a large constant level, and a PMU's whole cycles**
 #
 # For `alternate`, subtract any large constant level first, or it pulls the offsets towards zero.
+# `variable_projection` moves the window with each clock, so neither a level nor a grid off its
+# nominal frequency disturbs it.
 #
-# If an offset turns a PMU's readings by a quarter of a cycle or more, the fit can settle whole
-# cycles away. The offsets' standard deviations, `found.offset_std`, do not show that.
+# A PMU's angle gives its offset to microseconds, but only modulo a cycle. The state's swing may
+# tell the cycle. Where it does not, `found.offset_std` covers the cycles that `offset_range` leaves
+# open, and `found.local_std` is the deviation within one. `pmu_sensor` and `scada_sensor` make
+# sensors from a pandapower network.
 
 # %% [markdown]
 # ## Exercises

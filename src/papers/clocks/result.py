@@ -28,7 +28,6 @@ class UnidentifiableWarning(UserWarning):
         Examples
         --------
         >>> import warnings
-    from collections.abc import Iterator
         >>> import numpy as np
         >>> from papers import clocks
         >>> state = np.random.default_rng(0).normal(size=(32, 1))
