@@ -25,18 +25,18 @@ FARTHEST_RIVAL = 3.0
 class UnidentifiableWarning(UserWarning):
     """A fit cannot vouch for some offsets or states; the message says which, and why.
 
-        Examples
-        --------
-        >>> import warnings
-        >>> import numpy as np
-        >>> from papers import clocks
-        >>> state = np.random.default_rng(0).normal(size=(32, 1))
-        >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
-        >>> sensors = clocks.sample(sensors, state, [0.0, 0.4], periodic=True)
-        >>> with warnings.catch_warnings(action="ignore", category=clocks.UnidentifiableWarning):
-        ...     fit = clocks.variable_projection(sensors, window=None)
-        >>> fit.offsets.tolist()
-        [0.0, nan]
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> from papers import clocks
+    >>> state = np.random.default_rng(0).normal(size=(32, 1))
+    >>> sensors = [clocks.Sensor([[1.0]], factor=2) for _ in range(2)]
+    >>> sensors = clocks.sample(sensors, state, [0.0, 0.4], periodic=True)
+    >>> with warnings.catch_warnings(action="ignore", category=clocks.UnidentifiableWarning):
+    ...     fit = clocks.variable_projection(sensors, window=None)
+    >>> fit.offsets.tolist()
+    [0.0, nan]
     """
 
 
