@@ -49,7 +49,7 @@ class Found(NamedTuple):
 
     offsets: Vector
     equals: list[Vector]
-    #: There was cause to start afresh, and no second start came to the same minimum.
+    #: There was cause to start afresh, and the restarts did not remove it.
     unconfirmed: bool = False
 
 
@@ -99,14 +99,19 @@ def _restarted(best: Residue) -> Found:
         e.offsets for e in found if scan.allows(e) and np.abs(e.offsets - best.offsets).max() > SAME
     ]
     doubtful = narrow() or (aliased and best.suspect and not best.quiet)
-    return Found(best.offsets, near, doubtful and agreed() < 2)
+    # A slow swing is the ordinary kind, so its fast alias is never taken on trust.
+    fast = narrow() and abs(_loudest(best)) > np.pi / fleet.cycle
+    return Found(best.offsets, near, fast or (doubtful and agreed() < 2))
+
+
+def _loudest(residue: Residue) -> float:
+    column = residue.power.argmax()
+    return residue.record.frequencies[np.abs(residue.spectrum[:, column]).argmax(), column]
 
 
 def _stretched(residue: Residue, steps: int) -> Vector:
     """Return the offsets under which an alias of the loudest frequency turns just as that does."""
-    record, fleet = residue.record, residue.record.fleet
-    column = residue.power.argmax()
-    loudest = record.frequencies[np.abs(residue.spectrum[:, column]).argmax(), column]
+    fleet, loudest = residue.record.fleet, _loudest(residue)
     alias = np.pi - (np.pi - loudest - 2 * np.pi * steps / fleet.cycle) % (2 * np.pi)
     own, other = fleet.carriers + loudest, fleet.carriers + alias
     anchor = fleet.low[~fleet.free][0]
