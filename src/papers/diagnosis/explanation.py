@@ -9,7 +9,7 @@ import pandas as pd
 
 from papers.arrays import Mask, Vector
 from papers.diagnosis.fitting import solve
-from papers.diagnosis.hypotheses.evidence import Evidence, idle_costs
+from papers.diagnosis.hypotheses.evidence import Evidence, dark_readings, idle_costs
 from papers.diagnosis.hypotheses.protocol import Cause, Premises
 from papers.diagnosis.posing import Posed, posed
 from papers.diagnosis.solution import FLAG_COST, Solution, trial_of
@@ -76,6 +76,8 @@ class Explanation:
         rows = np.flatnonzero(analysis.checked[: len(given.y)])
         wider = readings.stated[rows] / given.stated[rows] * readings.unit[rows] / given.unit[rows]
         misfit += 2 * np.log(np.abs(wider)) @ (1 - analysis.leverage[rows])
+        # A bus that the network supplies is not at zero volts, however well that fits its meter.
+        misfit += price * np.count_nonzero(dark_readings(readings)[rows])
         injections = min(len(found.problem.unlisted), MOST_INJECTIONS_PRICED)
         return float(misfit + self._idle_costs.sum() + PRICE_OF_INJECTION * price * injections)
 

@@ -99,7 +99,7 @@ _SENTENCES = {
     "noise": "the noise of {subject} is {size} times their std_dev",
     "meter": "{subject} reads {stored:.5g}, where the other meters imply {size}",
     "meter bias": "{subject} is off by {size} on average, too little to flag",
-    "injection": "{subject} consumes {size} MW, but the network has nothing connected there",
+    "injection": "{subject} consumes {size} MW",
 }
 
 

@@ -8,19 +8,20 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import expit
 
-from papers.arrays import Indices
+from papers.arrays import Indices, Vector
 from papers.diagnosis.explanation import Explanation
 from papers.diagnosis.findings import Finding
-from papers.diagnosis.hypotheses import clocks, couplers, impedances, noise, status, taps, units
+from papers.diagnosis.hypotheses import clocks, couplers, impedances, noise, outages, status, taps, units
 from papers.diagnosis.hypotheses.evidence import Evidence
-from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Proposal
+from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Proposal, Push
 from papers.diagnosis.solution import Solution
 from papers.errors import counted
 from papers.estimators.robust import variance_of_doubt
-from papers.estimators.suspect_search import PLAUSIBLE_COST
+from papers.estimators.suspect_search import EQUAL_FIT_MARGIN, PLAUSIBLE_COST
 
-KINDS = (noise, clocks, status, couplers, taps, impedances)
+KINDS = (noise, clocks, status, couplers, outages, taps, impedances)
 MOST_CAUSES, MOST_SETTLINGS = 20, 5
 # The refits of one round, and the readings in all of them.
 LEAST_REFITS, MOST_REFITS, MOST_READINGS_REFITTED = 3, 10, 300_000
@@ -37,6 +38,8 @@ class Rival:
     """By how much it costs more than the explanation chosen."""
     fit: Explanation | None = None
     what: Hashable = None
+    push: Push | None = None
+    """Its effect on the readings, if it has no ``fit``."""
 
 
 @dataclass(eq=False)
@@ -75,12 +78,17 @@ class Verdict:
         doubts = [doubt for cause in chosen.causes.values() for doubt in cause.doubts]
         if not (rivals or doubts):
             return found
-        shifts = [(1 / (1 + np.exp(r.excess / 2)), chosen.shift_to(r.fit)) for r in rivals if r.fit]
-        variance = found.problem.extra_variance + variance_of_doubt(len(found.fit.x), shifts)
-        for rows, move in doubts:
-            errors = np.zeros(len(found.problem.y))
-            errors[rows[rows < len(errors)]] = move[rows < len(errors)]
-            variance = variance + found.own.factor.solve(errors) ** 2
+
+        def shift(push: Push) -> Vector:
+            rows, moves = push
+            errors = np.bincount(rows, moves, len(found.problem.y))[: len(found.problem.y)]
+            return found.own.factor.solve(errors)
+
+        shifts = [(r.excess, chosen.shift_to(r.fit)) for r in rivals if r.fit]
+        shifts += [(r.excess, shift(r.push)) for r in rivals if r.push]
+        chances = ((expit(-excess / 2), moved) for excess, moved in shifts)
+        variance = found.problem.extra_variance + variance_of_doubt(len(found.fit.x), chances)
+        variance += sum(shift(doubt) ** 2 for doubt in doubts)
         problem = replace(found.problem, extra_variance=variance, parameters=len(doubts))
         return replace(found, problem=problem)
 
@@ -121,7 +129,7 @@ class _Trial:
 
 
 def _trials(present: Explanation) -> tuple[list[_Trial], list[tuple[float, Proposal]]]:
-    """Refit the best proposals; return the others that nearly pay too, with their savings."""
+    """Refit the best proposals; return the others too, with their savings."""
     evidence = present.evidence()
     trials = _confirmed(present, units.propose(evidence))[0]
     # A wrong convention leaves a fit that points everywhere, so nothing else is asked of it.
@@ -158,15 +166,14 @@ def _confirmed(
 ) -> tuple[list[_Trial], list[tuple[float, Proposal]]]:
     """Refit in the order of promise, while a proposal could still come near the best."""
     rated = sorted(((_saving(present, p), p) for p in proposals), key=lambda pair: -pair[0])
-    budget = np.clip(MOST_READINGS_REFITTED // len(present.suspects), LEAST_REFITS, MOST_REFITS)
+    budget = min(max(MOST_READINGS_REFITTED // len(present.case.labels), LEAST_REFITS), MOST_REFITS)
     trials, unconfirmed, best, settled = [], [], 0.0, set()
     for saving, proposal in rated:
         keys = tuple(cause.key for cause in proposal.causes)
-        if saving < (1 - SLACK_SHARE) * best - PLAUSIBLE_COST - SLACK * (best > 0):
-            break
+        least = (1 - SLACK_SHARE) * best - PLAUSIBLE_COST - SLACK if best else -SLACK / 2
         if keys in settled or (keys[0] in present.causes and saving < PLAUSIBLE_COST):
             continue
-        if proposal.gain != UNKNOWN and budget <= (LEAST_REFITS if saving < 0 else 0):
+        if saving < least or (proposal.gain != UNKNOWN and budget <= 0):
             unconfirmed.append((saving, proposal))
             continue
         budget -= proposal.gain != UNKNOWN
@@ -279,9 +286,14 @@ def _near_misses(
     misses = []
     for trial in trials:
         cleared = np.flatnonzero(present.suspects & ~trial.fit.suspects)
-        if len(cleared) and abs(excess := trial.fit.cost - present.cost) < PLAUSIBLE_COST:
+        excess = trial.fit.cost - present.cost
+        as_well = trial.fit.misfit < present.misfit - present.flag_price + EQUAL_FIT_MARGIN
+        if len(cleared) and (as_well or excess < PLAUSIBLE_COST):
             misses += [(rival, cleared) for rival in (trial.as_rival(excess), *trial.variants)]
     for saving, proposal in unconfirmed:
-        if -PLAUSIBLE_COST < saving:
-            misses.append((Rival(proposal.causes[0].finding.title, -saving), proposal.clears))
+        finding = proposal.causes[0].finding
+        # However rare it is, a cause with nothing to tune that fits as well as a flag must be named.
+        as_well = finding.exact and proposal.gain > present.flag_price - EQUAL_FIT_MARGIN
+        if len(proposal.clears) and (as_well or saving > -PLAUSIBLE_COST):
+            misses.append((Rival(finding.title, -saving, push=proposal.push), proposal.clears))
     return misses

@@ -13,6 +13,7 @@ from papers.estimators.methods import METHODS, Method
 from papers.estimators.model import Model
 from papers.estimators.residuals import ResidualAnalysis, analyse
 from papers.estimators.result import Fit
+from papers.estimators.robust import AnalysedFit, analysed_robust, robust
 from papers.solvers.least_squares import Jacobian
 
 # About the square of the least normalized residual that gets a reading flagged.
@@ -34,12 +35,18 @@ class Solution:
 
     @cached_property
     def jacobian(self) -> Jacobian:
-        return self.problem.model.jacobian(self.fit.x)
+        made = self._made_by_the_method
+        return made.factor.H if made else self.problem.model.jacobian(self.fit.x)
 
     @cached_property
     def own(self) -> ResidualAnalysis:
         """The statistics of the method's own residual."""
-        return analyse(self.jacobian, self.fit.residual, self.kept_sigma)
+        return self._made_by_the_method or analyse(self.jacobian, self.fit.residual, self.kept_sigma)
+
+    @cached_property
+    def _made_by_the_method(self) -> ResidualAnalysis | None:
+        made = self.fit.analysis if isinstance(self.fit, AnalysedFit) else None
+        return made if made and np.array_equal(made.sigma, self.kept_sigma) else None
 
     @cached_property
     def voltage(self) -> Complex:
@@ -97,7 +104,8 @@ def attempt(
 ) -> Fit | None:
     options |= {"alpha": alpha} if method.takes_alpha else {}
     try:
-        return method.function(model, y, sigma, x0, **options)
+        function = analysed_robust if method.function is robust else method.function
+        return function(model, y, sigma, x0, **options)
     except UnobservableError:
         return None
 

@@ -1,7 +1,7 @@
 """The default estimator: a robust fit, a search for the most probable bad readings, a refit."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ from papers.errors import InputError, UnobservableError
 from papers.estimators.iteration import iterate
 from papers.estimators.model import Model, checked_problem
 from papers.estimators.observability import removable
-from papers.estimators.residuals import analyse, normalized_limit
+from papers.estimators.residuals import ResidualAnalysis, analyse, normalized_limit
 from papers.estimators.result import Fit
 from papers.estimators.suspect_search import LinearisedFit, LocalSearch
 from papers.estimators.wls import refit, wls
@@ -95,6 +95,19 @@ def robust(
     >>> fit.x.round(3).tolist(), np.flatnonzero(fit.bad).tolist()
     ([2.0, 0.7], [3])
     """
+    fit = analysed_robust(model, y, sigma, x0, alpha=alpha)
+    return Fit(*(getattr(fit, field.name) for field in fields(Fit)))
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysedFit(Fit):
+    """A fit with the statistics that found it clean, which hold a whole factorisation."""
+
+    analysis: ResidualAnalysis | None = None
+
+
+def analysed_robust(model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, alpha: float) -> Fit:
+    """Do what :func:`robust` does, but return an :class:`AnalysedFit` for clean readings."""
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:
         raise InputError(f"alpha is {alpha}, but it must lie between 0 and 1")
@@ -103,9 +116,10 @@ def robust(
     limit = normalized_limit(int(np.count_nonzero(size)), alpha / 2)
     if size.max() < 3 * limit:
         plain = wls(model, y, sigma, rough.x)
-        normalized = analyse(model.jacobian(plain.x), plain.residual, sigma).normalized
-        if plain.converged and np.abs(normalized).max() <= limit:
-            return replace(plain, iterations=rough.iterations + plain.iterations)
+        analysis = analyse(model.jacobian(plain.x), plain.residual, sigma)
+        if plain.converged and np.abs(analysis.normalized).max() <= limit:
+            plain = replace(plain, iterations=rough.iterations + plain.iterations)
+            return AnalysedFit(**vars(plain), analysis=analysis)
     outliers = np.flatnonzero(size > SUSPECT_RESIDUAL)
     bad = removable(
         model.jacobian(rough.x),

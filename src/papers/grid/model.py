@@ -70,8 +70,8 @@ class GridModel:
         data = kernels.derivatives(self._checked(x), *self._sites, *self._rows, *self._slots)
         if not self.sparse:
             return data.reshape(self.m, self.n)
-        H = csr_array((data, self._indices, self._indptr), (self.m, self.n))
-        H.has_canonical_format = True
+        H = copy(self._pattern)  # scipy's checks of a new array take longer than the derivatives.
+        H.data = data
         return H
 
     def curvature(self, x: Vector, pull: Vector) -> tuple[Matrix | csr_array, Vector]:
@@ -131,6 +131,12 @@ class GridModel:
         count, magnitude = len(voltages), np.abs(voltages)
         gradient = (H[:, count:] + 1j * H[:, :count] / magnitude) * (voltages / magnitude)
         return np.hstack([gradient.real, gradient.imag])
+
+    @cached_property
+    def _pattern(self) -> csr_array:
+        H = csr_array((np.zeros(len(self._indices)), self._indices, self._indptr), (self.m, self.n))
+        H.has_canonical_format = True
+        return H
 
     @cached_property
     def _unreferenced(self) -> "GridModel":

@@ -72,12 +72,12 @@ class Factor(ABC):
 
     def solve(self, r: Matrix) -> Matrix:
         r"""Minimise :math:`\sum_i w_i (r - H x)_i^2` for ``r`` of shape (m,) or (m, L)."""
-        return self._solve(self.H.T @ (self._weights * r.T).T, r)
+        return self._solve(self._transposed_times((self._weights * r.T).T), r)
 
     def solve_with_pulls(self, r: Matrix) -> tuple[Matrix, Matrix]:
         """Return the same x, and each row's pull: its weighted residual, or its multiplier."""
         weights = self._weights if r.ndim == 1 else self._weights[:, None]
-        sides = np.concatenate([self.H.T @ (weights * r), r[self._exact]])
+        sides = np.concatenate([self._transposed_times(weights * r), r[self._exact]])
         unknowns = (
             self._substitute_columns(sides) if r.ndim > 1 else self._substitute(sides[None])[0]
         )
@@ -154,6 +154,9 @@ class Factor(ABC):
     @abstractmethod
     def _substitute(self, sides: Matrix) -> Matrix:
         """Solve for each row of ``sides``, which may be overwritten."""
+
+    def _transposed_times(self, pull: Matrix) -> Matrix:
+        return self.H.T @ pull
 
     def _substitute_columns(self, sides: Matrix) -> Matrix:
         return self._substitute(np.ascontiguousarray(sides.T)).T
@@ -337,6 +340,11 @@ class SparseFactor(Factor):
         slot[path] = np.arange(len(path))
         return path, slot
 
+    def _transposed_times(self, pull: Matrix) -> Matrix:
+        if pull.ndim > 1:
+            return self.H.T @ pull
+        return _column_sums(self.H.indptr, self.H.indices, self.H.data, pull, self.n)
+
     def _substitute_columns(self, sides: Matrix) -> Matrix:
         position = self._pattern.position
         ordered, every = np.empty(sides.shape), np.arange(len(position))
@@ -366,6 +374,16 @@ def _add_gain(indptr: Indices, data: Vector, weights: Vector, pairs: Indices, ga
             for q in range(p + 1):
                 gain[pairs[pair]] += weighted * row[q]
                 pair += np.uint64(1)
+
+
+@compiled
+def _column_sums(indptr: Indices, indices: Indices, data: Vector, pull: Vector, n: int) -> Vector:
+    """Return :math:`H^T` times ``pull``; on a small grid scipy takes longer to transpose."""
+    sums = np.zeros(n)
+    for i in range(len(pull)):
+        for p in range(indptr[i], indptr[i + 1]):
+            sums[indices[p]] += data[p] * pull[i]
+    return sums
 
 
 @compiled

@@ -10,6 +10,7 @@ from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.findings import Finding
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import (
+    TIE_BREAK,
     Cause,
     Premises,
     Proposal,
@@ -113,17 +114,16 @@ def _proposal(
     moved = np.flatnonzero(np.abs(effects) > 0.5)[:MOST_STARTS]
     starts: Vector = np.append(multiplier / information, errors[moved] / effects[moved])
     gain, angle, std = max(map(fitted, starts))
-    key = ("clock", *clock)
+    key, push = ("clock", *clock), (own, np.full(len(own), angle))
     earlier = evidence.causes.get(key)
     angle = float(wrapped(angle + (earlier.angle if isinstance(earlier, Offset) else 0.0)))
     price = price_of(1, count) + price_of_size(angle, std, TYPICAL)
     if len(own) == 1:  # One angle cannot tell its clock from its meter, which is named first.
-        price = max(price, evidence.flag_price + 2)
+        price = max(price, evidence.flag_price + TIE_BREAK)
     finding = _finding(evidence, clock, own, angle, std)
     doubts = ((own, np.full(len(own), std)),)
     return Proposal(
-        (Offset(key, price, finding, clock, angle, doubts=doubts),), gain, own[found.fit.bad[own]]
-    )
+        (Offset(key, price, finding, clock, angle, doubts=doubts),), gain, own[found.fit.bad[own]], push)
 
 
 def _finding(evidence: Evidence, clock: Clock, rows: Indices, angle: float, std: float) -> Finding:

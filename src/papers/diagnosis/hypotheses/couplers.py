@@ -7,11 +7,10 @@ import numpy as np
 
 from papers.arrays import Matrix
 from papers.diagnosis.hypotheses.evidence import Evidence
-from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Premises, Proposal, price_of
+from papers.diagnosis.hypotheses.protocol import EVERYDAY, UNKNOWN, Cause, Premises, Proposal, price_of
 from papers.diagnosis.hypotheses.status import (
     LEAST_OPEN,
     WHOLE,
-    dead_nodes,
     idle_gains,
     status_finding,
 )
@@ -51,15 +50,15 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     gains |= {first + coupler: UNKNOWN for coupler in _splits(evidence)}
     for branch, gain in gains.items():
         if ("coupler", branch - first) not in evidence.causes:
-            yield Proposal((_toggled(evidence, branch - first),), gain)
+            yield Proposal((toggled(evidence, branch - first),), gain)
 
 
-def _toggled(evidence: Evidence, coupler: int) -> Coupler:
+def toggled(evidence: Evidence, coupler: int) -> Coupler:
     stored, wiring = evidence.stored, evidence.stored.topology.wiring
     closing, label = not wiring.coupled[coupler], int(wiring.coupler_labels[coupler])
     count = max(int((~wiring.coupled).sum()), LEAST_OPEN) if closing else len(evidence.ends)
     finding = status_finding(stored, "switch", label, closing, wiring.couplers[coupler])
-    return Coupler(("coupler", coupler), price_of(WHOLE, count), finding, coupler)
+    return Coupler(("coupler", coupler), price_of(EVERYDAY * WHOLE, count), finding, coupler)
 
 
 def _splits(evidence: Evidence) -> list[int]:
@@ -70,10 +69,8 @@ def _splits(evidence: Evidence) -> list[int]:
     topology = evidence.premises.converted.topology
     wiring, node = topology.wiring, topology.node
     least = price_of(WHOLE, len(evidence.ends))
-    troubled = [site.ends for site in evidence.sites if site.most_gain > least]
-    if evidence.found.fit.bad.any():
-        troubled.append(np.flatnonzero(dead_nodes(evidence)))
-    if not sum(map(len, troubled)):
+    troubled = [site.ends for site in evidence.examined if site.bound > least and (site.most_gain > least or len(site.cleared) > 2)]
+    if not troubled:
         return []
     hops = evidence.hops_from(np.concatenate(troubled), 1)[node[wiring.couplers[:, 0]]]
     near = np.flatnonzero(wiring.coupled & (hops <= 1))

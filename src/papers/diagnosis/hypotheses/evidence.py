@@ -12,6 +12,8 @@ from papers.diagnosis.hypotheses.protocol import Cause, Premises, price_of
 from papers.diagnosis.hypotheses.screen import branch_scores, probed_pulls
 from papers.diagnosis.hypotheses.site import Site
 from papers.diagnosis.inputs.network import ConvertedNetwork
+from papers.diagnosis.inputs.readings import Readings
+from papers.diagnosis.problem import LEAST_LIVE_VOLTAGE
 from papers.diagnosis.solution import Solution
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 from papers.grid import Kind
@@ -19,7 +21,7 @@ from papers.grid.sensitivity import power_slopes, terminals
 from papers.solvers.least_squares import factorize, weights_of
 
 # In the screen a flagged reading pulls as hard as this many prices of a flag, however wrong it is.
-PULL_OF_A_FLAG = 3
+PULL_OF_A_FLAG = 4
 # The screen's scores are rough, so a branch must beat the price of its status by this.
 SCREEN_MARGIN = 8.0
 MOST_SITES, MOST_FLAGS_AT_A_SITE, MOST_HOPS = 40, 40, 4
@@ -69,12 +71,25 @@ class Evidence:
             return []
         if self.focus is not None:
             return self.sites_at([int(str(self.focus[1]))])
-        least = price_of(1, len(self.ends) + 1)
+        # A cause that nearly pays is still a rival to the flags that it would clear.
+        margins = (PLAUSIBLE_COST / 2 if len(s.cleared) else -PLAUSIBLE_COST / 4 for s in self.examined)
+        return [
+            site
+            for site, margin in zip(self.examined, margins, strict=True)
+            if site.bound + margin > self._least_price < site.most_gain + margin
+        ]
+
+    @cached_property
+    def examined(self) -> list[Site]:
+        """Those that the screen picks out, and those amid flags."""
         scores = self._scores()
-        chosen = np.flatnonzero(scores > least + SCREEN_MARGIN)
+        chosen = np.flatnonzero(scores > self._least_price + SCREEN_MARGIN)
         chosen = chosen[np.argsort(-scores[chosen], kind="stable")[:MOST_SITES]]
-        sites = self.sites_at(list(dict.fromkeys([*chosen.tolist(), *self._crowded()])))
-        return [site for site in sites if site.most_gain > least - PLAUSIBLE_COST / 2]
+        return self.sites_at(list(dict.fromkeys([*chosen.tolist(), *self._crowded()])))
+
+    @property
+    def _least_price(self) -> float:
+        return price_of(1, len(self.ends) + 1)
 
     def sites_at(self, branches: list[int]) -> list[Site]:
         admittance = self.found.problem.topology.network.admittance
@@ -123,10 +138,10 @@ class Evidence:
     def _scores(self) -> Vector:
         elements, voltage = self.premises.converted.topology.elements, self.found.voltage
         start, end = self.ends.T
-        through = voltage[end] / voltage[start]
-        through[: len(elements.ratio)] *= elements.ratio * np.exp(1j * elements.shift)
+        ratio = elements.ratio * np.exp(1j * elements.shift)
+        transformers = elements.admittance * elements.transformers[:, None, None]
         rows = self.pulls, self._terminal, self._slopes
-        scores = branch_scores(*rows, self.ends, through, len(voltage))
+        scores = branch_scores(*rows, self.ends, voltage, ratio, transformers)
         return np.where((start == end) | self._cut, 0, scores)
 
     def _crowded(self) -> list[int]:
@@ -186,14 +201,19 @@ class Evidence:
 
 
 def idle_costs(premises: Premises, found: Solution, flag_price: float) -> Vector:
-    """Return what each reading costs that should read zero, being on an open branch or dead bus."""
+    """Return what each reading costs that is left out, being on an open branch or a dead bus."""
     readings = premises.readings
-    costs = np.zeros(len(readings.y))
-    rows = np.flatnonzero(
-        (found.problem.sigma[: len(costs)] == np.inf) & (readings.stated < np.inf)
-    )
-    if len(rows):
-        sizes = np.isin(readings.meters.kind[rows], (Kind.V, Kind.P, Kind.Q, Kind.I))
-        squares = (readings.y[rows] / np.maximum(readings.stated[rows], 1e-12)) ** 2
-        costs[rows] = np.where(sizes, np.minimum(squares, flag_price), 1)
-    return costs
+    idle = (found.problem.sigma[: len(readings.y)] == np.inf) & (readings.stated < np.inf)
+    return idle * cost_if_idle(readings, flag_price) if idle.any() else np.zeros(len(idle))
+
+
+def cost_if_idle(readings: Readings, flag_price: float) -> Vector:
+    """Without a current, a size should read zero, and an angle may read anything."""
+    sizes = np.isin(readings.meters.kind, (Kind.V, Kind.P, Kind.Q, Kind.I))
+    squares = (readings.y / np.maximum(readings.stated, 1e-12)) ** 2
+    return np.where(sizes, np.minimum(squares, flag_price), 1)
+
+
+def dark_readings(readings: Readings) -> Mask:
+    """Mark the voltage readings that say that their bus has no supply."""
+    return (readings.meters.kind == Kind.V) & (readings.y < LEAST_LIVE_VOLTAGE / 2)

@@ -15,6 +15,8 @@ from papers.grid.elements import Section
 
 # The typical and the largest error, in the log of a factor.
 TYPICAL, LARGEST = 0.4, 6.0
+# About the least that a further parameter adds to the price.
+LEAST_TUNING = 4.0
 # Each form with its share of the kind, and what each of its parameters scales: x, r and charging.
 FORMS = (
     (0.35, [[1, 0, 0]]),
@@ -29,6 +31,7 @@ FORMS = (
 
 def propose(evidence: Evidence) -> Iterator[Proposal]:
     elements = evidence.stored.topology.elements
+    count = len(elements.ratio)
     for site in closed_sites(evidence, ("line", "trafo", "trafo3w", "impedance")):
         before = elements.section(site.branch)
         charged = elements.element_type[site.branch] == "line" and before.leak.any()
@@ -39,7 +42,8 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
             kept = tuple(tuple(row) for row in (np.array(form) * present).tolist() if any(row))
             shares[kept] = shares.get(kept, 0) + share
         for kept, share in shares.items():
-            if kept and (proposal := _fitted(evidence, site, np.array(kept), share)):
+            hopeless = evidence.focus is None and site.most_gain < price_of(share, count) + LEAST_TUNING * (len(kept) - 1)
+            if kept and not hopeless and (proposal := _fitted(evidence, site, np.array(kept), share)):
                 yield proposal
 
 
@@ -67,7 +71,7 @@ def _fitted(evidence: Evidence, site: Site, form: Matrix, share: float) -> Propo
     finding = _finding(stored, site.branch, np.exp(sizes @ form), stds @ form)
     sections = {site.branch: section(best.parameters)}
     cause = Parameters(("branch", site.branch), price, finding, sections, doubts=best.doubts)
-    return Proposal((cause,), best.gain, site.cleared)
+    return site.proposal(cause, best)
 
 
 def _finding(stored: ConvertedNetwork, branch: int, factors: Vector, stds: Vector) -> Finding:

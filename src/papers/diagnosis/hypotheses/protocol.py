@@ -17,10 +17,16 @@ from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
 from papers.grid.topology import Topology
 
-# The share of snapshots that are expected to have a cause of any one kind.
-CHANCE_OF_KIND = 0.05
+# The share of snapshots that are expected to have a cause of any one kind. A wrong status or
+# tap step is so many times more common.
+CHANCE_OF_KIND, EVERYDAY = 0.05, 4
+# Where a cause and one bad meter explain the same, the meter is named first by this margin.
+TIE_BREAK = 3.0
 # The gain of a proposal that only a refit can judge.
 UNKNOWN = np.inf
+
+# Some rows, and by how much a change moves them while the state stays.
+Push = tuple[Indices, Vector]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +53,8 @@ class Cause(ABC):
     price: float
     """The cost of assuming it."""
     finding: Finding
-    doubts: tuple[tuple[Indices, Vector], ...] = field(default=(), kw_only=True)
-    """For each parameter that is estimated, some rows and how far one deviation moves them."""
+    doubts: tuple[Push, ...] = field(default=(), kw_only=True)
+    """For each parameter that is estimated, the effect of one standard deviation."""
 
     @abstractmethod
     def applied(self, premises: Premises) -> Premises:
@@ -61,6 +67,8 @@ class Proposal(NamedTuple):
     """By how much the misfit is expected to fall, before the causes' prices."""
     clears: Indices = np.zeros(0, np.intp)
     """The flagged readings that it could clear, as far as is known."""
+    push: Push | None = None
+    """Its effect on the readings, from which that on the state follows."""
 
 
 def price_of(share: float, candidates: int) -> float:

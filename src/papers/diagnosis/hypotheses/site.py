@@ -6,12 +6,14 @@ them, the readings that still do not fit are left out again, each at the price o
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from papers.arrays import Complex, Indices, Mask, Matrix, Vector
+from papers.diagnosis.hypotheses.protocol import TIE_BREAK, Cause, Proposal, Push
 from papers.diagnosis.solution import Solution
 from papers.grid.sensitivity import end_power_jacobian, end_powers
 from papers.solvers.beam_search import LEAST_PIVOT
@@ -35,15 +37,15 @@ class Match(NamedTuple):
     gain: float
     parameters: Vector
     covariance: Matrix
-    doubts: tuple[tuple[Indices, Vector], ...]
+    doubts: tuple[Push, ...]
+    push: Push
 
 
 class _Tied(NamedTuple):
     gain: float
     step: Vector
     covariance: Matrix
-    moved: Vector
-    """The change of the four states."""
+    z: Vector
 
 
 class _Free(NamedTuple):
@@ -95,7 +97,14 @@ class Site:
         self._kept = ~flagged
         self.cleared: Indices = rows[self._back]
         """The flagged readings that a change here could clear."""
-        self.most_gain = strain + flag_price * len(self.cleared)
+        self.bound = strain + flag_price * len(self.cleared)
+        """What it would gain if it cleared them all."""
+
+    @cached_property
+    def most_gain(self) -> float:
+        """What the free powers gain, and so about the most that any two-port can."""
+        free = self._free
+        return free.gain + self._left_out(free.residual, free.omega)[0]
 
     def fit(self, admittance: Callable[[Vector], Complex], start: Vector | None = None) -> Match:
         """Fit the two-port ``admittance(parameters)``; without a ``start`` it has none.
@@ -113,7 +122,7 @@ class Site:
             slopes = end_powers(np.reshape(others, (-1, 2, 2)) - here, voltage).T / DIFFERENCE
             tied = self._tied(tie, gap, slopes)
             longest = max(np.abs(tied.step).max(initial=0) / LONGEST_STEP, 1)
-            change = (self._limited(tied.moved) - moved) / longest
+            change = (self._limited(tied.z[:4]) - moved) / longest
             theta, moved = theta + tied.step / longest, moved + change
             bend = np.abs(jacobian).max() * (change @ change)
             if (tied.step**2 <= 1e-2 * tied.covariance.diagonal()).all() and bend < self._finest:
@@ -122,7 +131,13 @@ class Site:
         rows, by_power = self._touched
         moves = by_power @ slopes @ np.linalg.cholesky(tied.covariance)
         doubts = tuple((rows, move) for move in moves.T)
-        return Match(float(tied.gain - unsettled), theta, tied.covariance, doubts)
+        return Match(float(tied.gain - unsettled), theta, tied.covariance, doubts, (rows, by_power @ tied.z[4:]))
+
+    def proposal(self, cause: Cause, match: Match) -> Proposal:
+        """A cause with a parameter to tune never costs less than the one flag that it can mimic."""
+        if not cause.finding.exact:
+            cause = replace(cause, price=max(cause.price, self._price + TIE_BREAK))
+        return Proposal((cause,), match.gain, self.cleared, match.push)
 
     def _tied(self, tie: Matrix, gap: Vector, slopes: Matrix) -> _Tied:
         """Impose ``gap + tie @ (change of z) + slopes @ step = 0`` on the free fit."""
@@ -141,8 +156,8 @@ class Site:
             errors, leak = blame @ residual[out], gain_of_step @ response[:, out]
             gap, z = gap - response[:, out] @ errors, z - free.response[:, out] @ errors
             covariance = covariance + leak @ blame @ leak.T
-        moved = z[:4] - free.covariance[:4] @ tie.T @ form @ gap
-        return _Tied(gain, -gain_of_step @ gap, covariance, moved)
+        z = z - free.covariance @ tie.T @ form @ gap
+        return _Tied(gain, -gain_of_step @ gap, covariance, z)
 
     @cached_property
     def _powers(self) -> Vector:

@@ -7,11 +7,10 @@ import numpy as np
 
 from papers.arrays import Indices, Mask
 from papers.diagnosis.findings import Finding
-from papers.diagnosis.hypotheses.evidence import Evidence
-from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Premises, Proposal, price_of
+from papers.diagnosis.hypotheses.evidence import Evidence, dark_readings
+from papers.diagnosis.hypotheses.protocol import EVERYDAY, UNKNOWN, Cause, Premises, Proposal, price_of
 from papers.diagnosis.hypotheses.site import Site
 from papers.diagnosis.inputs.network import ConvertedNetwork
-from papers.diagnosis.problem import LEAST_LIVE_VOLTAGE
 from papers.diagnosis.solution import FLAG_COST
 from papers.grid import Kind, Place
 from papers.grid.topology import connect, with_open_ends
@@ -21,6 +20,12 @@ WHOLE, SWITCH, BARE_END = 0.5, 0.2, 0.02
 # Open branches are few, and each is taken to be as often wrong as one of at least this many.
 LEAST_OPEN = 20
 MOST_HUNCHES = 4
+# A hunch costs a refit, and among so many readings three flags meet by chance.
+MANY_READINGS = 10_000
+# A squared reading, in deviations, that is more than the noise of an idle meter.
+NO_NOISE = 6.0
+# In standard deviations.
+CLEAR_FLOW = 6.0
 STATES = np.array([[True, True], [False, False], [False, True], [True, False]])
 
 
@@ -50,20 +55,22 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
         s.branch: s for s in evidence.sites_at([b for b in idle if b < count and b not in sites])
     }
     for branch in dict.fromkeys([*sites, *(b for b in idle if b < count)]):
+        if _carries_flow(evidence, branch):
+            continue
         for cause in _statuses(evidence.stored, branch):
-            gain = _gain(evidence, sites.get(branch), cause, idle.get(branch, 0.0))
-            if gain is not None:
-                yield Proposal((cause,), gain, *[sites[branch].cleared] if branch in sites else ())
-    if evidence.focus is None:
-        yield from _openings(evidence, _feeding_dead_buses(evidence))
+            if proposal := _proposal(evidence, sites.get(branch), cause, idle.get(branch, 0.0)):
+                yield proposal
 
 
 def hunches(evidence: Evidence) -> Iterator[Proposal]:
     """Open the most suspect branches on trial, for a fit too far off to be linearised."""
-    count = evidence.stored.topology.network.n_branches
-    sites = [s for s in evidence.sites if s.branch < count and len(s.cleared) > 2]
-    sites.sort(key=lambda site: -site.most_gain)
-    yield from _openings(evidence, [site.branch for site in sites])
+    closed = evidence.premises.converted.topology.wiring.touching.all(axis=1)
+    sites = [s for s in evidence.examined if s.branch < len(closed) and closed[s.branch]]
+    least = 3 if len(evidence.found.fit.bad) < MANY_READINGS else 5
+    sites = [s for s in sites if len(s.cleared) >= least and not _carries_flow(evidence, s.branch)]
+    for site in sorted(sites, key=lambda site: -site.bound)[:MOST_HUNCHES]:
+        if (cause := opening(evidence.stored, site.branch)):
+            yield Proposal((cause,), UNKNOWN)
 
 
 def closings(premises: Premises) -> Iterator[Cause]:
@@ -89,7 +96,9 @@ def idle_gains(evidence: Evidence) -> dict[int, float]:
         return {}
     topology, live = evidence.premises.converted.topology, evidence.found.problem.live
     island, ends, meters = topology.network.island, evidence.ends, readings.meters
-    node, costs = topology.node[readings.vertex], np.maximum(costs - 1, 0)
+    # Noise around zero is no evidence, and a dead voltmeter is evidence against.
+    costs = costs * (costs > NO_NOISE) - evidence.flag_price * (dark_readings(readings) & (costs > 0))
+    node = topology.node[readings.vertex]
     on_branch = live[node] & (meters.place != Place.BUS)
     gains = np.bincount(meters.index[on_branch], costs[on_branch], len(ends)).astype(float)
     dead = np.bincount(island[node], costs * ~live[node], island.max() + 1)
@@ -103,51 +112,30 @@ def idle_gains(evidence: Evidence) -> dict[int, float]:
     return {int(b): float(gains[b]) for b in chosen[np.argsort(-gains[chosen])[: 5 * MOST_HUNCHES]]}
 
 
-def dead_nodes(evidence: Evidence) -> Mask:
-    """Mark the nodes with a voltage reading that says that they have no supply."""
-    found, readings = evidence.found, evidence.premises.readings
-    dark = (readings.meters.kind == Kind.V) & (readings.y < LEAST_LIVE_VOLTAGE / 2)
-    dark &= found.problem.sigma[: len(dark)] < np.inf
-    return np.bincount(readings.meters.index[dark], minlength=len(found.voltage)) > 0
+def _carries_flow(evidence: Evidence, branch: int) -> bool:
+    """Say whether the branch is closed, and two of its own meters confirm it."""
+    readings = evidence.premises.readings
+    rows = np.flatnonzero(readings.meters.index == branch)
+    rows = rows[(readings.meters.place[rows] != Place.BUS) & (readings.meters.kind[rows] == Kind.P)]
+    flowing = np.count_nonzero(np.abs(readings.y[rows]) > CLEAR_FLOW * readings.stated[rows])
+    return bool(flowing > 1 and evidence.stored.topology.wiring.touching[branch].all())
 
 
-def _gain(evidence: Evidence, site: Site | None, cause: Status, idle: float) -> float | None:
-    topology = evidence.premises.converted.topology
+def _proposal(evidence: Evidence, site: Site | None, cause: Status, idle: float) -> Proposal | None:
+    topology, closing = evidence.premises.converted.topology, cause.touching.all()
     branch = int(str(cause.key[1]))
-    now = topology.wiring.touching[branch]
-    if site is not None and (site.linear or not cause.touching.all()):
+    if site is not None and (site.linear or not closing):
         admittance = with_open_ends(topology.elements.admittance[[branch]], cause.touching[None])
-        gain = site.fit(lambda _: admittance[0]).gain
-        return gain + idle * cause.touching.any()
-    if evidence.focus is None and cause.touching.all() and not now.all():
-        return idle + (site.most_gain if site else 0)
+        match = site.fit(lambda _: admittance[0])
+        return site.proposal(cause, match._replace(gain=match.gain + idle * closing))
+    if evidence.focus is None and closing and not topology.wiring.touching[branch].all():
+        return Proposal((cause,), idle + (site.most_gain if site else 0))
     return None
 
 
-def _feeding_dead_buses(evidence: Evidence) -> list[int]:
-    """Return the closed branches with one end dead, those with the least flow first."""
-    if not evidence.found.fit.bad.any() or not (dead := dead_nodes(evidence)).any():
-        return []
-    network, voltage = evidence.found.problem.topology.network, evidence.found.voltage
-    metered = np.zeros(len(dead), bool)
-    meters = evidence.premises.readings.meters
-    metered[meters.index[meters.kind == Kind.V]] = True
-    # Buses without a voltmeter beside a dead one may be dead too.
-    for _ in range(2):
-        dead[network.ends[dead[network.ends].any(axis=1)]] = True
-        dead &= ~metered | dead_nodes(evidence)
-    wide = dead[network.ends].sum(axis=1) == 1
-    branches = np.flatnonzero(wide | dead_nodes(evidence)[network.ends].any(axis=1))
-    current = np.abs(network.yf @ voltage)[branches]
-    return branches[np.lexsort((current, ~wide[branches]))].tolist()
-
-
-def _openings(evidence: Evidence, branches: list[int]) -> Iterator[Proposal]:
-    closed = evidence.premises.converted.topology.wiring.touching.all(axis=1)
-    for branch in [b for b in branches if closed[b]][:MOST_HUNCHES]:
-        for cause in _statuses(evidence.stored, branch):
-            if not cause.touching.any():
-                yield Proposal((cause,), UNKNOWN)
+def opening(stored: ConvertedNetwork, branch: int) -> Status | None:
+    """Return the cause that takes a branch out altogether, unless it is stored so."""
+    return next((cause for cause in _statuses(stored, branch) if not cause.touching.any()), None)
 
 
 def _statuses(stored: ConvertedNetwork, branch: int) -> Iterator[Status]:
@@ -182,7 +170,7 @@ def _statuses(stored: ConvertedNetwork, branch: int) -> Iterator[Status]:
             share, detail = BARE_END, f"; the break is at bus {bus[0]}" if bus else ""
         changed = windings if whole else np.array([branch])
         finding = status_finding(stored, *named, closing, elements.ends[changed], detail)
-        yield Status(("branch", branch), price_of(share, candidates), finding, changed, touching)
+        yield Status(("branch", branch), price_of(EVERYDAY * share, candidates), finding, changed, touching)
 
 
 def status_finding(

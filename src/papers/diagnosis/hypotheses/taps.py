@@ -7,9 +7,9 @@ import numpy as np
 from papers.arrays import Vector
 from papers.diagnosis.findings import OPEN_STEP
 from papers.diagnosis.hypotheses.evidence import Evidence
-from papers.diagnosis.hypotheses.protocol import Proposal, price_of, price_of_size
+from papers.diagnosis.hypotheses.protocol import EVERYDAY, Proposal, price_of, price_of_size
 from papers.diagnosis.hypotheses.sections import Parameters, branch_finding, closed_sites
-from papers.diagnosis.hypotheses.site import Site
+from papers.diagnosis.hypotheses.site import Match, Site
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.grid.elements import Section
 from papers.grid.taps import TapChanger
@@ -17,8 +17,8 @@ from papers.grid.taps import TapChanger
 TRANSFORMERS = ("trafo", "trafo3w")
 # The typical error: in steps, in the log of a ratio, and in radians.
 STEPS, RATIO, SHIFT = 2.0, 0.025, 0.03
-# The shares of the kind: a whole number of steps, and each other form.
-WHOLE_STEPS, OTHER = 0.9, 0.03
+# The share of the kind for each form other than a whole number of steps.
+OTHER = 0.05
 # A position beyond tap_min or tap_max is this many times less probable.
 BEYOND_LIMITS = 50
 # No transformer is off by more than this many typical errors of its ratio or shift.
@@ -59,11 +59,9 @@ def _positions(
     for position in [free, *steps[steps != changer.stored]]:
         whole, size = position != free, position - changer.stored
         sections = {branch: changer.section(k, position) for k, branch in enumerate(windings)}
-        gain = (
-            site.fit(lambda _, y=sections[site.branch].admittance: y).gain if whole else best.gain
-        )  # type: ignore[misc]
+        match = _at(site, sections[site.branch]) if whole else best
         width = np.hypot(1 / np.sqrt(2 * np.pi), std) if whole else std
-        price = price_of(WHOLE_STEPS if whole else OTHER, count) + price_of_size(size, width, STEPS)
+        price = price_of(EVERYDAY if whole else OTHER, count) + price_of_size(size, width, STEPS)
         if position < changer.limits[0] or position > changer.limits[1]:
             price += 2 * np.log(BEYOND_LIMITS)
         values = changer.stored, float(position), float(std)
@@ -72,7 +70,12 @@ def _positions(
         )
         doubts = best.doubts if std > OPEN_STEP or not whole else ()
         cause = Parameters(("branch", site.branch), price, finding, sections, doubts=doubts)
-        yield Proposal((cause,), gain, site.cleared)
+        yield site.proposal(cause, match)
+
+
+def _at(site: Site, section: Section) -> Match:
+    admittance = section.admittance
+    return site.fit(lambda _: admittance)
 
 
 def _without_changer(
@@ -98,4 +101,4 @@ def _without_changer(
     price = price_of(OTHER, count) + price_of_size(size, std, 1)
     sections = {site.branch: section(best.parameters)}
     cause = Parameters(("branch", site.branch), price, finding, sections, doubts=best.doubts)
-    yield Proposal((cause,), best.gain, site.cleared)
+    yield site.proposal(cause, best)

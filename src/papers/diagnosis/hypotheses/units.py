@@ -14,7 +14,8 @@ import numpy as np
 from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.hypotheses.classes import PLACES, SPOTS, ReadingClass, cells_of, totals
 from papers.diagnosis.hypotheses.evidence import Evidence
-from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Premises, Proposal, price_of
+from papers.diagnosis.hypotheses.protocol import TIE_BREAK, UNKNOWN, Cause, Premises, Proposal
+from papers.diagnosis.solution import FLAG_COST
 from papers.errors import UnobservableError
 from papers.estimators.robust import cauchy_fit
 from papers.grid import Kind, Place
@@ -34,8 +35,8 @@ LARGEST_LOSS = 9.0
 # The median power over the admittance at its place, which is about an angle, lies within these.
 LEAST_ANGLE, LARGEST_ANGLE = 1e-6, 0.5
 MOST_TRIED, MOST_COMBINED = 3, 4
-# So many conventions are taken to be equally probable.
-CONVENTIONS = 20
+# It must explain more than two bad meters would.
+PRICE = 2 * FLAG_COST + TIE_BREAK
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ def _wrecked(evidence: Evidence) -> bool:
     found = evidence.found
     if not found.fit.converged or found.analysis.objective > 3 * found.analysis.dof + 30:
         return True
-    if np.abs(np.median(np.abs(found.voltage)) - 1) > 0.3:
+    if abs(np.abs(found.voltage).mean() - 1) > 0.3:
         return True
     if found.fit.bad.sum() < WIDESPREAD_COUNT:
         return False
@@ -115,7 +116,7 @@ def _convention(
     finding = members.finding(kind, factor, detail=f": they are in {unit}" if unit else "")
     if by_level:
         finding = replace(finding, quantity="factor × vn_kv")
-    return Convention((kind, members), price_of(1, CONVENTIONS), finding, members, factor, by_level)
+    return Convention((kind, members), PRICE, finding, members, factor, by_level)
 
 
 class _Rough:

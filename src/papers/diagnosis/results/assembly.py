@@ -56,7 +56,8 @@ def assemble(
     for number, group in enumerate(groups, start=1):
         verdicts["group"][group] = number
     rows = pd.RangeIndex(len(branches["name"]))
-    measurements = readings | verdicts
+    # Some columns are still the user's own.
+    measurements = {name: column.copy() for name, column in readings.items()} | verdicts
     bus_rows = _stacked({"name": buses.names}, buses.index, [each.buses for each in found], times)
     branch_rows = _stacked(branches, rows, [each.branches for each in found], times)
     notes = notes + [note for each in found for note in each.notes]
@@ -75,7 +76,7 @@ def assemble(
         method=method,
         buses=bus_rows,
         branches=branch_rows,
-        measurements=pd.DataFrame(measurements, labels),
+        measurements=pd.DataFrame(measurements, labels, copy=False),
         snapshots=pd.DataFrame([each.verdict for each in found], times),
         ambiguous=tuple(tuple(labels[group].tolist()) for group in groups),
         warnings=tuple(dict.fromkeys(notes)),
@@ -110,4 +111,4 @@ def _stacked(
     for name in parts[0]:
         columns[name] = np.concatenate([part[name][: len(index)] for part in parts])
     rows = index if times is None else pd.MultiIndex.from_product([times, index])
-    return pd.DataFrame(columns, rows)
+    return pd.DataFrame(columns, rows, copy=False)

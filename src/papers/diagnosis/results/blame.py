@@ -53,7 +53,7 @@ def injection_findings(converted: ConvertedNetwork, found: Solution) -> list[Fin
         return []
     network, node = problem.topology.network, problem.topology.node
     meters = problem.grid_model.meters
-    power = -(found.voltage * np.conj(network.ybus @ found.voltage)).real * network.base_mva
+    power = -(found.voltage * np.conj(network.ybus @ found.voltage)) * network.base_mva
     # The zeros come after the readings, with P before Q.
     released = np.flatnonzero(
         (problem.sigma > 0) & (np.arange(len(meters)) >= problem.shares.in_joined_node.size)
@@ -63,8 +63,9 @@ def injection_findings(converted: ConvertedNetwork, found: Solution) -> list[Fin
         first = released[meters.index[released] == site][:1]
         std = float(np.sqrt(found.own.fitted_variance[first].sum())) * network.base_mva
         finding = Finding(
-            *("injection", "bus", buses[0], 0.0, float(power[site]), std),
+            *("injection", "bus", buses[0], 0.0, float(power[site].real), std),
             quantity="p_mw",
+            detail=f" and {power[site].imag:.3g} MVAr, but the network has nothing connected there",
             subject=converted.subject("bus", buses[0]),
             buses=buses,
             rivals=(problem.unlisted_rival,) * bool(problem.unlisted_rival),

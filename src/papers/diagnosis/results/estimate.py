@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from typing import Any
 
@@ -28,7 +28,12 @@ MOST_TOLD = 10
 
 
 def empty_table(columns: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(np.empty((0, len(columns)), object), columns=columns)
+    return _empty_table(*columns).copy()
+
+
+@cache
+def _empty_table(*columns: str) -> pd.DataFrame:
+    return pd.DataFrame(np.empty((0, len(columns)), object), columns=list(columns))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
