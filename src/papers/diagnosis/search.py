@@ -13,7 +13,16 @@ from scipy.special import expit
 from papers.arrays import Indices, Vector
 from papers.diagnosis.explanation import Explanation
 from papers.diagnosis.findings import Finding
-from papers.diagnosis.hypotheses import clocks, couplers, impedances, noise, outages, status, taps, units
+from papers.diagnosis.hypotheses import (
+    clocks,
+    couplers,
+    impedances,
+    noise,
+    outages,
+    status,
+    taps,
+    units,
+)
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Proposal, Push
 from papers.diagnosis.solution import Solution

@@ -41,7 +41,9 @@ class Solution:
     @cached_property
     def own(self) -> ResidualAnalysis:
         """The statistics of the method's own residual."""
-        return self._made_by_the_method or analyse(self.jacobian, self.fit.residual, self.kept_sigma)
+        return self._made_by_the_method or analyse(
+            self.jacobian, self.fit.residual, self.kept_sigma
+        )
 
     @cached_property
     def _made_by_the_method(self) -> ResidualAnalysis | None:

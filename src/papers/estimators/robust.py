@@ -106,7 +106,9 @@ class AnalysedFit(Fit):
     analysis: ResidualAnalysis | None = None
 
 
-def analysed_robust(model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, alpha: float) -> Fit:
+def analysed_robust(
+    model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, alpha: float
+) -> Fit:
     """Do what :func:`robust` does, but return an :class:`AnalysedFit` for clean readings."""
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:

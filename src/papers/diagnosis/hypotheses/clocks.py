@@ -123,7 +123,11 @@ def _proposal(
     finding = _finding(evidence, clock, own, angle, std)
     doubts = ((own, np.full(len(own), std)),)
     return Proposal(
-        (Offset(key, price, finding, clock, angle, doubts=doubts),), gain, own[found.fit.bad[own]], push)
+        (Offset(key, price, finding, clock, angle, doubts=doubts),),
+        gain,
+        own[found.fit.bad[own]],
+        push,
+    )
 
 
 def _finding(evidence: Evidence, clock: Clock, rows: Indices, angle: float, std: float) -> Finding:

@@ -7,7 +7,14 @@ import numpy as np
 
 from papers.arrays import Matrix
 from papers.diagnosis.hypotheses.evidence import Evidence
-from papers.diagnosis.hypotheses.protocol import EVERYDAY, UNKNOWN, Cause, Premises, Proposal, price_of
+from papers.diagnosis.hypotheses.protocol import (
+    EVERYDAY,
+    UNKNOWN,
+    Cause,
+    Premises,
+    Proposal,
+    price_of,
+)
 from papers.diagnosis.hypotheses.status import (
     LEAST_OPEN,
     WHOLE,
@@ -69,7 +76,11 @@ def _splits(evidence: Evidence) -> list[int]:
     topology = evidence.premises.converted.topology
     wiring, node = topology.wiring, topology.node
     least = price_of(WHOLE, len(evidence.ends))
-    troubled = [site.ends for site in evidence.examined if site.bound > least and (site.most_gain > least or len(site.cleared) > 2)]
+    troubled = [
+        site.ends
+        for site in evidence.examined
+        if site.bound > least and (site.most_gain > least or len(site.cleared) > 2)
+    ]
     if not troubled:
         return []
     hops = evidence.hops_from(np.concatenate(troubled), 1)[node[wiring.couplers[:, 0]]]

@@ -72,7 +72,9 @@ class Evidence:
         if self.focus is not None:
             return self.sites_at([int(str(self.focus[1]))])
         # A cause that nearly pays is still a rival to the flags that it would clear.
-        margins = (PLAUSIBLE_COST / 2 if len(s.cleared) else -PLAUSIBLE_COST / 4 for s in self.examined)
+        margins = (
+            PLAUSIBLE_COST / 2 if len(s.cleared) else -PLAUSIBLE_COST / 4 for s in self.examined
+        )
         return [
             site
             for site, margin in zip(self.examined, margins, strict=True)
@@ -161,13 +163,22 @@ class Evidence:
         powers = (self._slopes != 0) & (problem.sigma > 0)
         at_node, on_branch = counts(bad & powers)
         own = at_node[start] + at_node[end] + on_branch
-        flags = np.bincount(problem.grid_model.meters.buses(problem.topology.network)[bad], minlength=nodes)
-        around = flags + np.bincount(start, flags[end], nodes) + np.bincount(end, flags[start], nodes)
+        flags = np.bincount(
+            problem.grid_model.meters.buses(problem.topology.network)[bad], minlength=nodes
+        )
+        around = (
+            flags + np.bincount(start, flags[end], nodes) + np.bincount(end, flags[start], nodes)
+        )
         still, read = counts(powers & (np.abs(problem.y) < 3 * problem.sigma))[1], counts(powers)[1]
         degree = np.bincount(self.ends.ravel(), minlength=nodes) + 1
         # Flags per bus nearby: a hub collects many by chance.
         density = (around[start] + around[end]) / (degree[start] + degree[end])
-        idle = (4 * still >= 3 * read) & (read > 0) & (density >= 1) & (around[start] + around[end] > 2 * CROWD)
+        idle = (
+            (4 * still >= 3 * read)
+            & (read > 0)
+            & (density >= 1)
+            & (around[start] + around[end] > 2 * CROWD)
+        )
         chosen = np.flatnonzero(((own >= CROWD) | idle) & (start != end) & ~self._cut)
         return chosen[np.argsort(-(own + density)[chosen], kind="stable")[:MOST_CROWDED]].tolist()
 

@@ -42,8 +42,14 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
             kept = tuple(tuple(row) for row in (np.array(form) * present).tolist() if any(row))
             shares[kept] = shares.get(kept, 0) + share
         for kept, share in shares.items():
-            hopeless = evidence.focus is None and site.most_gain < price_of(share, count) + LEAST_TUNING * (len(kept) - 1)
-            if kept and not hopeless and (proposal := _fitted(evidence, site, np.array(kept), share)):
+            hopeless = evidence.focus is None and site.most_gain < price_of(
+                share, count
+            ) + LEAST_TUNING * (len(kept) - 1)
+            if (
+                kept
+                and not hopeless
+                and (proposal := _fitted(evidence, site, np.array(kept), share))
+            ):
                 yield proposal
 
 

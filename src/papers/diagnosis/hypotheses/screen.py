@@ -74,9 +74,13 @@ def branch_scores(
         for k in range(count):
             start = summed[ends[b, 0], k] + summed[nodes + 2 * b, k]
             end = summed[ends[b, 1], k] + summed[nodes + 2 * b + 1, k]
-            floor += UNCHECKED * (k > 0) * (start.real**2 + start.imag**2 + end.real**2 + end.imag**2)
+            floor += (
+                UNCHECKED * (k > 0) * (start.real**2 + start.imag**2 + end.real**2 + end.imag**2)
+            )
             for j in range(tried):
-                multipliers[j, k] = (start * np.conj(changes[j, 0]) + end * np.conj(changes[j, 1])).real
+                multipliers[j, k] = (
+                    start * np.conj(changes[j, 0]) + end * np.conj(changes[j, 1])
+                ).real
         if floor > 0:
             scores[b] = _best_score(multipliers, tried, floor)
     return scores

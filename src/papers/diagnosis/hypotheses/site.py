@@ -131,7 +131,13 @@ class Site:
         rows, by_power = self._touched
         moves = by_power @ slopes @ np.linalg.cholesky(tied.covariance)
         doubts = tuple((rows, move) for move in moves.T)
-        return Match(float(tied.gain - unsettled), theta, tied.covariance, doubts, (rows, by_power @ tied.z[4:]))
+        return Match(
+            float(tied.gain - unsettled),
+            theta,
+            tied.covariance,
+            doubts,
+            (rows, by_power @ tied.z[4:]),
+        )
 
     def proposal(self, cause: Cause, match: Match) -> Proposal:
         """A cause with a parameter to tune never costs less than the one flag that it can mimic."""
@@ -176,7 +182,9 @@ class Site:
     def _blur(self) -> float:
         """The error of the linear network around the branch, as a power."""
         z = self._free.z
-        return float(CURVATURE * np.abs(self._jacobian @ z[:4] + z[4:]).max() * min(np.abs(z[:4]).max(), 0.1))
+        return float(
+            CURVATURE * np.abs(self._jacobian @ z[:4] + z[4:]).max() * min(np.abs(z[:4]).max(), 0.1)
+        )
 
     def _voltage_after(self, moved: Vector) -> Complex:
         return self._voltage * (1 + moved[2:] / np.abs(self._voltage)) * np.exp(1j * moved[:2])

@@ -8,7 +8,14 @@ import numpy as np
 from papers.arrays import Indices, Mask
 from papers.diagnosis.findings import Finding
 from papers.diagnosis.hypotheses.evidence import Evidence, dark_readings
-from papers.diagnosis.hypotheses.protocol import EVERYDAY, UNKNOWN, Cause, Premises, Proposal, price_of
+from papers.diagnosis.hypotheses.protocol import (
+    EVERYDAY,
+    UNKNOWN,
+    Cause,
+    Premises,
+    Proposal,
+    price_of,
+)
 from papers.diagnosis.hypotheses.site import Site
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.solution import FLAG_COST
@@ -69,7 +76,7 @@ def hunches(evidence: Evidence) -> Iterator[Proposal]:
     least = 3 if len(evidence.found.fit.bad) < MANY_READINGS else 5
     sites = [s for s in sites if len(s.cleared) >= least and not _carries_flow(evidence, s.branch)]
     for site in sorted(sites, key=lambda site: -site.bound)[:MOST_HUNCHES]:
-        if (cause := opening(evidence.stored, site.branch)):
+        if cause := opening(evidence.stored, site.branch):
             yield Proposal((cause,), UNKNOWN)
 
 
@@ -97,7 +104,9 @@ def idle_gains(evidence: Evidence) -> dict[int, float]:
     topology, live = evidence.premises.converted.topology, evidence.found.problem.live
     island, ends, meters = topology.network.island, evidence.ends, readings.meters
     # Noise around zero is no evidence, and a dead voltmeter is evidence against.
-    costs = costs * (costs > NO_NOISE) - evidence.flag_price * (dark_readings(readings) & (costs > 0))
+    costs = costs * (costs > NO_NOISE) - evidence.flag_price * (
+        dark_readings(readings) & (costs > 0)
+    )
     node = topology.node[readings.vertex]
     on_branch = live[node] & (meters.place != Place.BUS)
     gains = np.bincount(meters.index[on_branch], costs[on_branch], len(ends)).astype(float)
@@ -170,7 +179,9 @@ def _statuses(stored: ConvertedNetwork, branch: int) -> Iterator[Status]:
             share, detail = BARE_END, f"; the break is at bus {bus[0]}" if bus else ""
         changed = windings if whole else np.array([branch])
         finding = status_finding(stored, *named, closing, elements.ends[changed], detail)
-        yield Status(("branch", branch), price_of(EVERYDAY * share, candidates), finding, changed, touching)
+        yield Status(
+            ("branch", branch), price_of(EVERYDAY * share, candidates), finding, changed, touching
+        )
 
 
 def status_finding(
