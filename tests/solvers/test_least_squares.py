@@ -54,6 +54,41 @@ def test_solutions_and_covariances(seed, n, exact, repeat, form):
         np.testing.assert_allclose(measured, expected, atol=1e-8, rtol=1e-7)
 
 
+def responses(H, weights):
+    """Return the matrices that take r to x and to the pulls, from the optimality conditions."""
+    held, (m, n) = weights == np.inf, H.shape
+    finite, C = np.where(held, 0, weights), H[held]
+    conditions = np.block([[H.T * finite @ H, -C.T], [C, np.zeros((len(C), len(C)))]])
+    unknowns = np.linalg.solve(conditions, np.vstack([H.T * finite, np.eye(m)[held]]))
+    pulls = finite[:, None] * (np.eye(m) - H @ unknowns[:n])
+    pulls[held] = unknowns[n:]
+    return unknowns[:n], pulls
+
+
+@given(st.integers(0, 10**6), st.integers(4, 25), st.integers(0, 3), FORMS)
+def test_pulls_of_many_sides_and_the_local_hat(seed, n, exact, form):
+    H, weights, r = problem(seed, n, exact)
+    H[:exact, :exact] += 5 * np.eye(exact)
+    to_state, to_pulls = responses(H, weights)
+    factor = factorize(form(H), weights)
+    for sides in (r, r[:, :1], r[:, 0]):
+        x, pulls = factor.solve_with_pulls(sides)
+        np.testing.assert_allclose(x, to_state @ sides, atol=1e-8, rtol=1e-7)
+        np.testing.assert_allclose(pulls, to_pulls @ sides, atol=1e-7, rtol=1e-7)
+
+    # Row n is left out, and rows 0 and 2 may be exact.
+    rows, states = np.array([2 * n + 1, 2, n, 0, 3]), np.array([n - 1, 1])
+    C, w = factor.local_hat(rows, states)
+    noise = np.divide(1, weights, out=np.zeros(3 * n), where=weights > 0)
+    own = np.diag(w) - w[:, None] * C[:5, :5] * w
+    np.testing.assert_allclose(own, (to_pulls * noise @ to_pulls.T)[np.ix_(rows, rows)], atol=1e-6)
+    ordinary = np.append(weights[rows] < np.inf, [True, True])
+    fitted = np.vstack([H[rows] @ to_state, to_state[states]])[ordinary]
+    np.testing.assert_allclose(C[np.ix_(ordinary, ordinary)], fitted * noise @ fitted.T, atol=1e-8)
+    # Between a state and any row in use, w C is how the state follows that reading.
+    np.testing.assert_allclose(C[5:, :5] * w, to_state[np.ix_(states, rows)], atol=1e-8)
+
+
 @given(st.integers(0, 10**6), FORMS)
 def test_a_dependent_column_is_reported_and_still_fits(seed, form):
     H, weights, r = problem(seed, 8, 0)
