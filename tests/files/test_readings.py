@@ -205,3 +205,13 @@ def test_written_text_is_no_formula_and_numbers_stay_numbers(tmp_path):
     write_csv(pd.DataFrame({"name": ["=1+1", "@x", "Süd"], "p": [-1.5] * 3}), tmp_path / "t.csv")
     table = pd.read_csv(tmp_path / "t.csv")
     assert table.to_dict("list") == {"name": ["'=1+1", "'@x", "Süd"], "p": [-1.5] * 3}
+
+
+@pytest.mark.parametrize("header", ["clock", "Clock Name", "CLOCK_ID"])
+def test_clocks_are_names_even_of_digits(read, header):
+    rows = [f"A{k},va,bus,{k},,1.5,0.02,{clock}" for k, clock in enumerate([" GPS 1 ", "007", ""])]
+    table = read("\n".join([f"{HEADER},{header}", *rows]))
+    assert table["clock"].tolist()[:2] == ["GPS 1", "007"]
+    assert pd.isna(table["clock"].iloc[2])
+    assert "time" not in table
+    assert "clock" not in read(CLEAN)

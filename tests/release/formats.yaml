@@ -10,6 +10,8 @@ index_columns:
   buses: [bus]
   branches: []
   measurements: [row]
+causes_file: [kind, element_type, element, stored, estimated, std, explains, rivals, quantity, reading, buses, description]
+causes_file_of_a_series: [first_time, last_time, snapshots]
 readings: [name, measurement_type, element_type, element, side, value, std_dev, time]
 simulated_readings: [name, measurement_type, element_type, element, side, value, std_dev, time, true_value, gross_error]
 claim:

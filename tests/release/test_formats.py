@@ -130,3 +130,5 @@ def test_the_columns_of_readings_and_results(timed, formats, tmp_path):
     for name, index in formats["index_columns"].items():
         wanted = {*formats["result"][name], *index, *["time"] * timed}
         assert wanted <= set(pd.read_csv(tmp_path / "out" / f"{name}.csv")), name
+    wanted = {*formats["causes_file"], *formats["causes_file_of_a_series"] * timed}
+    assert wanted <= set(pd.read_csv(tmp_path / "out/causes.csv"))

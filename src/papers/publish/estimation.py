@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from papers.diagnosis import estimate
+from papers.diagnosis.results.causes import CORRECTED
 from papers.diagnosis.results.suspects import suspects
 from papers.errors import InputError, RunError, printable, warnings_kept
 from papers.files.folders import staged
@@ -31,17 +32,27 @@ def estimate_files(
         notes: list[str] = []
         with warnings_kept(notes):
             table = read_readings(readings, **spelling) if readings else None
-            result = estimate(read_network(network), table, method, **choices)
+            net = read_network(network)
+            result = estimate(net, table, method, **choices)
+        usable = result.snapshots["converged"].any()
         for note in notes:
-            print(f"warning: {printable(note)}", file=sys.stderr)
-        if not result.snapshots["converged"].any():
+            if not (usable and note.startswith(CORRECTED)):  # The summary leads with those.
+                print(f"warning: {printable(note)}", file=sys.stderr)
+        if not usable:
             raise RunError(f"{result.message}\nNothing was written.")
-        write_results(result, folder, network, notes)
+        trusted = choices.get("trust_network", False)
+        write_results(result, folder, network, notes, net=net, trust_network=trusted)
     print(printable(result.summary()))
     for meter in suspects(result).head(MOST_SUSPECTS_PRINTED).itertuples():
-        sizes = f"reads {meter.value:.5g}, estimate {meter.estimate:.5g} {meter.unit}"
-        doubt = f" (undecided, group {meter.group})" if meter.group else ""
-        print(printable(f"  {meter.meter or meter.quantity}: {sizes}{doubt}"))
+        print(printable(_meter_line(meter)))
     print(f"wrote {out / 'report.html'}")
     if not result.converged:
         raise RunError(result.message)
+
+
+def _meter_line(meter: Any) -> str:
+    sizes = f"reads {meter.value:.5g}, estimate {meter.estimate:.5g} {meter.unit}"
+    remarks = [meter.finding] if meter.finding != "bad" else []
+    remarks += [f"or else {meter.rivals}"] if meter.rivals else []
+    remark = f" ({'; '.join(remarks)})" if remarks else ""
+    return f"  {meter.meter or meter.quantity}: {sizes}{remark}"
