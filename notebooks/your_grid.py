@@ -4,7 +4,7 @@
 # This chapter rebuilds no paper. It puts the book's estimators to work on a file of readings.
 #
 # **The question.** You have a pandapower network and a spreadsheet from the control room. What is
-# the state, which meters should you distrust, and how far can you trust that answer?
+# the state, what should you repair, and how far can you trust that answer?
 
 # %% [markdown] tags=["hide-cell"]
 # **Parameters and imports**
@@ -48,7 +48,7 @@ inputs.first_rows(table, origin)
 #
 # Least squares lets a bad reading pull the whole estimate, so the largest residuals need not mark
 # the bad meters (see the [primer](primer.ipynb)). The default method, `robust`, takes one idea
-# from each family in this book, in three steps.
+# from each family in this book, in four steps.
 #
 # 1. **Fit robustly.** With $r_i$ the residual of reading $i$, minimise
 #    $\sum_i \log(1 + r_i^2 / c^2\sigma_i^2)$ for a scale $c$ of a few units. A small residual
@@ -58,10 +58,14 @@ inputs.first_rows(table, origin)
 #    most probable set of bad ones. A reading is never taken out if that would leave a bus
 #    unobservable. If another set explains the data about as well, the readings in dispute are
 #    reported as an *undecided group*, and the error bars widen.
-# 3. **Refit.** Run least squares on the rest, which is the best use of good readings.
+# 3. **Weigh other causes.** One open line can make several good meters look bad. So a wrong
+#    status, tap, impedance or clock competes with the bad meters, and so does a unit, sign or
+#    noise level that many readings share. If it is the more probable, it is corrected.
+# 4. **Refit.** Run least squares on the rest, which is the best use of good readings.
 #
-# The [API reference](../manual/api.md) has the details, and the
-# [next chapter](comparison.ipynb) measures it against the others. One call does it all:
+# The [next chapter](causes.ipynb) explains the third step, and the
+# [comparison](comparison.ipynb) measures the method against the others. The
+# [API reference](../manual/api.md) has the details. One call does it all:
 
 # %%
 with warnings_kept(notes):
@@ -72,19 +76,31 @@ print(result.summary())
 inputs.warnings_shown(notes)
 
 # %% [markdown]
+# ## What is wrong
+#
+# `result.causes` has a row for each thing to repair: first the corrections, and then the meters.
+# `explains` counts the suspect readings that a cause accounts for. Where other causes fit about as
+# well, `rivals` names them.
+
+# %% tags=["show-input"]
+findings.cause_table(result.causes, method)
+
+# %% [markdown]
 # ## The meters to distrust
 #
-# Compare each reading with its estimate, which is what the other meters imply. The pattern often
-# names the fault: the opposite sign means swapped leads, and a factor of 1,000 a wrong unit.
+# Compare each reading with its estimate, which is what the other meters imply. The method names
+# two patterns itself: the opposite sign means swapped leads, and a factor such as 1,000 a wrong
+# unit.
 
 # %%
 findings.suspect_table(result)
 
 # %% [markdown]
-# On the map, look for suspects that lie side by side. They may share one cause.
+# On the map, look for suspects that lie side by side. They may share a cause that the method
+# could not name.
 
 # %%
-findings.suspect_map(result)
+findings.suspect_map(result, net)
 
 # %%
 run.judge(findings.claims(run, result))
@@ -178,12 +194,12 @@ feeder.gap_table(sketch, skipped, filled)
 # %% [markdown]
 # ## The report
 #
-# Under `papers run`, the next cell writes `report.html` and the tables of buses, branches and
-# readings into the output folder. To get only those, without a notebook, use
+# Under `papers run`, the next cell writes `report.html` and the tables of causes, buses, branches
+# and readings into the output folder. To get only those, without a notebook, use
 # [`papers estimate`](../manual/estimating.md).
 
 # %%
-write_chapter_results(result, network, notes)
+write_chapter_results(result, network, notes, net)
 
 # %% [markdown]
 # ## Claims
@@ -196,9 +212,13 @@ run.claims_table()
 # %% [markdown]
 # ## Choices and limits
 #
-# - The network is taken to be right. A switch in the wrong position, or a wrong tap, shows as a
-#   cluster of suspect meters around it.
-# - The standard deviations are taken to be right. If they are too small, good meters are flagged.
+# - A wrong status, tap or impedance is found only if enough meters lie around it. Otherwise it
+#   passes for bad meters, or goes unseen. Check the network wherever suspects form a cluster.
+# - A correction is the most probable explanation, and no proof: see [its limits](causes.ipynb).
+#   `trust_network=True` corrects nothing and blames single meters, as the other methods always do.
+# - Standard deviations that are too small for a whole class of readings are widened. If only one
+#   meter's is, that meter may be flagged.
+# - The drill takes the corrections for true. If one is wrong, the drill cannot show it.
 # - On a feeder, few readings check each other. A bad ammeter often passes for a poor forecast.
 # - Errors that together look like another state cannot be seen by any method.
 # - With several snapshots, the state and the drill on this page are those of the first.

@@ -1,6 +1,7 @@
 """A drill on the user's own meters: plant one error at a time, and see whether it is named."""
 
 import warnings
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -11,9 +12,10 @@ from papers.diagnosis import Estimate, PreparedNetwork, prepare
 from papers.diagnosis.results.estimate import first_snapshot
 from papers.lab import style
 from papers.lab.claims import Claim, Control, Evidence
-from papers.lab.exhibits import Figure
+from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import Interval, bootstrap, proportion, summarise
 from papers.lab.run import Run
+from papers.studies.your_grid.findings import corrections
 from papers.studies.your_grid.sample import COLUMNS
 from papers.studies.your_grid.settings import Settings
 
@@ -25,29 +27,54 @@ INDEX_BANDS = {"below 0.5": 0.5, "0.5 to 1": 1.0, "1 to 2": 2.0, "2 and more": n
 
 
 def experiment(run: Run[Settings], net: Any, result: Estimate) -> pd.DataFrame:
-    """Take the estimate for the truth; each trial has a clean snapshot and one with an error."""
+    """Take the estimate for the truth; each trial has a clean snapshot and one with an error.
+
+    If the network or a clock was corrected, the truth keeps that fault, and each trial must find
+    it again. If a whole class of readings was, there are no trials: its ``std_dev`` may not give
+    its noise, and every trial would repeat the slow search for a convention.
+    """
     state = first_snapshot(result)
-    used = state.measurements[state.measurements["used"]].reset_index(drop=True)
-    truth = used[[*COLUMNS, "innovation_index"]].assign(value=used["estimate"])
+    made = corrections(state)
+    if any(found.element_type == "readings" for found in made):
+        return pd.DataFrame()
+    readings = state.measurements
+    # The meters of a branch that was found open are not used, but they are what shows it.
+    idle = readings["estimate"].notna() & readings["value"].notna() & bool(made)
+    kept = readings[readings["used"] | idle].reset_index(drop=True)
+    truth = kept.filter([*COLUMNS, "clock"]).assign(value=kept["estimate"])
     settings = run.settings
     trial = partial(
-        _trial, prepare(net), truth, state.buses["vm_pu"], settings.method, settings.error_size
+        _trial,
+        prepare(net),
+        truth,
+        kept[["used", "innovation_index"]],
+        state.buses["vm_pu"],
+        _corrected(state),
+        settings.method,
+        settings.error_size,
     )
     trials = int(np.clip(READINGS_IN_ALL_TRIALS // len(truth), 2, MOST_TRIALS))
     return run.simulate("drill", trial, trials)
 
 
+def _corrected(result: Estimate) -> set[tuple[Hashable, ...]]:
+    return {found.what for _, found in result.findings if found.corrected}
+
+
 def _trial(
     network: PreparedNetwork,
     truth: pd.DataFrame,
+    roles: pd.DataFrame,
     magnitudes: pd.Series,
+    faults: set[tuple[Hashable, ...]],
     method: str,
     size: float,
     rng: np.random.Generator,
 ) -> dict[str, Any]:
     sigma = truth["std_dev"].to_numpy()
     values = truth["value"].to_numpy() + sigma * rng.normal(size=len(truth))
-    meter = rng.choice(np.flatnonzero(sigma > 0) if sigma.any() else len(sigma))
+    noisy = np.flatnonzero((sigma > 0) & roles["used"])
+    meter = rng.choice(noisy if len(noisy) else len(sigma))
     error = (np.arange(len(truth)) == meter) * rng.choice([-size, size]) * sigma
     with warnings.catch_warnings(action="ignore"):  # The first estimate has shown them.
         clean, spoilt = (
@@ -57,16 +84,23 @@ def _trial(
     scores = ((clean.buses["vm_pu"] - magnitudes) / spread)[spread > 0]
     verdict = spoilt.measurements.iloc[meter]
     return {
-        "index": truth["innovation_index"].iloc[meter],
+        "index": roles["innovation_index"].iloc[meter],
         "named": spoilt.converged and bool(verdict["bad"] or verdict["group"]),
-        "false_alarm": bool(clean.measurements["bad"].any()),
-        "alarm": bool(spoilt.measurements["bad"].any()),
+        "false_alarm": bool(clean.measurements["bad"].any() or _corrected(clean) - faults),
+        "alarm": bool(spoilt.measurements["bad"].any() or _corrected(spoilt) - faults),
+        "found_again": float(faults <= _corrected(clean)) if faults else np.nan,
         "squared_score": (scores**2).mean() if len(scores) else 0.0,
         "failed": not (clean.converged and spoilt.converged),
     }
 
 
-def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
+def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure | Prose:
+    if trials.empty:
+        return Prose(
+            """No drill was held, because the unit, sign or noise level of a whole class of readings
+            is wrong. Mend the file's `value` or `std_dev` as the causes above say, and run this
+            page again."""
+        )
     place = np.searchsorted(list(INDEX_BANDS.values()), trials["index"].fillna(np.inf), "right")
     place = np.minimum(place, len(INDEX_BANDS) - 1)
     banded = trials.assign(band=np.array(list(INDEX_BANDS))[place]).iloc[np.argsort(place)]
@@ -90,6 +124,10 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     if len(data) > 1:
         shows += f""" The share is {shares[0].value:.0%} in the lowest band of the index, and
             {shares[-1].value:.0%} in the highest."""
+    if trials["found_again"].notna().any():
+        shows += f""" The drill keeps the faults that were corrected above, and
+            {trials["found_again"].mean():.0%} of its snapshots without a bad meter find them all
+            again."""
     return Figure("drill", drawing, data, caption, alt, shows=shows)
 
 
@@ -119,6 +157,8 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
         rate = proportion(flags)
         return Evidence(rate, False if rate.above(FALSE_ALARM_RATE) else rate.below(0.1) or None)
 
+    if trials.empty:
+        return []
     alarms = seldom(trials["false_alarm"])
     return [
         Claim(
@@ -128,7 +168,7 @@ def claims(trials: pd.DataFrame) -> list[Claim]:
             statement="On clean readings, the default method seldom flags anything",
             published=f"a share of at most {FALSE_ALARM_RATE:g}",
             measured=alarms.measured,
-            quantity="share of clean snapshots with a flag",
+            quantity="share of clean snapshots with a flag or a false correction",
             rule="the interval reaches down to that rate, and ends below twice it",
             holds=alarms.holds,
             control=Control.of("one reading holds a gross error", seldom(trials["alarm"])),

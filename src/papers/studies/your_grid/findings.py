@@ -1,8 +1,13 @@
-"""Show what the estimate says about the meters and the state."""
+"""Show what the estimate says about the causes, the meters and the state."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate
+from papers.diagnosis.findings import Finding
+from papers.diagnosis.results.causes import SEPARATOR
 from papers.diagnosis.results.estimate import first_snapshot
 from papers.diagnosis.results.suspects import suspects
 from papers.estimators.methods import METHODS
@@ -13,13 +18,38 @@ from papers.lab.digits import rounded
 from papers.lab.exhibits import Figure, Prose, Table
 from papers.lab.intervals import exact
 from papers.lab.layout import joined_buses
-from papers.lab.markdown import literal
+from papers.lab.markdown import literal, one_line
 from papers.lab.run import Run
+from papers.lab.sites import coupled_buses, site_of
 from papers.studies.your_grid.inputs import is_sample
 from papers.studies.your_grid.sample import FAULTS
 from papers.studies.your_grid.settings import Settings
 
 MOST_SUSPECTS_SHOWN, MOST_SUSPECTS_TOLD = 20, 3
+
+
+def corrections(result: Estimate) -> list[Finding]:
+    """Return the causes whose correction the state rests on, each once."""
+    return [episode.finding for episode in result._episodes if episode.finding.corrected]
+
+
+def cause_table(causes: pd.DataFrame, method: str) -> Table | Prose:
+    scope = "" if METHODS[method].names_causes else f" `{method}` corrects nothing."
+    if causes.empty:
+        return Prose(f"No cause was found.{scope}")
+    shown = causes.head(MOST_SUSPECTS_SHOWN)
+    data = shown[["kind", "description", "explains"]]
+    if "snapshots" in shown:
+        data = data.join(shown[["first_time", "last_time"]].astype(str))
+    if shown["rivals"].map(len).any():
+        data = data.assign(rivals=shown["rivals"].map(SEPARATOR.join))
+    caption = f"`result.causes` in part ({len(shown)} of {len(causes):,} rows)."
+    if made := causes["reading"].isna().sum():
+        shows = f"""Corrections make up {made:,} of the {len(causes):,} causes. The state below is
+            that of the corrected model; `net` and the readings are unchanged."""
+    else:
+        shows = f"Every cause is a single meter, so the network was used as it is stored.{scope}"
+    return Table("causes", data, caption, shows=shows)
 
 
 def suspect_table(result: Estimate) -> Table | Prose:
@@ -34,53 +64,66 @@ def suspect_table(result: Estimate) -> Table | Prose:
         "Estimate": shown["estimate"],
         "Unit": shown["unit"],
         "Error / σ": shown["size"],
-        "Finding": [f"undecided, group {group}" if group else "bad" for group in shown["group"]],
+        "Finding": shown["finding"],
     }
+    if (shown["rivals"] != "").any():
+        columns["Or else"] = shown["rivals"]
     caption = f"The suspect meters, worst first ({len(shown)} of {len(table):,})."
     data = pd.DataFrame(columns)
-    told = data.head(MOST_SUSPECTS_TOLD)[["Meter", "Reading", "Estimate"]]
+    told = data[["Meter", "Reading", "Estimate"]].join(shown["factor"]).head(MOST_SUSPECTS_TOLD)
     shows = "; ".join(_pattern(*row) for row in told.itertuples(index=False))
     return Table("suspects", data, caption, digits=3, shows=f"{shows}.")
 
 
-def _pattern(meter: str, reading: float, estimate: float) -> str:
+def _pattern(meter: str, reading: float, estimate: float, factor: float) -> str:
     """Say how a reading departs from its estimate, in the terms that name a fault."""
+    if factor > 0:
+        return f"{literal(meter)} is in another unit"
     if not abs(estimate) > 1e-9 * abs(reading):
         return f"{literal(meter)} has no counterpart in the estimate"
     ratio = reading / estimate
-    if abs(ratio + 1) < 0.1:
+    if factor < 0 or abs(ratio + 1) < 0.1:
         return f"{literal(meter)} has the opposite sign"
     if abs(ratio - 1) < 0.5:
         return f"{literal(meter)} is off by {100 * abs(ratio - 1):.2g}%"
     return f"{literal(meter)} reads {rounded(float(f'{ratio:.2g}'))} times its estimate"
 
 
-def suspect_map(result: Estimate) -> Figure:
+def suspect_map(result: Estimate, net: Any = None) -> Figure:
     state = first_snapshot(result)
     buses = state.buses.index
     marked = buses.isin(suspects(result)["bus"])
-    branches = joined_buses(buses, state.branches)
+    branches = [*joined_buses(buses, state.branches), *coupled_buses(buses, net)]
     drawing, axes = style.panels(height=5)
-    one_line_diagram(
+    positions = one_line_diagram(
         axes,
         len(buses),
         branches,
         fills=[style.ORANGE if suspect else "white" for suspect in marked],
         labels=[str(bus) for bus in buses],
     )
+    data = pd.DataFrame({"bus": buses, "suspect": marked})
+    caption = "The network, with pandapower's bus indices. Orange buses hold a suspect meter."
     shows = f"Suspect meters sit at {marked.sum():,} of the {len(buses):,} buses."
     if any(marked[start] and marked[end] for start, end in branches):
         shows += " Some of those are neighbours, so check the network's data there too."
     elif marked.sum() > 1:
         shows += " No two of those are neighbours."
-    return Figure(
-        "suspect_map",
-        drawing,
-        pd.DataFrame({"bus": buses, "suspect": marked}),
-        "The network, with pandapower's bus indices. Orange buses hold a suspect meter.",
-        f"A network of {len(buses)} buses, {marked.sum()} of them marked for a suspect meter.",
-        shows=shows,
-    )
+    if placed := [found for found in corrections(result) if found.buses]:
+        corrected = np.zeros(len(buses), bool)
+        for found in placed:
+            at, wires = site_of(
+                buses, state.branches, found.element_type, found.element, found.buses
+            )
+            corrected[at] = True
+            for pair in wires:
+                axes.plot(*positions[list(pair)].T, color=style.BLUE, linewidth=4, zorder=2)
+        axes.scatter(*positions[corrected].T, s=520, facecolors="none", edgecolors=style.BLUE)
+        data["corrected"] = corrected
+        caption += " Blue marks what was corrected."
+        shows += f" The corrections concern {corrected.sum():,}."
+    alt = f"A network of {len(buses)} buses, {marked.sum()} of them marked for a suspect meter."
+    return Figure("suspect_map", drawing, data, caption, alt, shows=shows)
 
 
 def voltage_profile(result: Estimate, plain: Estimate) -> Figure:
@@ -145,10 +188,21 @@ def answer(result: Estimate, drills: pd.DataFrame) -> str:
     readings = result.measurements
     outcome = "flags" if result.converged else "**does not converge**, so do not trust it. It flags"
     unchecked = "Some readings here are" if readings["critical"].any() else "No reading here is"
-    return f"""**The method.** One call estimates the voltages and names the meters that disagree
-        with the rest. On the {len(readings):,} readings of this page, `{result.method}` {outcome}
-        {readings["bad"].sum():,} as bad.
+    made = len(corrections(result))
+    mended = f"makes {made:,} correction{'s' * (made > 1)}" if made else "makes no correction"
+    if METHODS[result.method].names_causes:
+        needs = "each other, and a model of the network that is right in most places"
+    else:
+        needs = f"each other, and `{result.method}` also needs a correct model of the network"
+    if len(drills):
+        drill = f"""In a drill that spoils one meter at a time, the method names
+            {drills["named"].mean():.0%} of the errors."""
+    else:
+        drill = "How many errors would go unnoticed cannot be told until the readings are mended."
+    return f"""**The method.** One call estimates the voltages and names what disagrees with the
+        rest: a meter or, with the default method, a switch, tap, impedance, clock or unit. On the
+        {len(readings):,} readings of this page, `{result.method}` {outcome}
+        {readings["bad"].sum():,} as bad, and {mended}.
 
-        **When it helps.** It needs meters that check each other, and a correct model of the
-        network. {unchecked} wholly unchecked. In a drill that spoils one meter at a time, the
-        method names {drills["named"].mean():.0%} of the errors."""
+        **When it helps.** It needs meters that check {needs}. {unchecked} wholly unchecked.
+        {one_line(drill)}"""

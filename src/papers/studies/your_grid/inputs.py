@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from papers.diagnosis import simulate_readings
+from papers.diagnosis.results.causes import CORRECTED
 from papers.files.readings import read_readings
 from papers.lab.exhibits import Prose, Table
 from papers.lab.markdown import literal
@@ -45,5 +46,8 @@ def first_rows(readings: pd.DataFrame, origin: str) -> Table:
 
 
 def warnings_shown(notes: list[str]) -> Prose:
-    lines = [f"- Warning: {literal(note)}" for note in notes]
+    """List the warnings but for the corrections, with which the summary opens."""
+    lines = [f"- Warning: {literal(note)}" for note in notes if not note.startswith(CORRECTED)]
+    if notes and not lines:
+        return Prose("Apart from these corrections, the input raised no warning.")
     return Prose("\n".join(lines) or "Every reading was used, and the input raised no warning.")
