@@ -10,16 +10,19 @@ import pandas as pd
 from papers.arrays import Mask, Vector
 from papers.diagnosis.fitting import solve
 from papers.diagnosis.hypotheses.evidence import Evidence, dark_readings, idle_costs
-from papers.diagnosis.hypotheses.protocol import Cause, Premises
+from papers.diagnosis.hypotheses.protocol import WIDEST, Cause, Premises
 from papers.diagnosis.posing import Posed, posed
 from papers.diagnosis.solution import FLAG_COST, Solution, trial_of
 from papers.estimators.methods import METHODS
+from papers.estimators.robust import HastyFit
 from papers.grid.network import wrapped
 
 # The density of gross errors, per standard deviation, at the sizes that are usual.
 ERROR_DENSITY = 1 / 60
 # An unlisted load costs as much as this many flags, and beyond so many the file just lists none.
 PRICE_OF_INJECTION, MOST_INJECTIONS_PRICED = 1.3, 3
+# The search among this many outliers is slow, so a fault of a whole class is looked for first.
+WRECKED_SHARE, WRECKED_COUNT = 0.1, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +39,24 @@ class Case:
         return posed(premises.converted, premises.readings, self.labels, self.in_part)
 
     def explained_by(
-        self, causes: Iterable[Cause], flag_price: float | None = None, ready: Posed | None = None
+        self,
+        causes: Iterable[Cause],
+        flag_price: float | None = None,
+        ready: Posed | None = None,
+        patience: float | None = None,
     ) -> "Explanation | None":
-        """Fit under the ``causes``, unless they leave the state open; ``ready`` saves the posing."""
+        """Fit under the ``causes``, unless they leave the state open; ``ready`` saves the posing.
+
+        The fit is hasty if it has far more outliers than ``patience``.
+        """
         by_key: dict[Hashable, Cause] = {cause.key: cause for cause in causes}
         premises = self.premises.corrected(by_key.values())
         snapshot = ready or self.pose(premises)
         if not (snapshot.solvable and snapshot.problem.live.any()):
             return None
-        [found] = solve(premises.converted, [snapshot.problem], METHODS["robust"], self.alpha)
+        most = WRECKED_COUNT + (WRECKED_SHARE * len(self.labels) if patience is None else patience)
+        problems, method = [snapshot.problem], METHODS["robust"]
+        [found] = solve(premises.converted, problems, method, self.alpha, most_outliers=most)
         price = flag_price or _price_of_a_flag(found)
         return Explanation(self, by_key, premises, snapshot, found, price)
 
@@ -62,20 +74,33 @@ class Explanation:
     def cost(self) -> float:
         return self.misfit + sum(cause.price for cause in self.causes.values())
 
+    @property
+    def hasty(self) -> bool:
+        return isinstance(self.found.fit, HastyFit)
+
+    def thorough(self) -> "Explanation":
+        """Search a hasty fit in full, and price a flag by how many are then left."""
+        if not self.hasty:
+            return replace(self, flag_price=_price_of_a_flag(self.found))
+        return self.case.explained_by(self.causes.values(), None, self.posed, np.inf) or self
+
     @cached_property
     def misfit(self) -> float:
         """Minus twice the log of the readings' probability, up to a constant."""
         found, given, readings = self.found, self.case.premises.readings, self.premises.readings
         analysis, price = found.analysis, self.flag_price
         if found.fit.converged:
-            misfit = found.cost(price)
+            misfit = analysis.objective + _flag_prices(found)[:-1].sum()
         else:
             sigma = np.maximum(found.problem.sigma, 1e-9)
             misfit = np.minimum((found.fit.residual / sigma) ** 2, price).sum()
         # Wider deviations make every residual less probable.
         rows = np.flatnonzero(analysis.checked[: len(given.y)])
         wider = readings.stated[rows] / given.stated[rows] * readings.unit[rows] / given.unit[rows]
-        misfit += 2 * np.log(np.abs(wider)) @ (1 - analysis.leverage[rows])
+        sizes = analysis.normalized[rows][np.abs(wider) > WIDEST]
+        # Deviations far wider than the residuals would excuse anything.
+        widest = WIDEST / np.clip(3 * np.median(np.abs(sizes)), 1e-9, 1) if len(sizes) else WIDEST
+        misfit += 2 * np.log(np.abs(wider).clip(1 / WIDEST, widest)) @ (1 - analysis.leverage[rows])
         # A bus that the network supplies is not at zero volts, however well that fits its meter.
         misfit += price * np.count_nonzero(dark_readings(readings)[rows])
         injections = min(len(found.problem.unlisted), MOST_INJECTIONS_PRICED)
@@ -92,10 +117,17 @@ class Explanation:
         stored = self.case.premises.converted
         return Evidence(stored, self.premises, self.causes, found, self.flag_price, focus)
 
-    def changed(self, more: Iterable[Cause] = (), without: Hashable = None) -> "Explanation | None":
-        """Refit with ``more`` causes. One that leaves more of the state open explains nothing."""
+    def changed(
+        self, more: Iterable[Cause] = (), without: Hashable = None, beside: Iterable["Explanation"] = ()
+    ) -> "Explanation | None":
+        """Refit with ``more`` causes. One that leaves more of the state open explains nothing.
+
+        Little time is spent on a fit that is far worse than this one, or than those ``beside`` it.
+        """
         kept = [cause for key, cause in self.causes.items() if key != without]
-        trial = self.case.explained_by([*kept, *more], self.flag_price)
+        flags = [2 * fit.found.fit.bad.sum() for fit in (self, *beside) if not fit.hasty]
+        patience = min(flags, default=None)
+        trial = self.case.explained_by([*kept, *more], self.flag_price, patience=patience)
         if trial is None or not trial.found.fit.converged or trial.posed.unused > self.posed.unused:
             return None
         return trial
@@ -133,6 +165,11 @@ class Explanation:
 
 
 def _price_of_a_flag(found: Solution) -> float:
-    """One more bad meter is the less surprising, the more there are."""
-    share = (found.fit.bad.sum() + 1) / max(np.count_nonzero(found.problem.sigma < np.inf), 1)
-    return max(float(-2 * np.log(share * np.sqrt(2 * np.pi) * ERROR_DENSITY)), FLAG_COST)
+    return float(_flag_prices(found)[-1])
+
+
+def _flag_prices(found: Solution) -> Vector:
+    """Price each flag and one more: a bad meter is the less surprising, the more there are."""
+    count = max(np.count_nonzero(found.problem.sigma < np.inf), 1)
+    shares = np.arange(1, found.fit.bad.sum() + 2) / count
+    return np.maximum(-2 * np.log(shares * np.sqrt(2 * np.pi) * ERROR_DENSITY), FLAG_COST)

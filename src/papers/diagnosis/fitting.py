@@ -1,6 +1,7 @@
 """Run a method on snapshots that share a model, and again if a better problem or start shows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +15,18 @@ from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution, attempt, lost_rank
 from papers.estimators.methods import Method
 from papers.estimators.result import Fit
+from papers.estimators.robust import HastyFit
 
 MOST_RESTARTS = 5
 
 
 def solve(
-    converted: ConvertedNetwork, problems: list[Problem], method: Method, alpha: float
+    converted: ConvertedNetwork, problems: list[Problem], method: Method, alpha: float, **first: Any
 ) -> list[Solution]:
-    """Several problems are for a method that joins snapshots, and need the same rows and states."""
+    """Several problems are for a method that joins snapshots, and need the same rows and states.
+
+    ``first`` holds options of the method's first run.
+    """
 
     def again(found: list[Solution], revised: list[Problem | None]) -> list[Solution]:
         if not any(revised):
@@ -29,7 +34,9 @@ def solve(
         both = zip(revised, found, strict=True)
         return _run([new or old.problem for new, old in both], method, alpha)
 
-    found = _run(problems, method, alpha)
+    found = _run(problems, method, alpha, **first)
+    if isinstance(found[0].fit, HastyFit):
+        return found
     found = again(
         found, [with_injections_believed(converted, e, method.name, alpha) for e in found]
     )
@@ -49,10 +56,10 @@ def _unless_lost(before: list[Solution], after: list[Solution]) -> list[Solution
     return before if converged[1] < converged[0] else after
 
 
-def _run(problems: list[Problem], method: Method, alpha: float) -> list[Solution]:
+def _run(problems: list[Problem], method: Method, alpha: float, **options: Any) -> list[Solution]:
     first = problems[0]
     if len(problems) == 1:
-        fits = [attempt(method, first.model, first.y, first.sigma, first.x0, alpha)]
+        fits = [attempt(method, first.model, first.y, first.sigma, first.x0, alpha, **options)]
     else:
         y, sigma, x0 = (
             np.column_stack([getattr(p, a) for p in problems]) for a in ("y", "sigma", "x0")

@@ -49,12 +49,12 @@ class Record:
     def of(cls, start: Explanation, verdict: Verdict, meters: Indices) -> "Record | None":
         new = [f for f in verdict.findings() if not f.pooled]
         weak = all(f.evidence < DECISIVE and f.kind in NETWORK_KINDS for f in new)
-        fit = start if weak else verdict.chosen
+        fit = start if weak and not start.hasty else verdict.chosen
         found, count = fit.found, len(meters)
         if not found.fit.converged:
             return None
         causes = tuple(fit.causes.values())
-        if not weak:
+        if fit is verdict.chosen:
             causes = tuple(
                 replace(c, finding=f) for c, f in zip(causes, verdict.findings(), strict=True)
             )

@@ -38,6 +38,8 @@ LEAST_REFITS, MOST_REFITS, MOST_READINGS_REFITTED = 3, 10, 300_000
 SLACK, SLACK_SHARE = 4.0, 0.15
 # A parameter has settled once a better value would lower J by less than this.
 SETTLED = 0.02
+# A full search might lower the cost of a hasty fit to this share.
+HASTE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,8 @@ class Verdict:
 def explain(start: Explanation) -> Verdict:
     """Improve on ``start``. Its own causes stay, unless a better one takes their place."""
     verdict = Verdict(start)
+    if start.hasty:
+        _mend_classes(verdict)
     for _ in range(MOST_CAUSES):
         present = verdict.chosen
         trials, unconfirmed = _trials(present)
@@ -121,7 +125,24 @@ def explain(start: Explanation) -> Verdict:
         _adopt(verdict, best, trials)
     if len(verdict.savings) > 1:
         _review(verdict)
+    if verdict.chosen.hasty:
+        verdict.chosen = verdict.chosen.thorough()
     return verdict
+
+
+def _mend_classes(verdict: Verdict) -> None:
+    """Put a wrecked fit right by a convention or a level of noise, or else search it in full."""
+    # More noise would excuse a wrong convention too, so it comes last.
+    for kind in (units, noise):
+        for _ in range(MOST_CAUSES):
+            if not (present := verdict.chosen).hasty:
+                break
+            trials = _confirmed(present, kind.propose(present.evidence()))[0]
+            best = min(trials, key=lambda trial: trial.fit.cost, default=None)
+            if not (best and _improves(best.fit, present) and best.fit.cost < HASTE * present.cost):
+                break
+            _adopt(verdict, best, trials)
+    verdict.chosen = verdict.chosen.thorough()
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +207,7 @@ def _confirmed(
             unconfirmed.append((saving, proposal))
             continue
         budget -= proposal.gain != UNKNOWN
-        if fit := present.changed(proposal.causes):
+        if fit := present.changed(proposal.causes, beside=[t.fit for t in trials if t.fit.found.fit.converged]):
             trials.append(_settled(fit, keys))
             best = max(best, present.cost - trials[-1].fit.cost)
             # Settling has weighed the other causes at this place, if the fit was of any use.
@@ -301,8 +322,9 @@ def _near_misses(
             misses += [(rival, cleared) for rival in (trial.as_rival(excess), *trial.variants)]
     for saving, proposal in unconfirmed:
         finding = proposal.causes[0].finding
-        # However rare it is, a cause with nothing to tune that fits as well as a flag must be named.
-        as_well = finding.exact and proposal.gain > present.flag_price - EQUAL_FIT_MARGIN
+        # However rare it is, a clock or a cause with nothing to tune is named if it fits as well.
+        rigid = finding.exact or finding.kind == "clock"
+        as_well = rigid and proposal.gain > present.flag_price - EQUAL_FIT_MARGIN
         if len(proposal.clears) and (as_well or saving > -PLAUSIBLE_COST):
             misses.append((Rival(finding.title, -saving, push=proposal.push), proposal.clears))
     return misses

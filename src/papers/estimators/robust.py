@@ -106,10 +106,23 @@ class AnalysedFit(Fit):
     analysis: ResidualAnalysis | None = None
 
 
+class HastyFit(Fit):
+    """A fit without the rough fit's outliers, which were too many to search among."""
+
+
 def analysed_robust(
-    model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, alpha: float
+    model: Model,
+    y: ArrayLike,
+    sigma: ArrayLike,
+    x0: ArrayLike,
+    *,
+    alpha: float,
+    most_outliers: float = np.inf,
 ) -> Fit:
-    """Do what :func:`robust` does, but return an :class:`AnalysedFit` for clean readings."""
+    """Do what :func:`robust` does, but return an :class:`AnalysedFit` for clean readings.
+
+    Beyond ``most_outliers``, return a :class:`HastyFit`.
+    """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:
         raise InputError(f"alpha is {alpha}, but it must lie between 0 and 1")
@@ -129,6 +142,8 @@ def analysed_robust(
         outliers[np.argsort(-size[outliers])],
         OUTLIER_VARIANCE_RATIO,
     )
+    if len(outliers) > most_outliers:
+        return HastyFit(**vars(refit(model, y, sigma, rough.x, bad)))
     return _identify(model, y, sigma, x0, replace(rough, bad=bad))
 
 

@@ -25,6 +25,8 @@ from papers.grid.network import wrapped
 TYPICAL = 0.15
 MOST_CLOCKS, MOST_STARTS = 12, 20
 LEAST_SCORE = 12.0
+# In deviations. An error of this size is more often a named clock's than a meter's.
+BEYOND_A_METER = 100
 # The information on a turn that the readings kept do not check, beside that of its meters.
 LEAST_INFORMATION = 1e-10
 
@@ -118,8 +120,9 @@ def _proposal(
     earlier = evidence.causes.get(key)
     angle = float(wrapped(angle + (earlier.angle if isinstance(earlier, Offset) else 0.0)))
     price = price_of(1, count) + price_of_size(angle, std, TYPICAL)
-    if len(own) == 1:  # One angle cannot tell its clock from its meter, which is named first.
-        price = max(price, evidence.flag_price + TIE_BREAK)
+    if len(own) == 1:  # One angle cannot tell its clock from its meter, so each is the other's rival.
+        first = clock[0] is not None and abs(angle) > BEYOND_A_METER * sigma[own[0]]
+        price = evidence.flag_price - TIE_BREAK if first else max(price, evidence.flag_price + TIE_BREAK)
     finding = _finding(evidence, clock, own, angle, std)
     doubts = ((own, np.full(len(own), std)),)
     return Proposal(

@@ -9,6 +9,7 @@ from papers.arrays import Vector
 from papers.diagnosis.hypotheses.classes import ReadingClass, cells_of, totals
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import (
+    WIDEST,
     Cause,
     Premises,
     Proposal,
@@ -37,7 +38,7 @@ TYPICAL = 1.0
 LEAST_FREEDOM = 5.0
 # Residuals beyond this many deviations are gross errors; cutting there keeps this share of variance.
 CUT, KEPT_VARIANCE = 3.5, 0.994
-MEDIAN_SIZE = 0.6745
+MEDIAN_SIZE, MILD = 0.6745, 6.0
 # A class is looked at if the readings kept promise this gain, or this share of it is flagged.
 LEAST_GAIN, MANY_FLAGGED = 10.0, 0.15
 
@@ -60,7 +61,10 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     analysis, bad = found.analysis, found.fit.bad
     freedom = np.where(analysis.checked, 1 - analysis.leverage, 0)
     squares = freedom * analysis.normalized**2
-    sums, dof, flagged = (CELLS @ totals(cells, each) for each in (squares, freedom, bad))
+    # The tail of the noise is among the flags.
+    mild = bad & (np.abs(found.put_back) < MILD)
+    each = squares + mild * found.put_back**2, freedom + mild, bad
+    sums, dof, flagged = (CELLS @ totals(cells, values) for values in each)
     ratio = np.maximum(sums / np.maximum(dof, 1), 1)
     strained = (dof * (ratio - 1 - np.log(ratio)) > LEAST_GAIN) | (flagged > MANY_FLAGGED * dof)
     seen = set()
@@ -91,8 +95,9 @@ def _proposal(
     factor = float(scale * (earlier.finding.estimated if earlier else 1))
     if factor <= 1 or dof < LEAST_FREEDOM:
         return
-    before = np.where(bad, evidence.flag_price, freedom * sizes**2)
-    after = np.where(inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(scale)), before)
+    # The average flag costs 2 more than the last.
+    before = np.where(bad, evidence.flag_price + 2, freedom * sizes**2)
+    after = np.where(inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(min(scale, WIDEST))), before)
     std = 1 / np.sqrt(2 * dof)
     price = price_of(SHARES[members], 1) + price_of_size(np.log(factor), std, TYPICAL)
     cause = Noise(

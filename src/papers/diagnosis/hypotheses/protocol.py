@@ -22,6 +22,8 @@ from papers.grid.topology import Topology
 CHANCE_OF_KIND, EVERYDAY = 0.05, 4
 # Where a cause and one bad meter explain the same, the meter is named first by this margin.
 TIE_BREAK = 3.0
+# A flag has one price however large the error, so a wider deviation counts only up to this factor.
+WIDEST = 20.0
 # The gain of a proposal that only a refit can judge.
 UNKNOWN = np.inf
 

@@ -129,7 +129,7 @@ class Site:
                 break
         unsettled = np.abs(tied.step @ np.linalg.solve(tied.covariance, tied.step))
         rows, by_power = self._touched
-        moves = by_power @ slopes @ np.linalg.cholesky(tied.covariance)
+        moves = by_power @ slopes @ _root(tied.covariance)
         doubts = tuple((rows, move) for move in moves.T)
         return Match(
             float(tied.gain - unsettled),
@@ -252,3 +252,9 @@ class Site:
             share = omega[worst] / variance[worst]
             residual = residual - share * residual[worst]
             omega = omega - share[:, None] * omega[worst]
+
+
+def _root(covariance: Matrix) -> Matrix:
+    """Unlike Cholesky's, this root exists for a covariance that rounding has left indefinite."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.abs(values))

@@ -37,6 +37,8 @@ LEAST_ANGLE, LARGEST_ANGLE = 1e-6, 0.5
 MOST_TRIED, MOST_COMBINED = 3, 4
 # It must explain more than two bad meters would.
 PRICE = 2 * FLAG_COST + TIE_BREAK
+# A unit is seldom wrong at some places only. That adds to its price, and multiplies its score.
+PARTIAL, PARTIAL_SCORE = 5.0, 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
         taken = {*evidence.causes, *(cause.key for cause in chosen)}
         offered = [c for c in rough.conventions(chosen) if c.key not in taken]
         scores = np.array([rough.score([*chosen, cause]) for cause in offered])
+        scores *= [PARTIAL_SCORE if cause.price > PRICE else 1 for cause in offered]
         # Reversing every P, or every Q, changes so little that only a refit can tell.
         best = [k for k in np.argsort(scores, kind="stable") if scores[k] < 1.05 * score + 1]
         if best and (not chosen or scores[best[0]] < 0.9 * score - 1):
@@ -116,7 +119,8 @@ def _convention(
     finding = members.finding(kind, factor, detail=f": they are in {unit}" if unit else "")
     if by_level:
         finding = replace(finding, quantity="factor × vn_kv")
-    return Convention((kind, members), PRICE, finding, members, factor, by_level)
+    price = PRICE + PARTIAL * (factor > 0 and bool(members.place))
+    return Convention((kind, members), price, finding, members, factor, by_level)
 
 
 class _Rough:

@@ -1,0 +1,1 @@
+"""Name the cause: faults are planted with pandapower's power flow, and the estimator is asked."""

@@ -1,0 +1,109 @@
+"""Plant one fault among bad meters, estimate, and compare what is named with what was planted."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+import papers
+from papers.diagnosis import Estimate, PreparedNetwork
+from papers.diagnosis.findings import NETWORK_KINDS
+from papers.grid.cases import solved_net
+from papers.studies.causes.faults import Fault, planted
+from papers.studies.causes.meters import Metering
+
+# A fault is detectable if, without noise, it raises J as much as a residual of 8 deviations.
+DETECTABLE = 64.0
+ERROR_SIZES = (20, 40)
+RIGHT, RIVAL, WRONG, MISSED = OUTCOMES = ("right", "among the rivals", "wrong", "missed")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    fault: Fault
+    exact: pd.DataFrame
+    sound: pd.DataFrame
+    """What someone has who knows: the good meters, with their real deviations."""
+    readings: pd.DataFrame
+
+
+def drawn(network: str, name: str, metering: Metering, bad: float, rng: Generator) -> Snapshot:
+    """``bad`` is the share of meters with a gross error."""
+    fault = planted(name, solved_net(network), rng)
+    exact = fault.exact(metering)
+    sigma = fault.noise * exact["std_dev"]
+    noisy = exact.assign(value=exact["value"] + sigma * rng.normal(size=len(exact)))
+    rows = rng.choice(len(exact), int(np.ceil(bad * len(exact))), replace=False)
+    errors = np.zeros(len(exact))
+    errors[rows] = rng.choice([-1, 1], len(rows)) * rng.uniform(*ERROR_SIZES, len(rows))
+    readings = fault.distort(noisy.assign(value=noisy["value"] + errors * sigma))
+    return Snapshot(fault, exact, noisy.assign(std_dev=sigma).drop(index=rows), readings)
+
+
+def trial(network: str, name: str, metering: Metering, bad: float, rng: Generator) -> dict[str, Any]:
+    with warnings.catch_warnings(action="ignore"):
+        snapshot = drawn(network, name, metering, bad, rng)
+        fault, grid = snapshot.fault, papers.prepare(snapshot.fault.stored)
+        result = grid.estimate(snapshot.readings, unobservable="skip")
+        compared = {"": result}
+        if fault.kind in NETWORK_KINDS:
+            options = {"unobservable": "skip", "trust_network": True}
+            compared["trusting_"] = grid.estimate(snapshot.readings, **options)
+        informed = papers.estimate(fault.real, snapshot.sound, "wls", unobservable="skip")
+        detectable = fault.kind not in NETWORK_KINDS or _shows(grid, snapshot)
+    row = {"network": network, "planted": name, "metering": metering, "bad": bad}
+    row["detectable"] = detectable
+    seen = informed.buses["observable"]
+    for prefix, each in compared.items():
+        row[f"{prefix}outcome"] = outcome(each, fault)
+        row[f"{prefix}blamed"] = int(each.measurements["bad"][snapshot.sound.index].sum())
+        row[f"{prefix}error"] = state_error(each, fault.real, seen)
+    corrections = _corrections(result)["kind"]
+    if len(corrections):
+        row["named"] = corrections.iloc[0]
+    else:
+        row["named"] = "meters" if result.measurements["bad"].any() else "nothing"
+    return row | {
+        "informed_error": state_error(informed, fault.real, seen),
+        "blames_network": bool(corrections.isin(NETWORK_KINDS).any()),
+        "converged": result.converged,
+    }
+
+
+def _shows(grid: PreparedNetwork, snapshot: Snapshot) -> bool:
+    fit = grid.estimate(snapshot.fault.distort(snapshot.exact), "wls", unobservable="skip")
+    return not fit.converged or fit.objective > DETECTABLE
+
+
+def outcome(result: Estimate, fault: Fault) -> str:
+    """Right means that the planted cause is the first correction, or that neither exists."""
+    corrections = _corrections(result)
+    if len(corrections):
+        first = corrections.iloc[0]
+        placed = fault.element is None or first["element"] == fault.element
+        if (first["kind"], first["element_type"]) == (fault.kind, fault.element_type) and placed:
+            return RIGHT
+    elif fault.kind is None:
+        return RIGHT
+    place = "" if fault.element is None else f"{fault.element_type} {fault.element}"
+    title = re.compile(rf"\b{'offset' if fault.kind == 'clock' else fault.kind}\b.*{place}\b")
+    if any(title.search(rival) for rivals in result.causes["rivals"] for rival in rivals):
+        return RIVAL
+    return WRONG if len(corrections) else MISSED
+
+
+def state_error(result: Estimate, real: Any, buses: pd.Series) -> float:
+    """Return the largest error of a voltage phasor at these ``buses``, in pu; a lost one has 1."""
+    found, truth = (
+        (table["vm_pu"] * np.exp(1j * np.radians(table["va_degree"])))[buses]
+        for table in (result.buses, real.res_bus)
+    )
+    return float((found - truth).abs().fillna(1.0).max())
+
+
+def _corrections(result: Estimate) -> pd.DataFrame:
+    return result.causes[result.causes["reading"].isna()]
