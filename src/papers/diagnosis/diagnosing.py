@@ -1,5 +1,6 @@
 """Name the causes in each snapshot, and then those that only the series shows."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 from papers.arrays import Indices
@@ -23,9 +24,11 @@ def diagnosed(
     A snapshot with no verdict is passed as it was posed. ``meters`` numbers the readings of each
     snapshot by their meter; without it, the snapshots are not pooled.
     """
+    # Chance favours some cause in one of many snapshots. One that lasts is found in their mean.
+    margin = 0.0 if meters is None else 2 * math.log(len(meters))
 
     def judged(place: int, start: Explanation) -> tuple[SnapshotResult, Record | None]:
-        verdict = explain(start)
+        verdict = explain(start, margin)
         record = None if meters is None else Record.of(start, verdict, meters[place])
         return tabulate(place, verdict), record
 

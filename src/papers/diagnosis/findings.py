@@ -51,6 +51,8 @@ class Finding:
     @property
     def identity(self) -> tuple[Hashable, ...]:
         """Findings of several snapshots that agree in this are one."""
+        if not self.corrected:
+            return (self.subject,)
         return *self.what, self.subject, self.quantity, self.estimated if self.exact else None
 
     @property

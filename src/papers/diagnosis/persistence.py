@@ -13,6 +13,7 @@ import numpy as np
 from papers.arrays import Indices, Matrix, Vector
 from papers.diagnosis.explanation import Case, Explanation
 from papers.diagnosis.findings import NETWORK_KINDS
+from papers.diagnosis.hypotheses.noise import lasting_noise
 from papers.diagnosis.hypotheses.protocol import Cause, Premises
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem
@@ -44,6 +45,8 @@ class Record:
     residual: Vector
     weights: Vector
     bad: np.ndarray
+    objective: float
+    dof: int
 
     @classmethod
     def of(cls, start: Explanation, verdict: Verdict, meters: Indices) -> "Record | None":
@@ -69,7 +72,7 @@ class Record:
         layout = corrections, problem.unlisted, *(part.tobytes() for part in states)
         weights = 1 / np.where(sigma > 0, sigma, np.inf) ** 2
         arrays = found.fit.x, found.fit.residual[:count], weights, found.fit.bad[:count]
-        return cls(fit.case, meters, causes, layout, *arrays)
+        return cls(fit.case, meters, causes, layout, *arrays, found.analysis.objective, found.analysis.dof)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +115,8 @@ class Pool:
             if record is not None:
                 groups.setdefault(record.layout, {})[place] = record
         self.biases = []
+        if lasting := _lasting_noise(records):
+            return lasting
         for layout, members in groups.items():
             if len(members) < LEAST_SNAPSHOTS:
                 continue
@@ -123,6 +128,22 @@ class Pool:
                     return lasting
             self.biases += self._searched[key]
         return None
+
+
+def _lasting_noise(records: list[Record | None]) -> Lasting | None:
+    """Add up J over the snapshots that are not yet known to be noisy."""
+    quiet = {
+        place: record
+        for place, record in enumerate(records)
+        if record and not any(cause.finding.kind == "noise" for cause in record.causes)
+    }
+    if len(quiet) < LEAST_SNAPSHOTS:
+        return None
+    objective, dof = np.array([(r.objective, r.dof) for r in quiet.values()]).T
+    # The median keeps a few snapshots with another fault from speaking for all.
+    ratio = min(objective.sum() / max(dof.sum(), 1), np.median((objective + 2 / 3) / np.maximum(dof, 1)))
+    cause = lasting_noise(float(ratio), float(dof.sum()), len(quiet))
+    return cause and Lasting(cause, list(quiet), np.zeros(0, np.intp))
 
 
 class _Group:

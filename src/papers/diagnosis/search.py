@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from papers.arrays import Indices, Vector
 from papers.diagnosis.explanation import Explanation
-from papers.diagnosis.findings import Finding
+from papers.diagnosis.findings import NETWORK_KINDS, Finding
 from papers.diagnosis.hypotheses import (
     clocks,
     couplers,
@@ -110,16 +110,21 @@ class Verdict:
         return sorted(rivals, key=lambda rival: rival.excess)
 
 
-def explain(start: Explanation) -> Verdict:
-    """Improve on ``start``. Its own causes stay, unless a better one takes their place."""
+def explain(start: Explanation, margin: float = 0.0) -> Verdict:
+    """Improve on ``start``. Its own causes stay, unless a better one takes their place.
+
+    A cause in the network or a clock must pay its price and the ``margin``.
+    """
     verdict = Verdict(start)
     if start.hasty:
         _mend_classes(verdict)
     for _ in range(MOST_CAUSES):
         present = verdict.chosen
         trials, unconfirmed = _trials(present)
-        best = min(trials, key=lambda trial: trial.fit.cost, default=None)
-        if best is None or not _improves(best.fit, present):
+        margins = {trial: margin * (trial.kind in NETWORK_KINDS) for trial in trials}
+        paying = {t: t.fit.cost + m for t, m in margins.items() if _improves(t.fit, present, m)}
+        best = min(paying, key=paying.__getitem__, default=None)
+        if best is None:
             verdict.near_misses = _near_misses(present, trials, unconfirmed)
             break
         _adopt(verdict, best, trials)
@@ -152,6 +157,10 @@ class _Trial:
     variants: list[Rival]
     """Other causes at the same place that fit about as well."""
 
+    @property
+    def kind(self) -> str:
+        return self.fit.causes[self.keys[0]].finding.kind
+
     def as_rival(self, excess: float) -> Rival:
         findings = [self.fit.causes[key].finding for key in self.keys]
         title = " and ".join(finding.title for finding in findings)
@@ -172,13 +181,9 @@ def _trials(present: Explanation) -> tuple[list[_Trial], list[tuple[float, Propo
     if not any(_improves(t.fit, present) for t in trials) or 2 * left > present.suspects.sum():
         done = {t.fit.causes[t.keys[0]].finding.identity for t in trials}
         fresh = [p for p in status.hunches(evidence) if p.causes[0].finding.identity not in done]
-        explained = any(_improves(t.fit, present) and _is_status(t) for t in trials)
+        explained = any(_improves(t.fit, present) and t.kind == "status" for t in trials)
         trials += [] if explained else _confirmed(present, fresh)[0]
     return trials, unconfirmed
-
-
-def _is_status(trial: _Trial) -> bool:
-    return trial.fit.causes[trial.keys[0]].finding.kind == "status"
 
 
 def _proposals(evidence: Evidence) -> list[Proposal]:
@@ -253,15 +258,12 @@ def _corrects_alike(one: Cause, other: Cause) -> bool:
     return one.finding.kind != "status" or one.finding.detail == other.finding.detail
 
 
-def _improves(trial: Explanation, present: Explanation) -> bool:
+def _improves(trial: Explanation, present: Explanation, margin: float = 0.0) -> bool:
     """Convergence alone is luck: where the first fit failed, the next must also fit well."""
     if present.found.fit.converged:
-        return trial.cost < present.cost
-    return (
-        trial.cost + trial.flag_price < present.cost
-        and trial.found.analysis.passes(1e-6)
-        or (2 * trial.cost < present.cost)
-    )
+        return trial.cost + margin < present.cost
+    sound = trial.cost + trial.flag_price < present.cost and trial.found.analysis.passes(1e-6)
+    return sound or 2 * trial.cost < present.cost
 
 
 def _adopt(verdict: Verdict, best: _Trial, trials: list[_Trial]) -> None:

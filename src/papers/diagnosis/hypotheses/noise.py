@@ -41,6 +41,8 @@ CUT, KEPT_VARIANCE = 3.5, 0.994
 MEDIAN_SIZE, MILD = 0.6745, 6.0
 # A class is looked at if the readings kept promise this gain, or this share of it is flagged.
 LEAST_GAIN, MANY_FLAGGED = 10.0, 0.15
+# No std_dev is known better than to this factor, however long the series.
+LEAST_FACTOR = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +100,20 @@ def _proposal(
     # The average flag costs 2 more than the last.
     before = np.where(bad, evidence.flag_price + 2, freedom * sizes**2)
     after = np.where(inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(min(scale, WIDEST))), before)
+    yield Proposal((_noise(members, factor, dof),), float((before - after).sum()))
+
+
+def lasting_noise(ratio: float, dof: float, snapshots: int) -> Noise | None:
+    """Return the cause for snapshots whose J adds up to ``ratio`` times their ``dof``, if it pays."""
+    if ratio < LEAST_FACTOR**2 or dof < LEAST_FREEDOM:
+        return None
+    cause = _noise(ReadingClass(()), ratio**0.5, dof)
+    evidence = dof * (ratio - 1 - np.log(ratio)) - cause.price
+    finding = replace(cause.finding, evidence=evidence, pooled=snapshots)
+    return replace(cause, finding=finding) if evidence > 0 else None
+
+
+def _noise(members: ReadingClass, factor: float, dof: float) -> Noise:
     std = 1 / np.sqrt(2 * dof)
     price = price_of(SHARES[members], 1) + price_of_size(np.log(factor), std, TYPICAL)
-    cause = Noise(
-        ("noise", members), price, members.finding("noise", factor, factor * std), members
-    )
-    yield Proposal((cause,), float((before - after).sum()))
+    return Noise(("noise", members), price, members.finding("noise", factor, factor * std), members)

@@ -116,7 +116,7 @@ def _meter_finding(row: Any, subject: str, rivals: tuple[str, ...]) -> Finding:
         values = row.value, row.estimate, std
         return Finding("meter", *place, *values, quantity=row.measurement_type, **fields)
     kind = "sign" if row.factor < 0 else "unit"
-    detail = f": it reads {row.factor:,.6g} times the right value" * (kind == "unit")
+    detail = f": it reads {row.factor:,.7g} times the right value" * (kind == "unit")
     return Finding(
         kind, *place, 1.0, row.factor, quantity="factor", detail=detail, exact=True, **fields
     )
@@ -126,12 +126,16 @@ def _merged(findings: list[Finding]) -> Finding:
     """A finding from the mean of n snapshots stands in each of them, so each counts for 1/n."""
     if len(findings) == 1:
         return findings[0]
+    explains = sum(finding.explains for finding in findings)
+    # One meter may look reversed in most snapshots, and just bad in the others.
+    [(usual, _)] = Counter((f.kind, f.quantity) for f in findings).most_common(1)
+    findings = [finding for finding in findings if (finding.kind, finding.quantity) == usual]
     shares = np.array([1 / max(finding.pooled, 1) for finding in findings])
     votes = Counter(rival for finding in findings for rival in finding.rivals)
     merged = replace(
         max(findings, key=lambda finding: finding.evidence),
         rivals=tuple(rival for rival, count in votes.items() if 2 * count > len(findings)),
-        explains=sum(finding.explains for finding in findings),
+        explains=explains,
         evidence=float(shares @ [finding.evidence for finding in findings]),
     )
     stds = np.array([finding.std for finding in findings])
@@ -143,4 +147,6 @@ def _merged(findings: list[Finding]) -> Finding:
     mean = weights @ values / weights.sum()
     # Values that scatter more than their deviations allow have changed, and the deviation covers that.
     scatter = max(weights @ (values - mean) ** 2 - shares.sum() - 3 * np.sqrt(2 * shares.sum()), 0)
-    return replace(merged, estimated=float(mean), std=float(np.sqrt((1 + scatter) / weights.sum())))
+    std = float(np.sqrt((1 + scatter) / weights.sum()))
+    detail = merged.detail + "; that is the mean of a value that varies" * bool(scatter > shares.sum())
+    return replace(merged, estimated=float(mean), std=std, detail=detail)
