@@ -78,9 +78,8 @@ class Factor(ABC):
         """Return the same x, and each row's pull: its weighted residual, or its multiplier."""
         weights = self._weights if r.ndim == 1 else self._weights[:, None]
         sides = np.concatenate([self._transposed_times(weights * r), r[self._exact]])
-        unknowns = (
-            self._substitute_columns(sides) if r.ndim > 1 else self._substitute(sides[None])[0]
-        )
+        unknowns = self._substitute(np.ascontiguousarray(np.atleast_2d(sides.T)))
+        unknowns = unknowns.T.reshape(sides.shape)
         x = unknowns[: self.n]
         pull = weights * (r - self.H @ x)
         pull[self._exact] = -unknowns[self.n :]
@@ -157,9 +156,6 @@ class Factor(ABC):
 
     def _transposed_times(self, pull: Matrix) -> Matrix:
         return self.H.T @ pull
-
-    def _substitute_columns(self, sides: Matrix) -> Matrix:
-        return self._substitute(np.ascontiguousarray(sides.T)).T
 
     @abstractmethod
     def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
@@ -345,13 +341,20 @@ class SparseFactor(Factor):
             return self.H.T @ pull
         return _column_sums(self.H.indptr, self.H.indices, self.H.data, pull, self.n)
 
-    def _substitute_columns(self, sides: Matrix) -> Matrix:
-        position = self._pattern.position
-        ordered, every = np.empty(sides.shape), np.arange(len(position))
-        ordered[position], slot = sides, every.astype(np.uint32)
-        ldl.forward_many(*self._factor[:3], every, slot, ordered)
-        ldl.backward_many(*self._factor, every, slot, ordered)
-        return ordered[position]
+    def solve_with_pulls(self, r: Matrix) -> tuple[Matrix, Matrix]:
+        if r.ndim == 1:
+            return super().solve_with_pulls(r)
+        H, position = self.H, self._pattern.position
+        rows = H.indptr, position[H.indices], H.data, self._weights, np.ascontiguousarray(r)
+        ordered = _weighted_sums(*rows, len(position))
+        ordered[position[self.n :]] = r[self._exact]
+        every = np.arange(len(position))
+        starts, indices, lower = self._factor[:3]
+        ldl.forward_many(starts, indices, lower, every, every.astype(np.uint32), ordered)
+        ldl.backward_many(*self._factor, every, every.astype(np.uint32), ordered)
+        pull = _weighted_residuals(*rows, ordered)
+        pull[self._exact] = -ordered[position[self.n :]]
+        return ordered[position[: self.n]], pull
 
     @cached_property
     def _covariance(self) -> Vector:
@@ -384,6 +387,37 @@ def _column_sums(indptr: Indices, indices: Indices, data: Vector, pull: Vector, 
         for p in range(indptr[i], indptr[i + 1]):
             sums[indices[p]] += data[p] * pull[i]
     return sums
+
+
+@compiled
+def _weighted_sums(
+    indptr: Indices, indices: Indices, data: Vector, weights: Vector, r: Matrix, n: int
+) -> Matrix:
+    """Return :math:`H^T W r` in one pass over the columns of ``r``."""
+    sums = np.zeros((n, r.shape[1]))
+    for i in range(len(r)):
+        for p in range(indptr[i], indptr[i + 1]):
+            target, factor = sums[indices[p]], data[p] * weights[i]
+            for k in range(r.shape[1]):
+                target[k] += factor * r[i, k]
+    return sums
+
+
+@compiled
+def _weighted_residuals(
+    indptr: Indices, indices: Indices, data: Vector, weights: Vector, r: Matrix, x: Matrix
+) -> Matrix:
+    """Return :math:`W (r - H x)`."""
+    pull = r.copy()
+    for i in range(len(r)):
+        row = pull[i]
+        for p in range(indptr[i], indptr[i + 1]):
+            source, factor = x[indices[p]], data[p]
+            for k in range(len(row)):
+                row[k] -= factor * source[k]
+        for k in range(len(row)):
+            row[k] *= weights[i]
+    return pull
 
 
 @compiled

@@ -23,7 +23,8 @@ from papers.solvers.least_squares import factorize, weights_of
 # In the screen a flagged reading pulls as hard as this many prices of a flag, however wrong it is.
 PULL_OF_A_FLAG = 4
 # The screen's scores are rough, so a branch must beat the price of its status by this.
-SCREEN_MARGIN = 8.0
+# With no flag anywhere, a cause is rarer still.
+SCREEN_MARGIN, QUIET_MARGIN = 8.0, 18.0
 MOST_SITES, MOST_FLAGS_AT_A_SITE, MOST_HOPS = 40, 40, 4
 CROWD, MOST_CROWDED = 3, 8
 # In standard deviations. A reading that is further off is left to its flag.
@@ -85,7 +86,8 @@ class Evidence:
     def examined(self) -> list[Site]:
         """Those that the screen picks out, and those amid flags."""
         scores = self._scores()
-        chosen = np.flatnonzero(scores > self._least_price + SCREEN_MARGIN)
+        margin = SCREEN_MARGIN if self.found.fit.bad.any() else QUIET_MARGIN
+        chosen = np.flatnonzero(scores > self._least_price + margin)
         chosen = chosen[np.argsort(-scores[chosen], kind="stable")[:MOST_SITES]]
         return self.sites_at(list(dict.fromkeys([*chosen.tolist(), *self._crowded()])))
 

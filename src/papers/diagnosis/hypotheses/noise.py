@@ -59,8 +59,11 @@ class Noise(Cause):
 def propose(evidence: Evidence) -> Iterator[Proposal]:
     if not (evidence.asks_for("noise") and evidence.found.fit.converged):
         return
-    found, cells = evidence.found, evidence.cells
-    analysis, bad = found.analysis, found.fit.bad
+    found, analysis, bad = evidence.found, evidence.found.analysis, evidence.found.fit.bad
+    calm = analysis.objective < analysis.dof + np.sqrt(2 * analysis.dof) and bad.sum() < 2
+    if calm and evidence.focus is None:
+        return
+    cells = evidence.cells
     freedom = np.where(analysis.checked, 1 - analysis.leverage, 0)
     squares = freedom * analysis.normalized**2
     # The tail of the noise is among the flags.
