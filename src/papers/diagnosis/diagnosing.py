@@ -9,7 +9,8 @@ from papers.diagnosis.hypotheses.status import closings
 from papers.diagnosis.persistence import LEAST_SNAPSHOTS, Bias, Pool, Record
 from papers.diagnosis.posing import Posed
 from papers.diagnosis.results.snapshot import SnapshotResult
-from papers.diagnosis.search import Verdict, explain
+from papers.diagnosis.search import explain
+from papers.diagnosis.verdict import Verdict
 
 MOST_LASTING_CAUSES = 20
 

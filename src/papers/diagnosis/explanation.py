@@ -2,19 +2,20 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Mask, Vector
+from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.fitting import solve
 from papers.diagnosis.hypotheses.evidence import Evidence, dark_readings, idle_costs
-from papers.diagnosis.hypotheses.protocol import WIDEST, Cause, Premises
+from papers.diagnosis.hypotheses.meters import in_clusters
+from papers.diagnosis.hypotheses.protocol import MANY_READINGS, WIDEST, Cause, Premises
 from papers.diagnosis.posing import Posed, posed
 from papers.diagnosis.solution import FLAG_COST, Solution, trial_of
 from papers.estimators.methods import METHODS
-from papers.estimators.robust import HastyFit
+from papers.estimators.robust import Haste, HastyFit
 from papers.grid.network import wrapped
 
 # The density of gross errors, per standard deviation, at the sizes that are usual.
@@ -47,16 +48,17 @@ class Case:
     ) -> "Explanation | None":
         """Fit under the ``causes``, unless they leave the state open; ``ready`` saves the posing.
 
-        The fit is hasty if it has far more outliers than ``patience``.
+        The fit is hasty if it has far more outliers than ``patience``. Without that, it is hasty if
+        they point to a cause that is quicker to find than they are to search.
         """
         by_key: dict[Hashable, Cause] = {cause.key: cause for cause in causes}
         premises = self.premises.corrected(by_key.values())
         snapshot = ready or self.pose(premises)
         if not (snapshot.solvable and snapshot.problem.live.any()):
             return None
-        most = WRECKED_COUNT + (WRECKED_SHARE * len(self.labels) if patience is None else patience)
+        haste = partial(_haste, premises, patience)
         problems, method = [snapshot.problem], METHODS["robust"]
-        [found] = solve(premises.converted, problems, method, self.alpha, most_outliers=most)
+        [found] = solve(premises.converted, problems, method, self.alpha, haste=haste)
         price = flag_price or _price_of_a_flag(found)
         return Explanation(self, by_key, premises, snapshot, found, price)
 
@@ -77,6 +79,19 @@ class Explanation:
     @property
     def hasty(self) -> bool:
         return isinstance(self.found.fit, HastyFit)
+
+    @property
+    def cluster(self) -> Mask | None:
+        """The readings around the outliers that a hasty fit has kept."""
+        fit = self.found.fit
+        if not isinstance(fit, HastyFit) or fit.kept_outliers is None:
+            return None
+        vertices = _crowded_vertices(self.premises, fit.kept_outliers)
+        return np.isin(self.premises.readings.vertex, vertices)
+
+    @property
+    def large(self) -> bool:
+        return len(self.case.labels) >= MANY_READINGS
 
     def thorough(self) -> "Explanation":
         """Search a hasty fit in full, and price a flag by how many are then left."""
@@ -109,7 +124,11 @@ class Explanation:
     @cached_property
     def suspects(self) -> Mask:
         """The readings that are flagged, or that read much where the network has no current."""
-        flagged = self.found.fit.bad[: len(self._idle_costs)]
+        fit = self.found.fit
+        flagged = fit.bad.copy()
+        if isinstance(fit, HastyFit) and fit.kept_outliers is not None:
+            flagged[fit.kept_outliers] = True
+        flagged = flagged[: len(self._idle_costs)]
         return flagged | (self._idle_costs >= self.flag_price)
 
     def evidence(self, focus: tuple[Hashable, ...] | None = None) -> Evidence:
@@ -118,7 +137,10 @@ class Explanation:
         return Evidence(stored, self.premises, self.causes, found, self.flag_price, focus)
 
     def changed(
-        self, more: Iterable[Cause] = (), without: Hashable = None, beside: Iterable["Explanation"] = ()
+        self,
+        more: Iterable[Cause] = (),
+        without: Hashable = None,
+        beside: Iterable["Explanation"] = (),
     ) -> "Explanation | None":
         """Refit with ``more`` causes. One that leaves more of the state open explains nothing.
 
@@ -126,7 +148,7 @@ class Explanation:
         """
         kept = [cause for key, cause in self.causes.items() if key != without]
         flags = [2 * fit.found.fit.bad.sum() for fit in (self, *beside) if not fit.hasty]
-        patience = min(flags, default=None)
+        patience = min(flags, default=WRECKED_SHARE * len(self.case.labels))
         trial = self.case.explained_by([*kept, *more], self.flag_price, patience=patience)
         if trial is None or not trial.found.fit.converged or trial.posed.unused > self.posed.unused:
             return None
@@ -162,6 +184,22 @@ class Explanation:
         if not self.found.problem.unlisted:
             return self.found
         return trial_of(self.posed.problem, "robust", self.case.alpha)
+
+
+def _haste(premises: Premises, patience: float | None, outliers: Indices) -> Haste:
+    """One cluster on a large network is kept, since least squares shows its branch best."""
+    count = len(premises.readings.y)
+    if len(outliers) > WRECKED_COUNT + (WRECKED_SHARE * count if patience is None else patience):
+        return Haste.DROP
+    if patience is not None or count < MANY_READINGS:
+        return Haste.SEARCH
+    crowd = len(_crowded_vertices(premises, outliers))
+    return Haste.KEEP if crowd and len(outliers) < WRECKED_COUNT + 3 * crowd else Haste.SEARCH
+
+
+def _crowded_vertices(premises: Premises, outliers: Indices) -> Indices:
+    vertex = premises.readings.vertex[outliers[outliers < len(premises.readings.y)]]
+    return vertex[in_clusters(premises.converted.topology, vertex)]
 
 
 def _price_of_a_flag(found: Solution) -> float:

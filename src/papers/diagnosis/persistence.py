@@ -17,8 +17,9 @@ from papers.diagnosis.hypotheses.noise import lasting_noise
 from papers.diagnosis.hypotheses.protocol import Cause, Premises
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem
-from papers.diagnosis.search import Verdict, explain
+from papers.diagnosis.search import explain
 from papers.diagnosis.solution import trial_of
+from papers.diagnosis.verdict import Verdict
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 
 LEAST_SNAPSHOTS, SHORTEST_PART = 4, 16
@@ -72,7 +73,9 @@ class Record:
         layout = corrections, problem.unlisted, *(part.tobytes() for part in states)
         weights = 1 / np.where(sigma > 0, sigma, np.inf) ** 2
         arrays = found.fit.x, found.fit.residual[:count], weights, found.fit.bad[:count]
-        return cls(fit.case, meters, causes, layout, *arrays, found.analysis.objective, found.analysis.dof)
+        return cls(
+            fit.case, meters, causes, layout, *arrays, found.analysis.objective, found.analysis.dof
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +144,9 @@ def _lasting_noise(records: list[Record | None]) -> Lasting | None:
         return None
     objective, dof = np.array([(r.objective, r.dof) for r in quiet.values()]).T
     # The median keeps a few snapshots with another fault from speaking for all.
-    ratio = min(objective.sum() / max(dof.sum(), 1), np.median((objective + 2 / 3) / np.maximum(dof, 1)))
+    ratio = min(
+        objective.sum() / max(dof.sum(), 1), np.median((objective + 2 / 3) / np.maximum(dof, 1))
+    )
     cause = lasting_noise(float(ratio), float(dof.sum()), len(quiet))
     return cause and Lasting(cause, list(quiet), np.zeros(0, np.intp))
 

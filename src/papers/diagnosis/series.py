@@ -27,8 +27,8 @@ from papers.diagnosis.results.assembly import assemble
 from papers.diagnosis.results.blame import blame_columns, injection_findings
 from papers.diagnosis.results.estimate import PLACE_COLUMNS, Estimate
 from papers.diagnosis.results.snapshot import SnapshotResult, mark_not_unique, snapshot_result
-from papers.diagnosis.search import Verdict
 from papers.diagnosis.solution import Solution
+from papers.diagnosis.verdict import Verdict
 from papers.errors import UnobservableError, counted
 from papers.estimators.methods import METHODS, Method
 from papers.grid import Kind

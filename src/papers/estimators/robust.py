@@ -1,14 +1,15 @@
 """The default estimator: a robust fit, a search for the most probable bad readings, a refit."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
+from enum import Enum
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import DisjointSet
 
-from papers.arrays import Mask, Vector
+from papers.arrays import Indices, Mask, Vector
 from papers.errors import InputError, UnobservableError
 from papers.estimators.iteration import iterate
 from papers.estimators.model import Model, checked_problem
@@ -106,8 +107,17 @@ class AnalysedFit(Fit):
     analysis: ResidualAnalysis | None = None
 
 
+@dataclass(frozen=True, eq=False)
 class HastyFit(Fit):
-    """A fit without the rough fit's outliers, which were too many to search among."""
+    """Least squares with or without the rough fit's outliers, and no search among them."""
+
+    kept_outliers: Indices | None = None
+
+
+class Haste(Enum):
+    """What to do with the outliers."""
+
+    SEARCH, DROP, KEEP = range(3)
 
 
 def analysed_robust(
@@ -117,11 +127,11 @@ def analysed_robust(
     x0: ArrayLike,
     *,
     alpha: float,
-    most_outliers: float = np.inf,
+    haste: Callable[[Indices], Haste] = lambda _: Haste.SEARCH,
 ) -> Fit:
     """Do what :func:`robust` does, but return an :class:`AnalysedFit` for clean readings.
 
-    Beyond ``most_outliers``, return a :class:`HastyFit`.
+    Return a :class:`HastyFit` if ``haste`` says that the outliers are not worth a search.
     """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:
@@ -136,13 +146,15 @@ def analysed_robust(
             plain = replace(plain, iterations=rough.iterations + plain.iterations)
             return AnalysedFit(**vars(plain), analysis=analysis)
     outliers = np.flatnonzero(size > SUSPECT_RESIDUAL)
+    if (choice := haste(outliers)) is Haste.KEEP:
+        return HastyFit(**vars(wls(model, y, sigma, rough.x, tol=ROUGH_TOL)), kept_outliers=outliers)
     bad = removable(
         model.jacobian(rough.x),
         sigma,
         outliers[np.argsort(-size[outliers])],
         OUTLIER_VARIANCE_RATIO,
     )
-    if len(outliers) > most_outliers:
+    if choice is Haste.DROP:
         return HastyFit(**vars(refit(model, y, sigma, rough.x, bad)))
     return _identify(model, y, sigma, x0, replace(rough, bad=bad))
 

@@ -41,6 +41,7 @@ class Evidence:
     found: Solution
     flag_price: float
     focus: tuple[Hashable, ...] | None = None
+    most_sites: int = MOST_SITES
 
     def asks_for(self, family: str) -> bool:
         return self.focus is None or self.focus[0] == family
@@ -88,7 +89,7 @@ class Evidence:
         scores = self._scores()
         margin = SCREEN_MARGIN if self.found.fit.bad.any() else QUIET_MARGIN
         chosen = np.flatnonzero(scores > self._least_price + margin)
-        chosen = chosen[np.argsort(-scores[chosen], kind="stable")[:MOST_SITES]]
+        chosen = chosen[np.argsort(-scores[chosen], kind="stable")[: self.most_sites]]
         return self.sites_at(list(dict.fromkeys([*chosen.tolist(), *self._crowded()])))
 
     @property

@@ -4,14 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from papers.arrays import Indices, Mask
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution
 from papers.estimators.observability import removable
 from papers.estimators.result import Fit
 from papers.estimators.robust import with_ambiguous_groups
+from papers.grid.topology import Topology
 
 # A flagged reading this close to what the others imply, in deviations, is cleared.
 AGREEING = 3.0
+# So many flagged readings at the two ends of one branch are a cluster.
+CLUSTER = 4
 
 
 def with_flags_checked(problem: Problem, fit: Fit, by_size: bool) -> Fit:
@@ -28,3 +32,13 @@ def with_flags_checked(problem: Problem, fit: Fit, by_size: bool) -> Fit:
         scores = np.abs(Solution(problem, fit).put_back)
         fit = replace(fit, bad=fit.bad & (scores > AGREEING))
     return with_ambiguous_groups(problem.model, problem.y, problem.sigma, problem.x0, fit)
+
+
+def in_clusters(topology: Topology, vertex: Indices) -> Mask:
+    """Mark those of the suspects at these vertices that crowd the two ends of one branch."""
+    node, ends = topology.node[vertex], topology.node[topology.elements.ends]
+    flags = np.bincount(node, minlength=topology.network.n_buses)
+    crowded = flags >= CLUSTER
+    both = flags[ends[:, 0]] + flags[ends[:, 1]]
+    crowded[ends[(both >= CLUSTER) & (ends[:, 0] != ends[:, 1])]] = True
+    return crowded[node]

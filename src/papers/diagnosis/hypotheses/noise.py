@@ -102,7 +102,9 @@ def _proposal(
         return
     # The average flag costs 2 more than the last.
     before = np.where(bad, evidence.flag_price + 2, freedom * sizes**2)
-    after = np.where(inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(min(scale, WIDEST))), before)
+    after = np.where(
+        inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(min(scale, WIDEST))), before
+    )
     yield Proposal((_noise(members, factor, dof),), float((before - after).sum()))
 
 

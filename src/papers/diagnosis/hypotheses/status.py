@@ -10,6 +10,7 @@ from papers.diagnosis.findings import Finding
 from papers.diagnosis.hypotheses.evidence import Evidence, dark_readings
 from papers.diagnosis.hypotheses.protocol import (
     EVERYDAY,
+    MANY_READINGS,
     UNKNOWN,
     Cause,
     Premises,
@@ -27,8 +28,6 @@ WHOLE, SWITCH, BARE_END = 0.5, 0.2, 0.02
 # Open branches are few, and each is taken to be as often wrong as one of at least this many.
 LEAST_OPEN = 20
 MOST_HUNCHES = 4
-# A hunch costs a refit, and among so many readings three flags meet by chance.
-MANY_READINGS = 10_000
 # A squared reading, in deviations, that is more than the noise of an idle meter.
 NO_NOISE = 6.0
 # In standard deviations.
@@ -73,6 +72,7 @@ def hunches(evidence: Evidence) -> Iterator[Proposal]:
     """Open the most suspect branches on trial, for a fit too far off to be linearised."""
     closed = evidence.premises.converted.topology.wiring.touching.all(axis=1)
     sites = [s for s in evidence.examined if s.branch < len(closed) and closed[s.branch]]
+    # A hunch costs a refit, and among many readings three flags meet by chance.
     least = 3 if len(evidence.found.fit.bad) < MANY_READINGS else 5
     sites = [s for s in sites if len(s.cleared) >= least and not _carries_flow(evidence, s.branch)]
     for site in sorted(sites, key=lambda site: -site.bound)[:MOST_HUNCHES]:

@@ -4,17 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from papers.arrays import Indices, Mask
 from papers.diagnosis.findings import Finding
 from papers.diagnosis.hypotheses.factors import likely_factors
+from papers.diagnosis.hypotheses.meters import in_clusters
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.results.causes import SEPARATOR
 from papers.diagnosis.solution import Solution
 from papers.estimators.suspect_search import PLAUSIBLE_COST
-
-# So many flagged readings at the two ends of one branch are a cluster.
-CLUSTER = 4
 
 
 def blame_columns(
@@ -32,19 +29,8 @@ def blame_columns(
             rivals[row] = [*rivals.get(row, ()), "another error of this meter"]
         for row, titles in rivals.items():
             texts[row] = SEPARATOR.join(titles)
-        clustered[flagged] = _clustered(found, readings.vertex[flagged])
+        clustered[flagged] = in_clusters(found.problem.topology, readings.vertex[flagged])
     return {"factor": factor, "rivals": texts, "clustered": clustered}
-
-
-def _clustered(found: Solution, vertex: Indices) -> Mask:
-    topology = found.problem.topology
-    node, ends = topology.node[vertex], topology.node[topology.elements.ends]
-    flags = np.bincount(node, minlength=topology.network.n_buses)
-    crowded = flags >= CLUSTER
-    crowded[
-        ends[(flags[ends[:, 0]] + flags[ends[:, 1]] >= CLUSTER) & (ends[:, 0] != ends[:, 1])]
-    ] = True
-    return crowded[node]
 
 
 def injection_findings(converted: ConvertedNetwork, found: Solution) -> list[Finding]:

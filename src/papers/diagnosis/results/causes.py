@@ -148,5 +148,7 @@ def _merged(findings: list[Finding]) -> Finding:
     # Values that scatter more than their deviations allow have changed, and the deviation covers that.
     scatter = max(weights @ (values - mean) ** 2 - shares.sum() - 3 * np.sqrt(2 * shares.sum()), 0)
     std = float(np.sqrt((1 + scatter) / weights.sum()))
-    detail = merged.detail + "; that is the mean of a value that varies" * bool(scatter > shares.sum())
+    detail = merged.detail + "; that is the mean of a value that varies" * bool(
+        scatter > shares.sum()
+    )
     return replace(merged, estimated=float(mean), std=std, detail=detail)

@@ -44,7 +44,9 @@ def drawn(network: str, name: str, metering: Metering, bad: float, rng: Generato
     return Snapshot(fault, exact, noisy.assign(std_dev=sigma).drop(index=rows), readings)
 
 
-def trial(network: str, name: str, metering: Metering, bad: float, rng: Generator) -> dict[str, Any]:
+def trial(
+    network: str, name: str, metering: Metering, bad: float, rng: Generator
+) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):
         snapshot = drawn(network, name, metering, bad, rng)
         fault, grid = snapshot.fault, papers.prepare(snapshot.fault.stored)
