@@ -93,7 +93,9 @@ _SENTENCES = {
     "tap ratio": "the ratio of {subject} is {size} times the network's",
     "tap shift_degree": "{subject} shifts by {size}°, but the network has {stored:.4g}°",
     "impedance": "the reactance of {subject} is {size} Ω, but the network has {stored:.4g} Ω",
-    "impedance r_ohm": "the resistance of {subject} is {size} Ω, but the network has {stored:.4g} Ω",
+    "impedance r_ohm": (
+        "the resistance of {subject} is {size} Ω, but the network has {stored:.4g} Ω"
+    ),
     "impedance c_factor": "the charging of {subject} is {size} times the network's",
     "clock": "{subject} samples {size} ms {way}, give or take whole cycles",
     "unit": "the unit of {subject} is wrong",

@@ -40,8 +40,8 @@ class Record:
     meters: Indices
     """The number of each reading's meter in the whole series."""
     causes: tuple[Cause, ...]
-    layout: Hashable
-    """Snapshots that agree in this have the same corrected network, and states that can be added."""
+    layout: tuple[Hashable, ...]
+    """Snapshots that agree in this have one corrected network, and states that can be added."""
     x: Vector
     residual: Vector
     weights: Vector
@@ -70,7 +70,7 @@ class Record:
             problem.shares.vertex,
             problem.topology.connected,
         )
-        layout = corrections, problem.unlisted, *(part.tobytes() for part in states)
+        layout = corrections, problem.unlisted, b"|".join(part.tobytes() for part in states)
         weights = 1 / np.where(sigma > 0, sigma, np.inf) ** 2
         arrays = found.fit.x, found.fit.residual[:count], weights, found.fit.bad[:count]
         return cls(
@@ -148,7 +148,7 @@ def _lasting_noise(records: list[Record | None]) -> Lasting | None:
         objective.sum() / max(dof.sum(), 1), np.median((objective + 2 / 3) / np.maximum(dof, 1))
     )
     cause = lasting_noise(float(ratio), float(dof.sum()), len(quiet))
-    return cause and Lasting(cause, list(quiet), np.zeros(0, np.intp))
+    return Lasting(cause, list(quiet), np.zeros(0, np.intp)) if cause else None
 
 
 class _Group:
@@ -160,7 +160,7 @@ class _Group:
         column = np.full(max(r.meters.max() for r in self.records) + 1, len(reference.meters))
         column[reference.meters] = np.arange(len(reference.meters))
 
-        def gathered(name: str) -> Matrix:
+        def gathered(name: str) -> np.ndarray:
             values = np.zeros((len(members), len(reference.meters) + 1), np.float32)
             for row, record in zip(values, self.records, strict=True):
                 row[column[record.meters]] = getattr(record, name)
@@ -199,7 +199,7 @@ class _Group:
         mean = (weights * self.residual[window]).sum(axis=0, dtype=float) / (total + 1e-300)
         x = np.mean([record.x for record in self.records[window]], axis=0)
         y = problem.model.h(x)
-        if len(problem.zeros) and not self.reference.layout[1]:  # type: ignore[index]
+        if len(problem.zeros) and not self.reference.layout[1]:
             # The mean of states that inject nothing at a bus need not be such a state.
             y[problem.zeros] = 0
             y -= trial_of(
@@ -220,7 +220,7 @@ class _Group:
         return explain(start) if start and start.found.fit.converged else None
 
     def _strongest(self, verdict: Verdict, least: float) -> Hashable:
-        """Return the key of the best new cause; many windows were tried, so it must beat ``least``."""
+        """Return the key of the best new cause; with many windows tried, it must beat ``least``."""
         known = {cause.key for cause in self.reference.causes}
         found = {
             key: finding.evidence

@@ -65,7 +65,7 @@ class Verdict:
         def shift(push: Push) -> Vector:
             rows, moves = push
             errors = np.bincount(rows, moves, len(found.problem.y))[: len(found.problem.y)]
-            return found.own.factor.solve(errors)
+            return found.own.factor.solve(errors.astype(float))
 
         shifts = [(r.excess, chosen.shift_to(r.fit)) for r in rivals if r.fit]
         shifts += [(r.excess, shift(r.push)) for r in rivals if r.push]

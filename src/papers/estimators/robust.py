@@ -147,7 +147,9 @@ def analysed_robust(
             return AnalysedFit(**vars(plain), analysis=analysis)
     outliers = np.flatnonzero(size > SUSPECT_RESIDUAL)
     if (choice := haste(outliers)) is Haste.KEEP:
-        return HastyFit(**vars(wls(model, y, sigma, rough.x, tol=ROUGH_TOL)), kept_outliers=outliers)
+        return HastyFit(
+            **vars(wls(model, y, sigma, rough.x, tol=ROUGH_TOL)), kept_outliers=outliers
+        )
     bad = removable(
         model.jacobian(rough.x),
         sigma,

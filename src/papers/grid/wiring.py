@@ -39,10 +39,9 @@ class Switches:
     @cached_property
     def _by_terminal(self) -> dict[tuple[str, int, int], list[int]]:
         rows: dict[tuple[str, int, int], list[int]] = {}
-        for row, (kind, *place) in enumerate(
-            zip(self.kind, self.element, self.vertex, strict=True)
-        ):
-            rows.setdefault((SWITCHED.get(kind, ""), *place), []).append(row)
+        places = zip(self.kind, self.element, self.vertex, strict=True)
+        for row, (kind, element, vertex) in enumerate(places):
+            rows.setdefault((SWITCHED.get(kind, ""), element, vertex), []).append(row)
         return rows
 
 

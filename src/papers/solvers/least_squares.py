@@ -165,7 +165,7 @@ class Factor(ABC):
     def _inverse_form(
         self, sides: Indices, unknowns: Indices, values: Vector, count: int
     ) -> Matrix:
-        """Return :math:`B A^{-1} B^T` for the factorised A, and ``count`` rows B of these entries."""
+        """Return :math:`B A^{-1} B^T` for the factorised A, and B of these entries."""
 
     def _solve(self, g: Matrix, r: Matrix | None) -> Matrix:
         sides = np.zeros((g.size // self.n, self.n + len(self._exact)))

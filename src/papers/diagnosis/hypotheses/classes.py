@@ -48,10 +48,8 @@ class ReadingClass:
         self, kind: str, estimated: float, std: float = np.nan, detail: str = ""
     ) -> Finding:
         subject = f"the {self.name}" if self.kinds else self.name
-        fields = {"quantity": "factor", "subject": subject, "detail": detail}
-        return Finding(
-            kind, "readings", self.name, 1.0, estimated, std, **fields, exact=kind != "noise"
-        )  # type: ignore[arg-type]
+        values, exact = (kind, "readings", self.name, 1.0, estimated, std), kind != "noise"
+        return Finding(*values, quantity="factor", subject=subject, detail=detail, exact=exact)
 
 
 def cells_of(premises: Premises) -> Indices:

@@ -1,5 +1,6 @@
 """A clock that is off, and so turns all the angles that it stamps by the same amount."""
 
+import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
@@ -118,7 +119,7 @@ def _proposal(
     gain, angle, std = max(map(fitted, starts))
     key, push = ("clock", *clock), (own, np.full(len(own), angle))
     earlier = evidence.causes.get(key)
-    angle = float(wrapped(angle + (earlier.angle if isinstance(earlier, Offset) else 0.0)))
+    angle = math.remainder(angle + (earlier.angle if isinstance(earlier, Offset) else 0), math.tau)
     # Of two clocks that disagree, the one with fewer angles is named first.
     price = price_of(1, count) + price_of_size(angle, std, TYPICAL) + len(own) / len(angles)
     if (

@@ -106,7 +106,7 @@ def _splits(evidence: Evidence) -> list[int]:
 
 
 def _balances(evidence: Evidence) -> tuple[Matrix, Matrix]:
-    """Return the P and Q that the readings say leave each vertex by couplers, and their variance."""
+    """Return the P and Q that leave each vertex by couplers, as read, and their variance."""
     topology, readings = evidence.premises.converted.topology, evidence.premises.readings
     elements, meters, count = topology.elements, readings.meters, len(topology.node)
     vertex = np.append(np.arange(count), elements.ends)

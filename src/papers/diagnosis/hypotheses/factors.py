@@ -18,7 +18,7 @@ ODDS_OF_SIGN, ODDS_OF_UNIT = 0.1, 0.03
 
 
 def likely_factors(readings: Readings, found: Solution, rows: Indices) -> tuple[Vector, Vector]:
-    """Return the factor that best explains each flagged row, and its odds against any other error."""
+    """Return the factor that best explains each flagged row, and its odds against other errors."""
     kind = readings.meters.kind[rows]
     factors: Matrix = FACTORS[kind]
     volts = kind == Kind.V

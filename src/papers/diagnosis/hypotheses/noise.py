@@ -36,7 +36,7 @@ CELLS = np.array([members.cells for members in SHARES], float)
 TYPICAL = 1.0
 # Fewer degrees of freedom than this cannot tell noise from a few bad meters.
 LEAST_FREEDOM = 5.0
-# Residuals beyond this many deviations are gross errors; cutting there keeps this share of variance.
+# Beyond this many deviations lie gross errors; a cut there keeps this share of the variance.
 CUT, KEPT_VARIANCE = 3.5, 0.994
 MEDIAN_SIZE, MILD = 0.6745, 6.0
 # A class is looked at if the readings kept promise this gain, or this share of it is flagged.
@@ -109,7 +109,7 @@ def _proposal(
 
 
 def lasting_noise(ratio: float, dof: float, snapshots: int) -> Noise | None:
-    """Return the cause for snapshots whose J adds up to ``ratio`` times their ``dof``, if it pays."""
+    """Return the cause for snapshots whose J is ``ratio`` times their ``dof``, if it pays."""
     if ratio < LEAST_FACTOR**2 or dof < LEAST_FREEDOM:
         return None
     cause = _noise(ReadingClass(()), ratio**0.5, dof)

@@ -51,7 +51,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
 
 
 def _links_around(ends: Indices, closed: Mask, dark: Indices, lit: Mask) -> list[int]:
-    """Return the closed links of the regions around the ``dark`` vertices, those at the rim first."""
+    """Return the closed links of the regions around the ``dark`` vertices, the rim first."""
     region = components(len(lit), *ends[closed & ~lit[ends].any(axis=1)].T)
     inside = np.isin(region, region[dark])[ends]
     links = np.flatnonzero(closed & inside.any(axis=1))

@@ -76,7 +76,7 @@ class Proposal(NamedTuple):
 
 
 def price_of(share: float, candidates: int) -> float:
-    """Return the price of one of so many ``candidates``, whose form has this ``share`` of a kind."""
+    """Price one of so many ``candidates``, whose form has this ``share`` of a kind."""
     return float(-2 * np.log(CHANCE_OF_KIND * share / candidates))
 
 

@@ -163,7 +163,7 @@ class Site:
             gap, z = gap - response[:, out] @ errors, z - free.response[:, out] @ errors
             covariance = covariance + leak @ blame @ leak.T
         z = z - free.covariance @ tie.T @ form @ gap
-        return _Tied(gain, -gain_of_step @ gap, covariance, z)
+        return _Tied(float(gain), -gain_of_step @ gap, np.asarray(covariance, float), z)
 
     @cached_property
     def _powers(self) -> Vector:
@@ -225,7 +225,7 @@ class Site:
         covariance[:4, :4] += hat[-4:, -4:]
         response[:4] += hat[-4:, rows]
         return _Free(
-            gain + powers @ slopes.T @ residual[rows],
+            float(gain + powers @ slopes.T @ residual[rows]),
             np.append(-residual[-4:], np.zeros(4)) + follow @ powers,
             covariance,
             response,

@@ -70,7 +70,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
 
 def hunches(evidence: Evidence) -> Iterator[Proposal]:
     """Open the most suspect branches on trial, for a fit too far off to be linearised."""
-    closed = evidence.premises.converted.topology.wiring.touching.all(axis=1)
+    closed = np.asarray(evidence.premises.converted.topology.wiring.touching.all(axis=1))
     sites = [s for s in evidence.examined if s.branch < len(closed) and closed[s.branch]]
     # A hunch costs a refit, and among many readings three flags meet by chance.
     least = 3 if len(evidence.found.fit.bad) < MANY_READINGS else 5
@@ -158,7 +158,7 @@ def _statuses(stored: ConvertedNetwork, branch: int) -> Iterator[Status]:
         return
     windings = np.flatnonzero((elements.element_type == table) & (elements.element == element))
     is_open = ~wiring.touching.all(axis=1)
-    candidates = len(is_open) if before.all() else max(int(is_open.sum()), LEAST_OPEN)
+    candidates = len(wiring.touching) if before.all() else max(int(is_open.sum()), LEAST_OPEN)
     for touching in STATES:
         moved = np.flatnonzero(touching != before)
         whole = not touching.any() or (touching.all() and not elements.in_service[branch])
@@ -166,7 +166,7 @@ def _statuses(stored: ConvertedNetwork, branch: int) -> Iterator[Status]:
             continue
         if not whole and (inner[moved].any() or table in ("impedance", "switch")):
             continue
-        rows = np.concatenate([wiring.switches.at(elements, branch, end) for end in moved])
+        rows = np.concatenate([wiring.switches.at(elements, branch, int(end)) for end in moved])
         closing = bool(touching[moved].all())
         rows = rows[wiring.switches.closed[rows] != closing]
         named, share, detail = (table, element), WHOLE, ""

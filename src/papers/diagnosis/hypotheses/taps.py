@@ -1,4 +1,4 @@
-"""A tap changer in another position, or another ratio or shift where the network knows no changer."""
+"""A tap changer in another position, or another ratio or shift where the network has none."""
 
 from collections.abc import Iterator
 

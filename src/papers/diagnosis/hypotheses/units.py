@@ -57,10 +57,9 @@ class Convention(Cause):
     def applied(self, premises: Premises) -> Premises:
         readings, factors = premises.readings, self.factors(premises, cells_of(premises))
         size = np.abs(factors) if self.deviations_too else 1
-        changes = {"sigma": readings.sigma / size, "stated": readings.stated / size}
-        converted = replace(
-            readings, y=readings.y / factors, unit=readings.unit * factors, **changes
-        )
+        y, unit = readings.y / factors, readings.unit * factors
+        sigma, stated = readings.sigma / size, readings.stated / size
+        converted = replace(readings, y=y, unit=unit, sigma=sigma, stated=stated)
         return replace(premises, readings=converted)
 
 

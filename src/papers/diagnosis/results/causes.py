@@ -145,7 +145,7 @@ def _merged(findings: list[Finding]) -> Finding:
     if merged.exact:
         return replace(merged, std=float(weights.sum() ** -0.5))
     mean = weights @ values / weights.sum()
-    # Values that scatter more than their deviations allow have changed, and the deviation covers that.
+    # Values that scatter beyond their deviations have changed, and the deviation covers that.
     scatter = max(weights @ (values - mean) ** 2 - shares.sum() - 3 * np.sqrt(2 * shares.sum()), 0)
     std = float(np.sqrt((1 + scatter) / weights.sum()))
     detail = merged.detail + "; that is the mean of a value that varies" * bool(

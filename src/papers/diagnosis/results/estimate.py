@@ -119,7 +119,7 @@ class Estimate:
 
     @property
     def causes(self) -> pd.DataFrame:
-        """What is wrong, one cause a row: the corrections, then the meters, the most probable first.
+        """What is wrong, one cause a row: the corrections, then the meters, most probable first.
 
         ``kind`` is ``"status"``, ``"tap"``, ``"impedance"``, ``"clock"``, ``"unit"``, ``"sign"``,
         ``"noise"``, ``"injection"`` or ``"meter"``, and ``description`` puts the row into words.

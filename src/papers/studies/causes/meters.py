@@ -23,7 +23,8 @@ def exact_readings(net: Any, metering: Metering, pmus: bool = False) -> pd.DataF
     thin, buses = metering == "thin", net.res_bus.loc[net.bus.index].fillna(0.0)
     # res_bus includes shunts, which a reading leaves out.
     shunts = net.res_shunt.groupby(net.shunt["bus"]).sum().reindex(buses.index, fill_value=0.0)
-    places = {("bus", None): (buses - shunts).eval("p_mw + 1j * q_mvar")}
+    places: dict[tuple[str, str | None], pd.Series] = {}
+    places["bus", None] = (buses - shunts).eval("p_mw + 1j * q_mvar")
     for table, sides in list(SIDES.items())[1:]:
         flows = net[f"res_{table}"].loc[net[table].index].fillna(0.0)[:: 1 + thin]
         for side in sides[: 1 if thin else None] if len(flows) else ():
