@@ -118,6 +118,11 @@ class Explanation:
         misfit += 2 * np.log(np.abs(wider).clip(1 / WIDEST, widest)) @ (1 - analysis.leverage[rows])
         # A bus that the network supplies is not at zero volts, however well that fits its meter.
         misfit += price * np.count_nonzero(dark_readings(readings)[rows])
+        # Nor is a part that it cuts off likely to keep its voltage.
+        topology = found.problem.topology
+        island = topology.network.island
+        supplied = island[topology.node[topology.wiring.slacks]]
+        misfit += price * len(np.setdiff1d(island[found.problem.live], supplied))
         injections = min(len(found.problem.unlisted), MOST_INJECTIONS_PRICED)
         return float(misfit + self._idle_costs.sum() + PRICE_OF_INJECTION * price * injections)
 
@@ -198,8 +203,9 @@ def _haste(premises: Premises, patience: float | None, outliers: Indices) -> Has
 
 
 def _crowded_vertices(premises: Premises, outliers: Indices) -> Indices:
-    vertex = premises.readings.vertex[outliers[outliers < len(premises.readings.y)]]
-    return vertex[in_clusters(premises.converted.topology, vertex)]
+    vertex = premises.readings.vertex
+    rows = outliers[outliers < len(vertex)]
+    return vertex[rows[in_clusters(premises.converted.topology, vertex, rows)]]
 
 
 def _price_of_a_flag(found: Solution) -> float:

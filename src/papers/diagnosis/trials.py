@@ -74,9 +74,7 @@ class Round:
             return self
         self.confirm(_proposals(evidence))
         # Something else may pay only because it hides a part of a wrong status.
-        paying = self.paying()
-        left = min((trial.fit.suspects.sum() for trial in paying), default=np.inf)
-        if 2 * left > present.suspects.sum() and all(t.finding.kind != "status" for t in paying):
+        if all(trial.finding.kind != "status" for trial in self.paying()):
             done = {trial.finding.identity for trial in self.trials}
             hunches = status.hunches(evidence)
             self.confirm(p for p in hunches if p.causes[0].finding.identity not in done)
@@ -111,7 +109,8 @@ class Round:
             others = [trial.fit for trial in self.trials if trial.fit.found.fit.converged]
             if fit := present.changed(proposal.causes, beside=others):
                 self.trials.append(trial := settled(fit, keys, proposal.push))
-                best = max(best, present.cost - trial.fit.cost)
+                # A prediction that fell short has probably done so for the others too.
+                best = max(best, min(present.cost - trial.fit.cost, max(saving, 1.0)))
                 # Settling has weighed the other causes at this place, if the fit was of any use.
                 if keys[0][0] == "branch" and trial.fit.cost < present.cost + PLAUSIBLE_COST:
                     weighed.add(keys)
@@ -121,15 +120,19 @@ class Round:
         """On a large network, a mere rival is not worth a refit."""
         if not best:
             return -SLACK / 2
-        return best if self.present.large else (1 - SLACK_SHARE) * best - PLAUSIBLE_COST - SLACK
+        return best + 1 if self.present.large else (1 - SLACK_SHARE) * best - PLAUSIBLE_COST - SLACK
 
 
 def settled(fit: Explanation, keys: tuple[Key, ...], push: Push | None = None) -> Trial:
     """Linearise again at the new fit, where the causes at one place can be told apart best."""
     key = keys[-1]
     rated: list[tuple[float, Proposal]] = []
+    refuted: set[Hashable] = set()
     for _ in range(MOST_SETTLINGS):
-        rated = [(_saving(fit, p), p) for p in _proposals(fit.evidence(key))]
+        proposals = (
+            p for p in _proposals(fit.evidence(key)) if p.causes[0].finding.what not in refuted
+        )
+        rated = [(_saving(fit, p), p) for p in proposals]
         if not rated:
             break
         saving, best = max(rated, key=lambda pair: pair[0])
@@ -140,6 +143,10 @@ def settled(fit: Explanation, keys: tuple[Key, ...], push: Push | None = None) -
             if _corrects_alike(cause, fit.causes[key]):
                 break
         better = fit.changed([cause]) if saving > 0 or same else None
+        other = cause.finding.what != fit.causes[key].finding.what
+        if other and better and better.cost > fit.cost + PLAUSIBLE_COST:
+            refuted.add(cause.finding.what)
+            continue
         if better is None or (better.cost > fit.cost and not (same and better.misfit < fit.misfit)):
             break
         fit = better

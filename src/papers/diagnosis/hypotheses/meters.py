@@ -16,6 +16,8 @@ from papers.grid.topology import Topology
 AGREEING = 3.0
 # So many flagged readings at the two ends of one branch are a cluster.
 CLUSTER = 4
+# Of bad meters.
+USUAL_SHARE = 0.02
 
 
 def with_flags_checked(problem: Problem, fit: Fit, by_size: bool) -> Fit:
@@ -34,11 +36,17 @@ def with_flags_checked(problem: Problem, fit: Fit, by_size: bool) -> Fit:
     return with_ambiguous_groups(problem.model, problem.y, problem.sigma, problem.x0, fit)
 
 
-def in_clusters(topology: Topology, vertex: Indices) -> Mask:
-    """Mark those of the suspects at these vertices that crowd the two ends of one branch."""
+def in_clusters(topology: Topology, vertex: Indices, suspects: Indices) -> Mask:
+    """Mark the ``suspects`` that crowd the two ends of one branch, among all readings."""
     node, ends = topology.node[vertex], topology.node[topology.elements.ends]
-    flags = np.bincount(node, minlength=topology.network.n_buses)
-    crowded = flags >= CLUSTER
-    both = flags[ends[:, 0]] + flags[ends[:, 1]]
-    crowded[ends[(both >= CLUSTER) & (ends[:, 0] != ends[:, 1])]] = True
-    return crowded[node]
+    every = np.arange(topology.network.n_buses)
+    start, end = np.concatenate([ends, np.column_stack([every, every])]).T
+
+    def around(nodes: Indices) -> Indices:
+        counts = np.bincount(nodes, minlength=len(every))
+        return counts[start] + counts[end] * (start != end)
+
+    # A hub collects some by chance.
+    by_chance = min(len(suspects) / len(node), USUAL_SHARE) * around(node)
+    crowded = around(node[suspects]) >= CLUSTER + np.floor(2 * by_chance)
+    return np.isin(node[suspects], [start[crowded], end[crowded]])

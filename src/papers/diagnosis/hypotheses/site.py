@@ -111,8 +111,20 @@ class Site:
 
         This is Gauss-Newton on the two-port's own equations, with the rest of the network linear.
         """
-        free, theta = self._free, np.zeros(0) if start is None else start
-        moved = self._limited(free.z[:4])
+        theta = np.zeros(0) if start is None else start
+        return self._fit(admittance, theta, self._limited(self._free.z[:4]))
+
+    def fit_ratio(self, admittance: Callable[[Vector], Complex]) -> Match:
+        """Fit one parameter from zero, at the free voltages and at the present ones.
+
+        The old ratio at the new voltages drives a vast flow through a stiff transformer.
+        """
+        starts = self._limited(self._free.z[:4]), np.zeros(4)
+        matches = (self._fit(admittance, np.zeros(1), moved) for moved in starts)
+        return max(matches, key=lambda match: np.nan_to_num(match.gain, nan=-np.inf))
+
+    def _fit(self, admittance: Callable[[Vector], Complex], theta: Vector, moved: Vector) -> Match:
+        free = self._free
         for _ in range(MOST_STEPS):
             here, voltage = admittance(theta), self._voltage_after(moved)
             jacobian = end_power_jacobian(here, voltage)

@@ -49,9 +49,7 @@ def _positions(
     own = windings.index(site.branch)
     # A large error must not take many steps of the fit.
     unit = max(STEPS, len(changer.positions) / 25)
-    best = site.fit(
-        lambda theta: changer.section(own, changer.stored + unit * theta[0]).admittance, np.zeros(1)
-    )
+    best = site.fit_ratio(lambda x: changer.section(own, changer.stored + unit * x[0]).admittance)
     free, std = changer.stored + unit * best.parameters[0], unit * np.sqrt(best.covariance[0, 0])
     if not changer.positions[0] - 1 < free < changer.positions[-1] + 1:
         return
@@ -88,7 +86,7 @@ def _without_changer(
             return before._replace(shift=before.shift + SHIFT * theta[0])
         return before._replace(ratio=before.ratio * np.exp(RATIO * theta[0]))
 
-    best = site.fit(lambda theta: section(theta).admittance, np.zeros(1))
+    best = site.fit_ratio(lambda theta: section(theta).admittance)
     size, std = best.parameters[0], np.sqrt(best.covariance[0, 0])
     if abs(size) > LARGEST:
         return

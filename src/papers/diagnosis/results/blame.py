@@ -29,7 +29,7 @@ def blame_columns(
             rivals[row] = [*rivals.get(row, ()), "another error of this meter"]
         for row, titles in rivals.items():
             texts[row] = SEPARATOR.join(titles)
-        clustered[flagged] = in_clusters(found.problem.topology, readings.vertex[flagged])
+        clustered[flagged] = in_clusters(found.problem.topology, readings.vertex, flagged)
     return {"factor": factor, "rivals": texts, "clustered": clustered}
 
 
