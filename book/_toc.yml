@@ -20,6 +20,7 @@ parts:
   - caption: In practice
     chapters:
       - file: chapters/your_grid
+      - file: chapters/causes
       - file: chapters/comparison
   - caption: Evidence
     chapters:
@@ -31,6 +32,7 @@ parts:
       - file: manual/rerunning
       - file: manual/command_line
       - file: manual/estimating
+      - file: manual/causes
       - file: manual/few_meters
       - file: manual/files
       - file: manual/clusters

@@ -17,12 +17,13 @@ from papers.resources import NOTEBOOKS
 
 PAPERS = [name for name in catalogue.chapters() if name not in OWN_CHAPTERS]
 each_chapter = pytest.mark.parametrize("chapter", catalogue.chapters())
-each_lesson = pytest.mark.parametrize("chapter", ["primer", *PAPERS])
+each_lesson = pytest.mark.parametrize("chapter", ["primer", "causes", *PAPERS])
 ASSERTION = re.compile(r"^\s*(assert |np\.testing\.assert_)", re.M)
 MOST_WORDS = 3700
 # What a reader might try in each chapter's algorithm.
 EDITS = {
     "primer": ("x = x + dx", "x = x + dx / 10"),
+    "causes": ("weights * shown(d)", "weights * d"),
     "linear_bad_data": ("cp.norm1(e)", "cp.norm2(e)"),
     "nonlinear_bad_data": ("x = x + dx.value", "x = x + dx.value / 2"),
     "multiple_snapshots": ("size[i] > 1 and", "size[i] > 10 and"),

@@ -14,7 +14,7 @@ from papers.publish.pages import myst_block
 from papers.publish.record import read_claims, read_record
 
 # These chapters test the book's own claims, not a paper's.
-OWN_CHAPTERS = ("primer", "your_grid", "comparison")
+OWN_CHAPTERS = ("primer", "your_grid", "causes", "comparison")
 FRONT_FIGURE = ("comparison", "breakdown")
 
 

@@ -56,7 +56,7 @@ def trial(
             options = {"unobservable": "skip", "trust_network": True}
             compared["trusting_"] = grid.estimate(snapshot.readings, **options)
         informed = papers.estimate(fault.real, snapshot.sound, "wls", unobservable="skip")
-        detectable = fault.kind not in NETWORK_KINDS or _shows(grid, snapshot)
+        detectable = _detectable(grid, snapshot)
     row = {"network": network, "planted": name, "metering": metering, "bad": bad}
     row["detectable"] = detectable
     seen = informed.buses["observable"]
@@ -64,28 +64,31 @@ def trial(
         row[f"{prefix}outcome"] = outcome(each, fault)
         row[f"{prefix}blamed"] = int(each.measurements["bad"][snapshot.sound.index].sum())
         row[f"{prefix}error"] = state_error(each, fault.real, seen)
-    corrections = _corrections(result)["kind"]
-    if len(corrections):
-        row["named"] = corrections.iloc[0]
+    found = corrections(result)["kind"]
+    if len(found):
+        row["named"] = found.iloc[0]
     else:
         row["named"] = "meters" if result.measurements["bad"].any() else "nothing"
     return row | {
         "informed_error": state_error(informed, fault.real, seen),
-        "blames_network": bool(corrections.isin(NETWORK_KINDS).any()),
+        "blames_network": bool(found.isin(NETWORK_KINDS).any()),
         "converged": result.converged,
     }
 
 
-def _shows(grid: PreparedNetwork, snapshot: Snapshot) -> bool:
-    fit = grid.estimate(snapshot.fault.distort(snapshot.exact), "wls", unobservable="skip")
+def _detectable(grid: PreparedNetwork, snapshot: Snapshot) -> bool:
+    kind, exact = snapshot.fault.kind, snapshot.fault.distort(snapshot.exact)
+    if kind not in NETWORK_KINDS:  # Least squares on a wrong unit is slow, and in no doubt.
+        return kind in (None, "noise") or not exact.equals(snapshot.exact)
+    fit = grid.estimate(exact, "wls", unobservable="skip")
     return not fit.converged or fit.objective > DETECTABLE
 
 
 def outcome(result: Estimate, fault: Fault) -> str:
     """Right means that the planted cause is the first correction, or that neither exists."""
-    corrections = _corrections(result)
-    if len(corrections):
-        first = corrections.iloc[0]
+    found = corrections(result)
+    if len(found):
+        first = found.iloc[0]
         placed = fault.element is None or first["element"] == fault.element
         if (first["kind"], first["element_type"]) == (fault.kind, fault.element_type) and placed:
             return RIGHT
@@ -95,7 +98,7 @@ def outcome(result: Estimate, fault: Fault) -> str:
     title = re.compile(rf"\b{'offset' if fault.kind == 'clock' else fault.kind}\b.*{place}\b")
     if any(title.search(rival) for rivals in result.causes["rivals"] for rival in rivals):
         return RIVAL
-    return WRONG if len(corrections) else MISSED
+    return WRONG if len(found) else MISSED
 
 
 def state_error(result: Estimate, real: Any, buses: pd.Series) -> float:
@@ -107,5 +110,5 @@ def state_error(result: Estimate, real: Any, buses: pd.Series) -> float:
     return float((found - truth).abs().fillna(1.0).max())
 
 
-def _corrections(result: Estimate) -> pd.DataFrame:
+def corrections(result: Estimate) -> pd.DataFrame:
     return result.causes[result.causes["reading"].isna()]

@@ -1,0 +1,59 @@
+"""The planting and the scoring of the chapter causes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import papers
+from papers.grid.cases import solved_net
+from papers.studies.causes import confusion
+from papers.studies.causes.faults import FAULTS, Fault, changed, planted
+from papers.studies.causes.lesson import with_open_line
+from papers.studies.causes.meters import exact_readings
+from papers.studies.causes.trial import MISSED, RIGHT, WRONG, drawn, outcome, trial
+
+pytestmark = pytest.mark.filterwarnings("ignore::papers.InputWarning")
+
+
+@pytest.mark.parametrize("metering", ["rich", "thin"])
+def test_the_exact_readings_are_those_of_the_power_flow(metering):
+    net = solved_net("case14")
+    result = papers.estimate(net, exact_readings(net, metering, pmus=True), "wls")
+    assert result.objective < 1e-6
+    np.testing.assert_allclose(result.buses["va_degree"], net.res_bus["va_degree"], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_who_knows_the_fault_has_sound_readings(name):
+    snapshot = drawn("case14", name, "rich", 0.02, np.random.default_rng(0))
+    fit = papers.estimate(snapshot.fault.real, snapshot.sound, "wls", alpha=1e-4)
+    assert fit.chi_square_passed
+    assert len(snapshot.sound) == len(snapshot.readings) - 3
+
+
+def test_a_network_with_no_place_for_a_fault():
+    with pytest.raises(papers.InputError, match="no place for the fault 'tap'"):
+        planted("tap", solved_net("case9"), np.random.default_rng(0))
+
+
+def test_the_score_asks_for_the_kind_and_the_place():
+    net, readings = with_open_line()
+    result, real = papers.estimate(net, readings), changed(net, "line", 3, in_service=False)
+    assert outcome(result, Fault(net, real, "status", "line", 3)) == RIGHT
+    for other in [("status", "line", 4), ("impedance", "line", 3), ("status", "trafo", 3), ()]:
+        assert outcome(result, Fault(net, real, *other)) == WRONG
+    trusting = papers.estimate(net, readings, trust_network=True)
+    assert outcome(trusting, Fault(net, real, "status", "line", 3)) == MISSED
+
+
+def test_a_class_that_no_meter_belongs_to_is_not_detectable():
+    rows = [trial("case14", "sign", "thin", 0, np.random.default_rng(k)) for k in range(6)]
+    assert {(row["detectable"], row["outcome"]) for row in rows} == {(True, RIGHT), (False, MISSED)}
+
+
+def test_the_claims_fail_for_a_method_that_trusts_the_network():
+    wrong = {"planted": "tap", "outcome": MISSED, "trusting_outcome": MISSED, "error": 5.0}
+    alarm = {"planted": "none", "outcome": WRONG, "error": 1.0}
+    common = {"metering": "rich", "detectable": True, "blames_network": True}
+    trials = pd.DataFrame([wrong, alarm] * 50).assign(**common, informed_error=1, trusting_error=5)
+    assert [claim.holds for claim in confusion.claims(trials)] == [False] * 3
