@@ -13,9 +13,9 @@ from papers.lab.monte_carlo import Experiment, side_by_side, stream
 from papers.studies.causes.faults import FAULTS
 from papers.studies.causes.trial import RIGHT, RIVAL, drawn, trial
 
-NETWORKS = ("case39", "GBreducednetwork", "case_illinois200")
+NETWORKS = ("GBreducednetwork", "case_illinois200")
 LARGE = "case9241pegase"
-SEED, FAULT_TRIALS, METER_TRIALS, WRONG_STATUSES = 1, 15, 150, 10
+SEED, FAULT_TRIALS, METER_TRIALS, WRONG_STATUSES = 1, 20, 150, 10
 BAD_SHARES = (0, 0.02)
 
 

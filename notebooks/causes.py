@@ -50,9 +50,9 @@ fitted = H @ np.linalg.lstsq(H, y)[0]
 lesson.readings_table(y, fitted, sigma)
 
 # %% [markdown]
-# A search among meters must now drop three good ones: the flow on 2–3 and the injections at its
-# ends. The rest agree perfectly, so the chi-square test passes, and a technician is sent to three
-# meters that work.
+# A search among meters can mend this by dropping three good ones: the flow on 2–3 and the
+# injections at its ends. The rest agree perfectly, so the chi-square test passes, and a technician
+# is sent to three meters that work.
 #
 # ## Every cause has a pattern
 #
@@ -114,6 +114,10 @@ falls = [objective(H) - objective(np.column_stack([H, d])) for d in patterns.T]
 np.testing.assert_allclose(gains(H, y, sigma, patterns), falls, atol=1e-6)
 
 # %% [markdown]
+# The two lines of bus 2 tie, because extra flow on either goes round the same loop. So a wrong
+# impedance of one cannot be told from that of the other. But a status has nothing to tune: an open
+# line carries nothing at all. Only line 2–3 reads zero, so only its opening fits.
+#
 # ## The simplest explanation
 #
 # A gain alone decides nothing, since any further unknown lowers $J$. So each cause has a *price*:
@@ -181,7 +185,7 @@ print(causes.query("kind == 'tap'")[columns].to_string(index=False))
 # ## Planted against named
 #
 # To see how often this works, we plant faults at random places with pandapower's power flow, which
-# shares no solver with the estimator. The default network played no part in the method's design.
+# shares no solver with the estimator.
 #
 # | Planted | What is wrong |
 # | --- | --- |
@@ -233,7 +237,7 @@ run.judge(confusion.claims(outcomes))
 # ## Claims
 #
 # These are the book's own. The [benchmarks](../manual/benchmarks.md#causes) repeat them with more
-# draws on more networks.
+# draws, on networks that played no part in the method's design.
 
 # %%
 run.claims_table()
@@ -281,7 +285,7 @@ assert gains(H, balanced, sigma, patterns).max() < 1e-9
 
 # %% [markdown]
 # **Exercise 2.** Go back to the first loads, and take away the meters on line 1–2, on line 2–3 and
-# at bus 1. Which candidates can then no longer be told from line 2–3?
+# at bus 1. Which meters then tie with the two lines of bus 2?
 
 # %% [markdown] tags=["hide-cell"]
 # **Solution**

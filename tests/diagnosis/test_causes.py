@@ -212,6 +212,15 @@ def test_one_angle_cannot_tell_its_clock_from_its_meter(read, degrees, first, ri
     assert rival in " ".join(cause.rivals)
 
 
+def test_a_clock_behind_a_transformer_is_not_taken_for_its_shift(noisy):
+    """With thin metering, the robust fit keeps the late angle and flags the flows instead."""
+    net = solved_net("case39")
+    for seed in range(6):
+        readings = turned(noisy(exact_readings(net, "thin", pmus=True), seed), "PMU 30", -2.8)
+        causes = papers.estimate(net, readings).causes
+        assert "PMU 30" in " ".join([*causes["description"], *causes["rivals"].sum()])
+
+
 @pytest.mark.parametrize(
     ("which", "factor", "deviations_too"),
     [

@@ -14,8 +14,10 @@ from papers.diagnosis.hypotheses.meters import in_clusters
 from papers.diagnosis.hypotheses.protocol import MANY_READINGS, WIDEST, Cause, Premises
 from papers.diagnosis.posing import Posed, posed
 from papers.diagnosis.solution import FLAG_COST, Solution, trial_of
+from papers.errors import UnobservableError
 from papers.estimators.methods import METHODS
 from papers.estimators.robust import Haste, HastyFit
+from papers.estimators.wls import refit
 from papers.grid.network import wrapped
 
 # The density of gross errors, per standard deviation, at the sizes that are usual.
@@ -158,6 +160,16 @@ class Explanation:
         if trial is None or not trial.found.fit.converged or trial.posed.unused > self.posed.unused:
             return None
         return trial
+
+    def with_flags_of(self, other: "Explanation") -> "Explanation | None":
+        """Return least squares under these causes, without the readings that ``other`` flags."""
+        problem, count = self.posed.problem, len(self.case.labels)
+        bad = np.append(other.found.fit.bad[:count], np.zeros(len(problem.y) - count, bool))
+        try:
+            fit = refit(problem.model, problem.y, problem.sigma, problem.x0, bad)
+        except UnobservableError:
+            return None
+        return replace(self, found=Solution(problem, fit)) if fit.converged else None
 
     def relabelled(self, cause: Cause) -> "Explanation":
         """Swap in a cause that corrects the same, without a refit."""

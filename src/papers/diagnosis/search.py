@@ -104,9 +104,9 @@ def _credit(verdict: Verdict, key: Hashable, without: Explanation) -> None:
     rivals = [rival for rival in verdict.rivals[key] if rival.what is not None]
     if saving < PLAUSIBLE_COST:
         rows = counted("row", "rows", chosen.case.labels[cleared])
-        rivals.append(
-            Rival(f"a bad meter in {rows}" if cleared.any() else "chance", saving, without)
-        )
+        title = f"a bad meter in {rows}" if cleared.any() else "chance"
+        [title, *_] = *chosen.causes[key].finding.rivals, title
+        rivals.append(Rival(title, saving, without))
     verdict.rivals[key] = rivals
 
 

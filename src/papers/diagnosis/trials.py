@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from papers.diagnosis.explanation import Explanation
-from papers.diagnosis.findings import Finding
+from papers.diagnosis.findings import NETWORK_KINDS, Finding
 from papers.diagnosis.hypotheses import (
     clocks,
     couplers,
@@ -24,6 +25,8 @@ from papers.diagnosis.verdict import Rival
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 
 KINDS = (noise, clocks, status, couplers, outages, taps, impedances)
+# Those whose gain a linear model predicts.
+PLACED = (clocks, status, taps, impedances)
 MOST_SETTLINGS, FEW_SITES = 5, 6
 # The least and most refits of one round, and the readings in all of them.
 LEAST_REFITS, MOST_REFITS, MOST_READINGS_REFITTED = 3, 10, 300_000
@@ -78,7 +81,22 @@ class Round:
             done = {trial.finding.identity for trial in self.trials}
             hunches = status.hunches(evidence)
             self.confirm(p for p in hunches if p.causes[0].finding.identity not in done)
+        for best in self.paying()[:1]:
+            if best.finding.kind in NETWORK_KINDS and not (present.large and best.finding.exact):
+                self._look_again(best)
         return self
+
+    def _look_again(self, best: Trial) -> None:
+        """Flags on the wrong readings hide rivals, so ask with only those that ``best`` leaves."""
+        if (plain := self.present.with_flags_of(best.fit)) is None:
+            return
+        done, lead = {trial.keys[0] for trial in self.trials}, self.present.cost - plain.cost
+        proposals = [
+            proposal._replace(gain=proposal.gain + lead, clears=np.zeros(0, np.intp))
+            for proposal in _proposals(replace(plain.evidence(), most_sites=2 * FEW_SITES), PLACED)
+            if proposal.causes[0].key not in done
+        ]
+        self.confirm(proposals, best=self.present.cost - best.fit.cost)
 
     def ask_for_a_rigid_cause(self) -> "Round":
         """Look at the few best branches, and refit only if the best cause has nothing to tune."""
@@ -91,13 +109,15 @@ class Round:
         trials = [trial for trial in self.trials if _improves(trial.fit, self.present)]
         return sorted(trials, key=lambda trial: trial.fit.cost)
 
-    def confirm(self, proposals: Iterable[Proposal], once: bool = False) -> "Round":
+    def confirm(
+        self, proposals: Iterable[Proposal], once: bool = False, best: float = 0.0
+    ) -> "Round":
         """Refit in the order of promise, while a proposal could still come near the best."""
         present = self.present
         rated = sorted(((_saving(present, p), p) for p in proposals), key=lambda pair: -pair[0])
         affordable = MOST_READINGS_REFITTED // len(present.case.labels)
         budget = 1 if once else min(max(affordable, LEAST_REFITS), MOST_REFITS)
-        best, weighed = 0.0, set()
+        weighed = set()
         for saving, proposal in rated:
             keys = tuple(cause.key for cause in proposal.causes)
             if keys in weighed or (keys[0] in present.causes and saving < PLAUSIBLE_COST):
@@ -172,8 +192,8 @@ def _improves(trial: Explanation, present: Explanation) -> bool:
     return sound or 2 * trial.cost < present.cost
 
 
-def _proposals(evidence: Evidence) -> list[Proposal]:
-    return [proposal for kind in KINDS for proposal in kind.propose(evidence)]
+def _proposals(evidence: Evidence, kinds: Iterable[ModuleType] = KINDS) -> list[Proposal]:
+    return [proposal for kind in kinds for proposal in kind.propose(evidence)]
 
 
 def _saving(present: Explanation, proposal: Proposal) -> float:

@@ -149,6 +149,6 @@ def _finding(evidence: Evidence, clock: Clock, rows: Indices, angle: float, std:
     else:
         named, subject = ("clock", clock[0]), f"the clock {clock[0]}"  # type: ignore[assignment]
     values = np.array([0, angle, std]) / (2 * np.pi * stored.frequency)
-    return Finding(
-        "clock", *named, *values.tolist(), quantity="offset_s", subject=subject, buses=buses
-    )
+    finding = Finding("clock", *named, *values.tolist(), quantity="offset_s", subject=subject)
+    rivals = ("a bad meter for its only angle",) * (len(rows) == 1)
+    return replace(finding, buses=buses, rivals=rivals)

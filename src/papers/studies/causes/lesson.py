@@ -40,8 +40,8 @@ def gains_figure(gains: Vector, total: float) -> Figure:
     axes.axvline(total, color=style.BLACK, ls="--")
     axes.set(xlabel="gain: the fall of J", ylim=(len(names) - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
-    best = int(gains.argmax())
-    shows = f"""The best candidate is {names[best]}, which removes {gains[best] / total:.0%} of J.
+    best = [name for name, gain in zip(names, gains, strict=True) if gain > 0.999 * gains.max()]
+    shows = f"""The largest gain is that of {" and ".join(best)}: {gains.max() / total:.0%} of J.
         The best single meter removes {gains[: len(METERS)].max() / total:.0%}."""
     caption = "What each candidate would explain. The dashed line is all of J."
     data = pd.DataFrame({"candidate": names, "gain": gains})
@@ -69,7 +69,7 @@ def slider() -> Slider:
         readings = _noisy(changed(net, "line", LINE, x_ohm_per_km=factor * stored))
         with warnings.catch_warnings(action="ignore"):
             named, trusting = grid.estimate(readings), grid.estimate(readings, trust_network=True)
-        sizes = grid.estimate(readings, "wls").measurements["normalized_residual"]
+        sizes = grid.estimate(readings, "wls").measurements["normalized_residual"].round(1)
         blamed = sizes[trusting.measurements["bad"]]
         traces = [
             Trace("on the stored network", sizes.index, sizes, "points", style.GREY),
