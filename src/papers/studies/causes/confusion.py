@@ -13,10 +13,11 @@ from papers.lab.intervals import proportion, ratio_of_means
 from papers.lab.monte_carlo import Experiment
 from papers.lab.run import Run
 from papers.studies.causes.faults import FAULTS
+from papers.studies.causes.meters import Metering
 from papers.studies.causes.settings import Settings
 from papers.studies.causes.trial import MISSED, OUTCOMES, RIGHT, RIVAL, WRONG, trial
 
-METERINGS = ("rich", "thin")
+METERINGS: tuple[Metering, ...] = ("rich", "thin")
 NAMED = ("meters", *NETWORK_KINDS, "unit", "sign", "noise", "injection")
 # A fault of a whole class is slow to judge and has few forms; no fault is quick.
 TRIALS = {"none": (120, 30), "unit": (4, 2), "sign": (4, 2), "noise": (4, 2)}

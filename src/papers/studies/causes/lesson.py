@@ -86,7 +86,7 @@ def slider() -> Slider:
         "real reactance over stored",
         frames,
         [Panel("row of the reading", "normalized residual")],
-        f"Least squares on IEEE 14 as the reactance of line {LINE} grows. The noise stays the same.",
+        f"Least squares on IEEE 14 as the reactance of line {LINE} grows, with fixed noise.",
         "The size of each reading's normalized residual, with the blamed ones ringed.",
         shows,
         start=len(FACTORS) - 2,
