@@ -318,12 +318,18 @@ small = y * np.sqrt(2 / gains(H, y, sigma, line))
 np.testing.assert_allclose(gains(H, small, sigma / np.sqrt(10), line), 20)
 
 # %% [markdown]
-# ## Two things to try
+# ## Three things to try
 #
 # Plant the faults on a network with more loops:
 #
 # ```bash
 # papers run causes -p network case118 -p trials 10 --out out/causes118
+# ```
+#
+# Try a small one, on which a single fault spoils a large share of the readings:
+#
+# ```bash
+# papers run causes -p network case14 -p trials 10 --out out/causes14
 # ```
 #
 # Hide them among more bad meters:

@@ -7,7 +7,7 @@ import numpy as np
 
 from papers.diagnosis.hypotheses.collapse import from_ordinary_voltages
 from papers.diagnosis.hypotheses.directions import search_directions
-from papers.diagnosis.hypotheses.injections import with_injections_believed
+from papers.diagnosis.hypotheses.injections import with_injections_believed, zeros_wreck
 from papers.diagnosis.hypotheses.meters import with_flags_checked
 from papers.diagnosis.hypotheses.rings import rings_of
 from papers.diagnosis.inputs.network import ConvertedNetwork
@@ -36,7 +36,9 @@ def solve(
 
     found = _run(problems, method, alpha, **first)
     if isinstance(found[0].fit, HastyFit):
-        return found
+        if not zeros_wreck(found[0], alpha, **first):
+            return found
+        found = _run(problems, method, alpha)
     found = again(
         found, [with_injections_believed(converted, e, method.name, alpha) for e in found]
     )

@@ -34,7 +34,10 @@ def explain(start: Explanation, margin: float = 0.0) -> Verdict:
             _mend_classes(verdict)
         else:
             _mend_cluster(verdict, cluster)
+        doubtful = verdict.savings and _doubtful(verdict.chosen)
         verdict.chosen = verdict.chosen.thorough()
+        if doubtful and (plain := start.thorough()).cost <= verdict.chosen.cost:
+            verdict = Verdict(plain)
     for _ in range(MOST_CAUSES):
         tried = Round(verdict.chosen).ask_every_kind()
         costs = {t: t.fit.cost + margin * (t.finding.kind in NETWORK_KINDS) for t in tried.paying()}
@@ -61,6 +64,13 @@ def _mend_classes(verdict: Verdict) -> None:
             if not (paying and paying[0].fit.cost < HASTE * present.cost):
                 break
             _adopt(verdict, paying[0], tried)
+
+
+def _doubtful(mended: Explanation) -> bool:
+    """A fit that had only gone astray is helped by a cause too, but never quite fits under it."""
+    analysis = mended.found.analysis
+    noisy = any(cause.finding.kind == "noise" for cause in mended.causes.values())
+    return mended.hasty or (noisy and 2 * analysis.objective < analysis.dof)
 
 
 def _mend_cluster(verdict: Verdict, cluster: Mask) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,14 @@ def with_injections_believed(
     refit = partial(trial_of, method="robust", alpha=alpha)
     held = found if method == "robust" else refit(problem)
     return _weighed(converted, held, refit(_loosened(problem)), refit, limit)
+
+
+def zeros_wreck(found: Solution, alpha: float, **options: Any) -> bool:
+    """Say whether most flags of a robust fit go once the assumed zeros are let go."""
+    if not (len(found.problem.assumed) and found.fit.bad.any()):
+        return False
+    free = trial_of(_loosened(found.problem), "robust", alpha, **options).fit
+    return bool(free.converged and 2 * free.bad.sum() < found.fit.bad.sum())
 
 
 def _weighed(
