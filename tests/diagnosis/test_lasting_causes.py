@@ -91,6 +91,14 @@ def test_a_little_more_noise_in_every_snapshot(net, series):
     assert noise["estimated"].iloc[0] == pytest.approx(1.2, abs=0.06)
 
 
+def test_many_small_biases_are_not_taken_for_noise(net):
+    readings = papers.simulate_readings(net, bad=10, snapshots=30, error_size=(4, 4))
+    result = papers.estimate(net, readings)
+    assert corrections(result).empty
+    lasting = result.causes.query("snapshots > 3")["reading"]
+    assert readings["gross_error"][lasting].ne(0).sum() >= 9
+
+
 def test_a_small_bias_is_listed_once_and_not_corrected(net, series, rows):
     readings = series((net, 40))
     own = rows(readings, measurement_type="v", element=5)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from papers.arrays import Indices
 from papers.diagnosis.explanation import Case, Explanation
+from papers.diagnosis.findings import NETWORK_KINDS
 from papers.diagnosis.hypotheses.status import closings
-from papers.diagnosis.persistence import LEAST_SNAPSHOTS, Bias, Pool, Record
+from papers.diagnosis.persistence import DECISIVE, LEAST_SNAPSHOTS, Bias, Pool, Record
 from papers.diagnosis.posing import Posed
 from papers.diagnosis.results.snapshot import SnapshotResult
 from papers.diagnosis.search import explain
@@ -26,10 +27,13 @@ def diagnosed(
     snapshot by their meter; without it, the snapshots are not pooled.
     """
     # Chance favours some cause in one of many snapshots. One that lasts is found in their mean.
-    margin = 0.0 if meters is None else 2 * math.log(len(meters))
+    margins: dict[str, float] = {}
+    if meters is not None:
+        margins = dict.fromkeys(NETWORK_KINDS, 2 * math.log(len(meters)))
+        margins["impedance"] = DECISIVE  # It does not come and go.
 
     def judged(place: int, start: Explanation) -> tuple[SnapshotResult, Record | None]:
-        verdict = explain(start, margin)
+        verdict = explain(start, margins)
         record = None if meters is None else Record.of(start, verdict, meters[place])
         return tabulate(place, verdict), record
 
@@ -43,6 +47,8 @@ def diagnosed(
         records = [record for _, record in outcomes]
         if (lasting := pool.next_cause(records)) is None:
             break
+        if pool.noise_refuted:
+            margins["noise"] = math.inf
         for place in lasting.places:
             if (record := records[place]) and (
                 start := record.case.explained_by(lasting.causes_of(record))

@@ -13,7 +13,7 @@ import numpy as np
 from papers.arrays import Indices, Matrix, Vector
 from papers.diagnosis.explanation import Case, Explanation
 from papers.diagnosis.findings import NETWORK_KINDS
-from papers.diagnosis.hypotheses.noise import lasting_noise
+from papers.diagnosis.hypotheses.noise import MILD, lasting_noise
 from papers.diagnosis.hypotheses.protocol import Cause, Premises
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem
@@ -30,6 +30,8 @@ LASTING_SHARE = 0.25
 # A cause with less evidence is found only in the snapshots that chance favours. Pooling their
 # corrected residuals would bias the mean, so it is left for the series to decide.
 DECISIVE = 30.0
+# Of the variance that a cause of noise has claimed, at least this share must show as scatter.
+TOO_CALM = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +48,16 @@ class Record:
     residual: Vector
     weights: Vector
     bad: np.ndarray
-    objective: float
     dof: int
+
+    @property
+    def noisy(self) -> bool:
+        return any(cause.finding.kind == "noise" for cause in self.causes)
+
+    @property
+    def mild_weights(self) -> Vector:
+        """Those of the readings that may be just noise."""
+        return self.weights * ~(self.bad & (self.weights * self.residual**2 > MILD**2))
 
     @classmethod
     def of(cls, start: Explanation, verdict: Verdict, meters: Indices) -> "Record | None":
@@ -73,21 +83,21 @@ class Record:
         layout = corrections, problem.unlisted, b"|".join(part.tobytes() for part in states)
         weights = 1 / np.where(sigma > 0, sigma, np.inf) ** 2
         arrays = found.fit.x, found.fit.residual[:count], weights, found.fit.bad[:count]
-        return cls(
-            fit.case, meters, causes, layout, *arrays, found.analysis.objective, found.analysis.dof
-        )
+        return cls(fit.case, meters, causes, layout, *arrays, found.analysis.dof)
 
 
 @dataclass(frozen=True, eq=False)
 class Lasting:
-    """A cause of the snapshots at these ``places``."""
+    """A cause of the snapshots at these ``places``. None takes back their noise."""
 
-    cause: Cause
+    cause: Cause | None
     places: list[int]
     meters: Indices
     """Those to which the rows of the cause's ``doubts`` belong."""
 
     def causes_of(self, record: Record) -> tuple[Cause, ...]:
+        if self.cause is None:
+            return tuple(cause for cause in record.causes if cause.finding.kind != "noise")
         same = np.array_equal(record.meters, self.meters)
         return *record.causes, self.cause if same else replace(self.cause, doubts=())
 
@@ -110,6 +120,7 @@ class Pool:
     def __init__(self) -> None:
         self._searched: dict[tuple[Hashable, ...], list[Bias]] = {}
         self.biases: list[Bias] = []
+        self.noise_refuted = False
 
     def next_cause(self, records: list[Record | None]) -> Lasting | None:
         """Return a cause that the ``records`` still hold. If there is none, set ``biases``."""
@@ -118,7 +129,7 @@ class Pool:
             if record is not None:
                 groups.setdefault(record.layout, {})[place] = record
         self.biases = []
-        if lasting := _lasting_noise(records):
+        if lasting := self._noise(records):
             return lasting
         for layout, members in groups.items():
             if len(members) < LEAST_SNAPSHOTS:
@@ -132,23 +143,50 @@ class Pool:
             self.biases += self._searched[key]
         return None
 
+    def _noise(self, records: list[Record | None]) -> Lasting | None:
+        """Many small biases look like noise in one snapshot, but do not scatter over time."""
+        scatter, no_meters = _scatter(records), np.zeros(0, np.intp)
+        noisy = [place for place, record in enumerate(records) if record and record.noisy]
+        if self.noise_refuted or not scatter:
+            return None
+        if noisy and _ratio([scatter[place] for place in noisy]) < TOO_CALM:
+            self.noise_refuted = True
+            return Lasting(None, noisy, no_meters)
+        known = set(noisy)
+        quiet = {place: each for place, each in scatter.items() if place not in known}
+        if len(quiet) < LEAST_SNAPSHOTS:
+            return None
+        dof = sum(dof for _, dof in quiet.values())
+        cause = lasting_noise(_ratio(list(quiet.values())), dof, len(quiet))
+        return Lasting(cause, list(quiet), no_meters) if cause else None
 
-def _lasting_noise(records: list[Record | None]) -> Lasting | None:
-    """Add up J over the snapshots that are not yet known to be noisy."""
-    quiet = {
-        place: record
-        for place, record in enumerate(records)
-        if record and not any(cause.finding.kind == "noise" for cause in record.causes)
+
+def _scatter(records: list[Record | None]) -> dict[int, tuple[float, float]]:
+    """Return J and its degrees of freedom by place, without what each meter has on average."""
+    given = {place: record for place, record in enumerate(records) if record}
+    if len(given) < LEAST_SNAPSHOTS:
+        return {}
+    sums, totals, counts = np.zeros((3, max(r.meters.max() for r in given.values()) + 1))
+    for record in given.values():
+        weights = record.mild_weights
+        sums[record.meters] += weights * record.residual
+        totals[record.meters] += weights
+        counts[record.meters] += weights > 0
+    mean, lost = (counts > 1) * sums / (totals + 1e-300), counts / np.maximum(counts - 1, 1)
+    return {
+        place: (
+            float(r.mild_weights @ (lost[r.meters] * (r.residual - mean[r.meters]) ** 2)),
+            float(r.dof + np.count_nonzero(r.mild_weights[r.bad])),
+        )
+        for place, r in given.items()
     }
-    if len(quiet) < LEAST_SNAPSHOTS:
-        return None
-    objective, dof = np.array([(r.objective, r.dof) for r in quiet.values()]).T
-    # The median keeps a few snapshots with another fault from speaking for all.
-    ratio = min(
-        objective.sum() / max(dof.sum(), 1), np.median((objective + 2 / 3) / np.maximum(dof, 1))
-    )
-    cause = lasting_noise(float(ratio), float(dof.sum()), len(quiet))
-    return Lasting(cause, list(quiet), np.zeros(0, np.intp)) if cause else None
+
+
+def _ratio(scatter: list[tuple[float, float]]) -> float:
+    """The median keeps a few snapshots with another fault from speaking for all."""
+    objective, dof = np.array(scatter).T
+    typical = np.median((objective + 2 / 3) / np.maximum(dof, 1))
+    return float(min(objective.sum() / max(dof.sum(), 1), typical))
 
 
 class _Group:

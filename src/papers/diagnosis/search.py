@@ -4,13 +4,12 @@ Each kind of cause makes proposals from the present fit. The few best are refitt
 kept if it pays its price, and the search goes on from there. Bad meters are every fit's own part.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from papers.arrays import Indices, Mask
 from papers.diagnosis.explanation import Explanation
-from papers.diagnosis.findings import NETWORK_KINDS
 from papers.diagnosis.hypotheses import noise, units
 from papers.diagnosis.hypotheses.protocol import Push
 from papers.diagnosis.trials import Round, Trial, settled
@@ -23,10 +22,10 @@ MOST_CAUSES = 20
 HASTE = 0.85
 
 
-def explain(start: Explanation, margin: float = 0.0) -> Verdict:
+def explain(start: Explanation, margins: Mapping[str, float] | None = None) -> Verdict:
     """Improve on ``start``. Its own causes stay, unless a better one takes their place.
 
-    A cause in the network or a clock must pay its price and the ``margin``.
+    A cause must pay its price, and what ``margins`` holds for its kind.
     """
     verdict = Verdict(start)
     if start.hasty:
@@ -40,7 +39,7 @@ def explain(start: Explanation, margin: float = 0.0) -> Verdict:
             verdict = Verdict(plain)
     for _ in range(MOST_CAUSES):
         tried = Round(verdict.chosen).ask_every_kind()
-        costs = {t: t.fit.cost + margin * (t.finding.kind in NETWORK_KINDS) for t in tried.paying()}
+        costs = {t: t.fit.cost + (margins or {}).get(t.finding.kind, 0) for t in tried.paying()}
         best = min(costs, key=costs.__getitem__, default=None)
         if best is None or costs[best] >= verdict.chosen.cost:
             verdict.near_misses = _near_misses(tried)
