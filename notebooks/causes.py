@@ -116,7 +116,7 @@ np.testing.assert_allclose(gains(H, y, sigma, patterns), falls, atol=1e-6)
 # %% [markdown]
 # The two lines of bus 2 tie, because extra flow on either goes round the same loop. So a wrong
 # impedance of one cannot be told from that of the other. But a status has nothing to tune: an open
-# line carries nothing at all. Only line 2–3 reads zero, so only its opening fits.
+# line carries nothing at all. Of the two, only line 2–3 reads zero, so only its opening fits.
 #
 # ## The simplest explanation
 #
@@ -169,7 +169,7 @@ lesson.slider()
 # The mean of $n$ snapshots is one snapshot with $1/n$ of the variance, so a lasting cause has $n$
 # times the gain there. The same search runs on that mean, and then finds the stretch of time that
 # has the pattern. Below, a tap moves by one step of 0.2% at time 40 of 100. We ask about the last
-# snapshot alone, and then about all.
+# snapshot alone, and then about all. The first time is itself an estimate, good to a few snapshots.
 
 # %%
 net, series = lesson.with_moved_tap(snapshots=100, moves_at=40)
@@ -215,8 +215,9 @@ confusion.matrix(outcomes)
 # Some causes have the same pattern, and then no method can choose. A PMU with a single angle cannot
 # tell its clock from its meter. Behind a transformer that feeds one bus, a wrong tap looks like a
 # bad voltmeter. Two branches in a row, with no voltmeter between them, can stand in for each other.
-# The honest answer is then to name both. Look for the outcomes "wrong" and "missed", where that did
-# not happen.
+# The honest answer is then to name both. The state is still that of the one named first, and can be
+# far off if the other is true, which is why rivals widen its error bars. Look for the outcomes
+# "wrong" and "missed", where the true cause is not even a rival.
 
 # %%
 confusion.failures(outcomes)
@@ -247,12 +248,16 @@ run.claims_table()
 #
 # - The prices are our judgement of what is common, and were not learnt from field data. They decide
 #   only between explanations that fit about equally.
-# - The search adds one cause at a time, so two faults on the same few buses can defeat it.
+# - The search adds one cause at a time, or the two statuses of a load transfer. Other pairs of
+#   faults on the same few buses can defeat it.
+# - The error bars take a parameter as stored unless it is named, so a fault that is not detectable
+#   is not in them.
 # - A fault that is not on the list, such as a wrong shunt, is blamed on the nearest thing that is.
 # - One snapshot gives a clock's offset only up to whole cycles. A recording of a swinging grid
 #   [can say more](state_and_time.ipynb).
 #
-# The [manual](../manual/causes.md) lists every kind of cause, and the columns of `result.causes`.
+# The [manual](../manual/causes.md) lists the columns of `result.causes`, and one more kind: a load
+# at a bus that the network has empty.
 #
 # ## On your own data
 #
@@ -342,8 +347,8 @@ np.testing.assert_allclose(gains(H, small, sigma / np.sqrt(10), line), 20)
 run.answer(
     confusion.answer(outcomes),
     gists={
-        "cause-named": "the right cause is named under rich metering",
+        "cause-named": "under rich metering, the right cause is named first or as a rival",
         "meters-alone": "bad meters are seldom taken for a fault of the network",
-        "state-restored": "the state is nearly as good as if the cause were known",
+        "state-restored": "the state is mostly about as good as if the cause were known",
     },
 )

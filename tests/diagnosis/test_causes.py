@@ -5,6 +5,7 @@ from copy import deepcopy
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -121,6 +122,31 @@ def test_a_branch_that_looks_idle_by_a_wrong_state_is_tried_open(read):
     for seed in range(4):
         readings = read(changed(net, "line", 32, in_service=False), seed=seed)
         assert named(papers.estimate(net, readings)) == [["status", "line", 32]]
+
+
+@pytest.mark.parametrize(("tie", "line"), [(32, 6), (33, 11), (36, 25)])
+def test_a_load_transfer_closes_one_line_and_opens_another(read, tie, line):
+    net = solved_net("case33bw")
+    real = changed(changed(net, "line", tie, in_service=True), "line", line, in_service=False)
+    readings = read(real)
+    result = papers.estimate(net, readings)
+    assert sorted(named(result)) == [["status", "line", line], ["status", "line", tie]]
+    assert_as_good_as_knowing(result, real, readings)
+
+
+def test_a_load_transfer_through_a_switch(feeder, read):
+    net = feeder("cigre")
+    real = changed(changed(net, "switch", 1, closed=True), "line", 3, in_service=False)
+    found = sorted(named(papers.estimate(net, read(real))))
+    assert found == [["status", "line", 3], ["status", "switch", 1]]
+
+
+def test_an_open_line_whose_flow_is_given_as_exactly_zero(read, rows):
+    net = solved_net("case14")
+    readings = read(changed(net, "line", 8, in_service=False))
+    zero = rows(readings, measurement_type="p", element_type="line", element=8, side="from")
+    readings.loc[zero, ["value", "std_dev"]] = 0.0
+    assert named(papers.estimate(net, readings)) == [["status", "line", 8]]
 
 
 def test_a_bus_that_has_lost_its_supply(read):
@@ -245,6 +271,17 @@ def test_a_convention_of_a_whole_class(read, which, factor, deviations_too):
     # The tables of readings stay in the file's own terms.
     table = result.measurements
     np.testing.assert_allclose(table["estimate"] + table["residual"], given["value"], atol=1e-6)
+
+
+def test_amperes_where_phasors_stand_in_for_powers(noisy):
+    net = solved_net("case9")
+    angles = exact_readings(net, "rich", pmus=True).query("measurement_type in ('v', 'va', 'ia')")
+    sizes = angles.query("measurement_type == 'ia'").assign(measurement_type="i", std_dev=1e-3)
+    sizes["value"] = [net.res_line[f"i_{r.side}_ka"][r.element] for r in sizes.itertuples()]
+    readings = noisy(pd.concat([angles, sizes], ignore_index=True))
+    given = scaled(readings, "measurement_type == 'i'", 1e3)
+    causes = papers.estimate(net, given, unobservable="skip").causes
+    assert causes[["kind", "estimated"]].to_numpy().tolist() == [["unit", 1e3]]
 
 
 def test_a_unit_and_a_sign_at_once_are_not_excused_as_noise(read):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import papers
-from papers.diagnosis.persistence import best_stretch
+from papers.diagnosis.persistence.means import best_stretch
 from papers.grid.cases import solve_power_flow, solved_net
 from papers.studies.causes.faults import TAP_CHANGER, changed
 from papers.studies.causes.meters import exact_readings
@@ -63,6 +63,13 @@ def test_when_it_began(net, series):
     [cause] = corrections(papers.estimate(net, readings)).itertuples()
     assert abs(cause.first_time - 50) <= 10
     assert cause.last_time == 119
+
+
+def test_a_tap_that_each_snapshot_places_only_roughly_is_one_cause_for_each_position(net, series):
+    first, then = (changed(net, "trafo", 2, tap_pos=position) for position in (8, -9))
+    causes = corrections(papers.estimate(net, series((first, 20), (then, 20))))
+    found = causes.sort_values("first_time")[["estimated", "first_time", "last_time"]]
+    assert found.to_numpy().tolist() == [[8, 0, 19], [-9, 20, 39]]
 
 
 def test_a_line_that_was_open_for_a_while(net, series):

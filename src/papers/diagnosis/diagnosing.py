@@ -7,7 +7,8 @@ from papers.arrays import Indices
 from papers.diagnosis.explanation import Case, Explanation
 from papers.diagnosis.findings import NETWORK_KINDS
 from papers.diagnosis.hypotheses.status import closings
-from papers.diagnosis.persistence import DECISIVE, LEAST_SNAPSHOTS, Bias, Pool, Record
+from papers.diagnosis.persistence.pool import Pool
+from papers.diagnosis.persistence.records import DECISIVE, LEAST_SNAPSHOTS, Bias, Record
 from papers.diagnosis.posing import Posed
 from papers.diagnosis.results.snapshot import SnapshotResult
 from papers.diagnosis.search import explain

@@ -32,6 +32,8 @@ class Finding:
     """Where it is, by the indices of ``net.bus``."""
     exact: bool = False
     """Whether ``estimated`` is one of a few values, such as a tap step, and so is not averaged."""
+    unrounded: float = np.nan
+    """The tap position that fits best, if it need not be a step."""
     explains: int = 0
     rivals: tuple[str, ...] = ()
     evidence: float = 0.0
@@ -70,6 +72,8 @@ class Finding:
         elif self.kind != "status":
             shown = not self.exact or self.std > OPEN_STEP
             values["size"] = with_deviation(self.estimated, self.std if shown else np.nan)
+        # A gross error of one meter comes close to such a factor by chance.
+        values["is"] = "may be" if self.rivals and not self.corrected else "is"
         sentence = _SENTENCES.get(f"{self.kind} {self.quantity}") or _SENTENCES[self.kind]
         return sentence.format(**values) + self.detail
 
@@ -98,8 +102,8 @@ _SENTENCES = {
     ),
     "impedance c_factor": "the charging of {subject} is {size} times the network's",
     "clock": "{subject} samples {size} ms {way}, give or take whole cycles",
-    "unit": "the unit of {subject} is wrong",
-    "sign": "the sign of {subject} is reversed",
+    "unit": "the unit of {subject} {is} wrong",
+    "sign": "the sign of {subject} {is} reversed",
     "noise": "the noise of {subject} is {size} times their std_dev",
     "meter": "{subject} reads {stored:.5g}, where the other meters imply {size}",
     "meter bias": "{subject} is off by {size} on average, too little to flag",

@@ -86,7 +86,8 @@ def _adopt(verdict: Verdict, best: Trial, tried: Round) -> None:
     for trial in tried.trials:
         if trial is not best and trial.fit.cost < cost + PLAUSIBLE_COST:
             rivals.append(trial.as_rival(trial.fit.cost - cost))
-    for saving, ((cause, *_), _, _, push) in tried.unconfirmed:
+    # What is predicted from a fit that has failed means nothing.
+    for saving, ((cause, *_), _, _, push) in tried.unconfirmed * present.found.fit.converged:
         excess = present.cost - cost - saving
         if excess < PLAUSIBLE_COST and saving > 0 and cause.key not in best.keys:
             instead = _difference(push, best.push) if push and best.push else None

@@ -20,7 +20,7 @@ from papers.diagnosis.inputs.readings import Readings, checked_readings, idle_wa
 from papers.diagnosis.inputs.snapshots import meter_numbers, on_common_meters, split_by_time
 from papers.diagnosis.inputs.table import ReadingsTable
 from papers.diagnosis.observability import Survey, observable_part
-from papers.diagnosis.persistence import LEAST_SNAPSHOTS, Bias
+from papers.diagnosis.persistence.records import LEAST_SNAPSHOTS, Bias
 from papers.diagnosis.posing import Posed, posed
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.results.assembly import assemble

@@ -17,6 +17,7 @@ from papers.diagnosis.hypotheses import (
     outages,
     status,
     taps,
+    transfers,
     units,
 )
 from papers.diagnosis.hypotheses.evidence import Evidence
@@ -81,6 +82,8 @@ class Round:
             done = {trial.finding.identity for trial in self.trials}
             hunches = status.hunches(evidence)
             self.confirm(p for p in hunches if p.causes[0].finding.identity not in done)
+        if not any(trial.finding.kind == "status" for trial in self.paying()[:1]):
+            self.confirm(transfers.propose(evidence))
         for best in self.paying()[:1]:
             if best.finding.kind in NETWORK_KINDS and not (present.large and best.finding.exact):
                 self._look_again(best)
@@ -132,7 +135,11 @@ class Round:
                 # A prediction that fell short has probably done so for the others too.
                 best = max(best, min(present.cost - trial.fit.cost, max(saving, 1.0)))
                 # Settling has weighed the other causes at this place, if the fit was of any use.
-                if keys[0][0] == "branch" and trial.fit.cost < present.cost + PLAUSIBLE_COST:
+                if (
+                    len(keys) == 1
+                    and keys[0][0] == "branch"
+                    and trial.fit.cost < present.cost + PLAUSIBLE_COST
+                ):
                     weighed.add(keys)
         return self
 

@@ -92,7 +92,9 @@ class Factor(ABC):
         to exact rows so that the pulls of all rows in use have the covariance w - w C w.
         """
         place = np.searchsorted(self._exact, rows)
-        exact = np.flatnonzero(np.append(self._exact, -1)[place] == rows)
+        exact = np.flatnonzero(
+            (np.append(self._exact, -1)[place] == rows) & (self._weights[rows] > 0)
+        )
         sides, unknowns, values = self._entries(rows)
         sides = np.concatenate([sides, exact, len(rows) + np.arange(len(states))])
         unknowns = np.concatenate([unknowns, self.n + place[exact], states])

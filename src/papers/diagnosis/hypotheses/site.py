@@ -84,10 +84,13 @@ class Site:
         hat, weights = found.own.factor.local_hat(rows, np.maximum(states, 0))
         flagged = found.fit.bad[rows]
         weights[flagged] = problem.sigma[rows[flagged]] ** -2
+        # An exact reading on an open branch constrains no state, and so has been given no weight.
+        idle = weights == 0
+        weights[idle] = max(weights.max(), 1)
         scale = np.append(np.sqrt(weights), states >= 0)
         self._hat = hat * scale * scale[:, None]
         step, pull = found.pulls
-        residual = np.where(flagged, found.least_residual[rows], pull[rows] / weights)
+        residual = np.where(flagged | idle, found.least_residual[rows], pull[rows] / weights)
         self._residual = np.append(residual, -step[states]) * scale
         self._slopes = slopes * scale[: len(rows), None]
         self._ordinary = problem.sigma[rows] > 0

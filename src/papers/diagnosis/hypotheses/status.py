@@ -90,7 +90,7 @@ def closings(premises: Premises) -> Iterator[Cause]:
     shown = np.bincount(readings.meters.index[flows], np.minimum(squares, FLAG_COST))
     for branch in np.argsort(-shown, kind="stable")[:MOST_HUNCHES].tolist():
         if shown[branch] > 1.5 * FLAG_COST:
-            yield from (c for c in _statuses(premises.converted, branch) if c.touching.all())
+            yield from filter(None, [closing(premises.converted, branch)])
 
 
 def idle_gains(evidence: Evidence) -> dict[int, float]:
@@ -131,13 +131,13 @@ def _carries_flow(evidence: Evidence, branch: int) -> bool:
 
 
 def _proposal(evidence: Evidence, site: Site | None, cause: Status, idle: float) -> Proposal | None:
-    topology, closing = evidence.premises.converted.topology, cause.touching.all()
+    topology, closes = evidence.premises.converted.topology, cause.touching.all()
     branch = int(str(cause.key[1]))
-    if site is not None and (site.linear or not closing):
+    if site is not None and (site.linear or not closes):
         admittance = with_open_ends(topology.elements.admittance[[branch]], cause.touching[None])
         match = site.fit(lambda _: admittance[0])
-        return site.proposal(cause, match._replace(gain=match.gain + idle * closing))
-    if evidence.focus is None and closing and not topology.wiring.touching[branch].all():
+        return site.proposal(cause, match._replace(gain=match.gain + idle * closes))
+    if evidence.focus is None and closes and not topology.wiring.touching[branch].all():
         return Proposal((cause,), idle + (site.most_gain if site else 0))
     return None
 
@@ -145,6 +145,11 @@ def _proposal(evidence: Evidence, site: Site | None, cause: Status, idle: float)
 def opening(stored: ConvertedNetwork, branch: int) -> Status | None:
     """Return the cause that takes a branch out altogether, unless it is stored so."""
     return next((cause for cause in _statuses(stored, branch) if not cause.touching.any()), None)
+
+
+def closing(stored: ConvertedNetwork, branch: int) -> Status | None:
+    """Return the cause that closes both ends of a branch, unless it is stored so."""
+    return next((cause for cause in _statuses(stored, branch) if cause.touching.all()), None)
 
 
 def _statuses(stored: ConvertedNetwork, branch: int) -> Iterator[Status]:
@@ -167,18 +172,18 @@ def _statuses(stored: ConvertedNetwork, branch: int) -> Iterator[Status]:
         if not whole and (inner[moved].any() or table in ("impedance", "switch")):
             continue
         rows = np.concatenate([wiring.switches.at(elements, branch, int(end)) for end in moved])
-        closing = bool(touching[moved].all())
-        rows = rows[wiring.switches.closed[rows] != closing]
+        closes = bool(touching[moved].all())
+        rows = rows[wiring.switches.closed[rows] != closes]
         named, share, detail = (table, element), WHOLE, ""
-        if len(moved) == 1 and len(rows) == 1 and not (whole and closing):
+        if len(moved) == 1 and len(rows) == 1 and not (whole and closes):
             named, share = ("switch", int(wiring.switches.label[rows[0]])), SWITCH
             detail = f"; it is on {stored.subject(table, element)}"
             whole = False
-        elif len(moved) == 1 and not (whole and before.all()) and not closing:
+        elif len(moved) == 1 and not (whole and before.all()) and not closes:
             bus = stored.bus_labels(elements.ends[branch, moved])
             share, detail = BARE_END, f"; the break is at bus {bus[0]}" if bus else ""
         changed = windings if whole else np.array([branch])
-        finding = status_finding(stored, *named, closing, elements.ends[changed], detail)
+        finding = status_finding(stored, *named, closes, elements.ends[changed], detail)
         yield Status(
             ("branch", branch), price_of(EVERYDAY * share, candidates), finding, changed, touching
         )

@@ -63,9 +63,8 @@ def _positions(
         if position < changer.limits[0] or position > changer.limits[1]:
             price += 2 * np.log(BEYOND_LIMITS)
         values = changer.stored, float(position), float(std)
-        finding = branch_finding(
-            stored, site.branch, "tap", *values, quantity=changer.column, exact=bool(whole)
-        )
+        fields = {"quantity": changer.column, "exact": bool(whole), "unrounded": float(free)}
+        finding = branch_finding(stored, site.branch, "tap", *values, **fields)
         doubts = best.doubts if std > OPEN_STEP or not whole else ()
         cause = Parameters(("branch", site.branch), price, finding, sections, doubts=doubts)
         yield site.proposal(cause, match)

@@ -82,6 +82,10 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
         if not best or scores[best[0]] > 0.9 * score - 1:
             break
         chosen, score = [*chosen, offered[best[0]]], scores[best[0]]
+    # Where phasors stand in for powers, the rough fit has too little to judge currents by.
+    amperes = [(c,) for c in rough.conventions([]) if c.members.kinds == (Kind.I,)]
+    if amperes and not chosen and amperes[0][0].key not in evidence.causes:
+        tried = list(dict.fromkeys(amperes + tried))
     for causes in tried:
         yield Proposal(causes, UNKNOWN)
         if any(cause.factor > 0 for cause in causes):
@@ -201,6 +205,7 @@ class _Rough:
         every += [_convention(volts, *pair, by_level=True) for pair in VOLTAGE_UNITS.items()]
         every += [
             _convention(volts, 100.0, "percent"),
+            _convention(volts, 3**-0.5, "per unit of vn_kv, but to ground"),
             _convention(ReadingClass((Kind.I,)), 1e3, "A"),
         ]
         for angles in ((Kind.VA, Kind.IA), (Kind.VA,), (Kind.IA,), (Kind.PHI,)):

@@ -19,6 +19,8 @@ from papers.studies.causes.meters import Metering
 # A fault is detectable if, without noise, it raises J as much as a residual of 8 deviations.
 DETECTABLE = 64.0
 ERROR_SIZES = (20, 40)
+# The word by which a rival names a kind, where that is another.
+TITLES = {"clock": "offset", None: "bad meter"}
 RIGHT, RIVAL, WRONG, MISSED = OUTCOMES = ("right", "among the rivals", "wrong", "missed")
 
 
@@ -95,8 +97,9 @@ def outcome(result: Estimate, fault: Fault) -> str:
     elif fault.kind is None:
         return RIGHT
     place = "" if fault.element is None else f"{fault.element_type} {fault.element}"
-    title = re.compile(rf"\b{'offset' if fault.kind == 'clock' else fault.kind}\b.*{place}\b")
-    if any(title.search(rival) for rivals in result.causes["rivals"] for rival in rivals):
+    title = re.compile(rf"\b{TITLES.get(fault.kind, fault.kind)}\b.*{place}\b")
+    among = result.causes if fault.kind else found
+    if any(title.search(rival) for rivals in among["rivals"] for rival in rivals):
         return RIVAL
     return WRONG if len(found) else MISSED
 

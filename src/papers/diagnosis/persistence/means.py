@@ -1,195 +1,33 @@
-"""Add up the evidence of many snapshots, to find causes too small for any one of them.
+"""The mean residual of a stretch of time, at its mean state, is one snapshot of precise meters.
 
-The mean residual of a stretch of time, at its mean state, is one snapshot of very precise meters.
 The search for causes runs on that as on any other. A cause that it finds gets the stretch in which
 the residuals have its pattern.
 """
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from papers.arrays import Indices, Matrix, Vector
-from papers.diagnosis.explanation import Case, Explanation
+from papers.arrays import Matrix, Vector
 from papers.diagnosis.findings import NETWORK_KINDS
-from papers.diagnosis.hypotheses.noise import MILD, lasting_noise
-from papers.diagnosis.hypotheses.protocol import Cause, Premises
+from papers.diagnosis.hypotheses.protocol import Premises
 from papers.diagnosis.inputs.readings import Readings
+from papers.diagnosis.persistence.records import Bias, Lasting, Record
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.search import explain
 from papers.diagnosis.solution import trial_of
 from papers.diagnosis.verdict import Verdict
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 
-LEAST_SNAPSHOTS, SHORTEST_PART = 4, 16
+SHORTEST_PART = 16
 # Beyond this many snapshots, the mean's own approximations would show.
 MOST_AVERAGED = 400
 # A meter that is flagged this often has a lasting fault, which belongs in the mean.
 LASTING_SHARE = 0.25
-# A cause with less evidence is found only in the snapshots that chance favours. Pooling their
-# corrected residuals would bias the mean, so it is left for the series to decide.
-DECISIVE = 30.0
-# Of the variance that a cause of noise has claimed, at least this share must show as scatter.
-TOO_CALM = 0.75
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """What is kept of one snapshot, by its own readings."""
-
-    case: Case
-    meters: Indices
-    """The number of each reading's meter in the whole series."""
-    causes: tuple[Cause, ...]
-    layout: tuple[Hashable, ...]
-    """Snapshots that agree in this have one corrected network, and states that can be added."""
-    x: Vector
-    residual: Vector
-    weights: Vector
-    bad: np.ndarray
-    dof: int
-
-    @property
-    def noisy(self) -> bool:
-        return any(cause.finding.kind == "noise" for cause in self.causes)
-
-    @property
-    def mild_weights(self) -> Vector:
-        """Those of the readings that may be just noise."""
-        return self.weights * ~(self.bad & (self.weights * self.residual**2 > MILD**2))
-
-    @classmethod
-    def of(cls, start: Explanation, verdict: Verdict, meters: Indices) -> "Record | None":
-        new = [f for f in verdict.findings() if not f.pooled]
-        weak = all(f.evidence < DECISIVE and f.kind in NETWORK_KINDS for f in new)
-        fit = start if weak and not start.hasty else verdict.chosen
-        found, count = fit.found, len(meters)
-        if not found.fit.converged:
-            return None
-        causes = tuple(fit.causes.values())
-        if fit is verdict.chosen:
-            causes = tuple(
-                replace(c, finding=f) for c, f in zip(causes, verdict.findings(), strict=True)
-            )
-        problem, sigma = found.problem, found.problem.sigma[:count]
-        corrections = frozenset(c.finding.identity for c in causes if c.finding.kind != "noise")
-        states = (
-            problem.grid_model.free,
-            problem.live,
-            problem.shares.vertex,
-            problem.topology.connected,
-        )
-        layout = corrections, problem.unlisted, b"|".join(part.tobytes() for part in states)
-        weights = 1 / np.where(sigma > 0, sigma, np.inf) ** 2
-        arrays = found.fit.x, found.fit.residual[:count], weights, found.fit.bad[:count]
-        return cls(fit.case, meters, causes, layout, *arrays, found.analysis.dof)
-
-
-@dataclass(frozen=True, eq=False)
-class Lasting:
-    """A cause of the snapshots at these ``places``. None takes back their noise."""
-
-    cause: Cause | None
-    places: list[int]
-    meters: Indices
-    """Those to which the rows of the cause's ``doubts`` belong."""
-
-    def causes_of(self, record: Record) -> tuple[Cause, ...]:
-        if self.cause is None:
-            return tuple(cause for cause in record.causes if cause.finding.kind != "noise")
-        same = np.array_equal(record.meters, self.meters)
-        return *record.causes, self.cause if same else replace(self.cause, doubts=())
-
-
-@dataclass(frozen=True, eq=False)
-class Bias:
-    """A meter that is a little off in the mean of the snapshots at these ``places``."""
-
-    meter: int
-    places: list[int]
-    size: float
-    std: float
-    """Both are in the reading's unit."""
-    rivals: tuple[str, ...]
-
-
-class Pool:
-    """Searches groups of records, each of them once."""
-
-    def __init__(self) -> None:
-        self._searched: dict[tuple[Hashable, ...], list[Bias]] = {}
-        self.biases: list[Bias] = []
-        self.noise_refuted = False
-
-    def next_cause(self, records: list[Record | None]) -> Lasting | None:
-        """Return a cause that the ``records`` still hold. If there is none, set ``biases``."""
-        groups: dict[Hashable, dict[int, Record]] = {}
-        for place, record in enumerate(records):
-            if record is not None:
-                groups.setdefault(record.layout, {})[place] = record
-        self.biases = []
-        if lasting := self._noise(records):
-            return lasting
-        for layout, members in groups.items():
-            if len(members) < LEAST_SNAPSHOTS:
-                continue
-            if (key := (layout, *members)) not in self._searched:
-                group = _Group(members)
-                lasting = group.lasting_cause()
-                self._searched[key] = group.biases
-                if lasting:
-                    return lasting
-            self.biases += self._searched[key]
-        return None
-
-    def _noise(self, records: list[Record | None]) -> Lasting | None:
-        """Many small biases look like noise in one snapshot, but do not scatter over time."""
-        scatter, no_meters = _scatter(records), np.zeros(0, np.intp)
-        noisy = [place for place, record in enumerate(records) if record and record.noisy]
-        if self.noise_refuted or not scatter:
-            return None
-        if noisy and _ratio([scatter[place] for place in noisy]) < TOO_CALM:
-            self.noise_refuted = True
-            return Lasting(None, noisy, no_meters)
-        known = set(noisy)
-        quiet = {place: each for place, each in scatter.items() if place not in known}
-        if len(quiet) < LEAST_SNAPSHOTS:
-            return None
-        dof = sum(dof for _, dof in quiet.values())
-        cause = lasting_noise(_ratio(list(quiet.values())), dof, len(quiet))
-        return Lasting(cause, list(quiet), no_meters) if cause else None
-
-
-def _scatter(records: list[Record | None]) -> dict[int, tuple[float, float]]:
-    """Return J and its degrees of freedom by place, without what each meter has on average."""
-    given = {place: record for place, record in enumerate(records) if record}
-    if len(given) < LEAST_SNAPSHOTS:
-        return {}
-    sums, totals, counts = np.zeros((3, max(r.meters.max() for r in given.values()) + 1))
-    for record in given.values():
-        weights = record.mild_weights
-        sums[record.meters] += weights * record.residual
-        totals[record.meters] += weights
-        counts[record.meters] += weights > 0
-    mean, lost = (counts > 1) * sums / (totals + 1e-300), counts / np.maximum(counts - 1, 1)
-    return {
-        place: (
-            float(r.mild_weights @ (lost[r.meters] * (r.residual - mean[r.meters]) ** 2)),
-            float(r.dof + np.count_nonzero(r.mild_weights[r.bad])),
-        )
-        for place, r in given.items()
-    }
-
-
-def _ratio(scatter: list[tuple[float, float]]) -> float:
-    """The median keeps a few snapshots with another fault from speaking for all."""
-    objective, dof = np.array(scatter).T
-    typical = np.median((objective + 2 / 3) / np.maximum(dof, 1))
-    return float(min(objective.sum() / max(dof.sum(), 1), typical))
-
-
-class _Group:
+class Group:
     """Snapshots of one layout, as rows of arrays over the readings of the best metered one."""
 
     def __init__(self, members: dict[int, Record]) -> None:

@@ -1,0 +1,73 @@
+"""A load transfer: a tie is closed, and another branch of the loop that it makes is opened.
+
+Neither half fits alone, since one makes a ring and the other cuts off the supply.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from papers.arrays import Indices, Mask
+from papers.diagnosis.hypotheses.couplers import toggled
+from papers.diagnosis.hypotheses.evidence import Evidence
+from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Proposal
+from papers.diagnosis.hypotheses.status import CLEAR_FLOW, closing, opening
+from papers.grid import Kind, Place
+
+MOST_TIES, MOST_BREAKS = 2, 4
+# The suspect readings at the ends of a tie.
+LEAST_SUSPECTS = 2
+
+
+def propose(evidence: Evidence) -> Iterator[Proposal]:
+    topology, readings = evidence.premises.converted.topology, evidence.premises.readings
+    wiring, meters = topology.wiring, readings.meters
+    closed = np.append(wiring.touching.all(axis=1), wiring.coupled)
+    if closed.all():
+        return
+    suspect = evidence.found.fit.bad[: len(readings.y)] | (
+        evidence.idle_costs >= evidence.flag_price
+    )
+    suspects = np.bincount(topology.node[readings.vertex[suspect]], minlength=len(topology.node))
+    near = suspects[evidence.ends].sum(axis=1)
+    ties = np.flatnonzero(~closed & (near >= LEAST_SUSPECTS))
+    if not len(ties):
+        return
+    flows = (meters.place != Place.BUS) & np.isin(meters.kind, (Kind.P, Kind.I))
+    flowing = np.abs(readings.y) > CLEAR_FLOW * readings.stated
+    # Each meter of a branch votes for or against a flow there.
+    votes = np.bincount(meters.index[flows], np.where(flowing, 1, -1)[flows], len(closed))
+    ends = np.concatenate([topology.elements.ends, wiring.couplers])
+    for tie in sorted(ties[votes[ties] >= 0], key=lambda tie: (-votes[tie], -near[tie]))[
+        :MOST_TIES
+    ]:
+        loop = [link for link in _path(ends, closed, *ends[tie]) if votes[link] <= 0]
+        for link in sorted(loop, key=lambda link: (votes[link], -near[link]))[:MOST_BREAKS]:
+            made, broken = _switched(evidence, int(tie), True), _switched(evidence, link, False)
+            if made and broken and not {made.key, broken.key} & set(evidence.causes):
+                yield Proposal((made, broken), UNKNOWN)
+
+
+def _switched(evidence: Evidence, link: int, closes: bool) -> Cause | None:
+    coupler = link - evidence.stored.topology.network.n_branches
+    if coupler >= 0:
+        return toggled(evidence, coupler)
+    return (closing if closes else opening)(evidence.stored, link)
+
+
+def _path(ends: Indices, closed: Mask, start: int, goal: int) -> list[int]:
+    """Return the links of a shortest way between two vertices, if there is one."""
+    count, links = ends.max() + 1, np.flatnonzero(closed)
+    graph = sparse.coo_array((np.ones(len(links)), tuple(ends[links].T)), (count, count))
+    before = breadth_first_order(graph.tocsr(), start, directed=False)[1]
+    between = {
+        frozenset(pair): link
+        for pair, link in zip(ends[links].tolist(), links.tolist(), strict=True)
+    }
+    path = []
+    while before[goal] >= 0:
+        path.append(between[frozenset((int(goal), int(before[goal])))])
+        goal = before[goal]
+    return path
