@@ -225,8 +225,8 @@ confusion.failures(outcomes)
 # %% [markdown]
 # ### What trust costs
 #
-# A robust estimator that trusts the network often rescues most of the state, by dropping the
-# readings that contradict the model. Look at how many good meters that takes.
+# A robust estimator that trusts the network drops the readings that contradict it. Look at how
+# many good meters that takes, and at how seldom it rescues the state.
 
 # %%
 confusion.damage(outcomes)

@@ -83,6 +83,7 @@ def failures(trials: pd.DataFrame) -> Table | Prose:
     failed = failed.assign(ratio=failed["error"] / failed["informed_error"])
     keys = {"metering": "Metering", "planted": "Planted", "named": "Named", "outcome": "Outcome"}
     data = failed.groupby(list(keys))["ratio"].agg(["size", "max"]).reset_index()
+    data = data.replace({"planted": {"none": "meters only"}})
     data = data.rename(columns=keys | {"size": "Snapshots", "max": "Worst state error"})
     counts = failed["outcome"].value_counts().reindex(OUTCOMES, fill_value=0)
     shows = f"""In {counts[RIVAL]} of these {len(failed)} snapshots, the planted cause is listed as
@@ -179,8 +180,8 @@ def answer(trials: pd.DataFrame) -> str:
         that fit about as well.
 
         **When it helps.** It needs meters that check each other. Of the detectable faults planted
-        here, it names the right one first in {rich:.0%} of the cases under rich metering. With fewer
-        meters, more faults leave no trace."""
+        here, it names the right one first in {rich:.0%} of the cases under rich metering. With
+        fewer meters, more faults leave no trace."""
 
 
 def _faults(trials: pd.DataFrame, metering: str) -> pd.DataFrame:

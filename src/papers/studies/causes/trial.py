@@ -57,7 +57,8 @@ def trial(
         if fault.kind in NETWORK_KINDS:
             options = {"unobservable": "skip", "trust_network": True}
             compared["trusting_"] = grid.estimate(snapshot.readings, **options)
-        informed = papers.estimate(fault.real, snapshot.sound, "wls", unobservable="skip")
+        known = grid if fault.real is fault.stored else papers.prepare(fault.real)
+        informed = known.estimate(snapshot.sound, "wls", unobservable="skip")
         detectable = _detectable(grid, snapshot)
     row = {"network": network, "planted": name, "metering": metering, "bad": bad}
     row["detectable"] = detectable
