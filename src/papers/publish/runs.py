@@ -20,7 +20,7 @@ POLL_SECONDS = 0.1
 # The slowest chapters, in order. They start first, so that the cores finish together.
 SLOWEST = (
     *("state_and_time", "comparison", "multiple_snapshots"),
-    *("composed_error", "linear_bad_data", "nonlinear_bad_data"),
+    *("causes", "composed_error", "linear_bad_data", "nonlinear_bad_data"),
 )
 
 
