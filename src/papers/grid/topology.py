@@ -40,6 +40,15 @@ class Topology:
     reference_angle: Vector
     """The angle of each island's reference."""
 
+    @property
+    def links(self) -> Indices:
+        """The two vertices of each branch, and then of each coupler."""
+        return np.concatenate([self.elements.ends, self.wiring.couplers])
+
+    @property
+    def closed_links(self) -> Mask:
+        return np.append(self.wiring.touching.all(axis=1), self.wiring.coupled)
+
     def without(self, branches: Mask) -> "Topology":
         """Open these branches at both ends. A part that is cut off gets a reference of its own."""
         whole = self.network

@@ -18,7 +18,9 @@ from papers.diagnosis.hypotheses.protocol import (
 from papers.diagnosis.hypotheses.status import (
     LEAST_OPEN,
     WHOLE,
+    closing,
     idle_gains,
+    opening,
     status_finding,
 )
 from papers.grid import Kind, Place
@@ -57,14 +59,22 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     gains |= {first + coupler: UNKNOWN for coupler in _splits(evidence)}
     for branch, gain in gains.items():
         if ("coupler", branch - first) not in evidence.causes:
-            yield Proposal((toggled(evidence, branch - first),), gain)
+            yield Proposal((_toggled(evidence, branch - first),), gain)
 
 
-def toggled(evidence: Evidence, coupler: int) -> Coupler:
+def switched(evidence: Evidence, link: int, closes: bool) -> Cause | None:
+    """Return the cause that closes an open link, or opens a closed one: a branch or a coupler."""
+    coupler = link - evidence.stored.topology.network.n_branches
+    if coupler >= 0:
+        return _toggled(evidence, coupler)
+    return (closing if closes else opening)(evidence.stored, link)
+
+
+def _toggled(evidence: Evidence, coupler: int) -> Coupler:
     stored, wiring = evidence.stored, evidence.stored.topology.wiring
-    closing, label = not wiring.coupled[coupler], int(wiring.coupler_labels[coupler])
-    count = max(int((~wiring.coupled).sum()), LEAST_OPEN) if closing else len(evidence.ends)
-    finding = status_finding(stored, "switch", label, closing, wiring.couplers[coupler])
+    closes, label = not wiring.coupled[coupler], int(wiring.coupler_labels[coupler])
+    count = max(int((~wiring.coupled).sum()), LEAST_OPEN) if closes else len(evidence.ends)
+    finding = status_finding(stored, "switch", label, closes, wiring.couplers[coupler])
     return Coupler(("coupler", coupler), price_of(EVERYDAY * WHOLE, count), finding, coupler)
 
 

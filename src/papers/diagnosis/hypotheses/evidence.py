@@ -111,7 +111,7 @@ class Evidence:
     def ends(self) -> Indices:
         """The nodes that each branch, and then each coupler, joins when it is closed."""
         topology = self.premises.converted.topology
-        return topology.node[np.concatenate([topology.elements.ends, topology.wiring.couplers])]
+        return topology.node[topology.links]
 
     def hops_from(self, nodes: Indices, most: int) -> Indices:
         """Count the branches from these to every node; beyond ``most`` the count stops."""

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from papers.arrays import Indices, Mask
-from papers.diagnosis.hypotheses.couplers import toggled
+from papers.diagnosis.hypotheses.couplers import switched
 from papers.diagnosis.hypotheses.evidence import Evidence, cost_if_idle, dark_readings
 from papers.diagnosis.hypotheses.protocol import UNKNOWN, Proposal
-from papers.diagnosis.hypotheses.status import opening
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 from papers.grid import Kind
 from papers.grid.network import components
@@ -27,8 +26,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
         return
     topology = evidence.premises.converted.topology
     wiring, count = topology.wiring, len(topology.node)
-    ends = np.concatenate([topology.elements.ends, wiring.couplers])
-    closed = np.append(wiring.touching.all(axis=1), wiring.coupled)
+    ends, closed = topology.links, topology.closed_links
     # What each vertex would save by being dead: its flags, less what its meters then cost.
     price = evidence.flag_price
     savings = np.where(dark | evidence.found.fit.bad[: len(used)], price, 1)
@@ -44,9 +42,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
             gains[link] = savings[part == sides[~supplied]].sum()
     least = max(max(gains.values(), default=0) - 2 * PLAUSIBLE_COST, price / 2)
     for link in sorted(gains, key=lambda link: -gains[link])[:MOST_TRIED]:
-        coupler = link - topology.network.n_branches
-        cause = toggled(evidence, coupler) if coupler >= 0 else opening(evidence.stored, link)
-        if cause and gains[link] > least:
+        if gains[link] > least and (cause := switched(evidence, link, closes=False)):
             yield Proposal((cause,), UNKNOWN)
 
 

@@ -116,7 +116,7 @@ def idle_gains(evidence: Evidence) -> dict[int, float]:
     windings = np.flatnonzero(topology.elements.element_type == "trafo3w").reshape(3, -1)
     beyond = (dead[island[ends[windings]]] * ~live[ends[windings]]).sum(axis=(0, 2))
     gains[windings] = np.maximum(gains[windings], gains[windings].sum(axis=0) + beyond)
-    closed = np.append(topology.wiring.touching.all(axis=1), topology.wiring.coupled)
+    closed = topology.closed_links
     chosen = np.flatnonzero(~closed & (gains > evidence.flag_price / 2))
     return {int(b): float(gains[b]) for b in chosen[np.argsort(-gains[chosen])[: 5 * MOST_HUNCHES]]}
 

@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from papers.arrays import Indices, Mask
-from papers.diagnosis.hypotheses.couplers import toggled
+from papers.diagnosis.hypotheses.couplers import switched
 from papers.diagnosis.hypotheses.evidence import Evidence
-from papers.diagnosis.hypotheses.protocol import UNKNOWN, Cause, Proposal
-from papers.diagnosis.hypotheses.status import CLEAR_FLOW, closing, opening
+from papers.diagnosis.hypotheses.protocol import UNKNOWN, Proposal
+from papers.diagnosis.hypotheses.status import CLEAR_FLOW
 from papers.grid import Kind, Place
 
 MOST_TIES, MOST_BREAKS = 2, 4
@@ -23,8 +23,7 @@ LEAST_SUSPECTS = 2
 
 def propose(evidence: Evidence) -> Iterator[Proposal]:
     topology, readings = evidence.premises.converted.topology, evidence.premises.readings
-    wiring, meters = topology.wiring, readings.meters
-    closed = np.append(wiring.touching.all(axis=1), wiring.coupled)
+    meters, closed = readings.meters, topology.closed_links
     if closed.all():
         return
     suspect = evidence.found.fit.bad[: len(readings.y)] | (
@@ -39,22 +38,14 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     flowing = np.abs(readings.y) > CLEAR_FLOW * readings.stated
     # Each meter of a branch votes for or against a flow there.
     votes = np.bincount(meters.index[flows], np.where(flowing, 1, -1)[flows], len(closed))
-    ends = np.concatenate([topology.elements.ends, wiring.couplers])
-    for tie in sorted(ties[votes[ties] >= 0], key=lambda tie: (-votes[tie], -near[tie]))[
-        :MOST_TIES
-    ]:
+    ends = topology.links
+    likeliest = sorted(ties[votes[ties] >= 0], key=lambda tie: (-votes[tie], -near[tie]))
+    for tie in likeliest[:MOST_TIES]:
         loop = [link for link in _path(ends, closed, *ends[tie]) if votes[link] <= 0]
         for link in sorted(loop, key=lambda link: (votes[link], -near[link]))[:MOST_BREAKS]:
-            made, broken = _switched(evidence, int(tie), True), _switched(evidence, link, False)
+            made, broken = switched(evidence, int(tie), True), switched(evidence, link, False)
             if made and broken and not {made.key, broken.key} & set(evidence.causes):
                 yield Proposal((made, broken), UNKNOWN)
-
-
-def _switched(evidence: Evidence, link: int, closes: bool) -> Cause | None:
-    coupler = link - evidence.stored.topology.network.n_branches
-    if coupler >= 0:
-        return toggled(evidence, coupler)
-    return (closing if closes else opening)(evidence.stored, link)
 
 
 def _path(ends: Indices, closed: Mask, start: int, goal: int) -> list[int]:
