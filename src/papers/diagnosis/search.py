@@ -87,7 +87,9 @@ def _adopt(verdict: Verdict, best: Trial, tried: Round) -> None:
         if trial is not best and trial.fit.cost < cost + PLAUSIBLE_COST:
             rivals.append(trial.as_rival(trial.fit.cost - cost))
     # What is predicted from a fit that has failed means nothing.
-    for saving, ((cause, *_), _, _, push) in tried.unconfirmed * present.found.fit.converged:
+    predicted = tried.unconfirmed if present.found.fit.converged else []
+    for saving, proposal in predicted:
+        cause, push = proposal.causes[0], proposal.push
         excess = present.cost - cost - saving
         if excess < PLAUSIBLE_COST and saving > 0 and cause.key not in best.keys:
             instead = _difference(push, best.push) if push and best.push else None
@@ -115,8 +117,8 @@ def _credit(verdict: Verdict, key: Hashable, without: Explanation) -> None:
     if saving < PLAUSIBLE_COST:
         rows = counted("row", "rows", chosen.case.labels[cleared])
         title = f"a bad meter in {rows}" if cleared.any() else "chance"
-        [title, *_] = *chosen.causes[key].finding.rivals, title
-        rivals.append(Rival(title, saving, without))
+        named = chosen.causes[key].finding.rivals
+        rivals.append(Rival(named[0] if named else title, saving, without))
     verdict.rivals[key] = rivals
 
 

@@ -165,10 +165,10 @@ def settled(fit: Explanation, keys: tuple[Key, ...], push: Push | None = None) -
         saving, best = max(rated, key=lambda pair: pair[0])
         [cause] = best.causes
         same = cause.finding.identity == fit.causes[key].finding.identity
-        if same and (cause.finding.exact or abs(best.gain) < SETTLED):
-            fit = fit.relabelled(cause) if _corrects_alike(cause, fit.causes[key]) else fit
-            if _corrects_alike(cause, fit.causes[key]):
-                break
+        at_rest = cause.finding.exact or abs(best.gain) < SETTLED
+        if same and at_rest and _corrects_alike(cause, fit.causes[key]):
+            fit = fit.relabelled(cause)
+            break
         better = fit.changed([cause]) if saving > 0 or same else None
         other = cause.finding.what != fit.causes[key].finding.what
         if other and better and better.cost > fit.cost + PLAUSIBLE_COST:

@@ -41,8 +41,10 @@ class Verdict:
         for key, cause in self.chosen.causes.items():
             saving, cleared = self.savings.get(key, (cause.finding.evidence, 0))
             titles = (*cause.finding.rivals, *(rival.title for rival in self._standing(key)))
-            changes = {"evidence": saving, "explains": cleared}
-            findings.append(replace(cause.finding, rivals=tuple(dict.fromkeys(titles)), **changes))  # type: ignore[arg-type]
+            rivals = tuple(dict.fromkeys(titles))
+            findings.append(
+                replace(cause.finding, rivals=rivals, evidence=saving, explains=cleared)
+            )
         return findings
 
     def meter_rivals(self) -> dict[int, list[str]]:

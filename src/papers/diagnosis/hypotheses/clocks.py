@@ -122,15 +122,12 @@ def _proposal(
     angle = math.remainder(angle + (earlier.angle if isinstance(earlier, Offset) else 0), math.tau)
     # Of two clocks that disagree, the one with fewer angles is named first.
     price = price_of(1, count) + price_of_size(angle, std, TYPICAL) + len(own) / len(angles)
-    if (
-        len(own) == 1
-    ):  # One angle cannot tell its clock from its meter, so each is the other's rival.
-        first = clock[0] is not None and abs(angle) > BEYOND_A_METER * sigma[own[0]]
-        price = (
-            evidence.flag_price - TIE_BREAK
-            if first
-            else max(price, evidence.flag_price + TIE_BREAK)
-        )
+    # One angle cannot tell its clock from its meter, so each is the other's rival.
+    if len(own) == 1:
+        if clock[0] is not None and abs(angle) > BEYOND_A_METER * sigma[own[0]]:
+            price = evidence.flag_price - TIE_BREAK
+        else:
+            price = max(price, evidence.flag_price + TIE_BREAK)
     finding = _finding(evidence, clock, own, angle, std)
     doubts = ((own, np.full(len(own), std)),)
     return Proposal(

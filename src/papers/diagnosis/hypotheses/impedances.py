@@ -42,14 +42,10 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
             kept = tuple(tuple(row) for row in (np.array(form) * present).tolist() if any(row))
             shares[kept] = shares.get(kept, 0) + share
         for kept, share in shares.items():
-            hopeless = evidence.focus is None and site.most_gain < price_of(
-                share, count
-            ) + LEAST_TUNING * (len(kept) - 1)
-            if (
-                kept
-                and not hopeless
-                and (proposal := _fitted(evidence, site, np.array(kept), share))
-            ):
+            least_price = price_of(share, count) + LEAST_TUNING * (len(kept) - 1)
+            if not kept or (evidence.focus is None and site.most_gain < least_price):
+                continue
+            if proposal := _fitted(evidence, site, np.array(kept), share):
                 yield proposal
 
 
