@@ -24,6 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Being told to stop is handled like Ctrl-C: workers end, and earlier output stays.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
+    # Windows has no such signal, and nohup asks for it to be ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _hang_up)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -39,6 +42,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _complain("interrupted", FAILED)
     return DONE
+
+
+def _hang_up(*_: object) -> NoReturn:
+    """The terminal, the shell and a parent each pass this on; none may cut the clean-up short."""
+    for stop in (signal.SIGHUP, signal.SIGTERM):
+        signal.signal(stop, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _list(options: argparse.Namespace) -> None:
@@ -78,7 +88,7 @@ def _book(options: argparse.Namespace) -> None:
 def _estimate(options: argparse.Namespace) -> None:
     from papers.publish.estimation import estimate_files
 
-    spelling = {"encoding": options.encoding, "date_order": options.date_order}
+    spelling = {name: getattr(options, name) for name in ("encoding", "date_order", "timezone")}
     names = "unobservable", "zero_injection", "alpha", "trust_network"
     choices = {name: getattr(options, name) for name in names}
     estimate_files(
@@ -152,7 +162,8 @@ def _parser() -> argparse.ArgumentParser:
     estimate.add_argument(
         "network",
         metavar="NETWORK",
-        help="a pandapower case name, pandapower .json or .xlsx, or MATPOWER .m or .mat",
+        help="a pandapower case name, pandapower .json or .xlsx, MATPOWER .m or .mat, or a .zip "
+        "or folder of CGMES profiles",
     )
     estimate.add_argument(
         "readings",
@@ -200,6 +211,11 @@ def _parser() -> argparse.ArgumentParser:
     estimate.add_argument(
         "--date-order", choices=("dmy", "mdy"), help="of dates in READINGS (default: detected)"
     )
+    estimate.add_argument(
+        "--timezone",
+        metavar="ZONE",
+        help="of times in READINGS that have none, such as Europe/Berlin; they then become UTC",
+    )
     estimate.set_defaults(command=_estimate)
 
     for command in (run, book, estimate):
@@ -235,5 +251,6 @@ def _zero_injection(text: str) -> str | list[int | str]:
 
 
 def _complain(message: str, code: int) -> int:
-    print(f"papers: {printable(message)}", file=sys.stderr)
+    with suppress(OSError):  # The terminal may be gone.
+        print(f"papers: {printable(message)}", file=sys.stderr)
     return code

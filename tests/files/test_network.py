@@ -1,15 +1,22 @@
 import json
 import sys
+from copy import deepcopy
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from pandapower.control import ConstControl
+from pandapower.control import (
+    Characteristic,
+    ConstControl,
+    DiscreteTapControl,
+    SplineCharacteristic,
+)
 from scipy.io import savemat
 
 from papers import InputError, InputWarning, read_network
 from papers.files import limits
+from papers.grid.topology import from_pandapower
 
 # A line, a charged step-up transformer with tap and shift, and a step-down one.
 SCRIPT = """function mpc = tiny
@@ -54,6 +61,67 @@ def test_controllers_are_left_out_with_a_warning(tmp_path):
     pp.to_json(net, str(tmp_path / "n.json"))
     with pytest.warns(InputWarning, match="ConstControl"):
         assert_same_tables(read_network(tmp_path / "n.json"), net)
+
+
+def as_version_2(net, path, **columns):
+    """Save with the columns and the version marks of pandapower 2.14."""
+    net = deepcopy(net)
+    new = ["tap_changer_type", "tap_dependency_table", "id_characteristic_table"]
+    net["trafo"] = net.trafo.drop(columns=new, errors="ignore").assign(**columns)
+    for table in ("bus", "line"):
+        net[table] = net[table].drop(columns="geo")
+    net.version, net.format_version = "2.14.10", "2.14.0"
+    (pp.to_json if path.suffix == ".json" else pp.to_excel)(net, str(path))
+    return path
+
+
+def transformer(**changes):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, [110, 20])
+    pp.create_transformer(net, 0, 1, "40 MVA 110/20 kV", tap_pos=-4)
+    net["trafo"] = net.trafo.assign(**changes)
+    return net
+
+
+def admittance(net):
+    return from_pandapower(net).network.admittance
+
+
+@pytest.mark.parametrize("name", ["n.json", "n.xlsx"])
+@pytest.mark.parametrize(
+    ("curve", "vk"),
+    [
+        (lambda net: Characteristic(net, [-8, 0, 8], [10, 14, 26]), 12),
+        (lambda net: SplineCharacteristic(net, [-8, 0, 8], [10, 14, 26]), 11),
+        (
+            lambda net: SplineCharacteristic(
+                net, [0, 8], [9, 26], kind="linear", fill_value=(13, 0)
+            ),
+            13,
+        ),
+    ],
+)
+def test_version_2_with_a_controller_and_a_tap_dependent_impedance(tmp_path, name, curve, vk):
+    net = transformer()
+    DiscreteTapControl(net, 0, 0.98, 1.02)
+    columns = {"tap_dependent_impedance": True, "vk_percent_characteristic": curve(net).index}
+    path = as_version_2(net, tmp_path / name, tap_phase_shifter=False, **columns)
+    with pytest.warns(InputWarning, match="DiscreteTapControl objects are not loaded"):
+        read = read_network(path)
+    np.testing.assert_allclose(admittance(read), admittance(transformer(vk_percent=vk)))
+
+
+def test_a_characteristic_without_enough_points_is_refused(tmp_path):
+    net = transformer()
+    SplineCharacteristic(net, [0], [9])
+    with pytest.raises(InputError, match="characteristic 0 cannot be interpolated"):
+        read_network(as_version_2(net, tmp_path / "n.json"))
+
+
+def test_a_phase_shifter_of_version_2_stays_one(tmp_path):
+    path = as_version_2(transformer(), tmp_path / "n.json", tap_phase_shifter=True)
+    expected = admittance(transformer(tap_changer_type="Ideal"))
+    np.testing.assert_allclose(admittance(read_network(path)), expected)
 
 
 def test_a_matpower_script_obeys_matpowers_branch_model(tmp_path):
@@ -103,8 +171,9 @@ def test_a_mat_file(tmp_path, monkeypatch, in_struct):
         ("n.json", "[1]", "no pandapower network"),
         ("n.xlsx", "x", "damaged"),
         ("n.mat", "x" * 200, "not a readable network"),
-        ("n.m", SCRIPT + "mpc.branch(:, 3) = mpc.branch(:, 3) / 4;", "computes its data"),
-        ("n.m", SCRIPT.replace("0.04 0 0 0", "0.04 0 0"), "mpc.branch, row 2"),
+        ("n.xml", "x", "one CGMES profile"),
+        ("n.mat", "MATLAB 7.3 MAT-file", "-v7"),
+        ("n.m", SCRIPT.replace("0.04 0 0 0", "0.04 0 0"), "line 13: this row has 11 columns"),
         ("n.m", SCRIPT.replace("7 4 0.02", "7 5 0.02"), "bus 5 is used"),
     ],
     ids=lambda value: value[:12],

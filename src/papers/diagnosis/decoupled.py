@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from papers.arrays import Indices, Mask
-from papers.grid import Kind, Meters, Network, Place, angles
+from papers.grid import Kind, Meters, Network, Place, angles, flows
 from papers.grid.network import components
 from papers.solvers.exact_rank import Echelon, generic_integers
 
@@ -59,6 +59,21 @@ def with_phasors(network: Network, known: Meters, phases: Meters, sized: Mask) -
             break
         known += angles(start[timing]) + phases[flowing].as_powers()
         phases, sized = phases[~spent], sized[~spent]
+    return known
+
+
+def with_balances(network: Network, known: Meters, balances: list[tuple[Kind, Indices]]) -> Meters:
+    """Add each flow that is the only unknown one among branches whose sum is known."""
+    while balances:
+        freedom = {half[0]: _freedom(network, known, half) for half in HALVES}
+        loose = {
+            kind: free[network.from_bus] != free[network.to_bus] for kind, free in freedom.items()
+        }
+        balances = [(kind, branches[loose[kind][branches]]) for kind, branches in balances]
+        found = [flows(last, kinds=kind.name.lower()) for kind, last in balances if len(last) == 1]
+        if not found:
+            break
+        known = sum(found, known)
     return known
 
 
@@ -135,7 +150,7 @@ def _joined_by_flows(network: Network, meters: Meters) -> Indices:
 def _rows(network: Network, meters: Meters) -> sparse.csr_array:
     n = network.n_buses
     levels = sparse.eye_array(n, dtype=np.int64, format="csr")
-    flows = levels[network.from_bus] - levels[network.to_bus]
-    injections = (flows.T * generic_integers(network.n_branches, stream=1)) @ flows
+    drops = levels[network.from_bus] - levels[network.to_bus]
+    injections = (drops.T * generic_integers(network.n_branches, stream=1)) @ drops
     block = np.where(meters.place == Place.BUS, meters.kind >= Kind.P, 2)
-    return sparse.vstack([levels, injections, flows], "csr")[block * n + meters.index]
+    return sparse.vstack([levels, injections, drops], "csr")[block * n + meters.index]

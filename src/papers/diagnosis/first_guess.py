@@ -3,7 +3,7 @@
 import numpy as np
 
 from papers.arrays import Mask, Vector
-from papers.diagnosis.joined_buses import InjectionShares
+from papers.diagnosis.shares import InjectionShares
 from papers.estimators.robust import cauchy_fit
 from papers.grid import GridModel, Kind, Place
 from papers.grid.network import wrapped

@@ -12,12 +12,13 @@ from papers.diagnosis.decoupled import (
     is_observable,
     observable_islands,
     sees_beyond,
+    with_balances,
     with_phasors,
 )
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem, pose, usable_readings
-from papers.errors import listed
+from papers.errors import counted, listed
 from papers.estimators.observability import undetermined
 from papers.grid import Kind, Meters, Place, injections
 from papers.solvers.least_squares import has_noise
@@ -84,21 +85,29 @@ def survey(converted: ConvertedNetwork, readings: Readings, labels: pd.Index) ->
             "the readings alone do not determine the state, so the buses with no load or "
             f"source count as zero injections: {listed(held)}"
         )
-    notes += _unsplit(converted, problem)
+    notes += _unsplit(converted, problem, readings)
     return Survey(readings, replace(problem, notes=tuple(notes)), unknown)
 
 
-def _unsplit(converted: ConvertedNetwork, problem: Problem) -> list[str]:
-    """Warn of joined buses among which nothing divides their node's injection."""
-    topology = problem.topology
-    unread = problem.shares.unread & topology.injecting & problem.live[topology.node]
-    shared = [each & (np.bincount(topology.node, each) > 1)[topology.node] for each in unread]
-    buses = converted.lookups["bus"].index[np.flatnonzero(shared[0] | shared[1])]
-    note = (
-        f"closed switches join buses {listed(buses)}, and no reading divides the power among them: "
-        "only the sum of their p_mw and q_mvar holds"
-    )
-    return [note] if len(buses) else []
+def _unsplit(converted: ConvertedNetwork, problem: Problem, readings: Readings) -> list[str]:
+    """Warn of joined buses among which nothing divides the power, and of buses read in part."""
+    live, labels = problem.live[problem.topology.node], converted.lookups["bus"].index
+    notes = []
+    if len(buses := labels[np.flatnonzero(problem.shares.undivided & live)]):
+        notes.append(
+            f"closed switches join buses {listed(buses)}, and no reading divides the power among "
+            "them: only the sum of their p_mw and q_mvar holds"
+        )
+    rows = np.flatnonzero((readings.injector >= 0) & (readings.sigma < np.inf))
+    vertex = readings.vertex[rows]
+    in_part = vertex[problem.shares.unread[readings.meters.kind[rows] - Kind.P, vertex]]
+    if len(in_part):
+        others = "other loads or sources there have no reading"
+        if not problem.topology.wiring.lists_all:
+            others = "the network lists no loads, so there may be some"
+        where = counted("bus", "buses", labels[np.unique(in_part)])
+        notes.append(f"the readings on loads and sources at {where} give no total: {others}")
+    return notes
 
 
 def observable_part(whole: Survey) -> Part:
@@ -145,10 +154,11 @@ def _telling_meters(problem: Problem) -> Meters:
     sized = meters.at_same_end(clocked, sizes) >= 0
     for kind, unread in zip((Kind.P, Kind.Q), problem.shares.unread, strict=True):
         rows = np.flatnonzero((meters.kind == kind) & (meters.place == Place.BUS))
-        rows = rows[rows < len(problem.shares.in_joined_node)]
+        rows = rows[rows < len(problem.shares.partial)]
         used[rows] &= np.bincount(node, unread)[meters.index[rows]] == 0
     known = meters[used & (meters.kind < Kind.I)] + local.as_powers()
-    return with_phasors(problem.topology.network, known, clocked, sized)
+    known = with_phasors(problem.topology.network, known, clocked, sized)
+    return with_balances(problem.topology.network, known, problem.shares.balances)
 
 
 def _informative(problem: Problem) -> Mask:
@@ -162,7 +172,7 @@ def _unread_injections(
 ) -> tuple[Meters, Mask]:
     """Return the injections at empty nodes that no meter reads, and mark those taken for zero."""
     meters, count = readings.meters, len(live)
-    read = (meters.place == Place.BUS) & (meters.kind >= Kind.P) & (readings.sigma < np.inf)
+    read = readings.injections & (readings.sigma < np.inf)
     empty = injections(np.flatnonzero(converted.empty & live))
     codes = [each.kind * count + each.index for each in (empty, meters[read])]
     unread = empty[~np.isin(codes[0], codes[1])]

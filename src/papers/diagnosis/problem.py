@@ -8,7 +8,7 @@ import pandas as pd
 from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.first_guess import first_guess
 from papers.diagnosis.inputs.readings import Readings, left_out_warning
-from papers.diagnosis.joined_buses import InjectionShares, injection_shares
+from papers.diagnosis.shares import InjectionShares, injection_shares
 from papers.estimators.model import Model
 from papers.grid import GridModel, Kind, Meters, angles, voltages
 from papers.grid.topology import Topology

@@ -33,9 +33,16 @@ def forecasts_for_gaps(
     """
     problem, expected = whole.problem, converted.forecasts
     network, node = problem.topology.network, problem.topology.node[: len(expected.voltage)]
-    spread = _deviations(expected, network.base_mva)
-    staleness = _staleness(found, part, expected, spread)
-    spread, offered = staleness * spread, _offered(problem, expected)
+    staleness = _staleness(found, part, expected, _deviations(expected, network.base_mva))
+    # A load or source with a meter needs no forecast, though others at its bus do.
+    metered, injected, variance = zip(
+        *(whole.readings.on_injectors(kind, len(node)) for kind in (Kind.P, Kind.Q)), strict=True
+    )
+    expected = expected.without(*metered)
+    spread, offered = (
+        staleness * _deviations(expected, network.base_mva),
+        _offered(problem, expected),
+    )
     sites, chosen = offered.index, ~part.problem.live[offered.index]
     at_border = part.islands.bordering[sites] & (offered.kind != Kind.V) & ~chosen
     own = np.sqrt(np.bincount(node, spread**2))[sites[at_border]] / network.base_mva
@@ -50,8 +57,11 @@ def forecasts_for_gaps(
     np.fmax.at(set_voltage, node, expected.voltage)
     parts = np.column_stack([expected.load[at], -expected.generation[at]])
     parts = np.select([kinds.to_numpy()[:, None] == k for k in "pq"], [parts.real, parts.imag], 0)
-    table["value"] = np.where(kinds == "v", set_voltage[node[at]], parts.sum(axis=1))
-    table["std_dev"] = np.where(kinds == "v", SET_VOLTAGE_ERROR, spread[at])
+    each = (kinds == "q").to_numpy(int), at
+    power = parts.sum(axis=1) - network.base_mva * np.array(injected)[each]
+    error = np.hypot(spread[at], network.base_mva * np.sqrt(variance)[each])
+    table["value"] = np.where(kinds == "v", set_voltage[node[at]], power)
+    table["std_dev"] = np.where(kinds == "v", SET_VOLTAGE_ERROR, error)
     names = [f"forecast {k.upper()} bus {bus}" for k, bus in zip(kinds, table["bus"], strict=True)]
     table.insert(0, "name", names)
     return table.drop(columns="bus"), staleness * FORECAST_ERROR * parts

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Indices
+from papers.arrays import Indices, Mask
 from papers.diagnosis.advice import meters_to_add
 from papers.diagnosis.diagnosing import diagnosed
 from papers.diagnosis.explanation import Case
@@ -49,7 +49,8 @@ def estimate_series(
     times, snapshots = split_by_time(given)
     if times is not None:
         columns["time"] = table["time"].array
-    series = _Series(converted, table.index, times, method, alpha, unobservable)
+    empty = [np.isnan(columns["value"][rows]) for rows in snapshots]
+    series = _Series(converted, table.index, times, empty, method, alpha, unobservable)
     if method.joins_snapshots and len(snapshots) > 1:
         found = series.together(on_common_meters(readings, columns["name"], snapshots), snapshots)
     elif method.names_causes and not trust_network:
@@ -59,6 +60,7 @@ def estimate_series(
     used = np.zeros(len(table), bool)
     for rows, each in zip(snapshots, found, strict=True):
         used[rows] = each.readings["used"]
+    notes += converted.warnings
     notes += idle_warnings(converted.topology, readings, table.index, used)
     buses = converted.lookups["bus"]
     return assemble(
@@ -73,6 +75,8 @@ class _Series:
     converted: ConvertedNetwork
     labels: pd.Index
     times: pd.Index | None
+    empty: list[Mask]
+    """For each snapshot, the readings without a value."""
     method: Method
     alpha: float
     unobservable: str
@@ -119,7 +123,7 @@ class _Series:
     def _solvable(self, place: int, snapshot: Posed) -> Posed:
         if not snapshot.solvable:
             when = "" if self.times is None else f"at time {self.times[place]} "
-            raise self._refusal(snapshot.whole, when)
+            raise self._refusal(snapshot.whole, when, self.empty[place])
         return snapshot
 
     def _results(self, every: list[Posed]) -> Iterator[SnapshotResult]:
@@ -163,9 +167,12 @@ class _Series:
         result.readings.update(blame_columns(whole.readings, found, rivals))
         return replace(result, findings=tuple(injection_findings(converted, found)))
 
-    def _refusal(self, whole: Survey, when: str) -> UnobservableError:
+    def _refusal(self, whole: Survey, when: str, empty: Mask) -> UnobservableError:
         problem, unknown = whole.problem, whole.unknown
         buses, meters = self.converted.buses_in(unknown), problem.grid_model.meters
+        if empty.all():
+            message = f"{when}there are no readings: the column value is empty in every row"
+            return UnobservableError(message, buses)
         island = problem.topology.network.island
         levelled = island[meters.index[(meters.kind == Kind.V) & (problem.sigma < np.inf)]]
         hint = "add readings at or next to them"
@@ -173,6 +180,8 @@ class _Series:
             hint += ", and at least one voltage reading in each island"
         if ((meters.kind == Kind.I) & (problem.sigma < np.inf)).any():
             hint += " (a current's size alone gives no direction)"
+        if empty.any():
+            hint += f" (the value is empty in {empty.sum():,} of the {len(empty):,} rows)"
         message = (
             f"{when}the readings do not determine the voltage at "
             f"{counted('bus', 'buses', buses)}: {hint}. Or set unobservable "
@@ -208,6 +217,9 @@ def _sharing_a_model(problems: list[Problem]) -> Iterator[list[int]]:
             problem.live,
             shares.own,
             shares.rest,
+            shares.mixing.indptr,
+            shares.mixing.indices,
+            np.array(list(shares.currents)),
         ]
         groups.setdefault(b"|".join(part.tobytes() for part in parts), []).append(place)
     yield from groups.values()

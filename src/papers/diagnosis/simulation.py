@@ -1,16 +1,13 @@
 """Readings made up from a power flow, to try the estimators without data."""
 
-from copy import deepcopy
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from papers.diagnosis.inputs.readings import SIDES
+from papers.diagnosis.true_readings import true_readings
 from papers.errors import InputError
-from papers.grid.cases import solve_power_flow
-from papers.grid.topology import Topology, from_pandapower
 
 RELATIVE_SIGMA = 0.01
 
@@ -64,9 +61,7 @@ def simulate_readings(
     (63, 2)
     """
     _check(seed, bad, error_size, snapshots, sigma_voltage, sigma_power)
-    topology, solved = from_pandapower(net), deepcopy(net)
-    solve_power_flow(solved)
-    meters = pd.concat(_true_readings(solved, topology), ignore_index=True)
+    meters = true_readings(net)
     apparent = meters.pop("apparent").to_numpy()
     if sigma_power is None:
         flowing = apparent[apparent > 1e-6 * net.sn_mva]
@@ -93,50 +88,6 @@ def simulate_readings(
         table["time"] = np.repeat(np.arange(snapshots), len(meters))
         columns.append("time")
     return table[[*columns, "true_value", "gross_error"]]
-
-
-def _true_readings(net: Any, topology: Topology) -> list[pd.DataFrame]:
-    elements, buses = topology.elements, net.res_bus.loc[net.bus.index]
-    magnitude = buses["vm_pu"].to_numpy()
-    live = np.isfinite(magnitude)
-    # res_bus includes shunts, which a reading leaves out.
-    shunts = magnitude**2 * elements.shunt[: len(buses)].conj() * net.sn_mva
-    power = (buses["p_mw"] + 1j * buses["q_mvar"] - shunts)[live]
-    parts = [_meters("v", "bus", None, buses["vm_pu"][live], np.nan), *_powers("bus", None, power)]
-    for name, sides in list(SIDES.items())[1:]:
-        for side in sides if len(net[name]) else ():
-            flows = net[f"res_{name}"].loc[net[name].index]
-            closed = topology.connected[
-                (elements.element_type == name) & np.isin(elements.side, ("", side))
-            ]
-            energised = live[net.bus.index.get_indexer(net[name][f"{side}_bus"])]
-            power = flows[f"p_{side}_mw"] + 1j * flows[f"q_{side}_mvar"]
-            parts += _powers(name, side, power[closed & energised].dropna())
-    return [part for part in parts if len(part)]
-
-
-def _powers(element_type: str, side: str | None, power: pd.Series) -> list[pd.DataFrame]:
-    values = power.to_numpy()
-    return [
-        _meters(kind, element_type, side, pd.Series(part, power.index), np.abs(values))
-        for kind, part in (("p", values.real), ("q", values.imag))
-    ]
-
-
-def _meters(
-    kind: str, element_type: str, side: str | None, values: pd.Series, apparent: Any
-) -> pd.DataFrame:
-    end = f" {side}" if side else ""
-    columns = {
-        "name": [f"{kind.upper()} {element_type} {element}{end}" for element in values.index],
-        "measurement_type": kind,
-        "element_type": element_type,
-        "element": values.index.to_numpy(),
-        "side": side,
-        "true_value": values.to_numpy(),
-        "apparent": apparent,
-    }
-    return pd.DataFrame(columns)
 
 
 def _check(seed: Any, bad: Any, sizes: Any, snapshots: Any, voltage: Any, power: Any) -> None:

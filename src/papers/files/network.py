@@ -8,16 +8,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from papers.errors import InputError, unknown
 from papers.files import limits, matpower
-from papers.files.plain_json import plain_json
+from papers.files.cgmes import from_cgmes
+from papers.files.pandapower_files import checked, from_excel, from_json
 from papers.files.text import decode
 
-_PICKLES = (".p", ".pkl", ".pickle")
-# The columns of a workbook that pandapower hands to its JSON loader.
-_JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
+_NOT_READ = {
+    **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle could run code"),
+    **dict.fromkeys((".xml", ".rdf"), "one CGMES profile is not a whole network"),
+}
 
 
 def read_network(source: str | PathLike[str]) -> Any:
@@ -29,7 +29,7 @@ def read_network(source: str | PathLike[str]) -> Any:
     ----------
     source : str or path
         A case that ships with pandapower, such as ``"case14"``; a pandapower ``.json`` or ``.xlsx``
-        file; or a MATPOWER ``.m`` or ``.mat`` file.
+        file; a MATPOWER ``.m`` or ``.mat`` file; or a ``.zip`` or folder of CGMES profiles.
 
     Returns
     -------
@@ -48,32 +48,37 @@ def read_network(source: str | PathLike[str]) -> Any:
     14
     """
     path = Path(source)
-    suffix = path.suffix.lower()
-    if not suffix and str(source) == path.name:
-        return _shipped_case(path.name)
+    suffix = ".zip" if path.is_dir() else path.suffix.lower()
+    if not path.suffix and str(source) == path.name:
+        cases = _shipped_cases()
+        if path.name in cases:
+            return checked(cases[path.name]())
+        if not path.is_dir():
+            raise InputError(unknown("pandapower case", path.name, sorted(cases)))
     if suffix not in _READERS:
-        cause = "a pickle could run code" if suffix in _PICKLES else "this file type is unknown"
-        raise InputError(f"{path}: {cause}; give a {', '.join(_READERS)} file, or a case name")
-    converter = logging.getLogger("pandapower")
-    level = converter.level
-    converter.setLevel(logging.ERROR)  # Its remarks are about its own conventions.
+        choices = f"give a {', '.join(_READERS)} file, a folder of CGMES profiles, or a case name"
+        raise InputError(f"{path}: {_NOT_READ.get(suffix, 'this file type is unknown')}; {choices}")
+    silenced = logging.root.manager.disable
+    # The converters' remarks are about their own conventions, and come through loggers of any name.
+    logging.disable(max(silenced, logging.ERROR))
     try:
         with warnings.catch_warnings():
             for category in (FutureWarning, DeprecationWarning, RuntimeWarning):
                 warnings.simplefilter("ignore", category)
-            return _READERS[suffix](limits.read_bytes(path))
+            warnings.filterwarnings("ignore", module="pandapower")
+            return _READERS[suffix](path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # The loaders raise whatever a damaged file makes them trip over.
         raise InputError(f"{path}: not a readable network ({error!r})") from None
     finally:
-        converter.setLevel(level)
+        logging.disable(silenced)
 
 
-def _shipped_case(name: str) -> Any:
+def _shipped_cases() -> dict[str, Callable[[], Any]]:
     from pandapower import networks
 
-    cases = {
+    return {
         case: maker
         for case, maker in vars(networks).items()
         if inspect.isfunction(maker)
@@ -83,44 +88,16 @@ def _shipped_case(name: str) -> Any:
             for parameter in inspect.signature(maker).parameters.values()
         )
     }
-    if name not in cases:
-        raise InputError(unknown("pandapower case", name, sorted(cases)))
-    return _checked(cases[name]())
 
 
-def _from_json(content: bytes) -> Any:
-    import pandapower
-
-    net = _checked(pandapower.from_json_string(plain_json(decode(content))))
-    return pandapower.convert_format(net)
+def _of_content(reader: Callable[[bytes], Any]) -> Callable[[Path], Any]:
+    return lambda path: reader(limits.read_bytes(path))
 
 
-def _from_excel(content: bytes) -> Any:
-    import pandapower
-    from pandapower.io_utils import from_dict_of_dfs
-
-    tables = pd.read_excel(limits.workbook(content), None, index_col=0, engine="openpyxl")
-    if "bus" not in tables:
-        raise InputError("it has no sheet 'bus', so it holds no pandapower network")
-    for table in tables.values():
-        for column in table.columns.intersection(_JSON_COLUMNS):
-            table[column] = [
-                plain_json(cell) if isinstance(cell, str) else "null" for cell in table[column]
-            ]
-    return pandapower.convert_format(_checked(from_dict_of_dfs(tables)))
-
-
-def _checked(net: Any) -> Any:
-    from pandapower import pandapowerNet
-
-    if not isinstance(net, pandapowerNet) or not isinstance(net.get("bus"), pd.DataFrame):
-        raise InputError("it holds no pandapower network")
-    return net
-
-
-_READERS: dict[str, Callable[[bytes], Any]] = {
-    ".json": _from_json,
-    ".xlsx": _from_excel,
-    ".m": lambda content: matpower.from_script(decode(content)),
-    ".mat": matpower.from_mat,
+_READERS: dict[str, Callable[[Path], Any]] = {
+    ".json": _of_content(from_json),
+    ".xlsx": _of_content(from_excel),
+    ".m": _of_content(lambda content: matpower.from_script(decode(content))),
+    ".mat": _of_content(matpower.from_mat),
+    ".zip": from_cgmes,
 }

@@ -11,6 +11,7 @@ import warnings
 from typing import Any
 
 from papers.errors import InputError, InputWarning
+from papers.files import characteristics
 
 _TABLES = {"pandas.core.frame", "pandas.core.series", "pandas"}
 _TABLE_KEYS = {"orient", "dtype", "typ", "index_name", "index_names", "column_name", "column_names"}
@@ -65,6 +66,11 @@ def _plain(node: Any, left_out: set[str]) -> Any:
         return tag | options | {"_object": json.dumps(_plain(_parsed(content), left_out))}
     if _VALUES.fullmatch(f"{module}.{kind}"):
         return tag | {"_object": _plain(content, left_out)}
+    if module == characteristics.MODULE and kind in characteristics.CLASSES:
+        fields = _plain(_parsed(content) if isinstance(content, str) else content, left_out)
+        if not isinstance(fields, dict) or "_module" in fields:
+            raise InputError(f"it holds a {kind} without points")
+        return fields | {characteristics.KEY: kind}
     if _LEFT_OUT.fullmatch(module):
         left_out.add(kind)
         return None

@@ -4,8 +4,8 @@ import itertools
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Sequence
-from datetime import datetime, time
+from collections.abc import Callable
+from datetime import datetime, time, tzinfo
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,43 +13,19 @@ from typing import Any
 import pandas as pd
 
 from papers.errors import InputError, InputWarning
-from papers.files import limits
 from papers.files.numbers import NumberStyle, is_missing
-from papers.files.sheets import HEADER_WITHIN_ROWS, Sheet, best_sheets, tidy
+from papers.files.reading_cells import UNITS, cells_of, readings_sheet, zone_in_header
+from papers.files.summer_time import in_utc, refuse_repeated_hour
 from papers.files.times import DateOrder, TimeError, read_times
-
-REQUIRED = ("measurement_type", "element_type", "element", "value", "std_dev")
-# Headers are compared by their letters alone, in lower case.
-_HEADERS = {
-    "name": ("name", "meter", "metername", "meterid"),
-    "measurement_type": ("measurementtype", "meastype", "type", "quantity"),
-    "element_type": ("elementtype",),
-    "element": ("element", "elementindex", "elementid"),
-    "element_name": ("elementname",),
-    "side": ("side",),
-    "value": ("value", "reading"),
-    "std_dev": ("stddev", "std", "stdev", "sigma", "standarddeviation"),
-    "time": ("time", "timestamp", "datetime", "snapshot"),
-    "date": ("date",),
-    "clock": ("clock", "clockname", "clockid"),
-    "unit": ("unit", "units"),
-}
-_COLUMN_OF = {header: column for column, headers in _HEADERS.items() for header in headers}
-_DEGREES = ("degree", "degrees", "deg", "°")
-_UNITS = {
-    "v": ("pu", "p.u."),
-    "p": ("mw",),
-    "q": ("mvar",),
-    "i": ("ka",),
-    "va": _DEGREES,
-    "ia": _DEGREES,
-    "phi": _DEGREES,
-    "pf": ("pu", "p.u.", "1", "-"),
-}
+from papers.files.zones import zone_named
 
 
 def read_readings(
-    path: str | PathLike[str], *, encoding: str | None = None, date_order: DateOrder | None = None
+    path: str | PathLike[str],
+    *,
+    encoding: str | None = None,
+    date_order: DateOrder | None = None,
+    timezone: str | None = None,
 ) -> pd.DataFrame:
     r"""Return the readings in a CSV or xlsx file, for :func:`papers.estimate`.
 
@@ -62,6 +38,9 @@ def read_readings(
         Such as ``"cp1250"``; needed only if a legacy code page is guessed wrongly.
     date_order : {"dmy", "mdy"}, optional
         Needed only if the dates do not show it.
+    timezone : str, optional
+        Such as ``"Europe/Berlin"`` or ``"UTC+1"``, for times that have none. They then become UTC,
+        and the order of the rows divides the hour that is repeated when summer time ends.
 
     Returns
     -------
@@ -87,91 +66,35 @@ def read_readings(
     """
     if date_order not in (None, "dmy", "mdy"):
         raise InputError(f"date_order must be 'dmy' or 'mdy', not {date_order!r}")
+    zone = _zone(timezone)
     try:
-        sheet = _only_sheet(best_sheets(limits.read_bytes(Path(path)), _header_score, encoding))
-        return _typed(_cells(sheet), ".," if sheet.name == ";" else ".", date_order)
+        sheet = readings_sheet(Path(path), encoding)
+        readings = _typed(cells_of(sheet), ".," if sheet.name == ";" else ".", date_order)
+        if (stated := zone_in_header(sheet)) and pd.api.types.is_datetime64_dtype(
+            readings.get("time")
+        ):
+            readings = _in_zone(readings, _zone(stated))
+        return _in_zone(readings, zone)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _column_of(header: Any) -> str | None:
-    return _COLUMN_OF.get(re.sub(r"[\W_]", "", str(header).lower()))
+def _zone(name: str | None) -> tzinfo | None:
+    try:
+        return None if name is None else zone_named(str(name))
+    except ValueError:
+        raise InputError(f"unknown timezone {name!r}; write it as Europe/Berlin or UTC+1") from None
 
 
-def _header_score(cells: Sequence[Any]) -> int:
-    return len({_column_of(cell) for cell in cells[: limits.MOST_COLUMNS]} - {None})
-
-
-def _missing_columns(sheet: Sheet) -> list[str]:
-    present = {(_column_of(cell) or "").removesuffix("_name") for cell in sheet.header[1]}
-    return [column for column in REQUIRED if column not in present]
-
-
-def _only_sheet(sheets: list[Sheet]) -> Sheet:
-    complete = [sheet for sheet in sheets if not _missing_columns(sheet)]
-    if len(complete) > 1:
-        names = " and ".join(repr(sheet.name) for sheet in complete)
-        raise InputError(f"the sheets {names} hold readings; put all of them on one sheet")
-    if complete:
-        return complete[0]
-    if not sheets or sheets[0].score < 2:
-        raise InputError(
-            f"none of the first {HEADER_WITHIN_ROWS} rows is a header with the columns "
-            + ", ".join(REQUIRED)
-        )
-    missing = ", ".join(_missing_columns(sheets[0]))
-    raise InputError(f"the header in row {sheets[0].header[0]} lacks the column {missing}")
-
-
-def _cells(sheet: Sheet) -> pd.DataFrame:
-    """Return the known columns of every row that holds a reading."""
-    header = [tidy(cell) for cell in sheet.header[1]]
-    places = _places(sheet.header[0], header)
-    width = max(place for place, title in enumerate(header) if title != "") + 1
-    numbers, rows, distinct = [], [], dict[Any, Any]()
-    for number, raw in sheet.rows:
-        cells = [tidy(cell) for cell in raw]
-        cells += [""] * (width - len(cells))
-        row = [cells[place] for place in places.values()]
-        if _is_no_reading(cells, cells[places["measurement_type"]]):
-            continue
-        if any(cell != "" for cell in cells[width:]):
-            raise InputError(
-                f"row {number} has more cells than the header; a number or name that holds the "
-                "delimiter must be in quotation marks"
-            )
-        numbers.append(number)
-        # Most cells repeat, and sharing them keeps a long file small in memory.
-        rows.append([distinct.setdefault(c, c) if isinstance(c, str) else c for c in row])
-    if not rows:
-        raise InputError(f"there are no readings below the header in row {sheet.header[0]}")
-    return pd.DataFrame(rows, pd.Index(numbers, name="row"), list(places), dtype=object)
-
-
-def _places(number: int, header: list[Any]) -> dict[str, int]:
-    if len(header) > limits.MOST_COLUMNS and any(header[limits.MOST_COLUMNS :]):
-        raise InputError(f"it has more than the limit of {limits.MOST_COLUMNS} columns")
-    places: dict[str, int] = {}
-    for place, title in enumerate(header):
-        column = _column_of(title)
-        if column in places:
-            raise InputError(
-                f"row {number}: {header[places[column]]!r} and {title!r} both name the column "
-                f"{column}; keep one"
-            )
-        if column:
-            places[column] = place
-    if unused := [str(title) for title in header if title != "" and not _column_of(title)]:
-        warnings.warn(f"these columns are not used: {', '.join(unused)}", InputWarning, 2)
-    return places
-
-
-def _is_no_reading(cells: list[Any], kind: Any) -> bool:
-    """Say whether a row is blank, a comment, or the header again."""
-    if str(kind).lower() in _UNITS:
-        return False
-    blank = all(cell == "" for cell in cells)
-    return blank or str(cells[0]).startswith("#") or _column_of(kind) == "measurement_type"
+def _in_zone(readings: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
+    times = readings.get("time", pd.Series(dtype=object))
+    if pd.api.types.is_datetime64_dtype(times):
+        if zone:
+            return readings.assign(time=in_utc(readings, zone))
+        refuse_repeated_hour(readings)
+    elif zone:
+        warnings.warn("timezone is not used: the file has no dates without one", InputWarning, 3)
+    return readings
 
 
 def _typed(cells: pd.DataFrame, usual_decimal: str, date_order: DateOrder | None) -> pd.DataFrame:
@@ -238,8 +161,8 @@ def _index_or_name(cell: Any) -> int | str | None:
 
 def _check_units(units: pd.Series, kinds: pd.Series) -> None:
     for row, unit, kind in zip(units.index, units, kinds, strict=True):
-        if kind in _UNITS and unit != "" and str(unit).lower() not in _UNITS[kind]:
-            cause = f"is not the unit of {kind} readings; convert them to {_UNITS[kind][0]}"
+        if kind in UNITS and unit != "" and str(unit).lower() not in UNITS[kind]:
+            cause = f"is not the unit of {kind} readings; convert them to {UNITS[kind][0]}"
             raise _bad_cell(row, units, unit, cause)
 
 

@@ -23,6 +23,7 @@ HeaderScore = Callable[[Sequence[Any]], int]
 HEADER_WITHIN_ROWS = 100
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_EXCEL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -58,6 +59,11 @@ def tidy(cell: Any) -> Any:
     return cell[2:-1] if cell.startswith('="') and re.fullmatch(r'="[^"]*"', cell) else cell
 
 
+def is_comment(cells: Sequence[Any]) -> bool:
+    first = tidy(cells[0]) if len(cells) else ""
+    return isinstance(first, str) and first.startswith("#") and not _EXCEL_ERROR.fullmatch(first)
+
+
 def _from_header(name: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
     top: list[Row] = []
     rest: Iterable[Row] = rows
@@ -69,6 +75,11 @@ def _from_header(name: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
     if not any(scores):
         return Sheet(name, 0, top[0] if top else (1, []), iter(()))
     place = scores.index(max(scores))
+    if is_comment(top[place][1]):  # It is the header only if no other row is nearly as good.
+        plain = [
+            0 if is_comment(cells) else each for each, (_, cells) in zip(scores, top, strict=True)
+        ]
+        place = plain.index(max(plain)) if 2 * max(plain) > scores[place] else place
     return Sheet(name, scores[place], top[place], itertools.chain(top[place + 1 :], rest))
 
 
@@ -85,15 +96,21 @@ def _splits(text: str) -> Iterator[tuple[str, Iterator[Row]]]:
 
 
 def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
-    lines = (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+    def lines() -> Iterator[str]:
+        for line in (each[0] for each in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text)):
+            # A stray quote in a comment must not take in the rows below it.
+            stray = "#" in line and line.lstrip()[0] == "#" and line.count('"') % 2
+            yield line.replace('"', "") if stray and reader.line_num == lines_done else line
+
     # The reader takes an unclosed quote to run to the end; this last row then goes missing.
     end = ["\0"]
     reader = csv.reader(
-        itertools.chain(lines, ["\0\n"]), delimiter=delimiter, skipinitialspace=True
+        itertools.chain(lines(), ["\0\n"]), delimiter=delimiter, skipinitialspace=True
     )
-    number = 0
+    number = lines_done = 0
     try:
         for number, cells in enumerate(reader, 1):
+            lines_done = reader.line_num
             if cells == end:
                 return
             if cells and "\0" in cells[-1]:

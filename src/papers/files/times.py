@@ -1,12 +1,14 @@
 """Read a column that tells snapshots apart: dates, numbers or labels."""
 
 import re
-import warnings
 from collections.abc import Collection
 from datetime import UTC, date, datetime, time
 from typing import Any, Literal
 
 from dateutil import parser
+
+from papers.files.intervals import DoubtfulInterval, interval_starts
+from papers.files.zones import split_zone
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -15,10 +17,11 @@ _HAS_DATE = re.compile(
     r"\d+[./-] ?\d+[./-] ?\d+|\d{8}T\d|[a-z]{3}.*\d{2}|\d.*[a-z]{3}", re.IGNORECASE
 )
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?", re.IGNORECASE)
+# German exports mark the two passes of a repeated hour so, and dateutil reads the A as a.m.
+_MARKED_HOUR = re.compile(r"\d ?[AB]:\d|:\d\d ?[AB]$")
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
 # Parsing against two defaults shows whether a text left part of the date out.
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
-_ZONES = {"CET": 3600, "CEST": 7200, "MEZ": 3600, "MESZ": 7200, "EET": 7200, "EEST": 10800}
 
 
 class TimeError(ValueError):
@@ -32,12 +35,26 @@ class TimeError(ValueError):
 def read_times(cells: Collection[Any], order: DateOrder | None) -> dict[Any, Any]:
     """Return the meaning of each distinct cell. All must be of one kind."""
     day_first = order == "dmy" if order else _shows_day_first(cells)
-    meanings = {cell: _meaning(cell, day_first) for cell in cells}
+    starts = _starts(cells)
+    meanings = {cell: _meaning(cell, starts.get(cell, str(cell)), day_first) for cell in cells}
     first = next(iter(meanings.values()), None)
     for cell, meaning in meanings.items():
         if _kind(meaning) != _kind(first):
             raise TimeError(cell, f"is {_kind(meaning)}, but the first time is {_kind(first)}")
     return meanings
+
+
+def _starts(cells: Collection[Any]) -> dict[str, str]:
+    """An interval with a date stands for its start. One without is a label."""
+    try:
+        starts = interval_starts(c for c in cells if isinstance(c, str) and _HAS_DATE.search(c))
+    except DoubtfulInterval as error:
+        raise TimeError(*error.args) from None
+    first: dict[str, str] = {}
+    for cell, start in starts.items():
+        if first.setdefault(start, cell).split() != cell.split():
+            raise TimeError(cell, f"starts at the same time as {first[start]!r}")
+    return starts
 
 
 def _shows_day_first(cells: Collection[Any]) -> bool:
@@ -64,27 +81,29 @@ def _leads(found: re.Match[str]) -> bool:
     return not found.string[found.start() - 1].isdigit()
 
 
-def _meaning(cell: Any, day_first: bool) -> Any:
+def _meaning(cell: Any, text: str, day_first: bool) -> Any:
     if isinstance(cell, datetime):
         return cell
     if isinstance(cell, date):
         return datetime.combine(cell, time())
     if isinstance(cell, int | float):
         return cell
-    text = str(cell)
     if _NUMBER.fullmatch(text):
         return int(text) if text.lstrip("+-").isdecimal() else float(text.replace(",", "."))
     try:
         if _CLOCK.fullmatch(text):
             return parser.parse(text).time()
         return _date(text, day_first) if _HAS_DATE.search(text) else text
-    except (ValueError, OverflowError, parser.UnknownTimezoneWarning):
+    except TimeError as error:
+        raise TimeError(cell, str(error)) from None
+    except (ValueError, OverflowError):
         if re.match(r"\d+[./:-]", text):
             raise TimeError(cell, "is not a valid date or time") from None
-        return text
+        return cell
 
 
 def _date(text: str, day_first: bool) -> datetime:
+    text, zone = split_zone(text)
     found = _NUMERIC_DATE.search(f" {text}")
     if found and _leads(found):
         # dateutil would swap day and month to make an impossible date possible.
@@ -93,11 +112,21 @@ def _date(text: str, day_first: bool) -> datetime:
         text = text.replace(found[0], date(int(year), int(month), int(day)).isoformat())
     elif year_first := re.match(r"(\d{4})[./-](\d+)[./-](\d+)", text):
         text = text.replace(year_first[0], date(*map(int, year_first.groups())).isoformat())
-    with warnings.catch_warnings(action="error"):
-        moment, other = (parser.parse(text, default=d, tzinfos=_ZONES) for d in _DEFAULTS)
-    if moment != other:
+    moment, other = (parser.parse(text, default=d, tzinfos=_no_zone) for d in _DEFAULTS)
+    if moment != other or _MARKED_HOUR.search(text):
         raise ValueError(text)
-    return moment.astimezone(UTC) if moment.tzinfo else moment
+    if zone is None:
+        return moment
+    early, late = (moment.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    if early != late:
+        raise TimeError(text, "is skipped or repeated when the clocks change; give its offset")
+    return early
+
+
+def _no_zone(name: str | None, offset: int | None) -> None:
+    """Refuse what dateutil still takes for a zone, once the known ones are taken out."""
+    if name or offset is not None:
+        raise ValueError(name)
 
 
 def _kind(meaning: Any) -> str:

@@ -15,6 +15,8 @@ import pandas as pd
 
 from papers.arrays import Complex, Indices, Mask, Vector
 from papers.errors import InputError
+from papers.files.charging import charging_of, stand_ins
+from papers.grid.options import model_options
 
 TERMINALS = {
     "line": ("from_bus", "to_bus"),
@@ -25,8 +27,9 @@ TERMINALS = {
     "ward": ("bus",),
     "xward": ("bus",),
 }
-# pandapower's default split of a switch's z_ohm: twice as much resistance as reactance.
-SWITCH_DIRECTION = (2 + 1j) / np.sqrt(5)
+# Below this share of a usual branch's impedance, a switch joins its buses. As a branch it would
+# drown their other branches in rounding, and it hardly moves a voltage.
+LEAST_SWITCH_IMPEDANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,17 +120,20 @@ def elements_of(net: Any) -> Elements:
         first = np.argmin(base_kv > 0)
         raise InputError(f"bus {net.bus.index[first]}: vn_kv is {base_kv[first]}, not above 0")
     base_kv = np.concatenate([base_kv, base_kv[positions(net, "trafo3w", "hv_bus")]])
+    _check_tap_tables(net)
     bus, branch = _pypower_tables(net, base_kv)
-    branch = np.vstack([branch, _switch_rows(net, base_kv, branch.shape[1])])
+    switches, switch_rows = _switch_branches(net, base_kv, branch)
+    branch = np.vstack([branch, switch_rows])
 
     blocks = [("line", ""), ("trafo", ""), ("trafo3w", "hv"), ("trafo3w", "mv"), ("trafo3w", "lv")]
     blocks += [("impedance", ""), ("switch", "")]
     labels = [net[name].index.to_numpy(np.intp) for name, _ in blocks]
-    labels[-1] = labels[-1][impedance_switches(net)]
+    labels[-1] = labels[-1][switches]
     element_type, side = np.repeat(np.array(blocks), [len(part) for part in labels], axis=0).T
     element, active = np.concatenate(labels), branch[:, idx_brch.BR_STATUS] > 0
 
     series, leak, ratio, shift = sections = _sections(branch)
+    leak[len(net.line) :][: len(net.trafo)] += 2 * charging_of(net) / net.sn_mva
     admittance = sections.admittance
     broken = ~np.isfinite(admittance).all(axis=(1, 2))
     admittance[broken] = 0
@@ -146,9 +152,22 @@ def elements_of(net: Any) -> Elements:
     return Elements(base_kv, shunt, *branches, series, leak, ratio)
 
 
-def impedance_switches(net: Any) -> Mask:
-    """Mark the bus-bus switches that are branches, because they have an impedance."""
-    return (net.switch.et.to_numpy() == "b") & (net.switch.z_ohm.to_numpy(float) > 0)
+def _check_tap_tables(net: Any) -> None:
+    """pandapower would make up values for a tap position that its table lacks."""
+    steps = net.get("trafo_characteristic_table")
+    if steps is None or not len(steps):
+        return
+    known = pd.MultiIndex.from_frame(steps[["id_characteristic", "step"]].astype(float))
+    for name in ("trafo", "trafo3w"):
+        table = net[name].reindex(
+            columns=["id_characteristic_table", "tap_pos", "tap_dependency_table"]
+        )
+        table = table[table.pop("tap_dependency_table").isin([True]) & in_service(net[name])]
+        if len(lacking := table[~pd.MultiIndex.from_frame(table.astype(float)).isin(known)]):
+            raise InputError(
+                f"{name} {lacking.index[0]}: trafo_characteristic_table has no row for its "
+                f"tap_pos {lacking['tap_pos'].iloc[0]}"
+            )
 
 
 def _pypower_tables(net: Any, base_kv: Vector) -> tuple[np.ndarray, np.ndarray]:
@@ -164,12 +183,11 @@ def _pypower_tables(net: Any, base_kv: Vector) -> tuple[np.ndarray, np.ndarray]:
         if len(net[table]):
             work[table] = net[table].assign(**{c: positions(net, table, c) for c in columns})
     _init_runse_options(work, "flat", "flat", calculate_voltage_angles=True)
-    chosen = net.get("user_pf_options") or {}
-    for option in ("trafo_model", "trafo3w_losses", "consider_line_temperature"):
-        work["_options"][option] = chosen.get(option, work["_options"][option])
+    work["_options"].update(model_options(net))
     vertices = np.arange(len(base_kv))
     work["_pd2ppc_lookups"] = {"bus": vertices, "aux": {"trafo3w": vertices[len(net.bus) :]}}
-    work["_is_elements"] = {name: in_service(net[name]) for name in ("shunt", "ward", "xward")}
+    work["_is_elements"] = {name: in_service(net[name]) for name in ("ward", "xward")}
+    work["_is_elements"]["shunt"] = in_service(net.shunt) & ~stand_ins(net)
     work["_impedance_bb_switches"] = np.zeros(0, bool)
 
     ppc = {"baseMVA": net.sn_mva, "bus": np.zeros((len(base_kv), idx_bus.bus_cols))}
@@ -187,18 +205,36 @@ def _pypower_tables(net: Any, base_kv: Vector) -> tuple[np.ndarray, np.ndarray]:
     return ppc["bus"], ppc["branch"]
 
 
-def _switch_rows(net: Any, base_kv: Vector, width: int) -> np.ndarray:
-    from pandapower.pypower import idx_brch
+def _switch_branches(net: Any, base_kv: Vector, branch: np.ndarray) -> tuple[Indices, np.ndarray]:
+    """Return the rows of the bus-bus switches whose impedance counts, and their branches."""
+    from pandapower.pypower import idx_brch as at
 
-    chosen = impedance_switches(net)
-    rows = np.zeros((chosen.sum(), width))
-    rows[:, idx_brch.F_BUS] = start = positions(net, "switch", "bus", chosen)
-    rows[:, idx_brch.T_BUS] = positions(net, "switch", "element", chosen)
-    ohms = net.switch.z_ohm.to_numpy(float)[chosen] * SWITCH_DIRECTION
-    z = ohms * net.sn_mva / base_kv[start] ** 2
-    rows[:, idx_brch.BR_R], rows[:, idx_brch.BR_X] = z.real, z.imag
-    rows[:, idx_brch.BR_STATUS] = net.switch.closed.to_numpy(bool)[chosen]
-    return rows
+    ohms = net.switch.z_ohm.to_numpy(float)
+    chosen = np.flatnonzero((net.switch.et.to_numpy() == "b") & (ohms > 0))
+    rows = np.zeros((len(chosen), branch.shape[1]))
+    if not len(chosen):
+        return chosen, rows
+    rows[:, at.F_BUS] = start = positions(net, "switch", "bus", chosen)
+    rows[:, at.T_BUS] = positions(net, "switch", "element", chosen)
+    size, ratio = (
+        ohms[chosen] * net.sn_mva / base_kv[start] ** 2,
+        model_options(net)["switch_rx_ratio"],
+    )
+    rows[:, at.BR_X] = size / np.hypot(1, ratio)
+    rows[:, at.BR_R] = ratio * rows[:, at.BR_X]
+    rows[:, at.BR_STATUS] = net.switch.closed.to_numpy(bool)[chosen]
+    counts = size >= LEAST_SWITCH_IMPEDANCE * _usual_impedances(branch, base_kv, base_kv[start])
+    return chosen[counts], rows[counts]
+
+
+def _usual_impedances(branch: np.ndarray, base_kv: Vector, levels: Vector) -> Vector:
+    """Return the median of the branches that end at each voltage level, or else of all."""
+    from pandapower.pypower import idx_brch as at
+
+    sizes = pd.Series(np.hypot(branch[:, at.BR_R], branch[:, at.BR_X]).repeat(2))
+    ends = branch[:, [at.F_BUS, at.T_BUS]].astype(np.intp).ravel()
+    medians = sizes.groupby(base_kv[ends]).median().reindex(levels)
+    return medians.fillna(sizes.median()).fillna(0).to_numpy()
 
 
 def _sections(branch: np.ndarray) -> Section:

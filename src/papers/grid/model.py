@@ -1,5 +1,6 @@
 """The AC measurement model: what each meter reads in a given state."""
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -96,6 +97,18 @@ class GridModel:
         """Return this model with ``more`` meters after its own."""
         model = GridModel(self.network, self.meters + more, self.sparse, np.flatnonzero(~self.free))
         return model.near(np.append(self._centre, np.zeros(len(more))))
+
+    def with_currents(self, currents: Mapping[int, Mapping[int, complex]]) -> "GridModel":
+        """Return this model with some injection meters seeing only a part of their bus's current.
+
+        ``currents`` gives for each such meter the admittance to its bus and to its neighbours.
+        """
+        model, (starts, buses, admittances) = copy(self), self._rows
+        model._rows = starts, buses, admittances.copy()
+        for meter, current in currents.items():
+            row = slice(starts[meter], starts[meter + 1])
+            model._rows[2][row] = [current.get(bus, 0) for bus in buses[row].tolist()]
+        return model
 
     def flat_start(self) -> Vector:
         """Return the state with magnitudes of one, and no angles but those of phase shifters."""

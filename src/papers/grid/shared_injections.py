@@ -1,4 +1,4 @@
-"""Injections metered one by one at buses that closed switches have made into a single node."""
+"""Injections metered one by one at a single node: its loads and sources, or its joined buses."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,7 +10,7 @@ from papers.grid.model import GridModel
 class SharedInjections:
     """A :class:`GridModel` with one more state for each share of a node's injection.
 
-    The readings in ``own`` see their share alone; the grid model supplies all others.
+    The readings in ``own`` see shares alone; the grid model supplies all others.
     ``mixing`` (readings, shares) then adds the shares, or subtracts them from the node's total.
     """
 

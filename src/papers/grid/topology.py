@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from papers.arrays import Complex, Indices, Mask, Vector
 from papers.errors import InputError
 from papers.grid.elements import Elements, elements_of, in_service
+from papers.grid.injectors import LOADS
 from papers.grid.network import Network, components
-from papers.grid.wiring import LOADS, Wiring, wiring_of
+from papers.grid.wiring import Wiring, wiring_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,32 @@ class Topology:
     @property
     def closed_links(self) -> Mask:
         return np.append(self.wiring.touching.all(axis=1), self.wiring.coupled)
+
+    @cached_property
+    def link_of_switch(self) -> dict[int, tuple[int, int]]:
+        """By a row of ``net.switch``: the link that the switch is or sits on, and the end."""
+        switches, elements = self.wiring.switches, self.elements
+        row_of = {label: row for row, label in enumerate(switches.label.tolist())}
+        links = {
+            row_of[label]: (len(elements.ends) + coupler, 0)
+            for coupler, label in enumerate(self.wiring.coupler_labels.tolist())
+        }
+        for branch, end in np.ndindex(elements.ends.shape):
+            if elements.element_type[branch] == "switch":
+                links[row_of[elements.element[branch]]] = branch, 0
+            links |= dict.fromkeys(switches.at(elements, branch, end).tolist(), (branch, end))
+        return links
+
+    def terminals_at(self, vertices: list[int]) -> list[tuple[int, int]]:
+        """Return the branch and the end of all that is built to these vertices, open or closed."""
+        return [each for vertex in vertices for each in self._terminals.get(vertex, ())]
+
+    @cached_property
+    def _terminals(self) -> dict[int, list[tuple[int, int]]]:
+        terminals: dict[int, list[tuple[int, int]]] = {}
+        for terminal, vertex in enumerate(self.elements.ends.ravel().tolist()):
+            terminals.setdefault(vertex, []).append(divmod(terminal, 2))
+        return terminals
 
     def without(self, branches: Mask) -> "Topology":
         """Open these branches at both ends. A part that is cut off gets a reference of its own."""
@@ -103,15 +131,14 @@ def connect(elements: Elements, wiring: Wiring) -> Topology:
         names=tuple(str(bus + 1) for bus in range(n_nodes)),
         base_mva=wiring.base_mva,
     )
-    tells = bool(wiring.listed - {"ext_grid", "gen"})
     return Topology(
         network,
         elements,
         wiring,
         node,
         injecting,
-        may_inject=injecting if tells else np.arange(len(node)) < wiring.n_buses,
-        lists_loads=bool(wiring.listed & set(LOADS)),
+        may_inject=injecting if wiring.lists_all else np.arange(len(node)) < wiring.n_buses,
+        lists_loads=bool(set(wiring.injectors.blocks) & set(LOADS)),
         in_service=np.bincount(node, alive) > 0,
         connected=closed[:, 0] | closed[:, 1],
         supplied=first < len(slacks),
@@ -153,6 +180,8 @@ def _closed_ends(elements: Elements, wiring: Wiring) -> Mask:
     alive = wiring.alive[elements.ends]
     # As in pandapower, only a line stays energised when the bus at one end is out of service.
     alive[(elements.element_type != "line") & ~alive.all(axis=1)] = False
+    if wiring.drops_hanging:
+        alive[~wiring.touching.all(axis=1)] = False
     return alive & wiring.touching
 
 

@@ -8,16 +8,11 @@ import numpy as np
 
 from papers.arrays import Indices, Mask, Vector
 from papers.errors import InputError
-from papers.grid.elements import Elements, impedance_switches, in_service, positions
+from papers.grid.elements import Elements, in_service, positions
+from papers.grid.injectors import Injectors, injectors_of
+from papers.grid.options import model_options
+from papers.grid.sides import CouplerSides
 
-# Whatever these do, the network sees only the power that they put in at their buses.
-INJECTORS = {
-    **dict.fromkeys(("load", "motor", "asymmetric_load", "storage", "ward", "xward"), ("bus",)),
-    **dict.fromkeys(("ext_grid", "gen", "sgen", "asymmetric_sgen", "svc", "ssc"), ("bus",)),
-    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), ("bus",)),
-    "dcline": ("from_bus", "to_bus"),
-}
-LOADS = ("load", "motor", "asymmetric_load", "ward", "xward")
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
@@ -59,13 +54,32 @@ class Wiring:
     coupled: Mask
     """The couplers that are closed."""
     switches: Switches
-    injecting: Mask
-    listed: frozenset[str]
-    """The tables of loads and sources that have rows."""
+    injectors: Injectors
     slacks: Indices
     slack_angles: Vector
     n_buses: int
     base_mva: float
+    drops_hanging: bool
+    """Whether a branch with one open switch counts as open at both ends."""
+
+    @cached_property
+    def injecting(self) -> Mask:
+        return (self.injectors.count(len(self.alive)) > 0) & self.alive
+
+    @property
+    def lists_all(self) -> bool:
+        """A network with nothing but generators and slacks leaves its loads unlisted."""
+        return bool(set(self.injectors.blocks) - {"ext_grid", "gen"})
+
+    @cached_property
+    def sides(self) -> CouplerSides:
+        return CouplerSides(self.couplers, self.coupled)
+
+    def leaves_nothing(self, injectors: Indices) -> Mask:
+        """Mark the vertices whose whole injection is that of some of these distinct injectors."""
+        count = len(self.alive)
+        covered = np.bincount(self.injectors.vertex[injectors], minlength=count)
+        return (covered > 0) & (covered == self.injectors.count(count)) & self.lists_all
 
 
 def wiring_of(net: Any, elements: Elements) -> Wiring:
@@ -78,7 +92,7 @@ def wiring_of(net: Any, elements: Elements) -> Wiring:
         net.bus.index.get_indexer(table.bus.to_numpy()) if len(table) else np.zeros(0, np.intp),
         table.closed.to_numpy(bool, copy=True),
     )
-    rows, couplers = _couplers(net, switches, alive)
+    rows, couplers = _couplers(net, elements, switches, alive)
     return Wiring(
         alive,
         _touching(net, elements, switches),
@@ -86,19 +100,22 @@ def wiring_of(net: Any, elements: Elements) -> Wiring:
         switches.label[rows],
         switches.closed[rows],
         switches,
-        _injecting(net, len(alive)) & alive,
-        frozenset(name for name in INJECTORS if name in net and len(net[name])),
+        injectors_of(net),
         *_slacks(net, alive),
         len(net.bus),
         float(net.sn_mva),
+        bool(model_options(net)["neglect_open_switch_branches"]),
     )
 
 
-def _couplers(net: Any, switches: Switches, alive: Mask) -> tuple[Indices, Indices]:
+def _couplers(
+    net: Any, elements: Elements, switches: Switches, alive: Mask
+) -> tuple[Indices, Indices]:
     """Return the rows of the switches that can join two buses in service, and those buses."""
-    joining = (switches.kind == "b") & ~impedance_switches(net)
+    joining = switches.kind == "b"
     if not joining.any():
         return np.zeros(0, np.intp), np.zeros((0, 2), np.intp)
+    joining &= ~np.isin(switches.label, elements.element[elements.element_type == "switch"])
     for column in ("bus", "element"):  # A closed one must have both its buses.
         positions(net, "switch", column, joining & switches.closed)
     rows = np.flatnonzero(joining)
@@ -126,15 +143,6 @@ def _touching(net: Any, elements: Elements, switches: Switches) -> Mask:
             )
         touching[rows] &= ~here
     return touching
-
-
-def _injecting(net: Any, count: int) -> Mask:
-    injecting = np.zeros(count, bool)
-    for table, columns in INJECTORS.items():
-        if table in net and len(net[table]):
-            for column in columns:
-                injecting[positions(net, table, column, in_service(net[table]))] = True
-    return injecting
 
 
 def _slacks(net: Any, alive: Mask) -> tuple[Indices, Vector]:

@@ -57,9 +57,13 @@ def cells_of(premises: Premises) -> Indices:
     converted, readings = premises.converted, premises.readings
     meters, elements, expected = readings.meters, converted.topology.elements, converted.forecasts
     generating = (expected.generation != 0) & (expected.load == 0)
+    injectors = converted.topology.wiring.injectors
     # An external grid counts as a load of unknown size.
     generating[converted.topology.wiring.slacks] = True
     spot = np.where(generating[readings.vertex], SOURCE, LOAD)
+    rows = np.flatnonzero(readings.injector >= 0)
+    spot[rows] = np.where(injectors.source[readings.injector[rows]], SOURCE, LOAD)
+    spot[readings.coupler >= 0] = LINE_FROM
     rows = np.flatnonzero(meters.place != Place.BUS)
     spot[rows] = LINE_FROM + meters.place[rows] - Place.FROM
     spot[rows] += (TRAFO_HV - LINE_FROM) * elements.transformers[meters.index[rows]]

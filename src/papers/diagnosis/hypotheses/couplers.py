@@ -125,7 +125,12 @@ def _balances(evidence: Evidence) -> tuple[Matrix, Matrix]:
         np.zeros((len(vertex), 2)),
         np.where(carries, np.inf, 0).repeat(2).reshape(-1, 2),
     )
-    rows = np.flatnonzero(np.isin(meters.kind, (Kind.P, Kind.Q)) & (readings.sigma < np.inf))
+    used = np.isin(meters.kind, (Kind.P, Kind.Q)) & (readings.sigma < np.inf)
+    for half, kind in enumerate((Kind.P, Kind.Q)):
+        read, total, spread = readings.on_injectors(kind, count)
+        whole = topology.wiring.leaves_nothing(read)
+        power[:count][whole, half], variance[:count][whole, half] = total[whole], spread[whole]
+    rows = np.flatnonzero(used & (readings.injector < 0) & (readings.coupler < 0))
     on_bus = meters.place[rows] == Place.BUS
     ends = count + 2 * meters.index[rows] + meters.place[rows] - Place.FROM
     at = np.where(on_bus, readings.vertex[rows], ends), meters.kind[rows] - Kind.P

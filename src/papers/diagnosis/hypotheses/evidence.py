@@ -132,7 +132,8 @@ class Evidence:
         problem = self.found.problem
         grid = problem.grid_model
         slopes = power_slopes(grid.network, grid.meters, self.found.voltage)
-        slopes[problem.shares.own] = slopes[~self._usable] = 0
+        slopes[problem.shares.own] = slopes[list(problem.shares.currents)] = 0
+        slopes[~self._usable] = 0
         return slopes
 
     @cached_property

@@ -83,9 +83,8 @@ def hunches(evidence: Evidence) -> Iterator[Proposal]:
 def closings(premises: Premises) -> Iterator[Cause]:
     """Yield the closing of the open branches on which several meters show the most flow."""
     readings = premises.readings
-    flows = np.isin(readings.meters.kind, (Kind.P, Kind.Q, Kind.I)) & (
-        readings.sigma > readings.stated
-    )
+    idle = (readings.sigma > readings.stated) & (readings.meters.place != Place.BUS)
+    flows = idle & np.isin(readings.meters.kind, (Kind.P, Kind.Q, Kind.I))
     squares = (readings.y[flows] / np.maximum(readings.stated[flows], 1e-12)) ** 2
     shown = np.bincount(readings.meters.index[flows], np.minimum(squares, FLAG_COST))
     for branch in np.argsort(-shown, kind="stable")[:MOST_HUNCHES].tolist():
@@ -102,14 +101,14 @@ def idle_gains(evidence: Evidence) -> dict[int, float]:
     if costs.sum() < evidence.flag_price:
         return {}
     topology, live = evidence.premises.converted.topology, evidence.found.problem.live
-    island, ends, meters = topology.network.island, evidence.ends, readings.meters
+    island, ends, link = topology.network.island, evidence.ends, readings.links(topology)
     # Noise around zero is no evidence, and a dead voltmeter is evidence against.
     costs = costs * (costs > NO_NOISE) - evidence.flag_price * (
         dark_readings(readings) & (costs > 0)
     )
     node = topology.node[readings.vertex]
-    on_branch = live[node] & (meters.place != Place.BUS)
-    gains = np.bincount(meters.index[on_branch], costs[on_branch], len(ends)).astype(float)
+    on_link = live[node] & (link >= 0)
+    gains = np.bincount(link[on_link], costs[on_link], len(ends)).astype(float)
     dead = np.bincount(island[node], costs * ~live[node], island.max() + 1)
     gains += dead[island[ends]].sum(axis=1) * (live[ends].sum(axis=1) == 1)
     # The windings of a transformer that is out of service meet at a dead star point.

@@ -14,7 +14,7 @@ from papers.diagnosis.hypotheses.couplers import switched
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import UNKNOWN, Proposal
 from papers.diagnosis.hypotheses.status import CLEAR_FLOW
-from papers.grid import Kind, Place
+from papers.grid import Kind
 
 MOST_TIES, MOST_BREAKS = 2, 4
 # The suspect readings at the ends of a tie.
@@ -34,10 +34,11 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     ties = np.flatnonzero(~closed & (near >= LEAST_SUSPECTS))
     if not len(ties):
         return
-    flows = (meters.place != Place.BUS) & np.isin(meters.kind, (Kind.P, Kind.I))
+    links = readings.links(topology)
+    flows = (links >= 0) & np.isin(meters.kind, (Kind.P, Kind.I))
     flowing = np.abs(readings.y) > CLEAR_FLOW * readings.stated
-    # Each meter of a branch votes for or against a flow there.
-    votes = np.bincount(meters.index[flows], np.where(flowing, 1, -1)[flows], len(closed))
+    # Each meter of a link votes for or against a flow there.
+    votes = np.bincount(links[flows], np.where(flowing, 1, -1)[flows], len(closed))
     ends = topology.links
     likeliest = sorted(ties[votes[ties] >= 0], key=lambda tie: (-votes[tie], -near[tie]))
     for tie in likeliest[:MOST_TIES]:

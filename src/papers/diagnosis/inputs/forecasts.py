@@ -1,53 +1,71 @@
 """What a network file expects at each bus: the power of its loads and sources, and set voltages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Complex, Vector
-from papers.grid.elements import in_service, positions
+from papers.arrays import Complex, Indices, Mask, Vector
+from papers.grid.injectors import LOADS, Injectors
 from papers.grid.topology import Topology
-from papers.grid.wiring import INJECTORS, LOADS
-
-GENERATING = ("gen", "sgen", "asymmetric_sgen")
 
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """For each row of ``net.bus``, in MW, MVAr and pu; NaN where the file does not tell."""
+    """In MW, MVAr and pu; NaN where the file does not tell. Results are by row of ``net.bus``."""
 
-    load: Complex
-    generation: Complex
+    injectors: Injectors
+    power: Complex
+    """That of each injector, with the sign of its table."""
+    generating: Mask
+    """The sources, less the external grids, which count as loads of unknown size."""
+    untold: Mask
+    """The buses whose load the file does not give."""
     voltage: Vector
+
+    @cached_property
+    def load(self) -> Complex:
+        return np.where(self.untold, complex(np.nan, np.nan), self._total(~self.generating))
+
+    @cached_property
+    def generation(self) -> Complex:
+        return self._total(self.generating)
 
     @property
     def consumption(self) -> Complex:
         return self.load - self.generation
 
+    def without(self, p_of: Indices, q_of: Indices) -> "Forecasts":
+        """Leave out the P of some injectors, and the Q of some."""
+        power = self.power.copy()
+        power.real[p_of] = power.imag[q_of] = 0
+        return replace(self, power=power)
+
+    def _total(self, chosen: Mask) -> Complex:
+        chosen, total = chosen & self.injectors.running, np.zeros(len(self.voltage), complex)
+        np.add.at(total, self.injectors.vertex[chosen], self.power[chosen])
+        return total
+
 
 def forecasts_of(net: Any, topology: Topology) -> Forecasts:
-    count = len(net.bus)
-    load, generation = np.zeros((2, count), complex)
+    injectors, count = topology.wiring.injectors, len(net.bus)
+    power, generating = np.zeros(len(injectors.vertex), complex), injectors.source.copy()
     voltage, loaded = np.full(count, np.nan), np.zeros(count, bool)
-    for name, columns in INJECTORS.items():
-        if name not in net or not len(net[name]):
-            continue
-        table, on = net[name], in_service(net[name])
-        for column in columns:
-            buses = positions(net, name, column, on)
-            loaded[buses] |= name in LOADS
-            total = generation if name in GENERATING else load
-            for part, values in zip((total.real, total.imag), _powers(name, table), strict=True):
-                np.add.at(part, buses, np.broadcast_to(values, len(table))[on])
-            if name in ("gen", "ext_grid"):
-                voltage[buses] = _numbers(table, "vm_pu")[on]
-    if not np.nan_to_num(load).any():  # Loads of zero hold the places of values kept elsewhere.
-        load[loaded] = complex(np.nan, np.nan)
+    for name, block in injectors.blocks.items():
+        power.real[block.T], power.imag[block.T] = _powers(name, net[name])
+        generating[block] &= name != "ext_grid"
+        on = injectors.running[block[:, 0]]
+        buses = injectors.vertex[block[on, 0]]
+        loaded[buses] |= name in LOADS
+        if name in ("gen", "ext_grid"):
+            voltage[buses] = _numbers(net[name], "vm_pu")[on]
+    # Loads of zero hold the places of values kept elsewhere.
+    untold = loaded & (not np.nan_to_num(power[injectors.running & ~generating]).any())
     if not topology.lists_loads:
-        load[~topology.injecting[:count]] = complex(np.nan, np.nan)
-    return Forecasts(load, generation, voltage)
+        untold |= ~topology.injecting[:count]
+    return Forecasts(injectors, power, generating, untold, voltage)
 
 
 def _powers(name: str, table: pd.DataFrame) -> tuple[Any, Any]:

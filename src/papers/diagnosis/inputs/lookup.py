@@ -16,10 +16,16 @@ class Lookup:
 
     def __init__(self, element_type: str, table: pd.DataFrame) -> None:
         self.element_type, self.index = element_type, table.index.copy()
-        self.names = table["name"].to_numpy(object, copy=True)
+        named = "name" in table
+        self.names = (
+            table["name"].to_numpy(object, copy=True) if named else np.full(len(table), None)
+        )
 
     def positions(self, cells: np.ndarray) -> Indices | None:
         """Return the rows that the cells point to, if all are plain indices."""
+        if self.index.has_duplicates:
+            twice = self.index[self.index.duplicated()][0]
+            raise InputError(f"the network has more than one {self.element_type} {twice}")
         if pd.api.types.infer_dtype(cells, skipna=False) != "integer":
             return None
         found = self.index.get_indexer(cells)

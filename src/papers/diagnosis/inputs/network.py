@@ -6,16 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from papers.arrays import Indices, Mask
 from papers.diagnosis.inputs.forecasts import Forecasts, forecasts_of
 from papers.diagnosis.inputs.lookup import Lookup
-from papers.diagnosis.inputs.readings import SIDES
+from papers.diagnosis.inputs.places import ELEMENT_TYPES, SIDES
 from papers.diagnosis.inputs.table import is_blank
 from papers.errors import InputError, unknown
+from papers.grid.options import option_warnings
 from papers.grid.taps import TapChangers
 from papers.grid.topology import Topology, from_pandapower
 
+NO_ROWS = pd.DataFrame()
 ZeroInjection = str | Iterable[int | str]
 
 
@@ -31,6 +34,7 @@ class ConvertedNetwork:
     forecasts: Forecasts
     taps: TapChangers
     frequency: float
+    warnings: tuple[str, ...]
     believed: Mask | bool = False
     """The vertices with nothing connected that readings have shown to inject."""
 
@@ -72,12 +76,16 @@ class ConvertedNetwork:
 
 def convert(net: Any, zero_injection: ZeroInjection) -> ConvertedNetwork:
     topology = from_pandapower(net)
-    lookups = {name: Lookup(name, net[name]) for name in (*SIDES, "switch")}
+    filled = (*SIDES, "switch", *topology.wiring.injectors.blocks)
+    lookups = {
+        name: Lookup(name, net[name] if name in filled else NO_ROWS) for name in ELEMENT_TYPES
+    }
     held = _held(topology, lookups["bus"], zero_injection)
     held[len(net.bus) :] = True
     auto = isinstance(zero_injection, str) and zero_injection == "auto"
     expected = forecasts_of(net, topology)
-    return ConvertedNetwork(topology, lookups, held, auto, expected, TapChangers(net), net.f_hz)
+    taps, notes = TapChangers(net), tuple(option_warnings(net))
+    return ConvertedNetwork(topology, lookups, held, auto, expected, taps, net.f_hz, notes)
 
 
 def _held(topology: Topology, buses: Lookup, choice: ZeroInjection) -> Mask:

@@ -8,27 +8,15 @@ import pandas as pd
 
 from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.inputs.lookup import Lookup
-from papers.diagnosis.inputs.table import ReadingsTable, is_blank
-from papers.errors import InputError, counted, listed
+from papers.diagnosis.inputs.places import ELEMENT_TYPES, REFUSED, SIDES, Places
+from papers.diagnosis.inputs.table import ReadingsTable
+from papers.errors import counted
 from papers.grid import Kind, Meters, Place
 from papers.grid.topology import Topology
-from papers.grid.wiring import INJECTORS
 
 KINDS = [kind.name.lower() for kind in Kind]
-SIDES = {
-    "bus": ("",),
-    "line": ("from", "to"),
-    "trafo": ("hv", "lv"),
-    "trafo3w": ("hv", "mv", "lv"),
-    "impedance": ("from", "to"),
-}
-REFUSED = {
-    name: f"a reading on a {name} cannot be used; give the total of its bus as a bus reading"
-    for name in INJECTORS
-} | {
-    "shunt": "a reading on a shunt cannot be used, because shunts are part of the network model",
-    "switch": "a reading on a switch cannot be used; give it on the line or transformer behind it",
-}
+# pandapower's CGMES importer calls a voltage's angle so.
+SYNONYMS = {"angle": "va"}
 # In per unit. Its square must still be a number after weighting.
 LARGEST_VALUE = 1e50
 # Above 1 a meter is faulty, which is for the estimator to find; above this it reads percent.
@@ -50,6 +38,32 @@ class Readings:
     """The same, but finite also where only the state of a switch keeps a reading out."""
     clock: np.ndarray
     """The name of the clock that stamps each reading, or None."""
+    injector: Indices
+    """The one load or source at its bus that a power is read on, or -1."""
+    coupler: Indices
+    """The coupler by which a power leaves its bus, or -1."""
+
+    @property
+    def injections(self) -> Mask:
+        """Mark the powers that are injected at a bus, by all that is there or by a part."""
+        at_bus = (self.meters.place == Place.BUS) & (self.coupler < 0)
+        return at_bus & (self.meters.kind >= Kind.P)
+
+    def links(self, topology: Topology) -> Indices:
+        """Return the branch or coupler that each reading is on, as in ``topology.links``, or -1."""
+        coupler = np.where(self.coupler < 0, -1, topology.network.n_branches + self.coupler)
+        return np.where(self.meters.place == Place.BUS, coupler, self.meters.index)
+
+    def on_injectors(self, kind: Kind, vertices: int) -> tuple[Indices, Vector, Vector]:
+        """Return the metered injectors, and by vertex what they inject, with its variance."""
+        rows = np.flatnonzero(
+            (self.injector >= 0) & (self.meters.kind == kind) & (self.sigma < np.inf)
+        )
+        read, first = np.unique(self.injector[rows], return_index=True)
+        rows = rows[first]
+        sums = np.zeros((vertices, 2))
+        np.add.at(sums, self.vertex[rows], np.column_stack([self.y[rows], self.sigma[rows] ** 2]))
+        return read, sums[:, 0], sums[:, 1]
 
     def on(self, topology: Topology) -> "Readings":
         """Return these readings on the same network with other switches closed.
@@ -59,8 +73,8 @@ class Readings:
         meters = self.meters
         index = np.where(meters.place == Place.BUS, topology.node[self.vertex], meters.index)
         meters = replace(meters, index=index)
-        switched_out, no_angle = _without_current(topology, meters).values()
-        sigma = np.where(no_angle, np.inf, np.where(switched_out, self.sigma, self.stated))
+        switched_out, undefined = _without_current(topology, meters, self.coupler).values()
+        sigma = np.where(undefined, np.inf, np.where(switched_out, self.sigma, self.stated))
         return replace(self, meters=meters, sigma=sigma)
 
     def __getitem__(self, rows: Indices) -> "Readings":
@@ -86,79 +100,77 @@ def checked_readings(
     :func:`idle_warnings` has those about open branches, since a diagnosis may yet close them.
     """
     table = columns.table
-    kind = columns.words("measurement_type", KINDS, {})
-    element_type = columns.words("element_type", list(SIDES), REFUSED)
-    _check_kinds(columns, kind, element_type == 0)
+    kind = columns.words("measurement_type", KINDS, {}, SYNONYMS)
+    element_type = columns.words("element_type", ELEMENT_TYPES, REFUSED, {})
+    _check_kinds(columns, kind, element_type)
     value, deviation = _values(columns)
     value, notes = _unsigned_power_factors(columns, kind == Kind.PF, value, deviation)
 
-    place, index, vertex, element = np.zeros((4, len(table)), np.intp)
-    side = np.full(len(table), "", object)
-    for code, name in enumerate(SIDES):
-        rows = np.flatnonzero(element_type == code)
-        if not len(rows):
-            continue
-        found = _elements(columns, rows, lookups[name])
-        element[rows] = lookups[name].index[found]
-        if name == "bus":
-            vertex[rows], index[rows] = found, topology.node[found]
-            continue
-        branches, ends = _terminals(topology, name, found)
-        buses = topology.elements.ends[branches, ends]
-        chosen = _sides(columns, rows, name, buses, lookups["bus"])
-        each = np.arange(len(rows)), chosen
-        index[rows], place[rows], vertex[rows] = (
-            branches[each],
-            Place.FROM + ends[each],
-            buses[each],
-        )
-        side[rows] = np.array(SIDES[name], object)[chosen]
-
-    meters = Meters(kind, place, index)
+    places = Places(columns, kind, topology, lookups)
+    for code in np.flatnonzero(np.bincount(element_type)):
+        places.resolve(ELEMENT_TYPES[code], np.flatnonzero(element_type == code))
+    unplaced = np.zeros(len(table), bool)
+    for cause, rows in places.unusable.items():
+        notes += left_out_warning(table.index[rows], cause)
+        unplaced[rows] = True
+    # These still need a row of the model, from which no estimate is taken.
+    meters, vertex = (
+        Meters(np.where(unplaced, Kind.P, kind), places.place, places.index),
+        places.vertex,
+    )
     unit = _units(topology, meters, vertex)
+    unit[places.opposite & ((kind == Kind.P) | (kind == Kind.Q))] *= -1
+    unit[unplaced] = np.nan
     columns.refuse(
         np.abs(value / unit) > LARGEST_VALUE, "value", lambda i: f"{value[i]} is out of range"
     )
     empty, infinite = np.isnan(value), np.isinf(deviation)
     notes += left_out_warning(table.index[empty], "the value is empty")
     notes += left_out_warning(table.index[infinite & ~empty], "std_dev is infinite")
-    y = np.where(empty | infinite, 0, value / unit)
-    stated = np.where(empty | infinite, np.inf, deviation / np.abs(unit))
-    sigma = np.where(np.logical_or(*_without_current(topology, meters).values()), np.inf, stated)
+    left_out = empty | infinite | unplaced
+    y = np.where(left_out, 0, value / unit)
+    stated = np.where(left_out, np.inf, deviation / np.abs(unit))
+    idle = np.logical_or(*_without_current(topology, meters, places.coupler).values())
+    sigma = np.where(idle, np.inf, stated)
     resolved = {
         "name": columns.cells("name"),
         "measurement_type": np.array(KINDS, object)[kind],
-        "element_type": np.array(list(SIDES), object)[element_type],
-        "element": element,
-        "side": side,
+        "element_type": np.array(ELEMENT_TYPES, object)[element_type],
+        "element": places.element,
+        "side": places.side,
         "bus": lookups["bus"].index.to_numpy()[vertex],
         "value": value,
         "std_dev": deviation,
     }
     clock = columns.names("clock")
     resolved |= {"clock": clock} if "clock" in table else {}
-    return Readings(meters, vertex, unit, y, sigma, stated, clock), resolved, notes
+    shares = places.injector, places.coupler
+    return Readings(meters, vertex, unit, y, sigma, stated, clock, *shares), resolved, notes
 
 
 def idle_warnings(
     topology: Topology, readings: Readings, labels: pd.Index, used: Mask
 ) -> list[str]:
     """Warn of the readings that an open branch keeps out, unless they were ``used`` after all."""
-    notes, idle = [], (readings.sigma > readings.stated) & ~used
-    for cause, mask in _without_current(topology, readings.meters).items() if idle.any() else ():
+    idle = (readings.sigma > readings.stated) & ~used
+    if not idle.any():
+        return []
+    notes = []
+    for cause, mask in _without_current(topology, readings.meters, readings.coupler).items():
         notes += left_out_warning(labels[mask & idle], cause)
         idle &= ~mask
     return notes
 
 
-def _check_kinds(columns: ReadingsTable, kind: Indices, on_bus: Mask) -> None:
+def _check_kinds(columns: ReadingsTable, kind: Indices, element_type: Indices) -> None:
+    on_bus, on_branch = element_type == 0, (element_type > 0) & (element_type < len(SIDES))
     columns.refuse(
         on_bus & (kind >= Kind.I),
         "measurement_type",
         lambda i: f"a current ({KINDS[kind[i]]}) belongs on a line or transformer, not on a bus",
     )
     columns.refuse(
-        ~on_bus & (kind <= Kind.VA),
+        on_branch & (kind <= Kind.VA),
         "measurement_type",
         lambda i: f"a voltage ({KINDS[kind[i]]}) belongs on a bus, not on a branch",
     )
@@ -192,46 +204,6 @@ def _unsigned_power_factors(
     return np.where(signed, -value, value), [note] * bool(signed.any())
 
 
-def _elements(columns: ReadingsTable, rows: Indices, lookup: Lookup) -> Indices:
-    found = lookup.positions(columns.cells("element")[rows])
-    return columns.translated("element", rows, lookup.position) if found is None else found
-
-
-def _terminals(topology: Topology, name: str, found: Indices) -> tuple[Indices, Indices]:
-    """Return the two-port and its end for each side of these elements, in shape (rows, sides)."""
-    block = np.flatnonzero(topology.elements.element_type == name)
-    if name == "trafo3w":
-        return block.reshape(3, -1).T[found], np.tile([0, 1, 1], (len(found), 1))
-    return np.tile(block[found, None], 2), np.tile([0, 1], (len(found), 1))
-
-
-def _sides(
-    columns: ReadingsTable, rows: Indices, name: str, buses: Indices, lookup: Lookup
-) -> Indices:
-    """Return which of its element's sides each row names, by a word or by a bus."""
-    words = SIDES[name]
-    choices = f"a {name} takes {', '.join(words)} or one of its buses"
-
-    def meaning(cell: Any) -> int:
-        if is_blank(cell):
-            raise InputError(f"it is empty, but {choices}")
-        if (word := str(cell).strip().lower()) in words:
-            return -1 - words.index(word)
-        try:
-            return lookup.position(cell)
-        except InputError as error:
-            raise InputError(f"{choices}, and {error}") from None
-
-    given = columns.translated("side", rows, meaning)
-    matches = buses == given[:, None]
-    elsewhere = (given >= 0) & ~matches.any(axis=1)
-    if elsewhere.any():
-        k = elsewhere.argmax()
-        cause = f"bus {lookup.index[given[k]]} is no end of this {name}"
-        raise columns.error(rows[k], "side", f"{cause} (buses {listed(lookup.index[buses[k]])})")
-    return np.where(given < 0, -1 - given, matches.argmax(axis=1))
-
-
 def _units(topology: Topology, meters: Meters, vertex: Indices) -> Vector:
     power, kind = topology.network.base_mva, meters.kind
     return np.select(
@@ -246,7 +218,7 @@ def _units(topology: Topology, meters: Meters, vertex: Indices) -> Vector:
     )
 
 
-def _without_current(topology: Topology, meters: Meters) -> dict[str, Mask]:
+def _without_current(topology: Topology, meters: Meters, coupler: Indices) -> dict[str, Mask]:
     on_branch = np.flatnonzero(meters.place != Place.BUS)
     branch, end = meters.index[on_branch], meters.place[on_branch] - Place.FROM
     switched_out, no_current = np.zeros((2, len(meters)), bool)
@@ -255,6 +227,12 @@ def _without_current(topology: Topology, meters: Meters) -> dict[str, Mask]:
     no_current[on_branch[phased]] = ~topology.network.admittance[branch[phased], end[phased]].any(
         axis=1
     )
+    wiring = topology.wiring
+    for row in np.flatnonzero(coupler >= 0):
+        switched_out[row] = not wiring.coupled[coupler[row]]
+        # Only a correction of the network can bypass a coupler whose reading is in use.
+        bypassed = wiring.sides.of(coupler[row], wiring.couplers[coupler[row], 0]) is None
+        no_current[row] = bypassed and not switched_out[row]
     return {
         "the branch is out of service or switched off": switched_out,
         "an open end has no current, and so no angle": no_current,

@@ -8,6 +8,7 @@ import pandas as pd
 from papers.arrays import Indices
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.inputs.table import ReadingsTable, is_blank
+from papers.files.summer_time import refuse_repeated_hour
 
 
 def split_by_time(columns: ReadingsTable) -> tuple[pd.Index | None, list[Indices]]:
@@ -20,6 +21,8 @@ def split_by_time(columns: ReadingsTable) -> tuple[pd.Index | None, list[Indices
     if empty.all():
         return None, [np.arange(len(stamps))]
     columns.refuse(empty, "time", lambda _: "it is empty, but other rows have a time")
+    if pd.api.types.is_datetime64_dtype(stamps):
+        refuse_repeated_hour(columns.table)
     # Text stays in the order of the table, since "t10" would sort before "t2".
     if pd.api.types.infer_dtype(times) not in ("string", "mixed", "mixed-integer"):
         codes, times = pd.factorize(stamps, sort=True)
@@ -30,7 +33,9 @@ def split_by_time(columns: ReadingsTable) -> tuple[pd.Index | None, list[Indices
 def meter_numbers(readings: Readings, names: np.ndarray, snapshots: list[Indices]) -> Indices:
     """Number the readings so that those of one meter agree in all snapshots."""
     meters = readings.meters
-    parts = meters.kind, meters.place, meters.index, readings.vertex
+    # A reading is on an injector or on a coupler, never on both.
+    within = pd.factorize(readings.injector - readings.coupler, sort=True)[0]
+    parts = meters.kind, meters.place, meters.index, readings.vertex, within
     snapshot = np.empty(len(names), np.intp)
     for place, rows in enumerate(snapshots):
         snapshot[rows] = place

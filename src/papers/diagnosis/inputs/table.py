@@ -92,13 +92,16 @@ class ReadingsTable:
                 raise self.error(rows[np.argmax(codes == code)], column, str(error)) from None
         return meanings[codes]
 
-    def words(self, column: str, known: list[str], refused: dict[str, str]) -> Indices:
+    def words(
+        self, column: str, known: list[str], refused: dict[str, str], synonyms: dict[str, str]
+    ) -> Indices:
         """Return each cell's place in ``known``, whatever its letter case."""
 
         def place(cell: Any) -> int:
             if is_blank(cell):
                 raise InputError("it is empty")
             word = str(cell).strip().lower()
+            word = synonyms.get(word, word)
             if word not in known:
                 raise InputError(
                     refused.get(word) or unknown(column.replace("_", " "), cell, known)

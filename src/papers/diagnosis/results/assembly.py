@@ -7,6 +7,7 @@ import pandas as pd
 
 from papers.arrays import Indices
 from papers.diagnosis.inputs.lookup import Lookup
+from papers.diagnosis.inputs.places import SIDES
 from papers.diagnosis.inputs.readings import left_out_warning
 from papers.diagnosis.results.causes import correction_warnings
 from papers.diagnosis.results.estimate import FORECAST_COLUMNS, METER_COLUMNS, Estimate, empty_table
@@ -20,8 +21,8 @@ def branch_table(topology: Topology, lookups: dict[str, Lookup]) -> dict[str, An
     """Return what each branch is, and between which buses."""
     elements, buses = topology.elements, lookups["bus"].index.to_numpy()
     names = np.empty(len(elements.element), object)
-    for name, lookup in lookups.items():
-        rows = elements.element_type == name
+    for name in (*SIDES, "switch"):
+        rows, lookup = elements.element_type == name, lookups[name]
         names[rows] = lookup.names[lookup.index.get_indexer(elements.element[rows])]
     ends = outer_end_first(topology, elements.ends, -1)
     return {

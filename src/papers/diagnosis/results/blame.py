@@ -42,7 +42,7 @@ def injection_findings(converted: ConvertedNetwork, found: Solution) -> list[Fin
     power = -(found.voltage * np.conj(network.ybus @ found.voltage)) * network.base_mva
     # The zeros come after the readings, with P before Q.
     released = np.flatnonzero(
-        (problem.sigma > 0) & (np.arange(len(meters)) >= problem.shares.in_joined_node.size)
+        (problem.sigma > 0) & (np.arange(len(meters)) >= problem.shares.partial.size)
     )
     for site in problem.unlisted:
         buses = converted.bus_labels(np.flatnonzero(node == site))

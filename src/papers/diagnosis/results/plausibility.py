@@ -7,21 +7,26 @@ import pandas as pd
 
 from papers.arrays import Vector
 from papers.errors import listed
+from papers.grid.injectors import INJECTORS
 
 # A kind of reading is suspect as a whole once this share of it, and this many, are flagged.
 WIDESPREAD_SHARE, WIDESPREAD_COUNT = 0.4, 5
+PLACES = {"bus": "buses"} | dict.fromkeys(INJECTORS, "loads and sources")
 
 
 def widespread_flags(measurements: Mapping[str, np.ndarray]) -> list[str]:
     """Warn of each kind of reading that is flagged too often; the columns are the result's."""
-    kinds, on_bus = measurements["measurement_type"], measurements["element_type"] == "bus"
-    notes, flagged = [], measurements["bad"]
-    for kind, at_bus in sorted(set(zip(kinds[flagged], on_bus[flagged], strict=True))):
-        bad = flagged[(kinds == kind) & (on_bus == at_bus) & measurements["used"]]
+    kinds, tables = measurements["measurement_type"], measurements["element_type"]
+    flagged = measurements["bad"]
+    if flagged.sum() < WIDESPREAD_COUNT:
+        return []
+    notes, places = [], pd.Series(tables).map(PLACES).fillna("branches").to_numpy()
+    for kind, place in sorted(set(zip(kinds[flagged], places[flagged], strict=True))):
+        bad = flagged[(kinds == kind) & (places == place) & measurements["used"]]
         if bad.sum() >= max(WIDESPREAD_COUNT, WIDESPREAD_SHARE * len(bad)):
             notes.append(
                 f"{bad.sum():,} of the {len(bad):,} {kind} readings on "
-                f"{'buses' if at_bus else 'branches'} are flagged: check their unit, sign and "
+                f"{place} are flagged: check their unit, sign and "
                 "std_dev, and the network's switches"
             )
     return notes

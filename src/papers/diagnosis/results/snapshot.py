@@ -188,7 +188,7 @@ def _readings(readings: Readings, found: Solution) -> Columns:
     normalized = np.where(bad, found.put_back[rows], analysis.normalized[rows])
     estimate = problem.y[rows] - residual
     known = problem.live[problem.grid_model.meters.buses(problem.grid_model.network)[rows]]
-    known &= used | ~problem.shares.in_joined_node[rows]
+    known &= used | ~problem.shares.partial[rows]
     return {
         "estimate": np.where(known, estimate * readings.unit, np.nan),
         "residual": np.where(used, (readings.y - estimate) * readings.unit, np.nan),

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from papers.diagnosis.inputs.readings import SIDES
+from papers.diagnosis.inputs.places import SIDES
 from papers.diagnosis.simulation import RELATIVE_SIGMA
 
 Metering = Literal["rich", "thin"]

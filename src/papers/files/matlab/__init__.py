@@ -1,0 +1,1 @@
+"""Evaluate the small part of MATLAB in which case files are written. Nothing is executed."""

@@ -1,0 +1,63 @@
+"""Read what pandapower's ``to_json`` and ``to_excel`` write, in this version and earlier ones."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.errors import InputError
+from papers.files import limits
+from papers.files.characteristics import restore_characteristics
+from papers.files.plain_json import plain_json
+from papers.files.text import decode
+
+# The columns of a workbook that pandapower hands to its JSON loader.
+_JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
+
+
+def from_json(content: bytes) -> Any:
+    import pandapower
+
+    return _up_to_date(checked(pandapower.from_json_string(plain_json(decode(content)))))
+
+
+def from_excel(content: bytes) -> Any:
+    from pandapower.io_utils import from_dict_of_dfs
+
+    tables = pd.read_excel(limits.workbook(content), None, index_col=0, engine="openpyxl")
+    if "bus" not in tables:
+        raise InputError("it has no sheet 'bus', so it holds no pandapower network")
+    for table in tables.values():
+        for column in table.columns.intersection(_JSON_COLUMNS):
+            table[column] = [
+                plain_json(cell) if isinstance(cell, str) else "null" for cell in table[column]
+            ]
+    return _up_to_date(checked(from_dict_of_dfs(tables)))
+
+
+def checked(net: Any) -> Any:
+    from pandapower import pandapowerNet
+
+    if not isinstance(net, pandapowerNet) or not isinstance(net.get("bus"), pd.DataFrame):
+        raise InputError("it holds no pandapower network")
+    return net
+
+
+def _up_to_date(net: Any) -> Any:
+    import pandapower
+
+    restore_characteristics(net)
+    if "object" in net.get("controller", ()):
+        net["controller"] = net.controller[net.controller["object"].notna()]
+    # Version 2 says which tap changers only shift the phase. The conversion guesses that instead.
+    shifters = {
+        tap: net.trafo[f"{tap}_phase_shifter"].isin([True])
+        for tap in ("tap", "tap2")
+        if f"{tap}_phase_shifter" in net.trafo and f"{tap}_changer_type" not in net.trafo
+    }
+    pandapower.convert_format(net)
+    for tap, ideal in shifters.items():
+        guessed = net.trafo.get(f"{tap}_changer_type", pd.Series(None, net.trafo.index, object))
+        others = guessed.where(guessed != "Ideal", None)
+        net.trafo[f"{tap}_changer_type"] = np.where(ideal & guessed.notna(), "Ideal", others)
+    return net
