@@ -37,6 +37,7 @@ VALUES = {
     "x = 1;\n%{\n%{\n%}\nx = 2;\n%}\n": [[1]],
     "x = 1; %{\nx = 2;\n": [[2]],
     "c = {'a; %' 'it''s'}; c{2} = 5; x = c{2} + length(c{1});": [[9]],
+    "c{3, 2} = 1; x = size(c{1});": [[0, 0]],
     "x = 3;\r\nclear y\r\nfprintf('%d', x); format long\r\n": [[3]],
 }
 
@@ -79,6 +80,7 @@ def test_values(script):
         ("x = " + "(" * 40 + "1" + ")" * 40, "nested more than"),
         ("x = 1" + "+1" * 5000, "nested more than"),
         ("if 1, " * 5000 + "end, " * 5000, "nested more than"),
+        ("c = {}; for k = 1:99999, c = {c}; end", "numbers or text only"),
         ("for k = 1:999, s.s = s; end", "nested more than"),
     ],
     ids=lambda value: value[:24],
@@ -91,7 +93,8 @@ def test_all_else_is_refused_with_its_line(script, cause):
 @pytest.mark.parametrize(
     ("limit", "script"),
     [
-        ("MOST_STEPS", "for i = 1:99, for k = 1:99, end, end"),
+        ("MOST_PASSES", "for i = 1:99, for k = 1:99, end, end"),
+        ("MOST_STEPS", "s = 1;" + "s = struct('a', s, 'b', s);" * 20),
         ("MOST_TOKENS", "x = 1;" * 300),
         ("MOST_NUMBERS", "x = 'ab'; for k = 1:99, x = [x x]; end"),
         ("MOST_NUMBERS", "x = 1; for k = 1:99, x = [x x]; end"),

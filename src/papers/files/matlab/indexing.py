@@ -86,6 +86,8 @@ def _grown(array: np.ndarray, shape: Indices, budget: Budget) -> np.ndarray:
         return array
     budget.allow(*shape)
     grown = np.zeros(tuple(shape), array.dtype)
+    if is_cells(array):
+        grown.fill(np.zeros((0, 0)))
     grown[: len(array), : array.shape[1]] = array
     return grown
 

@@ -161,6 +161,7 @@ class _Run(Evaluator):
 
     def _repeat(self, name: str, expression: Node, body: Node, depth: int) -> None:
         members = numbers(self.value(expression)).copy()
+        self.budget.repeat(members.shape[1])
         for column in members.T if members.size else ():
             if not self.returned:
                 self._set([name], column[:, None])

@@ -47,7 +47,7 @@ _WORD = re.compile(
 
 def tokens(script: str) -> Iterator[Token]:
     """Yield the tokens, each with its line."""
-    scanner = _Scanner(_without_block_comments(re.sub(r"\r+\n|\r", "\n", script)) + "\n")
+    scanner = _Scanner(_without_block_comments(re.sub(r"\r{1,2}\n|\r", "\n", script)) + "\n")
     for count, token in enumerate(scanner):
         if count > bounds.MOST_TOKENS:
             cause = f"the file has more than the limit of {bounds.MOST_TOKENS:,} words and signs"

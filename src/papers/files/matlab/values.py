@@ -54,6 +54,9 @@ def size_of(value: np.ndarray) -> str:
 
 
 def in_a_cell(value: Value) -> np.ndarray:
+    # numpy frees nested arrays by recursion, which a loop could drive beyond the stack.
+    if not (is_matrix(value) or isinstance(value, str)):
+        raise ScriptError("a cell may hold numbers or text only")
     cell = np.empty((1, 1), object)
     cell[0, 0] = value
     return cell
