@@ -95,6 +95,12 @@ def test_a_switch_with_an_impedance_is_read_as_in_res_switch(net, added):
     assert result.measurements["estimate"].tail(2).tolist() == pytest.approx([m[3] for m in more])
 
 
+def test_a_tap_that_pandapower_passes_over_is_announced(net):
+    net.trafo3w["tap_at_star_point"], net.trafo3w["tap_step_degree"] = True, np.nan
+    with pytest.warns(papers.InputWarning, match="star point of trafo3w 21 has no effect"):
+        papers.estimate(net, papers.simulate_readings(net, noise=False))
+
+
 def test_a_tap_position_that_its_table_lacks_is_refused(net):
     steps = {"id_characteristic": 0, "step": [0, 1], "voltage_ratio": 1.0, "angle_deg": 0.0}
     net["trafo_characteristic_table"] = pd.DataFrame(steps).assign(vk_percent=9.0, vkr_percent=0.3)
@@ -107,6 +113,9 @@ EQUIPMENT = {
     "dc line": lambda net: pp.create_dcline(net, 70, 42, 20, 2, 0.3, 1.02, 1.015),
     "reversed dc line": lambda net: pp.create_dcline(net, 70, 42, -20, 2, 0.3, 1.02, 1.015),
     "idle dc line": lambda net: pp.create_dcline(net, 70, 42, 9, 2, 0, 1, 1, in_service=False),
+    "unlimited generator": lambda net: pp.create_gen(
+        net, 70, 5, 1.02, min_q_mvar=-np.inf, max_q_mvar=np.inf
+    ),
     "ward": lambda net: pp.create_ward(net, 70, 4, 1, 2, -3),
     "extended ward": lambda net: pp.create_xward(net, 70, 4, 1, 2, -3, 5, 90, 1.01),
     "storage": lambda net: pp.create_storage(net, 70, -4, 9, 1),

@@ -219,6 +219,100 @@ def test_a_compensator_is_a_source_and_other_equipment_is_named(read):
     assert net.sgen.set_index("name").loc["svc", ["p_mw", "q_mvar"]].tolist() == [0, 30]
 
 
+def changer(kind, end, step, **fields):
+    def add(grid):
+        label, steps = f"{kind}{end}", {"neutralStep": 0, "lowStep": -9, "highStep": 9}
+        grid.add("EQ", kind, label, TransformerEnd=f"extra{end}e", **steps, **fields)
+        if step is not None:
+            grid.add("SSH", kind, label, step=step)
+        for point in (2, 6) if "RatioTapChangerTable" in fields else ():
+            values = {"step": point, "ratio": 1 + point / 80, "x": 5 * point}
+            grid.add("EQ", f"{kind}TablePoint", f"p{point}", RatioTapChangerTable="t", **values)
+
+    return add
+
+
+def with_transformer(read, windings, changers):
+    grid = Grid()
+    grid.equipment("PowerTransformer", "extra", list(windings), {})
+    for end, (node, z) in enumerate(windings.items()):
+        values = {"ratedU": KV[node], "r": z.real, "x": z.imag, "b": 0, "g": 0}
+        links = {"PowerTransformer": "extra", "Terminal": f"extra{end}", "endNumber": end + 1}
+        grid.add("EQ", "PowerTransformerEnd", f"extra{end}e", **values, **links)
+    for add in changers:
+        add(grid)
+    return read(grid.files())
+
+
+RATIO = changer("RatioTapChanger", 1, 4, stepVoltageIncrement=1.25)
+LINEAR = changer("PhaseTapChangerLinear", 0, 9, stepPhaseShiftIncrement=1, xMin=30, xMax=45)
+QUADRATURE = {"voltageStepIncrement": 2, "windingConnectionAngle": 90, "xMin": 30, "xMax": 111}
+
+
+@pytest.mark.parametrize(
+    ("changers", "ratio", "x"),
+    [
+        ([RATIO], 1 / 1.05, 30),
+        ([changer("RatioTapChanger", 1, None, stepVoltageIncrement=1, normalStep=5)], 1 / 1.05, 30),
+        ([changer("RatioTapChanger", 1, 4, RatioTapChangerTable="t")], 1 / 1.05, 36),
+        ([LINEAR], np.exp(1j * np.radians(9)), 45),
+        ([RATIO, LINEAR], np.exp(1j * np.radians(9)) / 1.05, 45),
+        (
+            [changer("PhaseTapChangerSymmetrical", 0, 9, voltageStepIncrement=2)],
+            (1 + 0.09j) / (1 - 0.09j),
+            30,
+        ),
+        ([changer("PhaseTapChangerAsymmetrical", 1, 4, **QUADRATURE)], 1 / (1 + 0.08j), 30 + 16),
+    ],
+)
+def test_tap_changers(read, changers, ratio, x):
+    net = with_transformer(read, {"North": 1 + 30j, "Town": 0j}, changers)
+    elements = from_pandapower(net).elements
+    found = elements.admittance[elements.element_type == "trafo"][net.trafo["name"] == "extra"]
+    # The impedance lies before the ideal transformer, whose ratio is here in per unit.
+    port = np.array([[1, -ratio], [-np.conj(ratio), abs(ratio) ** 2]]) * 110**2 / complex(1, x)
+    np.testing.assert_allclose(found[0], port)
+
+
+def test_two_tap_changers_on_three_windings(read):
+    windings = {"South": 1 + 20j, "North": 1 + 15j, "Town": 0.03 + 0.6j}
+    other = changer("RatioTapChanger", 2, -3, stepVoltageIncrement=1)
+    elements = from_pandapower(with_transformer(read, windings, [RATIO, other])).elements
+    y = np.zeros((4, 4), complex)
+    for port, ends in zip(
+        elements.admittance[elements.side != ""], ([0, 3], [3, 1], [3, 2]), strict=True
+    ):
+        y[np.ix_(ends, ends)] += port
+    star = np.array([KV[node] ** 2 / z for node, z in windings.items()])
+    taps = np.array([1, 1.05, 0.97])
+    expected = (np.diag(star) - np.outer(star, star) / star.sum()) / np.outer(taps, taps)
+    np.testing.assert_allclose(y[:3, :3] - np.outer(y[:3, 3], y[3, :3]) / y[3, 3], expected)
+
+
+@pytest.mark.parametrize(
+    ("add", "message"),
+    [
+        (changer("RatioTapChanger", 1, None, stepVoltageIncrement=1), "no profile gives its step"),
+        (changer("RatioTapChanger", 1, 7, RatioTapChangerTable="t"), "no point for its step 7"),
+        (changer("PhaseTapChangerLinear", 1, 7), "lacks stepPhaseShiftIncrement"),
+    ],
+)
+def test_an_incomplete_tap_changer_is_refused(read, add, message):
+    with pytest.raises(papers.InputError, match=message):
+        with_transformer(read, {"North": 1 + 30j, "Town": 0j}, [add])
+
+
+def test_an_equivalent_between_two_base_voltages_and_a_flow_at_one_end(read):
+    grid = Grid()
+    grid.equipment("EquivalentBranch", "far", ["North", "South"], {"r": 1, "x": 20})
+    flow = VOLTS["North"] * np.conj((VOLTS["North"] - VOLTS["South"]) / (1 + 20j))
+    grid.add("SV", "SvPowerFlow", "far", Terminal="far0", p=flow.real, q=flow.imag)
+    net = read(grid.files())
+    readings = net.measurement.query("element_type in ('bus', 'impedance')")
+    assert len(readings) == 10
+    assert papers.estimate(net, readings, "wls").measurements["residual"].abs().max() < 1e-6
+
+
 def without(profile):
     return {name: text for name, text in Grid().files().items() if profile not in name}
 

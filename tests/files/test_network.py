@@ -111,6 +111,14 @@ def test_version_2_with_a_controller_and_a_tap_dependent_impedance(tmp_path, nam
     np.testing.assert_allclose(admittance(read), admittance(transformer(vk_percent=vk)))
 
 
+def test_the_places_in_a_workbook_of_version_2(tmp_path):
+    path = as_version_2(transformer(), tmp_path / "n.xlsx", tap_phase_shifter=False)
+    with pd.ExcelWriter(path, mode="a", engine="openpyxl") as book:
+        pd.DataFrame({"x": [0, 1], "y": [0, 1]}).to_excel(book, sheet_name="bus_geodata")
+    with pytest.warns(InputWarning, match="bus_geodata is not read"):
+        np.testing.assert_allclose(admittance(read_network(path)), admittance(transformer()))
+
+
 def test_a_characteristic_without_enough_points_is_refused(tmp_path):
     net = transformer()
     SplineCharacteristic(net, [0], [9])
@@ -171,6 +179,7 @@ def test_a_mat_file(tmp_path, monkeypatch, in_struct):
         ("n.json", "[1]", "no pandapower network"),
         ("n.xlsx", "x", "damaged"),
         ("n.mat", "x" * 200, "not a readable network"),
+        ("n.mat", "# Created by Octave", "text format"),
         ("n.xml", "x", "one CGMES profile"),
         ("n.mat", "MATLAB 7.3 MAT-file", "-v7"),
         ("n.m", SCRIPT.replace("0.04 0 0 0", "0.04 0 0"), "line 13: this row has 11 columns"),

@@ -56,6 +56,9 @@ def test_an_offset_counts_east_of_greenwich(minutes, prefix, form):
         ("2026-01-05 10:00-10:15 UTC+1", "09:00Z"),
         ("05.01.2026 10:00 - 05.01.2026 10:15 (CET)", "09:00Z"),
         ("2026-01-05T10:00+01:00/PT15M", "09:00Z"),
+        ("05.01.2026 10:00 - 05.01.2026 10:15 (CET/CEST)", "10:00"),
+        ("2026-01-05 10:00 UTC-05:00", "15:00Z"),
+        ("04.01.2026 24:00", "00:00"),
     ],
 )
 def test_zones_and_intervals(times, stamp, moment):
@@ -77,6 +80,7 @@ def test_a_column_shows_whether_it_holds_intervals_or_offsets(times, step):
         (["2026-01-05 10:00-10:15 PM"], "AM or PM"),
         (["2026-01-05 10:00 UTC+5.5"], "not a valid"),
         (["2026-01-05 10:00 CET+1"], "not a valid"),
+        (["2026-01-05 10:00 BST"], "unknown zone BST"),
         (["25.10.2026 2A:00"], "not a valid"),
         (["2026-10-25 02:30 Europe/Berlin"], "skipped or repeated"),
     ],
@@ -115,6 +119,23 @@ def test_the_rows_order_serves_where_a_reading_is_missing(times):
         times(*local[:3], timezone="Europe/Berlin")
 
 
+def test_whole_hours_across_a_change_of_the_clocks(times):
+    spring = times(
+        *(f"2026-03-29 {span}" for span in ("00:00-01:00", "01:00-03:00", "03:00-04:00"))
+    )
+    assert [(moment.hour, moment.tz) for moment in spring] == [(0, None), (1, None), (3, None)]
+    spans = ("01:00-02:00", "02:00-02:00", "02:00-03:00", "03:00-04:00")
+    autumn = times(*(f"2026-10-25 {span}" for span in spans), timezone="Europe/Berlin")
+    assert [moment.hour for moment in autumn] == [23, 0, 1, 2]
+    offsets = times("2026-11-01 01:00-04:00", "2026-11-01 01:00-05:00")
+    assert [moment.hour for moment in offsets] == [5, 6]
+
+
+def test_an_empty_time_beside_a_date_is_not_midnight(read):
+    with pytest.raises(InputError, match="row 3, column time: '' is empty"):
+        read(f"date,time,{REST}", "2026-01-05,10:00,v,bus,0,1,1", "2026-01-05,,v,bus,0,1,1")
+
+
 def test_twin_meters_are_no_repeated_hour(times):
     assert len(times("2026-10-25 01:00", "2026-10-25 02:00", meters=(0, 0))) == 4
     assert len(times("2026-06-01 02:00", meters=(0, 0))) == 2
@@ -145,7 +166,9 @@ def test_a_name_may_be_a_number_sign_and_a_number(read):
         assert len(read(f"name,{REST}", "1,v,bus,0,1,0.01", "#2,v,bus,1,1,0.01")) == 1
 
 
-@pytest.mark.parametrize(("title", "hour"), [("Time (UTC+1)", 9), ("timestamp_utc", 10)])
+@pytest.mark.parametrize(
+    ("title", "hour"), [("Time (UTC+1)", 9), ("utc_timestamp", 10), ("time [Europe/Berlin]", 9)]
+)
 def test_a_header_may_give_the_zone(read, title, hour):
     table = read(f"{title},{REST}", "2026-01-05 10:00,v,bus,0,1,0.01")
     assert table["time"].tolist() == [pd.Timestamp(2026, 1, 5, hour, tz="UTC")]
@@ -156,6 +179,7 @@ def test_a_comment_changes_no_other_row(read):
     table = read(old_header, REST, '# see,"note', "v,bus,0,1,0.01", '# 5" pipe', "v,bus,1,2,0.01")
     assert table["value"].to_dict() == {4: 1, 6: 2}
     assert read(f"# {REST}", "v,bus,0,1,0.01")["value"].tolist() == [1]
+    assert read(f"# {REST}".replace(",", " "), "v bus 0 1 0.01")["value"].tolist() == [1]
 
 
 def test_an_error_of_a_spreadsheet_is_no_comment(read):

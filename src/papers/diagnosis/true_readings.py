@@ -24,6 +24,10 @@ def _solve(net: Any, topology: Topology) -> None:
     """Solve the power flow of the very model that is estimated."""
     elements = topology.elements
     net.switch.loc[topology.wiring.coupler_labels, "z_ohm"] = 0.0
+    # pandapower cannot share out reactive power between infinite limits.
+    for table in (net.gen, net.ext_grid, net.dcline):
+        limits = table.filter(regex="^m.._q.*_mvar$").astype(float)
+        table[limits.columns] = limits.where(np.isfinite(limits))
     trafos = elements.element_type == "trafo"
     closed = topology.network.admittance[trafos, 0, 1] != 0
     stand_ins = place_stand_ins(net, elements.ratio[trafos], closed)

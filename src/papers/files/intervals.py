@@ -41,22 +41,27 @@ def _has_the_form_of_an_offset(found: re.Match[str]) -> bool:
 
 def _are_offsets(matches: list[re.Match[str]]) -> bool:
     """One column is written in one way, so all its cells decide together."""
-    ends = {_minutes(found["end"]) for found in matches}
+    pairs = {(_minutes(found["clock"]), _minutes(found["end"])) for found in matches}
+    starts, ends = (set(each) for each in zip(*pairs, strict=True))
     if not ends <= WESTERN_OFFSETS:
         return False
     if any(found["clock"].count(":") == 2 or found["dash"] != "-" for found in matches):
         return True
-    length, *others = {(_minutes(m["end"]) - _minutes(m["clock"])) % _DAY_MINUTES for m in matches}
-    if others or not length or _DAY_MINUTES % length:
+    lengths = [(end - start) % _DAY_MINUTES for start, end in pairs]
+    if max(lengths) > _DAY_MINUTES / 2:
         return True
+    # A place has two offsets at most, and many times share each. Intervals follow one another.
+    if len(ends) > 2 or (len(pairs) == len(ends) == 2 and len(starts & ends) == 1 and min(lengths)):
+        return False
     is_iso = all(found["start"].endswith("T" + found["clock"]) for found in matches)
-    if len(ends) == 1 and not is_iso:
-        raise DoubtfulInterval(
-            matches[0].string,
-            "may be an interval, or a time with an offset; put spaces around the dash, or write "
-            "UTC before the offset",
-        )
-    return len(ends) == 1
+    shared = len(pairs) > min(len(starts), len(ends))
+    if is_iso or shared or not all(n and _DAY_MINUTES % n == 0 for n in lengths):
+        return True
+    raise DoubtfulInterval(
+        matches[0].string,
+        "may be an interval, or a time with an offset; put spaces around the dash, or write UTC "
+        "before the offset",
+    )
 
 
 def _minutes(clock: str) -> int:

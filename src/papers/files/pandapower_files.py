@@ -1,11 +1,12 @@
 """Read what pandapower's ``to_json`` and ``to_excel`` write, in this version and earlier ones."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from papers.errors import InputError
+from papers.errors import InputError, InputWarning
 from papers.files import limits
 from papers.files.characteristics import restore_characteristics
 from papers.files.plain_json import plain_json
@@ -27,6 +28,10 @@ def from_excel(content: bytes) -> Any:
     tables = pd.read_excel(limits.workbook(content), None, index_col=0, engine="openpyxl")
     if "bus" not in tables:
         raise InputError("it has no sheet 'bus', so it holds no pandapower network")
+    # Version 2 keeps places in sheets of their own, on which the loader now fails.
+    for name in tables.keys() & {"bus_geodata", "line_geodata"}:
+        if len(tables.pop(name)):
+            warnings.warn(f"the sheet {name} is not read", InputWarning, stacklevel=2)
     for table in tables.values():
         for column in table.columns.intersection(_JSON_COLUMNS):
             table[column] = [

@@ -41,10 +41,15 @@ UNITS = {
     "phi": _DEGREES,
     "pf": ("pu", "p.u.", "1", "-"),
 }
+_NUMBERED = re.compile(r"#\d")
 # A header such as "time (UTC+1)" gives the zone of its column.
+_TIME = "|".join(_HEADERS["time"])
 _ZONED_TIME = re.compile(
-    rf"({'|'.join(_HEADERS['time'])})[ _]*[(\[]?((?:UTC|GMT)(?: ?[+-][\d:]+)?)[)\]]?", re.IGNORECASE
+    rf"(?:{_TIME})[ _]*(?:[(\[](.*)[)\]]|((?:UTC|GMT)[ +\-\d:]*|local))|(UTC)[ _](?:{_TIME})",
+    re.IGNORECASE,
 )
+# A header's CET often stands for summer time too, and so tells no offset.
+_CERTAIN_ZONE = re.compile(r"(UTC|GMT)[ +\-\d:]*|(?-i:[A-Z][a-z]+/[A-Z][a-z].*)", re.IGNORECASE)
 
 
 def readings_sheet(path: Path, encoding: str | None) -> Sheet:
@@ -53,7 +58,8 @@ def readings_sheet(path: Path, encoding: str | None) -> Sheet:
 
 def zone_in_header(sheet: Sheet) -> str | None:
     matches = (_ZONED_TIME.fullmatch(str(tidy(cell))) for cell in sheet.header[1])
-    return next((found[2] for found in matches if found), None)
+    remarks = (found[found.lastindex or 0] for found in matches if found)
+    return next(filter(_CERTAIN_ZONE.fullmatch, remarks), None)
 
 
 def _column_of(header: Any) -> str | None:
@@ -90,6 +96,8 @@ def _only_sheet(sheets: list[Sheet]) -> Sheet:
 def cells_of(sheet: Sheet) -> pd.DataFrame:
     """Return the known columns of every row that holds a reading."""
     header = [tidy(cell) for cell in sheet.header[1]]
+    if sheet.name == " " and header[0] == "#":  # As numpy writes it: the mark is no column.
+        del header[0]
     places = _places(sheet.header[0], header)
     width = max(place for place, title in enumerate(header) if title != "") + 1
     numbers, rows, commented, distinct = [], [], [], dict[Any, Any]()
@@ -100,7 +108,7 @@ def cells_of(sheet: Sheet) -> pd.DataFrame:
         kind = cells[places["measurement_type"]]
         if is_comment(cells):
             is_reading = str(kind).lstrip("# ").lower() in UNITS
-            if not (is_reading and places.get("name") == 0 and re.match(r"#\d", cells[0])):
+            if not (is_reading and places.get("name") == 0 and _NUMBERED.match(cells[0])):
                 commented += [number] * is_reading
                 continue
         if all(cell == "" for cell in cells) or _column_of(kind) == "measurement_type":
@@ -131,9 +139,9 @@ def cells_of(sheet: Sheet) -> pd.DataFrame:
 
 def _numbered_comments(names: pd.Series) -> list[int]:
     """Say which rows such as #12 are comments. They are, if other names start with a digit."""
-    initial = names.map({name: str(name)[:1] for name in names.unique()})
-    marked = names.index[initial == "#"].tolist()
-    if not marked or any(map(str.isdigit, initial.unique())):
+    distinct = [str(name) for name in names.unique()]
+    marked = names.index[names.isin([name for name in distinct if _NUMBERED.match(name)])].tolist()
+    if not marked or any(name[:1].isdigit() for name in distinct):
         return marked
     warnings.warn(
         f"# and a digit start a meter's name in {counted('row', 'rows', marked)}, not a comment; "

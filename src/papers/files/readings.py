@@ -170,8 +170,11 @@ def _times(columns: list[pd.Series], date_order: DateOrder | None) -> pd.Series:
     moments = columns[0] if len(columns) == 1 else columns[0].combine(columns[1], _joined)
     moments = moments.rename(columns[-1].name)
     try:
-        if (moments == "").any():
-            raise TimeError("", "is empty, but other readings have a time")
+        for column in columns:
+            if (blank := column == "").any() and not blank.all():
+                raise _bad_cell(
+                    blank.idxmax(), column, "", "is empty, but other readings have a time"
+                )
         meanings = read_times(list(dict.fromkeys(moments)), date_order)
     except TimeError as error:
         row = next(row for row, cell in moments.items() if str(cell) == str(error.cell))

@@ -23,7 +23,7 @@ HeaderScore = Callable[[Sequence[Any]], int]
 HEADER_WITHIN_ROWS = 100
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
-_EXCEL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
+_EXCEL_ERROR = re.compile(r"#(N/A|NV|(DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)", re.IGNORECASE)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 

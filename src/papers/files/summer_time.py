@@ -27,7 +27,7 @@ def refuse_repeated_hour(readings: pd.DataFrame) -> None:
     sizes = times.value_counts(sort=False)
     hours = sizes.index.floor("h")
     for moment, hour in zip(sizes.index, hours, strict=True):
-        if not _is_shown_twice(hour) or sizes[moment] <= _CROWDED * sizes[hours != hour].median():
+        if not is_shown_twice(hour) or sizes[moment] <= _CROWDED * sizes[hours != hour].median():
             continue
         rows = readings[times == moment]
         again = rows.index[rows.duplicated(rows.columns.intersection(_METER))]
@@ -41,7 +41,7 @@ def refuse_repeated_hour(readings: pd.DataFrame) -> None:
 
 
 @lru_cache(maxsize=1024)
-def _is_shown_twice(hour: datetime) -> bool:
+def is_shown_twice(hour: datetime) -> bool:
     if 3 < hour.hour < 23:
         return False
     first, second = (datetime(*hour.timetuple()[:4], fold=fold) for fold in (0, 1))
@@ -74,7 +74,7 @@ def _second_pass(rows: pd.DataFrame, every: pd.Series) -> pd.Series:
     times = rows["time"]
     pairs = rows.groupby([*rows.columns.intersection(_METER), "time"], dropna=False, sort=False)
     others = every.drop(rows.index)
-    falling = others.nunique() > 1 and others.iloc[0] > others.iloc[-1]
+    falling = every.iloc[0] > every.iloc[-1]
     if (pairs["time"].transform("size") == 2).all():
         return pairs.cumcount() == int(not falling)
     steps_back = times.diff() < pd.Timedelta(0)

@@ -1,13 +1,16 @@
 """Read a column that tells snapshots apart: dates, numbers or labels."""
 
 import re
+import warnings
 from collections.abc import Collection
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Literal
 
 from dateutil import parser
 
+from papers.errors import InputWarning
 from papers.files.intervals import DoubtfulInterval, interval_starts
+from papers.files.summer_time import is_shown_twice
 from papers.files.zones import split_zone
 
 DateOrder = Literal["dmy", "mdy"]
@@ -19,6 +22,7 @@ _HAS_DATE = re.compile(
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?", re.IGNORECASE)
 # German exports mark the two passes of a repeated hour so, and dateutil reads the A as a.m.
 _MARKED_HOUR = re.compile(r"\d ?[AB]:\d|:\d\d ?[AB]$")
+_MIDNIGHT = re.compile(r"(?<=[ T])24:00(:00)?(?![\d:.,])")
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
 # Parsing against two defaults shows whether a text left part of the date out.
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
@@ -37,6 +41,7 @@ def read_times(cells: Collection[Any], order: DateOrder | None) -> dict[Any, Any
     day_first = order == "dmy" if order else _shows_day_first(cells)
     starts = _starts(cells)
     meanings = {cell: _meaning(cell, starts.get(cell, str(cell)), day_first) for cell in cells}
+    _refuse_common_starts({cell: meanings[cell] for cell in starts})
     first = next(iter(meanings.values()), None)
     for cell, meaning in meanings.items():
         if _kind(meaning) != _kind(first):
@@ -47,20 +52,26 @@ def read_times(cells: Collection[Any], order: DateOrder | None) -> dict[Any, Any
 def _starts(cells: Collection[Any]) -> dict[str, str]:
     """An interval with a date stands for its start. One without is a label."""
     try:
-        starts = interval_starts(c for c in cells if isinstance(c, str) and _HAS_DATE.search(c))
+        return interval_starts(c for c in cells if isinstance(c, str) and _HAS_DATE.search(c))
     except DoubtfulInterval as error:
         raise TimeError(*error.args) from None
-    first: dict[str, str] = {}
-    for cell, start in starts.items():
-        if first.setdefault(start, cell).split() != cell.split():
+
+
+def _refuse_common_starts(intervals: dict[str, Any]) -> None:
+    first: dict[Any, str] = {}
+    for cell, start in intervals.items():
+        repeated = isinstance(start, datetime) and not start.tzinfo and is_shown_twice(start)
+        if first.setdefault(start, cell).split() != cell.split() and not repeated:
             raise TimeError(cell, f"starts at the same time as {first[start]!r}")
-    return starts
 
 
 def _shows_day_first(cells: Collection[Any]) -> bool:
     dates = [
         found for cell in cells if (found := _NUMERIC_DATE.search(f" {cell}")) and _leads(found)
     ]
+    if short := next((found for found in dates if found[2] == "-" and len(found[4]) == 2), None):
+        message = f"in dates such as {short[0]} the year is taken to stand last; write it in full"
+        warnings.warn(message, InputWarning, stacklevel=2)
     day_first = [found for found in dates if int(found[1]) > 12]
     month_first = [found for found in dates if int(found[3]) > 12]
     if day_first or month_first:
@@ -95,6 +106,8 @@ def _meaning(cell: Any, text: str, day_first: bool) -> Any:
             return parser.parse(text).time()
         return _date(text, day_first) if _HAS_DATE.search(text) else text
     except TimeError as error:
+        if not _CLOCK.search(text):
+            return cell
         raise TimeError(cell, str(error)) from None
     except (ValueError, OverflowError):
         if re.match(r"\d+[./:-]", text):
@@ -112,9 +125,11 @@ def _date(text: str, day_first: bool) -> datetime:
         text = text.replace(found[0], date(int(year), int(month), int(day)).isoformat())
     elif year_first := re.match(r"(\d{4})[./-](\d+)[./-](\d+)", text):
         text = text.replace(year_first[0], date(*map(int, year_first.groups())).isoformat())
+    text, ends_the_day = _MIDNIGHT.subn("00:00", text)
     moment, other = (parser.parse(text, default=d, tzinfos=_no_zone) for d in _DEFAULTS)
     if moment != other or _MARKED_HOUR.search(text):
         raise ValueError(text)
+    moment += timedelta(days=ends_the_day)
     if zone is None:
         return moment
     early, late = (moment.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
@@ -125,7 +140,9 @@ def _date(text: str, day_first: bool) -> datetime:
 
 def _no_zone(name: str | None, offset: int | None) -> None:
     """Refuse what dateutil still takes for a zone, once the known ones are taken out."""
-    if name or offset is not None:
+    if name and offset is None:
+        raise TimeError(name, f"has the unknown zone {name}; write its offset, as in UTC-5")
+    if offset is not None:
         raise ValueError(name)
 
 

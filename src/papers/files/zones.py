@@ -12,7 +12,9 @@ _BARE_OFFSET = re.compile(
     rf"(?P<clock>(?::\d\d|T\d{{2,6}})(?:[.,]\d+)? ?(?:[ap]m)?) ?{_OFFSET}", re.I
 )
 _ABBREVIATION = re.compile(rf"[(\[]?(?<![a-z/])({'|'.join(_HOURS)})(?![a-z/+−-])[)\]]?", re.I)
-_REGION = re.compile(r"[(\[]?\b([A-Z][a-z]+(?:/[A-Z][\w+-]+)+)[)\]]?")
+_REGION = re.compile(r"[(\[]?\b((?:[A-Z][a-z]+|US)(?:/[A-Z][\w+-]+)+)[)\]]?")
+# These say that it is the time on local clocks, whichever offset they have.
+_LOCAL = re.compile(r" ?\(?\b(Uhr|[CEW]ET/[CEW]EST|MEZ/MESZ)\b\)?")
 # What may follow an offset to name it again, as in JavaScript's and Java's dates.
 _REMARK = re.compile(r"\([^()\d]*\)\s*$|\[[^\[\]]*\]\s*$|\b[A-Z]{3,4}\s*$")
 # In minutes. Behind UTC so few offsets exist that any other is likelier the end of an interval.
@@ -21,6 +23,7 @@ LARGEST_OFFSET, WESTERN_OFFSETS = 14 * 60, {*range(0, 721, 60), 150, 210, 270, 5
 
 def split_zone(text: str) -> tuple[str, tzinfo | None]:
     """Return the text without its zone, and that zone. Raise ``ValueError`` for an unreal one."""
+    text = _LOCAL.sub("", text)
     if found := _NAMED_OFFSET.search(text) or _BARE_OFFSET.search(text):
         minutes, east = 60 * int(found["hours"]) + int(found["minutes"] or 0), found["sign"] == "+"
         if not (minutes <= LARGEST_OFFSET if east else minutes in WESTERN_OFFSETS):
@@ -40,8 +43,8 @@ def zone_named(name: str) -> tzinfo:
     """Return a zone such as Europe/Berlin or UTC+1, or raise ``ValueError``."""
     if name.upper() in ("UTC", "GMT"):
         return UTC
-    if _NAMED_OFFSET.fullmatch(name):
-        return split_zone(name)[1] or UTC
+    if _NAMED_OFFSET.fullmatch(offset := f"UTC{name}" if name[:1] in "+-" else name):
+        return split_zone(offset)[1] or UTC
     return _region(name)
 
 

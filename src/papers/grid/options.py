@@ -45,6 +45,12 @@ def option_warnings(net: Any) -> list[str]:
             "tdpf in user_pf_options is not followed: the lines do not heat up with their current. "
             "Give their temperature_degree_celsius, and set consider_line_temperature"
         )
+    return notes + _tap_warnings(net)
+
+
+def _tap_warnings(net: Any) -> list[str]:
+    """Warn of the columns that pandapower passes over in silence."""
+    notes = []
     for name in ("trafo", "trafo3w"):
         table = net[name]
         if "tap_dependent_impedance" in table and "tap_dependency_table" in table:
@@ -54,4 +60,12 @@ def option_warnings(net: Any) -> list[str]:
                 "pandapower, because the table also has the column tap_dependency_table"
             )
             notes += [note] * bool(len(ignored))
+    if len(table := net.trafo3w):
+        at_star = table[table["tap_at_star_point"].isin([True]) & table["tap_step_degree"].isna()]
+        ignored = at_star.index[(at_star["tap_pos"] - at_star["tap_neutral"]).fillna(0) != 0]
+        note = (
+            f"the tap at the star point of trafo3w {listed(ignored)} has no effect, as in "
+            "pandapower, because tap_step_degree is empty; set it to 0"
+        )
+        notes += [note] * bool(len(ignored))
     return notes

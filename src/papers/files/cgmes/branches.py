@@ -1,4 +1,4 @@
-"""Put right what pandapower's importer changes in lines and transformers."""
+"""Put right what pandapower's importer changes in branches."""
 
 import warnings
 from typing import Any
@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from papers.arrays import Matrix
 from papers.errors import InputWarning, listed
 
 # In MVA. It only scales a transformer's per cent values.
 _ANY_RATING = 100.0
-# The importer's, whatever the grid's own. It turns a susceptance into a capacitance.
-_HERTZ = 50
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 _SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
@@ -25,8 +24,8 @@ def complete_ratings(cim: Any) -> None:
 
 def mend_branches(net: Any, cim: Any) -> None:
     _restore_signs(net, cim["eq"]["ACLineSegment"].set_index("rdfId"))
-    _add_windings(net, cim["eq"]["PowerTransformerEnd"])
     _replace_lines_between_levels(net)
+    _set_impedances(net, cim["eq"])
     for table in _ENDS:
         _connect_hanging(net, table, cim["ssh"]["Terminal"].set_index("rdfId")["connected"])
 
@@ -38,38 +37,41 @@ def _restore_signs(net: Any, segments: pd.DataFrame) -> None:
         net.line.loc[net.line["origin_id"].map(segments[field]) < 0, column] *= -1
 
 
-def _add_windings(net: Any, ends: pd.DataFrame) -> None:
-    """It adds the sizes of two windings' impedances, not the impedances."""
-    percent = 100 * ends[["r", "x"]].astype(float).div(ends["ratedU"] ** 2, axis=0)
-    total = percent.groupby(ends["PowerTransformer"]).sum().loc[net.trafo["origin_id"]]
-    r, x = total.to_numpy().T * net.trafo["sn_mva"].to_numpy()
-    net.trafo["vkr_percent"], net.trafo["vk_percent"] = r, np.copysign(np.hypot(r, x), x)
-
-
 def _replace_lines_between_levels(net: Any) -> None:
     """pandapower's line would act as a transformer between, say, 380 kV and 400 kV."""
     from pandapower import create_impedance
 
-    kv = np.array([net.bus["vn_kv"][net.line[f"{end}_bus"]] for end in _ENDS["line"]]).T
-    between = (kv[:, 0] != kv[:, 1]) & net.line["in_service"].to_numpy(bool)
-    lines = net.line[between]
-    for line, levels in zip(lines.itertuples(), kv[between], strict=True):
-        ohms = line.length_km * complex(line.r_ohm_per_km, line.x_ohm_per_km)
-        susceptance = 2 * np.pi * _HERTZ * 1e-9 * line.c_nf_per_km
-        leak = line.length_km * complex(1e-6 * line.g_us_per_km, susceptance)
-        z = ohms / levels.prod()
-        start, end = levels**2 * (1 / ohms + leak / 2) - 1 / z
-        create_impedance(
-            *(net, line.from_bus, line.to_bus, z.real, z.imag),
-            **{"gf_pu": start.real, "bf_pu": start.imag, "gt_pu": end.real, "bt_pu": end.imag},
-            sn_mva=1,
-            name=line.name,
-            origin_id=line.origin_id,
-        )
+    levels = _levels(net, "line")
+    lines = net.line[(levels[:, 0] != levels[:, 1]) & net.line["in_service"].to_numpy(bool)]
+    for line in lines.itertuples():
+        kept = {c: getattr(line, c) for c in ("name", "origin_id", "terminal_from", "terminal_to")}
+        create_impedance(net, line.from_bus, line.to_bus, 1, 1, 1, **kept)
     if len(lines):
-        net["line"] = net.line[~between].copy()
+        net["line"] = net.line.drop(lines.index)
         message = f"these lines join two base voltages, and become impedances: {listed(lines.name)}"
         warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _set_impedances(net: Any, eq: Any) -> None:
+    """Set each from its ohms, in per unit of the base voltages of both its buses."""
+    if not len(net.impedance):
+        return
+    kinds = ("ACLineSegment", "EquivalentBranch", "SeriesCompensator")
+    given = pd.concat(eq[kind] for kind in kinds).set_index("rdfId").loc[net.impedance["origin_id"]]
+    given = given.fillna({"r21": given["r"], "x21": given["x"], "gch": 0, "bch": 0})
+    levels, rows = _levels(net, "impedance"), net.impedance
+    leak = given[["gch", "bch"]].to_numpy(float) @ [1, 1j]
+    for kv, fields, way in zip(levels.T, (["r", "x"], ["r21", "x21"]), ("ft", "tf"), strict=True):
+        ohms = given[fields].to_numpy(float) @ [1, 1j]
+        z = ohms / levels.prod(axis=1)
+        y = kv**2 * leak / 2 + (kv**2 - levels.prod(axis=1)) / ohms
+        rows[f"r{way}_pu"], rows[f"x{way}_pu"] = z.real, z.imag
+        rows[f"g{way[0]}_pu"], rows[f"b{way[0]}_pu"] = y.real, y.imag
+    rows["sn_mva"] = 1.0
+
+
+def _levels(net: Any, table: str) -> Matrix:
+    return np.column_stack([net.bus["vn_kv"][net[table][f"{end}_bus"]] for end in ("from", "to")])
 
 
 def _connect_hanging(net: Any, table: str, connected: pd.Series) -> None:

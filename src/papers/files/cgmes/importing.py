@@ -10,6 +10,8 @@ from papers.errors import InputError, InputWarning, listed
 from papers.files.cgmes.branches import complete_ratings, mend_branches
 from papers.files.cgmes.profiles import parsed_profiles
 from papers.files.cgmes.readings import add_readings
+from papers.files.cgmes.tap_changers import take_tap_changers
+from papers.files.cgmes.transformers import mend_transformers
 
 # These carry no current in a balanced grid.
 _IDLE = (
@@ -24,7 +26,8 @@ def from_cgmes(path: Path) -> Any:
     from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
 
     parser, objects = parsed_profiles(path)
-    cim = parser.cim
+    changers = take_tap_changers(parser.cim)
+    cim = parser.prepare_cim_net().set_cim_data_types().cim
     _check_terminals(cim, objects)
     complete_ratings(cim)
     net = from_cim_dict(
@@ -36,8 +39,11 @@ def from_cgmes(path: Path) -> Any:
         ignore_errors=False,
     )
     del net["report_container"]  # It would keep the network from being saved and read again.
+    # A DC terminal need not state whether it is connected.
+    net.dcline["in_service"] = ~net.dcline["in_service"].isin([False])
     _check_complete(net, cim, objects)
     mend_branches(net, cim)
+    mend_transformers(net, cim["eq"]["PowerTransformerEnd"], changers)
     add_readings(net, cim)
     return net
 

@@ -53,7 +53,7 @@ def parsed_profiles(path: Path) -> tuple[Any, pd.DataFrame]:
     _check_values(parser.cim, parser.cgmes_version)
     _disconnect_what_is_out_of_service(parser.cim)
     _drop_repeated_base_voltages(parser.cim)
-    return parser.prepare_cim_net().set_cim_data_types(), objects
+    return parser, objects
 
 
 def _version(name: str, content: bytes) -> str | None:

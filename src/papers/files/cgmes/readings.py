@@ -8,7 +8,13 @@ import pandas as pd
 from papers.errors import InputWarning
 
 # SV counts all power into the equipment; readings count a source's output.
-_SIGNS = {"load": 1, "motor": 1, "ward": 1, "xward": 1, "gen": -1, "sgen": -1, "ext_grid": -1}
+_SOURCES = ("gen", "sgen", "ext_grid")
+_TERMINALS = [
+    *((name, None) for name in ("load", "motor", "ward", "xward", *_SOURCES)),
+    *((name, side) for name in ("line", "impedance") for side in ("from", "to")),
+    *((name, side) for name in ("trafo", "trafo3w") for side in ("hv", "lv")),
+    ("trafo3w", "mv"),
+]
 # SV states no accuracy. This is the importer's choice for a line: a share, plus so many MW.
 _RELATIVE_STD, _LEAST_STD = 0.03, 1.0
 
@@ -18,22 +24,32 @@ def add_readings(net: Any, cim: Any) -> None:
 
     if len(cim["sv"]["SvVoltage"]):
         CreateMeasurements(net, cim).create_measurements_from_sv()
-        parts = [net.measurement, *_injections(net, cim["sv"]["SvPowerFlow"])]
+        parts = [net.measurement, *_other_powers(net, cim["sv"]["SvPowerFlow"])]
         net["measurement"] = pd.concat(parts, ignore_index=True)
     if analogs := cim.get("op", cim["eq"])["AnalogValue"]["value"].count():
         message = f"its {analogs:,} analog values are not read; give them as a table of readings"
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def _injections(net: Any, flows: pd.DataFrame) -> list[pd.DataFrame]:
-    """The importer leaves these out, though many SV profiles have no other powers."""
-    parts, by_terminal = [], flows.drop_duplicates("Terminal").set_index("Terminal")
-    for name, sign in _SIGNS.items():
-        table = net[name][net[name]["in_service"]]
+def _other_powers(net: Any, flows: pd.DataFrame) -> list[pd.DataFrame]:
+    """The importer takes only branches with flows at all ends; many profiles have none such."""
+    parts, by_terminal, taken = (
+        [],
+        flows.drop_duplicates("Terminal").set_index("Terminal"),
+        net.measurement,
+    )
+    for name, side in _TERMINALS:
+        read = taken["element"][taken["element_type"] == name]
+        table = net[name][net[name]["in_service"] & ~net[name].index.isin(read)]
         for kind in "pq" if len(table) else "":
-            value = sign * table["terminal"].map(by_terminal[kind]).dropna().astype(float)
-            place = {"measurement_type": kind, "element_type": name, "element": value.index}
-            deviation = _RELATIVE_STD * value.abs() + _LEAST_STD
-            columns = {"name": table["name"][value.index], "value": value, "std_dev": deviation}
-            parts += [pd.DataFrame(place | columns)] * bool(len(value))
+            terminals = table[f"terminal_{side}" if side else "terminal"]
+            value = terminals.map(by_terminal[kind]).dropna().astype(float)
+            if len(value):
+                place = {"element_type": name, "element": value.index, "side": side}
+                numbers = {
+                    "value": -value if name in _SOURCES else value,
+                    "std_dev": _RELATIVE_STD * value.abs() + _LEAST_STD,
+                }
+                meter = {"name": table["name"][value.index], "measurement_type": kind}
+                parts.append(pd.DataFrame(meter | place | numbers))
     return parts

@@ -74,6 +74,12 @@ def _filled(number: float, arguments: Sequence[Value], budget: Budget) -> Sequen
     return [np.full((int(sides[0]), int(sides[-1])), number)]
 
 
+def _repeated(arguments: Sequence[Value], budget: Budget) -> Sequence[Value]:
+    block, [copies] = numbers(_counted(arguments, 2, 3)[0]), _filled(0, arguments[1:], budget)
+    budget.allow(*block.shape, *copies.shape)
+    return [np.tile(block, copies.shape)]
+
+
 def _struct(arguments: Sequence[Value], _: Budget) -> Sequence[Value]:
     names, fields = arguments[::2], arguments[1::2]
     named = len(names) == len(fields) and all(isinstance(name, str) for name in names)
@@ -94,5 +100,6 @@ FUNCTIONS: dict[str, Function] = {
     "size": _size,
     "zeros": partial(_filled, 0.0),
     "ones": partial(_filled, 1.0),
+    "repmat": _repeated,
     "struct": _struct,
 }

@@ -23,6 +23,7 @@ _NO_PART_OF_THE_NETWORK = {
     *("gencost", "dclinecost", "areas", "gentype", "genfuel", "reserves", "if", "softlims"),
     *("A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu"),
     *("order", "success", "et", "iterations", "f", "x", "mu", "var", "lin", "nle", "nli", "raw"),
+    *("qdc", "nlc", "cost", "om"),
 }
 # Without these, the branches that they stand for would be missing.
 _UNMODELLED_BRANCHES = ("tcsc", "switch", "buslink")

@@ -15,6 +15,8 @@ from papers.files.matpower.network import network_of
 def from_mat(content: bytes) -> Any:
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("it is a .mat file of version 7.3; save it again with the option -v7")
+    if content.startswith(b"# Created by Octave"):
+        raise InputError("it is in Octave's text format; save it with the option -v7, or as .m")
     _check_unpacked_size(content)
     variables = loadmat(io.BytesIO(content), simplify_cells=True)
     return network_of(checked_case(the_case_among(variables)[1], {}))
