@@ -241,6 +241,15 @@ def test_a_metered_coupler_in_the_wrong_position_is_named(noisy, stored_open):
     assert result.measurements["used"].all()
 
 
+@pytest.mark.parametrize("line", [4, 6, 7, 8])
+def test_metered_couplers_help_to_name_an_open_line(metered, noisy, line):
+    stored, real = metered[0], deepcopy(metered[0])
+    real.line.loc[line, "in_service"] = False
+    solve_power_flow(real)
+    causes = quietly(stored, noisy(every_reading(real))).causes
+    assert causes[["kind", "element"]].to_numpy().tolist() == [["status", line]]
+
+
 @pytest.mark.parametrize("method", ["robust", "row-sparse"])
 def test_a_series_keeps_the_meters_of_one_bus_apart(metered, noisy, rows, method):
     net, readings = metered

@@ -174,6 +174,12 @@ def test_a_header_may_give_the_zone(read, title, hour):
     assert table["time"].tolist() == [pd.Timestamp(2026, 1, 5, hour, tz="UTC")]
 
 
+def test_a_plain_time_goes_before_one_with_a_zone(read):
+    with pytest.warns(InputWarning, match=r"not used: time \(UTC\)"):
+        table = read(f"time (UTC),time,{REST}", "2026-01-05 09:00,2026-01-05 10:00,v,bus,0,1,0.01")
+    assert table["time"].tolist() == [pd.Timestamp("2026-01-05 10:00")]
+
+
 def test_a_comment_changes_no_other_row(read):
     old_header = "# measurement_type,element_type,element,std_dev,value,name"
     table = read(old_header, REST, '# see,"note', "v,bus,0,1,0.01", '# 5" pipe', "v,bus,1,2,0.01")

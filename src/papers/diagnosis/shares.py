@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,6 +21,13 @@ from papers.grid.topology import Topology
 
 # The admittance by node through which a reading sees the voltages.
 Current = dict[int, complex]
+
+
+class _Side(NamedTuple):
+    """Some buses of a node; what leaves them by branches and shunts counts with this sign."""
+
+    sign: int
+    vertices: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +45,8 @@ class InjectionShares:
     mixing: csr_array
     currents: dict[int, Current]
     """The readings of couplers that see only some of their node's branches."""
+    flows: Indices
+    """A row for each of those branches: the reading, the branch, its end, and the sign."""
     rest: Indices
     """Shape (2, nodes): the bus that takes the rest of each node's P, and of its Q."""
     partial: Mask
@@ -67,14 +77,17 @@ def injection_shares(topology: Topology, readings: Readings) -> InjectionShares:
         _Parts(topology, readings, np.flatnonzero(used & (meters.kind == kind)))
         for kind in (Kind.P, Kind.Q)
     ]
-    own, entries, currents = [], [], {}
+    own, entries, currents, flows = [], [], {}, []
     for first, parts in zip((0, len(halves[0].shared)), halves, strict=True):
-        for row, signs, current in parts.equations():
+        for row, signs, side in parts.equations():
             entries += [(row, first + share, sign) for share, sign in signs.items()]
-            if current:
-                currents[row] = current
-            elif current is not None:
+            if side is None:
+                continue
+            if not side.vertices:
                 own.append(row)
+                continue
+            currents[row] = _current(topology, side)
+            flows += [(row, *each, side.sign) for each in topology.terminals_at(side.vertices)]
     vertex = np.concatenate([parts.vertex[parts.shared] for parts in halves])
     at, column, sign = np.array(entries, np.intp).reshape(-1, 3).T
     partners = np.bincount(node)[node] > 1
@@ -86,12 +99,24 @@ def injection_shares(topology: Topology, readings: Readings) -> InjectionShares:
         np.array(own, np.intp),
         csr_array((sign.astype(float), (at, column)), (len(meters), len(vertex))),
         currents,
+        np.array(flows, np.intp).reshape(-1, 4),
         np.array([parts.vertex[parts.rest] for parts in halves]),
         injection & (partial | (readings.coupler >= 0)),
         np.array([parts.unread for parts in halves]),
         halves[0].undivided | halves[1].undivided,
         [(Kind(Kind.P + k), each) for k, parts in enumerate(halves) for each in parts.balances()],
     )
+
+
+def _current(topology: Topology, side: _Side) -> Current:
+    network = topology.network
+    current: Current = defaultdict(complex)
+    for vertex in side.vertices:
+        current[topology.node[vertex]] += side.sign * topology.elements.shunt[vertex]
+    for branch, end in topology.terminals_at(side.vertices):
+        current[network.from_bus[branch]] += side.sign * network.admittance[branch, end, 0]
+        current[network.to_bus[branch]] += side.sign * network.admittance[branch, end, 1]
+    return current
 
 
 class _Parts:
@@ -161,10 +186,10 @@ class _Parts:
             if terminals:
                 yield np.array(terminals)[:, 0]
 
-    def equations(self) -> Iterator[tuple[int, dict[int, int], Current | None]]:
+    def equations(self) -> Iterator[tuple[int, dict[int, int], _Side | None]]:
         """Yield the readings that are not just their node's injection.
 
-        With each come the signs of the shares that it adds, and the current whose power it adds
+        With each come the signs of the shares that it adds, and the side whose flows it adds
         them to. None stands for the whole node's.
         """
         readings, in_node = self.readings, defaultdict(list)
@@ -184,14 +209,14 @@ class _Parts:
             signs = {
                 s: -1 if whole else 1 for s, part in in_node[node] if (part in inside) != whole
             }
-            seen = self._current(vertices) if coupler >= 0 else {}
-            if not whole:
-                yield row, signs, {bus: -admittance for bus, admittance in seen.items()}
-            elif seen:
-                far = self.topology.wiring.couplers[coupler].sum() - readings.vertex[row]
-                yield row, signs, self._current(self.topology.wiring.sides.of(coupler, far) or [])
+            if coupler < 0 or not self.topology.conducts_from(vertices):
+                yield row, signs, None if whole else _Side(-1, [])
+            elif whole:
+                wiring = self.topology.wiring
+                far = wiring.couplers[coupler].sum() - readings.vertex[row]
+                yield row, signs, _Side(1, wiring.sides.of(coupler, far) or [])
             else:
-                yield row, signs, None
+                yield row, signs, _Side(-1, vertices)
 
     def _vertices(self, row: int) -> list[int]:
         """Return the buses whose injection a reading covers; an open coupler's covers none."""
@@ -199,14 +224,3 @@ class _Parts:
         if (coupler := self.readings.coupler[row]) < 0:
             return [vertex]
         return (wiring.sides.of(coupler, vertex) or []) if wiring.coupled[coupler] else []
-
-    def _current(self, vertices: list[int]) -> Current:
-        """Return what leaves these buses by their branches and shunts."""
-        topology, network = self.topology, self.topology.network
-        current: Current = defaultdict(complex)
-        for vertex in vertices:
-            current[topology.node[vertex]] += topology.elements.shunt[vertex]
-        for branch, end in topology.terminals_at(vertices):
-            current[network.from_bus[branch]] += network.admittance[branch, end, 0]
-            current[network.to_bus[branch]] += network.admittance[branch, end, 1]
-        return {bus: admittance for bus, admittance in current.items() if admittance}

@@ -42,9 +42,8 @@ def _consumption(net: Any, topology: Topology) -> Complex:
     injectors, total = topology.wiring.injectors, np.zeros(len(net.bus), complex)
     for name, block in injectors.blocks.items():
         results = net[f"res_{name}"].reindex(net[name].index)
-        for entries, end in zip(
-            block.T, ("_from", "_to") if name == "dcline" else ("",), strict=True
-        ):
+        ends = ("_from", "_to") if name == "dcline" else ("",)
+        for entries, end in zip(block.T, ends, strict=True):
             parts = results.reindex(columns=[f"p{end}_mw", f"q{end}_mvar"]).fillna(0)
             power = parts.to_numpy(float) @ [1, 1j] * np.where(injectors.source[entries], -1, 1)
             if "pz_mw" in net[name]:  # This part of a ward is a shunt, which a reading leaves out.

@@ -57,15 +57,26 @@ def readings_sheet(path: Path, encoding: str | None) -> Sheet:
 
 
 def zone_in_header(sheet: Sheet) -> str | None:
-    matches = (_ZONED_TIME.fullmatch(str(tidy(cell))) for cell in sheet.header[1])
-    remarks = (found[found.lastindex or 0] for found in matches if found)
-    return next(filter(_CERTAIN_ZONE.fullmatch, remarks), None)
+    header = sheet.header[1]
+    titles = [
+        cell for cell, column in zip(header, _columns(header), strict=False) if column == "time"
+    ]
+    found = _ZONED_TIME.fullmatch(str(tidy(titles[0]))) if titles else None
+    remark = found[found.lastindex or 0] if found else ""
+    return remark if _CERTAIN_ZONE.fullmatch(remark) else None
 
 
 def _column_of(header: Any) -> str | None:
-    if _ZONED_TIME.fullmatch(str(header).strip()):
-        return "time"
     return _COLUMN_OF.get(re.sub(r"[\W_]", "", str(header).lower()))
+
+
+def _columns(header: Sequence[Any]) -> list[str | None]:
+    """Name each title's column. The first time with a remark serves if there is no plain one."""
+    columns = [_column_of(title) for title in header]
+    zoned = [k for k, title in enumerate(header) if _ZONED_TIME.fullmatch(str(tidy(title)))]
+    if zoned and "time" not in columns:
+        columns[zoned[0]] = "time"
+    return columns
 
 
 def _header_score(cells: Sequence[Any]) -> int:
@@ -130,10 +141,8 @@ def cells_of(sheet: Sheet) -> pd.DataFrame:
         cause = f": all start with #; {hint}" if commented else ""
         raise InputError(f"there are no readings below the header in row {sheet.header[0]}{cause}")
     if commented:
-        message = (
-            f"{counted('row', 'rows', sorted(commented))} left out: commented out with #; {hint}"
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        left_out = counted("row", "rows", sorted(commented))
+        warnings.warn(f"{left_out} left out: commented out with #; {hint}", InputWarning, 2)
     return table
 
 
@@ -156,8 +165,7 @@ def _places(number: int, header: list[Any]) -> dict[str, int]:
     if len(header) > limits.MOST_COLUMNS and any(header[limits.MOST_COLUMNS :]):
         raise InputError(f"it has more than the limit of {limits.MOST_COLUMNS} columns")
     places: dict[str, int] = {}
-    for place, title in enumerate(header):
-        column = _column_of(title)
+    for place, (title, column) in enumerate(zip(header, _columns(header), strict=True)):
         if column in places:
             raise InputError(
                 f"row {number}: {header[places[column]]!r} and {title!r} both name the column "
@@ -165,6 +173,6 @@ def _places(number: int, header: list[Any]) -> dict[str, int]:
             )
         if column:
             places[column] = place
-    if unused := [str(title) for title in header if title != "" and not _column_of(title)]:
+    if unused := [str(t) for k, t in enumerate(header) if t != "" and k not in places.values()]:
         warnings.warn(f"these columns are not used: {', '.join(unused)}", InputWarning, 2)
     return places

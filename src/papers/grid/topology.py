@@ -70,6 +70,10 @@ class Topology:
         """Return the branch and the end of all that is built to these vertices, open or closed."""
         return [each for vertex in vertices for each in self._terminals.get(vertex, ())]
 
+    def conducts_from(self, vertices: list[int]) -> bool:
+        """Say whether any branch or shunt is built to these vertices."""
+        return bool(self.terminals_at(vertices) or self.elements.shunt[vertices].any())
+
     @cached_property
     def _terminals(self) -> dict[int, list[tuple[int, int]]]:
         terminals: dict[int, list[tuple[int, int]]] = {}

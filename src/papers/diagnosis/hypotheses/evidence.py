@@ -137,6 +137,14 @@ class Evidence:
         return slopes
 
     @cached_property
+    def _coupler_flows(self) -> tuple[Indices, Indices, Complex]:
+        """A row, a terminal and a slope for each flow that is a part of a coupler's reading."""
+        problem = self.found.problem
+        rows, branch, end, sign = problem.shares.flows.T
+        by_power = np.where(problem.grid_model.meters.kind[rows] == Kind.P, 1, 1j)
+        return rows, len(problem.live) + 2 * branch + end, sign * by_power * self._usable[rows]
+
+    @cached_property
     def _usable(self) -> Mask:
         sigma, fit = self.found.problem.sigma, self.found.fit
         return (sigma < np.inf) & ~(fit.bad & (np.abs(fit.residual) > LARGEST_ERROR * sigma))
@@ -146,7 +154,11 @@ class Evidence:
         start, end = self.ends.T
         ratio = elements.ratio * np.exp(1j * elements.shift)
         transformers = elements.admittance * elements.transformers[:, None, None]
-        rows = self.pulls, self._terminal, self._slopes
+        rows: tuple[np.ndarray, ...] = self.pulls, self._terminal, self._slopes
+        through, terminal, slopes = self._coupler_flows
+        if len(through):
+            more = self.pulls[through], terminal, slopes
+            rows = tuple(np.concatenate(pair) for pair in zip(rows, more, strict=True))
         scores = branch_scores(*rows, self.ends, voltage, ratio, transformers)
         return np.where((start == end) | self._cut, 0, scores)
 
@@ -201,6 +213,9 @@ class Evidence:
             for end, node in enumerate(ends)
         ]
         chosen = (seeing[0] | seeing[1]) & (self._slopes != 0)
+        through, terminal, by_flow = self._coupler_flows
+        here = np.flatnonzero((terminal >= own) & (terminal <= own + 1) & (by_flow != 0))
+        chosen[through[here]] = True
         if not chosen.any():
             return np.zeros(0, np.intp), np.zeros((0, 4))
         flagged = np.flatnonzero(self.found.fit.bad & self._usable)
@@ -212,6 +227,7 @@ class Evidence:
         chosen[flagged] = True
         rows = np.flatnonzero(chosen)
         slopes = np.column_stack([self._slopes[rows] * each[rows] for each in seeing])
+        slopes[rows.searchsorted(through[here]), terminal[here] - own] = by_flow[here]
         return rows, slopes.view(float)
 
 

@@ -114,10 +114,8 @@ def checked_readings(
         notes += left_out_warning(table.index[rows], cause)
         unplaced[rows] = True
     # These still need a row of the model, from which no estimate is taken.
-    meters, vertex = (
-        Meters(np.where(unplaced, Kind.P, kind), places.place, places.index),
-        places.vertex,
-    )
+    meters = Meters(np.where(unplaced, Kind.P, kind), places.place, places.index)
+    vertex = places.vertex
     unit = _units(topology, meters, vertex)
     unit[places.opposite & ((kind == Kind.P) | (kind == Kind.Q))] *= -1
     unit[unplaced] = np.nan
