@@ -154,12 +154,12 @@ class Evidence:
         start, end = self.ends.T
         ratio = elements.ratio * np.exp(1j * elements.shift)
         transformers = elements.admittance * elements.transformers[:, None, None]
-        rows: tuple[np.ndarray, ...] = self.pulls, self._terminal, self._slopes
-        through, terminal, slopes = self._coupler_flows
+        pulls, terminal, slopes = self.pulls, self._terminal, self._slopes
+        through, places, by_flow = self._coupler_flows
         if len(through):
-            more = self.pulls[through], terminal, slopes
-            rows = tuple(np.concatenate(pair) for pair in zip(rows, more, strict=True))
-        scores = branch_scores(*rows, self.ends, voltage, ratio, transformers)
+            pulls = np.vstack([pulls, pulls[through]])
+            terminal, slopes = np.append(terminal, places), np.append(slopes, by_flow)
+        scores = branch_scores(pulls, terminal, slopes, self.ends, voltage, ratio, transformers)
         return np.where((start == end) | self._cut, 0, scores)
 
     def _crowded(self) -> list[int]:
