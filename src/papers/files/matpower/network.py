@@ -136,6 +136,8 @@ def _with_taps_on_the_high_side(case: Case) -> Case:
 def _mend_transformers(net: Any, case: Case, chosen: Mask) -> None:
     if not chosen.any():
         return
+    # In pandapower 3.5.2 it closes the open ones.
+    net.trafo["in_service"] = case.branch[chosen, Branch.BR_STATUS] == 1
     # It takes the sign of the reactance, and so loses an impedance that has none.
     resistive = case.series[chosen, 0].imag == 0
     net.trafo.loc[resistive, "vk_percent"] = net.trafo.loc[resistive, "vkr_percent"].abs()
