@@ -39,10 +39,8 @@ def forecasts_for_gaps(
         *(whole.readings.on_injectors(kind, len(node)) for kind in (Kind.P, Kind.Q)), strict=True
     )
     expected = expected.without(*metered)
-    spread, offered = (
-        staleness * _deviations(expected, network.base_mva),
-        _offered(problem, expected),
-    )
+    spread = staleness * _deviations(expected, network.base_mva)
+    offered = _offered(problem, expected)
     sites, chosen = offered.index, ~part.problem.live[offered.index]
     at_border = part.islands.bordering[sites] & (offered.kind != Kind.V) & ~chosen
     own = np.sqrt(np.bincount(node, spread**2))[sites[at_border]] / network.base_mva

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Complex
-from papers.diagnosis.inputs.places import SIDES
 from papers.files.charging import place_stand_ins
+from papers.files.element_tables import BRANCH_SIDES
 from papers.grid.cases import solve_power_flow
 from papers.grid.topology import Topology, from_pandapower
 
@@ -65,7 +65,7 @@ def _balanced(net: Any, topology: Topology, consumption: Complex) -> Complex:
     count, position = len(net.bus), net.bus.index.get_indexer
     squares = net.res_bus["vm_pu"][net.bus.index].to_numpy() ** 2
     excess = consumption + squares * topology.elements.shunt[:count].conj() * net.sn_mva
-    ends = [(name, side, f"{side}_bus") for name in list(SIDES)[1:] for side in SIDES[name]]
+    ends = [(name, side, f"{side}_bus") for name, sides in BRANCH_SIDES.items() for side in sides]
     for name, side, bus in [*ends, ("switch", "from", "bus"), ("switch", "to", "element")]:
         flows = net[f"res_{name}"].reindex(columns=[f"p_{side}_mw", f"q_{side}_mvar"]).dropna()
         np.add.at(excess, position(net[name][bus][flows.index]), flows.to_numpy(float) @ [1, 1j])
@@ -80,7 +80,7 @@ def _read(net: Any, topology: Topology) -> list[pd.DataFrame]:
     live = np.isfinite(buses["vm_pu"].to_numpy())
     power = pd.Series(_balanced(net, topology, _consumption(net, topology)), net.bus.index)[live]
     parts = [_meters("v", "bus", None, buses["vm_pu"][live], np.nan), *_powers("bus", None, power)]
-    for name, sides in list(SIDES.items())[1:]:
+    for name, sides in BRANCH_SIDES.items():
         for side in sides if len(net[name]) else ():
             flows = net[f"res_{name}"].loc[net[name].index]
             closed = topology.connected[

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from papers.files.time_error import TimeError
 from papers.files.zones import WESTERN_OFFSETS
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
@@ -17,16 +18,12 @@ _INTERVAL = re.compile(
 _DAY_MINUTES = 24 * 60
 
 
-class DoubtfulInterval(ValueError):
-    """Its arguments are the text and the cause."""
-
-
 def interval_starts(texts: Iterable[str]) -> dict[str, str]:
     """Return for each text that is an interval the text of its start, with any zone."""
     matches = [found for text in texts if ":" in text and (found := _INTERVAL.fullmatch(text))]
     for found in matches:
         if found["end"][-1] in "mM" and ":" in found["end"] and found["clock"][-1] not in "mM":
-            raise DoubtfulInterval(found.string, "needs AM or PM at its start too")
+            raise TimeError(found.string, "needs AM or PM at its start too")
     doubtful = [found for found in matches if _has_the_form_of_an_offset(found)]
     if doubtful and _are_offsets(doubtful):
         matches = [found for found in matches if not _has_the_form_of_an_offset(found)]
@@ -57,7 +54,7 @@ def _are_offsets(matches: list[re.Match[str]]) -> bool:
     shared = len(pairs) > min(len(starts), len(ends))
     if is_iso or shared or not all(n and _DAY_MINUTES % n == 0 for n in lengths):
         return True
-    raise DoubtfulInterval(
+    raise TimeError(
         matches[0].string,
         "may be an interval, or a time with an offset; put spaces around the dash, or write UTC "
         "before the offset",

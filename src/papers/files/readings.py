@@ -16,7 +16,8 @@ from papers.errors import InputError, InputWarning
 from papers.files.numbers import NumberStyle, is_missing
 from papers.files.reading_cells import UNITS, cells_of, readings_sheet, zone_in_header
 from papers.files.summer_time import in_utc, refuse_repeated_hour
-from papers.files.times import DateOrder, TimeError, read_times
+from papers.files.time_error import TimeError
+from papers.files.times import DateOrder, read_times
 from papers.files.zones import zone_named
 
 
@@ -70,9 +71,8 @@ def read_readings(
     try:
         sheet = readings_sheet(Path(path), encoding)
         readings = _typed(cells_of(sheet), ".," if sheet.name == ";" else ".", date_order)
-        if (stated := zone_in_header(sheet)) and pd.api.types.is_datetime64_dtype(
-            readings.get("time")
-        ):
+        stated = zone_in_header(sheet)
+        if stated and pd.api.types.is_datetime64_dtype(readings.get("time")):
             readings = _in_zone(readings, _zone(stated))
         return _in_zone(readings, zone)
     except InputError as error:

@@ -9,8 +9,9 @@ from typing import Any, Literal
 from dateutil import parser
 
 from papers.errors import InputWarning
-from papers.files.intervals import DoubtfulInterval, interval_starts
+from papers.files.intervals import interval_starts
 from papers.files.summer_time import is_shown_twice
+from papers.files.time_error import TimeError
 from papers.files.zones import split_zone
 
 DateOrder = Literal["dmy", "mdy"]
@@ -28,18 +29,11 @@ _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
 
 
-class TimeError(ValueError):
-    """``cell`` cannot be read; the message says why."""
-
-    def __init__(self, cell: Any, cause: str) -> None:
-        super().__init__(cause)
-        self.cell = cell
-
-
 def read_times(cells: Collection[Any], order: DateOrder | None) -> dict[Any, Any]:
     """Return the meaning of each distinct cell. All must be of one kind."""
     day_first = order == "dmy" if order else _shows_day_first(cells)
-    starts = _starts(cells)
+    # An interval with a date stands for its start. One without is a label.
+    starts = interval_starts(c for c in cells if isinstance(c, str) and _HAS_DATE.search(c))
     meanings = {cell: _meaning(cell, starts.get(cell, str(cell)), day_first) for cell in cells}
     _refuse_common_starts({cell: meanings[cell] for cell in starts})
     first = next(iter(meanings.values()), None)
@@ -47,14 +41,6 @@ def read_times(cells: Collection[Any], order: DateOrder | None) -> dict[Any, Any
         if _kind(meaning) != _kind(first):
             raise TimeError(cell, f"is {_kind(meaning)}, but the first time is {_kind(first)}")
     return meanings
-
-
-def _starts(cells: Collection[Any]) -> dict[str, str]:
-    """An interval with a date stands for its start. One without is a label."""
-    try:
-        return interval_starts(c for c in cells if isinstance(c, str) and _HAS_DATE.search(c))
-    except DoubtfulInterval as error:
-        raise TimeError(*error.args) from None
 
 
 def _refuse_common_starts(intervals: dict[str, Any]) -> None:

@@ -216,10 +216,8 @@ def _switch_branches(net: Any, base_kv: Vector, branch: np.ndarray) -> tuple[Ind
         return chosen, rows
     rows[:, at.F_BUS] = start = positions(net, "switch", "bus", chosen)
     rows[:, at.T_BUS] = positions(net, "switch", "element", chosen)
-    size, ratio = (
-        ohms[chosen] * net.sn_mva / base_kv[start] ** 2,
-        model_options(net)["switch_rx_ratio"],
-    )
+    size = ohms[chosen] * net.sn_mva / base_kv[start] ** 2
+    ratio = model_options(net)["switch_rx_ratio"]
     rows[:, at.BR_X] = size / np.hypot(1, ratio)
     rows[:, at.BR_R] = ratio * rows[:, at.BR_X]
     rows[:, at.BR_STATUS] = net.switch.closed.to_numpy(bool)[chosen]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from papers.arrays import Indices, Mask
+from papers.files.element_tables import SOURCES
 from papers.grid.elements import in_service, positions
 
 # Whatever these do, the network sees only the power that they put in at their buses.
@@ -16,8 +17,6 @@ INJECTORS = {
     "dcline": ("from_bus", "to_bus"),
 }
 LOADS = ("load", "motor", "asymmetric_load", "ward", "xward")
-# Their results count output as positive, and those of all others consumption.
-SOURCES = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
 
 
 @dataclass(frozen=True, eq=False)

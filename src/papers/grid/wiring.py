@@ -8,12 +8,11 @@ import numpy as np
 
 from papers.arrays import Indices, Mask, Vector
 from papers.errors import InputError
+from papers.files.element_tables import SWITCHED
 from papers.grid.elements import Elements, in_service, positions
 from papers.grid.injectors import Injectors, injectors_of
 from papers.grid.options import model_options
 from papers.grid.sides import CouplerSides
-
-SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 @dataclass(frozen=True, eq=False)

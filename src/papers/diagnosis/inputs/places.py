@@ -8,18 +8,12 @@ from papers.arrays import Indices, Mask
 from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.table import ReadingsTable, is_blank
 from papers.errors import InputError, listed
+from papers.files.element_tables import BRANCH_SIDES, SWITCHED
 from papers.grid import Kind, Place
 from papers.grid.injectors import INJECTORS
 from papers.grid.topology import Topology
-from papers.grid.wiring import SWITCHED
 
-SIDES = {
-    "bus": ("",),
-    "line": ("from", "to"),
-    "trafo": ("hv", "lv"),
-    "trafo3w": ("hv", "mv", "lv"),
-    "impedance": ("from", "to"),
-}
+SIDES = {"bus": ("",), **BRANCH_SIDES}
 ELEMENT_TYPES = [*SIDES, "switch", *INJECTORS]
 REFUSED = {
     "shunt": "a reading on a shunt cannot be used, because shunts are part of the network model",
@@ -158,10 +152,8 @@ class Places:
         if_empty: int | None = None,
     ) -> Indices:
         """Return which of its element's sides each row names, by a word or by a bus."""
-        lookup, choices = (
-            self._lookups["bus"],
-            f"a {name} takes {listed(words)} or one of its buses",
-        )
+        lookup = self._lookups["bus"]
+        choices = f"a {name} takes {listed(words)} or one of its buses"
 
         def meaning(cell: Any) -> int:
             if is_blank(cell):

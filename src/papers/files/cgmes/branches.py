@@ -8,11 +8,10 @@ import pandas as pd
 
 from papers.arrays import Matrix
 from papers.errors import InputWarning, listed
+from papers.files.element_tables import BRANCH_SIDES, SWITCHED
 
 # In MVA. It only scales a transformer's per cent values.
 _ANY_RATING = 100.0
-_ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
-_SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
 
 def complete_ratings(cim: Any) -> None:
@@ -26,8 +25,9 @@ def mend_branches(net: Any, cim: Any) -> None:
     _restore_signs(net, cim["eq"]["ACLineSegment"].set_index("rdfId"))
     _replace_lines_between_levels(net)
     _set_impedances(net, cim["eq"])
-    for table in _ENDS:
-        _connect_hanging(net, table, cim["ssh"]["Terminal"].set_index("rdfId")["connected"])
+    connected = cim["ssh"]["Terminal"].set_index("rdfId")["connected"]
+    for switch_kind, table in SWITCHED.items():
+        _connect_hanging(net, table, switch_kind, connected)
 
 
 def _restore_signs(net: Any, segments: pd.DataFrame) -> None:
@@ -74,16 +74,16 @@ def _levels(net: Any, table: str) -> Matrix:
     return np.column_stack([net.bus["vn_kv"][net[table][f"{end}_bus"]] for end in ("from", "to")])
 
 
-def _connect_hanging(net: Any, table: str, connected: pd.Series) -> None:
+def _connect_hanging(net: Any, table: str, switch_kind: str, connected: pd.Series) -> None:
     """It takes a branch out if one terminal is disconnected. The others still carry current."""
     from pandapower import create_switch
 
-    branches = net[table]
+    branches, sides = net[table], BRANCH_SIDES[table]
     is_open = pd.DataFrame(
-        {end: branches[f"terminal_{end}"].map(connected).isin([False]) for end in _ENDS[table]}
+        {end: branches[f"terminal_{end}"].map(connected).isin([False]) for end in sides}
     )
     for index, ends in is_open[is_open.any(axis=1) & ~is_open.all(axis=1)].iterrows():
         net[table].at[index, "in_service"] = True
         for end in ends.index[ends]:
             bus, name = branches.loc[index, [f"{end}_bus", f"terminal_{end}"]]
-            create_switch(net, bus, index, _SWITCH_KINDS[table], closed=False, name=name)
+            create_switch(net, bus, index, switch_kind, closed=False, name=name)

@@ -28,7 +28,8 @@ def from_cgmes(path: Path) -> Any:
     parser, objects = parsed_profiles(path)
     changers = take_tap_changers(parser.cim)
     cim = parser.prepare_cim_net().set_cim_data_types().cim
-    _check_terminals(cim, objects)
+    equipment = _terminals(cim, objects)
+    _check_terminals(cim, equipment, objects)
     complete_ratings(cim)
     net = from_cim_dict(
         parser,
@@ -41,7 +42,7 @@ def from_cgmes(path: Path) -> Any:
     del net["report_container"]  # It would keep the network from being saved and read again.
     # A DC terminal need not state whether it is connected.
     net.dcline["in_service"] = ~net.dcline["in_service"].isin([False])
-    _check_complete(net, cim, objects)
+    _check_complete(net, equipment, objects)
     mend_branches(net, cim)
     mend_transformers(net, cim["eq"]["PowerTransformerEnd"], changers)
     add_readings(net, cim)
@@ -59,8 +60,8 @@ def _terminals(cim: Any, objects: pd.DataFrame) -> pd.Series:
     return equipment[~equipment.map(objects["kind"]).isin(_IDLE)]
 
 
-def _check_terminals(cim: Any, objects: pd.DataFrame) -> None:
-    equipment, placed = _terminals(cim, objects), set()
+def _check_terminals(cim: Any, equipment: pd.Series, objects: pd.DataFrame) -> None:
+    placed = set()
     for profile, kind in (("eq", "ConnectivityNode"), ("tp", "TopologicalNode")):
         nodes = [cim[each][kind]["rdfId"] for each in (profile, f"{profile}_bd") if each in cim]
         terminals = cim[profile]["Terminal"]
@@ -72,9 +73,8 @@ def _check_terminals(cim: Any, objects: pd.DataFrame) -> None:
         )
 
 
-def _check_complete(net: Any, cim: Any, objects: pd.DataFrame) -> None:
+def _check_complete(net: Any, equipment: pd.Series, objects: pd.DataFrame) -> None:
     tables = [t for t in net.values() if isinstance(t, pd.DataFrame) and "origin_id" in t]
-    equipment = _terminals(cim, objects)
     missing = equipment[~equipment.isin(pd.concat([table["origin_id"] for table in tables]))]
     if len(net.dcline):
         missing = missing[~missing.map(objects["kind"]).isin(_CONVERTERS)]

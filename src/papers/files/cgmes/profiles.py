@@ -102,10 +102,7 @@ def _check_values(cim: dict[str, dict[str, pd.DataFrame]], version: str) -> None
             for column in table.columns.intersection(fields):
                 text, wanted = table[column].dropna(), fields[column].get("data_type_prim")
                 if wanted == "Boolean":
-                    words = text.astype(str).str.strip().str.lower()
-                    meant = table[column] = words.map(
-                        {"true": True, "1": True, "false": False, "0": False}
-                    )
+                    meant = table[column] = _truths(text)
                 elif wanted in ("Float", "Integer"):
                     meant = pd.to_numeric(text, errors="coerce")
                 else:
@@ -117,14 +114,16 @@ def _check_values(cim: dict[str, dict[str, pd.DataFrame]], version: str) -> None
                     )
 
 
+def _truths(cells: pd.Series) -> pd.Series:
+    """NaN stands for any other text."""
+    words = cells.astype(str).str.strip().str.lower()
+    return words.map({"true": True, "1": True, "false": False, "0": False})
+
+
 def _disconnect_what_is_out_of_service(cim: dict[str, dict[str, pd.DataFrame]]) -> None:
     """Say in the terms of version 2.4.15 what version 3 says by ``inService``."""
-    out = {
-        label
-        for table in cim["ssh"].values()
-        for label, state in zip(table["rdfId"], table.get("inService", ()), strict=False)
-        if str(state).strip().lower() in ("false", "0")
-    }
+    stating = [table for table in cim["ssh"].values() if "inService" in table]
+    out = {label for t in stating for label in t["rdfId"][_truths(t["inService"]).isin([False])]}
     terminals, built = cim["ssh"]["Terminal"], cim["eq"]["Terminal"]
     cut = built["rdfId"][built["ConductingEquipment"].isin(out)]
     terminals.loc[terminals["rdfId"].isin(cut), "connected"] = False

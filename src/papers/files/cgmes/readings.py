@@ -6,14 +6,12 @@ from typing import Any
 import pandas as pd
 
 from papers.errors import InputWarning
+from papers.files.element_tables import BRANCH_SIDES, SOURCES
 
-# SV counts all power into the equipment; readings count a source's output.
-_SOURCES = ("gen", "sgen", "ext_grid")
+_INJECTORS = ("load", "motor", "ward", "xward", "gen", "sgen", "ext_grid")
 _TERMINALS = [
-    *((name, None) for name in ("load", "motor", "ward", "xward", *_SOURCES)),
-    *((name, side) for name in ("line", "impedance") for side in ("from", "to")),
-    *((name, side) for name in ("trafo", "trafo3w") for side in ("hv", "lv")),
-    ("trafo3w", "mv"),
+    *((name, None) for name in _INJECTORS),
+    *((name, side) for name, sides in BRANCH_SIDES.items() for side in sides),
 ]
 # SV states no accuracy. This is the importer's choice for a line: a share, plus so many MW.
 _RELATIVE_STD, _LEAST_STD = 0.03, 1.0
@@ -33,11 +31,8 @@ def add_readings(net: Any, cim: Any) -> None:
 
 def _other_powers(net: Any, flows: pd.DataFrame) -> list[pd.DataFrame]:
     """The importer takes only branches with flows at all ends; many profiles have none such."""
-    parts, by_terminal, taken = (
-        [],
-        flows.drop_duplicates("Terminal").set_index("Terminal"),
-        net.measurement,
-    )
+    by_terminal = flows.drop_duplicates("Terminal").set_index("Terminal")
+    parts, taken = [], net.measurement
     for name, side in _TERMINALS:
         read = taken["element"][taken["element_type"] == name]
         table = net[name][net[name]["in_service"] & ~net[name].index.isin(read)]
@@ -47,7 +42,8 @@ def _other_powers(net: Any, flows: pd.DataFrame) -> list[pd.DataFrame]:
             if len(value):
                 place = {"element_type": name, "element": value.index, "side": side}
                 numbers = {
-                    "value": -value if name in _SOURCES else value,
+                    # SV counts all power into the equipment.
+                    "value": -value if name in SOURCES else value,
                     "std_dev": _RELATIVE_STD * value.abs() + _LEAST_STD,
                 }
                 meter = {"name": table["name"][value.index], "measurement_type": kind}

@@ -8,8 +8,9 @@ import pandas as pd
 
 from papers.errors import InputError, InputWarning, listed
 from papers.files.cgmes.tap_changers import TapChanger
+from papers.files.element_tables import BRANCH_SIDES
 
-_SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
+_SIDES = {table: BRANCH_SIDES[table] for table in ("trafo", "trafo3w")}
 
 
 def mend_transformers(net: Any, ends: pd.DataFrame, changers: list[TapChanger]) -> None:

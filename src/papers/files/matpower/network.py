@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Mask, Matrix
+from papers.arrays import Complex, Mask, Matrix
 from papers.errors import InputWarning
 from papers.files.charging import add_charging
 from papers.files.matpower.case import Case
@@ -28,24 +28,23 @@ def network_of(case: Case) -> Any:
     kinds = _branch_kinds(case)
     gens, converted = _running_first(case), kinds != "impedance"
     bus, gen, branch = case.bus.copy(), case.gen[gens], case.branch[converted]
+    lines, trafos = kinds == "line", kinds == "trafo"
     # It would take a transformer's capacitance for a magnetising current.
-    inductive = np.where(
-        kinds == "trafo", np.minimum(case.leak[:, 0].imag, 0), case.leak[:, 0].imag
-    )
-    branch[:, Branch.BR_B] = inductive[converted]
+    leak = case.leak[:, 0].copy()
+    leak.imag[trafos] = np.minimum(leak.imag[trafos], 0)
+    branch[:, Branch.BR_B] = leak.imag[converted]
     # As in pandapower's own import, a bus's index is its number less one.
     for numbers in (bus[:, :1], gen[:, :1], branch[:, :2]):
         numbers -= 1
     names = {"bus_name": case.bus[:, Bus.BUS_I].astype(int).astype(str).astype(object)} | case.names
     for field, rows in (("gen_name", gens), ("branch_name", converted)):
         names |= {field: names[field][rows]} if field in names else {}
-    matrices = {"bus": bus, "gen": gen, "branch": branch, "branch_g": case.leak[converted, 0].real}
+    matrices = {"bus": bus, "gen": gen, "branch": branch, "branch_g": leak.real[converted]}
     net = from_ppc({"baseMVA": case.base_mva, **matrices, **names})
-    lines, trafos = kinds == "line", kinds == "trafo"
     # It halves this.
-    siemens = case.leak[lines, 0].real * case.base_mva / _levels(case)[lines, 0] ** 2
+    siemens = leak.real[lines] * case.base_mva / _levels(case)[lines, 0] ** 2
     net.line["g_us_per_km"] = 1e6 * siemens
-    _mend_transformers(net, case, trafos)
+    _mend_transformers(net, case, trafos, leak[trafos])
     _add_impedances(net, case, ~converted)
     _add_dc_lines(net, case.dcline)
     elements = pd.Series(kinds).groupby(kinds).cumcount()
@@ -117,12 +116,8 @@ def _branch_kinds(case: Case) -> np.ndarray:
 
 def _with_taps_on_the_high_side(case: Case) -> Case:
     """MATPOWER has the tap at the from end. Turn step-up transformers into their equals."""
-    branch, series, leak, levels = (
-        case.branch.copy(),
-        case.series.copy(),
-        case.leak.copy(),
-        _levels(case),
-    )
+    branch, series, leak = case.branch.copy(), case.series.copy(), case.leak.copy()
+    levels = _levels(case)
     upward = (_branch_kinds(case) == "trafo") & (levels[:, 0] < levels[:, 1])
     ratio = branch[upward, Branch.TAP, None]
     series[upward], leak[upward] = series[upward] * ratio**2, leak[upward, ::-1] / ratio**2
@@ -133,7 +128,8 @@ def _with_taps_on_the_high_side(case: Case) -> Case:
     return replace(case, branch=branch, series=series, leak=leak)
 
 
-def _mend_transformers(net: Any, case: Case, chosen: Mask) -> None:
+def _mend_transformers(net: Any, case: Case, chosen: Mask, magnetising: Complex) -> None:
+    """``magnetising`` is the part of their admittance to ground that the converter was given."""
     if not chosen.any():
         return
     # In pandapower 3.5.2 it closes the open ones.
@@ -141,11 +137,10 @@ def _mend_transformers(net: Any, case: Case, chosen: Mask) -> None:
     # It takes the sign of the reactance, and so loses an impedance that has none.
     resistive = case.series[chosen, 0].imag == 0
     net.trafo.loc[resistive, "vk_percent"] = net.trafo.loc[resistive, "vkr_percent"].abs()
-    leak = case.leak[chosen]
-    magnetising = leak[:, :1].real + 1j * np.minimum(leak[:, :1].imag, 0)
     if magnetising.any():
         net.user_pf_options["trafo_model"] = "pi"
-    add_charging(net, case.base_mva * (leak - magnetising) / 2, case.branch[chosen, Branch.TAP])
+    rest = case.leak[chosen] - magnetising[:, None]
+    add_charging(net, case.base_mva * rest / 2, case.branch[chosen, Branch.TAP])
 
 
 def _add_impedances(net: Any, case: Case, chosen: Mask) -> None:
