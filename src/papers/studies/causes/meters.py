@@ -5,8 +5,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from papers.diagnosis.inputs.places import SIDES
 from papers.diagnosis.simulation import RELATIVE_SIGMA
+from papers.files.element_tables import BRANCH_SIDES
 
 Metering = Literal["rich", "thin"]
 VOLTAGE_SIGMA, VOLTAGE_ANGLE_SIGMA, CURRENT_ANGLE_SIGMA = 0.004, 0.02, 0.05
@@ -25,7 +25,7 @@ def exact_readings(net: Any, metering: Metering, pmus: bool = False) -> pd.DataF
     shunts = net.res_shunt.groupby(net.shunt["bus"]).sum().reindex(buses.index, fill_value=0.0)
     places: dict[tuple[str, str | None], pd.Series] = {}
     places["bus", None] = (buses - shunts).eval("p_mw + 1j * q_mvar")
-    for table, sides in list(SIDES.items())[1:]:
+    for table, sides in BRANCH_SIDES.items():
         flows = net[f"res_{table}"].loc[net[table].index].fillna(0.0)[:: 1 + thin]
         for side in sides[: 1 if thin else None] if len(flows) else ():
             places[table, side] = flows[f"p_{side}_mw"] + 1j * flows[f"q_{side}_mvar"]
@@ -45,7 +45,7 @@ def _angles(net: Any, typical: float) -> list[pd.DataFrame]:
     sites = net.bus.index[::SPACING]
     volts = _block("va", "bus", None, net.res_bus["va_degree"][sites], VOLTAGE_ANGLE_SIGMA)
     blocks = [volts.assign(clock=[f"PMU {bus}" for bus in sites])]
-    for side in SIDES["line"]:
+    for side in BRANCH_SIDES["line"]:
         flows, bus = net.res_line.loc[net.line.index], net.line[f"{side}_bus"]
         power = flows[f"p_{side}_mw"] + 1j * flows[f"q_{side}_mvar"]
         read = bus.isin(sites) & (power.abs() > typical / 10)
