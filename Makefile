@@ -68,7 +68,7 @@ test-lowest: ## test with the lowest version of each dependency that pyproject.t
 
 benchmarks: $(READY) ## measure speed and memory against the targets
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[benchmarks]'
-	@missed=0; for script in $(filter-out %/timing.py %/peers.py,$(wildcard benchmarks/[a-z]*.py)); do \
+	@missed=0; for script in $(filter-out %/timing.py %/peers.py %/moving_loads.py,$(wildcard benchmarks/[a-z]*.py)); do \
 		echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed
 
 clean: ## remove the built book and the chapters' runs

@@ -19,8 +19,7 @@ from timing import Targets
 
 import papers
 from papers.diagnosis.inputs.network import convert
-from papers.diagnosis.inputs.readings import checked_readings
-from papers.diagnosis.inputs.table import ReadingsTable
+from papers.diagnosis.inputs.values import checked_readings
 from papers.grid import Kind, Place
 from papers.grid.cases import solve_power_flow
 from papers.studies.your_grid.feeder_meters import feeder_readings, with_noise
@@ -61,7 +60,7 @@ def by_power_grid_model(net, readings):
     """It takes a current only with its angle, and a bus without appliances as a zero injection."""
     converted = convert(net, "auto")
     topology = converted.topology
-    given = checked_readings(ReadingsTable(readings), topology, converted.lookups)[0]
+    given = checked_readings(readings, converted)
     peer, terminal = PeerInput(topology.network), pgm.MeasuredTerminalType
     v, p, q, i, phi = (given[given.meters.kind == Kind[k]] for k in ("V", "P", "Q", "I", "PHI"))
     u = {"u_measured": v.y * VOLTS, "u_sigma": v.sigma * VOLTS}

@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a user's numbers into them."""
 
+import math
 from numbers import Integral
 from typing import Any
 
@@ -47,3 +48,24 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, but it is {value!r}")
     return int(value)
+
+
+def medians(values: NDArray[Any], counted: Mask) -> Any:
+    """Return the median of the ``counted`` values along the last axis, or 0 if there are none."""
+    count = np.count_nonzero(counted, axis=-1, keepdims=True)
+    if not count.any():
+        return np.zeros(count.shape[:-1])
+    ordered = np.sort(np.where(counted, values, np.inf))
+    middle = np.take_along_axis(ordered, np.concatenate([count - 1, count], -1) // 2, -1)
+    return np.where(count[..., 0] > 0, (middle[..., 0] + middle[..., 1]) / 2, 0)
+
+
+def counts_in(groups: Indices, marks: Mask, size: int) -> Indices:
+    """Count the ``marks`` along the last axis by their ``groups``, of which there are ``size``."""
+    row, column = np.divmod(np.flatnonzero(marks), max(len(groups), 1))
+    shape = *marks.shape[:-1], size
+    return np.bincount(row * size + groups[column], minlength=math.prod(shape)).reshape(shape)
+
+
+def any_in(groups: Indices, marks: Mask, size: int) -> Mask:
+    return counts_in(groups, marks, size) > 0

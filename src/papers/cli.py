@@ -9,7 +9,7 @@ import signal
 import sys
 import textwrap
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = _parser().parse_args(arguments)
+        options = _parser().parse_args(arguments, argparse.Namespace(from_shell=arguments is None))
         options.command(options)
         sys.stdout.flush()
     except InputError as error:
@@ -86,13 +86,23 @@ def _book(options: argparse.Namespace) -> None:
 
 
 def _estimate(options: argparse.Namespace) -> None:
+    from papers.compiled import announcing
     from papers.publish.estimation import estimate_files
 
-    spelling = {name: getattr(options, name) for name in ("encoding", "date_order", "timezone")}
-    names = "unobservable", "zero_injection", "alpha", "trust_network"
-    choices = {name: getattr(options, name) for name in names}
-    estimate_files(
-        options.network, options.readings, options.method, options.out, spelling, **choices
+    given = vars(options)
+    spelling = {name: given[name] for name in ("meters", "encoding", "date_order", "timezone")}
+    names = "unobservable", "zero_injection", "alpha", "trust_network", "independent"
+    choices = {name: given[name] for name in (*names, "form", "jobs", "scheduler", "resume")}
+    # A program that calls `main` has its own idea of what goes to stderr.
+    with announcing(_say_compiling) if options.from_shell else nullcontext():
+        estimate_files(
+            options.network, options.readings, options.method, options.out, spelling, **choices
+        )
+
+
+def _say_compiling() -> None:
+    _complain(
+        "compiling numerical kernels; this takes up to a minute, and they are then kept", DONE
     )
 
 
@@ -142,9 +152,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="read parameters from a YAML file; -p wins over it",
     )
-    where = run.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=_count, metavar="N", help="processes (default: one per core)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run the trials on a Dask cluster")
+    _add_workers(run, "the trials")
     run.set_defaults(command=_run)
     # argparse would take -1e-3 or -1,2 for an option.
     run._negative_number_matcher = re.compile(r"-\.?\d")
@@ -170,7 +178,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         type=Path,
         metavar="READINGS",
-        help="a CSV or xlsx file (default: the network's own measurement table)",
+        help="a CSV, xlsx or Parquet file (default: the network's own measurement table)",
     )
     methods = ", ".join(f"{method.name} ({method.label})" for method in METHODS.values())
     estimate.add_argument(
@@ -207,6 +215,17 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="blame single meters only, and correct no status, tap, impedance, clock, unit or sign",
     )
+    estimate.add_argument(
+        "--independent",
+        action="store_true",
+        help="give each snapshot the result that it has alone: pool and join none",
+    )
+    estimate.add_argument(
+        "--meters",
+        type=Path,
+        metavar="FILE",
+        help="READINGS has a column for each meter, and this table says what each measures",
+    )
     estimate.add_argument("--encoding", help="of READINGS, such as cp1250 (default: detected)")
     estimate.add_argument(
         "--date-order", choices=("dmy", "mdy"), help="of dates in READINGS (default: detected)"
@@ -216,11 +235,28 @@ def _parser() -> argparse.ArgumentParser:
         metavar="ZONE",
         help="of times in READINGS that have none, such as Europe/Berlin; they then become UTC",
     )
+    estimate.add_argument(
+        "--format",
+        dest="form",
+        choices=("csv", "parquet"),
+        default="csv",
+        help="of the tables in DIR; default: csv",
+    )
+    estimate.add_argument(
+        "--resume", action="store_true", help="go on with a job that was cut short in DIR"
+    )
+    _add_workers(estimate, "the snapshots")
     estimate.set_defaults(command=_estimate)
 
     for command in (run, book, estimate):
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
     return parser
+
+
+def _add_workers(command: argparse.ArgumentParser, work: str) -> None:
+    where = command.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=_count, metavar="N", help="workers (default: one per core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help=f"run {work} on a Dask cluster")
 
 
 def _count(text: str) -> int:

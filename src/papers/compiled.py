@@ -1,9 +1,15 @@
 """Compile numerical kernels once, and keep them between runs."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, overload
 
 from numba import njit
+from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -18,7 +24,44 @@ def compiled(kernel: Any = None, /, **options: Any) -> Any:
         return lambda kernel: compiled(kernel, **options)
     options["no_cfunc_wrapper"] = True  # No kernel is called from C, so that need not be compiled.
     try:
-        return njit(cache=True, **options)(kernel)
+        dispatcher = njit(cache=True, **options)(kernel)
     except RuntimeError:
         # Neither the install nor the user's cache folder is writable: compile on each start.
         return njit(**options)(kernel)
+    # numba watches only a kernel's own file, and would keep the old code of those that it calls.
+    with suppress(AttributeError, OSError):
+        index = dispatcher._cache._cache_file
+        index._source_stamp = index._source_stamp, sorted(_stamps(kernel.__module__))
+    return dispatcher
+
+
+@contextmanager
+def announcing(tell: Callable[[], object]) -> Iterator[None]:
+    """Call ``tell`` when the first kernel of ours has to be compiled, and not just loaded."""
+    once = cache(tell)
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"].py_func.__module__.startswith("papers."):
+                once()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@cache
+def _stamps(module: str) -> frozenset[tuple[float, int]]:
+    """Return the age and size of each module of ours that this one has imported from."""
+    sources = {
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+        for value in vars(sys.modules[module]).values()
+    }
+    stamps: set[tuple[float, int]] = set()
+    for name in sources - {module, __name__, None}:
+        path = Path(getattr(sys.modules.get(name), "__file__", None) or "")
+        if name.startswith("papers.") and path.stem != "__init__":
+            stamps |= {(path.stat().st_mtime, path.stat().st_size), *_stamps(name)}
+    return frozenset(stamps)

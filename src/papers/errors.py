@@ -87,17 +87,18 @@ def unknown(kind: str, name: object, known: list[str]) -> str:
     return f"unknown {kind} {name!r}; {hint}"
 
 
-def listed(labels: Iterable[Hashable]) -> str:
-    """List the first few labels, and count the others."""
+def listed(labels: Iterable[Hashable], count: int | None = None) -> str:
+    """List the first few labels, and count the others; with a ``count``, those need not be given."""
     every = list(labels)
-    more = f" and {len(every) - MOST_LISTED:,} more" if len(every) > MOST_LISTED else ""
+    others = (len(every) if count is None else count) - MOST_LISTED
+    more = f" and {others:,} more" if others > 0 else ""
     return ", ".join(str(label) for label in every[:MOST_LISTED]) + more
 
 
-def counted(one: str, many: str, labels: Iterable[Hashable]) -> str:
+def counted(one: str, many: str, labels: Iterable[Hashable], count: int | None = None) -> str:
     """List the labels after the noun that fits their number."""
     every = list(labels)
-    return f"{one if len(every) == 1 else many} {listed(every)}"
+    return f"{one if len(every) == 1 else many} {listed(every, count)}"
 
 
 def printable(text: str) -> str:

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from papers import InputError, InputWarning, read_readings
 from papers.files import limits
-from papers.files.numbers import NumberStyle
 from papers.files.tables import write_csv
 
 HEADER = "name,measurement_type,element_type,element,side,value,std_dev"
@@ -179,16 +178,21 @@ def test_a_doubtful_time_is_refused(read, times, message):
 
 
 @given(st.lists(st.floats(-1e9, 1e9), max_size=5), st.sampled_from([".,", ",.", ", ", ".'"]))
-def test_numbers_survive_any_pair_of_marks(values, marks):
+def test_numbers_survive_any_pair_of_marks(tmp_path_factory, values, marks):
     values = [round(value, 3) for value in (*values, 1234.5)]
     cells = [f"{value:,.3f}".translate(str.maketrans(".,", marks)) for value in values]
-    assert [NumberStyle.of(cells, ".").read(cell) for cell in cells] == values
+    path = tmp_path_factory.mktemp("marks") / "readings.csv"
+    path.write_text("\n".join([HEADER, *(f'A,p,bus,1,,"{cell}",1' for cell in cells)]))
+    assert read_readings(path)["value"].tolist() == values
 
 
 @pytest.mark.parametrize(
     ("limit", "content"),
     [
-        ("MOST_BYTES", CLEAN),
+        ("MOST_READINGS_BYTES", CLEAN),
+        ("MOST_BYTES", SPELLINGS["xlsx"]),
+        ("MOST_METERS", CLEAN),
+        ("MOST_ROWS_IN_MEMORY", CLEAN),
         ("MOST_ROWS", CLEAN),
         ("MOST_UNPACKED_BYTES", SPELLINGS["xlsx"]),
         ("MOST_ROWS", SPELLINGS["xlsx"]),

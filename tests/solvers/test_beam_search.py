@@ -37,7 +37,8 @@ def test_costs_are_right_and_the_best_set_is_found(seed, start):
     y = H @ rng.normal(0, 10, N) + rng.normal(size=M)
     y[rng.choice(M, 2, replace=False)] += 30
     removed = np.arange(M) < start
-    masks, costs, _ = best_sets(*fit_without(H, y, removed), y, y, removed, PRIOR)
+    bits, costs, _ = best_sets(*fit_without(H, y, removed), y, y, removed, PRIOR)
+    masks = (bits[:, None] >> np.arange(M)) & 1 > 0
 
     base = cost(H, y, removed)
     for k in np.argsort(costs)[:5]:

@@ -17,7 +17,8 @@ from papers.clocks.sensors import Fleet, Sensor
 from papers.clocks.spectra import Aliasing
 from papers.clocks.static import stacked_samples
 from papers.errors import InputError, UnobservableError
-from papers.estimators.robust import CAUCHY_SCALE, robust
+from papers.estimators.cauchy import CAUCHY_SCALE
+from papers.estimators.robust import robust
 
 # A rejected reading keeps this many times its standard deviation, and so carries no weight.
 REJECTED_SIGMA_FACTOR = 1e8

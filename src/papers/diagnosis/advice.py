@@ -5,9 +5,9 @@ import pandas as pd
 
 from papers.arrays import Indices, Mask
 from papers.diagnosis.decoupled import is_observable, needed, sees_beyond
+from papers.diagnosis.inputs.meter_list import KINDS
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.places import SIDES
-from papers.diagnosis.inputs.readings import KINDS
 from papers.diagnosis.observability import Survey
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.results.estimate import METER_COLUMNS

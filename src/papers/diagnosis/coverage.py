@@ -6,32 +6,34 @@ import pandas as pd
 from papers.arrays import Indices
 from papers.diagnosis.advice import meters_to_add
 from papers.diagnosis.inputs.network import ConvertedNetwork
-from papers.diagnosis.inputs.readings import checked_readings, idle_warnings
-from papers.diagnosis.inputs.snapshots import split_by_time
+from papers.diagnosis.inputs.snapshots import CodedTable
 from papers.diagnosis.inputs.table import ReadingsTable
+from papers.diagnosis.inputs.values import NO_SUPPLY, LeftOut, checked_meters
 from papers.diagnosis.observability import Survey, observable_part, survey
 from papers.diagnosis.results.assembly import with_times
+from papers.diagnosis.results.chunk import columns_of
 from papers.diagnosis.results.estimate import METER_COLUMNS
 from papers.diagnosis.results.observability import Observability
 
 
 def observe(converted: ConvertedNetwork, table: pd.DataFrame) -> Observability:
     columns = ReadingsTable(table, may_be_empty=True)
-    readings, _, notes = checked_readings(columns, converted.topology, converted.lookups)
-    notes += idle_warnings(converted.topology, readings, table.index, np.zeros(len(table), bool))
-    times, snapshots = split_by_time(columns)
+    source = CodedTable(columns)
+    meters = checked_meters(source, converted)
+    times, left_out, notes = source.times, LeftOut(meters), list[str]()
     buses, islands, advice = converted.lookups["bus"].index, [], []
-    for rows in snapshots:
-        whole = survey(converted, readings[rows], table.index[rows])
+    for rows in map(source.divided(np.arange(len(source.sizes) + 1)), range(len(source.sizes))):
+        whole = survey(converted, meters.readings(rows.entry, rows.value, rows.std_dev))
+        left_out.add(rows, np.zeros(len(rows), bool), {NO_SUPPLY: whole.dark})
         notes += whole.problem.notes
         islands.append(_islands(whole, len(buses)))
-        advice.append(None if whole.observable else meters_to_add(converted, whole))
+        advice.append(None if whole.observable else columns_of(meters_to_add(converted, whole)))
     index = buses if times is None else pd.MultiIndex.from_product([times, buses])
     return Observability(
         all(each is None for each in advice),
         pd.Series(np.concatenate(islands), index, name="island"),
         with_times(advice, times, METER_COLUMNS),
-        tuple(dict.fromkeys(notes)),
+        tuple(dict.fromkeys(left_out.warnings() + notes)),
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,10 +59,10 @@ class Case:
         snapshot = ready or self.pose(premises)
         if not (snapshot.solvable and snapshot.problem.live.any()):
             return None
-        haste = partial(_haste, premises, patience)
+        haste = partial(haste_for, premises, patience)
         problems, method = [snapshot.problem], METHODS["robust"]
         [found] = solve(premises.converted, problems, method, self.alpha, haste=haste)
-        price = flag_price or _price_of_a_flag(found)
+        price = flag_price or price_of_a_flag(found)
         return Explanation(self, by_key, premises, snapshot, found, price)
 
 
@@ -98,7 +99,7 @@ class Explanation:
     def thorough(self) -> "Explanation":
         """Search a hasty fit in full, and price a flag by how many are then left."""
         if not self.hasty:
-            return replace(self, flag_price=_price_of_a_flag(self.found))
+            return replace(self, flag_price=price_of_a_flag(self.found))
         return self.case.explained_by(self.causes.values(), None, self.posed, np.inf) or self
 
     @cached_property
@@ -107,7 +108,7 @@ class Explanation:
         found, given, readings = self.found, self.case.premises.readings, self.premises.readings
         analysis, price = found.analysis, self.flag_price
         if found.fit.converged:
-            misfit = analysis.objective + _flag_prices(found)[:-1].sum()
+            misfit = analysis.objective + _flag_prices(found, np.arange(found.fit.bad.sum())).sum()
         else:
             sigma = np.maximum(found.problem.sigma, 1e-9)
             misfit = np.minimum((found.fit.residual / sigma) ** 2, price).sum()
@@ -139,7 +140,13 @@ class Explanation:
         return flagged | (self._idle_costs >= self.flag_price)
 
     def evidence(self, focus: tuple[Hashable, ...] | None = None) -> Evidence:
-        found = self.found if focus else self._with_zeros_held
+        return self._evidence(self.found, focus) if focus else self._whole_evidence
+
+    @cached_property
+    def _whole_evidence(self) -> Evidence:
+        return self._evidence(self._with_zeros_held, None)
+
+    def _evidence(self, found: Solution, focus: tuple[Hashable, ...] | None) -> Evidence:
         stored = self.case.premises.converted
         return Evidence(stored, self.premises, self.causes, found, self.flag_price, focus)
 
@@ -203,7 +210,7 @@ class Explanation:
         return trial_of(self.posed.problem, "robust", self.case.alpha)
 
 
-def _haste(premises: Premises, patience: float | None, outliers: Indices) -> Haste:
+def haste_for(premises: Premises, patience: float | None, outliers: Indices) -> Haste:
     """One cluster on a large network is kept, since least squares shows its branch best."""
     count = len(premises.readings.y)
     if len(outliers) > WRECKED_COUNT + (WRECKED_SHARE * count if patience is None else patience):
@@ -216,16 +223,16 @@ def _haste(premises: Premises, patience: float | None, outliers: Indices) -> Has
 
 def _crowded_vertices(premises: Premises, outliers: Indices) -> Indices:
     vertex = premises.readings.vertex
-    rows = outliers[outliers < len(vertex)]
-    return vertex[rows[in_clusters(premises.converted.topology, vertex, rows)]]
+    marks = np.bincount(outliers, minlength=len(vertex))[: len(vertex)] > 0
+    return vertex[in_clusters(premises.converted.topology, premises.readings, marks)]
 
 
-def _price_of_a_flag(found: Solution) -> float:
-    return float(_flag_prices(found)[-1])
+def price_of_a_flag(found: Solution) -> Any:
+    """Return that of one more."""
+    return _flag_prices(found, found.fit.bad.sum(axis=-1))
 
 
-def _flag_prices(found: Solution) -> Vector:
-    """Price each flag and one more: a bad meter is the less surprising, the more there are."""
-    count = max(np.count_nonzero(found.problem.sigma < np.inf), 1)
-    shares = np.arange(1, found.fit.bad.sum() + 2) / count
+def _flag_prices(found: Solution, earlier: Any) -> Any:
+    """A bad meter is the less surprising, the more ``earlier`` ones there are."""
+    shares = (earlier + 1) / np.maximum(np.count_nonzero(found.problem.sigma < np.inf, axis=-1), 1)
     return np.maximum(-2 * np.log(shares * np.sqrt(2 * np.pi) * ERROR_DENSITY), FLAG_COST)

@@ -12,8 +12,8 @@ import pandas as pd
 from papers.arrays import Mask, Matrix, Vector
 from papers.diagnosis.fitting import solve
 from papers.diagnosis.inputs.network import ConvertedNetwork
-from papers.diagnosis.inputs.readings import Readings, checked_readings
-from papers.diagnosis.inputs.table import ReadingsTable
+from papers.diagnosis.inputs.readings import Readings
+from papers.diagnosis.inputs.values import checked_readings
 from papers.diagnosis.observability import Part, Survey, observable_part, survey
 from papers.diagnosis.pseudo_measurements import forecasts_for_gaps
 from papers.diagnosis.results.snapshot import SnapshotResult, snapshot_result
@@ -43,9 +43,9 @@ def filled(
         return result
     count, fitted = len(labels), result.readings["used"]
     readings = _as_fitted(whole.readings, found, fitted)
-    readings += checked_readings(ReadingsTable(table), converted.topology, converted.lookups)[0]
+    readings += checked_readings(table, converted)
     names = labels.append(pd.Index(table["name"]))
-    second = survey(_without_released(converted, part, found), readings, names)
+    second = survey(_without_released(converted, part, found), readings)
     rest = None if second.observable else observable_part(second)
     problem = (rest or second).problem
     forecasts = np.isin(np.arange(len(problem.y)), np.arange(count, len(names)))

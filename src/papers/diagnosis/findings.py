@@ -9,6 +9,8 @@ import numpy as np
 from papers.diagnosis.inputs.table import is_blank
 
 NETWORK_KINDS = ("status", "tap", "impedance", "clock")
+# Between the rivals in one cell of text.
+SEPARATOR = "; "
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from papers.arrays import Mask, Vector
 from papers.diagnosis.shares import InjectionShares
-from papers.estimators.robust import cauchy_fit
+from papers.estimators.cauchy import cauchy_fit
 from papers.grid import GridModel, Kind, Place
 from papers.grid.network import wrapped
 
@@ -26,12 +26,12 @@ def first_guess(
     """
     network, kind, used = grid.network, grid.meters.kind, sigma < np.inf
     x = grid.from_polar(np.ones(network.n_buses), network.no_load_angles + turn[network.island])
-    x = np.append(_turned(grid, x, y, used & (kind == Kind.VA)), np.zeros(len(shares.vertex)))
+    x = np.append(turned(grid, x, y, used & (kind == Kind.VA)), np.zeros(len(shares.vertex)))
     if not (used & (kind >= Kind.I)).any():
         return x
     stand_in, powers, spread = _with_currents_as_powers(grid, x[: grid.n], y, sigma)
     x = cauchy_fit(shares.model(stand_in), powers, spread, x, FIRST_LOSS_SCALE).x
-    x[: grid.n] = _turned(grid, x[: grid.n], y, used & ((kind == Kind.VA) | (kind == Kind.IA)))
+    x[: grid.n] = turned(grid, x[: grid.n], y, used & ((kind == Kind.VA) | (kind == Kind.IA)))
     # A precise ammeter confines the current to a thin ring, along which a fit moves slowly.
     softness = ERROR_WITH_ANGLE * np.select([kind == Kind.I, kind > Kind.I], [np.abs(y), 1])
     spread[: grid.m] = np.maximum(sigma, softness)
@@ -39,7 +39,7 @@ def first_guess(
     return cauchy_fit(shares.model(stand_in), powers, spread, x, SECOND_LOSS_SCALE).x
 
 
-def _turned(grid: GridModel, x: Vector, y: Vector, angles: Mask) -> Vector:
+def turned(grid: GridModel, x: Vector, y: Vector, angles: Mask) -> Vector:
     """Turn each island with a free reference by the median misfit of its ``angles``."""
     network = grid.network
     island = network.island[grid.meters.buses(network)[angles]]

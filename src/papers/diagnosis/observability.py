@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from papers.arrays import Indices, Mask
+from papers.arrays import Indices, Mask, Vector, any_in, medians
 from papers.diagnosis.decoupled import (
     Islands,
     is_observable,
@@ -37,6 +36,8 @@ class Survey:
     problem: Problem
     unknown: Mask
     """The nodes whose voltage the AC equations do not determine at the first guess."""
+    dark: Mask
+    """The readings that are left out because their bus has no supply."""
 
     @cached_property
     def known(self) -> Meters:
@@ -67,12 +68,13 @@ class Part:
     """The readings that depend on something undetermined."""
 
 
-def survey(converted: ConvertedNetwork, readings: Readings, labels: pd.Index) -> Survey:
-    """Pose the whole problem, with its zero injections; ``labels`` name the readings."""
-    topology = converted.topology
-    readings, live, notes = usable_readings(topology, readings, labels)
+def survey(converted: ConvertedNetwork, readings: Readings) -> Survey:
+    """Pose the whole problem, with its zero injections."""
+    topology, notes = converted.topology, []
+    readings, live, dark = usable_readings(topology, readings)
     certain = injections(np.flatnonzero(converted.always_zero & live))
-    unread, plausible = _unread_injections(converted, readings, live)
+    empty, is_unread, plausible = empty_injections(converted, readings, live)
+    unread, plausible = empty[is_unread], plausible[is_unread]
     assumed = unread[plausible]
     problem = pose(topology, readings, live, certain, assumed)
     unknown = undetermined_nodes(problem)
@@ -85,11 +87,13 @@ def survey(converted: ConvertedNetwork, readings: Readings, labels: pd.Index) ->
             "the readings alone do not determine the state, so the buses with no load or "
             f"source count as zero injections: {listed(held)}"
         )
-    notes += _unsplit(converted, problem, readings)
-    return Survey(readings, replace(problem, notes=tuple(notes)), unknown)
+    notes += unsplit_warnings(converted, problem, readings)
+    return Survey(readings, replace(problem, notes=tuple(notes)), unknown, dark)
 
 
-def _unsplit(converted: ConvertedNetwork, problem: Problem, readings: Readings) -> list[str]:
+def unsplit_warnings(
+    converted: ConvertedNetwork, problem: Problem, readings: Readings
+) -> list[str]:
     """Warn of joined buses among which nothing divides the power, and of buses read in part."""
     live, labels = problem.live[problem.topology.node], converted.lookups["bus"].index
     notes = []
@@ -136,7 +140,7 @@ def observable_part(whole: Survey) -> Part:
 
 
 def undetermined_nodes(problem: Problem) -> Mask:
-    sigma = np.where(_informative(problem), problem.sigma, np.inf)
+    sigma = np.where(informative(problem.sigma), problem.sigma, np.inf)
     states = undetermined(problem.model.jacobian(problem.x0), sigma)
     magnitude, angle = problem.grid_model.polar(states[: problem.grid_model.n].astype(float))
     return magnitude + angle > 0
@@ -147,7 +151,11 @@ def _telling_meters(problem: Problem) -> Meters:
 
     Of buses that switches join, only all injections together count.
     """
-    meters, used, node = problem.grid_model.meters, _informative(problem), problem.topology.node
+    meters, used, node = (
+        problem.grid_model.meters,
+        informative(problem.sigma),
+        problem.topology.node,
+    )
     sizes = used & (meters.kind >= Kind.P) & (meters.kind <= Kind.I)
     local, clocked = (meters[used & (meters.kind == kind)] for kind in (Kind.PHI, Kind.IA))
     local = local[meters.at_same_end(local, sizes) >= 0]
@@ -161,23 +169,29 @@ def _telling_meters(problem: Problem) -> Meters:
     return with_balances(problem.topology.network, known, problem.shares.balances)
 
 
-def _informative(problem: Problem) -> Mask:
-    ordinary = problem.sigma[has_noise(problem.sigma)]
-    most = UNINFORMATIVE_SIGMA_RATIO * np.median(ordinary) if len(ordinary) else 0
-    return problem.sigma <= most
+def informative(sigma: Vector) -> Mask:
+    noisy = has_noise(sigma)
+    least, most = np.min(sigma, where=noisy, initial=np.inf), np.max(sigma, where=noisy, initial=0)
+    if most <= UNINFORMATIVE_SIGMA_RATIO * least:
+        return sigma < np.inf
+    return sigma <= UNINFORMATIVE_SIGMA_RATIO * medians(sigma, noisy)[..., None]
 
 
-def _unread_injections(
+def empty_injections(
     converted: ConvertedNetwork, readings: Readings, live: Mask
-) -> tuple[Meters, Mask]:
-    """Return the injections at empty nodes that no meter reads, and mark those taken for zero."""
-    meters, count = readings.meters, len(live)
-    read = readings.injections & (readings.sigma < np.inf)
-    empty = injections(np.flatnonzero(converted.empty & live))
-    codes = [each.kind * count + each.index for each in (empty, meters[read])]
-    unread = empty[~np.isin(codes[0], codes[1])]
-    loaded = meters.index[read & (np.abs(readings.y) > NOT_ZERO * readings.sigma)]
-    return unread, ~np.isin(unread.index, loaded) & converted.topology.lists_loads
+) -> tuple[Meters, Mask, Mask]:
+    """Return the injections at empty nodes; mark those that no meter reads, and those not refuted.
+
+    For several snapshots on common meters, the marks have a row for each.
+    """
+    meters, count, nodes = readings.meters, len(live), converted.empty & live
+    empty, rows = injections(np.flatnonzero(nodes)), np.flatnonzero(readings.injections)
+    rows = rows[nodes[meters.index[rows]]]
+    node, y, sigma = meters.index[rows], readings.y[..., rows], readings.sigma[..., rows]
+    read = any_in((meters.kind[rows] - Kind.P) * count + node, sigma < np.inf, 2 * count)
+    loaded = any_in(node, np.abs(y) > NOT_ZERO * sigma, count)
+    unread = ~read[..., (empty.kind - Kind.P) * count + empty.index]
+    return empty, unread, ~loaded[..., empty.index] & converted.topology.lists_loads
 
 
 def _at_or_beside(problem: Problem, nodes: Mask) -> Mask:

@@ -35,7 +35,7 @@ class Posed:
 def posed(
     converted: ConvertedNetwork, readings: Readings, labels: pd.Index, in_part: bool
 ) -> Posed:
-    whole = survey(converted, readings, labels)
+    whole = survey(converted, readings)
     return Posed(
         labels, whole, observable_part(whole) if in_part and not whole.observable else None
     )

@@ -1,21 +1,35 @@
 """``papers.estimate``, and the prepared network that serves many snapshots."""
 
+import tempfile
 import warnings
-from numbers import Real
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 
+from papers.arrays import whole_number
 from papers.diagnosis.coverage import observe
 from papers.diagnosis.inputs.network import ZeroInjection, convert
-from papers.diagnosis.results.assembly import branch_table
+from papers.diagnosis.inputs.snapshots import CodedTable
+from papers.diagnosis.inputs.table import ReadingsTable
+from papers.diagnosis.results.assembly import Tables, branch_table
+from papers.diagnosis.results.chunk import Results
 from papers.diagnosis.results.estimate import Estimate
+from papers.diagnosis.results.notes import Notes
 from papers.diagnosis.results.observability import Observability
-from papers.diagnosis.series import estimate_series
+from papers.diagnosis.series.job import Job
+from papers.diagnosis.series.plan import Options
+from papers.diagnosis.series.store import FolderStore, Store
 from papers.errors import InputError, InputWarning, unknown
-from papers.estimators.methods import Method, method_named
+from papers.files.coded import CodedReadings, Rows
+from papers.files.readings import opened_readings
+from papers.lab.workers import Workers
 
-IF_UNOBSERVABLE = ["raise", "skip", "fill"]
+SPELLING = ["meters", "encoding", "date_order", "timezone"]
 Result = TypeVar("Result", Estimate, Observability)
 
 
@@ -28,6 +42,8 @@ def estimate(
     alpha: float = 0.05,
     unobservable: str = "raise",
     trust_network: bool = False,
+    independent: bool = False,
+    jobs: int | None = None,
 ) -> Estimate:
     """Estimate the state of the pandapower network ``net``, and name what is wrong.
 
@@ -59,6 +75,11 @@ def estimate(
         the rest, or also complete it with forecasts from the network's loads and generation.
     trust_network : bool
         True corrects nothing, and blames single meters only, as the other methods always do.
+    independent : bool
+        True gives each snapshot of a series the result that it has alone. By default ``robust``
+        then pools them, to find small causes that last, and ``row-sparse`` joins them.
+    jobs : int, optional
+        How many cores work on a series; by default, all. It changes no result.
 
     Returns
     -------
@@ -88,9 +109,8 @@ def estimate(
     >>> result.converged, result.measurements.query("bad")["name"].tolist()
     (True, ['P bus 4'])
     """
-    chosen = method_named(method)
-    grid = prepare(net, zero_injection)
-    return _warned(grid._estimate(measurements, chosen, alpha, unobservable, trust_network))
+    options = Options.checked(method, alpha, unobservable, trust_network, independent)
+    return _warned(prepare(net, zero_injection)._estimate(measurements, options, jobs))
 
 
 def observability(
@@ -190,6 +210,8 @@ class PreparedNetwork:
         *,
         unobservable: str = "raise",
         trust_network: bool = False,
+        independent: bool = False,
+        jobs: int | None = None,
     ) -> Estimate:
         """Do what :func:`papers.estimate` does.
 
@@ -205,14 +227,66 @@ class PreparedNetwork:
             What to do if the readings do not determine every energised bus.
         trust_network : bool
             True corrects nothing, and blames single meters only.
+        independent : bool
+            True neither pools nor joins the snapshots of a series.
+        jobs : int, optional
+            How many cores work on a series; by default, all.
 
         Returns
         -------
         Estimate
             The state and a verdict on each reading.
         """
-        chosen = method_named(method)
-        return _warned(self._estimate(measurements, chosen, alpha, unobservable, trust_network))
+        options = Options.checked(method, alpha, unobservable, trust_network, independent)
+        return _warned(self._estimate(measurements, options, jobs))
+
+    def estimates(
+        self,
+        measurements: pd.DataFrame | str | PathLike[str],
+        method: str = "robust",
+        *,
+        snapshots: int | None = None,
+        alpha: float = 0.05,
+        unobservable: str = "raise",
+        trust_network: bool = False,
+        independent: bool = False,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        **spelling: Any,
+    ) -> Iterator[Estimate]:
+        """Estimate a series of any length, and yield it a few snapshots at a time.
+
+        The numbers are those of :meth:`estimate`. A file is never held in memory: it is read and
+        checked when the first result is asked for, and sorted by time in the temporary folder.
+
+        Parameters
+        ----------
+        measurements : DataFrame, str or path
+            The readings, or a file that :func:`papers.read_readings` would read.
+        method : str
+            The name of a method.
+        snapshots : int, optional
+            The most snapshots in one result. The default suits the size of the network, and is the
+            quickest. ``row-sparse`` yields those that it has joined.
+        alpha, unobservable, trust_network, independent, jobs
+            As in :meth:`estimate`.
+        scheduler : str, optional
+            The address of a Dask scheduler, whose workers then take the place of ``jobs``.
+        **spelling
+            For a file, the options of :func:`papers.read_readings`.
+
+        Returns
+        -------
+        iterator of Estimate
+            Consecutive stretches of the series. Each has its own ``causes`` and ``warnings``.
+        """
+        options = Options.checked(method, alpha, unobservable, trust_network, independent)
+        size = None if snapshots is None else whole_number("snapshots", snapshots)
+        for name in spelling.keys() - SPELLING:
+            raise InputError(unknown("option", name, SPELLING))
+        if spelling and not isinstance(measurements, str | PathLike):
+            raise InputError(f"{', '.join(spelling)}: only a file takes such an option")
+        return self._estimates(measurements, spelling, options, size, _workers(jobs, scheduler))
 
     def observability(self, measurements: pd.DataFrame | None = None) -> Observability:
         """Do what :func:`papers.observability` does.
@@ -233,21 +307,68 @@ class PreparedNetwork:
         return self._measurements if measurements is None else measurements
 
     def _estimate(
-        self,
-        measurements: pd.DataFrame | None,
-        method: Method,
-        alpha: float,
-        unobservable: str,
-        trust_network: bool,
+        self, measurements: pd.DataFrame | None, options: Options, jobs: int | None
     ) -> Estimate:
-        if not (isinstance(alpha, Real) and 0 < alpha < 1):
-            raise InputError(f"alpha is {alpha!r}, but it must lie between 0 and 1")
-        if not (isinstance(unobservable, str) and unobservable in IF_UNOBSERVABLE):
-            raise InputError(unknown("unobservable", unobservable, IF_UNOBSERVABLE))
-        if trust_network not in (True, False):
-            raise InputError(f"trust_network is {trust_network!r}, but it must be True or False")
-        choices = method, alpha, unobservable, trust_network
-        return estimate_series(self._converted, self._branches, self._table(measurements), *choices)
+        source = CodedTable(ReadingsTable(self._table(measurements)))
+        job, store, parts = self._job(source, options), Store(), []
+        with _workers(jobs, None) as workers:
+            for chunk in job.run(workers, store):
+                parts.append(job.results(store, chunk))
+                job.forget(store, chunk)
+        results, rows = Results.joined(parts), source.divided(job.edges[[0, -1]])(0)
+        parts.clear()
+        return self._noted(
+            job, self._tables(job).estimate(source.times, rows, results), rows, results
+        )
+
+    def _estimates(
+        self,
+        given: Any,
+        spelling: dict[str, Any],
+        options: Options,
+        size: int | None,
+        workers: Workers,
+    ) -> Iterator[Estimate]:
+        with ExitStack() as open_now:
+            open_now.enter_context(workers)
+            if isinstance(given, str | PathLike):
+                source: CodedReadings = open_now.enter_context(opened_readings(given, **spelling))
+            else:
+                source = CodedTable(ReadingsTable(given))
+            job, store, told = self._job(source, options, size), Store(), set[str]()
+            if (
+                job.plan.pools and len(job) > 1
+            ):  # A period of a large network would fill the memory.
+                store = FolderStore(Path(open_now.enter_context(tempfile.TemporaryDirectory())))
+            tables = self._tables(job)
+            for number in job.run(workers, store):
+                chunk, results = job.chunk(number), job.results(store, number)
+                job.forget(store, number)
+                result = tables.estimate(chunk.times, chunk.rows, results)
+                result = self._noted(job, result, chunk.rows, results)
+                for note in result.warnings:
+                    if note not in told:
+                        warnings.warn(note, InputWarning, stacklevel=2)
+                told = set(result.warnings)
+                yield result
+
+    def _job(self, source: CodedReadings, options: Options, size: int | None = None) -> Job:
+        return Job(self._converted, source, options, size)
+
+    def _tables(self, job: Job, compact: bool = False) -> Tables:
+        buses, method = self._converted.lookups["bus"], job.plan.options.method.name
+        return Tables(method, buses, self._branches, job.plan.meters, compact)
+
+    def _noted(self, job: Job, result: Estimate, rows: Rows, results: Results) -> Estimate:
+        notes = Notes(self._converted, job.plan.meters, result._times)
+        notes.add(result, rows, results)
+        return replace(result, warnings=tuple(notes.warnings()))
+
+
+def _workers(jobs: int | None, scheduler: str | None) -> Workers:
+    if jobs is not None and scheduler is not None:
+        raise InputError("give jobs or scheduler, not both")
+    return Workers(None if jobs is None else whole_number("jobs", jobs), scheduler)
 
 
 def _warned(result: Result) -> Result:

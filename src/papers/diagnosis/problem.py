@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from papers.arrays import Indices, Mask, Vector
+from papers.arrays import Indices, Mask, Vector, any_in, medians
 from papers.diagnosis.first_guess import first_guess
-from papers.diagnosis.inputs.readings import Readings, left_out_warning
+from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.shares import InjectionShares, injection_shares
 from papers.estimators.model import Model
 from papers.grid import GridModel, Kind, Meters, angles, voltages
@@ -50,23 +49,31 @@ class Problem:
     """What would explain those readings as well."""
 
 
-def usable_readings(
-    topology: Topology, readings: Readings, labels: pd.Index
-) -> tuple[Readings, Mask, list[str]]:
-    """Return the readings as they are fitted, the energised nodes, and the warnings."""
+def usable_readings(topology: Topology, readings: Readings) -> tuple[Readings, Mask, Mask]:
+    """Return the readings as they are fitted, the energised nodes, and the readings at the others.
+
+    The readings may be those of several snapshots on common meters.
+    """
     site = topology.node[readings.vertex]
-    live = _energised(topology, readings, site)[topology.network.island]
-    dropped = ~live[site] & (readings.sigma < np.inf)
-    cause = "the bus is out of service, or in an island with no supply"
-    # Noise can push a current of zero below zero. Fitting that would end on the kink of |I|.
-    noise = (readings.meters.kind == Kind.I) & (readings.y < 0) & (-readings.y < 5 * readings.sigma)
-    sigma = _conditioned(readings, dropped)
-    usable = replace(readings, y=np.where(noise, 0, readings.y), sigma=sigma)
-    return usable, live, left_out_warning(labels[dropped], cause)
+    live = _energised(topology, readings, site)[..., topology.network.island]
+    dark, y, sigma = np.zeros(readings.y.shape, bool), readings.y, readings.sigma
+    if not live.all():
+        dark = ~live[..., site] & (sigma < np.inf)
+        sigma = np.where(dark, np.inf, sigma)
+    sigma = _conditioned(readings, sigma)
+    if (ammeters := readings.meters.kind == Kind.I).any():
+        # Noise can push a current of zero below zero. Fitting that would end on the kink of |I|.
+        y = np.where(ammeters & (y < 0) & (-y < 5 * readings.sigma), 0, y)
+    return replace(readings, y=y, sigma=sigma), live, dark
 
 
 def pose(
-    topology: Topology, readings: Readings, live: Mask, certain: Meters, assumed: Meters
+    topology: Topology,
+    readings: Readings,
+    live: Mask,
+    certain: Meters,
+    assumed: Meters,
+    sparse: bool | None = None,
 ) -> Problem:
     """Return the problem with the ``certain`` and the ``assumed`` injections held at zero."""
     network, dead = topology.network, np.flatnonzero(~live)
@@ -76,10 +83,8 @@ def pose(
     y[: len(readings.y)], sigma[: len(readings.y)] = readings.y, readings.sigma
     y[len(y) - len(dead) :] = 1
 
-    phased = np.isin(readings.meters.kind, (Kind.VA, Kind.IA)) & (readings.sigma < np.inf)
-    free = np.zeros(len(network.references), bool)
-    free[network.island[topology.node[readings.vertex[phased]]]] = True
-    grid = GridModel(network, meters, fixed=network.references[~free]).near(y)
+    free = clocked_islands(topology, readings)
+    grid = GridModel(network, meters, sparse, network.references[~free]).near(y)
     shares = injection_shares(topology, readings)
     x0 = first_guess(grid, shares, y, sigma, np.where(free, topology.reference_angle, 0))
     offset = np.where(free, 0, topology.reference_angle)[network.island]
@@ -88,21 +93,31 @@ def pose(
     return Problem(topology, shares.model(grid), grid, shares, *arrays)
 
 
+def clocked_islands(topology: Topology, readings: Readings) -> Mask:
+    """Mark the islands with a reading of an absolute angle, whose reference is then estimated."""
+    rows = np.flatnonzero((readings.meters.kind == Kind.VA) | (readings.meters.kind == Kind.IA))
+    island = topology.network.island[topology.node[readings.vertex[rows]]]
+    return any_in(island, readings.sigma[..., rows] < np.inf, len(topology.network.references))
+
+
 def _energised(topology: Topology, readings: Readings, site: Indices) -> Mask:
-    island, used = topology.network.island[site], readings.sigma < np.inf
-    live = topology.supplied.copy()
-    live[island[used & (readings.meters.kind == Kind.V) & (readings.y > LEAST_LIVE_VOLTAGE)]] = True
-    if not live.any():
-        live[:] = True
+    island, supplied = topology.network.island[site], topology.supplied
+    rows = np.flatnonzero((readings.meters.kind == Kind.V) & ~supplied[island])
+    lit = (readings.sigma[..., rows] < np.inf) & (readings.y[..., rows] > LEAST_LIVE_VOLTAGE)
+    live = supplied | any_in(island[rows], lit, len(supplied))
+    live |= ~live.any(axis=-1, keepdims=True)
     return live & topology.in_service[topology.network.references]
 
 
-def _conditioned(readings: Readings, dropped: Mask) -> Vector:
+def _conditioned(readings: Readings, sigma: Vector) -> Vector:
     """Make virtual zeros exact, and keep other tiny deviations where the arithmetic holds."""
-    sigma = np.where(dropped, np.inf, readings.sigma)
-    power = np.isin(readings.meters.kind, (Kind.P, Kind.Q, Kind.I))
+    kind = readings.meters.kind
+    power = (kind >= Kind.P) & (kind <= Kind.I)
     # A huge deviation is a common way to switch a meter off.
-    ordinary = sigma[power & (readings.y != 0) & (sigma > 0) & (sigma < 1e3)]
-    floor = np.where(power, LEAST_SIGMA_SHARE * np.median(ordinary) if len(ordinary) else 0, 0)
-    virtual = (sigma < floor) & (readings.y == 0) & (readings.meters.kind != Kind.I)
+    ordinary = power & (sigma > 0) & (sigma < 1e3)
+    largest = np.max(sigma, where=ordinary, initial=0)
+    if np.min(sigma, where=sigma > 0, initial=np.inf) >= max(LEAST_SIGMA_SHARE * largest, 1e-30):
+        return sigma
+    floor = power * LEAST_SIGMA_SHARE * medians(sigma, ordinary & (readings.y != 0))[..., None]
+    virtual = (sigma < floor) & (readings.y == 0) & (kind != Kind.I)
     return np.where(virtual | (sigma == 0), 0, np.maximum(sigma, np.maximum(floor, 1e-30)))

@@ -22,6 +22,8 @@ FLAG_COST = 12.0
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """Of one snapshot, or of several that have converged, with a row for each in every array."""
+
     problem: Problem
     fit: Fit
     directions: Mask | None = None
@@ -54,7 +56,7 @@ class Solution:
     def voltage(self) -> Complex:
         """That of each node, against its island's reference."""
         grid = self.problem.grid_model
-        return grid.voltages(self.fit.x[: grid.n])
+        return grid.voltages(self.fit.x[..., : grid.n])
 
     @cached_property
     def pulls(self) -> tuple[Vector, Vector]:
@@ -71,17 +73,19 @@ class Solution:
         """From the method's state to that of least squares on the readings kept."""
         if not self.fit.converged:
             return np.zeros(len(self.fit.x))
-        return self.own.factor.solve(self.fit.residual)
+        return self.own.step
 
     @cached_property
     def analysis(self) -> ResidualAnalysis:
         """The statistics assume least squares, so they take its residual, whatever the method."""
-        residual = self.fit.residual - self.jacobian @ self.step
+        residual = self.own.least_residual if self.fit.converged else self.fit.residual
         return replace(self.own, residual=residual, parameters=self.problem.parameters)
 
     @cached_property
     def put_back(self) -> Vector:
         """The normalized residual of each flagged reading, if it alone were put back."""
+        if not self.fit.bad.any():
+            return np.zeros(self.fit.bad.shape)
         variance = self.problem.sigma**2 + self.own.fitted_variance
         return self.analysis.residual / np.sqrt(np.where(self.fit.bad, variance, np.inf))
 

@@ -11,7 +11,7 @@ from papers.diagnosis.explanation import Explanation
 from papers.diagnosis.findings import Finding
 from papers.diagnosis.hypotheses.protocol import Push
 from papers.diagnosis.solution import Solution
-from papers.estimators.robust import variance_of_doubt
+from papers.estimators.identification import variance_of_doubt
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,8 +107,28 @@ def _unmet(exact: Mask | None, H: Any, r: Vector, x: Vector, tol: float) -> str:
     # Irregular factors keep the entries of a row from cancelling.
     probe = np.cos(np.arange(x.size)).reshape(x.shape)
     slope = np.maximum(np.abs(H @ probe)[exact], 1)
-    met = np.abs(r[exact]) <= 100 * max(tol, 1e-10) * slope
+    met = constraints_met(r[exact], slope, tol)
     return "" if met.all() else "the exact readings contradict each other"
+
+
+def constraints_met(r: Vector, slope: Vector | float, tol: float) -> Mask:
+    return np.abs(r) <= 100 * max(tol, 1e-10) * slope
+
+
+def ceiling_of_step(
+    merit: Any, violation: Any, merit_after: Any, violation_after: Any, constrained: Any, t: float
+) -> tuple[Any, Any]:
+    """Return the price of violating the exact rows, and the priced merit that a step must reach.
+
+    The step is ``t`` times that which leads to the merit and violation ``after`` in the linearised
+    model. Arrays hold one value for each of several snapshots.
+    """
+    promised, gained = merit - merit_after, np.maximum(violation - violation_after, 0)
+    # Meeting the constraints may cost merit; the penalty must outweigh that cost.
+    penalty = 2 * np.maximum(-promised, 0) / np.where(gained > 0, gained, np.inf)
+    now, promised = merit + penalty * violation, np.maximum(promised + penalty * gained, 0)
+    slack = MERIT_RESOLUTION * (np.abs(now) + constrained)
+    return penalty, now - SUFFICIENT_DECREASE * t * promised + slack
 
 
 def bent_trials(
@@ -141,31 +161,22 @@ class _LineSearch:
         self.exact, self.max_step, self.bend_weights = exact, max_step, bend_weights
 
     def along(self, x: Vector, r: Vector, H: Any, dx: Vector) -> tuple[Vector, Vector] | None:
-        now, violation = self.merit(r), self._violation(r)
-        promised, penalty, linear = 0.0, 0.0, r
-        if hasattr(H, "__matmul__"):
-            linear = r - H @ dx
-            promised = now - self.merit(linear)
-            gained = violation - self._violation(linear)
-            if gained > 0:
-                # Meeting the constraints may cost merit; the penalty must outweigh that cost.
-                penalty = 2 * max(-promised, 0) / gained
-                promised += penalty * gained
-        now += penalty * violation
+        linear = r - H @ dx if hasattr(H, "__matmul__") else r
+        ends = self.merit(r), self._violation(r), self.merit(linear), self._violation(linear)
         t = min(1.0, self.max_step / np.abs(dx).max())
-        slack = MERIT_RESOLUTION * (abs(now) + (self.exact is not None))
         factor = cache(lambda: factorize(H, np.asarray(self.bend_weights)))
 
         def value(trial: tuple[Vector, Vector]) -> float:
             return self.merit(trial[1]) + penalty * self._violation(trial[1])
 
         for _ in range(HALVINGS):
+            penalty, ceiling = ceiling_of_step(*ends, self.exact is not None, t)
             wanted = r + t * (linear - r)
             trials = bent_trials(
                 self.model, self.y, x + t * dx, wanted, lambda e: factor().solve(e)
             )
             best = min(islice(trials, 1 if self.bend_weights is None else None), key=value)
-            if value(best) <= now - SUFFICIENT_DECREASE * t * max(promised, 0) + slack:
+            if value(best) <= ceiling:
                 return best
             t /= 2
         return None

@@ -32,6 +32,8 @@ class Method:
     """Whether it flags large residuals after the fit, so that a flag does not move its state."""
     names_causes: bool = False
     """Whether ``papers.estimate`` weighs other causes than bad meters with it."""
+    stacks: bool = False
+    """Whether a series can take it through many snapshots at once."""
 
     @property
     def function(self) -> Callable[..., "Fit"]:
@@ -42,7 +44,13 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("wls", "weighted least squares", "papers.estimators.wls:wls", flags_readings=False),
+        Method(
+            "wls",
+            "weighted least squares",
+            "papers.estimators.wls:wls",
+            flags_readings=False,
+            stacks=True,
+        ),
         Method("lnr", "largest normalized residual", "papers.estimators.lnr:lnr", takes_alpha=True),
         Method("lav", "least absolute value", "papers.estimators.lav:lav", flags_by_size=True),
         Method(
@@ -67,6 +75,7 @@ METHODS = {
             takes_alpha=True,
             checks_own_flags=True,
             names_causes=True,
+            stacks=True,
         ),
     )
 }

@@ -56,12 +56,15 @@ def removable(
 
     order = order[sigma[order] > 0]
     if len(order) > (MOST_TRIED_DIRECTLY if variance_ratio is None else 0):
-        order = order[
-            ~_needed(H, full, order, FAINT_WEIGHT * (variance_ratio or CRITICAL_VARIANCE_RATIO))
-        ]
+        order = order[~_needed(H, full, order, least_leverage(variance_ratio))]
     if len(order):
         take(order)
     return removed
+
+
+def least_leverage(variance_ratio: float | None) -> float:
+    """Return the leverage above which a faintly weighted candidate is needed."""
+    return FAINT_WEIGHT * (variance_ratio or CRITICAL_VARIANCE_RATIO)
 
 
 def _needed(H: Jacobian, weights: Vector, order: Indices, least: float) -> Mask:
@@ -91,15 +94,18 @@ def _needed(H: Jacobian, weights: Vector, order: Indices, least: float) -> Mask:
 
 
 def _unit_weights(H: Jacobian, sigma: Vector) -> Vector:
-    """Scale each row in use to length one, since rank does not depend on accuracy."""
-    lengths = squared_entries(H) @ np.ones(H.shape[1])
+    return weights_for_length_one(squared_entries(H) @ np.ones(H.shape[1]), sigma)
+
+
+def weights_for_length_one(lengths: Vector, sigma: Vector) -> Vector:
+    """Scale each row in use, of this squared length, since rank does not depend on accuracy."""
     weights = 1 / np.where((lengths > 0) & (sigma < np.inf), lengths, np.inf)
     # Exact rows stay exact, so that the pattern already analysed serves here too.
     return np.where(sigma == 0, np.inf, weights)
 
 
 def _undetermined(H: Jacobian, weights: Vector) -> Mask:
-    factor, state = factorize(H, weights), _generic_state(H.shape[1])
+    factor, state = factorize(H, weights), generic_state(H.shape[1])
     error = state - factor.solve(H @ state)
     if np.abs(error).max() > RECOVERY_TOLERANCE:
         # One refinement removes what mere ill-conditioning left.
@@ -108,5 +114,5 @@ def _undetermined(H: Jacobian, weights: Vector) -> Mask:
 
 
 @lru_cache(maxsize=4)
-def _generic_state(n: int) -> Vector:
+def generic_state(n: int) -> Vector:
     return np.random.default_rng(0).uniform(1, 2, n)

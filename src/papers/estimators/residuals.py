@@ -1,7 +1,9 @@
 """What the residuals of a least-squares fit say about each reading and about all of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -31,22 +33,30 @@ def largest(statistics: Vector) -> int:
     return int(np.argmax(sizes >= (1 - RELATIVE_TIE) * sizes.max()))
 
 
-def chi_square_limit(dof: int, alpha: float = 0.05) -> float:
+def chi_square_limit(dof: Any, alpha: float = 0.05) -> Any:
     """Return the value that :math:`J` exceeds with probability ``alpha`` on clean data."""
-    return float(special.chdtri(dof, alpha)) if dof > 0 else np.inf
+    return _plain(np.where(dof > 0, special.chdtri(np.maximum(dof, 1), alpha), np.inf))
 
 
-def normalized_limit(m: int, alpha: float = 0.05) -> float:
+def normalized_limit(m: Any, alpha: float = 0.05) -> Any:
     """Return a limit that any of m clean :math:`|r^N|` exceeds with probability ``alpha`` at most.
 
     Šidák's inequality makes this hold however the residuals are correlated.
     """
-    return float(-special.ndtri(-np.expm1(np.log1p(-alpha) / max(m, 1)) / 2))
+    return _plain(-special.ndtri(-np.expm1(np.log1p(-alpha) / np.maximum(m, 1)) / 2))
+
+
+def _plain(values: Any) -> Any:
+    """Return one number as Python's own, and an array of several as it is."""
+    return values if values.ndim else values.item()
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualAnalysis:
-    """The statistics of one fit. Every array has one entry for each reading."""
+    """The statistics of one fit. Every array has one entry for each reading.
+
+    The arrays may also have a row for each of several snapshots; so then have the numbers.
+    """
 
     residual: Vector
     sigma: Vector
@@ -57,6 +67,25 @@ class ResidualAnalysis:
     """How many parameters of the model were fitted beside the states."""
 
     @cached_property
+    def step(self) -> Vector:
+        """From the state to that of least squares, in the linearised model."""
+        return self.factor.solve(self.residual)
+
+    @cached_property
+    def least_residual(self) -> Vector:
+        """The residual after that step."""
+        return self.residual - self.factor.H @ self.step
+
+    @cached_property
+    def state_variance(self) -> Vector:
+        return self.factor.state_variance()
+
+    @cached_property
+    def strain(self) -> Vector:
+        """The normalized multiplier of each exact row, and 0 for the others."""
+        return self.factor.normalized_multipliers(self.residual)
+
+    @cached_property
     def ordinary(self) -> Mask:
         """The readings that are neither exact nor left out."""
         return has_noise(self.sigma)
@@ -64,7 +93,7 @@ class ResidualAnalysis:
     @cached_property
     def leverage(self) -> Vector:
         """:math:`K_{ii}`: 1 for an exact reading, 0 for one left out."""
-        ones = np.ones(len(self.sigma))
+        ones = np.ones(self.sigma.shape)
         ratio = np.divide(self.fitted_variance, self.sigma**2, out=ones, where=self.sigma > 0)
         return np.minimum(ratio, 1)
 
@@ -99,20 +128,23 @@ class ResidualAnalysis:
         return self.residual / np.where(known, 1 - self.leverage, np.inf)
 
     @cached_property
-    def objective(self) -> float:
+    def objective(self) -> Any:
         scaled = self.residual / np.where(self.ordinary, self.sigma, np.inf)
-        return float(scaled @ scaled)
+        return _plain(np.einsum("...i,...i->...", scaled, scaled))
 
     @cached_property
-    def dof(self) -> int:
+    def dof(self) -> Any:
         """The degrees of freedom of :math:`J`; a repeated constraint does not count twice."""
-        return max(round(float((1 - self.leverage[self.ordinary]).sum())) - self.parameters, 0)
+        freedom = ((1 - self.leverage) * self.ordinary).sum(axis=-1)
+        return _plain(np.maximum(np.rint(freedom).astype(int) - self.parameters, 0))
 
     @property
-    def p_value(self) -> float:
-        return float(special.chdtrc(self.dof, self.objective)) if self.dof else 1.0
+    def p_value(self) -> Any:
+        return _plain(
+            np.where(self.dof, special.chdtrc(np.maximum(self.dof, 1), self.objective), 1)
+        )
 
-    def passes(self, alpha: float = 0.05) -> bool:
+    def passes(self, alpha: float = 0.05) -> Any:
         """Say whether :math:`J` passes the chi-square test at the false-alarm rate ``alpha``."""
         return self.objective <= chi_square_limit(self.dof, alpha)
 
@@ -124,3 +156,12 @@ def analyse(H: Jacobian, residual: Vector, sigma: Vector) -> ResidualAnalysis:
     """
     factor = factorize(H, weights_of(sigma))
     return ResidualAnalysis(residual, sigma, factor, factor.fitted_variance())
+
+
+def stacked(analyses: Sequence[ResidualAnalysis], *more: str) -> ResidualAnalysis:
+    """Join analyses as rows. The result has no factor: name as ``more`` what needs one."""
+    names = "residual", "sigma", "fitted_variance", *more
+    rows = {name: np.array([getattr(each, name) for each in analyses]) for name in names}
+    joined = object.__new__(ResidualAnalysis)
+    vars(joined).update(rows, factor=None)
+    return joined

@@ -1,32 +1,24 @@
 """The default estimator: a robust fit, a search for the most probable bad readings, a refit."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 from enum import Enum
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.cluster.hierarchy import DisjointSet
 
-from papers.arrays import Indices, Mask, Vector
-from papers.errors import InputError, UnobservableError
-from papers.estimators.iteration import iterate
+from papers.arrays import Indices, Matrix, Vector
+from papers.errors import InputError
+from papers.estimators.cauchy import cauchy_fits
+from papers.estimators.fitter import Fitter
+from papers.estimators.identification import ROUGH_TOL, identified
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.observability import removable
-from papers.estimators.residuals import ResidualAnalysis, analyse, normalized_limit
+from papers.estimators.residuals import ResidualAnalysis, normalized_limit, stacked
 from papers.estimators.result import Fit
-from papers.estimators.suspect_search import LinearisedFit, LocalSearch
-from papers.estimators.wls import refit, wls
-from papers.solvers.beam_search import COST_TIE
-from papers.solvers.least_squares import factorize, has_noise, weights_of
+from papers.estimators.wls_steps import rank_error
 
-# In standard deviations: the last scale of the Cauchy loss, and the residual that makes a suspect.
-CAUCHY_SCALE, SUSPECT_RESIDUAL = 3.0, 4.0
-ROUGH_STEPS = 25
-# Readings that are mostly wrong would keep the search going; these limits end it.
-MOST_ROUNDS, MOST_SEARCHES = 15, 2000
-ROUGH_TOL = 1e-4
+# In standard deviations: the residual that makes a suspect.
+SUSPECT_RESIDUAL = 4.0
 # An outlier that the other readings predict this much worse is left for the search to judge.
 OUTLIER_VARIANCE_RATIO = 1e3
 
@@ -136,144 +128,68 @@ def analysed_robust(
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:
         raise InputError(f"alpha is {alpha}, but it must lie between 0 and 1")
-    rough = cauchy_fit(model, y, sigma, x0)
-    size = np.abs(rough.residual) / np.where(sigma > 0, sigma, np.inf)
-    limit = normalized_limit(int(np.count_nonzero(size)), alpha / 2)
-    if size.max() < 3 * limit:
-        plain = wls(model, y, sigma, rough.x)
-        analysis = analyse(model.jacobian(plain.x), plain.residual, sigma)
-        if plain.converged and np.abs(analysis.normalized).max() <= limit:
-            plain = replace(plain, iterations=rough.iterations + plain.iterations)
-            return AnalysedFit(**vars(plain), analysis=analysis)
-    outliers = np.flatnonzero(size > SUSPECT_RESIDUAL)
-    if (choice := haste(outliers)) is Haste.KEEP:
-        return HastyFit(
-            **vars(wls(model, y, sigma, rough.x, tol=ROUGH_TOL)), kept_outliers=outliers
-        )
-    bad = removable(
-        model.jacobian(rough.x),
-        sigma,
-        outliers[np.argsort(-size[outliers])],
-        OUTLIER_VARIANCE_RATIO,
-    )
-    if choice is Haste.DROP:
-        return HastyFit(**vars(refit(model, y, sigma, rough.x, bad)))
-    return _identify(model, y, sigma, x0, replace(rough, bad=bad))
+    [fit] = robust_each(Fitter(model), y[None], sigma[None], x0[None], alpha, [haste])
+    if fit is None:
+        raise rank_error(int(np.count_nonzero(sigma < np.inf)), len(x0))
+    return fit
 
 
-def with_ambiguous_groups(model: Model, y: Vector, sigma: Vector, x0: Vector, fit: Fit) -> Fit:
-    """Add to any method's ``fit`` the groups in dispute and their variance, as ``robust`` does."""
-    linearised = LinearisedFit(model.jacobian(fit.x), y, fit.residual, sigma, fit.bad, model.h(x0))
-    return _with_groups(fit, linearised, linearised.search_around(np.flatnonzero(fit.bad)).values())
+def robust_each(
+    fitter: Fitter,
+    y: Matrix,
+    sigma: Matrix,
+    x0: Matrix,
+    alpha: float,
+    hastes: Sequence[Callable[[Indices], Haste]],
+) -> list[Fit | None]:
+    """Run :func:`analysed_robust` on the snapshot in each row; one that loses rank gets None.
 
-
-def cauchy_fit(model: Model, y: Vector, sigma: Vector, x0: Vector, scale: float = 0.0) -> Fit:
-    """Come close enough to the minimum of the Cauchy loss to tell the outliers.
-
-    Its scale follows the median residual, but falls from ``scale`` at most fourfold a step.
+    The snapshots take each step together, and none has a say in another's.
     """
-    weights, exact = weights_of(sigma), sigma == 0
-    ordinary = has_noise(sigma)
-    finite = np.where(exact, 0.0, weights)
-    x, r = x0, y - model.h(x0)
-    steps = 0
-    while steps < ROUGH_STEPS:
-        steps += 1
-        sizes = np.abs(r[ordinary]) / sigma[ordinary]
-        scale = max(CAUCHY_SCALE, scale / 4, 3 * np.median(sizes) if len(sizes) else 0)
-        fit = _cauchy_step(model, y, x, weights, finite / scale**2)
-        moving = np.count_nonzero(finite * (fit.residual - r) ** 2 > 1)
-        x, r = fit.x, fit.residual
-        if scale < 2 * CAUCHY_SCALE and moving <= len(y) // 1000:
-            break
-    return replace(fit, iterations=steps)
+    x, r, steps = cauchy_fits(fitter, y, sigma, x0)
+    sizes = np.abs(r) / np.where(sigma > 0, sigma, np.inf)
+    limits = normalized_limit(np.count_nonzero(sizes, axis=1), alpha / 2)
+    calm = np.flatnonzero(sizes.max(axis=1) < 3 * limits)
+    fits = _clean_fits(fitter, calm, y, sigma, x, limits, steps)
 
-
-def _cauchy_step(model: Model, y: Vector, x: Vector, weights: Vector, spread: Vector) -> Fit:
-    return iterate(
-        model,
-        y,
-        x,
-        lambda H, r: factorize(H, weights / (1 + spread * r**2)).solve(r),
-        lambda r: float(np.log1p(spread * r**2).sum()),
-        exact=weights == np.inf,
-        max_iterations=1,
+    rest = [k for k in range(len(y)) if k not in fits]
+    outliers = {k: np.flatnonzero(sizes[k] > SUSPECT_RESIDUAL) for k in rest}
+    choices = {k: hastes[k](outliers[k]) for k in rest}
+    kept, dropped, searched = (
+        [k for k in rest if choices[k] is c] for c in (Haste.KEEP, Haste.DROP, Haste.SEARCH)
     )
+    for k, fit in zip(kept, fitter.fits(y[kept], sigma[kept], x[kept], ROUGH_TOL), strict=True):
+        fits[k] = fit and HastyFit(**vars(fit), kept_outliers=outliers[k])
+    bad, rows = np.zeros(y.shape, bool), dropped + searched
+    orders = [outliers[k][np.argsort(-sizes[k, outliers[k]])] for k in rows]
+    bad[rows] = fitter.removable(x[rows], sigma[rows], orders, OUTLIER_VARIANCE_RATIO)
+    refitted = fitter.refits(y[dropped], sigma[dropped], x[dropped], bad[dropped])
+    for k, fit in zip(dropped, refitted, strict=True):
+        fits[k] = fit and HastyFit(**vars(fit))
+    if searched:
+        given = (each[searched] for each in (y, sigma, x0, x, bad, steps))
+        fits |= zip(searched, identified(fitter, *given), strict=True)
+    return [fits[k] for k in range(len(y))]
 
 
-def _identify(model: Model, y: Vector, sigma: Vector, x0: Vector, rough: Fit) -> Fit:
-    """Search, change the set of bad readings and refit, until no search finds a better set."""
-    fit = refit(model, y, sigma, rough.x, rough.bad, tol=ROUGH_TOL)
-    iterations, first_guess = rough.iterations + fit.iterations, model.h(x0)
-    searches: dict[int, LocalSearch] = {}
-    tried, budget = {fit.bad.tobytes()}, MOST_SEARCHES + len(y) // 5
-    while True:
-        H = model.jacobian(fit.x)
-        linearised = LinearisedFit(H, y, fit.residual, sigma, fit.bad, first_guess)
-        unsearched = fit.bad.copy()
-        unsearched[list(searches)] = False
-        suspects = np.flatnonzero(unsearched | (linearised.gain > 0))
-        searches |= linearised.search_around(suspects)
-        budget -= len(suspects)
-
-        changed = _compatible_changes(searches.values(), len(y))
-        bad = fit.bad ^ changed
-        if (bad & changed).any():
-            # Each change is safe alone; should they not be together, the new removals yield.
-            bad = removable(
-                H, sigma, np.append(np.flatnonzero(bad & ~changed), np.flatnonzero(bad & changed))
-            )
-        if bad.tobytes() in tried or len(tried) > MOST_ROUNDS or (budget < 0 and len(tried) > 2):
-            break
-        tried.add(bad.tobytes())
-        try:
-            trial = refit(model, y, sigma, fit.x, bad, tol=ROUGH_TOL)
-        except UnobservableError:
-            break
-        iterations += trial.iterations
-        if fit.converged and not trial.converged:
-            break
-        fit = trial
-        searches = {i: search for i, search in searches.items() if search.stands_after(changed)}
-    final = refit(model, y, sigma, fit.x, fit.bad)
-    final = replace(final, iterations=iterations + final.iterations)
-    return _with_groups(final, linearised, searches.values())
-
-
-def _compatible_changes(searches: Iterable[LocalSearch], m: int) -> Mask:
-    """Take the best changes that lie outside each other's neighbourhoods."""
-    changed, touched = np.zeros(m, bool), np.zeros(m, bool)
-    for search in sorted(
-        (h for h in searches if len(h.changes)), key=lambda h: -h.gain // COST_TIE
-    ):
-        if not (touched[search.changes].any() or changed[search.neighbours].any()):
-            changed[search.changes] = touched[search.neighbours] = True
-    return changed
-
-
-def _with_groups(fit: Fit, linearised: LinearisedFit, searches: Iterable[LocalSearch]) -> Fit:
-    """Add the groups of readings in dispute, and the variance that the dispute causes."""
-    alternatives = {
-        alternative.changes.tobytes(): alternative
-        for search in searches
-        for alternative in search.alternatives
-    }
-    if not (alternatives and fit.converged):
-        return fit
-    groups = DisjointSet(
-        np.concatenate([alternative.changes for alternative in alternatives.values()]).tolist()
-    )
-    for alternative in alternatives.values():
-        for one, other in pairwise(alternative.changes.tolist()):
-            groups.merge(one, other)
-    ordered = tuple(np.array(group) for group in sorted(map(sorted, groups.subsets())))
-    rivals = ((each.probability, linearised.shift(each.changes)) for each in alternatives.values())
-    return replace(fit, groups=ordered, extra_variance=variance_of_doubt(len(fit.x), rivals))
-
-
-def variance_of_doubt(n: int, rivals: Iterable[tuple[float, Vector]]) -> Vector:
-    """Return what covers rival answers, each a probability and a shift of the n states."""
-    expected = furthest = np.zeros(n)
-    for probability, shift in rivals:
-        expected, furthest = expected + probability * shift**2, np.maximum(furthest, shift**2)
-    return np.maximum(expected, furthest / 3**2)
+def _clean_fits(
+    fitter: Fitter,
+    rows: Indices,
+    y: Matrix,
+    sigma: Matrix,
+    x: Matrix,
+    limits: Vector,
+    steps: Indices,
+) -> dict[int, Fit | None]:
+    """Return by row the least-squares fits that raise no alarm, and None where there is no fit."""
+    plain = dict(zip(rows.tolist(), fitter.fits(y[rows], sigma[rows], x[rows]), strict=True))
+    found: dict[int, Fit | None] = {k: None for k, fit in plain.items() if fit is None}
+    sound = {k: fit for k, fit in plain.items() if fit and fit.converged}
+    if sound:
+        analyses = fitter.analyses(list(sound.values()), sigma[list(sound)])
+        largest = np.abs(stacked(analyses).normalized).max(axis=1)
+        for (k, fit), analysis, size in zip(sound.items(), analyses, largest, strict=True):
+            if size <= limits[k]:
+                more = {"iterations": int(steps[k]) + fit.iterations, "analysis": analysis}
+                found[k] = AnalysedFit(**vars(fit) | more)
+    return found

@@ -1,16 +1,26 @@
 """Weigh each suspect reading against the readings that could be to blame instead."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
 from papers.estimators.error_prior import learn_prior
-from papers.solvers.beam_search import COST_TIE, LEAST_PIVOT, Prior, best_sets, removal_cost
-from papers.solvers.least_squares import Jacobian, factorize, weights_of
+from papers.estimators.residuals import ResidualAnalysis
+from papers.solvers.beam_search import (
+    BEAM_WIDTH,
+    COST_TIE,
+    LEAST_PIVOT,
+    Prior,
+    best_sets,
+    removal_cost,
+)
 
 NEIGHBOURS = 32
+# The largest covariances are found among the peaks of so many classes of rows.
+CLASSES = 128
 # A suspect whose residual has a squared correlation below this with every other stands alone.
 LEAST_SQUARED_CORRELATION = 0.15
 # Another set counts if it is at least 1/50 as probable, or fits as well with as few errors.
@@ -30,134 +40,128 @@ class Alternative:
 
 
 @dataclass(frozen=True, eq=False)
-class LocalSearch:
-    """What a search among the neighbours of one suspect found."""
+class Searches:
+    """What the searches among the neighbours of some suspects found, one in each row."""
 
     neighbours: Indices
+    """The suspect, and then the others; where those are too few, it stands in again."""
     changes: Indices
-    """The readings whose verdict the best explanation reverses; often none."""
-    gain: float
-    alternatives: tuple[Alternative, ...] = ()
+    """As bits, the neighbours whose verdict the best explanation reverses; often none."""
+    gains: Vector
+    alternatives: dict[int, list[Alternative]]
+    """By suspect."""
 
-    def stands_after(self, changed: Mask) -> bool:
-        """Say whether this still holds once the verdict on those readings is reversed."""
-        return not (len(self.changes) or changed[self.neighbours].any())
+    @property
+    def suspects(self) -> Indices:
+        return self.neighbours[:, 0]
+
+    def __add__(self, newer: "Searches") -> "Searches":
+        kept = self._only(~np.isin(self.suspects, newer.suspects))
+        arrays = (
+            np.concatenate([getattr(each, name) for each in (kept, newer)])
+            for name in ("neighbours", "changes", "gains")
+        )
+        return Searches(*arrays, alternatives=kept.alternatives | newer.alternatives)  # type: ignore[misc]
+
+    def standing_after(self, changed: Mask) -> "Searches":
+        """Keep those that still hold once the verdict on the ``changed`` readings is reversed."""
+        return self._only((self.changes == 0) & ~changed[self.neighbours].any(axis=1))
+
+    def compatible_changes(self, m: int) -> Mask:
+        """Take the best changes that lie outside each other's neighbourhoods."""
+        changed, touched = np.zeros(m, bool), np.zeros(m, bool)
+        for k in sorted(self.changes.nonzero()[0], key=lambda k: -self.gains[k] // COST_TIE):
+            rows = _members(self.neighbours[k], self.changes[k])
+            if not (touched[rows].any() or changed[self.neighbours[k]].any()):
+                changed[rows] = touched[self.neighbours[k]] = True
+        return changed
+
+    def _only(self, kept: Mask) -> "Searches":
+        gone = set(self.suspects[~kept].tolist())
+        alternatives = {i: each for i, each in self.alternatives.items() if i not in gone}
+        return Searches(self.neighbours[kept], self.changes[kept], self.gains[kept], alternatives)
+
+
+def _members(neighbours: Indices, bits: Any) -> Indices:
+    return neighbours[(bits >> np.arange(NEIGHBOURS)) & 1 > 0]
 
 
 class LinearisedFit:
-    """The linearised fit without the readings in ``bad``, in units of each reading's sigma."""
+    """The linearised fit without the readings in ``bad``, in units of each reading's sigma.
+
+    ``analysis`` is that fit's. The search takes the residual of least squares from it, whichever
+    method gave the state.
+    """
 
     def __init__(
-        self,
-        H: Jacobian,
-        y: Vector,
-        residual: Vector,
-        sigma: Vector,
-        bad: Mask,
-        first_guess: Vector,
+        self, analysis: ResidualAnalysis, y: Vector, sigma: Vector, bad: Mask, first_guess: Vector
     ) -> None:
-        self.bad = bad
-        self.factor = factorize(H, weights_of(np.where(bad, np.inf, sigma)))
-        self.scale = 1 / np.where(sigma > 0, sigma, np.inf)
-        # The search needs the residual of least squares, whichever method gave this one.
-        residual = residual - H @ self.factor.solve(residual)
-        self.residual = np.clip(residual * self.scale, -LARGEST_RESIDUAL, LARGEST_RESIDUAL)
-        self.readings = y * self.scale
-        self.departures = (y - residual - first_guess) * self.scale + self.residual
-        hat = self.factor.fitted_variance() * self.scale**2
-        self.variance = np.where(bad, 1 + hat, np.maximum(1 - hat, 0))
-        self.prior = learn_prior(
-            self.residual[bad],
-            self.variance[bad],
-            self.readings[bad],
-            int(np.count_nonzero(self.scale)),
-        )
-        self.gain = _gains(self.variance, self.residual, self.readings, bad, self.prior)
+        self.bad, self.factor = bad, analysis.factor
+        numbers = y, analysis.least_residual, analysis.fitted_variance, first_guess
+        self._terms, flagged, count = _standardised(*numbers, sigma, bad)
+        self.scale, self.residual = self._terms[:2]
+        self.prior = learn_prior(*flagged, count)
+        self.gain = _gains(self._terms, bad, self.prior)
 
-    def search_around(self, suspects: Indices) -> dict[int, LocalSearch]:
+    def search_around(self, suspects: Indices) -> Searches:
         """Search the neighbourhood of each suspect for the best explanations."""
-        searches = {}
-        # A wrong verdict on a neighbour misleads most, so suspects count as closer than they are.
-        closeness = self.scale / np.sqrt(np.maximum(self.variance, LEAST_PIVOT))
-        favour = np.where(self.bad | (self.gain > 0), 2.0, 1.0)
-        weights = closeness * favour
+        neighbours, coupled = (
+            np.empty((len(suspects), NEIGHBOURS), np.intp),
+            np.empty(len(suspects), bool),
+        )
+        first = 0
         for chunk, region, covariance in self.factor.nearby_covariances(suspects):
-            nearest, scores = (
-                np.full((len(chunk), NEIGHBOURS), -1),
-                np.full((len(chunk), NEIGHBOURS), 1e-6),
-            )
-            nearest[:, 0], scores[:, 0] = chunk, np.inf
-            _list_nearest(covariance * closeness[chunk], region, weights, nearest, scores)
-            coupling = (scores / favour[nearest])[:, 1:].max(axis=1) ** 2
-            for suspect, near, strongest in zip(chunk.tolist(), nearest, coupling, strict=True):
-                near = near[near >= 0]
-                if self.bad[suspect] and strongest / (1 + strongest) < LEAST_SQUARED_CORRELATION:
-                    gain = self.gain[suspect]
-                    searches[suspect] = LocalSearch(near, near[: int(gain > 0)], gain)
-                else:
-                    searches[suspect] = self._search(near)
-        return searches
+            rows = slice(first, first := first + len(chunk))
+            lists = neighbours[rows], coupled[rows]
+            _list_nearest(covariance.T, chunk, region, self._terms, self.bad, self.gain, *lists)
+        hats = self.factor.fitted_covariances(neighbours[coupled])
+        changes, gains, found = _search_each(
+            neighbours, coupled, hats, self._terms, self.bad, self.gain, self.prior
+        )
+        alternatives: dict[int, list[Alternative]] = {}
+        for k, bits, probability in found.tolist():
+            rows = np.sort(_members(neighbours[int(k)], int(bits)))
+            own = alternatives.setdefault(int(neighbours[int(k), 0]), [])
+            own.append(Alternative(rows, probability))
+        return Searches(neighbours, changes, gains, alternatives)
 
     def shift(self, changes: Indices) -> Vector:
         """Return how the state moves if the verdict on these readings is reversed."""
-        tableau = np.diag(np.where(self.bad[changes], -1.0, 1.0)) - self._hat(changes)
+        scale = self.scale[changes]
+        hat = self.factor.fitted_covariance(changes) * scale * scale[:, None]
+        tableau = np.diag(np.where(self.bad[changes], -1.0, 1.0)) - hat
         pull = np.linalg.lstsq(tableau, self.residual[changes], rcond=1e-13)[0]
-        return -self.factor.influence(changes) @ (pull * self.scale[changes])
-
-    def _hat(self, rows: Indices) -> Matrix:
-        return self.factor.fitted_covariance(rows) * self.scale[rows] * self.scale[rows, None]
-
-    def _search(self, near: Indices) -> LocalSearch:
-        sets, costs, squares = best_sets(
-            self._hat(near),
-            self.residual[near],
-            self.readings[near],
-            self.departures[near],
-            self.bad[near],
-            self.prior,
-        )
-        present, best = sets[0], np.argmax(costs <= costs.min() + COST_TIE)
-        changes = near[sets[best] != present] if costs[best] < -LEAST_GAIN else near[:0]
-        if not (chosen := _simplest_alternatives(sets, costs, squares)):
-            return LocalSearch(near, changes, -costs[best])
-        odds = np.exp(-np.maximum(costs[chosen], -100) / 2)
-        alternatives = (
-            Alternative(np.sort(near[sets[k] != present]), share)
-            for k, share in zip(chosen, odds / (1 + odds.sum()), strict=True)
-        )
-        return LocalSearch(near, changes, -costs[best], tuple(alternatives))
+        return -self.factor.influence(changes) @ (pull * scale)
 
 
-def _simplest_alternatives(sets: Mask, costs: Vector, squares: Vector) -> list[int]:
-    """Return the plausible sets that clear the suspect and blame another reading.
+@compiled(error_model="numpy")
+def _standardised(
+    y: Vector, residual: Vector, fitted: Vector, first_guess: Vector, sigma: Vector, bad: Mask
+) -> tuple[Matrix, tuple[Vector, Vector, Vector], int]:
+    """Return the terms of the search, those of the flagged that teach the prior, and a count.
 
-    Row 0 of ``sets`` is the present set, and column 0 the suspect. A set is passed over if a part
-    of its changes clears the suspect at less cost, or is already chosen.
+    The terms are the scale, the residual, its variance, the reading and its departure.
     """
-    present = sets[0]
-    clearing = np.flatnonzero(present[0] & ~sets[:, 0])
-    sets, costs, squares = sets[clearing], costs[clearing], squares[clearing]
-    blamed, cleared = (sets & ~present).sum(axis=1), (present & ~sets).sum(axis=1)
-    fits_as_well = (squares < EQUAL_FIT_MARGIN) & (blamed <= cleared)
-    candidates = np.flatnonzero((blamed > 0) & ((costs < PLAUSIBLE_COST) | fits_as_well))
-    if not len(candidates):
-        return []
-    candidates = candidates[np.argsort((blamed + cleared)[candidates], kind="stable")]
-    reversals = (sets != present).astype(np.float32)
-    # Entry (k, j) says that set j reverses nothing which candidate k leaves alone.
-    is_part = (1 - reversals[candidates]) @ reversals.T == 0
-    outdone = (is_part & (costs < costs[candidates, None] - COST_TIE)).any(axis=1)
-    chosen: list[int] = []
-    for candidate, parts in zip(candidates[~outdone], is_part[~outdone], strict=True):
-        if not parts[chosen].any():
-            chosen.append(candidate)
-    return clearing[chosen].tolist()
+    terms, flagged = np.empty((5, len(y))), np.empty((3, len(y)))
+    flags = used = 0
+    for i in range(len(y)):
+        scale = 1 / sigma[i] if sigma[i] > 0 else 0.0
+        size = min(max(residual[i] * scale, -LARGEST_RESIDUAL), LARGEST_RESIDUAL)
+        hat = fitted[i] * scale**2
+        terms[0, i], terms[1, i] = scale, size
+        terms[2, i], terms[3, i] = 1 + hat if bad[i] else max(1 - hat, 0.0), y[i] * scale
+        terms[4, i] = (y[i] - residual[i] - first_guess[i]) * scale + size
+        used += scale != 0
+        if bad[i]:
+            flagged[0, flags], flagged[1, flags], flagged[2, flags] = size, terms[2, i], terms[3, i]
+            flags += 1
+    return terms, (flagged[0, :flags], flagged[1, :flags], flagged[2, :flags]), used
 
 
-@compiled
-def _gains(variance: Vector, residual: Vector, readings: Vector, bad: Mask, prior: Prior) -> Vector:
+@compiled(error_model="numpy")
+def _gains(terms: Matrix, bad: Mask, prior: Prior) -> Vector:
     """Return how much the cost falls if the verdict on one reading alone is reversed."""
-    gains = np.zeros(len(bad))
+    gains, residual, variance, readings = np.zeros(len(bad)), terms[1], terms[2], terms[3]
     for i in range(len(bad)):
         if bad[i]:
             gains[i] = removal_cost(1 / variance[i], residual[i] / variance[i], readings[i], prior)
@@ -166,24 +170,158 @@ def _gains(variance: Vector, residual: Vector, readings: Vector, bad: Mask, prio
     return gains
 
 
-@compiled
+@compiled(error_model="numpy", nogil=True)
 def _list_nearest(
-    covariance: Matrix, region: Indices, weights: Vector, nearest: Indices, scores: Matrix
+    covariance: Any,
+    suspects: Indices,
+    region: Indices,
+    terms: Matrix,
+    bad: Mask,
+    gain: Vector,
+    nearest: Indices,
+    coupled: Mask,
 ) -> None:
-    """List after each suspect in ``nearest`` the readings with its largest weighted covariances."""
-    count, last = len(scores), scores.shape[1] - 1
-    least = np.zeros(count)
-    for place, i in enumerate(region):
-        weight, row, entries = weights[i], covariance[place], 0
-        for k in range(count):
-            entries += abs(row[k]) * weight > least[k]
-        for k in range(count if entries else 0):
+    """List for each suspect the readings most correlated with it, and say if it needs a search."""
+    count, last = len(region), NEIGHBOURS - 1
+    weights, sizes = np.empty(count), np.empty(count, np.float32)
+    scores, peaks = np.empty(NEIGHBOURS, np.float32), np.empty(CLASSES, np.float32)
+    for place in range(count):
+        weights[place] = _closeness(terms, region[place]) * _favour(bad, gain, region[place])
+    for k, suspect in enumerate(suspects):
+        own, near = _closeness(terms, suspect), nearest[k]
+        for place in range(count):
             # In single precision twin meters tie exactly, and so keep their order.
-            score = np.float32(abs(row[k]) * weight)
-            if score > scores[k, last] and i != nearest[k, 0]:
+            sizes[place] = abs(covariance[k, place] * own) * weights[place]
+        least = _reached_by_enough(sizes, peaks)
+        near.fill(suspect)
+        scores.fill(1e-6)
+        scores[0] = np.inf
+        for place in range(count):
+            size = sizes[place]
+            if size >= least and size > scores[last] and region[place] != suspect:
                 at = last
-                while scores[k, at - 1] < score:
-                    scores[k, at], nearest[k, at] = scores[k, at - 1], nearest[k, at - 1]
+                while scores[at - 1] < size:
+                    scores[at], near[at] = scores[at - 1], near[at - 1]
                     at -= 1
-                scores[k, at], nearest[k, at] = score, i
-            least[k] = scores[k, last]
+                scores[at], near[at] = size, region[place]
+        strongest = 0.0
+        for at in range(1, NEIGHBOURS):
+            strongest = max(strongest, (scores[at] / _favour(bad, gain, near[at])) ** 2)
+        coupled[k] = not (bad[suspect] and strongest / (1 + strongest) < LEAST_SQUARED_CORRELATION)
+
+
+@compiled(inline="always")
+def _closeness(terms: Matrix, i: int) -> float:
+    return terms[0, i] / np.sqrt(max(terms[2, i], LEAST_PIVOT))
+
+
+@compiled(inline="always")
+def _favour(bad: Mask, gain: Vector, i: int) -> float:
+    """A wrong verdict on a neighbour misleads most, so suspects count as closer than they are."""
+    return 2.0 if bad[i] or gain[i] > 0 else 1.0
+
+
+@compiled(fastmath=True)
+def _reached_by_enough(sizes: Any, peaks: Any) -> float:
+    """Return a size that at least ``NEIGHBOURS`` reach, and not many more, without sorting."""
+    peaks.fill(0)
+    for first in range(0, len(sizes), CLASSES):
+        part = sizes[first : first + CLASSES]
+        for j in range(len(part)):
+            peaks[j] = max(peaks[j], part[j])
+    low, high = np.float32(1e-7), np.float32(1e7)
+    for _ in range(8):
+        middle, above = np.sqrt(low * high), np.int32(0)
+        for j in range(CLASSES):
+            above += peaks[j] >= middle
+        low, high = (middle, high) if above >= NEIGHBOURS else (low, middle)
+    return float(low)
+
+
+@compiled(error_model="numpy", nogil=True)
+def _search_each(
+    neighbours: Indices,
+    coupled: Mask,
+    hats: Matrix,
+    terms: Matrix,
+    bad: Mask,
+    gain: Vector,
+    prior: Prior,
+) -> tuple[Indices, Vector, Matrix]:
+    """Return the best changes and their gains; and each alternative's row, bits and probability."""
+    changes, gains = np.zeros(len(coupled), np.intp), np.empty(len(coupled))
+    found = np.empty((len(hats) * (NEIGHBOURS + 2) * BEAM_WIDTH, 3))
+    own, removed = np.empty((3, NEIGHBOURS)), np.empty(NEIGHBOURS, np.bool_)
+    searched = count = 0
+    for k in range(len(coupled)):
+        near, size = neighbours[k], 1
+        if not coupled[k]:
+            changes[k], gains[k] = gain[near[0]] > 0, gain[near[0]]
+            continue
+        hat, searched = hats[searched], searched + 1
+        while size < NEIGHBOURS and near[size] != near[0]:
+            size += 1
+        for a, i in enumerate(near):
+            own[0, a], own[1, a], own[2, a], removed[a] = (
+                terms[1, i],
+                terms[3, i],
+                terms[4, i],
+                bad[i],
+            )
+            for b in range(size):
+                hat[a, b] *= terms[0, i] * terms[0, near[b]]
+        sets, costs, squares = best_sets(
+            hat, own[0, :size], own[1, :size], own[2, :size], removed, prior
+        )
+        best, least = 0, 0.0
+        for cost in costs:
+            least = min(least, cost)
+        while costs[best] > least + COST_TIE:
+            best += 1
+        changes[k], gains[k] = (sets[best] ^ sets[0]) * (costs[best] < -LEAST_GAIN), -costs[best]
+        chosen, total = _simplest_alternatives(sets, costs, squares), 1.0
+        for j in chosen:
+            total += np.exp(-max(costs[j], -100.0) / 2)
+        for j in chosen:
+            found[count, 0], found[count, 1] = k, sets[j] ^ sets[0]
+            found[count, 2] = np.exp(-max(costs[j], -100.0) / 2) / total
+            count += 1
+    return changes, gains, found[:count]
+
+
+@compiled(inline="always")
+def _count(bits: Any) -> int:
+    count = 0
+    while bits:
+        bits, count = bits & (bits - 1), count + 1
+    return count
+
+
+@compiled
+def _simplest_alternatives(sets: Indices, costs: Vector, squares: Vector) -> Indices:
+    """Return the plausible sets that clear the suspect and blame another reading.
+
+    The first of ``sets`` is the present one, and bit 0 the suspect. A set is passed over if a part
+    of its changes clears the suspect at less cost, or is already chosen.
+    """
+    present, sizes = sets[0], np.zeros(len(sets), np.intp)
+    chosen, count, largest = np.empty(len(sets), np.intp), 0, 0
+    for k in range(len(sets)):
+        blamed, cleared = _count(sets[k] & ~present), _count(present & ~sets[k])
+        fits_as_well = squares[k] < EQUAL_FIT_MARGIN and blamed <= cleared
+        if present & ~sets[k] & 1 and blamed and (costs[k] < PLAUSIBLE_COST or fits_as_well):
+            sizes[k] = blamed + cleared
+            largest = max(largest, sizes[k])
+    for size in range(1, largest + 1):
+        for k in range(len(sets)):
+            if sizes[k] != size:
+                continue
+            untouched, outdone = ~(sets[k] ^ present), False
+            for j in range(len(sets)):
+                is_part = not (sets[j] & 1 or (sets[j] ^ present) & untouched)
+                outdone |= is_part and costs[j] < costs[k] - COST_TIE
+            for j in chosen[:count]:
+                outdone |= not (sets[j] ^ present) & untouched
+            chosen[count] = k
+            count += not outdone
+    return chosen[:count]

@@ -27,11 +27,15 @@ def observable_factor(H: Jacobian, weights: Vector) -> Factor:
     """Factorise, or raise :class:`~papers.UnobservableError`."""
     factor = factorize(H, weights)
     if not factor.observable:
-        raise UnobservableError(
-            f"the {np.count_nonzero(weights)} readings in use do not determine all "
-            f"{H.shape[1]} states: the Jacobian is rank-deficient"
-        )
+        raise rank_error(int(np.count_nonzero(weights)), H.shape[1])
     return factor
+
+
+def rank_error(readings: int, states: int) -> UnobservableError:
+    return UnobservableError(
+        f"the {readings} readings in use do not determine all {states} states: the Jacobian is "
+        "rank-deficient"
+    )
 
 
 class LeastSquaresSteps:

@@ -1,16 +1,23 @@
 """How large an input may be. Each limit is checked before the work that it bounds."""
 
 import io
+import tempfile
 import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 
 from papers.errors import InputError
 
 MEGABYTE = 10**6
 MOST_BYTES = 500 * MEGABYTE
 MOST_UNPACKED_BYTES = 1000 * MEGABYTE
-MOST_ROWS = 10_000_000
-MOST_COLUMNS = 1000
+# Readings pass through the disk, unless they are asked for as one table or come in a workbook.
+MOST_READINGS_BYTES = 1_000_000 * MEGABYTE
+MOST_ROWS, MOST_ROWS_IN_MEMORY = 10_000_000_000, 50_000_000
+MOST_METERS, MOST_TIMES = 2_000_000, 5_000_000
+MOST_COLUMNS, LONGEST_LINE = 1000, 100 * MEGABYTE
 
 
 def read_bytes(path: Path) -> bytes:
@@ -22,11 +29,34 @@ def read_bytes(path: Path) -> bytes:
             content = file.read(MOST_BYTES + 1) if size <= MOST_BYTES else b""
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
-    if max(size, len(content)) > MOST_BYTES:
-        raise InputError(f"it is larger than the limit of {MOST_BYTES // MEGABYTE} MB")
-    if not content:
-        raise InputError("it is empty")
+    check_size(max(size, len(content)), MOST_BYTES)
     return content
+
+
+@contextmanager
+def opened(path: Path, folder: Path | None) -> Iterator[IO[bytes]]:
+    """Open a file of readings so that it can be read twice; a pipe is copied to ``folder``."""
+    with ExitStack() as files:
+        try:
+            file: IO[bytes] = files.enter_context(path.open("rb"))
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}") from None
+        if not path.is_file():
+            pipe, file = file, files.enter_context(tempfile.TemporaryFile(dir=folder))
+            while block := pipe.read(MEGABYTE):
+                if not block.strip(b"\0"):
+                    raise InputError("it is a binary or damaged file: it holds zero bytes only")
+                check_size(file.tell() + file.write(block), MOST_READINGS_BYTES)
+        check_size(file.seek(0, io.SEEK_END), MOST_READINGS_BYTES)
+        file.seek(0)
+        yield file
+
+
+def check_size(size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"it is larger than the limit of {most // MEGABYTE:,} MB")
+    if not size:
+        raise InputError("it is empty")
 
 
 def workbook(content: bytes) -> io.BytesIO:
@@ -49,6 +79,6 @@ def check_unpacked(size: int) -> None:
         )
 
 
-def check_rows(rows: int) -> None:
-    if rows > MOST_ROWS:
-        raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
+def check_count(count: int, most: int, things: str) -> None:
+    if count > most:
+        raise InputError(f"it has more than the limit of {most:,} {things}")

@@ -1,22 +1,22 @@
-"""Find a table in a CSV or xlsx file, by its header."""
+"""Find a table in a CSV, xlsx or Parquet file, by its header."""
 
 import csv
+import io
 import itertools
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
-
-import openpyxl
+from functools import partial
+from typing import IO, Any
 
 from papers.errors import InputError
 from papers.files import limits
-from papers.files.text import decode
+from papers.files.blocks import Block, Row, parquet_blocks, text_block
+from papers.files.text import text_blocks
 
-# A row's number in the file, counted from 1 as a spreadsheet shows it, and its cells.
-Row = tuple[int, Sequence[Any]]
 # How much like the wanted header some cells look; 0 if not at all.
 HeaderScore = Callable[[Sequence[Any]], int]
 
@@ -24,6 +24,7 @@ HEADER_WITHIN_ROWS = 100
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _EXCEL_ERROR = re.compile(r"#(N/A|NV|(DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)", re.IGNORECASE)
+ROWS_AT_ONCE, SMALL_TEXT = 5000, 100_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -34,18 +35,37 @@ class Sheet:
     name: str
     score: int
     header: Row
-    rows: Iterator[Row]
+    parts: Callable[[bool], Iterator[Block | list[Row]]]
+    """Yields those rows. Told that it may, it yields the regular ones by column."""
 
 
-def best_sheets(content: bytes, score: HeaderScore, encoding: str | None) -> list[Sheet]:
+def best_sheets(file: IO[bytes], score: HeaderScore, encoding: str | None) -> list[Sheet]:
     """Return each worksheet of a workbook, or the best split of a text; best header first."""
-    if content.startswith(_OLD_EXCEL):
+    start = file.read(4)
+    if start == _OLD_EXCEL:
         raise InputError("it is an old or password-protected Excel file; save it as xlsx or CSV")
-    is_workbook = content.startswith(b"PK\x03\x04")
-    sources = _worksheets(content) if is_workbook else _splits(decode(content, encoding))
-    sheets = [_from_header(name, rows, score) for name, rows in sources]
-    sheets.sort(key=lambda sheet: -sheet.score)
-    return sheets if is_workbook else sheets[:1]
+    if start == b"PAR1":
+        titles, blocks = parquet_blocks(file)
+        return [Sheet("Parquet", score(titles), (1, titles), lambda _: blocks)]
+    if start == b"PK\x03\x04":
+        limits.check_size(file.seek(0, io.SEEK_END), limits.MOST_BYTES)
+        file.seek(0)
+        sheets = [_worksheet(name, rows, score) for name, rows in _worksheets(file.read())]
+        return sorted(sheets, key=lambda sheet: -sheet.score)
+    texts = (
+        re.sub(r"\r+\n?", "\n", t) if "\r\r\n" in t else t for t in text_blocks(file, encoding)
+    )
+    first = next(texts)
+    # The header may be the last line, and have no end.
+    first += next(texts, "") if first.count("\n") < HEADER_WITHIN_ROWS else ""
+    splits = {
+        delimiter: _header(_top(_text_rows(first, delimiter, 0)), score)
+        for delimiter in _DELIMITERS
+    }
+    delimiter = max(splits, key=lambda each: splits[each][0])
+    best, header = splits[delimiter]
+    parts = partial(_text_parts, itertools.chain([first], texts), delimiter, header)
+    return [Sheet(delimiter, best, header, parts)]
 
 
 def tidy(cell: Any) -> Any:
@@ -64,38 +84,74 @@ def is_comment(cells: Sequence[Any]) -> bool:
     return isinstance(first, str) and first.startswith("#") and not _EXCEL_ERROR.fullmatch(first)
 
 
-def _from_header(name: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
+def _top(rows: Iterator[Row]) -> list[Row]:
     top: list[Row] = []
-    rest: Iterable[Row] = rows
-    try:
+    with suppress(InputError):  # Quotes that fail under a wrong delimiter are no fault.
         top.extend(itertools.islice(rows, HEADER_WITHIN_ROWS))
-    except InputError as error:
-        rest = _raising(error)  # Quotes that fail under a wrong delimiter are no fault.
+    return top
+
+
+def _header(top: list[Row], score: HeaderScore) -> tuple[int, Row]:
     scores = [score(cells) for _, cells in top]
     if not any(scores):
-        return Sheet(name, 0, top[0] if top else (1, []), iter(()))
+        return 0, top[0] if top else (1, [])
     place = scores.index(max(scores))
     if is_comment(top[place][1]):  # It is the header only if no other row is nearly as good.
         plain = [
             0 if is_comment(cells) else each for each, (_, cells) in zip(scores, top, strict=True)
         ]
         place = plain.index(max(plain)) if 2 * max(plain) > scores[place] else place
-    return Sheet(name, scores[place], top[place], itertools.chain(top[place + 1 :], rest))
+    return scores[place], top[place]
 
 
-def _raising(error: InputError) -> Iterator[Row]:
-    raise error
-    yield
+def _worksheet(name: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
+    top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
+    best, header = _header(top, score)
+    below = itertools.chain(top[header[0] :], rows)
+    count = max(ROWS_AT_ONCE * 10 // max(len(header[1]), 10), 1)
+    return Sheet(
+        name, best, header, lambda _: iter(lambda: list(itertools.islice(below, count)), [])
+    )
 
 
-def _splits(text: str) -> Iterator[tuple[str, Iterator[Row]]]:
-    limits.check_rows(max(text.count("\n"), text.count("\r")))
-    text = re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text
-    for delimiter in _DELIMITERS:
-        yield delimiter, _text_rows(text, delimiter)
+class _UnclosedError(InputError):
+    """A text ends within quotation marks."""
 
 
-def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
+def _text_parts(
+    texts: Iterator[str], delimiter: str, header: Row, by_column: bool
+) -> Iterator[Block | list[Row]]:
+    done = 0
+    for text in texts:
+        if by_column and not done and len(text) > SMALL_TEXT:
+            # Only the lines down to the header need to be split one by one.
+            end = text.find("\n", SMALL_TEXT // 10) + 1
+            if end and '"' not in text[:end] and text.count("\n", 0, end) >= header[0]:
+                rows, text = list(_text_rows(text[:end], delimiter, 0)), text[end:]
+                done = len(rows)
+                yield rows[header[0] :]
+        if by_column and done and (block := text_block(text, delimiter, len(header[1]), done)):
+            done += len(block)
+            yield block
+            continue
+        try:
+            rows = list(_text_rows(text, delimiter, done))
+        except _UnclosedError:  # A cell may have several lines.
+            rows = _with_more(text, texts, delimiter, done)
+        done += len(rows)
+        yield [row for row in rows if row[0] > header[0]]
+
+
+def _with_more(text: str, texts: Iterator[str], delimiter: str, done: int) -> list[Row]:
+    for more in texts:
+        with suppress(_UnclosedError):
+            return list(_text_rows(text := text + more, delimiter, done))
+    return list(_text_rows(text, delimiter, done))
+
+
+def _text_rows(text: str, delimiter: str, done: int) -> Iterator[Row]:
+    """Split a text that follows so many rows ``done``."""
+
     def lines() -> Iterator[str]:
         for line in (each[0] for each in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text)):
             # A stray quote in a comment must not take in the rows below it.
@@ -107,14 +163,14 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(
         itertools.chain(lines(), ["\0\n"]), delimiter=delimiter, skipinitialspace=True
     )
-    number = lines_done = 0
+    number, lines_done = done, 0
     try:
-        for number, cells in enumerate(reader, 1):
+        for number, cells in enumerate(reader, done + 1):
             lines_done = reader.line_num
             if cells == end:
                 return
             if cells and "\0" in cells[-1]:
-                raise InputError(f"row {number}: a quotation mark is never closed")
+                raise _UnclosedError(f"row {number}: a quotation mark is never closed")
             yield number, cells
     except csv.Error:
         raise InputError(
@@ -123,6 +179,8 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _worksheets(content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
+    import openpyxl  # It is slow to import.
+
     stream = limits.workbook(content)
     try:
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
@@ -137,7 +195,7 @@ def _worksheets(content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
     try:
         for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
-            limits.check_rows(number)
+            limits.check_count(number, limits.MOST_ROWS_IN_MEMORY, "rows")
             yield number, cells
     except InputError:
         raise

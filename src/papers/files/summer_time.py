@@ -1,7 +1,9 @@
 """The hour that local clocks show twice when summer time ends."""
 
+from collections.abc import Callable
 from datetime import datetime, tzinfo
 from functools import lru_cache
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,15 +23,14 @@ _METER = ["name", "measurement_type", "element_type", "element", "side"]
 _CROWDED = 1.25
 
 
-def refuse_repeated_hour(readings: pd.DataFrame) -> None:
-    """Refuse local times of which one stands for two snapshots."""
-    times = readings["time"]
-    sizes = times.value_counts(sort=False)
+def refuse_repeated_hour(sizes: pd.Series, rows_at: Callable[[Any], pd.DataFrame]) -> None:
+    """Refuse local times of which one stands for two snapshots; ``sizes`` counts rows by time."""
     hours = sizes.index.floor("h")
-    for moment, hour in zip(sizes.index, hours, strict=True):
+    crowded = (sizes > _CROWDED * sizes.min()) | (hours == hours[0]).all()
+    for moment, hour in zip(sizes.index[crowded], hours[crowded], strict=True):
         if not is_shown_twice(hour) or sizes[moment] <= _CROWDED * sizes[hours != hour].median():
             continue
-        rows = readings[times == moment]
+        rows = rows_at(moment)
         again = rows.index[rows.duplicated(rows.columns.intersection(_METER))]
         # A few meters may have a twin at the same place.
         if len(again) > len(rows) / 4:
@@ -51,9 +52,8 @@ def is_shown_twice(hour: datetime) -> bool:
     )
 
 
-def in_utc(readings: pd.DataFrame, zone: tzinfo) -> pd.Series:
-    """Take the readings' times as those of ``zone``. The rows' order divides a repeated hour."""
-    local = readings["time"]
+def passes(local: pd.Series, zone: tzinfo) -> tuple[pd.Series, pd.Series]:
+    """Return in UTC the first and the last moment at which the clocks of ``zone`` show each time."""
     early, late = (
         local.dt.tz_localize(zone, np.full(len(local), first), nonexistent="NaT").dt.tz_convert(
             "UTC"
@@ -63,6 +63,13 @@ def in_utc(readings: pd.DataFrame, zone: tzinfo) -> pd.Series:
     if early.isna().any():
         row = early.isna().idxmax()
         raise InputError(f"row {row}, column time: the clocks of {zone} skip {local[row]}")
+    return early, late
+
+
+def in_utc(readings: pd.DataFrame, zone: tzinfo) -> pd.Series:
+    """Take the readings' times as those of ``zone``. The rows' order divides a repeated hour."""
+    local = readings["time"]
+    early, late = passes(local, zone)
     repeated = readings[early != late]
     for _, rows in repeated.groupby(repeated["time"].dt.normalize()):
         second = rows.index[_second_pass(rows, local)]
@@ -82,6 +89,6 @@ def _second_pass(rows: pd.DataFrame, every: pd.Series) -> pd.Series:
     if in_order and steps_back.sum() == 1:
         return steps_back.cumsum() == 1
     raise InputError(
-        f"row {rows.index[0]}, column time: {times.iloc[0]} comes twice when summer time ends, and "
+        f"row {rows['label'].iloc[0]}, column time: {times.iloc[0]} comes twice when summer time ends, and "
         "the order of the rows does not tell which is meant; write these times with their offsets"
     )

@@ -2,12 +2,18 @@
 
 Each meter sees the voltage U of its own bus and a current I = sum of a[j] V[j] over one row of
 admittances. All kinds of reading are functions of U and I.
+
+The kernels of voltages and powers keep to real arithmetic, and so also run on
+:mod:`~papers.lanes`.
 """
+
+from typing import Any
 
 import numpy as np
 
 from papers.arrays import Complex, Indices, Vector
 from papers.compiled import compiled
+from papers.lanes import cos, rint, sin, zeros_like
 
 V, VA, P, Q, I, IA, PHI, PF = range(8)  # noqa: E741
 BUS = 0
@@ -15,6 +21,8 @@ BUS = 0
 NO_CURRENT = 1e-12
 
 Rows = tuple[Indices, Indices, Complex]
+# Of each bus: the angle with its cosine and sine, the magnitude, the real and the imaginary part.
+Phasors = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
 
 
 @compiled
@@ -37,10 +45,10 @@ def admittance_rows(
     room = 0
     for i in range(len(kind)):
         room += 1 + degree[index[i]] if place[i] == BUS else 2
-    starts = np.zeros(len(kind) + 1, np.intp)
-    buses, values = np.empty(room, np.intp), np.empty(room, np.complex128)
+    starts = np.zeros(len(kind) + 1, np.uint32)
+    buses, values = np.empty(room, np.uint32), np.empty(room, np.complex128)
     for i in range(len(kind)):
-        first = last = starts[i]
+        first = last = np.intp(starts[i])
         if place[i] == BUS:
             last = _insert(buses, values, first, last, index[i], shunt[index[i]])
             terminal = head[index[i]] if kind[i] >= P else -1
@@ -82,96 +90,165 @@ def polar(x: Vector, angle_state: Indices) -> tuple[Vector, Vector]:
     return x[len(x) - len(angle) :], angle
 
 
-@compiled
-def _directions(angle: Vector) -> Complex:
-    direction = np.empty(len(angle), np.complex128)
-    for bus in range(len(angle)):
-        direction[bus] = complex(np.cos(angle[bus]), np.sin(angle[bus]))
-    return direction
-
-
-@compiled(error_model="numpy")
-def readings(
+@compiled(fastmath={"contract"}, error_model="numpy", nogil=True)
+def set_powers(
     x: Vector,
     angle_state: Indices,
     kind: Indices,
     site: Indices,
     centre: Vector,
-    starts: Indices,
-    buses: Indices,
-    values: Complex,
-) -> Vector:
-    """Return h(x), with each angle within half a turn of its ``centre``."""
-    magnitude, angle = polar(x, angle_state)
-    direction = _directions(angle)
-    h = np.empty(len(kind))
+    rows: Rows,
+    h: Vector,
+) -> None:
+    """Set the voltages and powers in ``h``, with each angle within half a turn of its ``centre``."""
+    count = len(angle_state)
+    angle, _, _, magnitude, real, imag = _phasors(x, angle_state, zeros_like(x, 5 * count))
     for i in range(len(kind)):
-        current = 0j
-        for p in range(starts[i], starts[i + 1]):
-            current += values[p] * direction[buses[p]] * magnitude[buses[p]]
-        if P <= kind[i] <= Q:
-            power = direction[site[i]] * magnitude[site[i]] * current.conjugate()
-            h[i] = power.real if kind[i] == P else power.imag
-        elif kind[i] == V:
-            h[i] = magnitude[site[i]]
-        elif kind[i] == I:
-            h[i] = abs(current)
-        else:
-            phase = angle[site[i]] if kind[i] == VA else np.arctan2(current.imag, current.real)
-            if kind[i] >= PHI:
-                phase = angle[site[i]] - phase
-            turns = np.rint((phase - centre[i]) / (2 * np.pi))
-            h[i] = abs(np.cos(phase)) if kind[i] == PF else phase - 2 * np.pi * turns
-    return h
+        own = np.uint64(site[i])
+        if kind[i] == V:
+            h[i] = magnitude[own]
+        elif kind[i] == VA:
+            h[i] = angle[own] - 2 * np.pi * rint((angle[own] - centre[i]) / (2 * np.pi))
+        elif kind[i] <= Q:
+            active, reactive = _current(rows, i, real, imag)
+            if kind[i] == Q:
+                active, reactive = -reactive, active
+            h[i] = real[own] * active + imag[own] * reactive
 
 
-@compiled(error_model="numpy")
-def derivatives(
+@compiled(fastmath={"contract"}, error_model="numpy", nogil=True)
+def set_power_derivatives(
     x: Vector,
     angle_state: Indices,
     kind: Indices,
     site: Indices,
-    starts: Indices,
-    buses: Indices,
-    values: Complex,
-    angle_slot: Indices,
-    magnitude_slot: Indices,
-    size: int,
-) -> Vector:
-    """Return the Jacobian's ``size`` entries; the slots say where each bus of each row goes."""
-    magnitude, angle = polar(x, angle_state)
-    direction = _directions(angle)
-    # The derivatives by angles that are no states go to one spare slot.
-    data = np.zeros(size + 1)
+    rows: Rows,
+    slots: tuple[Indices, Indices],
+    data: Vector,
+) -> None:
+    """Set the Jacobian's entries for voltages and powers; ``slots`` says where each goes."""
+    count, starts = len(angle_state), rows[0]
+    phasors = _phasors(x, angle_state, zeros_like(x, 5 * count))
+    real, imag = phasors[4], phasors[5]
     for i in range(len(kind)):
+        own = np.uint64(site[i])
         if kind[i] < P:
-            data[magnitude_slot[starts[i]] if kind[i] == V else angle_slot[starts[i]]] = 1.0
+            data[slots[0][starts[i]]] = 1.0 if kind[i] == VA else 0.0
+            data[slots[1][starts[i]]] = 1.0 if kind[i] == V else 0.0
+        elif kind[i] <= Q:
+            active, reactive = _current(rows, i, real, imag)
+            if kind[i] == P:
+                by = real[own], -imag[own], active, -reactive
+            else:
+                by = imag[own], real[own], -reactive, -active
+            _set_row(rows, i, own, phasors, by, slots, data)
+
+
+@compiled(inline="always")
+def _phasors(x: Vector, angle_state: Indices, room: Vector) -> Phasors:
+    n = len(angle_state)
+    angle, cosine, sine = room[:n], room[n : 2 * n], room[2 * n : 3 * n]
+    magnitude, real, imag = x[len(x) - n :], room[3 * n : 4 * n], room[4 * n :]
+    for bus in range(n):
+        if angle_state[bus] >= 0:
+            angle[bus] = x[angle_state[bus]]
+        cosine[bus], sine[bus] = cos(angle[bus]), sin(angle[bus])
+        real[bus], imag[bus] = magnitude[bus] * cosine[bus], magnitude[bus] * sine[bus]
+    return angle, cosine, sine, magnitude, real, imag
+
+
+@compiled(inline="always")
+def _current(rows: Rows, i: int, real: Vector, imag: Vector) -> tuple[Any, Any]:
+    starts, buses, values = rows
+    active, reactive = 0.0, 0.0
+    for p in range(starts[i], starts[i + 1]):
+        g, b, bus = values[p].real, values[p].imag, buses[p]
+        active += g * real[bus] - b * imag[bus]
+        reactive += g * imag[bus] + b * real[bus]
+    return active, reactive
+
+
+@compiled(inline="always")
+def _set_row(
+    rows: Rows,
+    i: int,
+    own: Any,
+    phasors: Phasors,
+    by: tuple[Any, Any, Any, Any],
+    slots: tuple[Indices, Indices],
+    data: Vector,
+) -> None:
+    """The reading changes by Re(a dI + b dU); ``by`` holds both parts of a, and then of b."""
+    starts, buses, values = rows
+    _, cosine, sine, magnitude, _, _ = phasors
+    for p in range(starts[i], starts[i + 1]):
+        g, b, bus = values[p].real, values[p].imag, buses[p]
+        one, other = by[0] * g - by[1] * b, by[0] * b + by[1] * g
+        if bus == own:
+            one, other = one + by[2], other + by[3]
+        data[slots[0][p]] = -(one * sine[bus] + other * cosine[bus]) * magnitude[bus]
+        data[slots[1][p]] = one * cosine[bus] - other * sine[bus]
+
+
+@compiled(error_model="numpy")
+def set_currents(
+    x: Vector,
+    angle_state: Indices,
+    kind: Indices,
+    site: Indices,
+    centre: Vector,
+    rows: Rows,
+    h: Vector,
+) -> None:
+    """Do for currents, their angles and power factors what :func:`set_powers` does."""
+    angle, _, _, _, real, imag = _phasors(x, angle_state, np.zeros(5 * len(angle_state)))
+    for i in range(len(kind)):
+        if kind[i] < I:
             continue
-        current, largest = 0j, 0.0
+        active, reactive = _current(rows, i, real, imag)
+        if kind[i] == I:
+            h[i] = np.hypot(active, reactive)
+            continue
+        phase = np.arctan2(reactive, active)
+        if kind[i] >= PHI:
+            phase = angle[site[i]] - phase
+        turns = np.rint((phase - centre[i]) / (2 * np.pi))
+        h[i] = abs(np.cos(phase)) if kind[i] == PF else phase - 2 * np.pi * turns
+
+
+@compiled(error_model="numpy")
+def set_current_derivatives(
+    x: Vector,
+    angle_state: Indices,
+    kind: Indices,
+    site: Indices,
+    rows: Rows,
+    slots: tuple[Indices, Indices],
+    data: Vector,
+) -> None:
+    """Set their entries of the Jacobian, except where no current flows."""
+    starts, buses, values = rows
+    phasors = _phasors(x, angle_state, np.zeros(5 * len(angle_state)))
+    _, cosine, sine, magnitude, real, imag = phasors
+    for i in range(len(kind)):
+        if kind[i] < I:
+            continue
+        own, current, largest = np.uint64(site[i]), 0j, 0.0
         for p in range(starts[i], starts[i + 1]):
-            term = values[p] * direction[buses[p]] * magnitude[buses[p]]
+            term = values[p] * complex(real[buses[p]], imag[buses[p]])
             current += term
             largest = max(largest, abs(term.real) + abs(term.imag))
-        # The reading changes by Re(by_current dI + by_voltage dU).
-        by_current, by_voltage = 0j, 0j
-        if kind[i] <= Q:
-            turn = 1 + 0j if kind[i] == P else 1j
-            by_current = turn * direction[site[i]].conjugate() * magnitude[site[i]]
-            by_voltage = (turn * current).conjugate()
-        elif abs(current) > NO_CURRENT * largest:
-            by_current = abs(current) / current if kind[i] == I else -1j / current
-            if kind[i] >= PHI:
-                lag = direction[site[i]] * abs(current) / current
-                by_lag = 1.0 if kind[i] == PHI else -np.sign(lag.real) * lag.imag
-                by_current *= -by_lag
-                by_voltage = -1j * by_lag / (direction[site[i]] * magnitude[site[i]])
-        for p in range(starts[i], starts[i + 1]):
-            bus = buses[p]
-            slope = by_current * values[p] + (by_voltage if bus == site[i] else 0j)
-            slope *= direction[bus]
-            data[magnitude_slot[p]] = slope.real
-            data[angle_slot[p]] = -slope.imag * magnitude[bus]
-    return data[:size]
+        if not abs(current) > NO_CURRENT * largest:
+            continue
+        by_current, by_voltage = abs(current) / current if kind[i] == I else -1j / current, 0j
+        if kind[i] >= PHI:
+            direction = complex(cosine[own], sine[own])
+            lag = direction * abs(current) / current
+            by_lag = 1.0 if kind[i] == PHI else -np.sign(lag.real) * lag.imag
+            by_current *= -by_lag
+            by_voltage = -1j * by_lag / (direction * magnitude[own])
+        by = by_current.real, by_current.imag, by_voltage.real, by_voltage.imag
+        _set_row(rows, i, own, phasors, by, slots, data)
 
 
 @compiled
@@ -183,7 +260,9 @@ def sparse_slots(
     for bus in buses:
         size += angle_state[bus] >= 0
     indptr, indices = np.zeros(len(starts), np.int32), np.empty(size, np.int32)
-    angle_slot, magnitude_slot = np.full(len(buses), size), np.empty(len(buses), np.intp)
+    # The derivatives by angles that are no states go to one spare slot.
+    angle_slot = np.full(len(buses), size, np.uint32)
+    magnitude_slot = np.empty(len(buses), np.uint32)
     slot = 0
     for i in range(len(starts) - 1):
         for p in range(starts[i], starts[i + 1]):

@@ -49,6 +49,7 @@ class GridModel:
         self._sites = self._angle_state, meters.kind, meters.buses(network)
         self._centre = np.zeros(self.m)
         self._currents = ((meters.kind == kernels.I) | (meters.kind == kernels.PF)).nonzero()[0]
+        self.reads_currents = bool((meters.kind >= kernels.I).any())
         self.curved = len(self._currents) > 0
         self._rows = kernels.admittance_rows(
             meters.kind, meters.place, meters.index, network.ends, network.admittance, network.shunt
@@ -56,19 +57,29 @@ class GridModel:
         self._indptr, self._indices, by_angle, by_magnitude = kernels.sparse_slots(
             *self._rows[:2], self._angle_state, n_angles
         )
-        self._slots = by_angle, by_magnitude, len(self._indices)
+        self._slots, self._entries = (by_angle, by_magnitude), len(self._indices)
         if not self.sparse:
             rows = np.repeat(np.arange(self.m), np.diff(self._indptr))
-            flat = np.append(rows * self.n + self._indices, self.m * self.n)
-            self._slots = flat[by_angle], flat[by_magnitude], self.m * self.n
+            flat = np.append(rows * self.n + self._indices, self.m * self.n).astype(np.uint32)
+            self._slots, self._entries = (flat[by_angle], flat[by_magnitude]), self.m * self.n
 
     def h(self, x: Vector) -> Vector:
         """Return the m readings."""
-        return kernels.readings(self._checked(x), *self._sites, self._centre, *self._rows)
+        h = np.empty(self.m)
+        arguments = self._checked(x), *self._sites, self._centre, self._rows, h
+        kernels.set_powers(*arguments)
+        if self.reads_currents:
+            kernels.set_currents(*arguments)
+        return h
 
     def jacobian(self, x: Vector) -> Matrix | csr_array:
         """Return the (m, n) Jacobian. A current of zero has no derivative, and gets a zero row."""
-        data = kernels.derivatives(self._checked(x), *self._sites, *self._rows, *self._slots)
+        data = np.zeros(self._entries + 1)
+        arguments = self._checked(x), *self._sites, self._rows, self._slots, data
+        kernels.set_power_derivatives(*arguments)
+        if self.reads_currents:
+            kernels.set_current_derivatives(*arguments)
+        data = data[:-1]
         if not self.sparse:
             return data.reshape(self.m, self.n)
         H = copy(self._pattern)  # scipy's checks of a new array take longer than the derivatives.
@@ -118,7 +129,9 @@ class GridModel:
         return np.concatenate([angle[self.free], magnitude])
 
     def polar(self, x: Vector) -> tuple[Vector, Vector]:
-        """Return the magnitude and the angle of every bus."""
+        """Return the magnitude and the angle of every bus, for one state or one in each row."""
+        if np.ndim(x) == 2:
+            return x[:, -len(self.free) :].copy(), np.where(self.free, x[:, self._angle_state], 0)
         return kernels.polar(self._checked(x).copy(), self._angle_state)
 
     def states_of(self, buses: Indices) -> Indices:

@@ -8,8 +8,6 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from joblib import parallel_config
-
 from papers.errors import InputError
 from papers.resources import PACKAGE
 
@@ -57,6 +55,8 @@ def connect(address: str) -> Iterator[Any]:
 @contextmanager
 def dask_backend(address: str) -> Iterator[None]:
     """Send joblib's tasks to the cluster at ``address``."""
+    from joblib import parallel_config
+
     with connect(address) as client, parallel_config("dask", client=client, n_jobs=-1):
         yield
 

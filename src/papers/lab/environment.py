@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-import joblib
-
 from papers.errors import InputError
 
 JOBS = "PAPERS_JOBS"
@@ -16,6 +14,8 @@ def jobs() -> int:
     """Return the number of worker processes; by default, one per core."""
     text = os.environ.get(JOBS)
     if not text:
+        import joblib  # It is slow to import, and a small job never asks.
+
         return joblib.cpu_count()
     if not text.isdecimal() or int(text) < 1:
         raise InputError(f"{JOBS} must be a whole number of at least 1, not {text!r}")

@@ -1,21 +1,17 @@
 """Run trials in parallel, with results that do not depend on who ran them."""
 
-import os
-import sys
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
-from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
 from papers.lab import cluster, environment
+from papers.lab.progress import progress
+from papers.lab.workers import one_blas_thread
 
 Row = Mapping[str, Any]
 Trial = Callable[[np.random.Generator], Row | Sequence[Row]]
@@ -66,7 +62,8 @@ def side_by_side(experiments: Sequence[Experiment], seed: int) -> list[pd.DataFr
         if address
         else parallel_config("loky", n_jobs=environment.jobs(), inner_max_num_threads=1)
     )
-    with workers, _progress(experiments[0].name, sum(each.trials for each in experiments)) as bar:
+    trials = sum(each.trials for each in experiments)
+    with workers, progress(experiments[0].name, trials, "trial") as bar:
         results = Parallel(return_as="generator", batch_size=1, pre_dispatch="4*n_jobs")(tasks)
         tables = [_collected(results, each.trials, bar) for each in experiments]
         next(results, None)  # joblib keeps its workers only if it sees the end.
@@ -95,30 +92,9 @@ def _run_batch(name: str, packed: bytes, batch: range, seed: int, code: str | No
         cluster.require_same_code(code, cluster.code_identity())
     trial = cloudpickle.loads(packed)
     rows: list[Row] = []
-    # One thread each: no oversubscription, and sums in the same order everywhere.
-    with _thread_pools(len(sys.modules)).limit(limits=1):
+    with one_blas_thread():
         for number in batch:
             result = trial(stream(seed, name, number))
             outcomes = [result] if isinstance(result, Mapping) else result
             rows.extend({"trial": number, **row} for row in outcomes)
     return pd.DataFrame(rows)
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> ThreadpoolController:
-    """Search the process for thread pools, which is slow, again only after an import."""
-    return ThreadpoolController()
-
-
-@contextmanager
-def _progress(name: str, trials: int) -> Iterator[Any]:
-    # A Jupyter kernel sends stderr to the page, and keeps a copy of the one that it inherited.
-    terminal = getattr(sys.stderr, "_original_stdstream_copy", None) or 2
-    shown = os.isatty(terminal)
-    with (
-        os.fdopen(terminal, "w", closefd=False) if shown else nullcontext() as file,
-        tqdm(
-            total=trials, desc=name, unit="trial", file=file, disable=not shown, leave=False
-        ) as bar,
-    ):
-        yield bar

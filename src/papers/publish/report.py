@@ -8,26 +8,28 @@ import jinja2
 import pandas as pd
 
 from papers.diagnosis import Estimate
-from papers.diagnosis.results.causes import CORRECTED, SEPARATOR
-from papers.diagnosis.results.estimate import PLACE_COLUMNS
-from papers.diagnosis.results.suspects import suspects
+from papers.diagnosis.results.causes import CORRECTED
+from papers.diagnosis.results.estimate import METER_COLUMNS
 from papers.estimators.methods import METHODS
-from papers.files.tables import write_csv
 from papers.lab import environment
 from papers.lab.digits import rounded
+from papers.publish.dossier import Dossier
 from papers.publish.report_map import maps
+from papers.publish.report_timeline import MOST_METERS, duration, moment, timeline
 from papers.publish.report_verdicts import (
     chi_square_tests,
     fail_by_chance,
     listed_causes,
     outcome_counts,
 )
+from papers.publish.result_tables import GAP_TABLES, TABLES, ResultTables
 
-FILES = ("buses.csv", "branches.csv", "measurements.csv", "causes.csv", "report.html")
-# Written only if they have rows.
-GAP_FILES = ("meters_to_add.csv", "pseudo_measurements.csv")
+REPORT = "report.html"
+FILES = (*(f"{name}.csv" for name in TABLES), REPORT)
+GAP_FILES = tuple(f"{name}.csv" for name in GAP_TABLES)
 # The page stays quick to open; the tables beside it hold everything.
 MOST_ROWS, MOST_SNAPSHOTS, MOST_CORRECTIONS, MOST_METERS_TOLD = 5000, 100, 100, 10
+MOST_METERS_OF_A_SERIES = 200
 
 
 def write_results(
@@ -44,26 +46,25 @@ def write_results(
     The result knows neither the bus couplers, which the map takes from ``net``, nor whether it was
     made with ``trust_network``.
     """
-    buses, branches, measurements, causes, report = (folder / name for name in FILES)
-    timed = len(result.times) > 0
-    write_csv(result.buses.reset_index(names=["time", "bus"] if timed else "bus"), buses)
-    write_csv(result.branches.reset_index("time") if timed else result.branches, branches)
-    label = result.measurements.index.name or "index"
-    write_csv(result.measurements.reset_index(names=label), measurements)
-    joined = {
-        name: [SEPARATOR.join(map(str, cell)) for cell in result.causes[name]]
-        for name in ("rivals", "buses")
-    }
-    # As text, or the empty cells of the corrections would turn the other rows' labels into floats.
-    rows = ["" if row is None else str(row) for row in result.causes["reading"]]
-    write_csv(result.causes.assign(**joined, reading=rows), causes)
-    for name, table in zip(
-        GAP_FILES, (result.meters_to_add, result.pseudo_measurements), strict=True
-    ):
-        if len(table):
-            write_csv(table, folder / name)
-    page = _page(result, Path(network).name, notes, net, trust_network)
-    report.write_text(page, encoding="utf-8")
+    dossier = Dossier(result.method, result._times).add(result)
+    with ResultTables(folder, "csv", result._times) as tables:
+        tables.add_state(result)
+        tables.add_measurements(result.measurements)
+        tables.add_causes(dossier.causes())
+    write_report(dossier, folder, network, notes, net, trust_network)
+
+
+def write_report(
+    dossier: Dossier,
+    folder: Path,
+    network: str,
+    notes: Sequence[str],
+    net: Any,
+    trusted: bool,
+    form: str = "csv",
+) -> None:
+    page = _page(dossier, Path(network).name, notes, net, trusted, form)
+    (folder / REPORT).write_text(page, encoding="utf-8")
 
 
 def write_chapter_results(
@@ -74,7 +75,9 @@ def write_chapter_results(
         write_results(result, report.parent, network, notes, net=net)
 
 
-def _page(result: Estimate, title: str, notes: Sequence[str], net: Any, trusted: bool) -> str:
+def _page(
+    dossier: Dossier, title: str, notes: Sequence[str], net: Any, trusted: bool, form: str
+) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("papers.publish"), autoescape=True, trim_blocks=True
     )
@@ -82,54 +85,48 @@ def _page(result: Estimate, title: str, notes: Sequence[str], net: Any, trusted:
         "–" if pd.isna(value) else rounded(value, digits)
     )
     templates.filters["counted"] = lambda count, noun: f"{count:,} {noun}{'s' * (count != 1)}"
-    table, tests = suspects(result), chi_square_tests(result)
-    corrections, meters = listed_causes(result)
-    long = len(tests) > MOST_SNAPSHOTS
+    templates.filters.update(moment=moment, duration=duration)
+    overview, times, tests = dossier.overview, dossier.times, chi_square_tests(dossier)
+    most_meters = MOST_ROWS if overview.count == 1 else MOST_METERS_OF_A_SERIES
+    table, long = dossier.suspects.table(most_meters), len(tests) > MOST_SNAPSHOTS
+    corrections, meters = listed_causes(dossier)
+    # In a long series every meter is flagged now and then, and would fill the map.
+    marked = (
+        table[: MOST_METERS if long else None] if overview.count > 1 else dossier.suspects.table()
+    )
+    biases = [cause for cause in meters if cause.finding.quantity == "bias"]
     return templates.get_template("report.html").render(
         title=title,
-        result=result,
-        method=METHODS[result.method],
+        result=overview,
+        method=METHODS[overview.method],
         trusted=trusted,
-        timed=len(result.times) > 0,
+        form=form,
+        timed=times is not None,
+        times=times,
+        in_seconds=dossier.calendar.in_seconds,
         count=len(tests),
-        label=result.measurements.index.name or "index",
+        label=dossier.label,
         notes=[note for note in notes if not note.startswith(CORRECTED)],
         corrections=corrections,
         meters=meters,
         suspects=table.to_dict("records"),
-        clustered=int(result.measurements["clustered"].sum()),
-        critical=_critical(result).to_dict("records"),
+        marked=len(marked),
+        suspect_count=len(dossier.suspects),
+        timeline=timeline(dossier.calendar, corrections, biases, table),
+        clustered=overview.marked["clustered"].count,
+        critical=list(dossier.critical.values()),
         tally=tests["test"].value_counts().to_dict(),
         by_chance=fail_by_chance(tests),
         outcomes=outcome_counts(tests).to_dict("records") if long else [],
-        snapshots=(tests[tests["doubtful"]] if long else tests).to_dict("records"),
-        advice=_advice(result).to_dict("records"),
+        snapshots=(tests[tests["doubtful"]] if long else tests)[:MOST_SNAPSHOTS].to_dict("records"),
+        doubtful=int(tests["doubtful"].sum()),
+        advice=[
+            dict(zip(METER_COLUMNS, meter, strict=True), snapshots=count)
+            for meter, count in overview.advice.most_common()
+        ],
         most_rows=MOST_ROWS,
         most_snapshots=MOST_SNAPSHOTS,
         most_corrections=MOST_CORRECTIONS,
         most_meters=MOST_METERS_TOLD,
-        **maps(result, table, corrections[:MOST_CORRECTIONS], meters, net),
+        **maps(dossier, marked, corrections[:MOST_CORRECTIONS], biases, net),
     )
-
-
-def _critical(result: Estimate) -> pd.DataFrame:
-    """Return the first critical reading of each meter, with the number of them."""
-    readings = result.measurements
-    table = readings[readings["critical"]].rename_axis("reading").reset_index()
-    if not result.times:
-        return table
-    meter = table.groupby(["name", *PLACE_COLUMNS], sort=False, dropna=False).ngroup()
-    return table.assign(snapshots=table.groupby(meter)["time"].transform("nunique"))[
-        ~meter.duplicated()
-    ]
-
-
-def _advice(result: Estimate) -> pd.DataFrame:
-    """Return each meter to add once, with the number of snapshots that lack it."""
-    advice = (
-        result.meters_to_add.fillna({"side": ""})
-        if len(result.meters_to_add)
-        else result.meters_to_add
-    )
-    counts = advice.groupby([*PLACE_COLUMNS, "bus"], sort=False).size().rename("snapshots")
-    return counts.sort_values(ascending=False, kind="stable").reset_index()

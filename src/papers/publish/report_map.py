@@ -10,11 +10,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from papers.arrays import Indices, Matrix
-from papers.diagnosis import Estimate
-from papers.diagnosis.results.estimate import first_snapshot
 from papers.diagnosis.results.gaps import GAPS
 from papers.lab.layout import MOST_BUSES_LABELLED, Branches, bus_positions, joined_buses
 from papers.lab.sites import coupled_buses, site_of
+from papers.publish.dossier import Dossier
 from papers.publish.report_verdicts import ListedCause
 
 MAP_WIDTH, CLOSE_UP_WIDTH, MARGIN = 900, 480, 48
@@ -35,19 +34,17 @@ class _Mark:
 
 
 def maps(
-    result: Estimate,
+    dossier: Dossier,
     suspects: pd.DataFrame,
     corrections: Sequence[ListedCause],
-    meters: Sequence[ListedCause],
+    biases: Sequence[ListedCause],
     net: Any,
 ) -> dict[str, Any]:
     """Return the whole map and, if it is too dense to label, a close-up of each correction."""
-    first, gaps = first_snapshot(result), _gaps(result)
-    index = first.buses.index
-    faults: dict[Any, list[str]] = {}
+    index, gaps, faults = dossier.buses.index, _gaps(dossier), dict[Any, list[str]]()
     for meter in suspects.itertuples():
         faults.setdefault(meter.bus, []).append(f"{meter.meter} {meter.quantity}: {meter.finding}")
-    for bias in (cause.finding for cause in meters if cause.finding.quantity == "bias"):
+    for bias in (cause.finding for cause in biases):
         faults.setdefault(bias.buses[0], []).append(f"{bias.subject}: biased")
     buses = [
         {
@@ -56,15 +53,15 @@ def maps(
             "gap": gaps.get(bus),
             "suspects": faults.get(bus, []),
         }
-        for bus, name in first.buses["name"].items()
+        for bus, name in dossier.buses["name"].items()
     ]
     marks = []
     for cause in corrections:
         found = cause.finding
         if found.buses:
-            site = site_of(index, first.branches, found.element_type, found.element, found.buses)
+            site = site_of(index, dossier.branches, found.element_type, found.element, found.buses)
             marks.append(_Mark(cause, *site))
-    wires = [*joined_buses(index, first.branches), *coupled_buses(index, net)]
+    wires = [*joined_buses(index, dossier.branches), *coupled_buses(index, net)]
     wires += {pair for mark in marks for pair in mark.wires} - {*wires}
     whole = _drawing(buses, wires, marks, MAP_WIDTH)
     return {
@@ -77,15 +74,12 @@ def maps(
     }
 
 
-def _gaps(result: Estimate) -> dict[Any, dict[str, Any]]:
+def _gaps(dossier: Dossier) -> dict[Any, dict[str, Any]]:
     """Return the most frequent status of each bus that has gaps, and in how many snapshots."""
-    status = result.buses["status"]
-    status = status[status.isin(list(GAPS))]
-    counts = status.groupby([status.index.get_level_values(-1), status.to_numpy()]).size()
-    return {
-        bus: {"status": name, "snapshots": count}
-        for (bus, name), count in counts.sort_values(kind="stable").items()
-    }
+    gaps = dossier.overview.gaps.buses.items()
+    counts = [(count, name, bus) for name, each in gaps for bus, count in each.places.items()]
+    counts.sort(key=lambda each: each[:2])
+    return {bus: {"status": name, "snapshots": count} for count, name, bus in counts}
 
 
 def _close_up(buses: list[dict[str, Any]], wires: Branches, mark: _Mark) -> dict[str, Any]:

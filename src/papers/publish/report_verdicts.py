@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from papers.diagnosis import Estimate
 from papers.diagnosis.findings import Finding
+from papers.diagnosis.results.history import History
+from papers.publish.dossier import Dossier
 
 HEADINGS = {
     "status": "Wrong status",
@@ -37,6 +38,7 @@ class ListedCause:
     last_time: Any
     once: bool
     """Whether it is in just one of several snapshots."""
+    history: History
 
     @property
     def heading(self) -> str:
@@ -50,34 +52,34 @@ class ListedCause:
     def rivals(self) -> str:
         rivals = list(self.finding.rivals)
         if len(rivals) > MOST_RIVALS + 1:
-            rivals[MOST_RIVALS:] = [f"{len(rivals) - MOST_RIVALS:,} more causes in causes.csv"]
+            rivals[MOST_RIVALS:] = [f"{len(rivals) - MOST_RIVALS:,} more in the table of causes"]
         return ", or ".join(rivals)
 
 
-def listed_causes(result: Estimate) -> tuple[list[ListedCause], list[ListedCause]]:
+def listed_causes(dossier: Dossier) -> tuple[list[ListedCause], list[ListedCause]]:
     """Return the corrections, and the single meters, each with the best supported first."""
     corrections: list[ListedCause] = []
     meters: list[ListedCause] = []
-    times = result.snapshots.index
-    for episode in result._episodes:
-        finding, places = episode.finding, episode.places
+    times = dossier.overview.snapshots.index.tolist()
+    for episode in dossier.episodes:
+        finding, own = episode.finding, episode.history
         causes = corrections if finding.corrected else meters
-        span = len(places), times[places[0]], times[places[-1]]
-        causes.append(ListedCause(len(causes) + 1, finding, *span, len(places) == 1 < len(times)))
+        span = own.count, times[own.first], times[own.last], own.count == 1 < len(times)
+        causes.append(ListedCause(len(causes) + 1, finding, *span, own))
     return corrections, meters
 
 
-def chi_square_tests(result: Estimate) -> pd.DataFrame:
+def chi_square_tests(dossier: Dossier) -> pd.DataFrame:
     """Return the snapshots, each with its ``test`` in a word and its ``outcome`` in full.
 
     Dropping readings makes any test pass, so the outcome says what came before. A snapshot is
     ``doubtful`` if its state is.
     """
-    tests, readings = result.snapshots, result.measurements
-    places = [place for place, finding in result.findings if finding.corrected]
-    corrections = np.bincount(np.array(places, int), minlength=len(tests))
-    clusters = readings[readings["clustered"]]
-    clustered = tests.index.isin(clusters["time"] if result.times else [0] * len(clusters))
+    tests, corrections, clustered = (
+        dossier.overview.snapshots,
+        dossier.corrections,
+        dossier.clustered,
+    )
     test = np.select(
         [~tests["converged"], tests["degrees_of_freedom"] == 0, tests["chi_square_passed"]],
         ["not made", "impossible", "passed"],

@@ -20,6 +20,8 @@ import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
+from papers.lanes import LANES, as_lanes, scratch
+from papers.solvers.logarithm import log
 
 # A smaller pivot means that nothing else measures what this reading does.
 LEAST_PIVOT = 1e-6
@@ -42,19 +44,29 @@ class Prior(NamedTuple):
     reversal: float
 
 
+@compiled(inline="always")
+def _log_size(error: float, variance: float) -> float:
+    return log(min(max(error * error + variance, 1.0), 1e300)) / 2
+
+
+@compiled(inline="always")
+def _odds(log_size: float, error: float, variance: float, reading: float, prior: Prior) -> float:
+    density = prior.density
+    place = min(log_size / prior.spacing, len(density) - 2) if log_size > 0 else 0.0
+    below = int(place)
+    odds = np.sqrt(2 * np.pi) * (
+        density[below] + (place - below) * (density[below + 1] - density[below])
+    )
+    mismatch = (error - 2 * reading) ** 2
+    if mismatch < 50 * variance:
+        odds += prior.reversal * np.exp(-mismatch / variance / 2) / np.sqrt(variance)
+    return odds
+
+
 @compiled(error_model="numpy")
 def error_cost(error: float, variance: float, reading: float, prior: Prior) -> float:
     """Return the cost of calling ``reading`` wrong by ``error``, known to within ``variance``."""
-    place = min(np.log(max(error**2 + variance, 1.0)) / 2 / prior.spacing, len(prior.density) - 2)
-    below = int(place)
-    density = prior.density[below] + (place - below) * (
-        prior.density[below + 1] - prior.density[below]
-    )
-    odds = np.sqrt(2 * np.pi) * density
-    mismatch = (error - 2 * reading) ** 2 / variance
-    if mismatch < 50:
-        odds += prior.reversal * np.exp(-mismatch / 2) / np.sqrt(variance)
-    return float(-2 * np.log(odds))
+    return -2 * log(_odds(_log_size(error, variance), error, variance, reading, prior))
 
 
 @compiled(error_model="numpy")
@@ -66,10 +78,11 @@ def removal_cost(pivot: float, residual: float, reading: float, prior: Prior) ->
     return float(np.log(pivot) - residual * error + error_cost(error, 1 / pivot, reading, prior))
 
 
+@compiled(error_model="numpy")
 def best_sets(
     hat: Matrix, residual: Vector, readings: Vector, departures: Vector, removed: Mask, prior: Prior
-) -> tuple[Mask, Vector, Vector]:
-    """Return the best sets found, a mask in each row, with their costs and their sums of squares.
+) -> tuple[Indices, Vector, Vector]:
+    """Return the best sets found, as bits, with their costs and their sums of squares.
 
     ``hat`` is the covariance of the fitted values, and ``residual`` the residual, of the fit
     without ``removed``. That set comes first, and the figures are relative to it. Every set that
@@ -77,21 +90,26 @@ def best_sets(
     readings less the first guess. There may be at most 62 readings, the most relevant first.
     """
     size = len(residual)
-    beams = np.empty((2, BEAM_WIDTH, size + 1, size + 1))
-    tableau = beams[0, 0]
-    tableau[:size, :size] = np.diag(np.where(removed, -1.0, 1.0)) - hat
-    tableau[size, :size] = tableau[:size, size] = residual
-    tableau[size, size] = 0
-    typical = max(np.sort(np.abs(departures))[size // 2], LEAST_DEPARTURE)
-    terms = np.array([readings, departures, np.zeros(size)])
-    masks, costs, squares = (
-        np.empty((size + 2) * BEAM_WIDTH, np.intp),
-        *np.empty((2, (size + 2) * BEAM_WIDTH)),
-    )
-    count = _search(beams, removed.nonzero()[0], terms, typical, prior, masks, costs, squares)
-    as_bytes = masks[:count].astype("<i8").view(np.uint8).reshape(count, 8)
-    sets = np.unpackbits(as_bytes, axis=1, count=size, bitorder="little").view(bool)
-    return sets, costs[:count] - costs[0], squares[:count]
+    packs, room = size // LANES + 1, (size + 2) * BEAM_WIDTH
+    beams = scratch(2 * BEAM_WIDTH * (size + 1) * packs).reshape(2, BEAM_WIDTH, size + 1, -1)
+    tableau, terms = beams[0, 0], np.zeros((3, size))
+    present, count, typical = np.empty(size, np.intp), 0, LEAST_DEPARTURE
+    for i in range(size):
+        smaller = 0
+        for j in range(size):
+            tableau[i, j] = -hat[i, j]
+            smaller += abs(departures[j]) < abs(departures[i])
+        if smaller <= size // 2:  # The largest of these is the median.
+            typical = max(typical, abs(departures[i]))
+        tableau[i, i] += -1 if removed[i] else 1
+        tableau[size, i] = tableau[i, size] = residual[i]
+        terms[0, i], terms[1, i], present[count] = readings[i], departures[i], i
+        count += removed[i]
+    masks, costs, squares = np.empty(room, np.intp), np.empty(room), np.empty(room)
+    found = _search(beams, present[:count], terms, typical, prior, masks, costs, squares)
+    for k in range(found - 1, -1, -1):
+        costs[k] -= costs[0]
+    return masks[:found], costs[:found], squares[:found]
 
 
 # These kernels keep to scalar loops, since array expressions take numba seconds to compile. They
@@ -187,52 +205,90 @@ def _best_moves(
 ) -> int:
     """Choose the sets of the next level, and append them to those of this one in ``masks``."""
     size, sets = len(readings), len(costs)
-    scores = np.zeros(sets * size)
+    scores = _removal_costs(beam[:sets], readings, prior)
     for k in range(sets):
         for i in range(size):
-            # The pivot of a reading already left out is negative, so its cost is infinite.
-            step = removal_cost(beam[k, i, i], beam[k, size, i], readings[i], prior)
-            scores[k * size + i] = costs[k] + step
+            scores[k * size + i] += costs[k]
     if forced >= 0 and scores[forced] < np.inf:
         scores[forced] = -np.inf
+    least, leaders = np.empty(sets), np.empty(sets, np.intp)
+    for k in range(sets):
+        leaders[k], least[k] = _first_least(scores, k * size, (k + 1) * size)
     moves = 0
     while moves < BEAM_WIDTH:
-        best, least = -1, np.inf
-        for k in range(len(scores)):
-            if scores[k] < least - COST_TIE:
-                best, least = k, scores[k]
-        if best < 0:
+        k = _first_least(least, 0, sets)[0]
+        if k < 0:
             break
+        best = leaders[k]
         scores[best] = np.inf
+        leaders[k], least[k] = _first_least(scores, k * size, (k + 1) * size)
         parents[moves], additions[moves] = best // size, best % size
         masks[sets + moves] = _toggled(masks[best // size], best % size)
         new = 1
-        for k in range(sets, sets + moves):
-            new &= masks[k] != masks[sets + moves]
+        for other in range(sets, sets + moves):
+            new &= masks[other] != masks[sets + moves]
         moves += new
     return moves
+
+
+@compiled(inline="always")
+def _first_least(scores: Vector, first: int, last: int) -> tuple[int, float]:
+    best, least = -1, np.inf
+    for k in range(first, last):
+        if scores[k] < least - COST_TIE:
+            best, least = k, scores[k]
+    return best, least
+
+
+@compiled(error_model="numpy", fastmath={"contract"})
+def _removal_costs(beam: Matrix, readings: Vector, prior: Prior) -> Vector:
+    """Return :func:`removal_cost` for each set and reading, in loops that can be vectorised."""
+    size, count = len(readings), len(beam) * len(readings)
+    pivot, residual, costs = np.empty(count), np.empty(count), np.empty(count)
+    error, variance = np.empty(count), np.empty(count)
+    for k in range(len(beam)):
+        for i in range(size):
+            pivot[k * size + i], residual[k * size + i] = beam[k, i, i], beam[k, size, i]
+    for at in range(count):
+        variance[at] = 1 / max(pivot[at], LEAST_PIVOT)
+        error[at] = residual[at] * variance[at]
+        costs[at] = _log_size(error[at], variance[at])
+    for k in range(len(beam)):
+        for i in range(size):
+            at = k * size + i
+            costs[at] = _odds(costs[at], error[at], variance[at], readings[i], prior)
+    for at in range(count):
+        cost = -log(variance[at] * costs[at] * costs[at]) - residual[at] * error[at]
+        # The pivot of a reading already left out is negative.
+        costs[at] = np.inf if pivot[at] < LEAST_PIVOT else cost
+    return costs
 
 
 @compiled(error_model="numpy", fastmath={"contract"})
 def _sweep(tableau: Matrix, at: int, result: Matrix) -> float:
     """Move one reading in or out of the set, and return the change of the log-determinant."""
-    pivot, row = tableau[at, at], tableau[at]
-    for i in range(len(row)):
-        multiple, source, target = row[i] / pivot, tableau[i], result[i]
-        for j in range(len(row)):
-            target[j] = source[j] - multiple * row[j]
-    for i in range(len(row)):
-        result[at, i] = result[i, at] = row[i] / abs(pivot)
-    result[at, at] = -1 / pivot
-    return float(np.log(abs(pivot)))
+    pivot, row, size = tableau[at, at], tableau[at], len(tableau)
+    shape, inverse = (size, tableau.shape[1] // LANES, LANES), 1 / pivot
+    source, target = as_lanes(tableau.reshape(shape)), as_lanes(result.reshape(shape))
+    for i in range(size):
+        multiple = row[i] * inverse
+        for pack in range(shape[1]):
+            target[i, pack] = source[i, pack] - multiple * source[at, pack]
+    for i in range(size):
+        result[at, i] = result[i, at] = row[i] * abs(inverse)
+    result[at, at] = -inverse
+    return log(abs(pivot))
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", fastmath={"contract", "reassoc"})
 def _priors(tableau: Matrix, members: int, terms: Matrix, typical: float, prior: Prior) -> float:
     """Return the last two terms of the cost; ``terms`` holds readings, departures, leverages."""
     total, size = 0.0, terms.shape[1]
+    residual, departures, leverages = tableau[size], terms[1], terms[2]
+    for i in range(size):
+        departure = (departures[i] - residual[i]) * (1 / typical)
+        total += 2 * leverages[i] * log(1 + departure * departure)
     for i in range(size):
         if _holds(members, i):
-            total += error_cost(tableau[size, i], -tableau[i, i], terms[0, i], prior)
-        total += 2 * terms[2, i] * np.log(1 + ((terms[1, i] - tableau[size, i]) / typical) ** 2)
+            total += error_cost(residual[i], -tableau[i, i], terms[0, i], prior)
     return total

@@ -4,6 +4,7 @@ Unlike a library's Cholesky they survive a dependent column: its inverse pivot b
 holds that unknown at zero. That is how an unobservable state or a repeated constraint shows.
 
 A sparse factor is stored by columns in ``starts``, ``rows`` and ``values``, the diagonal first.
+The kernels that make, solve with and invert one also run on :mod:`~papers.lanes`.
 """
 
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
+from papers.lanes import if_above, zeros_like
 
 # A pivot this small beside the terms that were summed to make it is rounding error.
 DEPENDENT = 1e-13
@@ -64,18 +66,21 @@ def _twins(starts: Indices, rows: Indices, k: Any) -> bool:
     return bool(longer and rows[starts[k] + 1] == k + 1)
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, error_model="numpy", nogil=True)
 def sparse_factor(
-    starts: Indices, rows: Indices, values: Vector, by_row: tuple[Indices, Indices, Indices]
-) -> Vector:
-    """Overwrite ``values`` with L and D, column by column, and return the inverse of D.
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    inverse: Vector,
+    by_row: tuple[Indices, Indices, Indices],
+) -> None:
+    """Overwrite ``values`` with L and D, column by column, and ``inverse`` with the inverse of D.
 
     ``by_row`` lists the entries left of the diagonal: row starts, columns, places in ``values``.
     """
     row_starts, columns, places = by_row
     size = len(starts) - 1
-    inverse = np.zeros(size)
-    work = np.zeros(size)
+    work = zeros_like(values, size)
     for j in range(size):
         for p in range(starts[j], starts[j + 1]):
             work[rows[p]] = values[p]
@@ -97,36 +102,33 @@ def sparse_factor(
                 for p in range(first, starts[k + 1]):
                     work[rows[p]] -= multiple * values[p]
         values[starts[j]] = work[j]
-        if abs(work[j]) > DEPENDENT * magnitude:
-            inverse[j] = 1 / work[j]
+        inverse[j] = if_above(abs(work[j]), DEPENDENT * magnitude, 1 / work[j], 0.0)
         for p in range(starts[j] + 1, starts[j + 1]):
             values[p] = work[rows[p]] * inverse[j]
-    return inverse
 
 
 @compiled(fastmath={"contract"})
 def sparse_solve(
-    starts: Indices, rows: Indices, values: Vector, inverse: Vector, sides: Matrix
+    starts: Indices, rows: Indices, values: Vector, inverse: Vector, x: Vector
 ) -> None:
-    """Overwrite each row of ``sides`` with the solution for that right-hand side."""
+    """Overwrite the right-hand side ``x`` with the solution."""
     size = len(inverse)
-    for side in range(len(sides)):
-        x = sides[side]
-        for j in range(size):
-            entry = x[j]
-            if entry != 0:
-                for p in range(starts[j] + 1, starts[j + 1]):
-                    x[rows[p]] -= values[p] * entry
-        for j in range(size - 1, -1, -1):
-            entry = x[j] * inverse[j]
-            for p in range(starts[j] + 1, starts[j + 1]):
-                entry -= values[p] * x[rows[p]]
-            x[j] = entry
+    for j in range(size):
+        entry = x[j]
+        for p in range(starts[j] + 1, starts[j + 1]):
+            x[rows[p]] -= values[p] * entry
+    for j in range(size - 1, -1, -1):
+        entry = x[j] * inverse[j]
+        for p in range(starts[j] + 1, starts[j + 1]):
+            entry -= values[p] * x[rows[p]]
+        x[j] = entry
 
 
-@compiled(fastmath={"reassoc", "contract"})
-def sparse_inverse(starts: Indices, rows: Indices, values: Vector, inverse: Vector) -> Vector:
-    r"""Return the entries of :math:`Z = A^{-1}` on the pattern of the factor.
+@compiled(fastmath={"reassoc", "contract"}, nogil=True)
+def sparse_inverse(
+    starts: Indices, rows: Indices, values: Vector, inverse: Vector, z: Vector
+) -> None:
+    r"""Set ``z`` to the entries of :math:`Z = A^{-1}` on the pattern of the factor.
 
     Takahashi's recurrence :math:`Z = D^{-1} L^{-1} + (I - L^T) Z`, taken from the last column
     to the first, never needs an entry outside that pattern.
@@ -134,33 +136,32 @@ def sparse_inverse(starts: Indices, rows: Indices, values: Vector, inverse: Vect
     size, longest = len(inverse), np.intp(0)
     for j in range(size):
         longest = max(longest, np.intp(starts[j + 1] - starts[j]))
-    z, place = np.zeros(len(values)), np.zeros(size, np.intp)
+    place = np.zeros(size, np.intp)
     # Z among the rows of the column at hand, the last row first. A run of columns that differ
     # only in their diagonal builds it up, and gathers it once.
-    block, column = np.zeros((longest, longest)), np.zeros(longest)
+    block, column = zeros_like(z, longest * longest), zeros_like(z, longest)
     held = np.intp(-1)
     for j in range(size - 1, -1, -1):
         top, last = np.intp(starts[j]), np.intp(starts[j + 1]) - 1
         count = last - top
         if not (count == held and rows[top + 1] == j + 1):
-            _gather(starts, rows, z, j, place, block)
+            _gather(starts, rows, z, j, place, block, longest)
         for a in range(count):
             column[a] = values[last - a]
         diagonal = inverse[j]
         for a in range(count):
-            entry = 0.0
+            entry, first = 0.0, np.uint64(a * longest)
             for b in range(count):
-                entry -= block[a, b] * column[b]
-            z[last - a] = block[a, count] = block[count, a] = entry
+                entry -= block[first + np.uint64(b)] * column[b]
+            z[last - a] = block[a * longest + count] = block[count * longest + a] = entry
             diagonal -= column[a] * entry
-        z[top] = block[count, count] = diagonal
+        z[top] = block[count * longest + count] = diagonal
         held = count + 1
-    return z
 
 
 @compiled
 def _gather(
-    starts: Indices, rows: Indices, z: Vector, j: int, place: Indices, block: Matrix
+    starts: Indices, rows: Indices, z: Vector, j: int, place: Indices, block: Vector, width: int
 ) -> None:
     """Copy Z among the rows of column j into ``block``; ``place`` is all zero before and after."""
     top, end = np.intp(starts[j]), np.intp(starts[j + 1])
@@ -169,12 +170,13 @@ def _gather(
     for p in range(top + 1, end):
         k, a = rows[p], end - p - 1
         for q in range(starts[k], starts[k + 1]):
-            if place[rows[q]]:
-                block[a, place[rows[q]] - 1] = block[place[rows[q]] - 1, a] = z[q]
+            b = place[rows[q]] - 1
+            if b >= 0:
+                block[np.uint64(a * width + b)] = block[np.uint64(b * width + a)] = z[q]
         place[k] = 0
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, nogil=True)
 def forward_many(
     starts: Indices, rows: Indices, values: Vector, path: Indices, slot: Indices, sides: Matrix
 ) -> None:
@@ -183,7 +185,7 @@ def forward_many(
     They are zero off ``path``, a result of :func:`reach`. Unknown j is in row ``slot[j]``.
     """
     at, count = 0, sides.shape[1]
-    one, other = np.zeros(count), np.zeros(count)
+    one, other = zeros_like(sides, count), zeros_like(sides, count)
     while at < len(path):
         j = path[at]
         paired = at + 1 < len(path) and _twins(starts, rows, j)
@@ -202,7 +204,7 @@ def forward_many(
         at += 1 + paired
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, nogil=True)
 def backward_many(
     starts: Indices,
     rows: Indices,
@@ -226,7 +228,8 @@ def backward_many(
 @compiled
 def reach(starts: Indices, rows: Indices, unknowns: Indices, reached: Mask) -> None:
     """Mark the unknowns on the way from these to the root of the elimination tree."""
-    for j in unknowns:
+    for unknown in unknowns:
+        j = np.intp(unknown)
         while not reached[j]:
             reached[j] = True
             if starts[j] + 1 < starts[j + 1]:

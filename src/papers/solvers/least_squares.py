@@ -17,9 +17,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from papers.arrays import Indices, Mask, Matrix, Vector
+from papers.arrays import Indices, Mask, Matrix, Vector, medians
 from papers.compiled import compiled
-from papers.solvers import ldl, products
+from papers.solvers import ldl, local_covariances, products, sparse_rows
 from papers.solvers.pattern import Pattern, pattern_of
 
 Jacobian: TypeAlias = Matrix | sparse.csr_array
@@ -53,6 +53,29 @@ def squared_entries(H: Jacobian) -> Jacobian:
     return sparse.csr_array((H.data**2, H.indices, H.indptr), H.shape)
 
 
+def finite_weights(H: Jacobian, weights: Matrix) -> Matrix:
+    """Weigh each exact row like the ordinary rows that share its states; snapshots may be rows."""
+    exact, squares = weights == np.inf, squared_entries(H)
+    diagonal = (squares.T @ np.where(exact, 0.0, weights).T).T
+    if not (measured := diagonal > 0).all():
+        usual = medians(diagonal, measured)[..., None]
+        diagonal = np.where(measured, diagonal, np.where(usual > 0, usual, 1))
+    lengths = squares @ np.ones(H.shape[1])
+    return np.where(exact, (squares @ diagonal.T).T / np.where(lengths, lengths, 1) ** 2, weights)
+
+
+def sound_multipliers(inverse_pivots: Matrix, weights: Matrix) -> Mask:
+    """Mark the multipliers whose pivot is not tiny; times its row's weight, it is at most one."""
+    return (inverse_pivots != 0) & (LEAST_EARLY_PIVOT * np.abs(inverse_pivots) < weights)
+
+
+def normalized_pulls(pulls: Matrix, diagonal: Matrix, weights: Matrix) -> Matrix:
+    """Divide the pulls of exact rows by their deviations, given that of the inverse's diagonal."""
+    variance = -diagonal - weights
+    # A row that nothing checks leaves only the rounding of that difference.
+    return pulls / np.sqrt(np.where(variance > UNCHECKED_MULTIPLIER * weights, variance, np.inf))
+
+
 class Factor(ABC):
     """A factorised weighted least-squares problem.
 
@@ -68,7 +91,7 @@ class Factor(ABC):
         self.H: Any = H
         self.n = H.shape[1]
         self._exact = (weights == np.inf).nonzero()[0]
-        self._weights = self._with_finite_exact_rows(weights) if len(self._exact) else weights
+        self._weights = finite_weights(H, weights) if len(self._exact) else weights
 
     def solve(self, r: Matrix) -> Matrix:
         r"""Minimise :math:`\sum_i w_i (r - H x)_i^2` for ``r`` of shape (m,) or (m, L)."""
@@ -107,12 +130,11 @@ class Factor(ABC):
 
         This is the normalized residual that the row would have as a very precise reading.
         """
-        augmented = self._weights[self._exact]
-        variance = -self._diagonal(self.n + np.arange(len(self._exact))) - augmented
-        # A row that nothing checks leaves only the rounding of that difference.
-        variance[variance < UNCHECKED_MULTIPLIER * augmented] = np.inf
-        scores = np.zeros(len(r))
-        scores[self._exact] = self.solve_with_pulls(r)[1][self._exact] / np.sqrt(variance)
+        exact, scores = self._exact, np.zeros(len(r))
+        diagonal = self._diagonal(self.n + np.arange(len(exact)))
+        scores[exact] = normalized_pulls(
+            self.solve_with_pulls(r)[1][exact], diagonal, self._weights[exact]
+        )
         return scores
 
     def solve_normal(self, g: Matrix, r: Matrix | None = None) -> Matrix:
@@ -136,9 +158,13 @@ class Factor(ABC):
     def fitted_variance(self) -> Vector:
         """Return the variance of :math:`H \\hat x` in every row, those left out included."""
 
-    @abstractmethod
     def fitted_covariance(self, rows: Indices) -> Matrix:
         """Return the covariance of :math:`H \\hat x` among a few ``rows``."""
+        return self.fitted_covariances(np.ascontiguousarray(rows, np.intp)[None])[0]
+
+    @abstractmethod
+    def fitted_covariances(self, groups: Indices) -> Matrix:
+        """Do the same for each row of ``groups``."""
 
     @abstractmethod
     def influence(self, rows: Indices) -> Matrix:
@@ -177,17 +203,6 @@ class Factor(ABC):
         x = self._substitute(sides)[:, : self.n]
         return x[0] if g.ndim == 1 else x.T
 
-    def _with_finite_exact_rows(self, weights: Vector) -> Vector:
-        """Weigh each exact row like the ordinary rows that share its states."""
-        finite = np.where(weights == np.inf, 0.0, weights)
-        squares = squared_entries(self.H)
-        diagonal = squares.T @ finite
-        measured = diagonal > 0
-        diagonal[~measured] = np.median(diagonal[measured]) if measured.any() else 1.0
-        lengths = (squares @ np.ones(self.n))[self._exact]
-        finite[self._exact] = (squares @ diagonal)[self._exact] / np.where(lengths, lengths, 1) ** 2
-        return finite
-
 
 class DenseFactor(Factor):
     def __init__(self, H: Matrix, weights: Vector) -> None:
@@ -207,9 +222,9 @@ class DenseFactor(Factor):
     def fitted_variance(self) -> Vector:
         return np.maximum(np.einsum("ij,ij->i", self.H @ self._covariance, self.H), 0)
 
-    def fitted_covariance(self, rows: Indices) -> Matrix:
-        chosen = self.H[rows]
-        return chosen @ self._covariance @ chosen.T
+    def fitted_covariances(self, groups: Indices) -> Matrix:
+        chosen = self.H[groups]
+        return chosen @ self._covariance @ chosen.transpose(0, 2, 1)
 
     def influence(self, rows: Indices) -> Matrix:
         return self._covariance @ self.H[rows].T
@@ -253,59 +268,53 @@ class SparseFactor(Factor):
             self._factorise(pattern_of(H, weights == np.inf, safe=True))
 
     def _multipliers_are_sound(self) -> bool:
-        """Say whether no multiplier's pivot is tiny; times its row's weight, it is at most one."""
-        inverse = np.abs(self._factor[3][self._pattern.position[self.n :]])
-        return bool(
-            (inverse > 0).all() and (LEAST_EARLY_PIVOT * inverse < self._weights[self._exact]).all()
-        )
+        inverse = self._factor[3][self._pattern.position[self.n :]]
+        return bool(sound_multipliers(inverse, self._weights[self._exact]).all())
 
     def _factorise(self, pattern: Pattern) -> None:
         H, self._pattern = self.H, pattern
         values = np.zeros(len(pattern.rows))
-        _add_gain(H.indptr, H.data, self._weights, pattern.pairs, values)
+        sparse_rows.add_gain(H.indptr, H.data, self._weights, pattern.pairs, values)
         values[pattern.borders] = H.data[pattern.border_entries]
-        inverse = ldl.sparse_factor(pattern.starts, pattern.rows, values, pattern.by_row)
+        inverse = np.empty(len(pattern.position))
         self._factor = pattern.starts, pattern.rows, values, inverse
+        ldl.sparse_factor(*self._factor, pattern.by_row)
         self.observable = bool(inverse[pattern.position[: self.n]].min() > 0)
         self.convex = np.count_nonzero(inverse > 0) == self.n
 
     def fitted_variance(self) -> Vector:
-        forms = _row_forms(self.H.indptr, self.H.data, self._pattern.pairs, self._covariance)
+        H, forms = self.H, np.empty(self.H.shape[0])
+        sparse_rows.row_forms(H.indptr, H.data, self._pattern.pairs, self._covariance, forms)
         return np.maximum(forms, 0)
 
     def _diagonal(self, unknowns: Indices) -> Vector:
         return self._covariance[self._pattern.starts[self._pattern.position[unknowns]]]
 
-    def fitted_covariance(self, rows: Indices) -> Matrix:
-        return self._inverse_form(*self._entries(rows), len(rows))
+    def fitted_covariances(self, groups: Indices) -> Matrix:
+        return local_covariances.among(self._rows, self._factor, groups)
 
     def influence(self, rows: Indices) -> Matrix:
-        slot, columns = self._columns(rows, np.arange(self.n))
-        return columns[slot[self._pattern.position[: self.n]]]
+        near, half = self._forward(*self._entries(rows), len(rows))
+        every = np.arange(len(self._pattern.position))
+        columns = np.zeros((len(every), len(rows)))
+        columns[near] = half
+        ldl.backward_many(*self._factor, every, every.astype(np.uint32), columns)
+        return columns[self._pattern.position[: self.n]]
 
     def nearby_covariances(self, rows: Indices) -> Iterator[tuple[Indices, Indices, Matrix]]:
-        H, position = self.H, self._pattern.position
-        if H.shape[0] <= CHUNK * NEARBY // 4:
-            yield from super().nearby_covariances(rows)
-            return
-        # Rows that are eliminated one after the other lie close together.
-        rows = rows[np.argsort(position[H.indices[np.minimum(H.indptr[rows], H.nnz - 1)]])]
+        H, pattern = self.H, self._pattern
+        if large := H.shape[0] > CHUNK * NEARBY // 4:
+            # Rows that are eliminated one after the other lie close together.
+            rows = rows[np.argsort(pattern.places[np.minimum(H.indptr[rows], H.nnz - 1)])]
         for first in range(0, len(rows), CHUNK):
             chunk = rows[first : first + CHUNK]
-            region = self._pattern.around(chunk, NEARBY)
-            part = H[region]
-            slot, columns = self._columns(chunk, part.indices)
-            packed = part.data, slot[position[part.indices]].astype(part.indptr.dtype), part.indptr
-            yield chunk, region, sparse.csr_array(packed, (len(region), len(columns))) @ columns
+            region = pattern.around(chunk, NEARBY) if large else np.arange(H.shape[0])
+            padded = local_covariances.between(self._rows, self._factor, region, chunk)
+            yield chunk, region, padded[:, : len(chunk)]
 
-    def _columns(self, rows: Indices, states: Indices) -> tuple[Indices, Matrix]:
-        """Return the influence of ``rows`` on at least these states, and each unknown's slot."""
-        near, half = self._forward(*self._entries(rows), len(rows))
-        path, slot = self._reach(np.append(self._pattern.position[states], near))
-        columns = np.zeros((len(path), len(rows)))
-        columns[slot[near]] = half
-        ldl.backward_many(*self._factor, path, slot, columns)
-        return slot, columns
+    @property
+    def _rows(self) -> local_covariances.Rows:
+        return self.H.indptr, self._pattern.places, self.H.data
 
     def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
         H = self.H
@@ -341,96 +350,34 @@ class SparseFactor(Factor):
     def _transposed_times(self, pull: Matrix) -> Matrix:
         if pull.ndim > 1:
             return self.H.T @ pull
-        return _column_sums(self.H.indptr, self.H.indices, self.H.data, pull, self.n)
+        sums = np.zeros(self.n)
+        sparse_rows.add_transposed(self.H.indptr, self.H.indices, self.H.data, pull, sums)
+        return sums
 
     def solve_with_pulls(self, r: Matrix) -> tuple[Matrix, Matrix]:
         if r.ndim == 1:
             return super().solve_with_pulls(r)
-        H, position = self.H, self._pattern.position
-        rows = H.indptr, position[H.indices], H.data, self._weights, np.ascontiguousarray(r)
-        ordered = _weighted_sums(*rows, len(position))
+        position = self._pattern.position
+        rows = *self._rows, self._weights, np.ascontiguousarray(r)
+        ordered = sparse_rows.weighted_sums(*rows, len(position))
         ordered[position[self.n :]] = r[self._exact]
         every = np.arange(len(position))
         starts, indices, lower = self._factor[:3]
         ldl.forward_many(starts, indices, lower, every, every.astype(np.uint32), ordered)
         ldl.backward_many(*self._factor, every, every.astype(np.uint32), ordered)
-        pull = _weighted_residuals(*rows, ordered)
+        pull = sparse_rows.weighted_residuals(*rows, ordered)
         pull[self._exact] = -ordered[position[self.n :]]
         return ordered[position[: self.n]], pull
 
     @cached_property
     def _covariance(self) -> Vector:
-        return ldl.sparse_inverse(*self._factor)
+        covariance = np.empty(len(self._pattern.rows))
+        ldl.sparse_inverse(*self._factor, covariance)
+        return covariance
 
     def _substitute(self, sides: Matrix) -> Matrix:
         ordered = np.empty_like(sides)
         ordered[:, self._pattern.position] = sides
-        ldl.sparse_solve(*self._factor, ordered)
+        for side in ordered:
+            ldl.sparse_solve(*self._factor, side)
         return ordered.take(self._pattern.position, axis=1)
-
-
-@compiled
-def _add_gain(indptr: Indices, data: Vector, weights: Vector, pairs: Indices, gain: Vector) -> None:
-    pair = np.uint64(0)
-    for i in range(len(weights)):
-        row = data[indptr[i] : indptr[i + 1]]
-        for p in range(len(row)):
-            weighted = weights[i] * row[p]
-            for q in range(p + 1):
-                gain[pairs[pair]] += weighted * row[q]
-                pair += np.uint64(1)
-
-
-@compiled
-def _column_sums(indptr: Indices, indices: Indices, data: Vector, pull: Vector, n: int) -> Vector:
-    """Return :math:`H^T` times ``pull``; on a small grid scipy takes longer to transpose."""
-    sums = np.zeros(n)
-    for i in range(len(pull)):
-        for p in range(indptr[i], indptr[i + 1]):
-            sums[indices[p]] += data[p] * pull[i]
-    return sums
-
-
-@compiled
-def _weighted_sums(
-    indptr: Indices, indices: Indices, data: Vector, weights: Vector, r: Matrix, n: int
-) -> Matrix:
-    """Return :math:`H^T W r` in one pass over the columns of ``r``."""
-    sums = np.zeros((n, r.shape[1]))
-    for i in range(len(r)):
-        for p in range(indptr[i], indptr[i + 1]):
-            target, factor = sums[indices[p]], data[p] * weights[i]
-            for k in range(r.shape[1]):
-                target[k] += factor * r[i, k]
-    return sums
-
-
-@compiled
-def _weighted_residuals(
-    indptr: Indices, indices: Indices, data: Vector, weights: Vector, r: Matrix, x: Matrix
-) -> Matrix:
-    """Return :math:`W (r - H x)`."""
-    pull = r.copy()
-    for i in range(len(r)):
-        row = pull[i]
-        for p in range(indptr[i], indptr[i + 1]):
-            source, factor = x[indices[p]], data[p]
-            for k in range(len(row)):
-                row[k] -= factor * source[k]
-        for k in range(len(row)):
-            row[k] *= weights[i]
-    return pull
-
-
-@compiled
-def _row_forms(indptr: Indices, data: Vector, pairs: Indices, covariance: Vector) -> Vector:
-    forms = np.zeros(len(indptr) - 1)
-    pair = 0
-    for i in range(len(forms)):
-        row, total = data[indptr[i] : indptr[i + 1]], 0.0
-        for p in range(len(row)):
-            for q in range(p + 1):
-                total += (1 if p == q else 2) * row[p] * row[q] * covariance[pairs[pair]]
-                pair += 1
-        forms[i] = total
-    return forms

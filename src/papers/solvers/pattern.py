@@ -51,6 +51,12 @@ class Pattern:
         )
         # The entries of H.data that go to those places.
         self.border_entries = np.flatnonzero(np.repeat(exact, lengths))
+        self.border_rows = constraints.row.astype(np.intp)
+
+    @cached_property
+    def places(self) -> Any:
+        """The place of each entry's column in the order of elimination."""
+        return self.position[self.indices].astype(np.uint32)
 
     def around(self, rows: Indices, count: int) -> Indices:
         """Return ``rows`` and, for each, the ``count`` rows nearest through shared states."""
@@ -180,7 +186,7 @@ def _places(one: Indices, other: Indices, starts: Indices, rows: Indices) -> Ind
     return places
 
 
-@compiled
+@compiled(nogil=True)
 def _pair_places(
     indptr: Indices,
     indices: Indices,
@@ -197,7 +203,7 @@ def _pair_places(
                 pair += 1
 
 
-@compiled
+@compiled(nogil=True)
 def _spread(
     indptr: Indices,
     indices: Indices,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from papers.arrays import Indices, Mask
 from papers.diagnosis.findings import Finding
@@ -71,5 +72,10 @@ def cells_of(premises: Premises) -> Indices:
 
 
 def totals(cells: Indices, values: np.ndarray) -> np.ndarray:
-    """Sum the ``values`` of the readings in each cell."""
-    return np.bincount(cells, values[: len(cells)], len(Kind) * len(SPOTS))
+    """Sum the ``values`` of the readings in each cell, for one snapshot or each row."""
+    count = len(Kind) * len(SPOTS)
+    if values.ndim == 1:
+        return np.bincount(cells, values[: len(cells)], count)
+    rows = np.arange(len(cells) + 1)
+    members = sparse.csc_array((np.ones(len(cells)), cells, rows), (count, len(cells)))
+    return (members @ values[:, : len(cells)].T).T

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Indices, Mask, Vector
+from papers.arrays import Indices, Mask, Matrix, Vector, counts_in
 from papers.diagnosis.findings import Finding
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import (
@@ -19,6 +19,7 @@ from papers.diagnosis.hypotheses.protocol import (
     price_of_size,
 )
 from papers.diagnosis.inputs.readings import Readings
+from papers.diagnosis.solution import Solution
 from papers.grid import Kind
 from papers.grid.network import wrapped
 
@@ -51,10 +52,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     rows = np.flatnonzero(_angles(readings) & (found.problem.sigma[: len(readings.y)] < np.inf))
     if not (len(rows) and evidence.asks_for("clock")):
         return
-    codes, names = pd.factorize(readings.clock[rows])
-    _, first, clock = np.unique(
-        np.where(codes < 0, len(names) + readings.vertex[rows], codes), True, True
-    )
+    first, clock = _clocks(readings, rows)
     if len(first) < 2:  # The state turns with the only clock.
         return
     if evidence.focus is None:
@@ -63,6 +61,22 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
         chosen = [evidence.causes[evidence.focus].clock]  # type: ignore[attr-defined]
     for each in chosen:
         yield _proposal(evidence, each, rows[_stamped_by(readings, each)[rows]], rows, len(first))
+
+
+def any_suspect(readings: Readings, found: Solution, pulls: Matrix, prices: Vector) -> Mask:
+    """Mark the snapshots on common meters in which a clock is worth a look."""
+    rows = np.flatnonzero(_angles(readings))
+    first, clock = _clocks(readings, rows)
+    if len(first) < 2:
+        return np.zeros(len(prices), bool)
+    used, bad = found.problem.sigma[:, rows] < np.inf, found.fit.bad[:, rows]
+    return (_scores(clock, pulls[..., rows], used, bad, prices[:, None]) > LEAST_SCORE).any(axis=1)
+
+
+def _clocks(readings: Readings, rows: Indices) -> tuple[Indices, Indices]:
+    """Return the first of the ``rows`` that each clock stamps, and the clock of each."""
+    codes, names = pd.factorize(readings.clock[rows])
+    return np.unique(np.where(codes < 0, len(names) + readings.vertex[rows], codes), True, True)[1:]
 
 
 def _angles(readings: Readings) -> Mask:
@@ -82,13 +96,19 @@ def _stamped_by(readings: Readings, clock: Clock) -> Mask:
 
 
 def _suspects(evidence: Evidence, rows: Indices, clock: Indices) -> list[int]:
-    """Return the clocks with a large multiplier, or with most of their angles flagged."""
-    sums = np.zeros((clock.max() + 1, evidence.pulls.shape[1]))
-    np.add.at(sums, clock, evidence.pulls[rows])
-    scores = sums[:, 0] ** 2 / ((sums[:, 1:] ** 2).mean(axis=1) + 1e-300)
-    flagged = np.bincount(clock, evidence.found.fit.bad[rows])
-    scores += evidence.flag_price * flagged * (2 * flagged > np.bincount(clock))
+    bad = evidence.found.fit.bad[rows]
+    scores = _scores(clock, evidence.pulls[:, rows], np.ones_like(bad), bad, evidence.flag_price)
     return [k for k in np.argsort(-scores)[:MOST_CLOCKS].tolist() if scores[k] > LEAST_SCORE]
+
+
+def _scores(clock: Indices, pulls: Matrix, used: Mask, bad: Mask, price: Vector | float) -> Vector:
+    """A clock scores by a large multiplier, or if most of its angles are flagged."""
+    order, count = np.argsort(clock, kind="stable"), clock.max() + 1
+    sums = np.add.reduceat(pulls[..., order], clock[order].searchsorted(np.arange(count)), axis=-1)
+    flagged, read = counts_in(clock, bad, count), counts_in(clock, used, count)
+    return sums[0] ** 2 / ((sums[1:] ** 2).mean(axis=0) + 1e-300) + price * flagged * (
+        2 * flagged > read
+    )
 
 
 def _proposal(

@@ -1,6 +1,7 @@
 """A collapsed solution: few meters can fit absurd voltages as well as ordinary ones."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import spsolve
@@ -8,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 from papers.arrays import Vector
 from papers.diagnosis.problem import LEAST_LIVE_VOLTAGE, Problem
 from papers.diagnosis.solution import Solution, trial_of
-from papers.estimators.robust import cauchy_fit
+from papers.estimators.cauchy import cauchy_fit
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 from papers.grid import voltages
 
@@ -20,7 +21,7 @@ HOLDS = (0.01, 0.1, 1.0)
 def from_ordinary_voltages(found: Solution, alpha: float) -> Problem | None:
     """Return the problem with a better start, if the fit failed or ended at odd voltages."""
     problem, grid = found.problem, found.problem.grid_model
-    if found.fit.converged and _departure(found) < ORDINARY_DEPARTURE:
+    if found.fit.converged and departure(found) < ORDINARY_DEPARTURE:
         return None
     every = np.arange(len(problem.live))
     model = problem.shares.model(grid.with_meters(voltages(every)))
@@ -33,7 +34,7 @@ def from_ordinary_voltages(found: Solution, alpha: float) -> Problem | None:
     if not found.fit.converged:
         return restarted if trial.fit.converged else None
     fits = trial.cost() < found.cost() + PLAUSIBLE_COST
-    return restarted if fits and _departure(trial) < _departure(found) - 1e-3 else None
+    return restarted if fits and departure(trial) < departure(found) - 1e-3 else None
 
 
 def _revived(problem: Problem, x: Vector) -> Vector:
@@ -48,6 +49,7 @@ def _revived(problem: Problem, x: Vector) -> Vector:
     return grid.state(voltage)
 
 
-def _departure(found: Solution) -> float:
+def departure(found: Solution) -> Any:
+    """Return how far from 1 pu the voltages go."""
     grid = found.problem.grid_model
-    return float(np.abs(grid.polar(found.fit.x[: grid.n])[0] - 1).max())
+    return np.abs(grid.polar(found.fit.x[..., : grid.n])[0] - 1).max(axis=-1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from papers.arrays import Matrix
+from papers.arrays import Indices, Matrix
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import (
     EVERYDAY,
@@ -78,6 +78,16 @@ def _toggled(evidence: Evidence, coupler: int) -> Coupler:
     return Coupler(("coupler", coupler), price_of(EVERYDAY * WHOLE, count), finding, coupler)
 
 
+def troubled_ends(evidence: Evidence) -> list[Indices]:
+    """Return the ends of the links near which a node may be split."""
+    least = price_of(WHOLE, len(evidence.ends))
+    return [
+        site.ends
+        for site in evidence.examined
+        if site.bound > least and (site.most_gain > least or len(site.cleared) > 2)
+    ]
+
+
 def _splits(evidence: Evidence) -> list[int]:
     """Return closed couplers near the trouble, across which the readings show the least flow.
 
@@ -85,12 +95,7 @@ def _splits(evidence: Evidence) -> list[int]:
     """
     topology = evidence.premises.converted.topology
     wiring, node = topology.wiring, topology.node
-    least = price_of(WHOLE, len(evidence.ends))
-    troubled = [
-        site.ends
-        for site in evidence.examined
-        if site.bound > least and (site.most_gain > least or len(site.cleared) > 2)
-    ]
+    troubled = troubled_ends(evidence)
     if not troubled:
         return []
     hops = evidence.hops_from(np.concatenate(troubled), 1)[node[wiring.couplers[:, 0]]]

@@ -14,7 +14,7 @@ from papers.diagnosis.hypotheses.rings import (
 )
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution, trial_of
-from papers.estimators.robust import variance_of_doubt
+from papers.estimators.identification import variance_of_doubt
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 from papers.solvers.least_squares import has_noise
 

@@ -17,16 +17,21 @@ FACTORS[Kind.I, 1], FACTORS[Kind.V] = 1e3, (100, 1, 1e3)
 ODDS_OF_SIGN, ODDS_OF_UNIT = 0.1, 0.03
 
 
-def likely_factors(readings: Readings, found: Solution, rows: Indices) -> tuple[Vector, Vector]:
-    """Return the factor that best explains each flagged row, and its odds against other errors."""
-    kind = readings.meters.kind[rows]
+def likely_factors(
+    readings: Readings, found: Solution, rows: tuple[Indices, ...]
+) -> tuple[Vector, Vector]:
+    """Return the factor that best explains each flagged row, and its odds against other errors.
+
+    ``rows`` indexes the arrays of ``found``.
+    """
+    kind = readings.meters.kind[rows[-1]]
     factors: Matrix = FACTORS[kind]
     volts = kind == Kind.V
     factors[volts, 1:] *= found.problem.topology.elements.base_kv[
-        readings.vertex[rows[volts]], None
+        readings.vertex[rows[-1][volts]], None
     ]
-    y, error = found.problem.y[rows, None], found.analysis.residual[rows, None]
-    sigma, fitted = found.problem.sigma[rows, None], found.own.fitted_variance[rows, None]
+    y, error = found.problem.y[*rows, None], found.analysis.residual[*rows, None]
+    sigma, fitted = found.problem.sigma[*rows, None], found.own.fitted_variance[*rows, None]
     # Its std_dev may be in the right unit, or in the wrong one too.
     variance = fitted + sigma**2 * np.array([np.ones_like(factors), factors**-2])
     density = np.exp(-((y / factors - y + error) ** 2) / variance / 2) / np.sqrt(
@@ -35,5 +40,5 @@ def likely_factors(readings: Readings, found: Solution, rows: Indices) -> tuple[
     scale = TYPICAL_SIZE * sigma
     odds = density.max(axis=0) / np.abs(factors) * np.pi * (scale**2 + error**2) / scale
     odds = np.fmax(odds * np.where(factors < 0, ODDS_OF_SIGN, ODDS_OF_UNIT), 0)
-    best = np.arange(len(rows)), odds.argmax(axis=1)
+    best = np.arange(len(kind)), odds.argmax(axis=1)
     return factors[best], odds[best]

@@ -44,7 +44,7 @@ def with_injections_believed(
     problem = found.problem
     if not len(problem.assumed):
         return None
-    limit = normalized_limit(len(problem.assumed), SHARE_OF_ALPHA * alpha)
+    limit = strain_limit(len(problem.assumed), alpha)
     linear = partial(_linearised, found, limit)
     if found.fit.converged and np.abs(_strain(found)).max() <= limit:
         if not found.fit.bad.any():
@@ -57,6 +57,11 @@ def with_injections_believed(
     refit = partial(trial_of, method="robust", alpha=alpha)
     held = found if method == "robust" else refit(problem)
     return _weighed(converted, held, refit(_loosened(problem)), refit, limit)
+
+
+def strain_limit(assumed: Any, alpha: float) -> Any:
+    """Return the normalized multiplier beyond which one of so many zeros is in doubt."""
+    return normalized_limit(assumed, SHARE_OF_ALPHA * alpha)
 
 
 def zeros_wreck(found: Solution, alpha: float, **options: Any) -> bool:
@@ -116,7 +121,7 @@ def _linearised(found: Solution, limit: float, problem: Problem) -> Solution:
 
 def _strain(found: Solution) -> Vector:
     """Return the normalized multiplier of each assumed zero, and 0 for the other rows."""
-    return found.own.factor.normalized_multipliers(found.fit.residual) * _assumed(found.problem)
+    return found.own.strain * _assumed(found.problem)
 
 
 def _simpler_than_meters(problem: Problem, shown: Mask, disputed: Mask, wins_tie: bool) -> Mask:

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from papers.arrays import Indices, Mask
+from papers.arrays import Indices, Mask, any_in, counts_in
+from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution
+from papers.estimators.identification import with_ambiguous_groups
 from papers.estimators.observability import removable
 from papers.estimators.result import Fit
-from papers.estimators.robust import with_ambiguous_groups
 from papers.grid.topology import Topology
 
 # A flagged reading this close to what the others imply, in deviations, is cleared.
@@ -36,17 +37,24 @@ def with_flags_checked(problem: Problem, fit: Fit, by_size: bool) -> Fit:
     return with_ambiguous_groups(problem.model, problem.y, problem.sigma, problem.x0, fit)
 
 
-def in_clusters(topology: Topology, vertex: Indices, suspects: Indices) -> Mask:
-    """Mark the ``suspects`` that crowd the two ends of one branch, among all readings."""
-    node, ends = topology.node[vertex], topology.node[topology.elements.ends]
+def in_clusters(topology: Topology, readings: Readings, suspects: Mask) -> Mask:
+    """Mark the ``suspects`` that crowd the two ends of one branch, in one snapshot or each row."""
+    node, ends = topology.node[readings.vertex], topology.node[topology.elements.ends]
     every = np.arange(topology.network.n_buses)
     start, end = np.concatenate([ends, np.column_stack([every, every])]).T
 
-    def around(nodes: Indices) -> Indices:
-        counts = np.bincount(nodes, minlength=len(every))
-        return counts[start] + counts[end] * (start != end)
+    def around(marks: Mask) -> Indices:
+        counts = counts_in(node, marks, len(every))
+        return counts[..., start] + counts[..., end] * (start != end)
 
+    crowds = around(suspects)
+    if crowds.max() < CLUSTER:
+        return np.zeros(suspects.shape, bool)
     # A hub collects some by chance.
-    by_chance = min(len(suspects) / len(node), USUAL_SHARE) * around(node)
-    crowded = around(node[suspects]) >= CLUSTER + np.floor(2 * by_chance)
-    return np.isin(node[suspects], [start[crowded], end[crowded]])
+    read = readings.stated < np.inf
+    share = suspects.sum(axis=-1, keepdims=True) / read.sum(axis=-1, keepdims=True)
+    crowded = crowds >= CLUSTER + np.floor(2 * np.minimum(share, USUAL_SHARE) * around(read))
+    return (
+        suspects
+        & (any_in(start, crowded, len(every)) | any_in(end, crowded, len(every)))[..., node]
+    )

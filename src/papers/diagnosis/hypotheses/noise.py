@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from papers.arrays import Vector
+from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.hypotheses.classes import ReadingClass, cells_of, totals
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import (
@@ -16,6 +16,8 @@ from papers.diagnosis.hypotheses.protocol import (
     price_of,
     price_of_size,
 )
+from papers.diagnosis.solution import Solution
+from papers.estimators.residuals import ResidualAnalysis
 from papers.grid import Kind
 
 POWERS = (Kind.P, Kind.Q)
@@ -60,29 +62,39 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     if not (evidence.asks_for("noise") and evidence.found.fit.converged):
         return
     found, analysis, bad = evidence.found, evidence.found.analysis, evidence.found.fit.bad
-    calm = analysis.objective < analysis.dof + np.sqrt(2 * analysis.dof) and bad.sum() < 2
-    if calm and evidence.focus is None:
-        return
-    cells = evidence.cells
-    freedom = np.where(analysis.checked, 1 - analysis.leverage, 0)
-    squares = freedom * analysis.normalized**2
-    # The tail of the noise is among the flags.
-    mild = bad & (np.abs(found.put_back) < MILD)
-    each = squares + mild * found.put_back**2, freedom + mild, bad
-    sums, dof, flagged = (CELLS @ totals(cells, values) for values in each)
-    ratio = np.maximum(sums / np.maximum(dof, 1), 1)
-    strained = (dof * (ratio - 1 - np.log(ratio)) > LEAST_GAIN) | (flagged > MANY_FLAGGED * dof)
-    seen = set()
-    for members, suspect in zip(SHARES, strained, strict=True):
+    cells, seen = evidence.cells, set()
+    for members, suspect in zip(SHARES, strained(found, cells), strict=True):
         if ("noise", members) == evidence.focus or (suspect and evidence.focus is None):
             rows = np.flatnonzero(members.cells[cells] & (analysis.checked | bad)[: len(cells)])
             if rows.tobytes() in seen:
                 continue
             seen.add(rows.tobytes())
             sigma, fitted = found.problem.sigma[rows], analysis.fitted_variance[rows]
-            shares = np.where(bad[rows], sigma**2 / (sigma**2 + fitted), freedom[rows])
+            shares = np.where(bad[rows], sigma**2 / (sigma**2 + fitted), _freedom(analysis)[rows])
             sizes = np.abs(found.put_back + analysis.normalized)[rows]
             yield from _proposal(evidence, members, sizes, shares, bad[rows])
+
+
+def strained(found: Solution, cells: Indices) -> Mask:
+    """Mark the classes whose residuals are large enough to look at."""
+    analysis, bad = found.analysis, found.fit.bad
+    restless = (analysis.objective >= analysis.dof + np.sqrt(2 * analysis.dof)) | (
+        bad.sum(axis=-1) > 1
+    )
+    if not restless.any():
+        return np.zeros((*bad.shape[:-1], len(SHARES)), bool)
+    freedom = _freedom(analysis)
+    # The tail of the noise is among the flags.
+    mild = bad & (np.abs(found.put_back) < MILD)
+    each = freedom * analysis.normalized**2 + mild * found.put_back**2, freedom + mild, bad
+    sums, dof, flagged = (totals(cells, values) @ CELLS.T for values in each)
+    ratio = np.maximum(sums / np.maximum(dof, 1), 1)
+    marks = (dof * (ratio - 1 - np.log(ratio)) > LEAST_GAIN) | (flagged > MANY_FLAGGED * dof)
+    return marks & restless[..., None]
+
+
+def _freedom(analysis: ResidualAnalysis) -> Vector:
+    return analysis.checked * (1 - analysis.leverage)
 
 
 def _proposal(

@@ -27,7 +27,7 @@ from papers.grid.topology import connect, with_open_ends
 WHOLE, SWITCH, BARE_END = 0.5, 0.2, 0.02
 # Open branches are few, and each is taken to be as often wrong as one of at least this many.
 LEAST_OPEN = 20
-MOST_HUNCHES = 4
+MOST_HUNCHES, LEAST_CLEARED = 4, 3
 # A squared reading, in deviations, that is more than the noise of an idle meter.
 NO_NOISE = 6.0
 # In standard deviations.
@@ -73,7 +73,7 @@ def hunches(evidence: Evidence) -> Iterator[Proposal]:
     closed = np.asarray(evidence.premises.converted.topology.wiring.touching.all(axis=1))
     sites = [s for s in evidence.examined if s.branch < len(closed) and closed[s.branch]]
     # A hunch costs a refit, and among many readings three flags meet by chance.
-    least = 3 if len(evidence.found.fit.bad) < MANY_READINGS else 5
+    least = LEAST_CLEARED if len(evidence.found.fit.bad) < MANY_READINGS else LEAST_CLEARED + 2
     sites = [s for s in sites if len(s.cleared) >= least and not _carries_flow(evidence, s.branch)]
     for site in sorted(sites, key=lambda site: -site.bound)[:MOST_HUNCHES]:
         if cause := opening(evidence.stored, site.branch):

@@ -9,12 +9,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from papers.arrays import Indices, Mask
+from papers.arrays import Indices, Mask, counts_in
 from papers.diagnosis.hypotheses.couplers import switched
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import UNKNOWN, Proposal
 from papers.diagnosis.hypotheses.status import CLEAR_FLOW
+from papers.diagnosis.inputs.readings import Readings
 from papers.grid import Kind
+from papers.grid.topology import Topology
 
 MOST_TIES, MOST_BREAKS = 2, 4
 # The suspect readings at the ends of a tie.
@@ -29,8 +31,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     suspect = evidence.found.fit.bad[: len(readings.y)] | (
         evidence.idle_costs >= evidence.flag_price
     )
-    suspects = np.bincount(topology.node[readings.vertex[suspect]], minlength=len(topology.node))
-    near = suspects[evidence.ends].sum(axis=1)
+    near = suspects_at_links(topology, readings, suspect)
     ties = np.flatnonzero(~closed & (near >= LEAST_SUSPECTS))
     if not len(ties):
         return
@@ -47,6 +48,12 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
             made, broken = switched(evidence, int(tie), True), switched(evidence, link, False)
             if made and broken and not {made.key, broken.key} & set(evidence.causes):
                 yield Proposal((made, broken), UNKNOWN)
+
+
+def suspects_at_links(topology: Topology, readings: Readings, suspect: Mask) -> Indices:
+    """Count the ``suspect`` readings at the ends of each link, in one snapshot or each row."""
+    counts = counts_in(topology.node[readings.vertex], suspect, len(topology.node))
+    return counts[..., topology.node[topology.links]].sum(axis=-1)
 
 
 def _path(ends: Indices, closed: Mask, start: int, goal: int) -> list[int]:

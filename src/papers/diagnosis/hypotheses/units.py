@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.hypotheses.classes import PLACES, SPOTS, ReadingClass, cells_of, totals
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import TIE_BREAK, UNKNOWN, Cause, Premises, Proposal
-from papers.diagnosis.solution import FLAG_COST
+from papers.diagnosis.solution import FLAG_COST, Solution
 from papers.errors import UnobservableError
-from papers.estimators.robust import cauchy_fit
+from papers.estimators.cauchy import cauchy_fit
 from papers.grid import Kind, Place
 from papers.grid.network import wrapped
 
@@ -64,7 +65,7 @@ class Convention(Cause):
 
 
 def propose(evidence: Evidence) -> Iterator[Proposal]:
-    if evidence.focus is not None or not _wrecked(evidence):
+    if evidence.focus is not None or not wrecked(evidence.found, evidence.cells):
         return
     rough = _Rough(evidence)
     chosen: list[Convention] = []
@@ -99,20 +100,21 @@ def _values_alone(cause: Convention) -> Convention:
     return replace(cause, finding=finding, deviations_too=False)
 
 
-def _wrecked(evidence: Evidence) -> bool:
-    found = evidence.found
-    if not found.fit.converged or found.analysis.objective > 3 * found.analysis.dof + 30:
+def wrecked(found: Solution, cells: Indices) -> Any:
+    """Say whether a fit is so poor that a convention may be wrong."""
+    if not found.fit.converged:
         return True
-    if abs(np.abs(found.voltage).mean() - 1) > 0.3:
-        return True
-    if found.fit.bad.sum() < WIDESPREAD_COUNT:
-        return False
-    flagged, used = (
-        totals(evidence.cells, v) for v in (found.fit.bad, found.problem.sigma < np.inf)
-    )
+    poor = found.analysis.objective > 3 * found.analysis.dof + 30
+    poor |= abs(np.abs(found.voltage).mean(axis=-1) - 1) > 0.3
+    if found.fit.bad.sum(axis=-1).max() < WIDESPREAD_COUNT:
+        return poor
+    flagged, used = (totals(cells, v) for v in (found.fit.bad, found.problem.sigma < np.inf))
     # Where a kind has few readings at each spot, it counts as a whole.
-    flagged, used = (np.append(v, v.reshape(-1, len(SPOTS)).sum(axis=1)) for v in (flagged, used))
-    return bool((flagged >= np.maximum(WIDESPREAD_COUNT, WIDESPREAD_SHARE * used)).any())
+    flagged, used = (
+        np.append(v, v.reshape(*v.shape[:-1], -1, len(SPOTS)).sum(axis=-1), axis=-1)
+        for v in (flagged, used)
+    )
+    return poor | (flagged >= np.maximum(WIDESPREAD_COUNT, WIDESPREAD_SHARE * used)).any(axis=-1)
 
 
 def _convention(

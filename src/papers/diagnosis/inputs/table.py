@@ -10,7 +10,8 @@ import pandas as pd
 from papers.arrays import Indices, Mask, Vector
 from papers.errors import InputError, unknown
 
-REQUIRED = ("measurement_type", "element_type", "element", "value", "std_dev")
+PLACE = ("measurement_type", "element_type", "element")
+REQUIRED = (*PLACE, "value", "std_dev")
 OPTIONAL = ("side", "name", "time", "clock")
 
 
@@ -31,20 +32,33 @@ def as_integer(cell: Any) -> int | None:
     return int(cell) if isinstance(cell, int | np.integer) else int(number)
 
 
-class ReadingsTable:
-    """A table of readings with the columns of ``net.measurement``."""
+def row_error(label: Any, name: Any, column: str, cause: str, others: int = 0) -> InputError:
+    meter = "" if is_blank(name) else f" ({name})"
+    more = f" ({others:,} more rows fail this check)" if others else ""
+    return InputError(f"row {label}{meter}, column {column}: {cause}{more}")
 
-    def __init__(self, table: Any, may_be_empty: bool = False) -> None:
+
+class ReadingsTable:
+    """A table of readings with the columns of ``net.measurement``.
+
+    With ``counts`` it is a table of meters, without values, whose rows stand for so many readings.
+    """
+
+    def __init__(
+        self, table: Any, may_be_empty: bool = False, counts: Indices | None = None
+    ) -> None:
         if not isinstance(table, pd.DataFrame):
             raise InputError(f"measurements must be a DataFrame, not {type(table).__name__}")
-        if missing := [name for name in REQUIRED if name not in table]:
+        if missing := [
+            name for name in (REQUIRED if counts is None else PLACE) if name not in table
+        ]:
             raise InputError(f"the readings have no column {', '.join(missing)}")
         twice = set(table.columns[table.columns.duplicated()]) & {*REQUIRED, *OPTIONAL}
         if twice:
             raise InputError(f"the readings have more than one column {', '.join(sorted(twice))}")
         if not (len(table) or may_be_empty):
             raise InputError("there are no readings: give measurements, or fill net.measurement")
-        self.table = table
+        self.table, self._counts = table, counts
 
     def cells(self, column: str) -> np.ndarray:
         if column not in self.table:
@@ -66,17 +80,14 @@ class ReadingsTable:
         places = self.translated(column, np.arange(len(self.table)), place)
         return np.fromiter(known, object)[places]
 
-    def error(self, row: int, column: str, cause: str) -> InputError:
-        label = self.table.index[row]
-        name = self.cells("name")[row]
-        meter = "" if is_blank(name) else f" ({name})"
-        return InputError(f"row {label}{meter}, column {column}: {cause}")
+    def error(self, row: int, column: str, cause: str, others: int = 0) -> InputError:
+        return row_error(self.table.index[row], self.cells("name")[row], column, cause, others)
 
     def refuse(self, wrong: Mask, column: str, cause: Callable[[int], str]) -> None:
         if wrong.any():
-            first, others = int(wrong.argmax()), int(wrong.sum()) - 1
-            more = f" ({others:,} more rows fail this check)" if others else ""
-            raise self.error(first, column, cause(first) + more)
+            first = int(wrong.argmax())
+            count = wrong.sum() if self._counts is None else self._counts[wrong].sum()
+            raise self.error(first, column, cause(first), int(count) - 1)
 
     def translated(self, column: str, rows: Indices, meaning: Callable[[Any], int]) -> Indices:
         """Apply ``meaning`` to each distinct cell; it raises InputError for one that has none."""

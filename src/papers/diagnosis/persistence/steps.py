@@ -13,23 +13,23 @@ from papers.estimators.suspect_search import PLAUSIBLE_COST
 
 def steady_positions(records: list[Record | None]) -> Iterator[Lasting]:
     """Yield each position, with the snapshots that had picked another by chance."""
-    picks: dict[Hashable, dict[int, tuple[Record, Cause]]] = {}
+    picks: dict[Hashable, dict[int, Cause]] = {}
     for place, record in enumerate(records):
         for cause in record.causes if record else ():
-            if record and cause.finding.kind == "tap" and cause.finding.exact:
-                picks.setdefault((cause.key, cause.finding.quantity), {})[place] = record, cause
+            if cause.finding.kind == "tap" and cause.finding.exact:
+                picks.setdefault((cause.key, cause.finding.quantity), {})[place] = cause
     for own in picks.values():
         places = np.array(list(own))
-        findings = [cause.finding for _, cause in own.values()]
+        findings = [cause.finding for cause in own.values()]
         picked, free, std = np.array([(f.estimated, f.unrounded, f.std) for f in findings]).T
         positions, first = np.unique(picked, return_index=True)
         steady = _cheapest_path(((free[:, None] - positions) / (std[:, None] + 1e-9)) ** 2)
         for k in np.unique(steady[positions[steady] != picked]):
-            record, cause = own[int(places[first[k]])]
+            cause = own[source := int(places[first[k]])]
             wrong = places[(steady == k) & (picked != positions[k])].tolist()
             finding = replace(cause.finding, explains=0, unrounded=positions[k])
             borrowed = replace(cause, finding=finding)
-            yield Lasting(borrowed, wrong, record.meters)
+            yield Lasting(borrowed, wrong, source)
 
 
 def _cheapest_path(costs: Matrix) -> Indices:

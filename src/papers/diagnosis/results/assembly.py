@@ -1,5 +1,6 @@
-"""Put the results of all snapshots into the tables of an :class:`Estimate`."""
+"""Put the results of snapshots into the tables of an :class:`Estimate`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,12 @@ import pandas as pd
 
 from papers.arrays import Indices
 from papers.diagnosis.inputs.lookup import Lookup
+from papers.diagnosis.inputs.meter_list import MeterList
 from papers.diagnosis.inputs.places import SIDES
-from papers.diagnosis.inputs.readings import left_out_warning
-from papers.diagnosis.results.causes import correction_warnings
+from papers.diagnosis.results.chunk import Results
 from papers.diagnosis.results.estimate import FORECAST_COLUMNS, METER_COLUMNS, Estimate, empty_table
-from papers.diagnosis.results.gaps import open_questions
-from papers.diagnosis.results.plausibility import implausible_voltages, widespread_flags
-from papers.diagnosis.results.snapshot import Columns, SnapshotResult, outer_end_first
+from papers.diagnosis.results.snapshot import Columns, outer_end_first
+from papers.files.coded import Rows
 from papers.grid.topology import Topology
 
 
@@ -35,81 +35,109 @@ def branch_table(topology: Topology, lookups: dict[str, Lookup]) -> dict[str, An
     }
 
 
-def assemble(
-    method: str,
-    buses: Lookup,
-    branches: dict[str, Any],
-    readings: dict[str, Any],
-    labels: pd.Index,
-    times: pd.Index | None,
-    snapshots: list[Indices],
-    found: list[SnapshotResult],
-    notes: list[str],
-) -> Estimate:
-    """Join the results; ``snapshots`` holds the positions in ``readings`` of each one's rows."""
-    back = np.argsort(np.concatenate(snapshots))
-    verdicts = {
-        name: np.concatenate([each.readings[name] for each in found])[back]
-        for name in found[0].readings
-    }
-    groups = [own[g] for own, each in zip(snapshots, found, strict=True) for g in each.groups]
-    verdicts["group"] = np.zeros(len(labels), int)
-    for number, group in enumerate(groups, start=1):
-        verdicts["group"][group] = number
-    rows = pd.RangeIndex(len(branches["name"]))
-    # Some columns are still the user's own.
-    measurements = {name: column.copy() for name, column in readings.items()} | verdicts
-    bus_rows = _stacked({"name": buses.names}, buses.index, [each.buses for each in found], times)
-    branch_rows = _stacked(branches, rows, [each.branches for each in found], times)
-    notes = notes + [note for each in found for note in each.notes]
-    findings = tuple((place, f) for place, each in enumerate(found) for f in each.findings)
-    notes += correction_warnings(findings, times)
-    notes += open_questions(bus_rows, branch_rows)
-    if any(each.meters_to_add is not None for each in found):
-        unused = np.concatenate([each.unused for each in found])[back]
-        ammeter = readings["measurement_type"] == "i"
-        notes += left_out_warning(labels[unused & ~ammeter], "what it reads is unobservable")
-        notes += left_out_warning(labels[unused & ammeter], "an ammeter alone gives no direction")
-    if all(each.verdict["converged"] for each in found):
-        voltages = [each.buses["vm_pu"] for each in found]
-        notes = notes + widespread_flags(measurements) + implausible_voltages(buses.index, voltages)
-    return Estimate(
-        method=method,
-        buses=bus_rows,
-        branches=branch_rows,
-        measurements=pd.DataFrame(measurements, labels, copy=False),
-        snapshots=pd.DataFrame([each.verdict for each in found], times),
-        ambiguous=tuple(tuple(labels[group].tolist()) for group in groups),
-        warnings=tuple(dict.fromkeys(notes)),
-        pseudo_measurements=with_times(
-            [each.pseudo_measurements for each in found], times, FORECAST_COLUMNS
-        ),
-        meters_to_add=with_times([each.meters_to_add for each in found], times, METER_COLUMNS),
-        findings=findings,
-    )
+class Tables:
+    """Makes the tables of any snapshots of one call.
+
+    If ``compact``, text is held as categories, which suits tables that are written at once.
+    """
+
+    def __init__(
+        self,
+        method: str,
+        buses: Lookup,
+        branches: dict[str, Any],
+        meters: MeterList,
+        compact: bool = False,
+    ) -> None:
+        self._method, self._buses, self._meters = method, buses.index, meters
+        fixed = {"name": buses.names}, branches, meters.columns
+        self._fixed = [
+            {n: _categories(c) if compact else c for n, c in each.items()} for each in fixed
+        ]
+
+    def estimate(
+        self, times: pd.Index | None, rows: Rows, results: Results, groups: int = 0
+    ) -> Estimate:
+        """Return the estimate of snapshots at these ``times``, with the readings in their order.
+
+        It has no warnings yet, and its ambiguous groups are numbered after so many ``groups``.
+        """
+        starts, remarks = np.cumsum(results.sizes) - results.sizes, sorted(results.remarks.items())
+        own = [starts[k] + group for k, each in remarks for group in each.groups]
+        verdicts = {n: c for n, c in results.readings.items() if n not in ("unused", "dark")}
+        verdicts["group"] = np.zeros(len(rows), int)
+        for number, group in enumerate(own, start=groups + 1):
+            verdicts["group"][group] = number
+        ambiguous = tuple(tuple(rows.labels[group].tolist()) for group in own)
+        place = np.repeat(np.arange(len(starts)), results.sizes)
+        if (rows.position[1:] < rows.position[:-1]).any():
+            back = _order(rows.position)
+            rows, place, verdicts = (
+                rows[back],
+                place[back],
+                {n: c[back] for n, c in verdicts.items()},
+            )
+        branches = pd.RangeIndex(len(self._fixed[1]["name"]))
+        forecasts, advice = (
+            [getattr(results.remarks.get(k), name, None) for k in range(len(starts))]
+            for name in ("pseudo_measurements", "meters_to_add")
+        )
+        return Estimate(
+            method=self._method,
+            buses=_stacked(self._fixed[0], self._buses, results.buses, times),
+            branches=_stacked(self._fixed[1], branches, results.branches, times),
+            measurements=self.measurements(
+                rows, None if times is None else times.array[place], verdicts
+            ),
+            snapshots=pd.DataFrame(results.verdicts, times),
+            ambiguous=ambiguous,
+            warnings=(),
+            pseudo_measurements=with_times(forecasts, times, FORECAST_COLUMNS),
+            meters_to_add=with_times(advice, times, METER_COLUMNS),
+            findings=tuple((k, finding) for k, each in remarks for finding in each.findings),
+        )
+
+    def measurements(self, rows: Rows, times: Any, verdicts: dict[str, Any]) -> pd.DataFrame:
+        columns = {name: cells.take(rows.entry) for name, cells in self._fixed[2].items()}
+        last = {"clock": columns.pop("clock")} if "clock" in columns else {}
+        # These may still be the user's own arrays.
+        columns["value"] = self._meters.unsigned(rows.entry, rows.value).copy()
+        columns |= {"std_dev": rows.std_dev.copy(), **last} | (
+            {} if times is None else {"time": times}
+        )
+        return pd.DataFrame(columns | verdicts, rows.labels, copy=False)
+
+
+def _categories(cells: Any) -> Any:
+    return pd.Categorical.from_codes(*pd.factorize(cells)) if cells.dtype == object else cells
+
+
+def _order(position: Indices) -> Indices:
+    if position.max() >= len(position):
+        return np.argsort(position)
+    order = np.empty_like(position)
+    order[position] = np.arange(len(position))
+    return order
 
 
 def with_times(
-    tables: list[pd.DataFrame | None], times: pd.Index | None, columns: list[str]
+    tables: Sequence[Columns | None], times: pd.Index | None, columns: list[str]
 ) -> pd.DataFrame:
     """Join the tables of the snapshots that have one; a series gets a ``time`` column."""
-    sizes = [0 if table is None else len(table) for table in tables]
-    if any(sizes):
-        joined = pd.concat(
-            [t for t, size in zip(tables, sizes, strict=True) if size], ignore_index=True
-        )
-    else:
-        joined = empty_table(columns)
-    return joined if times is None else joined.assign(time=times.repeat(sizes))
+    sizes = [len(table["element"]) if table else 0 for table in tables]
+    parts = [pd.DataFrame(t) for t, size in zip(tables, sizes, strict=True) if size]
+    joined = pd.concat(parts, ignore_index=True) if parts else empty_table(columns)
+    if times is not None:
+        joined["time"] = times.repeat(sizes)
+    return joined
 
 
 def _stacked(
-    fixed: dict[str, Any], index: pd.Index, parts: list[Columns], times: pd.Index | None
+    fixed: dict[str, Any], index: pd.Index, own: Columns, times: pd.Index | None
 ) -> pd.DataFrame:
-    """Repeat the ``fixed`` columns for each snapshot, beside that snapshot's own."""
-    again = np.tile(np.arange(len(index)), len(parts))
-    columns = {name: values[again] for name, values in fixed.items()}
-    for name in parts[0]:
-        columns[name] = np.concatenate([part[name][: len(index)] for part in parts])
+    """Repeat the ``fixed`` columns for each snapshot, beside that snapshot's ``own``."""
+    again = np.tile(np.arange(len(index)), 1 if times is None else len(times))
+    columns = {name: values.take(again) for name, values in fixed.items()}
+    columns |= {name: values[:, : len(index)].ravel() for name, values in own.items()}
     rows = index if times is None else pd.MultiIndex.from_product([times, index])
     return pd.DataFrame(columns, rows, copy=False)

@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from papers.diagnosis.findings import Finding
+from papers.diagnosis.findings import SEPARATOR, Finding
 from papers.diagnosis.hypotheses.factors import likely_factors
 from papers.diagnosis.hypotheses.meters import in_clusters
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.readings import Readings
-from papers.diagnosis.results.causes import SEPARATOR
 from papers.diagnosis.solution import Solution
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 
@@ -17,19 +16,23 @@ from papers.estimators.suspect_search import PLAUSIBLE_COST
 def blame_columns(
     readings: Readings, found: Solution, rivals: Mapping[int, Sequence[str]]
 ) -> dict[str, np.ndarray]:
-    """Return the columns ``factor``, ``rivals`` and ``clustered``, given the ``rivals`` by row."""
-    count = len(readings.y)
-    factor, texts = np.full(count, np.nan), np.full(count, "", object)
-    clustered, flagged = np.zeros(count, bool), np.flatnonzero(found.fit.bad[:count])
-    if len(flagged):
-        rivals = dict(rivals)
-        factors, odds = likely_factors(readings, found, flagged)
-        factor[flagged] = np.where(odds > 1, factors, np.nan)
-        for row in flagged[(odds > 1) & (odds < np.exp(PLAUSIBLE_COST / 2))].tolist():
-            rivals[row] = [*rivals.get(row, ()), "another error of this meter"]
-        for row, titles in rivals.items():
-            texts[row] = SEPARATOR.join(titles)
-        clustered[flagged] = in_clusters(found.problem.topology, readings.vertex, flagged)
+    """Return the columns ``factor``, ``rivals`` and ``clustered``, given the ``rivals`` by row.
+
+    Of several snapshots on common meters, the rows are counted through all.
+    """
+    bad = found.fit.bad[..., : len(readings.vertex)]
+    factor, texts = np.full(bad.shape, np.nan), np.empty(bad.shape, object)
+    texts.fill("")
+    if not bad.any():
+        return {"factor": factor, "rivals": texts, "clustered": bad.copy()}
+    rivals, flagged = dict(rivals), np.flatnonzero(bad)
+    factors, odds = likely_factors(readings, found, np.unravel_index(flagged, bad.shape))
+    factor.flat[flagged] = np.where(odds > 1, factors, np.nan)
+    for row in flagged[(odds > 1) & (odds < np.exp(PLAUSIBLE_COST / 2))].tolist():
+        rivals[row] = [*rivals.get(row, ()), "another error of this meter"]
+    for row, titles in rivals.items():
+        texts.flat[row] = SEPARATOR.join(titles)
+    clustered = in_clusters(found.problem.topology, readings, bad)
     return {"factor": factor, "rivals": texts, "clustered": clustered}
 
 

@@ -3,28 +3,21 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from papers.diagnosis.findings import Finding
-from papers.diagnosis.results.causes import (
-    CORRECTED,
-    Episode,
-    cause_table,
-    correction_warnings,
-    episodes,
-    meter_findings,
-)
-from papers.diagnosis.results.gaps import GAPS, buses_with, directions_in_doubt, open_questions
+from papers.diagnosis.results.causes import CORRECTED, Causes, Episode, cause_table
+from papers.diagnosis.results.flagged import flagged_readings
+from papers.diagnosis.results.gaps import Gaps
+from papers.diagnosis.results.overview import Overview, failure_message
 from papers.errors import InputError, listed
 
 PLACE_COLUMNS = ["measurement_type", "element_type", "element", "side"]
 METER_COLUMNS = [*PLACE_COLUMNS, "bus"]
 FORECAST_COLUMNS = ["name", *PLACE_COLUMNS, "value", "std_dev"]
-MOST_TOLD = 10
 
 
 def empty_table(columns: list[str]) -> pd.DataFrame:
@@ -145,10 +138,7 @@ class Estimate:
     @property
     def message(self) -> str:
         """Why there is no convergence, with the worst readings; empty after convergence."""
-        failed = self.snapshots["message"][~self.snapshots["converged"]]
-        lines = [f"at time {time}: {text}" if self.times else text for time, text in failed.items()]
-        more = [f"and so in {len(lines) - 3} more snapshots"] if len(lines) > 3 else []
-        return "\n".join(lines[:3] + more)
+        return failure_message(self.snapshots)
 
     @property
     def times(self) -> list[Any]:
@@ -184,12 +174,12 @@ class Estimate:
             for n in self.warnings
             if n not in self._open_questions and not n.startswith(CORRECTED)
         ]
-        notes += correction_warnings(findings, None)
+        notes += Causes().add(findings).warnings(None)
         return replace(
             self,
             buses=buses,
             branches=branches,
-            warnings=(*notes, *open_questions(buses, branches)),
+            warnings=(*notes, *Gaps().add(buses, branches, pd.RangeIndex(1)).warnings()),
             measurements=readings.assign(group=readings["group"].map(numbers)),
             snapshots=self.snapshots.iloc[[place]].reset_index(drop=True),
             ambiguous=tuple(self.ambiguous[group - 1] for group in groups),
@@ -206,31 +196,7 @@ class Estimate:
         str
             A few lines of plain text.
         """
-        readings, count = self.measurements, len(self.snapshots)
-        size = f"{len(self.buses) // count:,} buses, {readings['used'].sum():,} readings used"
-        size += f" in {count:,} snapshots" if count > 1 else ""
-        state = "converged" if self.converged else "DID NOT CONVERGE"
-        found = episodes(self.findings)
-        lines = self._listed([each for each in found if each.finding.corrected], CORRECTED)
-        lines += [f"{self.method}: {state}; {size}", *self.message.splitlines()]
-        lines += [self._verdict() + self._price_of_passing(), *self._assumptions()]
-        lines += self._listed([each for each in found if not each.finding.corrected], "bias: ")
-        for column, title in (
-            ("bad", "bad readings"),
-            ("critical", "critical (unchecked) readings"),
-        ):
-            rows = readings.index[readings[column]]
-            lines.append(
-                f"{title}: {len(rows):,}" + (f" (rows {listed(rows)})" if len(rows) else "")
-            )
-        lines += [f"cannot tell which is bad: rows {listed(group)}" for group in self.ambiguous[:5]]
-        if len(self.ambiguous) > 5:
-            lines.append(f"and {len(self.ambiguous) - 5:,} more such groups")
-        disputed = readings["rivals"][readings["bad"] & np.isnan(readings["factor"])]
-        disputed = disputed[disputed != ""]
-        for rivals, rows in islice(disputed.index.groupby(disputed).items(), MOST_TOLD):
-            lines.append(f"cannot tell bad readings (rows {listed(rows)}) from {rivals}")
-        return "\n".join(lines)
+        return Overview(self.method, self._times).add(self).summary()
 
     def __repr__(self) -> str:
         return self.summary()
@@ -241,69 +207,16 @@ class Estimate:
 
     @cached_property
     def _episodes(self) -> list[Episode]:
-        return episodes([*self.findings, *meter_findings(self.measurements, self._times)])
+        flagged = [pair for pair in flagged_readings(self.measurements, self._times) if pair[1].bad]
+        return Causes().add([*self.findings, *flagged]).episodes()
 
     @cached_property
     def _causes(self) -> pd.DataFrame:
         return cause_table(self._episodes, self._times)
 
-    def _listed(self, found: list[Episode], title: str) -> list[str]:
-        lines = [title + episode.sentence(self._times) for episode in found[:MOST_TOLD]]
-        return lines + [f"{title}{len(found) - MOST_TOLD:,} more; see causes"] * (
-            len(found) > MOST_TOLD
-        )
-
-    def _price_of_passing(self) -> str:
-        """Say what was done to the readings for the test to pass."""
-        readings, test = self.measurements, self.snapshots
-        if not (test["chi_square_passed"] & (test["degrees_of_freedom"] > 0)).any():
-            return ""
-        done = ["the corrections above"] * any(finding.corrected for _, finding in self.findings)
-        if dropped := readings["bad"].sum():
-            done.append(f"dropping {dropped:,} reading{'s' * int(dropped > 1)}")
-        text = f", after {' and '.join(done)}" if done else ""
-        if len(rows := readings.index[readings["clustered"]]):
-            text += (
-                f"\nWARNING: {len(rows):,} of the readings dropped lie in clusters (rows "
-                f"{listed(rows)}), so the network may be wrong there, and the state with it"
-            )
-        return text
-
     @cached_property
     def _open_questions(self) -> list[str]:
-        return open_questions(self.buses, self.branches)
-
-    def _assumptions(self) -> list[str]:
-        buses, lines = self.buses, []
-        if held := len(buses_with(buses, buses["zero_injection"])[0]):
-            lines.append(f"empty buses taken as zero injections: {held:,}")
-        for status in GAPS:
-            which, when = buses_with(buses, buses["status"] == status)
-            if len(which):
-                lines.append(f"{status} buses: {len(which):,} ({listed(which)}){when}")
-        if len(self.pseudo_measurements):
-            lines.append(f"forecasts added: {len(self.pseudo_measurements):,}")
-        if len(self.meters_to_add):
-            lines.append(
-                f"meters to add: {len(self.meters_to_add.drop_duplicates(PLACE_COLUMNS)):,}"
-            )
-        return lines + directions_in_doubt(self.branches)
-
-    def _verdict(self) -> str:
-        test, title = self.snapshots, "chi-square test of the readings kept"
-        if len(test) > 1:
-            idle = test["converged"] & (test["degrees_of_freedom"] == 0)
-            passed = f"passed in {(test['chi_square_passed'] & ~idle).sum():,} of {len(test):,}"
-            return f"{title}: {passed}" + (f", impossible in {idle.sum():,}" if idle.any() else "")
-        only = test.iloc[0]
-        if not only["converged"]:
-            return f"{title}: not made"
-        if not only["degrees_of_freedom"]:
-            return f"{title}: impossible, since no reading is redundant"
-        return (
-            f"{title}: {'passed' if only['chi_square_passed'] else 'FAILED'} "
-            f"(J = {only['chi_square']:,.1f}, limit {only['chi_square_limit']:,.1f})"
-        )
+        return Gaps().add(self.buses, self.branches, self.snapshots.index).warnings()
 
 
 def _at(table: pd.DataFrame, time: Any) -> pd.DataFrame:

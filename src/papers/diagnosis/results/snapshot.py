@@ -1,4 +1,4 @@
-"""Turn the fit of one snapshot into columns in pandapower's units."""
+"""Turn a fit into columns in pandapower's units, with a row for each snapshot if it has several."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from papers.arrays import Complex, Indices, Mask, Vector
+from papers.arrays import Complex, Indices, Mask, Vector, any_in
 from papers.diagnosis.decoupled import sees_beyond
 from papers.diagnosis.findings import Finding
 from papers.diagnosis.inputs.readings import Readings
@@ -39,12 +39,15 @@ class SnapshotResult:
     meters_to_add: pd.DataFrame | None = None
     findings: tuple[Finding, ...] = ()
     """The causes other than flagged meters."""
+    dark: Mask | None = None
+    """The readings that are left out because their bus has no supply."""
 
     def only(self, rows: Indices) -> "SnapshotResult":
         """Keep these readings, in this order."""
         readings = {name: column[rows] for name, column in self.readings.items()}
         groups = tuple(np.flatnonzero(np.isin(rows, group)) for group in self.groups)
-        return replace(self, readings=readings, groups=groups, unused=self.unused[rows])
+        dark = None if self.dark is None else self.dark[rows]
+        return replace(self, readings=readings, groups=groups, unused=self.unused[rows], dark=dark)
 
 
 def snapshot_result(
@@ -52,10 +55,8 @@ def snapshot_result(
 ) -> SnapshotResult:
     """Tabulate ``found``, which solves ``part`` if there is one, or else the whole network."""
     problem, fit, analysis = found.problem, found.fit, found.analysis
-    variance = analysis.factor.state_variance() + found.doubt + found.direction_variance
-
-    magnitude, angle = problem.grid_model.polar(fit.x[: problem.grid_model.n])
-    voltage = np.where(problem.live, magnitude * np.exp(1j * angle), 0)
+    variance = found.own.state_variance + found.doubt + found.direction_variance
+    voltage = np.where(problem.live, found.voltage, 0)
     verdict = {
         "converged": fit.converged,
         "iterations": fit.iterations,
@@ -65,7 +66,7 @@ def snapshot_result(
         "chi_square_limit": chi_square_limit(analysis.dof, alpha),
         "p_value": analysis.p_value if fit.converged else np.nan,
         "chi_square_passed": fit.converged and analysis.passes(alpha),
-        "bad": int(fit.bad.sum()),
+        "bad": fit.bad.sum(axis=-1),
         "message": "" if fit.converged else _failure(problem, fit, labels),
     }
     result = SnapshotResult(
@@ -75,7 +76,7 @@ def snapshot_result(
         verdict,
         fit.groups,
         problem.notes,
-        np.zeros(len(labels), bool) if part is None else part.unused,
+        np.zeros(readings.y.shape, bool) if part is None else part.unused,
     )
     if part is not None:
         _blank_what_is_unknown(result, part)
@@ -126,47 +127,53 @@ def _failure(problem: Problem, fit: Fit, labels: pd.Index) -> str:
 def _buses(problem: Problem, x: Vector, voltage: Complex, variance: Vector) -> Columns:
     topology = problem.topology
     network, node, shares, n = topology.network, topology.node, problem.shares, problem.grid_model.n
-    share = x[n:] * np.where(shares.kind == Kind.P, 1, 1j)
-    rest = voltage * np.conj(network.ybus @ voltage)
-    np.subtract.at(rest, node[shares.vertex], share)
+    share = x[..., n:] * np.where(shares.kind == Kind.P, 1, 1j)
+    rest = voltage * np.conj(network.ybus @ voltage.T).T
+    magnitude = np.abs(voltage)[..., node]
     # As in res_bus, consumption is positive and shunts count.
-    power = np.abs(voltage[node]) ** 2 * np.conj(topology.elements.shunt)
-    np.subtract.at(power, shares.vertex, share)
-    power[shares.rest[0]] -= rest.real
-    power[shares.rest[1]] -= 1j * rest.imag
-    vm_variance, va_variance = problem.grid_model.polar(variance[:n])
+    power = magnitude**2 * np.conj(topology.elements.shunt)
+    np.subtract.at(rest.T, node[shares.vertex], share.T)
+    np.subtract.at(power.T, shares.vertex, share.T)
+    power.real[..., shares.rest[0]] -= rest.real
+    power.imag[..., shares.rest[1]] -= rest.imag
+    vm_variance, va_variance = problem.grid_model.polar(variance[..., :n])
     columns = {
-        "vm_pu": np.abs(voltage)[node],
-        "va_degree": np.degrees(wrapped(np.angle(voltage) + problem.offset))[node],
+        "vm_pu": magnitude,
+        "va_degree": np.degrees(wrapped(np.angle(voltage) + problem.offset))[..., node],
         "p_mw": power.real * network.base_mva,
         "q_mvar": power.imag * network.base_mva,
-        "vm_std_pu": np.sqrt(vm_variance)[node],
-        "va_std_degree": np.degrees(np.sqrt(va_variance))[node],
+        "vm_std_pu": np.sqrt(vm_variance)[..., node],
+        "va_std_degree": np.degrees(np.sqrt(va_variance))[..., node],
     }
-    live = problem.live[node]
-    held = np.bincount(problem.grid_model.meters.index[problem.zeros], minlength=len(voltage)) > 0
+    live, sites = problem.live[node], problem.grid_model.meters.index[problem.zeros]
+    held = any_in(sites, problem.sigma[..., problem.zeros] == 0, len(problem.live))
     return {name: np.where(live, values, np.nan) for name, values in columns.items()} | {
         "observable": live,
         "status": np.array(["not energised", "observable"], object)[live.astype(int)],
-        "zero_injection": held[node],
+        "zero_injection": held[..., node],
     }
 
 
 def _branches(topology: Topology, voltage: Complex, directions: Mask | None) -> Columns:
     network, elements = topology.network, topology.elements
-    ends = voltage[network.ends]
-    current = np.einsum("bij,bj->bi", network.admittance, ends) * network.base_mva
-    power = ends * current.conj()
-    amperes = np.abs(current) / (np.sqrt(3) * elements.base_kv[elements.ends])
-    p, q, i = (
-        outer_end_first(topology, part, np.nan) for part in (power.real, power.imag, amperes)
-    )
-    doubt = np.zeros(len(ends), int) if directions is None else directions[0] + 2 * directions[1]
-    return {
-        name: values[:, column]
-        for column, end in enumerate(("from", "to"))
-        for name, values in ((f"p_{end}_mw", p), (f"q_{end}_mvar", q), (f"i_{end}_ka", i))
-    } | {"direction_in_doubt": np.array(["", "p", "q", "pq"], object)[doubt]}
+    every, winding = np.arange(network.n_branches), elements.side != ""
+    outer = outer_end_first(topology, np.tile([0, 1], (len(every), 1)), 1)
+    start, end = voltage[..., network.from_bus], voltage[..., network.to_bus]
+    columns = {}
+    for name, own in zip(("from", "to"), outer.T, strict=True):
+        by_start, by_end = network.admittance[every, own].T * network.base_mva
+        current = by_start * start + by_end * end
+        if name == "to":
+            current[..., winding] = np.nan
+        power = np.where(own, end, start) * current.conj()
+        amperes = np.abs(current) / (np.sqrt(3) * elements.base_kv[elements.ends[every, own]])
+        columns |= {
+            f"p_{name}_mw": power.real,
+            f"q_{name}_mvar": power.imag,
+            f"i_{name}_ka": amperes,
+        }
+    doubt = np.zeros(len(every), int) if directions is None else directions[0] + 2 * directions[1]
+    return columns | {"direction_in_doubt": np.array(["", "p", "q", "pq"], object)[doubt]}
 
 
 def outer_end_first(topology: Topology, values: np.ndarray, star: float) -> np.ndarray:
@@ -179,7 +186,8 @@ def outer_end_first(topology: Topology, values: np.ndarray, star: float) -> np.n
 
 def _readings(readings: Readings, found: Solution) -> Columns:
     problem, fit, analysis = found.problem, found.fit, found.analysis
-    rows = slice(len(readings.y))
+    count = len(readings.vertex)
+    rows = ..., slice(count)
     sigma, bad, residual = problem.sigma[rows], fit.bad[rows], fit.residual[rows]
     used, fitted = sigma < np.inf, analysis.fitted_variance[rows]
     # A flagged reading gets the statistics that it would have if it alone were put back.
@@ -187,8 +195,8 @@ def _readings(readings: Readings, found: Solution) -> Columns:
         innovation = np.where(bad, sigma / np.sqrt(fitted), analysis.innovation[rows])
     normalized = np.where(bad, found.put_back[rows], analysis.normalized[rows])
     estimate = problem.y[rows] - residual
-    known = problem.live[problem.grid_model.meters.buses(problem.grid_model.network)[rows]]
-    known &= used | ~problem.shares.partial[rows]
+    known = problem.live[problem.grid_model.meters.buses(problem.grid_model.network)[:count]]
+    known = known & (used | ~problem.shares.partial[:count])
     return {
         "estimate": np.where(known, estimate * readings.unit, np.nan),
         "residual": np.where(used, (readings.y - estimate) * readings.unit, np.nan),

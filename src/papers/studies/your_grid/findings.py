@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from papers.diagnosis import Estimate
-from papers.diagnosis.findings import Finding
-from papers.diagnosis.results.causes import SEPARATOR
+from papers.diagnosis.findings import SEPARATOR, Finding
 from papers.diagnosis.results.estimate import first_snapshot
 from papers.diagnosis.results.suspects import suspects
 from papers.estimators.methods import METHODS

@@ -1,0 +1,1 @@
+"""Estimate the ordinary snapshots of a series together. Each gets the answer that it gets alone."""

@@ -1,0 +1,88 @@
+"""Covariances of fitted values from a sparse factor, at a cost that grows with the rows asked for.
+
+The columns of one solve stand side by side in :mod:`~papers.lanes`.
+"""
+
+import numpy as np
+
+from papers.arrays import Indices, Matrix, Vector
+from papers.compiled import compiled
+from papers.lanes import LANES, as_lanes, scratch
+from papers.solvers import ldl
+
+# The Jacobian in CSR form, with the place of each column in the order of elimination.
+Rows = tuple[Indices, Indices, Vector]
+Ldl = tuple[Indices, Indices, Vector, Vector]
+
+
+@compiled(fastmath={"contract"}, nogil=True)
+def among(jacobian: Rows, factor: Ldl, groups: Indices) -> Matrix:
+    """Return the covariance among the rows of each group, in shape (groups, rows, rows)."""
+    count, size = groups.shape
+    packs, slot = -(-size // LANES), np.empty(len(factor[3]), np.uint32)
+    out, total = np.empty((count, size, size)), scratch(size * packs).reshape(size, packs, LANES)
+    sums, flat = as_lanes(total), total.reshape(size, -1)
+    for g in range(count):
+        path = _path(jacobian, factor, groups[g], groups[g], slot)
+        half = _forward(jacobian, factor, groups[g], path, slot)
+        entries, vectors = half.reshape(len(path), -1), as_lanes(half)
+        total.fill(0.0)
+        for at in range(len(path)):
+            for i in range(size):
+                weight = entries[at, i] * factor[3][path[at]]
+                if weight != 0:
+                    for pack in range(i // LANES + 1):
+                        sums[i, pack] += weight * vectors[at, pack]
+        for i in range(size):
+            for j in range(i + 1):
+                out[g, i, j] = out[g, j, i] = flat[i, j]
+    return out
+
+
+@compiled(fastmath={"contract"}, nogil=True)
+def between(jacobian: Rows, factor: Ldl, region: Indices, rows: Indices) -> Matrix:
+    """Return the covariance of ``region`` with ``rows``, whose columns are padded with zeros."""
+    indptr, places, data = jacobian
+    slot = np.empty(len(factor[3]), np.uint32)
+    path = _path(jacobian, factor, rows, region, slot)
+    columns = as_lanes(_forward(jacobian, factor, rows, path, slot))
+    ldl.backward_many(factor[0], factor[1], factor[2], factor[3], path, slot, columns)
+    packs = columns.shape[1]
+    out = scratch(len(region) * packs).reshape(len(region), packs, LANES)
+    sums = as_lanes(out)
+    for k in range(len(region)):
+        for pack in range(packs):
+            total = 0.0
+            for p in range(np.uint64(indptr[region[k]]), np.uint64(indptr[region[k] + 1])):
+                total += data[p] * columns[slot[places[p]], pack]
+            sums[k, pack] = total
+    return out.reshape(len(region), -1)
+
+
+@compiled
+def _path(jacobian: Rows, factor: Ldl, rows: Indices, more: Indices, slot: Indices) -> Indices:
+    """Return the unknowns that these rows reach, and note in ``slot`` where each of them stands."""
+    indptr, places, _ = jacobian
+    reached = np.zeros(len(slot), np.bool_)
+    for each in (rows, more):
+        for i in each:
+            ldl.reach(factor[0], factor[1], places[indptr[i] : indptr[i + 1]], reached)
+    path, length = np.empty(len(slot), np.intp), 0
+    for j in range(len(slot)):
+        if reached[j]:
+            path[length], slot[j] = j, length
+            length += 1
+    return path[:length]
+
+
+@compiled
+def _forward(jacobian: Rows, factor: Ldl, rows: Indices, path: Indices, slot: Indices) -> Matrix:
+    """Return :math:`L^{-1} H^T` for these rows, in shape (path, packs, lanes)."""
+    indptr, places, data = jacobian
+    packs = -(-len(rows) // LANES)
+    half = scratch(len(path) * packs).reshape(len(path), packs, LANES)
+    for k in range(len(rows)):
+        for p in range(indptr[rows[k]], indptr[rows[k] + 1]):
+            half[slot[places[p]], k // LANES, k % LANES] = data[p]
+    ldl.forward_many(factor[0], factor[1], factor[2], path, slot, as_lanes(half))
+    return half
