@@ -16,7 +16,7 @@ from timing import Targets, duration, in_turns
 
 import papers
 
-SNAPSHOTS = {"case118": 960, "case1354pegase": 96, "case9241pegase": 16}
+SNAPSHOTS = {"case118": 2880, "case1354pegase": 192, "case9241pegase": 16}
 # The method, the share of bad readings, and the most and the desired time over the peer's.
 RUNS = (("wls", 0, 1.5, 0.5), ("robust", 0, 2, 1), ("robust", 0.02, 5, 3))
 

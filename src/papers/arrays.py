@@ -55,7 +55,11 @@ def medians(values: NDArray[Any], counted: Mask) -> Any:
     count = np.count_nonzero(counted, axis=-1, keepdims=True)
     if not count.any():
         return np.zeros(count.shape[:-1])
-    ordered = np.sort(np.where(counted, values, np.inf))
+    ordered, most = np.where(counted, values, np.inf), int(count.max())
+    if count.min() == most:  # Then one partition serves all rows, and is several times quicker.
+        ordered.partition(most // 2)
+        return (ordered[..., : (most + 1) // 2].max(axis=-1) + ordered[..., most // 2]) / 2
+    ordered.sort()
     middle = np.take_along_axis(ordered, np.concatenate([count - 1, count], -1) // 2, -1)
     return np.where(count[..., 0] > 0, (middle[..., 0] + middle[..., 1]) / 2, 0)
 

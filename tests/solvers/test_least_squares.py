@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
-from papers.solvers import pattern
+from papers.solvers import local_covariances, pattern
 from papers.solvers.least_squares import factorize
 
 FORMS = st.sampled_from([np.asarray, sparse.csr_array])
@@ -105,13 +105,13 @@ def test_a_large_problem_has_exact_covariances_nearby():
         [sparse.eye_array(n), sparse.eye_array(n - 1, n) - sparse.eye_array(n - 1, n, k=1)],
         format="csr",
     )
-    factor, rows, seen = factorize(H, np.ones(2 * n - 1)), np.arange(0, 2 * n - 1, 100), []
-    for chunk, region, covariance in factor.nearby_covariances(rows):
-        whole = H @ factor.solve_normal(H[chunk].toarray().T)
-        np.testing.assert_allclose(covariance, whole[region], atol=1e-12)
-        assert np.abs(np.delete(whole, region, axis=0)).max(initial=0) < 1e-9
-        seen += chunk.tolist()
-    assert sorted(seen) == rows.tolist()
+    factor, rows = factorize(H, np.ones(2 * n - 1)), np.arange(0, 2 * n - 1, 1000)
+    jacobian, lower, by_place = factor.for_kernels
+    region = local_covariances.around(jacobian, by_place, rows, 400)
+    covariance = local_covariances.between(jacobian, lower, region, rows)[:, : len(rows)]
+    whole = H @ factor.solve_normal(H[rows].toarray().T)
+    np.testing.assert_allclose(covariance, whole[region], atol=1e-12)
+    assert np.abs(np.delete(whole, region, axis=0)).max(initial=0) < 1e-9
     assert len(region) < H.shape[0]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from papers.estimators.methods import METHODS
 from papers.estimators.robust import Haste, HastyFit
 from papers.estimators.wls import refit
 from papers.grid.network import wrapped
+from papers.lazy import cached_property
 
 # The density of gross errors, per standard deviation, at the sizes that are usual.
 ERROR_DENSITY = 1 / 60

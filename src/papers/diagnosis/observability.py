@@ -1,7 +1,6 @@
 """Which buses the readings determine, and the problem that estimates just those."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from papers.diagnosis.problem import Problem, pose, usable_readings
 from papers.errors import counted, listed
 from papers.estimators.observability import undetermined
 from papers.grid import Kind, Meters, Place, injections
+from papers.lazy import cached_property
 from papers.solvers.least_squares import has_noise
 
 # A reading whose sigma is this many times the median is lost in rounding: it determines nothing.

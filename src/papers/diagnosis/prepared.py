@@ -24,6 +24,8 @@ from papers.diagnosis.results.observability import Observability
 from papers.diagnosis.series.job import Job
 from papers.diagnosis.series.plan import Options
 from papers.diagnosis.series.store import FolderStore, Store
+from papers.diagnosis.series.whole import WholeStore
+from papers.diagnosis.stacked.layouts import Layouts
 from papers.errors import InputError, InputWarning, unknown
 from papers.files.coded import CodedReadings, Rows
 from papers.files.readings import opened_readings
@@ -199,6 +201,7 @@ class PreparedNetwork:
 
     def __init__(self, net: Any, zero_injection: ZeroInjection) -> None:
         self._converted = convert(net, zero_injection)
+        self._layouts = Layouts(self._converted)
         self._measurements = net.measurement.copy()
         self._branches = branch_table(self._converted.topology, self._converted.lookups)
 
@@ -310,16 +313,12 @@ class PreparedNetwork:
         self, measurements: pd.DataFrame | None, options: Options, jobs: int | None
     ) -> Estimate:
         source = CodedTable(ReadingsTable(self._table(measurements)))
-        job, store, parts = self._job(source, options), Store(), []
+        job = self._job(source, options)
+        store = WholeStore(job, self._tables(job))
         with _workers(jobs, None) as workers:
             for chunk in job.run(workers, store):
-                parts.append(job.results(store, chunk))
-                job.forget(store, chunk)
-        results, rows = Results.joined(parts), source.divided(job.edges[[0, -1]])(0)
-        parts.clear()
-        return self._noted(
-            job, self._tables(job).estimate(source.times, rows, results), rows, results
-        )
+                store.discard(f"residuals-{chunk}")
+        return self._noted(job, *store.estimate())
 
     def _estimates(
         self,
@@ -353,7 +352,7 @@ class PreparedNetwork:
                 yield result
 
     def _job(self, source: CodedReadings, options: Options, size: int | None = None) -> Job:
-        return Job(self._converted, source, options, size)
+        return Job(self._layouts, source, options, size)
 
     def _tables(self, job: Job, compact: bool = False) -> Tables:
         buses, method = self._converted.lookups["bus"], job.plan.options.method.name

@@ -6,7 +6,6 @@ A part is a metered load or source, or else all that is left at one of the node'
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from papers.grid import GridModel, Kind, Place
 from papers.grid.network import components
 from papers.grid.shared_injections import SharedInjections
 from papers.grid.topology import Topology
+from papers.lazy import cached_property
 
 # The admittance by node through which a reading sees the voltages.
 Current = dict[int, complex]

@@ -1,7 +1,6 @@
 """A problem with its fit, and the statistics that every later step asks of the two."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from papers.estimators.model import Model
 from papers.estimators.residuals import ResidualAnalysis, analyse
 from papers.estimators.result import Fit
 from papers.estimators.robust import AnalysedFit, analysed_robust, robust
+from papers.lazy import cached_property
 from papers.solvers.least_squares import Jacobian
 
 # About the square of the least normalized residual that gets a reading flagged.

@@ -32,7 +32,7 @@ def cauchy_fits(
 ) -> tuple[Matrix, Matrix, Indices]:
     """Do the same for the snapshot in each row; return the states, residuals and steps taken."""
     weights, ordinary = weights_of(sigma), has_noise(sigma)
-    inverse = 1 / np.where(ordinary, sigma, np.inf)
+    inverse, counts = 1 / np.where(ordinary, sigma, np.inf), ordinary.sum(axis=1)
     restless = np.count_nonzero(sigma < np.inf, axis=1) // READINGS_PER_MOVER
     x, r = x0.copy(), fitter.residuals(y, x0)
     scales, steps = np.full(len(y), scale), np.zeros(len(y), np.intp)
@@ -40,10 +40,14 @@ def cauchy_fits(
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(ROUGH_STEPS):
             rows = going if len(going) < len(y) else slice(None)
-            typical = medians(np.abs(r[rows]) * inverse[rows], ordinary[rows])
-            scales[rows] = np.maximum(np.maximum(CAUCHY_SCALE, scales[rows] / 4), 3 * typical)
+            least = np.maximum(CAUCHY_SCALE, scales[rows] / 4)
+            # Most steps can be seen not to need the median, which takes longer than that.
+            sizes = np.abs(r[rows]) * inverse[rows]
+            if (2 * _above(sizes, least / 3) >= counts[rows]).any():
+                least = np.maximum(least, 3 * medians(sizes, ordinary[rows]))
+            scales[rows] = least
             moved, after = _step(fitter, y[rows], x[rows], r[rows], weights[rows], scales[rows])
-            moving = _movers(r[rows], after, inverse[rows])
+            moving = _above((after - r[rows]) * inverse[rows], np.ones(len(after)))
             x[rows], r[rows] = moved, after
             steps[rows] += 1
             going = going[(scales[rows] >= 2 * CAUCHY_SCALE) | (moving > restless[rows])]
@@ -114,11 +118,12 @@ def _sum(terms: Vector) -> float:
 
 
 @compiled(nogil=True)
-def _movers(before: Matrix, after: Matrix, inverse: Matrix) -> Indices:
-    counts = np.zeros(len(before), np.intp)
-    for k in range(len(before)):
+def _above(values: Matrix, limits: Vector) -> Indices:
+    """Count in each row the values whose size exceeds its limit."""
+    counts = np.zeros(len(values), np.intp)
+    for k in range(len(values)):
         count = 0
-        for i in range(before.shape[1]):
-            count += abs(after[k, i] - before[k, i]) * inverse[k, i] > 1
+        for i in range(values.shape[1]):
+            count += abs(values[k, i]) > limits[k]
         counts[k] = count
     return counts

@@ -1,7 +1,6 @@
 """The composed measurement error of Bretas and Bretas (2018), and the tests built on it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from papers.estimators.residuals import ResidualAnalysis, analyse, chi_square_li
 from papers.estimators.result import Fit
 from papers.estimators.wls import wls
 from papers.estimators.wls_steps import observable_factor
+from papers.lazy import cached_property
 from papers.solvers.least_squares import Jacobian, has_noise, weights_of
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from papers.arrays import Vector
+from papers.compiled import compiled
 from papers.solvers.beam_search import Prior
 
 SPACING = 0.25
@@ -15,17 +16,25 @@ BANDWIDTH = 0.4
 GOOD_PER_BAD = 4
 
 _CAUCHY = TYPICAL_SIZE / (np.pi * (TYPICAL_SIZE**2 + SIZES**2))
-_KERNEL = np.exp(-(((LOG_SIZES[:, None] - LOG_SIZES) / BANDWIDTH) ** 2) / 2) / (
-    2 * np.sqrt(2 * np.pi) * BANDWIDTH * SIZES[:, None]
-)
+_BELL = np.exp(-((LOG_SIZES / BANDWIDTH) ** 2) / 2) / (2 * np.sqrt(2 * np.pi) * BANDWIDTH)
 
 
+@compiled(error_model="numpy")
 def learn_prior(errors: Vector, variances: Vector, readings: Vector, m: int) -> Prior:
     """Return the prior that these ``errors`` among m readings suggest, all in units of sigma."""
-    flipped = (errors - 2 * readings) ** 2 < 9 * variances
-    sizes = np.clip(np.abs(errors[~flipped]), 1, SIZES[-1])
-    seen = np.bincount(np.rint(np.log(sizes) / SPACING).astype(int), minlength=len(SIZES))
-    shape = (_KERNEL @ seen + PRIOR_COUNT * _CAUCHY) / (len(sizes) + PRIOR_COUNT)
+    seen, density, flipped = np.zeros(len(SIZES)), np.zeros(len(SIZES)), 0
+    for k in range(len(errors)):
+        if (errors[k] - 2 * readings[k]) ** 2 < 9 * variances[k]:
+            flipped += 1
+        else:
+            size = min(abs(errors[k]), SIZES[-1]) if abs(errors[k]) > 1 else 1.0
+            seen[int(np.rint(np.log(size) / SPACING))] += 1
     # However many readings a poor start has condemned, good ones are the rule.
-    good = max(m - len(errors), GOOD_PER_BAD * (len(errors) + 1), 20)
-    return Prior(shape * (len(sizes) + 1) / good, SPACING, (flipped.sum() + 0.1) / good)
+    good, sized = max(m - len(errors), GOOD_PER_BAD * (len(errors) + 1), 20), len(errors) - flipped
+    for j in range(len(SIZES)):
+        for i in range(len(SIZES) if seen[j] else 0):
+            density[i] += seen[j] * _BELL[abs(i - j)] / SIZES[i]
+    for i in range(len(SIZES)):
+        shape = (density[i] + PRIOR_COUNT * _CAUCHY[i]) / (sized + PRIOR_COUNT)
+        density[i] = shape * (sized + 1) / good
+    return Prior(density, SPACING, (flipped + 0.1) / good)

@@ -17,6 +17,7 @@ from papers.estimators.suspect_search import LinearisedFit, Searches
 # Readings that are mostly wrong would keep the search going; these limits end it.
 MOST_ROUNDS, MOST_SEARCHES = 15, 2000
 ROUGH_TOL = 1e-4
+_NONE = np.zeros(0, np.intp)
 
 
 def identified(
@@ -76,15 +77,14 @@ class _Identification:
         y, sigma, first_guess = self._given
         bad, earlier = self.fit.bad, self._searches
         self.linearised = LinearisedFit(analysis, y, sigma, bad, first_guess)
-        unsearched = bad.copy()
-        if earlier:
-            unsearched[earlier.suspects] = False
-        suspects = (unsearched | (self.linearised.gain > 0)).nonzero()[0]
+        suspects = self.linearised.suspects(earlier.suspects.copy() if earlier else _NONE)
         searches = self.linearised.search_around(suspects)
         self._searches = earlier + searches if earlier else searches
         self._budget -= len(suspects)
-        self._changed = self._searches.compatible_changes(len(y))
-        self.kept, self.added = bad & ~self._changed, (self._changed & ~bad).nonzero()[0]
+        self.kept, self.added = bad, _NONE
+        if self._searches.changes.any():
+            self._changed = self._searches.compatible_changes(len(y))
+            self.kept, self.added = bad & ~self._changed, (self._changed & ~bad).nonzero()[0]
 
     def tries(self, wanted: Mask) -> bool:
         """Say whether this set of flags is worth a refit."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from papers.arrays import Mask, Vector
+from papers.lazy import cached_property
 from papers.solvers.least_squares import Factor, Jacobian, factorize, has_noise, weights_of
 
 # Below this share of its own variance, a residual is zero whatever the meter reads.

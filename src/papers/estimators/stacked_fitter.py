@@ -45,7 +45,8 @@ class StackedFitter(Fitter):
         return self._stack.near(y)
 
     def factor(self, x: Matrix, weights: Matrix) -> StackedFactor:
-        return StackedFactor(self._jacobians(x), weights)
+        jacobians = StackedJacobians(self._typical, self._pattern, self._stack.jacobians(x))
+        return StackedFactor(jacobians, weights)
 
     def residuals(self, y: Matrix, x: Matrix) -> Matrix:
         return self._stack.residuals(y, x)
@@ -117,22 +118,19 @@ class StackedFitter(Fitter):
         for row, order in zip(removed, orders, strict=True):
             row[order] = True
         removed &= sigma > 0
-        jacobians, weights = self._jacobians(x), self._unit_weights(sigma)
+        weights = self._unit_weights(sigma)
         faint = np.where(removed, observability.FAINT_WEIGHT * weights, weights)
-        fitted = StackedFactor(jacobians, faint).fitted_variance()
-        leverage = np.where(removed, faint, 0) * fitted
+        factor = self.factor(x, faint)
+        leverage = np.where(removed, faint, 0) * factor.fitted_variance()
         # The rows' lengths are those of the typical state, so a near miss is decided alone too.
-        plain = leverage.max(axis=1) < observability.least_leverage(ratio) / 4
-        plain &= self._determined(StackedFactor(jacobians, np.where(removed, 0, weights)))
+        plain = factor.sound & (leverage.max(axis=1) < observability.least_leverage(ratio) / 4)
         odd = np.flatnonzero(~plain)
         removed[odd] = super().removable(x[odd], sigma[odd], [orders[k] for k in odd], ratio)
         return removed
 
     def determined(self, x: Matrix, sigma: Matrix) -> Mask:
         """Mark the snapshots whose readings clearly determine every state."""
-        return self._determined(self.factor(x, self._unit_weights(sigma)))
-
-    def _determined(self, factor: StackedFactor) -> Mask:
+        factor = self.factor(x, self._unit_weights(sigma))
         state = observability.generic_state(self._typical.shape[1])
         found = factor.solve(factor.times(np.tile(state, (len(factor.sound), 1))))[0]
         error = np.abs(found[:, : len(state)] - state).max(axis=1)
@@ -140,6 +138,3 @@ class StackedFitter(Fitter):
 
     def _unit_weights(self, sigma: Matrix) -> Matrix:
         return observability.weights_for_length_one(self._lengths, sigma)
-
-    def _jacobians(self, x: Matrix) -> StackedJacobians:
-        return StackedJacobians(self._typical, self._pattern, self._stack.jacobians(x))

@@ -1,7 +1,7 @@
 """Weigh each suspect reading against the readings that could be to blame instead."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
 from papers.estimators.error_prior import learn_prior
 from papers.estimators.residuals import ResidualAnalysis
+from papers.solvers import local_covariances
 from papers.solvers.beam_search import (
     BEAM_WIDTH,
     COST_TIE,
@@ -17,8 +18,12 @@ from papers.solvers.beam_search import (
     best_sets,
     removal_cost,
 )
+from papers.solvers.least_squares import SparseFactor
+from papers.solvers.small import span
 
 NEIGHBOURS = 32
+# Covariances are worked out for this many suspects at a time, each with this many rows around it.
+CHUNK, NEARBY = 32, 400
 # The largest covariances are found among the peaks of so many classes of rows.
 CLASSES = 128
 # A suspect whose residual has a squared correlation below this with every other stands alone.
@@ -86,6 +91,14 @@ def _members(neighbours: Indices, bits: Any) -> Indices:
     return neighbours[(bits >> np.arange(NEIGHBOURS)) & 1 > 0]
 
 
+class _Standard(NamedTuple):
+    terms: Matrix
+    """Of each reading: its scale, its residual, the variance of that, itself, and its departure."""
+    bad: Mask
+    gain: Vector
+    prior: Prior
+
+
 class LinearisedFit:
     """The linearised fit without the readings in ``bad``, in units of each reading's sigma.
 
@@ -98,26 +111,37 @@ class LinearisedFit:
     ) -> None:
         self.bad, self.factor = bad, analysis.factor
         numbers = y, analysis.least_residual, analysis.fitted_variance, first_guess
-        self._terms, flagged, count = _standardised(*numbers, sigma, bad)
-        self.scale, self.residual = self._terms[:2]
-        self.prior = learn_prior(*flagged, count)
-        self.gain = _gains(self._terms, bad, self.prior)
+        self._standard = _standardised(*numbers, sigma, bad)
+
+    def suspects(self, searched: Indices) -> Indices:
+        """Return the flagged readings not yet ``searched``, and all whose verdict alone should change."""
+        return _suspects(self.bad, self._standard.gain, searched)
 
     def search_around(self, suspects: Indices) -> Searches:
         """Search the neighbourhood of each suspect for the best explanations."""
+        factor, standard = self.factor, self._standard
         neighbours, coupled = (
             np.empty((len(suspects), NEIGHBOURS), np.intp),
             np.empty(len(suspects), bool),
         )
-        first = 0
-        for chunk, region, covariance in self.factor.nearby_covariances(suspects):
-            rows = slice(first, first := first + len(chunk))
-            lists = neighbours[rows], coupled[rows]
-            _list_nearest(covariance.T, chunk, region, self._terms, self.bad, self.gain, *lists)
-        hats = self.factor.fitted_covariances(neighbours[coupled])
-        changes, gains, found = _search_each(
-            neighbours, coupled, hats, self._terms, self.bad, self.gain, self.prior
-        )
+        if isinstance(factor, SparseFactor):
+            if local := factor.H.shape[0] > CHUNK * NEARBY // 4:
+                # Rows that are eliminated one after the other lie close together.
+                indptr, places, _ = factor.for_kernels[0]
+                suspects = suspects[
+                    np.argsort(places[np.minimum(indptr[suspects], len(places) - 1)])
+                ]
+            outcome = _search_sparse(
+                *factor.for_kernels, local, suspects, standard, neighbours, coupled
+            )
+        else:
+            covariance = np.ascontiguousarray(factor.H @ factor.influence(suspects))
+            _list_nearest(
+                covariance, suspects, np.arange(len(self.bad)), standard, neighbours, coupled
+            )
+            hats = factor.fitted_covariances(neighbours[coupled])
+            outcome = _search_each(neighbours, coupled, hats, standard)
+        changes, gains, found = outcome
         alternatives: dict[int, list[Alternative]] = {}
         for k, bits, probability in found.tolist():
             rows = np.sort(_members(neighbours[int(k)], int(bits)))
@@ -127,21 +151,17 @@ class LinearisedFit:
 
     def shift(self, changes: Indices) -> Vector:
         """Return how the state moves if the verdict on these readings is reversed."""
-        scale = self.scale[changes]
+        scale, residual = self._standard.terms[:2, changes]
         hat = self.factor.fitted_covariance(changes) * scale * scale[:, None]
         tableau = np.diag(np.where(self.bad[changes], -1.0, 1.0)) - hat
-        pull = np.linalg.lstsq(tableau, self.residual[changes], rcond=1e-13)[0]
+        pull = np.linalg.lstsq(tableau, residual, rcond=1e-13)[0]
         return -self.factor.influence(changes) @ (pull * scale)
 
 
 @compiled(error_model="numpy")
 def _standardised(
     y: Vector, residual: Vector, fitted: Vector, first_guess: Vector, sigma: Vector, bad: Mask
-) -> tuple[Matrix, tuple[Vector, Vector, Vector], int]:
-    """Return the terms of the search, those of the flagged that teach the prior, and a count.
-
-    The terms are the scale, the residual, its variance, the reading and its departure.
-    """
+) -> _Standard:
     terms, flagged = np.empty((5, len(y))), np.empty((3, len(y)))
     flags = used = 0
     for i in range(len(y)):
@@ -155,7 +175,46 @@ def _standardised(
         if bad[i]:
             flagged[0, flags], flagged[1, flags], flagged[2, flags] = size, terms[2, i], terms[3, i]
             flags += 1
-    return terms, (flagged[0, :flags], flagged[1, :flags], flagged[2, :flags]), used
+    prior = learn_prior(flagged[0, :flags], flagged[1, :flags], flagged[2, :flags], used)
+    return _Standard(terms, bad, _gains(terms, bad, prior), prior)
+
+
+@compiled
+def _suspects(bad: Mask, gain: Vector, searched: Indices) -> Indices:
+    known, found, count = np.zeros(len(bad), np.bool_), np.empty(len(bad), np.intp), 0
+    for i in searched:
+        known[i] = True
+    for i in range(len(bad)):
+        found[count] = i
+        count += (bad[i] and not known[i]) or gain[i] > 0
+    return found[:count]
+
+
+@compiled(nogil=True)
+def _search_sparse(
+    jacobian: local_covariances.Rows,
+    factor: local_covariances.Ldl,
+    by_place: tuple[Indices, Indices],
+    local: bool,
+    suspects: Indices,
+    standard: _Standard,
+    nearest: Indices,
+    coupled: Mask,
+) -> tuple[Indices, Vector, Matrix]:
+    """If ``local``, the cost grows with the suspects alone; otherwise every row is near."""
+    region, groups, count = span(0, len(standard.bad)), np.empty(nearest.shape, np.intp), 0
+    for first in range(0, len(suspects), CHUNK):
+        chunk, last = suspects[first : first + CHUNK], first + CHUNK
+        if local:
+            region = local_covariances.around(jacobian, by_place, chunk, NEARBY)
+        covariance = local_covariances.between(jacobian, factor, region, chunk)
+        _list_nearest(covariance, chunk, region, standard, nearest[first:last], coupled[first:last])
+    for k in range(len(suspects)):
+        for j in range(NEIGHBOURS):
+            groups[count, j] = nearest[k, j]
+        count += coupled[k]
+    hats = local_covariances.among(jacobian, factor, groups[:count])
+    return _search_each(nearest, coupled, hats, standard)
 
 
 @compiled(error_model="numpy")
@@ -170,28 +229,29 @@ def _gains(terms: Matrix, bad: Mask, prior: Prior) -> Vector:
     return gains
 
 
-@compiled(error_model="numpy", nogil=True)
+@compiled(error_model="numpy")
 def _list_nearest(
-    covariance: Any,
+    covariance: Matrix,
     suspects: Indices,
     region: Indices,
-    terms: Matrix,
-    bad: Mask,
-    gain: Vector,
+    standard: _Standard,
     nearest: Indices,
     coupled: Mask,
 ) -> None:
     """List for each suspect the readings most correlated with it, and say if it needs a search."""
-    count, last = len(region), NEIGHBOURS - 1
-    weights, sizes = np.empty(count), np.empty(count, np.float32)
+    terms, bad, gain, _ = standard
+    count, last, own = len(region), NEIGHBOURS - 1, np.empty(len(suspects))
     scores, peaks = np.empty(NEIGHBOURS, np.float32), np.empty(CLASSES, np.float32)
+    # In single precision twin meters tie exactly, and so keep their order.
+    every = np.empty((len(suspects), count), np.float32)
+    for k in range(len(suspects)):
+        own[k] = _closeness(terms, suspects[k])
     for place in range(count):
-        weights[place] = _closeness(terms, region[place]) * _favour(bad, gain, region[place])
+        weight = _closeness(terms, region[place]) * _favour(bad, gain, region[place])
+        for k in range(len(suspects)):
+            every[k, place] = abs(covariance[place, k] * own[k]) * weight
     for k, suspect in enumerate(suspects):
-        own, near = _closeness(terms, suspect), nearest[k]
-        for place in range(count):
-            # In single precision twin meters tie exactly, and so keep their order.
-            sizes[place] = abs(covariance[k, place] * own) * weights[place]
+        sizes, near = every[k], nearest[k]
         least = _reached_by_enough(sizes, peaks)
         near.fill(suspect)
         scores.fill(1e-6)
@@ -238,17 +298,15 @@ def _reached_by_enough(sizes: Any, peaks: Any) -> float:
     return float(low)
 
 
-@compiled(error_model="numpy", nogil=True)
+@compiled(error_model="numpy")
 def _search_each(
     neighbours: Indices,
     coupled: Mask,
     hats: Matrix,
-    terms: Matrix,
-    bad: Mask,
-    gain: Vector,
-    prior: Prior,
+    standard: _Standard,
 ) -> tuple[Indices, Vector, Matrix]:
     """Return the best changes and their gains; and each alternative's row, bits and probability."""
+    terms, bad, gain, prior = standard
     changes, gains = np.zeros(len(coupled), np.intp), np.empty(len(coupled))
     found = np.empty((len(hats) * (NEIGHBOURS + 2) * BEAM_WIDTH, 3))
     own, removed = np.empty((3, NEIGHBOURS)), np.empty(NEIGHBOURS, np.bool_)

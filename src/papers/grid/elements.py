@@ -7,7 +7,6 @@ arithmetic. This is the only module that calls its internal functions.
 import warnings
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from papers.arrays import Complex, Indices, Mask, Vector
 from papers.errors import InputError
 from papers.files.charging import charging_of, stand_ins
 from papers.grid.options import model_options
+from papers.lazy import cached_property
 
 TERMINALS = {
     "line": ("from_bus", "to_bus"),

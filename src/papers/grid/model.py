@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from papers.errors import InputError
 from papers.grid import kernels
 from papers.grid.meters import Meters
 from papers.grid.network import Network, wrapped
+from papers.lazy import cached_property
 
 # Up to this many states dense algebra is the faster.
 DENSE_STATES = 100
@@ -136,7 +136,7 @@ class GridModel:
 
     def states_of(self, buses: Indices) -> Indices:
         """Return the places in the state of their angles, -1 if held, and of their magnitudes."""
-        return np.append(self._angle_state[buses], self.n - self.network.n_buses + buses)
+        return np.concatenate([self._angle_state[buses], self.n - len(self.free) + buses])
 
     def state(self, voltages: Complex) -> Vector:
         """Return the state of these voltages, whose angles at the fixed buses should be zero."""

@@ -1,7 +1,6 @@
 """A power network as plain arrays, in per unit and radians."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from papers.arrays import Complex, Indices, Mask, Vector
 from papers.errors import InputError
+from papers.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from papers.arrays import Complex, Indices, Matrix
+from papers.arrays import Complex, Indices, Matrix, Vector
+from papers.compiled import compiled
 from papers.grid.meters import Kind, Meters, Place
 from papers.grid.network import Network
 
@@ -37,14 +38,27 @@ def terminals(meters: Meters, n_nodes: int) -> Indices:
     return np.where(meters.place == Place.BUS, meters.index, ends)
 
 
-def end_powers(admittance: Complex, voltage: Complex) -> Matrix:
-    """Return P and Q into the from end, and then the to end, of two-ports of shape (..., 2, 2)."""
-    return (voltage * (admittance @ voltage).conj()).view(float)
+@compiled
+def end_powers(admittance: Complex, voltage: Complex) -> Vector:
+    """Return P and Q into the from end, and then the to end, of a two-port."""
+    powers = np.zeros(4)
+    for end in range(2):
+        current = admittance[end, 0] * voltage[0] + admittance[end, 1] * voltage[1]
+        power = voltage[end] * current.conjugate()
+        powers[2 * end], powers[2 * end + 1] = power.real, power.imag
+    return powers
 
 
+@compiled(error_model="numpy")
 def end_power_jacobian(admittance: Complex, voltage: Complex) -> Matrix:
-    """Return the (4, 4) derivative of those of one two-port by both angles, then magnitudes."""
-    terms = voltage[:, None] * (admittance * voltage).conj()
-    own = np.diag(terms.sum(axis=1))
-    slopes = np.concatenate([1j * (own - terms), (own + terms) / np.abs(voltage)], axis=1)
-    return np.ascontiguousarray(slopes.T).view(float).T
+    """Return the (4, 4) derivative of those by both angles, and then both magnitudes."""
+    jacobian = np.zeros((4, 4))
+    for end in range(2):
+        for other in range(2):
+            term = voltage[end] * (admittance[end, other] * voltage[other]).conjugate()
+            for bus, turn in ((end, 1.0), (other, -1.0)):
+                jacobian[2 * end, bus] -= turn * term.imag
+                jacobian[2 * end + 1, bus] += turn * term.real
+                jacobian[2 * end, 2 + bus] += term.real / abs(voltage[bus])
+                jacobian[2 * end + 1, 2 + bus] += term.imag / abs(voltage[bus])
+    return jacobian

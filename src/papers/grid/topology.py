@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from papers.grid.elements import Elements, elements_of, in_service
 from papers.grid.injectors import LOADS
 from papers.grid.network import Network, components
 from papers.grid.wiring import Wiring, wiring_of
+from papers.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """What is connected to what in a pandapower network: outages, switches, loads and slacks."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from papers.grid.elements import Elements, in_service, positions
 from papers.grid.injectors import Injectors, injectors_of
 from papers.grid.options import model_options
 from papers.grid.sides import CouplerSides
+from papers.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Run tasks in order on threads, processes or a Dask cluster, with few of them under way."""
 
 import hashlib
+import math
 import multiprocessing
 import os
 import pickle
@@ -22,8 +23,10 @@ from threadpoolctl import ThreadpoolController
 from papers.errors import RunError
 from papers.lab import cluster, environment
 
-# Processes take about two seconds to start, so they must promise to save more than this.
-WORTH_PROCESSES = 4.0
+# In seconds: what it costs to start processes, and how long idle ones wait for the next call.
+START_OF_PROCESSES, PATIENCE = 2.5, 60
+# Threads wait for each other about as long again as one of them holds the interpreter.
+CONTENTION = 2.0
 
 Task = tuple[Any, ...]
 
@@ -46,8 +49,8 @@ class Workers:
             self._client = self._open.enter_context(cluster.connect(self._scheduler))
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._open.close()
+    def __exit__(self, *error: Any) -> None:
+        self._open.__exit__(*error)
 
     def map(
         self, function: Callable[..., Any], shared: Any, tasks: Iterable[Task], count: int
@@ -66,10 +69,7 @@ class Workers:
             outcome, seconds = waiting.popleft()()
             timings.append((outcome.serial_seconds, seconds))
             if len(timings) == timings.maxlen and not (self._client or self._processes):
-                # The median leaves out a task that had to compile.
-                gain = median(serial - total / self.jobs for serial, total in timings)
-                if gain * (count - done - len(waiting) - 1) > WORTH_PROCESSES:
-                    self._start_processes()
+                self._weigh_processes(timings, count - done - len(waiting) - 1)
             yield outcome
 
     @property
@@ -79,7 +79,7 @@ class Workers:
 
     def _room(self) -> int:
         """Return how many tasks may be under way. A cluster may grow or shrink."""
-        return 2 * max(sum(self._client.nthreads().values()), 1) if self._client else self.jobs + 1
+        return 2 * (max(sum(self._client.nthreads().values()), 1) if self._client else self.jobs)
 
     def _submit(
         self, function: Callable[..., Any], shared: Any, pack: Callable[[], Any], task: Task
@@ -97,12 +97,41 @@ class Workers:
             self._threads = self._open.enter_context(ThreadPool(self.jobs))
         return self._threads.apply_async(_timed, (function, shared, *task)).get
 
-    def _start_processes(self) -> None:
+    def _weigh_processes(self, timings: Iterable[tuple[float, float]], left: int) -> None:
+        """Take them once threads have cost, or are going to cost, as much as their start."""
+        # The median leaves out a task that had to compile.
+        loss = median(min(CONTENTION * serial, total) - total / self.jobs for serial, total in timings)
+        if loss > 0 and not multiprocessing.current_process().daemon:  # That may have no children.
+            _processes.lost += loss
+            if _processes.ready(self.jobs) or _processes.lost + loss * left > START_OF_PROCESSES:
+                self._processes = self._open.enter_context(_processes.lent(self.jobs))
+
+
+class _Processes:
+    """Those that the last call has left, if any; they end by themselves."""
+
+    def __init__(self) -> None:
+        self.lost, self._returned = 0.0, (0, -math.inf)
+
+    def ready(self, jobs: int) -> bool:
+        return self._returned[0] == jobs and time.monotonic() < self._returned[1] + PATIENCE
+
+    @contextmanager
+    def lent(self, jobs: int) -> Iterator[Any]:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        if not multiprocessing.current_process().daemon:  # Such a one may have no children.
-            self._processes = ProcessPoolExecutor(self.jobs, initializer=_end_with_parent)
-            self._open.callback(self._processes.shutdown, kill_workers=True)
+        if not self.ready(jobs):
+            self._pool = ProcessPoolExecutor(jobs, timeout=PATIENCE, initializer=_end_with_parent)
+        pool, self._returned, self.lost = self._pool, (0, -math.inf), 0.0
+        try:
+            yield pool
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        self._pool, self._returned = pool, (jobs, time.monotonic())
+
+
+_processes = _Processes()
 
 
 def _awaited(future: Any) -> Any:

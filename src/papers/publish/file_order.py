@@ -53,4 +53,4 @@ class FileOrder:
             position, entry, value, deviation, place = (columns.pop(n) for n in list(columns)[:5])
             columns["rivals"] = pd.Categorical.from_codes(columns["rivals"], dtype=rivals)
             rows = Rows(source.labels(position), position, entry, value, deviation)
-            yield self._tables.measurements(rows, source.times.array[place], columns)
+            yield self._tables.given(rows, source.times.array[place]).beside(columns)

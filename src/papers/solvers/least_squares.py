@@ -10,8 +10,6 @@ scale of the ordinary weights and only makes the leading block definite.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,12 +17,11 @@ from scipy import sparse
 
 from papers.arrays import Indices, Mask, Matrix, Vector, medians
 from papers.compiled import compiled
+from papers.lazy import cached_property
 from papers.solvers import ldl, local_covariances, products, sparse_rows
 from papers.solvers.pattern import Pattern, pattern_of
 
 Jacobian: TypeAlias = Matrix | sparse.csr_array
-# Covariances are worked out for this many rows at a time, each with this many rows around it.
-CHUNK, NEARBY = 32, 400
 # Up to so many states, a loop that skips zeros is as quick as BLAS even if it finds none.
 FEW_STATES = 64
 UNCHECKED_MULTIPLIER = LEAST_EARLY_PIVOT = 1e-8
@@ -114,16 +111,14 @@ class Factor(ABC):
         For ordinary rows and for states C is the covariance of the fitted values. It is extended
         to exact rows so that the pulls of all rows in use have the covariance w - w C w.
         """
-        place = np.searchsorted(self._exact, rows)
-        exact = np.flatnonzero(
-            (np.append(self._exact, -1)[place] == rows) & (self._weights[rows] > 0)
-        )
-        sides, unknowns, values = self._entries(rows)
-        sides = np.concatenate([sides, exact, len(rows) + np.arange(len(states))])
-        unknowns = np.concatenate([unknowns, self.n + place[exact], states])
-        values = np.concatenate([values, 1 / self._weights[rows[exact]], np.ones(len(states))])
-        count = len(rows) + len(states)
-        return self._inverse_form(sides, unknowns, values, count), self._weights[rows]
+        weights, count = self._weights[rows], len(rows)
+        unknowns, values = np.full(count + len(states), -1), np.ones(count + len(states))
+        unknowns[count:] = states
+        if len(self._exact):
+            place = np.searchsorted(self._exact, rows)
+            exact = np.flatnonzero((np.append(self._exact, -1)[place] == rows) & (weights > 0))
+            unknowns[exact], values[exact] = self.n + place[exact], 1 / weights[exact]
+        return self._inverse_form(rows, unknowns, values), weights
 
     def normalized_multipliers(self, r: Vector) -> Vector:
         """Return each exact row's multiplier over its standard deviation; 0 for the other rows.
@@ -144,15 +139,6 @@ class Factor(ABC):
             pull[self._exact] = (self._weights[self._exact] * r[self._exact].T).T
             g = g + self.H.T @ pull
         return self._solve(g, r)
-
-    def nearby_covariances(self, rows: Indices) -> Iterator[tuple[Indices, Indices, Matrix]]:
-        """Yield some of ``rows``, the rows around them, and the covariance of those with these.
-
-        In a small problem every row is near. In a large one the cost grows with ``rows`` alone.
-        """
-        for first in range(0, len(rows), CHUNK):
-            chunk = rows[first : first + CHUNK]
-            yield chunk, np.arange(self.H.shape[0]), self.H @ self.influence(chunk)
 
     @abstractmethod
     def fitted_variance(self) -> Vector:
@@ -186,14 +172,11 @@ class Factor(ABC):
         return self.H.T @ pull
 
     @abstractmethod
-    def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
-        """Return the entries of these rows of H: their place in ``rows``, column and value."""
+    def _inverse_form(self, rows: Indices, unknowns: Indices, values: Vector) -> Matrix:
+        """Return :math:`B A^{-1} B^T` for the factorised A.
 
-    @abstractmethod
-    def _inverse_form(
-        self, sides: Indices, unknowns: Indices, values: Vector, count: int
-    ) -> Matrix:
-        """Return :math:`B A^{-1} B^T` for the factorised A, and B of these entries."""
+        B has these ``rows`` of H and then empty ones. Each gets a value at an unknown, or -1.
+        """
 
     def _solve(self, g: Matrix, r: Matrix | None) -> Matrix:
         sides = np.zeros((g.size // self.n, self.n + len(self._exact)))
@@ -232,16 +215,10 @@ class DenseFactor(Factor):
     def _diagonal(self, unknowns: Indices) -> Vector:
         return self._whole_inverse[unknowns, unknowns]
 
-    def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
-        sides, unknowns = self.H[rows].nonzero()
-        return sides, unknowns, self.H[rows[sides], unknowns]
-
-    def _inverse_form(
-        self, sides: Indices, unknowns: Indices, values: Vector, count: int
-    ) -> Matrix:
-        rows = np.zeros((count, len(self._inverse)))
-        rows[sides, unknowns] = values
-        return rows @ self._whole_inverse @ rows.T
+    def _inverse_form(self, rows: Indices, unknowns: Indices, values: Vector) -> Matrix:
+        sides = np.zeros((len(unknowns), len(self._inverse) + 1))
+        sides[: len(rows), : self.n], sides[np.arange(len(sides)), unknowns] = self.H[rows], values
+        return sides[:, :-1] @ self._whole_inverse @ sides[:, :-1].T
 
     @property
     def _covariance(self) -> Matrix:
@@ -294,58 +271,21 @@ class SparseFactor(Factor):
         return local_covariances.among(self._rows, self._factor, groups)
 
     def influence(self, rows: Indices) -> Matrix:
-        near, half = self._forward(*self._entries(rows), len(rows))
-        every = np.arange(len(self._pattern.position))
-        columns = np.zeros((len(every), len(rows)))
-        columns[near] = half
-        ldl.backward_many(*self._factor, every, every.astype(np.uint32), columns)
-        return columns[self._pattern.position[: self.n]]
+        return self.solve_normal(self.H[rows].toarray().T)
 
-    def nearby_covariances(self, rows: Indices) -> Iterator[tuple[Indices, Indices, Matrix]]:
-        H, pattern = self.H, self._pattern
-        if large := H.shape[0] > CHUNK * NEARBY // 4:
-            # Rows that are eliminated one after the other lie close together.
-            rows = rows[np.argsort(pattern.places[np.minimum(H.indptr[rows], H.nnz - 1)])]
-        for first in range(0, len(rows), CHUNK):
-            chunk = rows[first : first + CHUNK]
-            region = pattern.around(chunk, NEARBY) if large else np.arange(H.shape[0])
-            padded = local_covariances.between(self._rows, self._factor, region, chunk)
-            yield chunk, region, padded[:, : len(chunk)]
+    @property
+    def for_kernels(self) -> tuple[local_covariances.Rows, local_covariances.Ldl, Any]:
+        """What the functions of ``local_covariances`` take."""
+        return self._rows, self._factor, self._pattern.by_place
 
     @property
     def _rows(self) -> local_covariances.Rows:
         return self.H.indptr, self._pattern.places, self.H.data
 
-    def _entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
-        H = self.H
-        lengths = H.indptr[rows + 1] - H.indptr[rows]
-        sides = np.repeat(np.arange(len(rows)), lengths)
-        entries = np.arange(len(sides)) + (H.indptr[rows + 1] - np.cumsum(lengths))[sides]
-        return sides, H.indices[entries], H.data[entries]
-
-    def _inverse_form(
-        self, sides: Indices, unknowns: Indices, values: Vector, count: int
-    ) -> Matrix:
-        path, half = self._forward(sides, unknowns, values, count)
-        return half.T @ (half * self._factor[3][path, None])
-
-    def _forward(
-        self, sides: Indices, unknowns: Indices, values: Vector, count: int
-    ) -> tuple[Indices, Matrix]:
-        """Return the few unknowns where :math:`L^{-1} B^T` is not zero, and its values there."""
-        places = self._pattern.position[unknowns]
-        path, slot = self._reach(places)
-        half = np.zeros((len(path), count))
-        half[slot[places], sides] = values
-        ldl.forward_many(*self._factor[:3], path, slot, half)
-        return path, half
-
-    def _reach(self, unknowns: Indices) -> tuple[Indices, Any]:
-        reached = np.zeros(len(self._pattern.position), bool)
-        ldl.reach(self._pattern.starts, self._pattern.rows, unknowns, reached)
-        path, slot = reached.nonzero()[0], np.empty(len(reached), np.uint32)
-        slot[path] = np.arange(len(path))
-        return path, slot
+    def _inverse_form(self, rows: Indices, unknowns: Indices, values: Vector) -> Matrix:
+        places = np.where(unknowns < 0, -1, self._pattern.position[unknowns])
+        sides = local_covariances.extended(self._rows, rows, places, values)
+        return local_covariances.among(sides, self._factor, np.arange(len(places))[None])[0]
 
     def _transposed_times(self, pull: Matrix) -> Matrix:
         if pull.ndim > 1:

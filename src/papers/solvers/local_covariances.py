@@ -15,7 +15,7 @@ Rows = tuple[Indices, Indices, Vector]
 Ldl = tuple[Indices, Indices, Vector, Vector]
 
 
-@compiled(fastmath={"contract"}, nogil=True)
+@compiled(fastmath={"contract"})
 def among(jacobian: Rows, factor: Ldl, groups: Indices) -> Matrix:
     """Return the covariance among the rows of each group, in shape (groups, rows, rows)."""
     count, size = groups.shape
@@ -39,7 +39,7 @@ def among(jacobian: Rows, factor: Ldl, groups: Indices) -> Matrix:
     return out
 
 
-@compiled(fastmath={"contract"}, nogil=True)
+@compiled(fastmath={"contract"})
 def between(jacobian: Rows, factor: Ldl, region: Indices, rows: Indices) -> Matrix:
     """Return the covariance of ``region`` with ``rows``, whose columns are padded with zeros."""
     indptr, places, data = jacobian
@@ -57,6 +57,63 @@ def between(jacobian: Rows, factor: Ldl, region: Indices, rows: Indices) -> Matr
                 total += data[p] * columns[slot[places[p]], pack]
             sums[k, pack] = total
     return out.reshape(len(region), -1)
+
+
+@compiled
+def around(
+    jacobian: Rows, by_place: tuple[Indices, Indices], seeds: Indices, count: int
+) -> Indices:
+    """Return in order the ``seeds`` and, for each, the ``count`` rows nearest through shared states.
+
+    There may be up to 255 seeds.
+    """
+    (indptr, places, _), (starts, touching) = jacobian, by_place
+    m = len(indptr) - 1
+    # Each search marks the rows and states that it has met with its own number.
+    visitor, opener = np.zeros(m, np.uint8), np.zeros(len(starts), np.uint8)
+    queue = np.empty(m + 1, np.intp)
+    for number in range(1, len(seeds) + 1):
+        queue[0], head, tail = seeds[number - 1], 0, 1
+        visitor[queue[0]] = number
+        while head < tail < count:
+            for p in range(np.uint64(indptr[queue[head]]), np.uint64(indptr[queue[head] + 1])):
+                state = places[p]
+                if opener[state] != number:
+                    opener[state] = number
+                    for q in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
+                        row = np.uint64(touching[q])
+                        queue[tail] = row
+                        tail += visitor[row] != number
+                        visitor[row] = number
+            head += 1
+    found = 0
+    for row in range(m):
+        queue[found] = row
+        found += visitor[row] != 0
+    return queue[:found]
+
+
+@compiled
+def extended(jacobian: Rows, rows: Indices, more: Indices, values: Vector) -> Rows:
+    """Return these ``rows`` and then empty ones, each with a ``more`` entry unless that is -1."""
+    indptr, places, data = jacobian
+    room = len(more)
+    for i in rows:
+        room += indptr[i + 1] - indptr[i]
+    starts, columns = np.zeros(len(more) + 1, np.int32), np.empty(room, np.uint32)
+    entries, at = np.empty(room), 0
+    for k in range(len(more)):
+        first, last = (
+            (indptr[rows[k]], indptr[rows[k] + 1]) if k < len(rows) else (indptr[0], indptr[0])
+        )
+        for p in range(first, last):
+            columns[at], entries[at] = places[p], data[p]
+            at += 1
+        if more[k] >= 0:
+            columns[at], entries[at] = more[k], values[k]
+            at += 1
+        starts[k + 1] = at
+    return starts, columns, entries  # type: ignore[return-value]
 
 
 @compiled

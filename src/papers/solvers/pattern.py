@@ -1,7 +1,6 @@
 """The symbolic half of a sparse least-squares factorisation, done once for each pattern."""
 
 from collections import deque
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from papers.arrays import Indices, Mask
 from papers.compiled import compiled
+from papers.lazy import cached_property
 
 
 class Pattern:
@@ -58,16 +58,11 @@ class Pattern:
         """The place of each entry's column in the order of elimination."""
         return self.position[self.indices].astype(np.uint32)
 
-    def around(self, rows: Indices, count: int) -> Indices:
-        """Return ``rows`` and, for each, the ``count`` rows nearest through shared states."""
-        visitor, opener = np.zeros(self.shape[0], np.int32), np.zeros(self.shape[1], np.int32)
-        _spread(self.indptr, self.indices, *self._by_state, rows, count, visitor, opener)
-        return visitor.nonzero()[0]
-
     @cached_property
-    def _by_state(self) -> tuple[Indices, Indices]:
-        ones = np.ones(len(self.indices), bool)
-        columns = sparse.csr_array((ones, self.indices, self.indptr), self.shape).tocsc()
+    def by_place(self) -> tuple[Indices, Indices]:
+        """The rows that touch each unknown, in CSC form by the order of elimination."""
+        ones, shape = np.ones(len(self.indices), bool), (self.shape[0], len(self.position))
+        columns = sparse.csr_array((ones, self.places.astype(np.int32), self.indptr), shape).tocsc()
         return columns.indptr, columns.indices
 
     def fits(self, H: sparse.csr_array, exact: Mask) -> bool:
@@ -201,30 +196,3 @@ def _pair_places(
             for q in range(indptr[i], p + 1):
                 places[pair] = _place(position[indices[p]], position[indices[q]], starts, rows)
                 pair += 1
-
-
-@compiled(nogil=True)
-def _spread(
-    indptr: Indices,
-    indices: Indices,
-    state_starts: Indices,
-    state_rows: Indices,
-    seeds: Indices,
-    count: int,
-    visitor: Any,
-    opener: Any,
-) -> None:
-    """Search breadth first from each seed, marking rows and states with its number."""
-    queue = np.empty(len(visitor), np.intp)
-    for number in range(1, len(seeds) + 1):
-        queue[0], head, tail = seeds[number - 1], 0, 1
-        visitor[queue[0]] = number
-        while head < tail < count:
-            for state in indices[indptr[queue[head]] : indptr[queue[head] + 1]]:
-                if opener[state] != number:
-                    opener[state] = number
-                    for row in state_rows[state_starts[state] : state_starts[state + 1]]:
-                        if visitor[row] != number:
-                            visitor[row], queue[tail] = number, row
-                            tail += 1
-            head += 1

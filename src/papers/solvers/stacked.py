@@ -5,7 +5,6 @@ Every array that goes in or out has one row for each snapshot.
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from papers import lanes
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled
 from papers.lanes import Packed, as_lanes, gather, scatter, scratch
+from papers.lazy import cached_property
 from papers.solvers import ldl, sparse_rows
 from papers.solvers.least_squares import SparseFactor, finite_weights, sound_multipliers
 from papers.solvers.pattern import Pattern

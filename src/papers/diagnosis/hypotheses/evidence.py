@@ -2,14 +2,13 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from papers.arrays import Complex, Indices, Mask, Matrix, Vector
 from papers.diagnosis.hypotheses.classes import cells_of
 from papers.diagnosis.hypotheses.protocol import Cause, Premises
-from papers.diagnosis.hypotheses.screen import Screen, softened, usable
+from papers.diagnosis.hypotheses.screen import Screen, softened, usable_rows
 from papers.diagnosis.hypotheses.site import Site
 from papers.diagnosis.hypotheses.surroundings import rows_seeing, spread_hops
 from papers.diagnosis.inputs.network import ConvertedNetwork
@@ -18,6 +17,7 @@ from papers.diagnosis.problem import LEAST_LIVE_VOLTAGE
 from papers.diagnosis.solution import Solution
 from papers.estimators.suspect_search import PLAUSIBLE_COST
 from papers.grid import Kind
+from papers.lazy import cached_property
 from papers.solvers.least_squares import factorize, weights_of
 
 MOST_SITES, MOST_FLAGS_AT_A_SITE, MOST_HOPS = 40, 40, 4
@@ -113,23 +113,23 @@ class Evidence:
         return hops
 
     @cached_property
-    def _usable(self) -> Mask:
-        return usable(self.found)
+    def usable(self) -> Mask:
+        return usable_rows(self.found)
 
     @cached_property
-    def _flagged(self) -> Indices:
-        return np.flatnonzero(self.found.fit.bad & self._usable)
+    def flagged(self) -> Indices:
+        return np.flatnonzero(self.found.fit.bad & self.usable)
 
     def _rows_at(self, branch: int) -> tuple[Indices, Matrix]:
         """Return the rows that see the branch and the flagged ones nearby, with their slopes."""
-        problem, ends, flagged = self.found.problem, self.ends[branch], self._flagged
+        problem, ends, flagged = self.found.problem, self.ends[branch], self.flagged
         if len(flagged) > MOST_FLAGS_AT_A_SITE:
             node = problem.topology.node[self.premises.readings.vertex[flagged]]
             hops = self.hops_from(ends, MOST_HOPS)[node]
             nearest = np.argsort(hops, kind="stable")[:MOST_FLAGS_AT_A_SITE]
             flagged = flagged[nearest[hops[nearest] <= MOST_HOPS]]
         own, screen = len(problem.live) + 2 * branch, self.screen
-        where = screen.by_terminal, screen.coupler_flows, self.slopes, self._usable
+        where = screen.by_terminal, screen.coupler_flows, self.slopes, self.usable
         return rows_seeing(ends[0], ends[1], own, *where, flagged)
 
 

@@ -5,7 +5,6 @@ it. Its variance needs a solve for each parameter, so it is estimated from the m
 snapshots of pure noise. Only the branches that score well are then examined exactly.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution
 from papers.grid import Kind
 from papers.grid.sensitivity import power_slopes, terminals
+from papers.lazy import cached_property
 
 PROBES = 12
 # A direction that is this much softer than the meters at its ends is rounding error.
@@ -41,7 +41,7 @@ def softened(found: Solution, flag_price: Vector | float) -> Vector:
     return np.where(found.fit.bad, np.maximum(sigma, soft), sigma)
 
 
-def usable(found: Solution) -> Mask:
+def usable_rows(found: Solution) -> Mask:
     sigma, fit = found.problem.sigma, found.fit
     if not fit.bad.any():
         return sigma < np.inf
@@ -109,7 +109,13 @@ class Screen:
 
         ``pulls`` has the shape (1 + probes, snapshots, rows), and starts with the residual's.
         """
-        rows = found.problem.y, found.problem.sigma, found.fit.bad, usable(found), found.voltage
+        rows = (
+            found.problem.y,
+            found.problem.sigma,
+            found.fit.bad,
+            usable_rows(found),
+            found.voltage,
+        )
         y, sigma, bad, counts, voltage = map(np.atleast_2d, rows)
         places = self.terminal, slopes, self.ends
         scores = _branch_scores(

@@ -6,7 +6,6 @@ a rough fit of its own from a flat start, which asks only for a tenth of each re
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -21,6 +20,7 @@ from papers.errors import UnobservableError
 from papers.estimators.cauchy import cauchy_fit
 from papers.grid import Kind, Place
 from papers.grid.network import wrapped
+from papers.lazy import cached_property
 
 POWERS = ((Kind.P, Kind.Q), (Kind.P,), (Kind.Q,))
 # The factor by which a reading exceeds its right value, and the unit that it is then in.

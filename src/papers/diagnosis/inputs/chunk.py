@@ -1,7 +1,6 @@
 """The readings of consecutive snapshots, one by one and on common meters."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from papers.arrays import Indices
 from papers.diagnosis.inputs.meter_list import MeterList
 from papers.diagnosis.inputs.readings import Readings
 from papers.files.coded import Rows
+from papers.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """What a network file expects at each bus: the power of its loads and sources, and set voltages."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from papers.arrays import Complex, Indices, Mask, Vector
 from papers.grid.injectors import LOADS, Injectors
 from papers.grid.topology import Topology
+from papers.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

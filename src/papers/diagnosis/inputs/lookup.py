@@ -1,6 +1,5 @@
 """Find the buses and branches of a network by index or by name."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from papers.arrays import Indices
 from papers.diagnosis.inputs.table import as_integer, is_blank
 from papers.errors import InputError, listed
+from papers.lazy import cached_property
 
 
 class Lookup:

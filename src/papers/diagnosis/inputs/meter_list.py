@@ -1,6 +1,5 @@
 """The distinct meters of a table, each placed on the network once, however often it is read."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from papers.diagnosis.inputs.readings import Readings, without_current
 from papers.diagnosis.inputs.table import ReadingsTable
 from papers.grid import Kind, Meters, Place
 from papers.grid.topology import Topology
+from papers.lazy import cached_property
 
 KINDS = [kind.name.lower() for kind in Kind]
 # pandapower's CGMES importer calls a voltage's angle so.

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from papers.errors import InputError, unknown
 from papers.grid.options import option_warnings
 from papers.grid.taps import TapChangers
 from papers.grid.topology import Topology, from_pandapower
+from papers.lazy import cached_property
 
 NO_ROWS = pd.DataFrame()
 ZeroInjection = str | Iterable[int | str]

@@ -88,8 +88,17 @@ def _raw(column: pd.Series, name: str) -> np.ndarray:
         return _codes(column, name)
     cells = column.to_numpy()
     if cells.dtype == object:
-        return np.frombuffer(cells.tobytes(), np.intp)  # The objects' addresses.
+        return np.asarray(_Addresses(cells))
     return cells.view(f"i{cells.itemsize}") if cells.dtype.kind in "fMm" else cells
+
+
+class _Addresses:
+    """Shows numpy an array of objects as one of their addresses, and keeps it alive meanwhile."""
+
+    def __init__(self, cells: np.ndarray) -> None:
+        kind, self._cells = np.dtype(np.intp), cells
+        form = {"typestr": kind.str, "descr": kind.descr, "data": (cells.ctypes.data, True)}
+        self.__array_interface__ = cells.__array_interface__ | form
 
 
 def _codes(cells: pd.Series, name: str) -> Indices:

@@ -1,7 +1,7 @@
 """Put the results of snapshots into the tables of an :class:`Estimate`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,22 @@ def branch_table(topology: Topology, lookups: dict[str, Lookup]) -> dict[str, An
     }
 
 
+class Frame(NamedTuple):
+    rows: pd.Index
+    columns: dict[str, Any]
+
+    def beside(self, more: dict[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame(self.columns | more, self.rows, copy=False)
+
+
+class Frames(NamedTuple):
+    buses: Frame
+    branches: Frame
+    measurements: Frame
+    order: Indices | None
+    """From the readings by snapshot to the order of their source, unless that is the same."""
+
+
 class Tables:
     """Makes the tables of any snapshots of one call.
 
@@ -55,57 +71,64 @@ class Tables:
             {n: _categories(c) if compact else c for n, c in each.items()} for each in fixed
         ]
 
+    def frames(self, times: pd.Index | None, rows: Rows, sizes: Indices) -> Frames:
+        """Return what the tables of these snapshots hold whatever the result."""
+        moments, back = None if times is None else times.array.repeat(sizes), None
+        if (rows.position[1:] < rows.position[:-1]).any():
+            back = _order(rows.position)
+            rows, moments = rows[back], None if moments is None else moments[back]
+        branches = pd.RangeIndex(len(self._fixed[1]["name"]))
+        buses = _repeated(self._fixed[0], self._buses, times)
+        return Frames(buses, _repeated(self._fixed[1], branches, times), self.given(rows, moments), back)
+
     def estimate(
-        self, times: pd.Index | None, rows: Rows, results: Results, groups: int = 0
+        self,
+        times: pd.Index | None,
+        rows: Rows,
+        results: Results,
+        groups: int = 0,
+        frames: Frames | None = None,
     ) -> Estimate:
         """Return the estimate of snapshots at these ``times``, with the readings in their order.
 
         It has no warnings yet, and its ambiguous groups are numbered after so many ``groups``.
         """
+        frames = frames or self.frames(times, rows, results.sizes)
         starts, remarks = np.cumsum(results.sizes) - results.sizes, sorted(results.remarks.items())
         own = [starts[k] + group for k, each in remarks for group in each.groups]
         verdicts = {n: c for n, c in results.readings.items() if n not in ("unused", "dark")}
         verdicts["group"] = np.zeros(len(rows), int)
         for number, group in enumerate(own, start=groups + 1):
             verdicts["group"][group] = number
-        ambiguous = tuple(tuple(rows.labels[group].tolist()) for group in own)
-        place = np.repeat(np.arange(len(starts)), results.sizes)
-        if (rows.position[1:] < rows.position[:-1]).any():
-            back = _order(rows.position)
-            rows, place, verdicts = (
-                rows[back],
-                place[back],
-                {n: c[back] for n, c in verdicts.items()},
-            )
-        branches = pd.RangeIndex(len(self._fixed[1]["name"]))
+        if frames.order is not None:
+            verdicts = {name: column[frames.order] for name, column in verdicts.items()}
         forecasts, advice = (
             [getattr(results.remarks.get(k), name, None) for k in range(len(starts))]
             for name in ("pseudo_measurements", "meters_to_add")
         )
+        # The star points of transformers follow the buses.
+        buses = {name: values[:, : len(self._buses)].ravel() for name, values in results.buses.items()}
         return Estimate(
             method=self._method,
-            buses=_stacked(self._fixed[0], self._buses, results.buses, times),
-            branches=_stacked(self._fixed[1], branches, results.branches, times),
-            measurements=self.measurements(
-                rows, None if times is None else times.array[place], verdicts
-            ),
+            buses=frames.buses.beside(buses),
+            branches=frames.branches.beside({n: own.ravel() for n, own in results.branches.items()}),
+            measurements=frames.measurements.beside(verdicts),
             snapshots=pd.DataFrame(results.verdicts, times),
-            ambiguous=ambiguous,
+            ambiguous=tuple(tuple(rows.labels[group].tolist()) for group in own),
             warnings=(),
             pseudo_measurements=with_times(forecasts, times, FORECAST_COLUMNS),
             meters_to_add=with_times(advice, times, METER_COLUMNS),
             findings=tuple((k, finding) for k, each in remarks for finding in each.findings),
         )
 
-    def measurements(self, rows: Rows, times: Any, verdicts: dict[str, Any]) -> pd.DataFrame:
-        columns = {name: cells.take(rows.entry) for name, cells in self._fixed[2].items()}
+    def given(self, rows: Rows, times: Any) -> Frame:
+        """Return the columns of ``measurements`` that the user gave."""
+        columns = {name: cells[rows.entry] for name, cells in self._fixed[2].items()}
         last = {"clock": columns.pop("clock")} if "clock" in columns else {}
+        last |= {} if times is None else {"time": times}
         # These may still be the user's own arrays.
         columns["value"] = self._meters.unsigned(rows.entry, rows.value).copy()
-        columns |= {"std_dev": rows.std_dev.copy(), **last} | (
-            {} if times is None else {"time": times}
-        )
-        return pd.DataFrame(columns | verdicts, rows.labels, copy=False)
+        return Frame(rows.labels, columns | {"std_dev": rows.std_dev.copy()} | last)
 
 
 def _categories(cells: Any) -> Any:
@@ -132,12 +155,7 @@ def with_times(
     return joined
 
 
-def _stacked(
-    fixed: dict[str, Any], index: pd.Index, own: Columns, times: pd.Index | None
-) -> pd.DataFrame:
-    """Repeat the ``fixed`` columns for each snapshot, beside that snapshot's ``own``."""
+def _repeated(fixed: dict[str, Any], index: pd.Index, times: pd.Index | None) -> Frame:
     again = np.tile(np.arange(len(index)), 1 if times is None else len(times))
-    columns = {name: values.take(again) for name, values in fixed.items()}
-    columns |= {name: values[:, : len(index)].ravel() for name, values in own.items()}
     rows = index if times is None else pd.MultiIndex.from_product([times, index])
-    return pd.DataFrame(columns, rows, copy=False)
+    return Frame(rows, {name: values[again] for name, values in fixed.items()})

@@ -1,6 +1,5 @@
 """The numbers of consecutive snapshots, before they become tables."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,20 +57,18 @@ class Results:
             values = np.asarray(value, object if name == "message" else None)
             _enter(self.verdicts, name, self.sizes.shape, snapshots, values)
 
-    @classmethod
-    def joined(cls, parts: Sequence["Results"]) -> "Results":
-        if len(parts) == 1:
-            return parts[0]
-        whole = cls(np.concatenate([part.sizes for part in parts]))
+    def adopt(self, part: "Results", snapshots: slice, rows: slice) -> None:
+        """Copy the columns of a ``part`` to their place, and leave it with views of them."""
         for table in ("buses", "branches", "verdicts", "readings"):
-            for name in getattr(parts[0], table):
-                pieces = [getattr(part, table)[name] for part in parts]
-                getattr(whole, table)[name] = np.concatenate(pieces)
-        first = 0
-        for part in parts:
-            whole.remarks |= {first + k: each for k, each in part.remarks.items()}
-            first += len(part.sizes)
-        return whole
+            own, given = getattr(self, table), getattr(part, table)
+            place, count = (
+                (rows, self.sizes.sum()) if table == "readings" else (snapshots, len(self.sizes))
+            )
+            for name, values in given.items():
+                if name not in own:
+                    own[name] = np.empty((count, *values.shape[1:]), values.dtype)
+                own[name][place] = values
+                given[name] = own[name][place]
 
 
 def _enter(

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from papers.diagnosis.results.flagged import flagged_readings
 from papers.diagnosis.results.gaps import Gaps
 from papers.diagnosis.results.overview import Overview, failure_message
 from papers.errors import InputError, listed
+from papers.lazy import cached_property
 
 PLACE_COLUMNS = ["measurement_type", "element_type", "element", "side"]
 METER_COLUMNS = [*PLACE_COLUMNS, "bus"]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from papers.arrays import Indices
 from papers.diagnosis.explanation import Case
 from papers.diagnosis.findings import Finding, meter_subject
 from papers.diagnosis.inputs.chunk import Chunk
-from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.diagnosis.inputs.values import checked_meters
 from papers.diagnosis.persistence.pool import Pool
 from papers.diagnosis.persistence.records import Bias, Lasting, Record, Residuals
@@ -22,8 +20,10 @@ from papers.diagnosis.series.chunks import Finished, estimated, revised
 from papers.diagnosis.series.plan import Options, Plan
 from papers.diagnosis.series.single import OneByOne
 from papers.diagnosis.series.store import Store
+from papers.diagnosis.stacked.layouts import Layouts
 from papers.files.coded import CodedReadings
 from papers.lab.workers import Workers
+from papers.lazy import cached_property
 
 MOST_LASTING_CAUSES = 20
 
@@ -33,13 +33,13 @@ class Job:
 
     def __init__(
         self,
-        converted: ConvertedNetwork,
+        known: Layouts,
         source: CodedReadings,
         options: Options,
         size: int | None = None,
     ) -> None:
-        self.source, meters = source, checked_meters(source, converted)
-        self.plan = Plan(converted, meters, options, len(source.sizes), int(source.sizes.sum()))
+        self.source, meters = source, checked_meters(source, known.converted)
+        self.plan = Plan(known, meters, options, len(source.sizes), int(source.sizes.sum()))
         periods = self.plan.periods(size)
         self.edges: Indices = np.unique(np.concatenate(periods))
         self.periods = [range(*self.edges.searchsorted(each[[0, -1]])) for each in periods]

@@ -1,7 +1,6 @@
 """What all snapshots of one call share, and how the series is divided."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from numbers import Real
 
@@ -17,6 +16,7 @@ from papers.errors import InputError, unknown
 from papers.estimators.methods import Method, method_named
 from papers.grid import Kind
 from papers.lanes import LANES
+from papers.lazy import cached_property
 
 IF_UNOBSERVABLE = ["raise", "skip", "fill"]
 # The most snapshots that are pooled.
@@ -24,7 +24,7 @@ PERIOD = 500
 # The most that a method joins: in snapshots, and in readings.
 JOINED_SNAPSHOTS, JOINED_READINGS = 100, 1_000_000
 # The size of a chunk: if its snapshots are stacked, and if they are estimated one by one.
-STACKED_SNAPSHOTS, STACKED_READINGS = 128, 100_000
+STACKED_SNAPSHOTS, STACKED_READINGS = 96, 55_000
 SINGLE_SNAPSHOTS, SINGLE_READINGS = 8, 20_000
 # A smaller series is not worth loading, or compiling, the kernels of a stack.
 LEAST_STACKED_READINGS = 8_000
@@ -55,11 +55,16 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    converted: ConvertedNetwork
+    known: Layouts
+    """What earlier calls have worked out for the network."""
     meters: MeterList
     options: Options
     snapshots: int
     readings: int
+
+    @property
+    def converted(self) -> ConvertedNetwork:
+        return self.known.converted
 
     @property
     def names_causes(self) -> bool:
@@ -84,7 +89,7 @@ class Plan:
         """None if every snapshot is to be estimated on its own."""
         worth_it = self.snapshots >= LEAST_SNAPSHOTS and self.readings >= LEAST_STACKED_READINGS
         fit = self.options.method.stacks and not (self.meters.kind >= Kind.I).any()
-        return Layouts(self.converted) if worth_it and fit else None
+        return self.known if worth_it and fit else None
 
     def periods(self, size: int | None = None) -> list[Indices]:
         """Return for each period the edges of its chunks, which have at most this ``size``.

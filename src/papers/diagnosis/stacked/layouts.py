@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from papers.diagnosis.problem import Problem, clocked_islands, pose, usable_read
 from papers.estimators.stacked_fitter import StackedFitter
 from papers.grid import GridModel, Kind, Meters, Place, injections
 from papers.grid.stacked import StackedModel
+from papers.lazy import cached_property
 
 MOST_LAYOUTS, MOST_MASKS = 4, 64
 
@@ -36,6 +36,7 @@ class Layout:
         self.problem = replace(problem, notes=tuple(unsplit_warnings(converted, problem, readings)))
         model: Any = problem.model
         self.fitter = StackedFitter(StackedModel(model), problem.y, problem.sigma, problem.x0)
+        self.constrained = bool((problem.sigma == 0).any())
         self.screen = Screen(self.premises, problem)
         self.slopes = self.screen.slopes(np.ones(len(live), complex))
         self._observable: dict[bytes, bool] = {}

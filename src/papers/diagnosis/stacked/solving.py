@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from papers.diagnosis.explanation import Case, Explanation, haste_for, price_of_
 from papers.diagnosis.hypotheses.collapse import ORDINARY_DEPARTURE, departure
 from papers.diagnosis.hypotheses.injections import strain_limit, with_injections_believed
 from papers.diagnosis.hypotheses.protocol import Premises
+from papers.diagnosis.hypotheses.screen import usable_rows
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.observability import Survey
 from papers.diagnosis.posing import Posed
@@ -27,6 +28,7 @@ from papers.estimators.methods import Method
 from papers.estimators.residuals import stacked
 from papers.estimators.result import Fit
 from papers.estimators.robust import AnalysedFit, Haste, HastyFit, robust_each
+from papers.lazy import cached_property
 
 Labels = Callable[[int], pd.Index]
 
@@ -53,12 +55,16 @@ class Stack:
         """Search for causes where anything points to one; return by row the start and verdict."""
         premises = Premises(self.layout.premises.converted, self.given)
         alarmed, suspects = alarms.raised(self.layout, premises, self.found, self._prices)
+        counted = usable_rows(self.found)
+        snapshot, rows = (self.found.fit.bad & counted).nonzero()
+        flagged = np.split(rows.copy(), snapshot.searchsorted(np.arange(1, len(counted))))
         verdicts, started = {}, time.thread_time()
         for row in np.flatnonzero(alarmed | [bool(links) for links in suspects]).tolist():
             start = self.explanation(row)
             evidence = start.evidence()
-            known = {"screen": self.layout.screen, "cells": self.layout.cells}
-            vars(evidence).update(known, suspects=suspects[row], slopes=self.layout.slopes)
+            known: dict[str, Any] = {"screen": self.layout.screen, "cells": self.layout.cells}
+            known |= {"suspects": suspects[row], "slopes": self.layout.slopes}
+            vars(evidence).update(known, usable=counted[row], flagged=flagged[row])
             if alarmed[row] or alarms.at_sites(evidence):
                 verdicts[row] = start, explain(start, margins)
         self.seconds.append(time.thread_time() - started)
@@ -77,7 +83,13 @@ class Stack:
         problems = self.found.problem
         problem = self.layout.alone(problems.y[row], problems.sigma[row], problems.x0[row])
         found = Solution(problem, self.fits[row])
-        vars(found).update(own=self.fits[row].analysis, voltage=self.found.voltage[row])
+        own, kept = self.fits[row].analysis, self.found.own.sigma[row]
+        vars(found).update(
+            own=own, kept_sigma=kept, _made_by_the_method=own, voltage=self.found.voltage[row]
+        )
+        if not self.layout.constrained:
+            rest = self.found.own.least_residual[row]
+            vars(found).update(least_residual=rest, pulls=(self.found.step[row], self._pulls[row]))
         return found
 
     def only(self, rows: Indices) -> "Stack":
@@ -87,6 +99,12 @@ class Stack:
             *(self.dark[rows], _joined(snapshots_of(self.found.problem, rows), fits), fits),
             *(self.labels, self.alpha),
         )
+
+    @cached_property
+    def _pulls(self) -> Matrix:
+        """Those of the readings with noise."""
+        own = self.found.own
+        return own.least_residual / np.where(own.ordinary, own.sigma, np.inf) ** 2
 
     @cached_property
     def _prices(self) -> Vector:
