@@ -24,7 +24,9 @@ RUNS = (("wls", 0, 1.5, 0.5), ("robust", 0, 2, 1), ("robust", 0.02, 5, 3))
 def peer_call(model, update, method, jobs):
     threads = -1 if jobs == 1 else jobs
     options = {"calculation_method": method, "error_tolerance": 1e-8, "max_iterations": 100}
-    return partial(model.calculate_state_estimation, update_data=update, threading=threads, **options)
+    return partial(
+        model.calculate_state_estimation, update_data=update, threading=threads, **options
+    )
 
 
 def converges(call):
@@ -51,11 +53,17 @@ def compare(name, count, targets):
 
     linear = converges(peer_call(*peer, "iterative_linear", joblib.cpu_count()))
     for jobs in sorted({1, joblib.cpu_count()}):
-        ours = [partial(grid.estimate, tables[bad], method, jobs=jobs) for method, bad, _, _ in RUNS]
-        theirs = [peer_call(*peer, m, jobs) for m in ["newton_raphson", *["iterative_linear"] * linear]]
+        ours = [
+            partial(grid.estimate, tables[bad], method, jobs=jobs) for method, bad, _, _ in RUNS
+        ]
+        theirs = [
+            peer_call(*peer, m, jobs) for m in ["newton_raphson", *["iterative_linear"] * linear]
+        ]
         times = [each.median / count for each in in_turns(ours + theirs, rounds=3)]
         newton, iterative = times[len(RUNS)], duration(times[-1]) if linear else "no convergence"
-        print(f"  {jobs} thread(s), a snapshot: Newton {duration(newton)}, iterative linear {iterative}")
+        print(
+            f"  {jobs} thread(s), a snapshot: Newton {duration(newton)}, iterative linear {iterative}"
+        )
         for (method, bad, most, aim), time in zip(RUNS, times, strict=False):
             what = f"    {method}, {bad:.0%} bad, {duration(time)}, over Newton's (aim {aim})"
             targets.at_most(what, time / newton, most)

@@ -35,6 +35,16 @@ def compiled(kernel: Any = None, /, **options: Any) -> Any:
     return dispatcher
 
 
+def helper(**options: Any) -> Callable[[Kernel], Kernel]:
+    """Compile what only other kernels call, and so needs no way in from Python."""
+    return compiled(no_cpython_wrapper=True, error_model="numpy", **options)
+
+
+def leaf(**options: Any) -> Callable[[Kernel], Kernel]:
+    """Compile a helper that makes and returns no array, and so need not count references."""
+    return helper(_nrt=False, **options)
+
+
 @contextmanager
 def announcing(tell: Callable[[], object]) -> Iterator[None]:
     """Call ``tell`` when the first kernel of ours has to be compiled, and not just loaded."""

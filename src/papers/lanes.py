@@ -20,7 +20,7 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, overlo
 from numba.np.arrayobj import populate_array
 
 from papers.arrays import Matrix
-from papers.compiled import compiled
+from papers.compiled import helper, leaf
 
 # One cache line, and one register of AVX-512. Other processors use several registers.
 LANES = 8
@@ -109,25 +109,37 @@ def if_above(_: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
     return kind(kind, kind, kind, kind), generate
 
 
-@intrinsic
-def as_lanes(_: Any, pack: Any) -> Any:
-    """View a contiguous array of shape (..., LANES) as one of lanes, without the last axis."""
-    if not (pack.dtype == types.float64 and pack.layout == "C"):
-        return None
-    kind = types.Array(_LANES, pack.ndim - 1, "C", aligned=False)
+def _view(drops_axis: bool) -> Any:
+    @intrinsic
+    def view(_: Any, array: Any) -> Any:
+        if not (array.dtype == types.float64 and array.layout == "C"):
+            return None
+        kind = types.Array(_LANES, array.ndim - drops_axis, "C", aligned=False)
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        given = context.make_array(pack)(context, builder, values[0])
-        view = context.make_array(kind)(context, builder)
-        shape, strides = (
-            cgutils.unpack_tuple(builder, t)[:-1] for t in (given.shape, given.strides)
-        )
-        data, size = builder.bitcast(given.data, view.data.type), given.itemsize.type(8 * LANES)
-        populate_array(view, data, shape, strides, size, given.meminfo)
-        context.nrt.incref(builder, kind, view._getvalue())
-        return view._getvalue()
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            given = context.make_array(array)(context, builder, values[0])
+            made, number = context.make_array(kind)(context, builder), given.itemsize.type
+            *shape, width = cgutils.unpack_tuple(builder, given.shape)
+            strides = cgutils.unpack_tuple(builder, given.strides)[:-1]
+            if not drops_axis:
+                shape, strides = (
+                    [*shape, builder.udiv(width, number(LANES))],
+                    [*strides, number(8 * LANES)],
+                )
+            data = builder.bitcast(given.data, made.data.type)
+            populate_array(made, data, shape, strides, number(8 * LANES), given.meminfo)
+            if context.enable_nrt:
+                context.nrt.incref(builder, kind, made._getvalue())
+            return made._getvalue()
 
-    return kind(pack), generate
+        return kind(array), generate
+
+    return view
+
+
+# Both view a contiguous array as one of lanes. The last axis has LANES entries and goes, or it has
+# a multiple of that and shrinks.
+as_lanes, in_lanes = _view(True), _view(False)
 
 
 def zeros_like(array: Any, length: int) -> Any:
@@ -150,7 +162,7 @@ def empty(snapshots: int, length: int) -> Packed:
     return room[first : first + packs * length * LANES].reshape(packs, length, LANES)
 
 
-@compiled(nogil=True)
+@leaf()
 def gather(rows: Matrix, pack: int, out: Matrix) -> None:
     """Put a pack's ``rows`` into the lanes of ``out``; spare lanes repeat the last row."""
     for first in range(0, len(out), 64):
@@ -161,7 +173,7 @@ def gather(rows: Matrix, pack: int, out: Matrix) -> None:
                 part[i, lane] = row[i]
 
 
-@compiled(nogil=True)
+@leaf()
 def scatter(packed: Matrix, pack: int, rows: Matrix) -> None:
     """Undo :func:`gather`."""
     for first in range(0, len(packed), 64):
@@ -172,9 +184,15 @@ def scatter(packed: Matrix, pack: int, rows: Matrix) -> None:
                 row[i] = part[i, lane]
 
 
-@compiled
-def scratch(length: int) -> Matrix:
-    """In a kernel, return one pack of zeros, on the boundary of a cache line."""
-    room = np.zeros((length + 1) * LANES)
+@helper()
+def scratch_rows(length: int, width: int) -> Matrix:
+    """Return zeros that start on the boundary of a cache line."""
+    room = np.zeros(length * width + LANES)
     first = np.intp(-np.intp(room.ctypes.data) % (8 * LANES) // 8)
-    return room[first : first + length * LANES].reshape(length, LANES)
+    return room[first : first + length * width].reshape(length, width)
+
+
+@helper()
+def scratch(length: int) -> Matrix:
+    """Return one pack of zeros."""
+    return scratch_rows(length, np.intp(LANES))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from papers.arrays import Indices, Matrix, Vector, medians
-from papers.compiled import compiled
+from papers.compiled import compiled, leaf
 from papers.estimators.fitter import TOL, Fitter
 from papers.estimators.iteration import DIVERGED_STEP, HALVINGS, ceiling_of_step
 from papers.estimators.model import Model
@@ -109,7 +109,7 @@ def _losses(weights: Matrix, scales: Vector, r: Matrix) -> Matrix:
     return sums
 
 
-@compiled(fastmath={"reassoc"})
+@leaf(fastmath={"reassoc"})
 def _sum(terms: Vector) -> float:
     total = 0.0
     for i in range(len(terms)):

@@ -22,7 +22,9 @@ from papers.solvers.least_squares import SparseFactor, normalized_pulls, squared
 from papers.solvers.stacked import StackedFactor, StackedJacobians
 
 # Where Gauss-Newton needs no safeguard, each step is shorter than this share of the last.
-CONTRACTION, MOST_STEPS = 0.7, 10
+CONTRACTION, MOST_STEPS = 0.7, 15
+# After a step this short, the factorisation of the last Jacobian serves the next one too.
+STILL_SERVES = 2e-3
 
 
 class StackedModel(Protocol):
@@ -64,17 +66,18 @@ class StackedFitter(Fitter):
             return []
         weights, x, r = weights_of(sigma), x0.copy(), self.residuals(y, x0)
         steps, last = np.zeros(len(y), int), np.full(len(y), np.inf)
-        going: Indices = np.arange(len(y))
-        while len(going) and steps.max() < MOST_STEPS:
-            rows = going if len(going) < len(y) else slice(None)
-            factor = self.factor(x[rows], weights[rows])
-            dx = factor.solve(r[rows])[0][:, : x.shape[1]]
+        going, factor = np.ones(len(y), bool), None
+        while going.any() and steps.max() < MOST_STEPS:
+            if factor and not self._pattern.exact.any() and last[going].max() < STILL_SERVES:
+                factor = factor.with_entries(self._stack.jacobians(x))
+            else:
+                factor = self.factor(x, weights)
+            dx = factor.solve(r)[0][:, : x.shape[1]]
             size = np.abs(dx).max(axis=1)
-            ordinary = factor.sound & (size < CONTRACTION * last[rows])
-            x[rows] += np.where(ordinary[:, None], dx, 0)
-            r[rows], last[rows] = self.residuals(y[rows], x[rows]), np.where(ordinary, size, np.inf)
-            steps[rows] += 1
-            going = going[ordinary & (size > tol)]
+            moving = going & factor.sound & (size < CONTRACTION * last)
+            x += np.where(moving[:, None], dx, 0)
+            r, last = self.residuals(y, x), np.where(moving, size, np.where(going, np.inf, last))
+            steps, going = steps + going, moving & (size > tol)
         done = (last <= tol) & constraints_met(np.where(sigma == 0, r, 0), 1, tol).all(axis=1)
         objective = np.einsum("ij,ij,ij->i", np.where(sigma == 0, 0, weights), r, r).tolist()
         unflagged = np.zeros(y.shape, bool)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, helper, leaf
 from papers.estimators.error_prior import learn_prior
 from papers.estimators.residuals import ResidualAnalysis
 from papers.solvers import local_covariances
@@ -217,7 +217,7 @@ def _search_sparse(
     return _search_each(nearest, coupled, hats, standard)
 
 
-@compiled(error_model="numpy")
+@helper()
 def _gains(terms: Matrix, bad: Mask, prior: Prior) -> Vector:
     """Return how much the cost falls if the verdict on one reading alone is reversed."""
     gains, residual, variance, readings = np.zeros(len(bad)), terms[1], terms[2], terms[3]
@@ -240,51 +240,51 @@ def _list_nearest(
 ) -> None:
     """List for each suspect the readings most correlated with it, and say if it needs a search."""
     terms, bad, gain, _ = standard
-    count, last, own = len(region), NEIGHBOURS - 1, np.empty(len(suspects))
-    scores, peaks = np.empty(NEIGHBOURS, np.float32), np.empty(CLASSES, np.float32)
     # In single precision twin meters tie exactly, and so keep their order.
-    every = np.empty((len(suspects), count), np.float32)
-    for k in range(len(suspects)):
-        own[k] = _closeness(terms, suspects[k])
-    for place in range(count):
-        weight = _closeness(terms, region[place]) * _favour(bad, gain, region[place])
-        for k in range(len(suspects)):
-            every[k, place] = abs(covariance[place, k] * own[k]) * weight
+    sizes = np.empty((len(suspects), len(region)), np.float32)
+    scores, peaks = np.empty(NEIGHBOURS, np.float32), np.empty(CLASSES, np.float32)
+    weights = np.empty(len(region))
+    for place, i in enumerate(region):
+        # A wrong verdict on a neighbour misleads most, so suspects count as closer than they are.
+        favour = 2.0 if bad[i] or gain[i] > 0 else 1.0
+        weights[place] = favour * terms[0, i] / np.sqrt(max(terms[2, i], LEAST_PIVOT))
+    for first in range(0, len(region), CLASSES):
+        for k, i in enumerate(suspects):
+            own = terms[0, i] / np.sqrt(max(terms[2, i], LEAST_PIVOT))
+            for place in range(np.uint64(first), np.uint64(min(first + CLASSES, len(region)))):
+                sizes[k, place] = abs(covariance[place, k] * own) * weights[place]
     for k, suspect in enumerate(suspects):
-        sizes, near = every[k], nearest[k]
-        least = _reached_by_enough(sizes, peaks)
-        near.fill(suspect)
-        scores.fill(1e-6)
-        scores[0] = np.inf
-        for place in range(count):
-            size = sizes[place]
-            if size >= least and size > scores[last] and region[place] != suspect:
-                at = last
-                while scores[at - 1] < size:
-                    scores[at], near[at] = scores[at - 1], near[at - 1]
-                    at -= 1
-                scores[at], near[at] = size, region[place]
+        _rank(sizes[k], region, suspect, _reached_by_enough(sizes[k], peaks), nearest[k], scores)
         strongest = 0.0
         for at in range(1, NEIGHBOURS):
-            strongest = max(strongest, (scores[at] / _favour(bad, gain, near[at])) ** 2)
+            i = nearest[k, at]
+            strongest = max(strongest, (scores[at] / (2.0 if bad[i] or gain[i] > 0 else 1.0)) ** 2)
         coupled[k] = not (bad[suspect] and strongest / (1 + strongest) < LEAST_SQUARED_CORRELATION)
 
 
-@compiled(inline="always")
-def _closeness(terms: Matrix, i: int) -> float:
-    return terms[0, i] / np.sqrt(max(terms[2, i], LEAST_PIVOT))
+@leaf()
+def _rank(
+    sizes: Any, region: Indices, suspect: int, least: float, near: Indices, scores: Any
+) -> None:
+    """List after the suspect the rows with the largest sizes, of which none is below ``least``."""
+    for at in range(NEIGHBOURS):
+        near[at], scores[at] = suspect, 1e-6 if at else np.inf
+    floor, filled = np.float32(max(least, 1e-6)), 1
+    for place in range(len(sizes)):
+        size = sizes[place]
+        if size >= floor and size > scores[NEIGHBOURS - 1] and region[place] != suspect:
+            at, filled = min(filled, NEIGHBOURS - 1), filled + 1
+            while scores[at - 1] < size:
+                scores[at], near[at] = scores[at - 1], near[at - 1]
+                at -= 1
+            scores[at], near[at] = size, region[place]
 
 
-@compiled(inline="always")
-def _favour(bad: Mask, gain: Vector, i: int) -> float:
-    """A wrong verdict on a neighbour misleads most, so suspects count as closer than they are."""
-    return 2.0 if bad[i] or gain[i] > 0 else 1.0
-
-
-@compiled(fastmath=True)
+@leaf(fastmath=True)
 def _reached_by_enough(sizes: Any, peaks: Any) -> float:
     """Return a size that at least ``NEIGHBOURS`` reach, and not many more, without sorting."""
-    peaks.fill(0)
+    for j in range(CLASSES):
+        peaks[j] = 0
     for first in range(0, len(sizes), CLASSES):
         part = sizes[first : first + CLASSES]
         for j in range(len(part)):
@@ -355,7 +355,7 @@ def _count(bits: Any) -> int:
     return count
 
 
-@compiled
+@helper()
 def _simplest_alternatives(sets: Indices, costs: Vector, squares: Vector) -> Indices:
     """Return the plausible sets that clear the suspect and blame another reading.
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from papers.arrays import Complex, Indices, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, leaf
 from papers.lanes import cos, rint, sin, zeros_like
 
 V, VA, P, Q, I, IA, PHI, PF = range(8)  # noqa: E741
@@ -101,8 +101,15 @@ def set_powers(
     h: Vector,
 ) -> None:
     """Set the voltages and powers in ``h``, with each angle within half a turn of its ``centre``."""
-    count = len(angle_state)
-    angle, _, _, magnitude, real, imag = _phasors(x, angle_state, zeros_like(x, 5 * count))
+    phasors = _phasors(x, angle_state, zeros_like(x, 5 * len(angle_state)))
+    _set_powers(phasors, kind, site, centre, rows, h)
+
+
+@leaf(fastmath={"contract"})
+def _set_powers(
+    phasors: Phasors, kind: Indices, site: Indices, centre: Vector, rows: Rows, h: Vector
+) -> None:
+    angle, _, _, magnitude, real, imag = phasors
     for i in range(len(kind)):
         own = np.uint64(site[i])
         if kind[i] == V:
@@ -127,9 +134,20 @@ def set_power_derivatives(
     data: Vector,
 ) -> None:
     """Set the Jacobian's entries for voltages and powers; ``slots`` says where each goes."""
-    count, starts = len(angle_state), rows[0]
-    phasors = _phasors(x, angle_state, zeros_like(x, 5 * count))
-    real, imag = phasors[4], phasors[5]
+    phasors = _phasors(x, angle_state, zeros_like(x, 5 * len(angle_state)))
+    _set_power_derivatives(phasors, kind, site, rows, slots, data)
+
+
+@leaf(fastmath={"contract"})
+def _set_power_derivatives(
+    phasors: Phasors,
+    kind: Indices,
+    site: Indices,
+    rows: Rows,
+    slots: tuple[Indices, Indices],
+    data: Vector,
+) -> None:
+    starts, real, imag = rows[0], phasors[4], phasors[5]
     for i in range(len(kind)):
         own = np.uint64(site[i])
         if kind[i] < P:

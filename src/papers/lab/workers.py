@@ -100,7 +100,9 @@ class Workers:
     def _weigh_processes(self, timings: Iterable[tuple[float, float]], left: int) -> None:
         """Take them once threads have cost, or are going to cost, as much as their start."""
         # The median leaves out a task that had to compile.
-        loss = median(min(CONTENTION * serial, total) - total / self.jobs for serial, total in timings)
+        loss = median(
+            min(CONTENTION * serial, total) - total / self.jobs for serial, total in timings
+        )
         if loss > 0 and not multiprocessing.current_process().daemon:  # That may have no children.
             _processes.lost += loss
             if _processes.ready(self.jobs) or _processes.lost + loss * left > START_OF_PROCESSES:

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.compiled import compiled
-from papers.lanes import LANES, as_lanes, scratch
+from papers.compiled import compiled, leaf
+from papers.lanes import LANES, in_lanes, scratch_rows
 from papers.solvers.logarithm import log
 
 # A smaller pivot means that nothing else measures what this reading does.
@@ -63,13 +63,13 @@ def _odds(log_size: float, error: float, variance: float, reading: float, prior:
     return odds
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", _nrt=False)
 def error_cost(error: float, variance: float, reading: float, prior: Prior) -> float:
     """Return the cost of calling ``reading`` wrong by ``error``, known to within ``variance``."""
     return -2 * log(_odds(_log_size(error, variance), error, variance, reading, prior))
 
 
-@compiled(error_model="numpy")
+@leaf()
 def removal_cost(pivot: float, residual: float, reading: float, prior: Prior) -> float:
     """Return the change of cost on leaving out a reading whose residual has variance ``pivot``."""
     if pivot < LEAST_PIVOT:
@@ -91,7 +91,9 @@ def best_sets(
     """
     size = len(residual)
     packs, room = size // LANES + 1, (size + 2) * BEAM_WIDTH
-    beams = scratch(2 * BEAM_WIDTH * (size + 1) * packs).reshape(2, BEAM_WIDTH, size + 1, -1)
+    beams = scratch_rows(2 * BEAM_WIDTH * (size + 1), packs * LANES).reshape(
+        2, BEAM_WIDTH, size + 1, -1
+    )
     tableau, terms = beams[0, 0], np.zeros((3, size))
     present, count, typical = np.empty(size, np.intp), 0, LEAST_DEPARTURE
     for i in range(size):
@@ -106,7 +108,8 @@ def best_sets(
         terms[0, i], terms[1, i], present[count] = readings[i], departures[i], i
         count += removed[i]
     masks, costs, squares = np.empty(room, np.intp), np.empty(room), np.empty(room)
-    found = _search(beams, present[:count], terms, typical, prior, masks, costs, squares)
+    work = np.zeros((7, room)), np.zeros((3, BEAM_WIDTH), np.intp)
+    found = _search(beams, present[:count], terms, typical, prior, masks, costs, squares, work)
     for k in range(found - 1, -1, -1):
         costs[k] -= costs[0]
     return masks[:found], costs[:found], squares[:found]
@@ -124,7 +127,7 @@ def _holds(members: Any, reading: Any) -> bool:
     return bool((members >> reading) & 1)
 
 
-@compiled(error_model="numpy")
+@leaf()
 def _search(
     beams: Matrix,
     present: Indices,
@@ -134,8 +137,9 @@ def _search(
     masks: Indices,
     costs: Vector,
     squares: Vector,
+    work: tuple[Matrix, Indices],
 ) -> int:
-    """Fill the last three arrays level by level, one more reading left out at each."""
+    """Fill ``masks``, ``costs`` and ``squares`` level by level, one more reading left out at each."""
     size, reopened = terms.shape[1], min(len(present), MOST_REOPENED)
     incumbent: Any = np.intp(0)
     for i in present:
@@ -144,14 +148,14 @@ def _search(
     masks[0], squares[0] = incumbent, 0.0
     best = costs[0] = _priors(beams[0, 0], incumbent, terms, typical, prior)
 
-    log_dets = np.zeros(len(masks))
+    log_dets = work[0][0]
     masks[1], side = incumbent, 0
     for k in range(reopened):
         log_dets[1] += _sweep(beams[side, 0], present[k], beams[1 - side, 0])
         masks[1] = _toggled(masks[1], present[k])
         side = 1 - side
     first, last = np.intp(1), np.intp(2)
-    parents, additions = np.zeros(BEAM_WIDTH, np.intp), np.zeros(BEAM_WIDTH, np.intp)
+    parents, additions = work[1][0], work[1][1]
     for level in range(size + 1):
         least = np.inf
         for k in range(first, last):
@@ -171,8 +175,7 @@ def _search(
             terms[0],
             prior,
             forced,
-            parents,
-            additions,
+            work,
         )
         for k in range(moves):
             change = _sweep(beams[side, parents[k]], additions[k], beams[1 - side, k])
@@ -181,7 +184,7 @@ def _search(
     return int(last)
 
 
-@compiled
+@leaf()
 def _weigh_by_leverage(beams: Matrix, present: Indices, leverage: Vector) -> None:
     """Find the leverages with every reading in, using the unused tableaus."""
     tableau = beams[0, 0]
@@ -192,7 +195,7 @@ def _weigh_by_leverage(beams: Matrix, present: Indices, leverage: Vector) -> Non
         leverage[i] = min(max(1 - tableau[i, i], 0.0), 1.0)
 
 
-@compiled(error_model="numpy")
+@leaf()
 def _best_moves(
     beam: Matrix,
     masks: Indices,
@@ -200,18 +203,23 @@ def _best_moves(
     readings: Vector,
     prior: Prior,
     forced: int,
-    parents: Indices,
-    additions: Indices,
+    work: tuple[Matrix, Indices],
 ) -> int:
     """Choose the sets of the next level, and append them to those of this one in ``masks``."""
     size, sets = len(readings), len(costs)
-    scores = _removal_costs(beam[:sets], readings, prior)
+    least, scores, parents, additions, leaders = (
+        work[0][1],
+        work[0][2],
+        work[1][0],
+        work[1][1],
+        work[1][2],
+    )
+    _removal_costs(beam[:sets], readings, prior, work[0][2:])
     for k in range(sets):
         for i in range(size):
             scores[k * size + i] += costs[k]
     if forced >= 0 and scores[forced] < np.inf:
         scores[forced] = -np.inf
-    least, leaders = np.empty(sets), np.empty(sets, np.intp)
     for k in range(sets):
         leaders[k], least[k] = _first_least(scores, k * size, (k + 1) * size)
     moves = 0
@@ -240,12 +248,11 @@ def _first_least(scores: Vector, first: int, last: int) -> tuple[int, float]:
     return best, least
 
 
-@compiled(error_model="numpy", fastmath={"contract"})
-def _removal_costs(beam: Matrix, readings: Vector, prior: Prior) -> Vector:
-    """Return :func:`removal_cost` for each set and reading, in loops that can be vectorised."""
+@leaf(fastmath={"contract"})
+def _removal_costs(beam: Matrix, readings: Vector, prior: Prior, work: Matrix) -> None:
+    """Put :func:`removal_cost` for each set and reading into the first row of ``work``."""
     size, count = len(readings), len(beam) * len(readings)
-    pivot, residual, costs = np.empty(count), np.empty(count), np.empty(count)
-    error, variance = np.empty(count), np.empty(count)
+    costs, pivot, residual, error, variance = work[0], work[1], work[2], work[3], work[4]
     for k in range(len(beam)):
         for i in range(size):
             pivot[k * size + i], residual[k * size + i] = beam[k, i, i], beam[k, size, i]
@@ -261,18 +268,16 @@ def _removal_costs(beam: Matrix, readings: Vector, prior: Prior) -> Vector:
         cost = -log(variance[at] * costs[at] * costs[at]) - residual[at] * error[at]
         # The pivot of a reading already left out is negative.
         costs[at] = np.inf if pivot[at] < LEAST_PIVOT else cost
-    return costs
 
 
-@compiled(error_model="numpy", fastmath={"contract"})
+@leaf(fastmath={"contract"})
 def _sweep(tableau: Matrix, at: int, result: Matrix) -> float:
     """Move one reading in or out of the set, and return the change of the log-determinant."""
     pivot, row, size = tableau[at, at], tableau[at], len(tableau)
-    shape, inverse = (size, tableau.shape[1] // LANES, LANES), 1 / pivot
-    source, target = as_lanes(tableau.reshape(shape)), as_lanes(result.reshape(shape))
+    inverse, source, target = 1 / pivot, in_lanes(tableau), in_lanes(result)
     for i in range(size):
         multiple = row[i] * inverse
-        for pack in range(shape[1]):
+        for pack in range(source.shape[1]):
             target[i, pack] = source[i, pack] - multiple * source[at, pack]
     for i in range(size):
         result[at, i] = result[i, at] = row[i] * abs(inverse)
@@ -280,7 +285,7 @@ def _sweep(tableau: Matrix, at: int, result: Matrix) -> float:
     return log(abs(pivot))
 
 
-@compiled(error_model="numpy", fastmath={"contract", "reassoc"})
+@leaf(fastmath={"contract", "reassoc"})
 def _priors(tableau: Matrix, members: int, terms: Matrix, typical: float, prior: Prior) -> float:
     """Return the last two terms of the cost; ``terms`` holds readings, departures, leverages."""
     total, size = 0.0, terms.shape[1]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, leaf
 from papers.lanes import if_above, zeros_like
 
 # A pivot this small beside the terms that were summed to make it is rounding error.
@@ -159,7 +159,7 @@ def sparse_inverse(
         held = count + 1
 
 
-@compiled
+@leaf()
 def _gather(
     starts: Indices, rows: Indices, z: Vector, j: int, place: Indices, block: Vector, width: int
 ) -> None:
@@ -225,7 +225,7 @@ def backward_many(
                 sides[target, side] -= value * sides[source, side]
 
 
-@compiled
+@leaf()
 def reach(starts: Indices, rows: Indices, unknowns: Indices, reached: Mask) -> None:
     """Mark the unknowns on the way from these to the root of the elimination tree."""
     for unknown in unknowns:

@@ -6,8 +6,8 @@ The columns of one solve stand side by side in :mod:`~papers.lanes`.
 import numpy as np
 
 from papers.arrays import Indices, Matrix, Vector
-from papers.compiled import compiled
-from papers.lanes import LANES, as_lanes, scratch
+from papers.compiled import compiled, helper
+from papers.lanes import LANES, in_lanes, scratch_rows
 from papers.solvers import ldl
 
 # The Jacobian in CSR form, with the place of each column in the order of elimination.
@@ -20,22 +20,22 @@ def among(jacobian: Rows, factor: Ldl, groups: Indices) -> Matrix:
     """Return the covariance among the rows of each group, in shape (groups, rows, rows)."""
     count, size = groups.shape
     packs, slot = -(-size // LANES), np.empty(len(factor[3]), np.uint32)
-    out, total = np.empty((count, size, size)), scratch(size * packs).reshape(size, packs, LANES)
-    sums, flat = as_lanes(total), total.reshape(size, -1)
+    out, total = np.empty((count, size, size)), scratch_rows(size, packs * LANES)
+    sums = in_lanes(total)
     for g in range(count):
         path = _path(jacobian, factor, groups[g], groups[g], slot)
         half = _forward(jacobian, factor, groups[g], path, slot)
-        entries, vectors = half.reshape(len(path), -1), as_lanes(half)
+        vectors = in_lanes(half)
         total.fill(0.0)
         for at in range(len(path)):
             for i in range(size):
-                weight = entries[at, i] * factor[3][path[at]]
+                weight = half[at, i] * factor[3][path[at]]
                 if weight != 0:
                     for pack in range(i // LANES + 1):
                         sums[i, pack] += weight * vectors[at, pack]
         for i in range(size):
             for j in range(i + 1):
-                out[g, i, j] = out[g, j, i] = flat[i, j]
+                out[g, i, j] = out[g, j, i] = total[i, j]
     return out
 
 
@@ -45,18 +45,18 @@ def between(jacobian: Rows, factor: Ldl, region: Indices, rows: Indices) -> Matr
     indptr, places, data = jacobian
     slot = np.empty(len(factor[3]), np.uint32)
     path = _path(jacobian, factor, rows, region, slot)
-    columns = as_lanes(_forward(jacobian, factor, rows, path, slot))
+    columns = in_lanes(_forward(jacobian, factor, rows, path, slot))
     ldl.backward_many(factor[0], factor[1], factor[2], factor[3], path, slot, columns)
     packs = columns.shape[1]
-    out = scratch(len(region) * packs).reshape(len(region), packs, LANES)
-    sums = as_lanes(out)
+    out = scratch_rows(len(region), packs * LANES)
+    sums = in_lanes(out)
     for k in range(len(region)):
         for pack in range(packs):
             total = 0.0
             for p in range(np.uint64(indptr[region[k]]), np.uint64(indptr[region[k] + 1])):
                 total += data[p] * columns[slot[places[p]], pack]
             sums[k, pack] = total
-    return out.reshape(len(region), -1)
+    return out
 
 
 @compiled
@@ -116,7 +116,7 @@ def extended(jacobian: Rows, rows: Indices, more: Indices, values: Vector) -> Ro
     return starts, columns, entries  # type: ignore[return-value]
 
 
-@compiled
+@helper()
 def _path(jacobian: Rows, factor: Ldl, rows: Indices, more: Indices, slot: Indices) -> Indices:
     """Return the unknowns that these rows reach, and note in ``slot`` where each of them stands."""
     indptr, places, _ = jacobian
@@ -132,14 +132,14 @@ def _path(jacobian: Rows, factor: Ldl, rows: Indices, more: Indices, slot: Indic
     return path[:length]
 
 
-@compiled
+@helper()
 def _forward(jacobian: Rows, factor: Ldl, rows: Indices, path: Indices, slot: Indices) -> Matrix:
-    """Return :math:`L^{-1} H^T` for these rows, in shape (path, packs, lanes)."""
+    """Return :math:`L^{-1} H^T` for these rows, with its columns padded with zeros."""
     indptr, places, data = jacobian
     packs = -(-len(rows) // LANES)
-    half = scratch(len(path) * packs).reshape(len(path), packs, LANES)
+    half = scratch_rows(len(path), packs * LANES)
     for k in range(len(rows)):
         for p in range(indptr[rows[k]], indptr[rows[k] + 1]):
-            half[slot[places[p]], k // LANES, k % LANES] = data[p]
-    ldl.forward_many(factor[0], factor[1], factor[2], path, slot, as_lanes(half))
+            half[slot[places[p]], k] = data[p]
+    ldl.forward_many(factor[0], factor[1], factor[2], path, slot, in_lanes(half))
     return half

@@ -6,12 +6,12 @@ A vector is a matrix of one column, so that each function is compiled once.
 import numpy as np
 
 from papers.arrays import Indices, Matrix
-from papers.compiled import compiled
+from papers.compiled import compiled, helper, leaf
 
 MOST_SWEEPS = 30
 
 
-@compiled(fastmath={"contract"})
+@helper(fastmath={"contract"})
 def times(left: Matrix, right: Matrix) -> Matrix:
     out = np.zeros((len(left), right.shape[1]))
     for i in range(len(left)):
@@ -22,7 +22,7 @@ def times(left: Matrix, right: Matrix) -> Matrix:
     return out
 
 
-@compiled
+@helper()
 def transposed(matrix: Matrix) -> Matrix:
     out = np.zeros((matrix.shape[1], len(matrix)))
     for i in range(len(matrix)):
@@ -37,7 +37,7 @@ def inner(left: Matrix, middle: Matrix, right: Matrix) -> Matrix:
     return times(transposed(left), times(middle, right))
 
 
-@compiled
+@helper()
 def plus(one: Matrix, factor: float, other: Matrix) -> Matrix:
     """Return ``one + factor * other``."""
     out = np.zeros(one.shape)
@@ -47,7 +47,7 @@ def plus(one: Matrix, factor: float, other: Matrix) -> Matrix:
     return out
 
 
-@compiled
+@helper()
 def identity(size: int) -> Matrix:
     out = np.zeros((size, size))
     for i in range(size):
@@ -55,7 +55,7 @@ def identity(size: int) -> Matrix:
     return out
 
 
-@compiled
+@helper()
 def span(first: int, last: int) -> Indices:
     out = np.empty(last - first, np.intp)
     for i in range(len(out)):
@@ -63,7 +63,7 @@ def span(first: int, last: int) -> Indices:
     return out
 
 
-@compiled
+@helper()
 def part(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     out = np.zeros((len(rows), len(columns)))
     for i in range(len(rows)):
@@ -113,7 +113,7 @@ def eigen(symmetric: Matrix) -> tuple[Matrix, Matrix]:
     return work, vectors
 
 
-@compiled(error_model="numpy")
+@leaf()
 def _rotate(work: Matrix, vectors: Matrix, p: int, q: int) -> None:
     half = (work[q, q] - work[p, p]) / (2 * work[p, q])
     tangent = (1 if half >= 0 else -1) / (abs(half) + np.sqrt(half * half + 1))

@@ -6,7 +6,7 @@ Those that take vectors also run on :mod:`~papers.lanes`.
 import numpy as np
 
 from papers.arrays import Indices, Matrix, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, leaf
 
 
 @compiled(fastmath={"contract"}, nogil=True)
@@ -51,7 +51,7 @@ def add_transposed(
             sums[np.uint64(indices[p])] += data[p] * entry
 
 
-@compiled(fastmath={"contract"})
+@leaf(fastmath={"contract"})
 def subtract_product(indptr: Indices, indices: Indices, data: Vector, x: Vector, r: Vector) -> None:
     """Subtract :math:`H x` from ``r``."""
     for i in range(len(r)):

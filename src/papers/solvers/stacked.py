@@ -4,7 +4,7 @@ Every array that goes in or out has one row for each snapshot.
 """
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from papers import lanes
 from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, helper
 from papers.lanes import Packed, as_lanes, gather, scatter, scratch
 from papers.lazy import cached_property
 from papers.solvers import ldl, sparse_rows
@@ -57,13 +57,19 @@ class StackedFactor:
             pattern.by_row,
         )
 
+    def with_entries(self, data: Packed) -> "StackedFactor":
+        """Keep the factors for Jacobians nearby. A solve is then a step towards least squares."""
+        other = copy(self)
+        other._jacobians = replace(self._jacobians, data=data)
+        return other
+
     @cached_property
     def sound(self) -> Mask:
         """Mark the snapshots that are observable, and whose pivots can be trusted."""
-        inverse = self._pivots[:, self._pattern.position]
-        sound = inverse[:, : self._n].min(axis=1) > 0
+        position = self._pattern.position
+        sound = self._inverse[:, position[: self._n]].min(axis=1).ravel()[: self._count] > 0
         if self._pattern.early:
-            each = sound_multipliers(inverse[:, self._n :], self._weights[:, self._exact])
+            each = sound_multipliers(self._pivots[:, position[self._n :]], self.exact_weights())
             sound &= (each | ~self._held).all(axis=1)
         return sound
 
@@ -180,7 +186,7 @@ def _factorise(
         ldl.sparse_factor(starts, rows, gain, as_lanes(inverse[pack]), by_row)
 
 
-@compiled
+@helper()
 def _solve_pack(
     structure: Structure,
     data: Vector,

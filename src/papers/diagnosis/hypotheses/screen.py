@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from papers.arrays import Complex, Indices, Mask, Matrix, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, leaf
 from papers.diagnosis.hypotheses.protocol import Premises, price_of
 from papers.diagnosis.problem import Problem
 from papers.diagnosis.solution import Solution
@@ -256,14 +256,14 @@ def _branch_scores(
     return scores
 
 
-@compiled(inline="always")
+@leaf(forceinline=True)
 def _add_pulls(pulls: Matrix, s: int, row: int, slope: complex, place: int, summed: Matrix) -> None:
     for half, factor in enumerate((slope.real, slope.imag)):
         for k in range(len(pulls) if factor != 0 else 0):
             summed[place, half, k] += factor * pulls[k, s, row]
 
 
-@compiled(inline="always")
+@leaf()
 def _set_changes(
     changes: Complex, b: int, v: tuple[complex, complex], ratio: Complex, transformers: Complex
 ) -> int:
@@ -280,7 +280,7 @@ def _set_changes(
     return 5 if tapped else 3
 
 
-@compiled(error_model="numpy")
+@leaf()
 def _best_score(multipliers: Matrix, tried: int, floor: float) -> float:
     """Test the first two rows together, and each of the others alone."""
     count, best = multipliers.shape[1], 0.0

@@ -102,14 +102,14 @@ class Site:
         This is Gauss-Newton on the two-port's own equations, with the rest of the network linear.
         """
         theta = np.zeros(0) if start is None else start
-        return self._fit(admittance, theta, _limited(self._voltage, self._free.z[:4, 0]))
+        return self._fit(admittance, theta, _limited(self._voltage, self._free.z[:, 0].copy()))
 
     def fit_ratio(self, admittance: Callable[[Vector], Complex]) -> Match:
         """Fit one parameter from zero, at the free voltages and at the present ones.
 
         The old ratio at the new voltages drives a vast flow through a stiff transformer.
         """
-        starts = _limited(self._voltage, self._free.z[:4, 0]), np.zeros(4)
+        starts = _limited(self._voltage, self._free.z[:, 0].copy()), np.zeros(4)
         matches = (self._fit(admittance, np.zeros(1), moved) for moved in starts)
         return max(matches, key=lambda match: np.nan_to_num(match.gain, nan=-np.inf))
 
@@ -186,7 +186,7 @@ def _step(
         settled &= step[k, 0] ** 2 <= 1e-2 * covariance[k, k]
     for k in range(count):
         change[k] = step[k, 0] / longest
-    after = _limited(linear.voltage, z[:4, 0])
+    after = _limited(linear.voltage, z.ravel())
     for j in range(4):
         after[j] = moved[j] + (after[j] - moved[j]) / longest
         bend += steepest * (after[j] - moved[j]) ** 2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, helper
 from papers.solvers.beam_search import LEAST_PIVOT
 from papers.solvers.small import (
     eigen,
@@ -151,7 +151,7 @@ def freed(local: Local, back: Indices, rows: Indices, may_be_bad: Mask, price: f
     return Free(gain, z, covariance, response, rest, omega, may_be_bad)
 
 
-@compiled(error_model="numpy")
+@helper()
 def tied(
     free: Free, tie: Matrix, gap: Matrix, slopes: Matrix, blur: float, price: float
 ) -> tuple[float, Matrix, Matrix, Matrix]:
@@ -203,7 +203,7 @@ def left_out(
     return saved, out[:count]
 
 
-@compiled(error_model="numpy")
+@helper()
 def _spread(information: Matrix, floor: float) -> Matrix:
     """Invert it, with no eigenvalue below the ``floor``."""
     values, vectors = eigen(information)

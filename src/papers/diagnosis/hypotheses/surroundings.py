@@ -3,7 +3,7 @@
 import numpy as np
 
 from papers.arrays import Complex, Indices, Mask, Matrix
-from papers.compiled import compiled
+from papers.compiled import compiled, leaf
 
 
 @compiled
@@ -38,7 +38,7 @@ def rows_seeing(
     room = len(flagged) + len(through)
     for place in sources:
         room += firsts[place + 1] - firsts[place]
-    rows, found, count = np.empty(room, np.intp), np.zeros((room, 4)), 0
+    rows, found, count = np.empty(room, np.intp), np.zeros((room, 4)), np.intp(0)
     for k, place in enumerate(sources):
         for i in by_place[firsts[place] : firsts[place + 1]]:
             if usable[i] and slopes[i] != 0:
@@ -47,11 +47,11 @@ def rows_seeing(
         if own <= places[k] <= own + 1 and usable[through[k]]:
             count = _insert(rows, found, count, through[k], places[k] - own, by_flow[k])
     for k in range(len(flagged) if count else 0):
-        count = _insert(rows, found, count, flagged[k], 0, 0j)
+        count = _insert(rows, found, count, flagged[k], np.intp(0), 0j)
     return rows[:count], found[:count]
 
 
-@compiled
+@leaf()
 def _insert(rows: Indices, slopes: Matrix, count: int, row: int, end: int, slope: complex) -> int:
     """Keep ``rows`` sorted, and return their new number."""
     at = 0

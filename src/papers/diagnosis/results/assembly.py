@@ -79,7 +79,9 @@ class Tables:
             rows, moments = rows[back], None if moments is None else moments[back]
         branches = pd.RangeIndex(len(self._fixed[1]["name"]))
         buses = _repeated(self._fixed[0], self._buses, times)
-        return Frames(buses, _repeated(self._fixed[1], branches, times), self.given(rows, moments), back)
+        return Frames(
+            buses, _repeated(self._fixed[1], branches, times), self.given(rows, moments), back
+        )
 
     def estimate(
         self,
@@ -107,11 +109,15 @@ class Tables:
             for name in ("pseudo_measurements", "meters_to_add")
         )
         # The star points of transformers follow the buses.
-        buses = {name: values[:, : len(self._buses)].ravel() for name, values in results.buses.items()}
+        buses = {
+            name: values[:, : len(self._buses)].ravel() for name, values in results.buses.items()
+        }
         return Estimate(
             method=self._method,
             buses=frames.buses.beside(buses),
-            branches=frames.branches.beside({n: own.ravel() for n, own in results.branches.items()}),
+            branches=frames.branches.beside(
+                {n: own.ravel() for n, own in results.branches.items()}
+            ),
             measurements=frames.measurements.beside(verdicts),
             snapshots=pd.DataFrame(results.verdicts, times),
             ambiguous=tuple(tuple(rows.labels[group].tolist()) for group in own),
