@@ -20,7 +20,7 @@ PATTERNS, SNAPSHOTS_PER_PATTERN = 4, 6
 
 
 class MovingLoads:
-    """v, p and q at every bus and p and q at both ends of every branch, every quarter of an hour."""
+    """v, p and q at every bus and p and q at both ends of every branch, every 15 minutes."""
 
     def __init__(self, name, snapshots):
         self.net = net = solved_net(name)

@@ -61,9 +61,7 @@ def compare(name, count, targets):
         ]
         times = [each.median / count for each in in_turns(ours + theirs, rounds=3)]
         newton, iterative = times[len(RUNS)], duration(times[-1]) if linear else "no convergence"
-        print(
-            f"  {jobs} thread(s), a snapshot: Newton {duration(newton)}, iterative linear {iterative}"
-        )
+        print(f"  {jobs} thread(s): Newton {duration(newton)}, iterative linear {iterative}")
         for (method, bad, most, aim), time in zip(RUNS, times, strict=False):
             what = f"    {method}, {bad:.0%} bad, {duration(time)}, over Newton's (aim {aim})"
             targets.at_most(what, time / newton, most)

@@ -14,6 +14,8 @@ Matrix = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+# Unsigned, so that a kernel which indexes with them need not check for negative ones.
+Offsets = NDArray[np.uint32]
 
 
 def finite_array(name: str, values: ArrayLike, ndim: int, dtype: type = float) -> NDArray[Any]:

@@ -8,10 +8,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, overload
 
+import numpy as np
 from numba import njit
 from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+# For an argument of a helper: numba would compile that again for each literal number.
+intp: Any = np.intp
 
 
 @overload
@@ -22,7 +25,9 @@ def compiled(kernel: Any = None, /, **options: Any) -> Any:
     """Act as ``numba.njit``, with a disk cache wherever one can be written."""
     if kernel is None:
         return lambda kernel: compiled(kernel, **options)
-    options["no_cfunc_wrapper"] = True  # No kernel is called from C, so that need not be compiled.
+    # Left unsaid, the first two come from whichever caller is compiled first, and so the last
+    # digits would differ between workers. No kernel is called from C.
+    options = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     try:
         dispatcher = njit(cache=True, **options)(kernel)
     except RuntimeError:
@@ -37,7 +42,7 @@ def compiled(kernel: Any = None, /, **options: Any) -> Any:
 
 def helper(**options: Any) -> Callable[[Kernel], Kernel]:
     """Compile what only other kernels call, and so needs no way in from Python."""
-    return compiled(no_cpython_wrapper=True, error_model="numpy", **options)
+    return compiled(no_cpython_wrapper=True, **options)
 
 
 def leaf(**options: Any) -> Callable[[Kernel], Kernel]:

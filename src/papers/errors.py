@@ -88,7 +88,7 @@ def unknown(kind: str, name: object, known: list[str]) -> str:
 
 
 def listed(labels: Iterable[Hashable], count: int | None = None) -> str:
-    """List the first few labels, and count the others; with a ``count``, those need not be given."""
+    """List the first few labels, and count the others, which a ``count`` may stand for."""
     every = list(labels)
     others = (len(every) if count is None else count) - MOST_LISTED
     more = f" and {others:,} more" if others > 0 else ""

@@ -20,7 +20,7 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, overlo
 from numba.np.arrayobj import populate_array
 
 from papers.arrays import Matrix
-from papers.compiled import helper, leaf
+from papers.compiled import helper, intp, leaf
 
 # One cache line, and one register of AVX-512. Other processors use several registers.
 LANES = 8
@@ -188,11 +188,11 @@ def scatter(packed: Matrix, pack: int, rows: Matrix) -> None:
 def scratch_rows(length: int, width: int) -> Matrix:
     """Return zeros that start on the boundary of a cache line."""
     room = np.zeros(length * width + LANES)
-    first = np.intp(-np.intp(room.ctypes.data) % (8 * LANES) // 8)
+    first = intp(-intp(room.ctypes.data) % (8 * LANES) // 8)
     return room[first : first + length * width].reshape(length, width)
 
 
 @helper()
 def scratch(length: int) -> Matrix:
     """Return one pack of zeros."""
-    return scratch_rows(length, np.intp(LANES))
+    return scratch_rows(length, intp(LANES))

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from distributed import Client
 
-from papers import InputError
+from papers import InputError, read_network, simulate_readings
 from papers.lab import cluster
 from papers.lab.monte_carlo import monte_carlo
 from papers.resources import PACKAGE
@@ -93,6 +93,32 @@ def test_a_worker_killed_mid_run_changes_nothing(scheduler, two_workers, monkeyp
     monkeypatch.setenv("PAPERS_SCHEDULER", scheduler)
     pd.testing.assert_frame_equal(monte_carlo("draws", trial, 240, seed=0), alone, check_exact=True)
     assert two_workers[0].poll() == -9
+
+
+def test_a_series_survives_a_killed_worker(scheduler, two_workers, tmp_path):
+    readings = simulate_readings(read_network("case_ieee30"), bad=2, snapshots=600)
+    readings.drop(columns=["true_value", "gross_error"]).to_parquet(tmp_path / "day.parquet")
+
+    def started(out, *where):
+        command = ["estimate", "case_ieee30", "day.parquet", "--out", out, *where]
+        return subprocess.Popen([sys.executable, "-m", "papers", *command], cwd=tmp_path)
+
+    assert started("alone", "--jobs", "1").wait() == 0
+    with started("cluster", "--scheduler", scheduler) as job, Client(scheduler) as client:
+        while not (busy := [name for name, tasks in client.processing().items() if tasks]):
+            assert job.poll() is None
+            time.sleep(0.01)
+        [victim] = client.run(os.getpid, workers=busy[:1]).values()
+        os.kill(victim, 9)
+        assert job.poll() is None
+    assert job.returncode == 0
+    assert {each.poll() for each in two_workers} == {-9, None}
+    alone, shared = (
+        {path.name: path.read_bytes() for path in (tmp_path / out).iterdir()}
+        for out in ("alone", "cluster")
+    )
+    assert "measurements.csv" in alone
+    assert shared == alone
 
 
 def test_a_worker_with_other_code_is_refused(scheduler, tmp_path):

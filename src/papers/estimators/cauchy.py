@@ -73,7 +73,8 @@ def _step(
         trial = x[rows] + t * dx[rows]
         residual = fitter.residuals(y[rows], trial)
         loss, violation = _losses(weights[rows], scales[rows], residual)
-        penalty, ceiling = ceiling_of_step(*now[:, rows], *promised[:, rows], constrained[rows], t)
+        (merit, off), (merit_after, off_after) = now[:, rows], promised[:, rows]
+        penalty, ceiling = ceiling_of_step(merit, off, merit_after, off_after, constrained[rows], t)
         good = (loss + penalty * violation <= ceiling) | ((size[rows] <= TOL) & np.isfinite(loss))
         if good.all() and len(trying) == len(y):
             return trial, residual
@@ -82,7 +83,7 @@ def _step(
     return moved, after
 
 
-@compiled(error_model="numpy", nogil=True)
+@compiled(nogil=True)
 def _softened(weights: Matrix, scales: Vector, r: Matrix) -> Matrix:
     soft = np.empty(r.shape)
     for k in range(len(r)):
@@ -95,7 +96,7 @@ def _softened(weights: Matrix, scales: Vector, r: Matrix) -> Matrix:
     return soft
 
 
-@compiled(error_model="numpy", nogil=True)
+@compiled(nogil=True)
 def _losses(weights: Matrix, scales: Vector, r: Matrix) -> Matrix:
     """Return the loss of each snapshot, and the sum by which its exact rows are violated."""
     sums, terms = np.empty((2, len(r))), np.empty((2, r.shape[1]))

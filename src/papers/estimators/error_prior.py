@@ -19,7 +19,7 @@ _CAUCHY = TYPICAL_SIZE / (np.pi * (TYPICAL_SIZE**2 + SIZES**2))
 _BELL = np.exp(-((LOG_SIZES / BANDWIDTH) ** 2) / 2) / (2 * np.sqrt(2 * np.pi) * BANDWIDTH)
 
 
-@compiled(error_model="numpy")
+@compiled
 def learn_prior(errors: Vector, variances: Vector, readings: Vector, m: int) -> Prior:
     """Return the prior that these ``errors`` among m readings suggest, all in units of sigma."""
     seen, density, flipped = np.zeros(len(SIZES)), np.zeros(len(SIZES)), 0

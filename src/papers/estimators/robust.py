@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from enum import Enum
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -167,7 +168,7 @@ def robust_each(
     for k, fit in zip(dropped, refitted, strict=True):
         fits[k] = fit and HastyFit(**vars(fit))
     if searched:
-        given = (each[searched] for each in (y, sigma, x0, x, bad, steps))
+        given: list[Any] = [each[searched] for each in (y, sigma, x0, x, bad, steps)]
         fits |= zip(searched, identified(fitter, *given), strict=True)
     return [fits[k] for k in range(len(y))]
 
@@ -190,6 +191,6 @@ def _clean_fits(
         largest = np.abs(stacked(analyses).normalized).max(axis=1)
         for (k, fit), analysis, size in zip(sound.items(), analyses, largest, strict=True):
             if size <= limits[k]:
-                more = {"iterations": int(steps[k]) + fit.iterations, "analysis": analysis}
-                found[k] = AnalysedFit(**vars(fit) | more)
+                own: dict[str, Any] = vars(fit) | {"iterations": int(steps[k]) + fit.iterations}
+                found[k] = AnalysedFit(**own, analysis=analysis)
     return found

@@ -127,7 +127,7 @@ class StackedFitter(Fitter):
         leverage = np.where(removed, faint, 0) * factor.fitted_variance()
         # The rows' lengths are those of the typical state, so a near miss is decided alone too.
         plain = factor.sound & (leverage.max(axis=1) < observability.least_leverage(ratio) / 4)
-        odd = np.flatnonzero(~plain)
+        odd = np.flatnonzero(~plain).tolist()
         removed[odd] = super().removable(x[odd], sigma[odd], [orders[k] for k in odd], ratio)
         return removed
 

@@ -66,7 +66,7 @@ class Searches:
             np.concatenate([getattr(each, name) for each in (kept, newer)])
             for name in ("neighbours", "changes", "gains")
         )
-        return Searches(*arrays, alternatives=kept.alternatives | newer.alternatives)  # type: ignore[misc]
+        return Searches(*arrays, alternatives=kept.alternatives | newer.alternatives)  # type: ignore[misc, arg-type]
 
     def standing_after(self, changed: Mask) -> "Searches":
         """Keep those that still hold once the verdict on the ``changed`` readings is reversed."""
@@ -114,7 +114,7 @@ class LinearisedFit:
         self._standard = _standardised(*numbers, sigma, bad)
 
     def suspects(self, searched: Indices) -> Indices:
-        """Return the flagged readings not yet ``searched``, and all whose verdict alone should change."""
+        """Return the flags not yet ``searched``, and all whose verdict alone should change."""
         return _suspects(self.bad, self._standard.gain, searched)
 
     def search_around(self, suspects: Indices) -> Searches:
@@ -158,7 +158,7 @@ class LinearisedFit:
         return -self.factor.influence(changes) @ (pull * scale)
 
 
-@compiled(error_model="numpy")
+@compiled
 def _standardised(
     y: Vector, residual: Vector, fitted: Vector, first_guess: Vector, sigma: Vector, bad: Mask
 ) -> _Standard:
@@ -229,7 +229,7 @@ def _gains(terms: Matrix, bad: Mask, prior: Prior) -> Vector:
     return gains
 
 
-@compiled(error_model="numpy")
+@compiled
 def _list_nearest(
     covariance: Matrix,
     suspects: Indices,
@@ -298,7 +298,7 @@ def _reached_by_enough(sizes: Any, peaks: Any) -> float:
     return float(low)
 
 
-@compiled(error_model="numpy")
+@compiled
 def _search_each(
     neighbours: Indices,
     coupled: Mask,

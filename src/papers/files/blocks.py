@@ -43,7 +43,7 @@ def _cells(column: pa.Array) -> list[Any]:
 
 
 def text_block(text: str, delimiter: str, width: int, done: int) -> Block | None:
-    """Split a text that follows so many rows, unless it holds anything but ``width`` cells a line."""
+    """Split a text that follows so many rows, if each of its lines has ``width`` cells."""
     from pyarrow import csv
 
     # Python's reader skips the spaces before a quotation mark, and Arrow's does not.
@@ -54,7 +54,7 @@ def text_block(text: str, delimiter: str, width: int, done: int) -> Block | None
         table = csv.read_csv(
             pa.BufferReader(content := text.encode()),
             csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names),
-            csv.ParseOptions(delimiter, ignore_empty_lines=False),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:

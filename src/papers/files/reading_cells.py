@@ -95,7 +95,7 @@ def _only_sheet(sheets: list[Sheet], required: Sequence[str]) -> Sheet:
         raise InputError(
             f"none of the first {HEADER_WITHIN_ROWS} rows is a header with the columns "
             + ", ".join(required)
-            + "; a table with a column for each meter needs a table of meters"
+            + "; a table with a column for each meter needs a table of meters (--meters)"
             * ("value" in required)
         )
     missing = ", ".join(_missing_columns(sheets[0], required))

@@ -17,8 +17,8 @@ class RecordFile:
 
     def __init__(self, kind: np.dtype, folder: Path | None, in_memory: bool = False) -> None:
         self._kind, self.folder, self._count = kind, folder, 0
-        most = 0 if in_memory else PIECE_BYTES
-        self._file = tempfile.SpooledTemporaryFile(most, dir=folder and str(folder))  # noqa: SIM115
+        most, where = 0 if in_memory else PIECE_BYTES, None if folder is None else str(folder)
+        self._file = tempfile.SpooledTemporaryFile(most, dir=where)  # noqa: SIM115
 
     def __enter__(self) -> Self:
         return self

@@ -53,7 +53,7 @@ def is_shown_twice(hour: datetime) -> bool:
 
 
 def passes(local: pd.Series, zone: tzinfo) -> tuple[pd.Series, pd.Series]:
-    """Return in UTC the first and the last moment at which the clocks of ``zone`` show each time."""
+    """Return in UTC the first and the last moment at which clocks in ``zone`` show each time."""
     early, late = (
         local.dt.tz_localize(zone, np.full(len(local), first), nonexistent="NaT").dt.tz_convert(
             "UTC"
@@ -89,6 +89,7 @@ def _second_pass(rows: pd.DataFrame, every: pd.Series) -> pd.Series:
     if in_order and steps_back.sum() == 1:
         return steps_back.cumsum() == 1
     raise InputError(
-        f"row {rows['label'].iloc[0]}, column time: {times.iloc[0]} comes twice when summer time ends, and "
-        "the order of the rows does not tell which is meant; write these times with their offsets"
+        f"row {rows['label'].iloc[0]}, column time: {times.iloc[0]} comes twice when summer "
+        "time ends, and the order of the rows does not tell which is meant; write these times with "
+        "their offsets"
     )

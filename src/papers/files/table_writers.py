@@ -1,4 +1,4 @@
-"""Write a table of any length piece by piece, as CSV or Parquet. It gets its name once it is whole."""
+"""Write a table piece by piece, as CSV or Parquet. It gets its name once it is whole."""
 
 import codecs
 import re

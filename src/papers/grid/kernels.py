@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from papers.arrays import Complex, Indices, Vector
-from papers.compiled import compiled, leaf
+from papers.arrays import Complex, Indices, Offsets, Vector
+from papers.compiled import compiled, intp, leaf
 from papers.lanes import cos, rint, sin, zeros_like
 
 V, VA, P, Q, I, IA, PHI, PF = range(8)  # noqa: E741
@@ -20,7 +20,7 @@ BUS = 0
 # Below this share of its largest term a current is rounding error, and has no direction.
 NO_CURRENT = 1e-12
 
-Rows = tuple[Indices, Indices, Complex]
+Rows = tuple[Offsets, Offsets, Complex]
 # Of each bus: the angle with its cosine and sine, the magnitude, the real and the imaginary part.
 Phasors = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
 
@@ -48,7 +48,7 @@ def admittance_rows(
     starts = np.zeros(len(kind) + 1, np.uint32)
     buses, values = np.empty(room, np.uint32), np.empty(room, np.complex128)
     for i in range(len(kind)):
-        first = last = np.intp(starts[i])
+        first = last = intp(starts[i])
         if place[i] == BUS:
             last = _insert(buses, values, first, last, index[i], shunt[index[i]])
             terminal = head[index[i]] if kind[i] >= P else -1
@@ -66,7 +66,7 @@ def admittance_rows(
 
 @compiled
 def _insert(
-    buses: Indices, values: Complex, first: int, last: int, bus: int, value: complex
+    buses: Offsets, values: Complex, first: int, last: int, bus: int, value: complex
 ) -> int:
     at = first
     while at < last and buses[at] < bus:
@@ -90,7 +90,7 @@ def polar(x: Vector, angle_state: Indices) -> tuple[Vector, Vector]:
     return x[len(x) - len(angle) :], angle
 
 
-@compiled(fastmath={"contract"}, error_model="numpy", nogil=True)
+@compiled(fastmath={"contract"}, nogil=True)
 def set_powers(
     x: Vector,
     angle_state: Indices,
@@ -100,7 +100,7 @@ def set_powers(
     rows: Rows,
     h: Vector,
 ) -> None:
-    """Set the voltages and powers in ``h``, with each angle within half a turn of its ``centre``."""
+    """Set the voltages and powers in ``h``, each angle within half a turn of its ``centre``."""
     phasors = _phasors(x, angle_state, zeros_like(x, 5 * len(angle_state)))
     _set_powers(phasors, kind, site, centre, rows, h)
 
@@ -123,7 +123,7 @@ def _set_powers(
             h[i] = real[own] * active + imag[own] * reactive
 
 
-@compiled(fastmath={"contract"}, error_model="numpy", nogil=True)
+@compiled(fastmath={"contract"}, nogil=True)
 def set_power_derivatives(
     x: Vector,
     angle_state: Indices,
@@ -208,7 +208,7 @@ def _set_row(
         data[slots[1][p]] = one * cosine[bus] - other * sine[bus]
 
 
-@compiled(error_model="numpy")
+@compiled
 def set_currents(
     x: Vector,
     angle_state: Indices,
@@ -234,7 +234,7 @@ def set_currents(
         h[i] = abs(np.cos(phase)) if kind[i] == PF else phase - 2 * np.pi * turns
 
 
-@compiled(error_model="numpy")
+@compiled
 def set_current_derivatives(
     x: Vector,
     angle_state: Indices,
@@ -271,7 +271,7 @@ def set_current_derivatives(
 
 @compiled
 def sparse_slots(
-    starts: Indices, buses: Indices, angle_state: Indices, first_magnitude: int
+    starts: Offsets, buses: Offsets, angle_state: Indices, first_magnitude: int
 ) -> tuple[Indices, Indices, Indices, Indices]:
     """Return the Jacobian's CSR pattern, and the two slots of each entry of the rows."""
     size = len(buses)

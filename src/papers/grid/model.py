@@ -57,7 +57,8 @@ class GridModel:
         self._indptr, self._indices, by_angle, by_magnitude = kernels.sparse_slots(
             *self._rows[:2], self._angle_state, n_angles
         )
-        self._slots, self._entries = (by_angle, by_magnitude), len(self._indices)
+        self._slots: tuple[np.ndarray, np.ndarray] = by_angle, by_magnitude
+        self._entries = len(self._indices)
         if not self.sparse:
             rows = np.repeat(np.arange(self.m), np.diff(self._indptr))
             flat = np.append(rows * self.n + self._indices, self.m * self.n).astype(np.uint32)

@@ -49,7 +49,7 @@ def end_powers(admittance: Complex, voltage: Complex) -> Vector:
     return powers
 
 
-@compiled(error_model="numpy")
+@compiled
 def end_power_jacobian(admittance: Complex, voltage: Complex) -> Matrix:
     """Return the (4, 4) derivative of those by both angles, and then both magnitudes."""
     jacobian = np.zeros((4, 4))

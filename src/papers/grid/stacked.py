@@ -1,6 +1,7 @@
 """The measurement model for many snapshots on one set of meters, side by side in lanes."""
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -32,9 +33,8 @@ class StackedModel:
         moved = np.append(moved, self._size).astype(np.uint32)
         self._slots = moved[grid._slots[0]], moved[grid._slots[1]]
         self._constant = np.setdiff1d(np.arange(self._size), moved, assume_unique=False)
-        self._constants = model.jacobian(np.ones(grid.n + self._mixing.shape[1])).data[
-            self._constant
-        ]
+        entries: Any = model.jacobian(np.ones(grid.n + self._mixing.shape[1])).data
+        self._constants = entries[self._constant]
 
     def near(self, y: Vector) -> GridModel | SharedInjections:
         """Return the model of the one snapshot with these readings."""

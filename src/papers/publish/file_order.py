@@ -34,9 +34,8 @@ class FileOrder:
         known = np.array([self._rivals.setdefault(text, len(self._rivals)) for text in texts])
         columns = {name: getattr(rows, name) for name in ("position", "entry", "value", "std_dev")}
         columns |= {"place": places, **{name: verdicts[name].to_numpy() for name in verdicts}}
-        records = np.rec.fromarrays(
-            [*(columns | {"rivals": known[codes]}).values()], names=[*columns]
-        )
+        columns["rivals"] = known[codes]
+        records = np.rec.fromarrays([*columns.values()], [(n, c.dtype) for n, c in columns.items()])
         if self._buckets is None:
             file = self._files.enter_context(RecordFile(records.dtype, self._folder))
             self._buckets = Buckets(file, np.array(self._sizes))

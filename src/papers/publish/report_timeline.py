@@ -19,7 +19,7 @@ UNITS = {"d": 86_400, "h": 3_600, "min": 60, "s": 1}
 def timeline(
     calendar: Calendar, corrections: Sequence[Any], biases: Sequence[Any], suspects: pd.DataFrame
 ) -> dict[str, Any] | None:
-    """Return a row for the first corrections, biases and suspects, or None if there is no series."""
+    """Return a row for the first corrections, biases and suspects, or None without a series."""
     rows = [(f"{c.number}: {c.finding.title}", "correction", c.history) for c in corrections]
     rows = rows[:MOST_CORRECTIONS]
     meters = [
@@ -68,7 +68,7 @@ def duration(seconds: float) -> str:
     """Write a time in its two largest units."""
     if seconds < UNITS["min"]:
         return f"{seconds:.3g} s"
-    parts, rest = [], round(seconds)
+    parts, rest = list[tuple[int, str]](), round(seconds)
     for unit, size in UNITS.items():
         count, rest = divmod(rest, size)
         parts += [(count, unit)] * bool(count or parts)

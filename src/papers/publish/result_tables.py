@@ -19,7 +19,7 @@ SERIES_TABLE = "snapshot_tests"
 
 
 class ResultTables:
-    """``times`` are those of the whole series. The files are whole once the block has ended well."""
+    """``times`` are those of the whole series. The files are whole once the block ends well."""
 
     def __init__(self, folder: Path, form: str, times: pd.Index | None, threads: int = 1) -> None:
         self._folder, self._form, self._open = folder, form, ExitStack()

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.compiled import compiled, leaf
+from papers.compiled import compiled, intp, leaf
 from papers.lanes import LANES, in_lanes, scratch_rows
 from papers.solvers.logarithm import log
 
@@ -63,7 +63,7 @@ def _odds(log_size: float, error: float, variance: float, reading: float, prior:
     return odds
 
 
-@compiled(error_model="numpy", _nrt=False)
+@compiled(_nrt=False)
 def error_cost(error: float, variance: float, reading: float, prior: Prior) -> float:
     """Return the cost of calling ``reading`` wrong by ``error``, known to within ``variance``."""
     return -2 * log(_odds(_log_size(error, variance), error, variance, reading, prior))
@@ -78,7 +78,7 @@ def removal_cost(pivot: float, residual: float, reading: float, prior: Prior) ->
     return float(np.log(pivot) - residual * error + error_cost(error, 1 / pivot, reading, prior))
 
 
-@compiled(error_model="numpy")
+@compiled
 def best_sets(
     hat: Matrix, residual: Vector, readings: Vector, departures: Vector, removed: Mask, prior: Prior
 ) -> tuple[Indices, Vector, Vector]:
@@ -139,9 +139,9 @@ def _search(
     squares: Vector,
     work: tuple[Matrix, Indices],
 ) -> int:
-    """Fill ``masks``, ``costs`` and ``squares`` level by level, one more reading left out at each."""
+    """Fill ``masks``, ``costs`` and ``squares`` by level; each leaves out one more reading."""
     size, reopened = terms.shape[1], min(len(present), MOST_REOPENED)
-    incumbent: Any = np.intp(0)
+    incumbent: Any = intp(0)
     for i in present:
         incumbent = _toggled(incumbent, i)
     _weigh_by_leverage(beams, present, terms[2])
@@ -154,7 +154,7 @@ def _search(
         log_dets[1] += _sweep(beams[side, 0], present[k], beams[1 - side, 0])
         masks[1] = _toggled(masks[1], present[k])
         side = 1 - side
-    first, last = np.intp(1), np.intp(2)
+    first, last = intp(1), intp(2)
     parents, additions = work[1][0], work[1][1]
     for level in range(size + 1):
         least = np.inf

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from papers.arrays import Indices, Mask, Matrix, Vector
-from papers.compiled import compiled, leaf
+from papers.arrays import Indices, Mask, Matrix, Offsets, Vector
+from papers.compiled import compiled, intp, leaf
 from papers.lanes import if_above, zeros_like
 
 # A pivot this small beside the terms that were summed to make it is rounding error.
@@ -66,7 +66,7 @@ def _twins(starts: Indices, rows: Indices, k: Any) -> bool:
     return bool(longer and rows[starts[k] + 1] == k + 1)
 
 
-@compiled(fastmath={"contract"}, error_model="numpy", nogil=True)
+@compiled(fastmath={"contract"}, nogil=True)
 def sparse_factor(
     starts: Indices,
     rows: Indices,
@@ -85,7 +85,7 @@ def sparse_factor(
         for p in range(starts[j], starts[j + 1]):
             work[rows[p]] = values[p]
         magnitude = abs(work[j])
-        q, end = np.intp(row_starts[j]), np.intp(row_starts[j + 1])
+        q, end = intp(row_starts[j]), intp(row_starts[j + 1])
         while q < end:
             k, first = columns[q], places[q]
             multiple = values[first] * values[starts[k]]
@@ -133,16 +133,16 @@ def sparse_inverse(
     Takahashi's recurrence :math:`Z = D^{-1} L^{-1} + (I - L^T) Z`, taken from the last column
     to the first, never needs an entry outside that pattern.
     """
-    size, longest = len(inverse), np.intp(0)
+    size, longest = len(inverse), intp(0)
     for j in range(size):
-        longest = max(longest, np.intp(starts[j + 1] - starts[j]))
+        longest = max(longest, intp(starts[j + 1] - starts[j]))
     place = np.zeros(size, np.intp)
     # Z among the rows of the column at hand, the last row first. A run of columns that differ
     # only in their diagonal builds it up, and gathers it once.
     block, column = zeros_like(z, longest * longest), zeros_like(z, longest)
-    held = np.intp(-1)
+    held = intp(-1)
     for j in range(size - 1, -1, -1):
-        top, last = np.intp(starts[j]), np.intp(starts[j + 1]) - 1
+        top, last = intp(starts[j]), intp(starts[j + 1]) - 1
         count = last - top
         if not (count == held and rows[top + 1] == j + 1):
             _gather(starts, rows, z, j, place, block, longest)
@@ -164,7 +164,7 @@ def _gather(
     starts: Indices, rows: Indices, z: Vector, j: int, place: Indices, block: Vector, width: int
 ) -> None:
     """Copy Z among the rows of column j into ``block``; ``place`` is all zero before and after."""
-    top, end = np.intp(starts[j]), np.intp(starts[j + 1])
+    top, end = intp(starts[j]), intp(starts[j + 1])
     for p in range(top + 1, end):
         place[rows[p]] = end - p
     for p in range(top + 1, end):
@@ -178,7 +178,7 @@ def _gather(
 
 @compiled(fastmath={"contract"}, nogil=True)
 def forward_many(
-    starts: Indices, rows: Indices, values: Vector, path: Indices, slot: Indices, sides: Matrix
+    starts: Indices, rows: Indices, values: Vector, path: Indices, slot: Offsets, sides: Matrix
 ) -> None:
     """Overwrite the columns of ``sides`` with :math:`L^{-1}` times them.
 
@@ -211,7 +211,7 @@ def backward_many(
     values: Vector,
     inverse: Vector,
     path: Indices,
-    slot: Indices,
+    slot: Offsets,
     sides: Matrix,
 ) -> None:
     """Overwrite the columns of ``sides`` with :math:`(D L^T)^{-1}` times them, on ``path``."""
@@ -229,8 +229,8 @@ def backward_many(
 def reach(starts: Indices, rows: Indices, unknowns: Indices, reached: Mask) -> None:
     """Mark the unknowns on the way from these to the root of the elimination tree."""
     for unknown in unknowns:
-        j = np.intp(unknown)
+        j = intp(unknown)
         while not reached[j]:
             reached[j] = True
             if starts[j] + 1 < starts[j + 1]:
-                j = np.intp(rows[starts[j] + 1])
+                j = intp(rows[starts[j] + 1])

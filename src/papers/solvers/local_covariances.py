@@ -5,7 +5,7 @@ The columns of one solve stand side by side in :mod:`~papers.lanes`.
 
 import numpy as np
 
-from papers.arrays import Indices, Matrix, Vector
+from papers.arrays import Indices, Matrix, Offsets, Vector
 from papers.compiled import compiled, helper
 from papers.lanes import LANES, in_lanes, scratch_rows
 from papers.solvers import ldl
@@ -63,7 +63,7 @@ def between(jacobian: Rows, factor: Ldl, region: Indices, rows: Indices) -> Matr
 def around(
     jacobian: Rows, by_place: tuple[Indices, Indices], seeds: Indices, count: int
 ) -> Indices:
-    """Return in order the ``seeds`` and, for each, the ``count`` rows nearest through shared states.
+    """Return in order the ``seeds`` and the ``count`` rows nearest to each through shared states.
 
     There may be up to 255 seeds.
     """
@@ -87,9 +87,9 @@ def around(
                         visitor[row] = number
             head += 1
     found = 0
-    for row in range(m):
-        queue[found] = row
-        found += visitor[row] != 0
+    for i in range(m):
+        queue[found] = i
+        found += visitor[i] != 0
     return queue[:found]
 
 
@@ -117,7 +117,7 @@ def extended(jacobian: Rows, rows: Indices, more: Indices, values: Vector) -> Ro
 
 
 @helper()
-def _path(jacobian: Rows, factor: Ldl, rows: Indices, more: Indices, slot: Indices) -> Indices:
+def _path(jacobian: Rows, factor: Ldl, rows: Indices, more: Indices, slot: Offsets) -> Indices:
     """Return the unknowns that these rows reach, and note in ``slot`` where each of them stands."""
     indptr, places, _ = jacobian
     reached = np.zeros(len(slot), np.bool_)
@@ -133,7 +133,7 @@ def _path(jacobian: Rows, factor: Ldl, rows: Indices, more: Indices, slot: Indic
 
 
 @helper()
-def _forward(jacobian: Rows, factor: Ldl, rows: Indices, path: Indices, slot: Indices) -> Matrix:
+def _forward(jacobian: Rows, factor: Ldl, rows: Indices, path: Indices, slot: Offsets) -> Matrix:
     """Return :math:`L^{-1} H^T` for these rows, with its columns padded with zeros."""
     indptr, places, data = jacobian
     packs = -(-len(rows) // LANES)

@@ -72,7 +72,7 @@ def part(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     return out
 
 
-@compiled(error_model="numpy")
+@compiled
 def inverse(matrix: Matrix) -> Matrix:
     """By Gauss-Jordan elimination with row exchanges. That of a singular matrix is not finite."""
     size = len(matrix)
@@ -95,7 +95,7 @@ def inverse(matrix: Matrix) -> Matrix:
     return out
 
 
-@compiled(error_model="numpy")
+@compiled
 def eigen(symmetric: Matrix) -> tuple[Matrix, Matrix]:
     """Return a matrix with the eigenvalues on its diagonal, and the vectors, by Jacobi's method."""
     size = len(symmetric)

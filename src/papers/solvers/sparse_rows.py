@@ -44,7 +44,7 @@ def row_forms(
 def add_transposed(
     indptr: Indices, indices: Indices, data: Vector, pull: Vector, sums: Vector
 ) -> None:
-    """Add :math:`H^T` times ``pull`` to ``sums``; on a small grid scipy takes longer to transpose."""
+    """Add :math:`H^T` times ``pull`` to ``sums``; scipy takes longer just to transpose."""
     for i in range(len(pull)):
         entry = pull[i]
         for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):

@@ -109,7 +109,7 @@ class StackedFactor:
         return _Lane(self, snapshot)
 
     @property
-    def _numbers(self) -> tuple[Any, ...]:
+    def _numbers(self) -> tuple[Any, Packed, Matrix, Packed, Packed]:
         return self._structure, self._jacobians.data, self._weights, self._values, self._inverse
 
     @cached_property
@@ -197,7 +197,7 @@ def _solve_pack(
     pull: Vector,
     ordered: Vector,
 ) -> None:
-    """Set ``ordered`` to the unknowns in their order of elimination, and subtract H x from ``r``."""
+    """Set ``ordered`` to the unknowns in order of elimination, and subtract H x from ``r``."""
     indptr, places, starts, rows, exact, position = structure
     for i in range(len(r)):
         pull[i] = weights[i] * r[i]

@@ -70,7 +70,8 @@ def any_suspect(readings: Readings, found: Solution, pulls: Matrix, prices: Vect
     if len(first) < 2:
         return np.zeros(len(prices), bool)
     used, bad = found.problem.sigma[:, rows] < np.inf, found.fit.bad[:, rows]
-    return (_scores(clock, pulls[..., rows], used, bad, prices[:, None]) > LEAST_SCORE).any(axis=1)
+    scores = _scores(clock, pulls[..., rows], used, bad, prices[:, None])
+    return np.asarray((scores > LEAST_SCORE).any(axis=1))
 
 
 def _clocks(readings: Readings, rows: Indices) -> tuple[Indices, Indices]:

@@ -116,7 +116,7 @@ class Screen:
             usable_rows(found),
             found.voltage,
         )
-        y, sigma, bad, counts, voltage = map(np.atleast_2d, rows)
+        y, sigma, bad, counts, voltage = list[Any](map(np.atleast_2d, rows))
         places = self.terminal, slopes, self.ends
         scores = _branch_scores(
             pulls, counts, *places, self.coupler_flows, voltage, *self._transformers
@@ -158,7 +158,7 @@ def _best(scores: Matrix, limits: Any, most: int) -> list[list[int]]:
     return [each[:most] for each in best]
 
 
-@compiled(error_model="numpy", nogil=True)
+@compiled(nogil=True)
 def _crowds(
     y: Matrix,
     sigma: Matrix,
@@ -206,7 +206,7 @@ def _crowds(
     return crowds
 
 
-@compiled(error_model="numpy", fastmath={"contract"}, nogil=True)
+@compiled(fastmath={"contract"}, nogil=True)
 def _branch_scores(
     pulls: Matrix,
     usable: Mask,

@@ -152,7 +152,7 @@ class Site:
         return algebra.freed(self._local, back, used, may_be_bad, self._price)
 
 
-@compiled(error_model="numpy")
+@compiled
 def _step(
     free: algebra.Free, linear: _Linear, ports: Complex, moved: Vector, price: float
 ) -> tuple[tuple[float, Matrix, Matrix, Matrix], Matrix, Vector, Vector, bool]:

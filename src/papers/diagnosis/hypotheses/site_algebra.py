@@ -53,7 +53,7 @@ class Free(NamedTuple):
     may_be_bad: Mask
 
 
-@compiled(error_model="numpy")
+@compiled
 def scaled(
     hat: Matrix,
     weights: Vector,
@@ -62,7 +62,7 @@ def scaled(
     states: Indices,
     fit: tuple[Mask, Vector, Vector, Vector, Vector],
 ) -> Local:
-    """``fit`` holds the flags, the deviations, the residual of least squares, the pulls, the step."""
+    """``fit`` holds the flags, the deviations, the least residual, the pulls and the step."""
     bad, sigma, least_residual, pull, step = fit
     count, heaviest, total = len(rows), 1.0, 0.0
     scale, residual = np.zeros(count + 4), np.zeros((count + 4, 1))
@@ -87,7 +87,7 @@ def scaled(
     return Local(whitened, residual, steep, LEAST_INFORMATION * max(total, 1.0))
 
 
-@compiled(error_model="numpy")
+@compiled
 def within_reach(local: Local, flagged: Mask) -> tuple[float, Mask]:
     """Return the fall of J among the readings kept, and the flagged ones that could follow."""
     count = len(flagged)
@@ -113,7 +113,7 @@ def within_reach(local: Local, flagged: Mask) -> tuple[float, Mask]:
     return strain, own
 
 
-@compiled(error_model="numpy")
+@compiled
 def freed(local: Local, back: Indices, rows: Indices, may_be_bad: Mask, price: float) -> Free:
     """Put the readings ``back``, so that these ``rows`` are in use, and set the powers free."""
     size, one, four = len(local.hat), span(0, 1), span(0, 4)
@@ -181,7 +181,7 @@ def tied(
     return gain, plus(step, -2.0, step), plus(covariance, 1.0, inner(leak, blame, leak)), z
 
 
-@compiled(error_model="numpy")
+@compiled
 def left_out(
     residual: Matrix, omega: Matrix, may_be_bad: Mask, price: float
 ) -> tuple[float, Indices]:

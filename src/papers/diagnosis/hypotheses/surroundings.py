@@ -3,7 +3,7 @@
 import numpy as np
 
 from papers.arrays import Complex, Indices, Mask, Matrix
-from papers.compiled import compiled, leaf
+from papers.compiled import compiled, intp, leaf
 
 
 @compiled
@@ -38,7 +38,7 @@ def rows_seeing(
     room = len(flagged) + len(through)
     for place in sources:
         room += firsts[place + 1] - firsts[place]
-    rows, found, count = np.empty(room, np.intp), np.zeros((room, 4)), np.intp(0)
+    rows, found, count = np.empty(room, np.intp), np.zeros((room, 4)), intp(0)
     for k, place in enumerate(sources):
         for i in by_place[firsts[place] : firsts[place + 1]]:
             if usable[i] and slopes[i] != 0:
@@ -47,7 +47,7 @@ def rows_seeing(
         if own <= places[k] <= own + 1 and usable[through[k]]:
             count = _insert(rows, found, count, through[k], places[k] - own, by_flow[k])
     for k in range(len(flagged) if count else 0):
-        count = _insert(rows, found, count, flagged[k], np.intp(0), 0j)
+        count = _insert(rows, found, count, flagged[k], intp(0), 0j)
     return rows[:count], found[:count]
 
 

@@ -81,7 +81,7 @@ def _snapshots(columns: ReadingsTable) -> tuple[pd.Index | None, Indices, Indice
 
 
 def _raw(column: pd.Series, name: str) -> np.ndarray:
-    """Return numbers that are equal only where the cells are, at no cost for each cell's content."""
+    """Return numbers that are equal only where the cells are, without reading their content."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return column.array.asi8
     if not isinstance(column.dtype, np.dtype):

@@ -56,7 +56,7 @@ def _check_values(meters: MeterList, pieces: Iterable[Rows]) -> None:
     for rows in pieces:
         for fault, wrong in _faults(meters, rows):
             if wrong.any():
-                first.setdefault(fault, rows[wrong.argmax(keepdims=True)])
+                first.setdefault(fault, rows[np.flatnonzero(wrong)[:1]])
                 counts[fault] += int(wrong.sum())
     for (column, words), count in counts.items():
         if count:
@@ -89,7 +89,7 @@ class LeftOut:
             self._rows[cause] = MarkedRows()
 
     def add(self, rows: Rows, used: Mask, more: dict[str, Mask] | None = None) -> None:
-        """Note these rows, of which some were ``used``, and some are left out for ``more`` causes."""
+        """Note these rows, of which some were ``used``, and some left out for ``more`` causes."""
         meters, where = self._meters, (rows.labels, rows.position)
         if meters.reads_power_factors:
             self._signed.add(*where, (meters.kind[rows.entry] == Kind.PF) & (rows.value < 0))

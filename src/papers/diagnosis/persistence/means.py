@@ -88,7 +88,8 @@ class Group:
             length = window.stop - window.start
             kept, flagged = sums[within].sum(axis=0).transpose(1, 2, 0)
             faults.append(flagged[2] >= max(LASTING_SHARE * length, LASTING_COUNT))
-            means.append(self._mean(*(kept + flagged * faults[-1]), sum(states[within]) / length))
+            weighted, total, count = kept + flagged * faults[-1]
+            means.append(self._mean(weighted, total, count, sum(states[within]) / length))
         y, sigma = np.array(means).transpose(1, 0, 2).copy()
         return self.premises.readings.with_numbers(y, sigma, sigma), faults[0]
 

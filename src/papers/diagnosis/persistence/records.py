@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from papers.arrays import Indices, Mask, Matrix, Vector
+from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.explanation import Case, Explanation
 from papers.diagnosis.findings import NETWORK_KINDS
 from papers.diagnosis.hypotheses.protocol import Cause
@@ -44,8 +45,8 @@ class Residuals:
 
     meters: Indices
     """The number of each in the whole series."""
-    residual: Matrix
-    weights: Matrix
+    residual: NDArray[Any]
+    weights: NDArray[Any]
     """Zero where there is no reading, and in a snapshot that has no record."""
     bad: Mask
     states: list[Vector]

@@ -36,7 +36,17 @@ class FlaggedReading(NamedTuple):
     subject: str
     rivals: tuple[str, ...]
 
-    corrected, pooled, explains = False, 0, 1  # type: ignore[misc]
+    @property
+    def corrected(self) -> bool:
+        return False
+
+    @property
+    def pooled(self) -> int:
+        return 0
+
+    @property
+    def explains(self) -> int:
+        return 1
 
     @property
     def identity(self) -> tuple[Hashable, ...]:

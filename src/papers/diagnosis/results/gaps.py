@@ -31,7 +31,7 @@ class _Occasions:
         self.count, self.first = 0, None
 
     def add(self, marks: Mask, places: list[Any], times: pd.Index) -> None:
-        """``marks`` has a row for each of the ``times``, and a column for each of the ``places``."""
+        """``marks`` has a row for each of the ``times``, and a column for each place."""
         counts, when = marks.sum(axis=0), marks.any(axis=1)
         for k in np.flatnonzero(counts).tolist():
             self.places[places[k]] += int(counts[k])

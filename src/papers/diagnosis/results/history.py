@@ -47,7 +47,7 @@ class History:
         self.first = self.last = self._start = -1
         self._score = self._best = 0
         self.spell = 0, 0
-        """The first and last place of the stretch that shows it best, which a stray flag is not in."""
+        """The first and last place of the stretch that shows it best, without stray flags."""
         self.bins: Any = array("I", [0]) * len(calendar.bin_sizes) if calendar else None
 
     def add(self, place: int) -> None:

@@ -103,7 +103,7 @@ class Overview:
         return "\n".join(lines)
 
     def _add_disputed(self, readings: pd.DataFrame, position: Indices) -> None:
-        """Keep the rivals that come first in the alphabet, which no division of the series changes."""
+        """Keep the rivals that come first in the alphabet, however the series is divided."""
         rows = np.flatnonzero(readings["bad"].to_numpy() & np.isnan(readings["factor"].to_numpy()))
         rivals = readings["rivals"].to_numpy()[rows]
         rows, rivals = rows[rivals != ""], rivals[rivals != ""]

@@ -159,7 +159,7 @@ def _branches(topology: Topology, voltage: Complex, directions: Mask | None) -> 
     every, winding = np.arange(network.n_branches), elements.side != ""
     outer = outer_end_first(topology, np.tile([0, 1], (len(every), 1)), 1)
     start, end = voltage[..., network.from_bus], voltage[..., network.to_bus]
-    columns = {}
+    columns: Columns = {}
     for name, own in zip(("from", "to"), outer.T, strict=True):
         by_start, by_end = network.admittance[every, own].T * network.base_mva
         current = by_start * start + by_end * end

@@ -40,7 +40,7 @@ class Suspects:
         a few words what is wrong with that one.
         """
         ranked = sorted(self._meters.values(), key=lambda m: (-m[1].length, -m[0].bad, -m[0].size))
-        worst, histories = ([each[k] for each in ranked[:most]] for k in (0, 1))
+        worst, histories = [m[0] for m in ranked[:most]], [m[1] for m in ranked[:most]]
         return pd.DataFrame(worst, columns=FlaggedReading._fields).assign(
             meter=["" if pd.isna(each.name) else each.name for each in worst],
             quantity=[each.place for each in worst],

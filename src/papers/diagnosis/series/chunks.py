@@ -1,7 +1,7 @@
 """The two tasks of a worker: to estimate a chunk, and to revise it under a cause that lasts."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -129,7 +129,7 @@ class _Work:
             stack.found,
             stack.members,
         )
-        rivals, width = {}, len(common.numbers)
+        rivals, width = dict[int, Sequence[str]](), len(common.numbers)
         for row, verdict in verdicts.items():
             if verdict.near_misses:
                 assert found.fit.extra_variance is not None

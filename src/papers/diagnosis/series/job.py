@@ -57,7 +57,7 @@ class Job:
 
     def finished(self, store: Store) -> int:
         """Count the snapshots that ``store`` holds."""
-        return int(np.diff(self.edges) @ [f"records-{k}" in store for k in range(len(self))])
+        return int(np.diff(self.edges) @ [self._holds(store, k) for k in range(len(self))])
 
     def run(
         self, workers: Workers, store: Store, advance: Callable[[int], object] = lambda _: None
@@ -66,18 +66,19 @@ class Job:
 
         Chunks that ``store`` holds are not estimated again. ``advance`` is told of those that are.
         """
-        lacking = [k for k in range(len(self)) if f"records-{k}" not in store]
-        tasks = ((self.chunk(k),) for k in lacking)
+        lacking = {k for k in range(len(self)) if not self._holds(store, k)}
+        tasks = ((self.chunk(k),) for k in sorted(lacking))
         outcomes = workers.map(estimated, self.plan, tasks, len(lacking))
         for number, chunks in enumerate(self.periods):
             for k in chunks:
-                if f"records-{k}" not in store:
+                if k in lacking:
                     _keep(store, str(k), next(outcomes))
                     advance(int(self.edges[k + 1] - self.edges[k]))
                 if not self.plan.pools:
                     yield k
             if self.plan.pools:
-                if f"period-{number}" not in store:
+                names = store[f"period-{number}"][0] if f"period-{number}" in store else {}
+                if not (names and all(self._holds(store, name) for name in names.values())):
                     store[f"period-{number}"] = _Period(self, chunks, store).pooled(workers)
                 yield from chunks
 
@@ -100,6 +101,10 @@ class Job:
             store.discard(f"{part}-{chunk}")
             store.discard(f"{part}-{chunk}-revised")
 
+    def _holds(self, store: Store, chunk: int | str) -> bool:
+        parts = "results", "records", *["residuals"] * self.plan.pools
+        return all(f"{part}-{chunk}" in store for part in parts)
+
     def _period_of(self, chunk: int) -> int:
         return int(np.searchsorted([each.stop for each in self.periods], chunk, "right"))
 
@@ -112,11 +117,11 @@ def _keep(store: Store, name: str, finished: Finished) -> None:
     store[f"results-{name}"] = finished.results
     if finished.residuals:
         store[f"residuals-{name}"] = finished.residuals
-    store[f"records-{name}"] = finished.records  # Last, since it says that the chunk is there.
+    store[f"records-{name}"] = finished.records
 
 
 class _Period:
-    """Snapshots that are pooled. A revised chunk gets another name, so the pooling can be redone."""
+    """Snapshots that are pooled. A revised chunk gets another name, so that it can be redone."""
 
     def __init__(self, job: Job, chunks: range, store: Store) -> None:
         self._job, self._store, self._names = job, store, {k: str(k) for k in chunks}

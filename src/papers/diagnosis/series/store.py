@@ -35,7 +35,7 @@ class Store:
 
 
 class FolderStore(Store):
-    """A file is there whole or not at all. Those of an earlier run count only if it is ``resumed``."""
+    """A file is there whole or not at all. An earlier run's count only if ``resumed``."""
 
     def __init__(self, folder: Path, resumed: bool = False) -> None:
         self._folder = folder

@@ -46,7 +46,7 @@ class Layout:
         return cells_of(self.premises)
 
     def problems(self, readings: Readings, held: Mask) -> Problem:
-        """Return the problem with a row for each snapshot, which holds some of the assumed zeros."""
+        """Return the problem with a row for each snapshot, which holds some assumed zeros."""
         problem, (count, m) = self.problem, readings.y.shape
         y, sigma = readings.y, readings.sigma
         if len(problem.y) > m:
@@ -61,7 +61,7 @@ class Layout:
         zeros, assumed = (rows[sigma[rows] == 0] for rows in (problem.zeros, problem.assumed))
         grid = model if isinstance(model, GridModel) else model.grid  # type: ignore[attr-defined]
         numbers = {"y": y, "sigma": sigma, "x0": x0, "zeros": zeros, "assumed": assumed}
-        return replace(problem, model=model, grid_model=grid, **numbers)  # type: ignore[arg-type]
+        return replace(problem, model=model, grid_model=grid, **numbers)
 
     def observable(self, problems: Problem) -> Mask:
         """Mark the snapshots whose readings determine the state, in the decoupled model too."""

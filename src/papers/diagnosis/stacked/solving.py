@@ -172,7 +172,7 @@ def _analysed(layout: Layout, fits: list[Fit], sigma: Matrix) -> list[AnalysedFi
 def _joined(problems: Problem, fits: list[AnalysedFit]) -> Solution:
     analyses = [fit.analysis for fit in fits if fit.analysis]
     own = stacked(analyses, "step", "least_residual", "state_variance")
-    x, bad, iterations = (
+    x, bad, iterations = list[Any](
         np.array([getattr(f, a) for f in fits]) for a in ("x", "bad", "iterations")
     )
     extra = np.zeros(x.shape)
@@ -181,7 +181,7 @@ def _joined(problems: Problem, fits: list[AnalysedFit]) -> Solution:
             extra[row] = fit.extra_variance
     found = Solution(
         problems, Fit(x, True, iterations, np.nan, own.residual, bad, extra_variance=extra)
-    )  # type: ignore[arg-type]
+    )
     vars(found)["own"] = own
     return found
 
@@ -195,7 +195,7 @@ def _settled(stack: Stack, method: Method) -> Mask:
     strain = np.array([fit.analysis.strain[assumed] for fit in stack.fits if fit.analysis])
     limit = strain_limit((found.problem.sigma[:, assumed] == 0).sum(axis=1), stack.alpha)
     converted, doubted = stack.layout.premises.converted, np.abs(strain).max(axis=1) > limit
-    for row in np.flatnonzero(settled & (doubted | found.fit.bad.any(axis=1))):
+    for row in np.flatnonzero(settled & (doubted | found.fit.bad.any(axis=1))).tolist():
         revised = with_injections_believed(converted, stack.solution(row), method.name, stack.alpha)
         settled[row] = revised is None
     return settled
