@@ -46,7 +46,9 @@ class MovingLoads:
 
     def table(self, values):
         rows = pd.concat([self.meters] * len(values), ignore_index=True)
-        return rows.assign(value=values.ravel(), time=self.times.repeat(len(self.meters)))
+        return rows.assign(
+            value=values.ravel(), time=self.times[: len(values)].repeat(len(self.meters))
+        )
 
     def peer(self, values):
         """Return power-grid-model's model, and the update that holds these readings."""

@@ -335,9 +335,9 @@ class PreparedNetwork:
             else:
                 source = CodedTable(ReadingsTable(given))
             job, store, told = self._job(source, options, size), Store(), set[str]()
-            if (
-                job.plan.pools and len(job) > 1
-            ):  # A period of a large network would fill the memory.
+            workers.settle(job.wants_processes)
+            # A period of a large network would fill the memory.
+            if job.plan.pools and len(job) > 1:
                 store = FolderStore(Path(open_now.enter_context(tempfile.TemporaryDirectory())))
             tables = self._tables(job)
             for number in job.run(workers, store):

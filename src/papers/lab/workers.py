@@ -35,7 +35,8 @@ class Workers:
     """So many ``jobs`` on this machine, by default one for each core; or a cluster's workers.
 
     Threads share one memory and start at once, but only their compiled code runs side by side.
-    So each outcome tells its ``serial_seconds``, and processes take over where those dominate.
+    So each outcome tells its ``serial_seconds``, and processes take over where those dominate,
+    unless :meth:`settle` has decided.
     """
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
@@ -43,6 +44,7 @@ class Workers:
         self._client: Any = None
         self._threads: ThreadPool | None = None
         self._processes: Any = None
+        self._settled = False
 
     def __enter__(self) -> Self:
         if self._scheduler:
@@ -51,6 +53,12 @@ class Workers:
 
     def __exit__(self, *error: Any) -> None:
         self._open.__exit__(*error)
+
+    def settle(self, on_processes: bool) -> None:
+        """Choose now, so that the memory does not jump once a job proves to be long."""
+        self._settled = True
+        if on_processes and not self._client and self.jobs > 1 and _may_have_children():
+            self._processes = self._open.enter_context(_processes.lent(self.jobs))
 
     def map(
         self, function: Callable[..., Any], shared: Any, tasks: Iterable[Task], count: int
@@ -68,7 +76,7 @@ class Workers:
                 waiting.append(self._submit(function, shared, pack, task))
             outcome, seconds = waiting.popleft()()
             timings.append((outcome.serial_seconds, seconds))
-            if len(timings) == timings.maxlen and not (self._client or self._processes):
+            if len(timings) == timings.maxlen and not (self._client or self._settled):
                 self._weigh_processes(timings, count - done - len(waiting) - 1)
             yield outcome
 
@@ -103,10 +111,14 @@ class Workers:
         loss = median(
             min(CONTENTION * serial, total) - total / self.jobs for serial, total in timings
         )
-        if loss > 0 and not multiprocessing.current_process().daemon:  # That may have no children.
+        if loss > 0 and _may_have_children():
             _processes.lost += loss
             if _processes.ready(self.jobs) or _processes.lost + loss * left > START_OF_PROCESSES:
-                self._processes = self._open.enter_context(_processes.lent(self.jobs))
+                self.settle(on_processes=True)
+
+
+def _may_have_children() -> bool:
+    return not multiprocessing.current_process().daemon
 
 
 class _Processes:

@@ -68,6 +68,7 @@ def estimate_files(
             grid = prepare(net, zero_injection)
             source = _source(readings, spelling, net, folder, files)
         job = grid._job(source, options)
+        workers.settle(job.wants_processes)
         settings = f"{unfinished.network_digest(network)} {zero_injection}"
         with unfinished.kept(out, job, settings, resume, _tell) as (store, scratch):
             threads = workers.jobs if len(job) > 1 else 1

@@ -13,7 +13,7 @@ import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Offsets, Vector
 from papers.compiled import compiled, intp, leaf
-from papers.lanes import if_above, zeros_like
+from papers.lanes import LANES, if_above, in_lanes, scratch_rows, zeros_like
 
 # A pivot this small beside the terms that were summed to make it is rounding error.
 DEPENDENT = 1e-13
@@ -78,33 +78,67 @@ def sparse_factor(
 
     ``by_row`` lists the entries left of the diagonal: row starts, columns, places in ``values``.
     """
-    row_starts, columns, places = by_row
-    size = len(starts) - 1
-    work = zeros_like(values, size)
-    for j in range(size):
+    size, j = len(starts) - 1, intp(0)
+    work, beside = zeros_like(values, size), zeros_like(values, size)
+    while j < size:
+        paired = j + 1 < size and _twins(starts, rows, j)
         for p in range(starts[j], starts[j + 1]):
             work[rows[p]] = values[p]
-        magnitude = abs(work[j])
-        q, end = intp(row_starts[j]), intp(row_starts[j + 1])
-        while q < end:
-            k, first = columns[q], places[q]
-            multiple = values[first] * values[starts[k]]
-            magnitude += abs(multiple * values[first])
+        for p in range(starts[j + 1], starts[j + 1 + paired]):
+            beside[rows[p]] = values[p]
+        for own in range(j, j + 1 + paired):
+            one, other = (work, beside) if own == j else (beside, work)
+            served, leads = -1 if own == j else j, paired and own == j
+            _eliminate(starts, rows, values, inverse, by_row, own, one, other, leads, served)
+        j += 1 + paired
+
+
+@leaf(fastmath={"contract"})
+def _eliminate(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    inverse: Vector,
+    by_row: tuple[Indices, Indices, Indices],
+    j: int,
+    work: Vector,
+    beside: Vector,
+    paired: bool,
+    served: int,
+) -> None:
+    """Finish column j in ``work``, without the columns that row ``served`` has brought along.
+
+    If ``paired``, bring those along that the next row shares: reading them is what takes the time.
+    """
+    (row_starts, columns, places), magnitude = by_row, abs(values[starts[j]])
+    q, end = intp(row_starts[j]), intp(row_starts[j + 1])
+    while q < end:
+        k, first = columns[q], places[q]
+        count, multiple = starts[k + 1] - first, values[first] * values[starts[k]]
+        magnitude += abs(multiple * values[first])
+        q += 1
+        twin, pivot, other = first, 0.0, 0.0
+        if q < end and columns[q] == k + 1 != served and _twins(starts, rows, k):
+            twin, pivot = places[q], values[starts[k + 1]]
+            other = values[twin] * pivot
+            magnitude += abs(other * values[twin])
             q += 1
-            if q < end and columns[q] == k + 1 and _twins(starts, rows, k):
-                twin = places[q]
-                other = values[twin] * values[starts[k + 1]]
-                magnitude += abs(other * values[twin])
-                q += 1
-                for p in range(starts[k + 1] - first):
-                    work[rows[first + p]] -= multiple * values[first + p] + other * values[twin + p]
-            else:
-                for p in range(first, starts[k + 1]):
-                    work[rows[p]] -= multiple * values[p]
-        values[starts[j]] = work[j]
-        inverse[j] = if_above(abs(work[j]), DEPENDENT * magnitude, 1 / work[j], 0.0)
-        for p in range(starts[j] + 1, starts[j + 1]):
-            values[p] = work[rows[p]] * inverse[j]
+        if rows[first - 1] == served and k != served:
+            continue
+        if paired and count > 1 and rows[first + 1] == j + 1:
+            second, other_second = values[first + 1] * values[starts[k]], values[twin + 1] * pivot
+            for p in range(count):
+                row, one, two = rows[first + p], values[first + p], values[twin + p]
+                work[row] = work[row] - multiple * one - other * two
+                beside[row] = beside[row] - second * one - other_second * two
+        else:
+            for p in range(count):
+                row = rows[first + p]
+                work[row] = work[row] - multiple * values[first + p] - other * values[twin + p]
+    values[starts[j]] = work[j]
+    inverse[j] = if_above(abs(work[j]), DEPENDENT * magnitude, 1 / work[j], 0.0)
+    for p in range(starts[j] + 1, starts[j + 1]):
+        values[p] = work[rows[p]] * inverse[j]
 
 
 @compiled(fastmath={"contract"})
@@ -139,24 +173,36 @@ def sparse_inverse(
     place = np.zeros(size, np.intp)
     # Z among the rows of the column at hand, the last row first. A run of columns that differ
     # only in their diagonal builds it up, and gathers it once.
-    block, column = zeros_like(z, longest * longest), zeros_like(z, longest)
-    held = intp(-1)
+    block, column, twin = (
+        zeros_like(z, longest * longest),
+        zeros_like(z, longest),
+        zeros_like(z, longest),
+    )
+    ahead, held, known = zeros_like(z, longest), intp(-1), intp(0)
     for j in range(size - 1, -1, -1):
         top, last = intp(starts[j]), intp(starts[j + 1]) - 1
         count = last - top
         if not (count == held and rows[top + 1] == j + 1):
             _gather(starts, rows, z, j, place, block, longest)
+        # One pass over the block serves the column before this one too, if that is its twin.
+        leads = not known and j > 0 and _twins(starts, rows, j - 1)
         for a in range(count):
-            column[a] = values[last - a]
+            column[a], twin[a] = values[last - a], values[top - 1 - a] if leads else 0.0
         diagonal = inverse[j]
         for a in range(count):
-            entry, first = 0.0, np.uint64(a * longest)
-            for b in range(count):
-                entry -= block[first + np.uint64(b)] * column[b]
+            first = np.uint64(a * longest)
+            if a < known:
+                entry = ahead[a] - block[first + np.uint64(known)] * column[known]
+            else:
+                entry = other = 0.0
+                for b in range(np.uint64(count)):
+                    entry -= block[first + b] * column[b]
+                    other -= block[first + b] * twin[b]
+                ahead[a] = other
             z[last - a] = block[a * longest + count] = block[count * longest + a] = entry
             diagonal -= column[a] * entry
         z[top] = block[count * longest + count] = diagonal
-        held = count + 1
+        held, known = count + 1, count * leads
 
 
 @leaf()
@@ -176,35 +222,46 @@ def _gather(
         place[k] = 0
 
 
-@compiled(fastmath={"contract"}, nogil=True)
+@leaf(fastmath={"contract"})
 def forward_many(
     starts: Indices, rows: Indices, values: Vector, path: Indices, slot: Offsets, sides: Matrix
 ) -> None:
-    """Overwrite the columns of ``sides`` with :math:`L^{-1}` times them.
+    """Overwrite the columns of ``sides``, which holds lanes, with :math:`L^{-1}` times them.
 
     They are zero off ``path``, a result of :func:`reach`. Unknown j is in row ``slot[j]``.
     """
-    at, count = 0, sides.shape[1]
-    one, other = zeros_like(sides, count), zeros_like(sides, count)
+    at = 0
     while at < len(path):
-        j = path[at]
-        paired = at + 1 < len(path) and _twins(starts, rows, j)
-        last, link = j + paired, values[starts[j] + paired]
-        for side in range(count):
-            one[side] = sides[slot[j], side]
-            other[side] = sides[slot[last], side] - link * one[side] if paired else 0.0
-            if paired:
-                sides[slot[last], side] = other[side]
-        # A twin's entries lie this far behind those of the column before it.
-        back = starts[last + 1] - starts[j + 1]
-        for p in range(starts[last] + 1, starts[last + 1]):
-            target, first, second = slot[rows[p]], values[p - back], values[p]
-            for side in range(count):
-                sides[target, side] -= first * one[side] + second * other[side]
-        at += 1 + paired
+        j, run = path[at], 1
+        while run < 4 and at + run < len(path) and _twins(starts, rows, j + run - 1):
+            run += 1
+        last = j + run - 1
+        for k in range(j, last):
+            for i in range(1, last - k + 1):
+                for side in range(sides.shape[1]):
+                    sides[slot[k + i], side] -= values[starts[k] + i] * sides[slot[k], side]
+        # A shorter run is filled up with its last column times zero.
+        second, third, count = (
+            min(j + 1, last),
+            min(j + 2, last),
+            starts[last + 1] - starts[last] - 1,
+        )
+        a, b = values[starts[j + 1] - count :], values[starts[second + 1] - count :]
+        c, d = values[starts[third + 1] - count :], values[starts[last] + 1 :]
+        below = rows[starts[last] + 1 : starts[last + 1]]
+        for side in range(sides.shape[1]):
+            xa, xb = sides[slot[j], side], sides[slot[second], side] if run > 1 else 0.0
+            xc = sides[slot[third], side] if run > 2 else 0.0
+            xd = sides[slot[last], side] if run > 3 else 0.0
+            for p in range(np.uint64(count)):
+                target = slot[below[p]]
+                sides[target, side] = (
+                    sides[target, side] - a[p] * xa - b[p] * xb - c[p] * xc - d[p] * xd
+                )
+        at += run
 
 
-@compiled(fastmath={"contract"}, nogil=True)
+@leaf(fastmath={"contract"})
 def backward_many(
     starts: Indices,
     rows: Indices,
@@ -215,14 +272,41 @@ def backward_many(
     sides: Matrix,
 ) -> None:
     """Overwrite the columns of ``sides`` with :math:`(D L^T)^{-1}` times them, on ``path``."""
-    for j in path[::-1]:
-        target = slot[j]
+    at = len(path) - 1
+    while at >= 0:
+        j = path[at]
+        paired = at > 0 and path[at - 1] == j - 1 and _twins(starts, rows, j - 1)
+        below, before = rows[starts[j] + 1 : starts[j + 1]], j - paired
+        own, twin = values[starts[j] + 1 :], values[starts[before] + 1 + paired :]
         for side in range(sides.shape[1]):
-            sides[target, side] *= inverse[j]
-        for p in range(starts[j] + 1, starts[j + 1]):
-            source, value = slot[rows[p]], values[p]
-            for side in range(sides.shape[1]):
-                sides[target, side] -= value * sides[source, side]
+            one = sides[slot[j], side] * inverse[j]
+            other = sides[slot[before], side] * inverse[before]
+            for p in range(np.uint64(len(below))):
+                known = sides[slot[below[p]], side]
+                one, other = one - own[p] * known, other - twin[p] * known
+            sides[slot[j], side] = one
+            if paired:
+                sides[slot[before], side] = other - values[starts[before] + 1] * one
+        at -= 1 + paired
+
+
+@compiled(nogil=True)
+def solve_many(
+    starts: Indices, rows: Indices, values: Vector, inverse: Vector, sides: Matrix
+) -> None:
+    """Overwrite each column of ``sides`` with its solution."""
+    size, count = sides.shape
+    padded = scratch_rows(size, -(-count // LANES) * LANES)
+    path, slot = np.empty(size, np.intp), np.empty(size, np.uint32)
+    for j in range(size):
+        path[j] = slot[j] = j
+        for side in range(count):
+            padded[j, side] = sides[j, side]
+    forward_many(starts, rows, values, path, slot, in_lanes(padded))
+    backward_many(starts, rows, values, inverse, path, slot, in_lanes(padded))
+    for j in range(size):
+        for side in range(count):
+            sides[j, side] = padded[j, side]
 
 
 @leaf()

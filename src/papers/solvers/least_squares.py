@@ -301,10 +301,7 @@ class SparseFactor(Factor):
         rows = *self._rows, self._weights, np.ascontiguousarray(r)
         ordered = sparse_rows.weighted_sums(*rows, len(position))
         ordered[position[self.n :]] = r[self._exact]
-        every = np.arange(len(position))
-        starts, indices, lower = self._factor[:3]
-        ldl.forward_many(starts, indices, lower, every, every.astype(np.uint32), ordered)
-        ldl.backward_many(*self._factor, every, every.astype(np.uint32), ordered)
+        ldl.solve_many(*self._factor, ordered)
         pull = sparse_rows.weighted_residuals(*rows, ordered)
         pull[self._exact] = -ordered[position[self.n :]]
         return ordered[position[: self.n]], pull

@@ -19,23 +19,25 @@ Ldl = tuple[Indices, Indices, Vector, Vector]
 def among(jacobian: Rows, factor: Ldl, groups: Indices) -> Matrix:
     """Return the covariance among the rows of each group, in shape (groups, rows, rows)."""
     count, size = groups.shape
-    packs, slot = -(-size // LANES), np.empty(len(factor[3]), np.uint32)
-    out, total = np.empty((count, size, size)), scratch_rows(size, packs * LANES)
+    slot = np.empty(len(factor[3]), np.uint32)
+    out, total = np.empty((count, size, size)), scratch_rows(4, LANES)
     sums = in_lanes(total)
     for g in range(count):
         path = _path(jacobian, factor, groups[g], groups[g], slot)
         half = _forward(jacobian, factor, groups[g], path, slot)
         vectors = in_lanes(half)
-        total.fill(0.0)
-        for at in range(len(path)):
-            for i in range(size):
-                weight = half[at, i] * factor[3][path[at]]
-                if weight != 0:
-                    for pack in range(i // LANES + 1):
-                        sums[i, pack] += weight * vectors[at, pack]
-        for i in range(size):
-            for j in range(i + 1):
-                out[g, i, j] = out[g, j, i] = total[i, j]
+        # Four rows by one pack stay in registers all along the path.
+        for i in range(0, size, 4):
+            for pack in range(i // LANES + 1):
+                a = b = c = d = 0.0
+                for at in range(len(path)):
+                    vector = vectors[at, pack] * factor[3][np.uint64(path[at])]
+                    a, b = a + half[at, i] * vector, b + half[at, i + 1] * vector
+                    c, d = c + half[at, i + 2] * vector, d + half[at, i + 3] * vector
+                sums[0, 0], sums[1, 0], sums[2, 0], sums[3, 0] = a, b, c, d
+                for row in range(i, min(i + 4, size)):
+                    for j in range(pack * LANES, min((pack + 1) * LANES, row + 1)):
+                        out[g, row, j] = out[g, j, row] = total[row - i, j - pack * LANES]
     return out
 
 

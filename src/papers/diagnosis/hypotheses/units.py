@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 
 from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.hypotheses.classes import PLACES, SPOTS, ReadingClass, cells_of, totals
@@ -29,6 +30,8 @@ POWER_UNITS = {1e3: "kW or kVAr", 1e6: "W or VAr", 1e-3: "GW or GVAr", 1 / 3: "o
 VOLTAGE_UNITS = {1.0: "kV", 1e3: "V", 3**-0.5: "kV to ground", 1e3 * 3**-0.5: "V to ground"}
 # A cell of readings is suspect as a whole once this share of it, and this many, are flagged.
 WIDESPREAD_SHARE, WIDESPREAD_COUNT = 0.25, 3
+# It is not, if the rate of flags elsewhere, up to the first, gives as many with the second chance.
+MOST_STRAY_FLAGS, CHANCE = 0.03, 1e-4
 # The rough fit's deviations: a share of a kind's median power, and in per unit or radians.
 TOLERANCE, VOLTAGE_TOLERANCE, ANGLE_TOLERANCE = 0.1, 0.01, 0.1
 # No reading adds more than this to the score of a rough fit.
@@ -109,12 +112,20 @@ def wrecked(found: Solution, cells: Indices) -> Any:
     if found.fit.bad.sum(axis=-1).max() < WIDESPREAD_COUNT:
         return poor
     flagged, used = (totals(cells, v) for v in (found.fit.bad, found.problem.sigma < np.inf))
+    widespread = _widespread(flagged, used)
+    elsewhere = (np.where(widespread, 0, v).sum(axis=-1, keepdims=True) for v in (flagged, used))
+    rate = np.minimum(next(elsewhere) / np.maximum(next(elsewhere), 1), MOST_STRAY_FLAGS)
     # Where a kind has few readings at each spot, it counts as a whole.
     flagged, used = (
         np.append(v, v.reshape(*v.shape[:-1], -1, len(SPOTS)).sum(axis=-1), axis=-1)
         for v in (flagged, used)
     )
-    return poor | (flagged >= np.maximum(WIDESPREAD_COUNT, WIDESPREAD_SHARE * used)).any(axis=-1)
+    by_chance = bdtrc(flagged - 1, used.astype(int), rate) > CHANCE
+    return poor | (_widespread(flagged, used) & ~by_chance).any(axis=-1)
+
+
+def _widespread(flagged: Any, used: Any) -> Any:
+    return flagged >= np.maximum(WIDESPREAD_COUNT, WIDESPREAD_SHARE * used)
 
 
 def _convention(

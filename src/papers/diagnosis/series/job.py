@@ -26,6 +26,7 @@ from papers.lab.workers import Workers
 from papers.lazy import cached_property
 
 MOST_LASTING_CAUSES = 20
+FEWEST_CHUNKS_FOR_PROCESSES = 6
 
 
 class Job:
@@ -47,6 +48,11 @@ class Job:
 
     def __len__(self) -> int:
         return len(self.edges) - 1
+
+    @property
+    def wants_processes(self) -> bool:
+        """Whether the work is mostly Python's, which threads cannot share, and is not tiny."""
+        return not self.plan.stackable and len(self) >= FEWEST_CHUNKS_FOR_PROCESSES
 
     def chunk(self, number: int) -> Chunk:
         own, times = slice(*self.edges[number : number + 2]), self.source.times

@@ -84,12 +84,15 @@ class Plan:
     def margins(self) -> dict[str, float]:
         return margins_among(self.snapshots) if self.pools else {}
 
+    @property
+    def stackable(self) -> bool:
+        return self.options.method.stacks and not (self.meters.kind >= Kind.I).any()
+
     @cached_property
     def layouts(self) -> Layouts | None:
         """None if every snapshot is to be estimated on its own."""
         worth_it = self.snapshots >= LEAST_SNAPSHOTS and self.readings >= LEAST_STACKED_READINGS
-        fit = self.options.method.stacks and not (self.meters.kind >= Kind.I).any()
-        return self.known if worth_it and fit else None
+        return self.known if worth_it and self.stackable else None
 
     def periods(self, size: int | None = None) -> list[Indices]:
         """Return for each period the edges of its chunks, which have at most this ``size``.
