@@ -34,6 +34,7 @@ parts:
       - file: manual/estimating
       - file: manual/causes
       - file: manual/few_meters
+      - file: manual/series
       - file: manual/files
       - file: manual/clusters
       - file: manual/api

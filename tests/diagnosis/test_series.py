@@ -10,6 +10,7 @@ import pytest
 
 import papers
 from papers import InputError, InputWarning, UnobservableError
+from papers.diagnosis.hypotheses import units
 from papers.diagnosis.series import chunks, plan
 from papers.diagnosis.stacked import layouts
 from papers.lab import workers
@@ -178,6 +179,28 @@ def test_a_cause_is_pooled_in_the_periods_that_have_it(grid, stacked, monkeypatc
     table.loc[late, "value"] += 2 * table.loc[late, "std_dev"]
     [bias] = papers.estimate(net, table).causes.query("quantity == 'bias'").itertuples()
     assert (bias.first_time, bias.last_time) == (30, 89)
+
+
+def test_one_restless_snapshot_among_many_is_no_noise_level(grid):
+    net, exact = grid("case_ieee30")
+    table = series_of(exact, 400, bad=0)
+    truth, own = np.tile(exact["value"], 400), table["time"] == 7
+    table["value"] = truth + (table["value"] - truth) * np.where(own, 1.2, 1)
+    assert "noise" in set(papers.estimate(net, table[own]).causes["kind"])
+    assert "noise" not in set(papers.estimate(net, table).causes["kind"])
+
+
+def test_three_flags_that_meet_among_many_start_no_search_for_a_convention(grid, monkeypatch):
+    net, exact = grid("case118")
+    searches, rough = [], units._Rough
+    monkeypatch.setattr(units, "_Rough", lambda evidence: searches.append(1) or rough(evidence))
+    for bad, searched in ((0.02, False), (0, True)):
+        table = series_of(exact, 1, bad=bad)
+        few = table.query("element_type == 'trafo' and side == 'hv' and measurement_type == 'p'")
+        table = table.drop(few.index[12:])
+        table.loc[few.index[:3], "value"] += 40 * few["std_dev"]
+        assert papers.estimate(net, table).measurements.loc[few.index[:3], "bad"].all()
+        assert bool(searches) == searched
 
 
 def test_the_iterator_reads_a_file_and_warns_once(grid, tmp_path):

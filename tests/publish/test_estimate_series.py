@@ -94,9 +94,8 @@ def test_the_report_says_which_meter_since_when(papers):
     assert out.index(f"  {LONG}:") < out.index(f"  {SHORT}:")
     report = Path("out/report.html").read_text(encoding="utf-8")
     assert report.index("12 h 30 min") < report.index("45 min")
-    left, width = re.search(
-        rf'<title>{LONG}<.*\n.*"shade-3" d="M(\S+) \d+h([\d.]+)', report
-    ).groups()
+    bar = rf'<title>{LONG}<.*\n.*"shade-3" d="M(\S+) \d+h([\d.]+)'
+    left, width = re.search(bar, report).groups()
     assert (float(left), float(width)) == (270 + 680 * SINCE / 80, 680 * 50 / 80)
 
 
@@ -106,6 +105,11 @@ def test_a_stray_flag_does_not_date_a_fault_and_a_hole_does_not_lengthen_it():
     for place in (3, *range(500, 700, 2), 790):
         history.add(place)
     assert (history.spell, history.length, sum(history.bins)) == ((500, 698), 102 * 60, 102)
+    assert not history.scattered
+    strays = History(None)
+    for place in (3, 4, 200, 500, 790):
+        strays.add(place)
+    assert strays.scattered
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from papers.diagnosis.posing import Posed
 
 def margins_among(snapshots: int) -> dict[str, float]:
     """Chance favours some cause in one of many snapshots. One that lasts is found in their mean."""
-    margins = dict.fromkeys(NETWORK_KINDS, 2 * math.log(snapshots))
+    margins = dict.fromkeys((*NETWORK_KINDS, "noise"), 2 * math.log(snapshots))
     return margins | {"impedance": DECISIVE}  # It does not come and go.
 
 

@@ -178,8 +178,10 @@ def _tell(line: str) -> None:
 def _since(history: Any, dossier: Dossier) -> str:
     if dossier.times is None or len(dossier.times) < 2:
         return ""
-    first, last = (moment(dossier.times[place]) for place in history.spell)
-    when = f"at {first}" if history.count == 1 else f"chiefly from {first} to {last}"
+    span = (history.first, history.last) if history.scattered else history.spell
+    first, last = (moment(dossier.times[place]) for place in span)
+    how = "scattered" if history.scattered else "chiefly"
+    when = f"at {first}" if history.count == 1 else f"{how} from {first} to {last}"
     return f"; suspect in {history.count:,} of {len(dossier.times):,} snapshots, {when}"
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from papers.diagnosis.findings import Finding
+from papers.diagnosis.results.causes import Episode
 from papers.diagnosis.results.history import History
 from papers.publish.dossier import Dossier
 
@@ -57,16 +58,20 @@ class ListedCause:
 
 
 def listed_causes(dossier: Dossier) -> tuple[list[ListedCause], list[ListedCause]]:
-    """Return the corrections, and the single meters, each with the best supported first."""
+    """Return the corrections, best supported first, and the meters, most often found first."""
     corrections: list[ListedCause] = []
     meters: list[ListedCause] = []
     times = dossier.overview.snapshots.index.tolist()
-    for episode in dossier.episodes:
+    for episode in sorted(dossier.episodes, key=_rank):
         finding, own = episode.finding, episode.history
         causes = corrections if finding.corrected else meters
         span = own.count, times[own.first], times[own.last], own.count == 1 < len(times)
         causes.append(ListedCause(len(causes) + 1, finding, *span, own))
     return corrections, meters
+
+
+def _rank(episode: Episode) -> int:
+    return 0 if episode.finding.corrected else -episode.history.count
 
 
 def chi_square_tests(dossier: Dossier) -> pd.DataFrame:

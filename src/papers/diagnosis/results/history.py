@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 MOST_BINS = 120
-# A spell goes on as long as at least one snapshot in so many belongs to it.
-SPARSEST = 4
+# A spell goes on as long as at least one snapshot in so many belongs to it; fewer are chance.
+SPARSEST, LEAST_SPELL = 4, 3
 
 
 class Calendar:
@@ -27,13 +27,15 @@ class Calendar:
 
 
 class History:
-    """Without a calendar it has only its ``count``, ``first`` and ``last``."""
+    """Without a calendar it has no ``length`` and no ``bins``."""
 
     __slots__ = (
+        "_before",
         "_best",
         "_calendar",
         "_score",
         "_start",
+        "_within",
         "bins",
         "count",
         "first",
@@ -45,7 +47,7 @@ class History:
     def __init__(self, calendar: Calendar | None) -> None:
         self._calendar, self.count, self.length = calendar, 0, 0.0
         self.first = self.last = self._start = -1
-        self._score = self._best = 0
+        self._score = self._best = self._before = self._within = 0
         self.spell = 0, 0
         """The first and last place of the stretch that shows it best, without stray flags."""
         self.bins: Any = array("I", [0]) * len(calendar.bin_sizes) if calendar else None
@@ -57,11 +59,17 @@ class History:
         if calendar := self._calendar:
             self.length += calendar.lengths[place]
             self.bins[calendar.bins[place]] += 1
-            self._score -= place - self.last - 1
-            if self._score <= 0:
-                self._score, self._start = 0, place
-            self._score += SPARSEST - 1
-            if self._score > self._best:
-                self._best, self.spell = self._score, (self._start, place)
+        self._score -= place - self.last - 1
+        if self._score <= 0:
+            self._score, self._start, self._before = 0, place, self.count
+        self._score += SPARSEST - 1
+        if self._score > self._best:
+            self._best, self.spell = self._score, (self._start, place)
+            self._within = self.count + 1 - self._before
         self.first = self.first if self.count else place
         self.count, self.last = self.count + 1, place
+
+    @property
+    def scattered(self) -> bool:
+        """Whether its ``spell`` holds too little of it to stand for it."""
+        return self._within < self.count and self._within < max(self.count / 4, LEAST_SPELL)
