@@ -64,6 +64,7 @@ def as_workbook(path):
     [
         WIDE,
         WIDE.replace("time,", ",", 1),
+        WIDE.lower().replace("p 1", "p\xa01"),
         WIDE.replace("time,", "DateTime,", 1).replace("\n", "\r\n"),
         "Export of the historian\n\n" + WIDE + "# end\n\n",
         WIDE.replace("\n2026-03-01 00:15", "\n" + WIDE.split("\n")[0] + "\n2026-03-01 00:15"),

@@ -1,7 +1,8 @@
 """A table as historians export it: a row for each time, and a column for each meter."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from string import ascii_uppercase
 from typing import IO, Any
 
@@ -35,8 +36,8 @@ def checked_meters(meters: pd.DataFrame) -> pd.DataFrame:
 
 
 def wide_sheet(file: IO[bytes], encoding: str | None, meters: pd.DataFrame) -> Sheet:
-    names = set(meters["name"])
-    sheets = best_sheets(file, lambda cells: len(names.intersection(map(_title, cells))), encoding)
+    entries = _matcher(meters)
+    sheets = best_sheets(file, lambda cells: len(set(entries(cells)) - {-1}), encoding)
     if not (sheets and sheets[0].score):
         raise InputError(
             f"none of the first {HEADER_WITHIN_ROWS} rows is a header with the names of the meters "
@@ -47,6 +48,20 @@ def wide_sheet(file: IO[bytes], encoding: str | None, meters: pd.DataFrame) -> S
         both = f"{sheets[0].name!r} and {sheets[1].name!r}"
         raise InputError(f"the sheets {both} hold readings; put all of them on one sheet")
     return sheets[0]
+
+
+def _matcher(meters: pd.DataFrame) -> Callable[[Sequence[Any]], Indices]:
+    """Return what finds each title's meter, or -1. Case and spaces count only to tell two apart."""
+
+    def loose(name: str | None) -> str:
+        return " ".join((name or "").casefold().split())
+
+    exact = {name: k for k, name in enumerate(meters["name"])}
+    counts = Counter(map(loose, exact))
+    alike = {loose(name): k for name, k in exact.items() if counts[loose(name)] == 1}
+    return lambda cells: np.array(
+        [exact.get(title, alike.get(loose(title), -1)) for title in map(_title, cells)], np.intp
+    )
 
 
 def _title(cell: Any) -> str | None:
@@ -61,7 +76,7 @@ class WideTable(Coder):
     def __init__(self, sheet: Sheet, meters: pd.DataFrame) -> None:
         super().__init__(sheet)
         titles = self._titles = [_title(cell) for cell in sheet.header[1]]
-        entries = pd.Index(meters["name"]).get_indexer(titles)
+        entries = _matcher(meters)(titles)
         self._columns = np.flatnonzero(entries >= 0)
         self._entries, self._meters = entries[self._columns], meters
         if (twice := pd.Index(self._entries).duplicated()).any():
@@ -83,7 +98,7 @@ class WideTable(Coder):
         if unused := [titles[k] for k in others if titles[k] and k not in self._moments]:
             note = f"these columns are not used, since no meter has their name: {listed(unused)}"
             warnings.warn(note, InputWarning, 2)
-        if len(absent := meters["name"][~meters["name"].isin(titles)]):
+        if len(absent := meters["name"].drop(meters.index[self._entries])):
             warnings.warn(f"these meters have no column: {listed(absent)}", InputWarning, 2)
 
     def records(self) -> Iterator[np.ndarray]:
