@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from papers.arrays import Vector
+from papers.compiled import compiled
 from papers.errors import InputError
 from papers.estimators.composed_error import ComposedErrors, compose, percentage_sigma
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.residuals import analyse
+from papers.estimators.residuals import analyse, chi_square_limit, largest
 from papers.estimators.result import Fit
 from papers.estimators.wls import wls
-from papers.solvers.least_squares import Factor, Jacobian, factorize, weights_of
+from papers.solvers.influences import Influences
+from papers.solvers.least_squares import Factor, factorize, weights_of
 
 # A fit may be followed by one correction for every so many readings, and always by one.
 READINGS_PER_CORRECTION = 200
@@ -103,8 +105,9 @@ def lnet(
         errors, factor = compose(analysis), analysis.factor
         if composed_fit and fit.converged:
             iterations += fit.iterations
-            fit = wls(model, corrected, errors.composed_sigma, fit.x)
-            factor = factorize(H, weights_of(errors.composed_sigma))
+            deviations = errors.composed_sigma
+            fit = wls(model, corrected, deviations, fit.x)
+            factor = factorize(H, weights_of(deviations))
             errors = replace(errors, residual=fit.residual)
         x, iterations = fit.x, iterations + fit.iterations
         if not fit.converged:
@@ -116,7 +119,7 @@ def lnet(
             message = "the test still finds gross errors after the last correction allowed"
             break
         most = min(allowed, max(len(y) // READINGS_PER_CORRECTION, 1))
-        allowed -= _correct(corrected, errors, H, factor, most, alpha, threshold, printed_cne)
+        allowed -= _correct(corrected, errors, factor, deviations, most, alpha, threshold, printed_cne)
 
     final = wls(model, corrected, sigma, x)
     bad, residual = corrected != y, final.residual + (y - corrected)
@@ -139,8 +142,8 @@ def _suspect(errors: ComposedErrors, alpha: float | None, threshold: float) -> i
 def _correct(
     y: Vector,
     errors: ComposedErrors,
-    H: Jacobian,
     factor: Factor,
+    fit_sigma: Vector,
     most: int,
     alpha: float | None,
     threshold: float,
@@ -149,19 +152,36 @@ def _correct(
     """Correct up to ``most`` entries of ``y`` in place, one at a time, and return how many.
 
     Between corrections the residuals follow eq. (22), at one solve each in place of a fit.
+    ``factor`` has the weights of ``fit_sigma``.
     """
     # Far below the first error, what the linearisation leaves behind could pass for another.
     threshold = max(threshold, float(np.abs(errors.cme_n).max()) / 4)
+    limit = -np.inf if alpha is None else chi_square_limit(int(errors.tested.sum()), alpha)
+    gains = np.sqrt(errors.enlargement) / np.where(errors.tested, errors.sigma, np.inf)
+    residual, sizes = errors.residual.copy(), np.abs(errors.cme_n)
+    influences = Influences(factor)
     for count in range(most):
-        reading = _suspect(errors, alpha, threshold)
-        if reading is None:
+        reading = largest(sizes)
+        if sizes @ sizes <= limit or not sizes[reading] > threshold:
             return count
-        cne = errors.cne_printed if printed_cne else errors.cne
-        change = np.zeros(len(y))
-        change[reading] = -cne[reading] * errors.sigma[reading]
-        y += change
-        errors = replace(errors, residual=errors.residual + change - H @ factor.solve(change))
+        own = slice(reading, reading + 1)
+        alone = ComposedErrors(
+            residual[own], errors.sigma[own], errors.enlargement[own], errors.tested[own]
+        )
+        change = -(alone.cne_printed if printed_cne else alone.cne)[0] * errors.sigma[reading]
+        y[reading] += change
+        residual[reading] += change
+        fitted = influences.of(reading, sizes)[1]
+        _follow(residual, change / fit_sigma[reading] ** 2, fitted, gains, sizes)
     return most
+
+
+@compiled
+def _follow(residual: Vector, pull: float, fitted: Vector, gains: Vector, sizes: Vector) -> None:
+    """Take the fit's response from ``residual``, and set ``sizes`` to the new :math:`|CME^N|`."""
+    for i in range(len(residual)):
+        residual[i] -= pull * fitted[i]
+        sizes[i] = abs(residual[i]) * gains[i]
 
 
 def _check_options(alpha: float | None, threshold: float, max_corrections: int | None) -> None:

@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Matrix, Vector
+from papers.arrays import Mask, Vector
+from papers.compiled import compiled
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model, checked_problem
 from papers.estimators.residuals import CRITICAL_REDUNDANCY, analyse, chi_square_limit, largest
 from papers.estimators.result import Fit
 from papers.estimators.wls import refit
+from papers.solvers.influences import Influences
+from papers.solvers.least_squares import is_large
 
 # Fits on the way stop at this step, since the linear update takes one more.
 ROUGH_TOL = 1e-4
@@ -19,6 +22,9 @@ MOST_DRIFT = 0.03
 MOST_UPDATES = 64
 # With a drift of this many sigmas, the updated state is a worse start than the one given.
 WILD_DRIFT = 100
+# On a large problem, a drift well within its limit is measured again only after so many updates,
+# or once the state's longest move has grown by this factor.
+QUIET_UPDATES, QUIET_GROWTH = 8, 1.2
 
 
 def lnr(
@@ -93,11 +99,11 @@ def lnr(
         shrinking = _ShrinkingFit(model, y, np.where(fit.bad, np.inf, sigma), at)
         bad = fit.bad.copy()
         while shrinking.removed < MOST_UPDATES and shrinking.fails(alpha):
-            scores = shrinking.scores(normalized) * ~needed
+            scores = shrinking.scores(normalized, needed)
             worst = largest(scores)
             if scores[worst] <= threshold or shrinking.stale(scores[worst]):
                 break
-            shrinking.remove(worst)
+            shrinking.remove(worst, scores)
             bad[worst], last = True, worst
         if not shrinking.removed:
             fit = refit(model, y, sigma, at, bad)
@@ -124,19 +130,18 @@ class _ShrinkingFit:
         self.residual = residual - self.jacobian @ self.move
         self.scale = np.divide(1, sigma, out=np.zeros(len(y)), where=analysis.ordinary)
         self.redundancy = np.where(analysis.checked, 1 - analysis.leverage, 0.0)
-        # The state's covariance is the factor's plus the outer products of these rows.
-        self.updates: Matrix = np.empty((MOST_UPDATES, len(x)))
+        self.influences = Influences(self.factor, MOST_UPDATES)
         self.removed = 0
+        self.check_every = QUIET_UPDATES if is_large(self.jacobian) else 1
+        # At the last check of the drift: the readings removed, the longest move and the drift.
+        self.checked = 0, 0.0, np.inf
 
     def fails(self, alpha: float) -> bool:
-        whitened = self.residual * self.scale
-        return self.dof > 0 and bool(whitened @ whitened > chi_square_limit(self.dof, alpha))
+        objective = _objective(self.residual, self.scale)
+        return self.dof > 0 and bool(objective > chi_square_limit(self.dof, alpha))
 
-    def scores(self, normalized: bool) -> Vector:
-        size = np.abs(self.residual) * self.scale * (self.redundancy > CRITICAL_REDUNDANCY)
-        return (
-            size / np.sqrt(np.maximum(self.redundancy, CRITICAL_REDUNDANCY)) if normalized else size
-        )
+    def scores(self, normalized: bool, needed: Mask) -> Vector:
+        return _scores(self.residual, self.scale, self.redundancy, normalized, needed)
 
     def drift(self) -> float:
         """Return the worst error of the linearisation, in sigmas."""
@@ -144,29 +149,54 @@ class _ShrinkingFit:
         return float(np.max(np.abs(actual - self.residual) * self.scale))
 
     def stale(self, score: float) -> bool:
-        return self.removed > 0 and self.drift() > MOST_DRIFT * score
+        if not self.removed:
+            return False
+        removed, moved, drift = self.checked
+        now, limit = np.abs(self.move).max(), MOST_DRIFT * score
+        quiet = self.removed < removed + self.check_every and now <= QUIET_GROWTH * moved
+        if quiet and drift < limit / 2:
+            return False
+        self.checked = self.removed, now, self.drift()
+        return self.checked[2] > limit
 
-    def remove(self, reading: int) -> None:
-        row = self._row(reading) * self.scale[reading]
-        earlier, touched = self.updates[: self.removed], np.flatnonzero(row)
-        pull = self.factor.solve_normal(row) + (earlier[:, touched] @ row[touched]) @ earlier
-        spread = np.sqrt(self.redundancy[reading])
-        update = pull / spread
-        effect = self.jacobian @ update
-        normalized = self.residual[reading] * self.scale[reading] / spread
-        self.move -= normalized * update
-        self.residual += normalized * effect
+    def remove(self, reading: int, scores: Vector) -> None:
+        update, effect = self.influences.of(reading, scores)
+        gain = self.scale[reading] / np.sqrt(self.redundancy[reading])
+        normalized = self.residual[reading] * gain
         self.scale[reading] = 0
-        self.redundancy -= (effect * self.scale) ** 2
-        self.updates[self.removed] = update
+        update *= gain
+        self.move -= normalized * update
+        _take_effect(effect, gain, normalized, self.scale, self.residual, self.redundancy)
+        self.influences.add(update, effect)
         self.removed += 1
         self.dof -= 1
 
-    def _row(self, reading: int) -> Vector:
-        matrix = self.jacobian
-        if isinstance(matrix, np.ndarray):
-            return matrix[reading]
-        entries = slice(*matrix.indptr[reading : reading + 2])
-        row = np.zeros(matrix.shape[1])
-        np.add.at(row, matrix.indices[entries], matrix.data[entries])
-        return row
+
+@compiled(fastmath={"reassoc"})
+def _objective(residual: Vector, scale: Vector) -> float:
+    total = 0.0
+    for i in range(len(residual)):
+        total += (residual[i] * scale[i]) ** 2
+    return total
+
+
+@compiled(error_model="numpy")
+def _scores(
+    residual: Vector, scale: Vector, redundancy: Vector, normalized: bool, needed: Mask
+) -> Vector:
+    scores = np.empty(len(residual))
+    for i in range(len(scores)):
+        size = abs(residual[i]) * scale[i] / (np.sqrt(redundancy[i]) if normalized else 1.0)
+        scores[i] = size if (redundancy[i] > CRITICAL_REDUNDANCY) & ~needed[i] else 0.0
+    return scores
+
+
+@compiled
+def _take_effect(
+    effect: Vector, gain: float, size: float, scale: Vector, residual: Vector, redundancy: Vector
+) -> None:
+    """Multiply ``effect`` by ``gain``, and update the residuals and their redundancy with it."""
+    for i in range(len(effect)):
+        effect[i] = change = effect[i] * gain
+        residual[i] += size * change
+        redundancy[i] -= (change * scale[i]) ** 2

@@ -17,13 +17,16 @@ from scipy import sparse
 
 from papers.arrays import Indices, Mask, Matrix, Vector, medians
 from papers.compiled import compiled
+from papers.lanes import LANES
 from papers.lazy import cached_property
-from papers.solvers import ldl, local_covariances, products, sparse_rows
+from papers.solvers import ldl, local_covariances, products, sparse_rows, supernodes
 from papers.solvers.pattern import Pattern, pattern_of
 
 Jacobian: TypeAlias = Matrix | sparse.csr_array
 # Up to so many states, a loop that skips zeros is as quick as BLAS even if it finds none.
 FEW_STATES = 64
+# From so many states on, the saving in arithmetic pays for more bookkeeping.
+MANY_STATES = 1000
 UNCHECKED_MULTIPLIER = LEAST_EARLY_PIVOT = 1e-8
 
 
@@ -43,6 +46,11 @@ def factorize(H: Jacobian, weights: Vector) -> "Factor":
     return DenseFactor(H, weights) if isinstance(H, np.ndarray) else SparseFactor(H, weights)
 
 
+def is_large(H: Jacobian) -> bool:
+    """Say whether ``H`` is sparse and has many states."""
+    return not isinstance(H, np.ndarray) and H.shape[1] >= MANY_STATES
+
+
 def squared_entries(H: Jacobian) -> Jacobian:
     """Return ``H`` with each entry squared, on the same pattern."""
     if isinstance(H, np.ndarray):
@@ -52,7 +60,13 @@ def squared_entries(H: Jacobian) -> Jacobian:
 
 def finite_weights(H: Jacobian, weights: Matrix) -> Matrix:
     """Weigh each exact row like the ordinary rows that share its states; snapshots may be rows."""
-    exact, squares = weights == np.inf, squared_entries(H)
+    exact = weights == np.inf
+    if is_large(H) and weights.ndim == 1:
+        rows: Any = H
+        diagonal = sparse_rows.gain_diagonal(rows.indptr, rows.indices, rows.data, weights, H.shape[1])
+        if diagonal.min() > 0:
+            return sparse_rows.exact_weights(rows.indptr, rows.indices, rows.data, weights, diagonal)
+    squares = squared_entries(H)
     diagonal = (squares.T @ np.where(exact, 0.0, weights).T).T
     if not (measured := diagonal > 0).all():
         usual = medians(diagonal, measured)[..., None]
@@ -234,6 +248,8 @@ class DenseFactor(Factor):
 
 
 class SparseFactor(Factor):
+    _supernodes: supernodes.Supernodes | None = None
+
     def __init__(self, H: sparse.csr_array, weights: Vector) -> None:
         H = H.tocsr()
         if not H.has_canonical_format:
@@ -250,12 +266,16 @@ class SparseFactor(Factor):
 
     def _factorise(self, pattern: Pattern) -> None:
         H, self._pattern = self.H, pattern
-        values = np.zeros(len(pattern.rows))
+        values = np.zeros(len(pattern.rows) + LANES)[:-LANES]  # Supernodes read past the end.
         sparse_rows.add_gain(H.indptr, H.data, self._weights, pattern.pairs, values)
         values[pattern.borders] = H.data[pattern.border_entries]
         inverse = np.empty(len(pattern.position))
         self._factor = pattern.starts, pattern.rows, values, inverse
-        ldl.sparse_factor(*self._factor, pattern.by_row)
+        if is_large(H):
+            self._supernodes = pattern.supernodes
+            supernodes.factor(*self._factor, self._supernodes)
+        else:
+            ldl.sparse_factor(*self._factor, pattern.by_row)
         self.observable = bool(inverse[pattern.position[: self.n]].min() > 0)
         self.convex = np.count_nonzero(inverse > 0) == self.n
 
@@ -277,6 +297,11 @@ class SparseFactor(Factor):
     def for_kernels(self) -> tuple[local_covariances.Rows, local_covariances.Ldl, Any]:
         """What the functions of ``local_covariances`` take."""
         return self._rows, self._factor, self._pattern.by_place
+
+    @property
+    def state_places(self) -> Indices:
+        """The place of each state in the order of elimination."""
+        return self._pattern.position[: self.n]
 
     @property
     def _rows(self) -> local_covariances.Rows:
@@ -314,7 +339,10 @@ class SparseFactor(Factor):
 
     def _substitute(self, sides: Matrix) -> Matrix:
         ordered = np.empty_like(sides)
-        ordered[:, self._pattern.position] = sides
-        for side in ordered:
-            ldl.sparse_solve(*self._factor, side)
+        for side, given in zip(ordered, sides, strict=True):
+            side[self._pattern.position] = given
+            if self._supernodes:
+                supernodes.solve(*self._factor, self._supernodes, side)
+            else:
+                ldl.sparse_solve(*self._factor, side)
         return ordered.take(self._pattern.position, axis=1)

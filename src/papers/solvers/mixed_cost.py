@@ -6,13 +6,17 @@ from papers.arrays import Vector
 from papers.compiled import compiled
 
 
-@compiled(error_model="numpy")
 def noise_threshold(residual: Vector, level: float, by_radius: bool) -> float:
     """Return the size at which the best z clips the residual, or inf if z is all of it.
 
     ``level`` is lambda, or eps if ``by_radius``.
     """
-    sizes = np.sort(np.abs(residual))
+    # numpy sorts ten times as fast as compiled code.
+    return _threshold(np.sort(np.abs(residual)), level, by_radius)
+
+
+@compiled(error_model="numpy")
+def _threshold(sizes: Vector, level: float, by_radius: bool) -> float:
     squares = 0.0
     for kept, size in enumerate(sizes):
         clipped = len(sizes) - kept
@@ -27,10 +31,13 @@ def noise_threshold(residual: Vector, level: float, by_radius: bool) -> float:
     return np.inf
 
 
-@compiled
 def mixed_cost(residual: Vector, level: float, by_radius: bool) -> float:
     """Return the objective of (II.1) if ``by_radius``, else of (II.6), with the best z."""
-    threshold = noise_threshold(residual, level, by_radius)
+    return _cost(residual, noise_threshold(residual, level, by_radius), level, by_radius)
+
+
+@compiled
+def _cost(residual: Vector, threshold: float, level: float, by_radius: bool) -> float:
     errors = squares = 0.0
     for value in residual:
         noise = min(abs(value), threshold)

@@ -7,35 +7,22 @@ corrector under Nesterov-Todd scaling.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from papers.arrays import Vector
+from papers.arrays import Indices, Vector
+from papers.compiled import compiled
 from papers.errors import UnobservableError
-from papers.solvers.least_squares import factorize, has_noise, weights_of
+from papers.solvers.least_squares import factorize, has_noise, is_large, weights_of
 from papers.solvers.mixed_cost import mixed_cost
+from papers.solvers.mixed_trail import Point, Trail
 
-MOST_STEPS = 100
+MOST_STEPS, MOST_RESUMED_STEPS = 100, 30
 TO_BOUNDARY = 0.99
 # Below this relative gap, a step that hardly gains has met the accuracy of the factorisation.
 STALL = 1e-7
-
-
-class Point(NamedTuple):
-    """Primal and dual variables, or a change in them. A cone's first entry is its radius."""
-
-    x: Vector
-    parts: Vector  # p and q
-    slacks: Vector  # 1 - u and 1 + u
-    noise: Vector  # t and z
-    pull: Vector  # the bound on the norm of u, and -u
-
-    def moved(self, change: "Point", length: float) -> "Point":
-        return Point(*(here + length * step for here, step in zip(self, change, strict=True)))
-
-    def gap(self) -> float:
-        return float(self.parts @ self.slacks + self.noise @ self.pull)
+WIDE_SPAN = 1e8
 
 
 def interior_point(
@@ -46,12 +33,14 @@ def interior_point(
     by_radius: bool,
     tol: float = 1e-8,
     shortfall: float = 0.0,
+    trail: Trail | None = None,
 ) -> tuple[Vector, Vector, Vector]:
     """Return the state, and the dual and whitened noise of the rows with a finite positive sigma.
 
     ``level`` is lambda, or eps if ``by_radius``. Rows with zero sigma are fitted exactly. The
     duality gap per reading ends below ``tol`` times the typical whitened residual, or the whole
-    gap below ``shortfall`` times the gain over x = 0.
+    gap below ``shortfall`` times the gain over x = 0. A ``trail`` passes from one program to the
+    next of a sequence whose readings and matrices differ little.
     """
     soft = has_noise(sigma)
     count = int(soft.sum())
@@ -67,21 +56,35 @@ def interior_point(
         level, by_radius = np.inf, False
     # Any lambda above the root of the count gives least absolute value.
     level = level if by_radius else min(level, 2 * np.sqrt(count))
-    point = _start(x, r, level, by_radius)
     cost_at_zero = mixed_cost(y[soft] / sigma[soft], level, by_radius)
-    for _ in range(MOST_STEPS):
-        r = (y - matrix @ point.x)[soft] / sigma[soft]
-        # Least absolute value fits up to n readings exactly, so look well above the median.
-        typical = max(np.quantile(np.abs(r), 0.75), min(length, 1.0) / np.sqrt(count))
-        gain = cost_at_zero - point.parts.sum() - (0 if by_radius else level * point.noise[0])
-        if point.gap() <= max(tol * count * typical, shortfall * gain):
-            break
-        with np.errstate(all="ignore"):
-            following = _advance(matrix, y, sigma, point, by_radius)
-        stalled = following.gap() > 0.9 * point.gap() and point.gap() < STALL * count * typical
-        if stalled or not following.gap() > 0 or not np.isfinite(following.x).all():
-            break  # Round-off allows no further progress, and more steps would only drift.
-        point = following
+
+    def follow(point: Point, most_steps: int) -> tuple[Point, bool]:
+        """Return where the central path leads from ``point``, and whether that is its end."""
+        for _ in range(most_steps):
+            residual, gap = y - matrix @ point.x, point.gap()
+            if trail is not None:
+                trail.keep(point, residual)
+            # Least absolute value fits up to n readings exactly, so look well above the median.
+            sizes = np.abs(residual[soft] / sigma[soft])
+            typical = max(np.quantile(sizes, 0.75), min(length, 1.0) / np.sqrt(count))
+            gain = cost_at_zero - point.parts.sum() - (0 if by_radius else level * point.noise[0])
+            if gap <= max(tol * count * typical, shortfall * gain):
+                return point, True
+            with np.errstate(all="ignore"):
+                following = _advance(matrix, y, sigma, point, by_radius)
+            next_gap, near = following.gap(), gap < STALL * count * typical
+            stalled = next_gap > 0.9 * gap and near
+            if stalled or not next_gap > 0 or not np.isfinite(following.x).all():
+                # Round-off allows no further progress, and more steps would only drift.
+                return point, near
+            point = following
+        return point, False
+
+    ended = False
+    if trail is not None and (resumed := trail.resume(factor, y, sigma, level)):
+        point, ended = follow(resumed, MOST_RESUMED_STEPS)
+    if not ended:
+        point, _ = follow(_start(x, r, level, by_radius), MOST_STEPS)
     return point.x, -point.pull[1:], point.noise[1:]
 
 
@@ -100,14 +103,14 @@ def _advance(matrix: Any, y: Vector, sigma: Vector, point: Point, by_radius: boo
     newton, scaling = _newton_system(matrix, y, sigma, point, by_radius)
     centre = scaling.forward(point.pull)
     products, cone_product = point.parts * point.slacks, _jordan(centre, centre)
-    guess = newton(-products, -cone_product)
+    guess = newton(-products, -cone_product, True)
     shrinkage = point.moved(guess, min(1.0, _room(point, guess))).gap() / point.gap()
     # The cone holds every reading, so it gets as large a share of the gap as p or q.
     count = len(products) // 2
     target = shrinkage**3 * point.gap() / (3 * count)
     cone_product += _jordan(scaling.backward(guess.noise), scaling.forward(guess.pull))
     cone_product[0] -= count * target
-    change = newton(target - products - guess.parts * guess.slacks, -cone_product)
+    change = newton(target - products - guess.parts * guess.slacks, -cone_product, False)
     return point.moved(change, min(1.0, TO_BOUNDARY * _room(point, change)))
 
 
@@ -134,40 +137,43 @@ class _Scaling:
 
 def _newton_system(
     matrix: Any, y: Vector, sigma: Vector, point: Point, by_radius: bool
-) -> tuple[Callable[[Vector, Vector], Point], _Scaling]:
+) -> tuple[Callable[[Vector, Vector, bool], Point], _Scaling]:
     """Factorise once; return the map from wanted changes of the products to a Newton step."""
-    soft = has_noise(sigma)
-    count, deviation = int(soft.sum()), sigma[soft]
+    rows = np.flatnonzero(has_noise(sigma))
+    count, deviation = len(rows), sigma[rows]
     scaling = _Scaling(point.noise, point.pull)
     head, tail, square = scaling.axis[0], scaling.axis[1:], scaling.square
     ratios = point.parts / point.slacks
     diagonal = ratios[:count] + ratios[count:] + square
     weights = weights_of(sigma)
-    weights[soft] /= diagonal
-    factor, transposed = factorize(matrix, weights), matrix.T
+    weights[rows] /= diagonal
+    factor, large = factorize(matrix, weights), is_large(matrix)
+    # A second pass refines, which matters once the weights span many decades.
+    passes = 1 if large and diagonal.max() < WIDE_SPAN * diagonal.min() else 2
 
-    def solve(right: Vector, dual: Vector, exact: Vector | None) -> tuple[Vector, Vector]:
+    def solve(right: Vector, dual: Vector, exact: Vector, passes: int) -> tuple[Vector, Vector]:
         """Solve ``diagonal * du + H dx = right`` such that ``dual + du`` is orthogonal to H."""
-        dx, du, forces = np.zeros(len(point.x)), right / diagonal, np.zeros(len(y))
-        for _ in range(2):  # The second pass refines: the weights span many decades.
-            forces[soft] = (dual + du) / deviation
-            unmet = None if exact is None else exact - matrix @ dx
-            step = factor.solve_normal(transposed @ forces, unmet)
-            dx, du = dx + step, du - (matrix @ step)[soft] / deviation / diagonal
+        dx, du, readings = np.zeros(len(point.x)), right / diagonal, exact.copy()
+        for _ in range(passes):
+            _set_readings(rows, deviation, diagonal, dual, du, readings)
+            step = factor.solve(readings)
+            dx += step
+            _take_step(rows, deviation, diagonal, matrix @ step, du, readings)
         return dx, du
 
     residual = y - matrix @ point.x
-    unmet = residual[soft] / deviation - point.parts[:count] + point.parts[count:] - point.noise[1:]
+    unmet = residual[rows] / deviation - point.parts[:count] + point.parts[count:] - point.noise[1:]
     stretch = 2 * head**2 - 1
     rank_one = -2 * square / stretch if by_radius else 2 * square
-    tail_x, tail_u = solve(tail, np.zeros(count), None)
+    tail_x, tail_u = solve(tail, np.zeros(count), np.zeros(len(y)), passes)
     centre = scaling.forward(point.pull)
 
-    def newton(products: Vector, cone_product: Vector) -> Point:
+    def newton(products: Vector, cone_product: Vector, rough: bool) -> Point:
         parts = products / point.slacks
         noise = scaling.forward(_jordan_solve(centre, cone_product))
         z = noise[1:] - (2 * head * noise[0] / stretch * tail if by_radius else 0.0)
-        dx, du = solve(unmet - parts[:count] + parts[count:] - z, -point.pull[1:], residual)
+        right = unmet - parts[:count] + parts[count:] - z
+        dx, du = solve(right, -point.pull[1:], residual, 1 if rough and large else passes)
         share = rank_one * (tail @ du) / (1 + rank_one * (tail @ tail_u))
         dx, du = dx - share * tail_x, du - share * tail_u
         along, slacks = 2 * head * (tail @ du), np.concatenate([-du, du])
@@ -177,6 +183,25 @@ def _newton_system(
         return Point(dx, parts - ratios * slacks, slacks, noise, np.append(bound, -du))
 
     return newton, scaling
+
+
+@compiled(error_model="numpy")
+def _set_readings(
+    rows: Indices, deviation: Vector, diagonal: Vector, dual: Vector, du: Vector, readings: Vector
+) -> None:
+    """Set the readings that pull on the state with ``dual + du``."""
+    for k, row in enumerate(rows):
+        readings[row] = (dual[k] + du[k]) * deviation[k] * diagonal[k]
+
+
+@compiled(error_model="numpy")
+def _take_step(
+    rows: Indices, deviation: Vector, diagonal: Vector, change: Vector, du: Vector, readings: Vector
+) -> None:
+    for k, row in enumerate(rows):
+        du[k] -= change[row] / (deviation[k] * diagonal[k])
+    for row in range(len(readings)):
+        readings[row] -= change[row]
 
 
 def _room(point: Point, change: Point) -> float:

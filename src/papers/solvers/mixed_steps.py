@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from papers.arrays import Vector
-from papers.solvers.least_squares import Jacobian, has_noise
+from papers.solvers.least_squares import Jacobian, has_noise, is_large
 from papers.solvers.mixed_cost import mixed_cost, noise_threshold
 from papers.solvers.mixed_dense import solve_constrained
 from papers.solvers.mixed_interior import interior_point
+from papers.solvers.mixed_trail import Trail
 
 # Shares of the promised decrease below which the region shrinks, and above which it grows.
 SHRINK_BELOW, GROW_ABOVE = 0.25, 0.75
@@ -18,6 +19,8 @@ SHRINK_BELOW, GROW_ABOVE = 0.25, 0.75
 RESOLVED, SETTLED = 1e-8, 1e-6
 # A sparse step may fall short of the best by this share of its own promise.
 SHORTFALL = 1e-4
+# On a large problem the next step resumes from this one, which makes a shortfall cheap to mend.
+RESUMED_SHORTFALL = 1e-2
 MERIT_ROUND_OFF = 1e-12
 
 
@@ -28,6 +31,7 @@ class MixedProgram:
         self.sigma, self.level, self.by_radius = sigma, level, by_radius
         self.exact, self.soft = sigma == 0, has_noise(sigma)
         self.scale = 1 / np.where(self.exact, 1.0, sigma)
+        self._trail = Trail()
 
     def whitened(self, r: Vector) -> Vector:
         return (r * self.scale)[self.soft]
@@ -50,7 +54,11 @@ class MixedProgram:
     def step(self, matrix: Jacobian, r: Vector) -> Vector:
         if sparse.issparse(matrix):
             program = self.sigma, self.level, self.by_radius
-            return interior_point(matrix, r, *program, shortfall=SHORTFALL)[0]
+            if not is_large(matrix):
+                return interior_point(matrix, r, *program, shortfall=SHORTFALL)[0]
+            return interior_point(
+                matrix, r, *program, shortfall=RESUMED_SHORTFALL, trail=self._trail
+            )[0]
         scaled = matrix * self.scale[:, None], r * self.scale
         return solve_constrained(*scaled, self.exact, self.level, self.by_radius)
 

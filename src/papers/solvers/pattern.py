@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from papers.arrays import Indices, Mask
 from papers.compiled import compiled
 from papers.lazy import cached_property
+from papers.solvers.supernodes import Supernodes, supernodes_of
 
 
 class Pattern:
@@ -64,6 +65,10 @@ class Pattern:
         ones, shape = np.ones(len(self.indices), bool), (self.shape[0], len(self.position))
         columns = sparse.csr_array((ones, self.places.astype(np.int32), self.indptr), shape).tocsc()
         return columns.indptr, columns.indices
+
+    @cached_property
+    def supernodes(self) -> Supernodes:
+        return supernodes_of(self.starts, self.rows)
 
     def fits(self, H: sparse.csr_array, exact: Mask) -> bool:
         return (

@@ -82,33 +82,32 @@ def clipped_off(residual: Matrix, eps: float) -> float:
     return float(np.sqrt((errors * errors).sum(axis=0)).sum())
 
 
-@compiled
+@compiled(fastmath={"reassoc"}, error_model="numpy")
 def clipping(residual: Matrix, eps: float) -> tuple[Vector, float]:
     r"""Return each meter's share of noise :math:`\min(1, \tau / \|R_i\|)`, and :math:`\tau`."""
     squares = np.zeros(residual.shape[1])
-    for snapshot in residual:
+    for t in range(len(residual)):
         for i in range(len(squares)):
-            squares[i] += snapshot[i] ** 2
+            squares[i] += residual[t, i] ** 2
     # The budget spent is concave and piecewise linear in tau^2, so Newton from 0 ends exactly.
     level, clipped_before = 0.0, len(squares) + 1
     while True:
         spent, clipped = 0.0, 0
-        for square in squares:
-            if square > level:
-                clipped += 1
-            else:
-                spent += square
+        # No branches in these loops, so that they run on whole registers.
+        for i in range(len(squares)):
+            clipped += squares[i] > level
+            spent += 0.0 if squares[i] > level else squares[i]
         if clipped == 0 or clipped >= clipped_before:
             break
         level, clipped_before = (eps**2 - spent) / clipped, clipped
-    weights = np.ones(len(squares))
-    for i, square in enumerate(squares):
-        if square > level:
-            weights[i] = np.sqrt(level / square)
+    weights = np.empty(len(squares))
+    for i in range(len(squares)):
+        share = np.sqrt(level / squares[i])
+        weights[i] = share if squares[i] > level else 1.0
     return weights, np.sqrt(level)
 
 
-@compiled
+@compiled(fastmath={"reassoc"})
 def _descent(residual: Matrix, change: Matrix, length: float, eps: float) -> tuple[float, float]:
     """Return how fast the objective falls at ``length`` along ``change``, and the level there."""
     moved = residual - length * change

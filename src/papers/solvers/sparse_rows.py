@@ -61,6 +61,33 @@ def subtract_product(indptr: Indices, indices: Indices, data: Vector, x: Vector,
         r[i] -= total
 
 
+@compiled(nogil=True)
+def gain_diagonal(indptr: Indices, indices: Indices, data: Vector, weights: Vector, n: int) -> Vector:
+    """Return the diagonal of :math:`H^T W H` over the rows of finite weight."""
+    diagonal = np.zeros(n)
+    for i, weight in enumerate(weights):
+        if weight < np.inf:
+            for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                diagonal[np.uint64(indices[p])] += data[p] ** 2 * weight
+    return diagonal
+
+
+@compiled(nogil=True)
+def exact_weights(
+    indptr: Indices, indices: Indices, data: Vector, weights: Vector, diagonal: Vector
+) -> Vector:
+    """Replace each infinite weight by one that adds about as much again to that ``diagonal``."""
+    finite = weights.copy()
+    for i, weight in enumerate(weights):
+        if weight == np.inf:
+            length = total = 0.0
+            for p in range(indptr[i], indptr[i + 1]):
+                length += data[p] ** 2
+                total += data[p] ** 2 * diagonal[indices[p]]
+            finite[i] = total / length**2 if length**2 else total
+    return finite
+
+
 @compiled
 def weighted_sums(
     indptr: Indices, indices: Indices, data: Vector, weights: Vector, r: Matrix, n: int
