@@ -125,12 +125,7 @@ class Network:
         if np.abs(gap).max() < 1e-12:
             return angles
         # What is left drives flows round the loops: share it out as a DC power flow would.
-        each = sparse.eye_array(self.n_buses, format="csr")
-        free = np.setdiff1d(np.arange(self.n_buses), self.references)
-        incidence = (each[self.from_bus] - each[self.to_bus])[:, free]
-        weighted = incidence.T * np.abs(self.admittance[:, 0, 1])
-        angles[free] += spsolve((weighted @ incidence).tocsc(), weighted @ gap)
-        return angles
+        return angles + self._closest_angles(gap)
 
     def branches_between(self, one: int, other: int) -> Indices:
         forward = (self.from_bus == one) & (self.to_bus == other)
@@ -142,6 +137,18 @@ class Network:
         shape = self.n_branches, self.n_buses
         return sparse.csr_array((self.admittance[:, end].ravel(), (rows, columns)), shape)
 
+    def _closest_angles(self, gap: Vector) -> Vector:
+        """Return the angles whose differences fit ``gap`` best, weighted by admittance."""
+        n, one, other = self.n_buses, self.from_bus, self.to_bus
+        weight, free = np.abs(self.admittance[:, 0, 1]), np.ones(n, bool)
+        free[self.references] = False
+        link, buses = -weight * (free[one] & free[other]), np.arange(n)
+        diagonal = np.bincount(one, weight, n) + np.bincount(other, weight, n)
+        values = np.concatenate([link, link, np.where(free, diagonal, 1)])
+        places = np.concatenate([one, other, buses]), np.concatenate([other, one, buses])
+        pull = np.bincount(one, weight * gap, n) - np.bincount(other, weight * gap, n)
+        return spsolve(sparse.csc_array((values, places), (n, n)), pull * free)
+
     def _tree_angles(self) -> Vector:
         root = self.n_buses
         start = np.concatenate([self.from_bus, np.full(len(self.references), root)])
@@ -152,9 +159,10 @@ class Network:
         down, up = parents[self.to_bus] == self.from_bus, parents[self.from_bus] == self.to_bus
         rise[self.to_bus[down]] = -self.shift[down]
         rise[self.from_bus[up]] = self.shift[up]
-        for bus in order[1:]:
-            rise[bus] += rise[parents[bus]]
-        return rise[:root]
+        angles = rise.tolist()
+        for bus, parent in zip(order[1:].tolist(), parents[order[1:]].tolist(), strict=True):
+            angles[bus] += angles[parent]
+        return np.array(angles[:root])
 
 
 def components(count: int, one: Indices, other: Indices) -> Indices:
