@@ -8,7 +8,6 @@ import logging
 import pickle
 import subprocess
 import sys
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -26,6 +25,8 @@ from papers.grid.cases import solved_net
 
 LARGEST = "case9241pegase"
 SIGMA_V, SIGMA_POWER = 0.004, 0.01
+# Each method's time over the peer's, measured by every_method at 9d6e31c. The target is a third.
+RELEASED_RATIOS = {"lnr": 141, "lav": 79, "mixed": 49.6, "lnet": 82, "row-sparse": 133}
 # The peak of a fresh process that imports, converts and estimates; ru_maxrss would include ours.
 PEAK_MEMORY = """
 import pickle, re, sys, papers, pathlib, psutil
@@ -87,6 +88,16 @@ def peer_model(model, y):
     return pgm.PowerGridModel(peer.tables)
 
 
+def peer_newton(model, y):
+    """Return the call of power-grid-model's least squares by Newton's method."""
+    return partial(
+        peer_model(model, y).calculate_state_estimation,
+        calculation_method="newton_raphson",
+        error_tolerance=1e-8,
+        output_component_types=["node"],
+    )
+
+
 def beside_pandapower(targets):
     net = solved_net("case1354pegase")
     readings = papers.simulate_readings(net, sigma_power=1.0)
@@ -102,12 +113,7 @@ def beside_pandapower(targets):
 
 def beside_power_grid_model(targets):
     model, y, sigma, _ = planted(LARGEST, 0)
-    peer = partial(
-        peer_model(model, y).calculate_state_estimation,
-        calculation_method="newton_raphson",
-        error_tolerance=1e-8,
-        output_component_types=["node"],
-    )
+    peer = peer_newton(model, y)
     own = partial(papers.wls, model, y, sigma, model.flat_start())
     spoilt = partial(papers.robust, *planted(LARGEST, 0.02)[:3], model.flat_start())
     net = solved_net(LARGEST)
@@ -167,19 +173,22 @@ def growth(targets):
     targets.at_most("  exponent of memory", np.polyfit(sizes, memory, 1)[0], 1.25)
 
 
-def every_method():
+def every_method(targets):
+    peer = peer_newton(*planted(LARGEST, 0)[:2])
     model, y, sigma, wrong = planted(LARGEST, 0.02, constrained=True)
     for name, method in METHODS.items():
-        small, *problem, _ = planted("case118", 0.02, constrained=True)
-        method.function(small, *problem, small.flat_start())  # This loads its kernels.
-        start = time.perf_counter()
-        fit = method.function(model, y, sigma, model.flat_start())
+        own = partial(method.function, model, y, sigma, model.flat_start())
+        (theirs, ours), fit = in_turns([peer, own], rounds=3), own()
         print(
-            f"{name}: {time.perf_counter() - start:.1f} s, converged {fit.converged}, "
+            f"{name}: {ours}, converged {fit.converged}, "
             f"{(fit.bad & wrong).sum()} of {wrong.sum()} found, {(fit.bad & ~wrong).sum()} false, "
-            f"constraints met to {np.abs(fit.residual[sigma == 0]).max():.0e}",
-            flush=True,
+            f"constraints met to {np.abs(fit.residual[sigma == 0]).max():.0e}"
         )
+        what, ratio = "  time over power-grid-model's WLS", ours.median / theirs.median
+        if name in RELEASED_RATIOS:
+            targets.at_most(what, ratio, round(RELEASED_RATIOS[name] / 3, 1))
+        else:
+            print(f"{what}: {ratio:.4g}", flush=True)
 
 
 if __name__ == "__main__":
@@ -187,7 +196,7 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     targets = Targets()
     if "--methods" in sys.argv:
-        every_method()
+        every_method(targets)
     else:
         beside_power_grid_model(targets)
         with_fewer_meters(targets)

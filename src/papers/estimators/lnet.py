@@ -119,7 +119,9 @@ def lnet(
             message = "the test still finds gross errors after the last correction allowed"
             break
         most = min(allowed, max(len(y) // READINGS_PER_CORRECTION, 1))
-        allowed -= _correct(corrected, errors, factor, deviations, most, alpha, threshold, printed_cne)
+        allowed -= _correct(
+            corrected, errors, factor, deviations, most, alpha, threshold, printed_cne
+        )
 
     final = wls(model, corrected, sigma, x)
     bad, residual = corrected != y, final.residual + (y - corrected)

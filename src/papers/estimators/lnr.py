@@ -19,7 +19,7 @@ from papers.solvers.least_squares import is_large
 ROUGH_TOL = 1e-4
 # A fit is updated linearly until it is off the model by this share of the residual to be removed.
 MOST_DRIFT = 0.03
-MOST_UPDATES = 64
+MOST_UPDATES, MOST_UPDATES_IF_LARGE = 64, 128
 # With a drift of this many sigmas, the updated state is a worse start than the one given.
 WILD_DRIFT = 100
 # On a large problem, a drift well within its limit is measured again only after so many updates,
@@ -98,7 +98,7 @@ def lnr(
         at = fit.x if fit.converged else start
         shrinking = _ShrinkingFit(model, y, np.where(fit.bad, np.inf, sigma), at)
         bad = fit.bad.copy()
-        while shrinking.removed < MOST_UPDATES and shrinking.fails(alpha):
+        while shrinking.removed < shrinking.most and shrinking.fails(alpha):
             scores = shrinking.scores(normalized, needed)
             worst = largest(scores)
             if scores[worst] <= threshold or shrinking.stale(scores[worst]):
@@ -130,9 +130,10 @@ class _ShrinkingFit:
         self.residual = residual - self.jacobian @ self.move
         self.scale = np.divide(1, sigma, out=np.zeros(len(y)), where=analysis.ordinary)
         self.redundancy = np.where(analysis.checked, 1 - analysis.leverage, 0.0)
-        self.influences = Influences(self.factor, MOST_UPDATES)
-        self.removed = 0
-        self.check_every = QUIET_UPDATES if is_large(self.jacobian) else 1
+        large = is_large(self.jacobian)
+        self.most = MOST_UPDATES_IF_LARGE if large else MOST_UPDATES
+        self.influences = Influences(self.factor, self.most)
+        self.removed, self.check_every = 0, QUIET_UPDATES if large else 1
         # At the last check of the drift: the readings removed, the longest move and the drift.
         self.checked = 0, 0.0, np.inf
 

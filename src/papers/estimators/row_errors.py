@@ -11,12 +11,15 @@ from papers.estimators.iteration import iterate
 from papers.estimators.model import Model
 from papers.estimators.result import Fit
 from papers.solvers.large_snapshots import LargeSnapshots
-from papers.solvers.least_squares import weights_of
+from papers.solvers.least_squares import is_large, weights_of
 from papers.solvers.row_huber import clipped_off, gross_errors, solve_row_sparse
 from papers.solvers.snapshots import SmallSnapshots, Snapshots
 
 # Woodbury's identity needs a dense matrix with a row for each clipped meter.
 MOST_DENSE_READINGS = 400
+# On a large problem a step may fall short by this share of its gain. The last steps gain next to
+# nothing, and so are solved in full.
+SHORTFALL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ def estimate_errors(
             snapshots = SmallSnapshots(np.array(jacobians) * scale[:, :, None], whitened(residual))
         else:
             snapshots = LargeSnapshots(jacobians, residual.T, weights)
-        return solve_row_sparse(snapshots, eps).states.T
+        shortfall = SHORTFALL if is_large(jacobians[0]) else 0.0
+        return solve_row_sparse(snapshots, eps, shortfall).states.T
 
     def merit(residual: Matrix) -> float:
         # Within the budget the objective is zero, and least squares breaks the tie.

@@ -125,8 +125,8 @@ def _substitute(
     for j in range(len(x)):
         if reached[j]:
             entry = x[j]
-            for p in range(starts[j] + one, np.uint64(starts[j + 1])):
-                x[rows[p]] -= values[p] * entry
+            for q in range(starts[j] + one, np.uint64(starts[j + 1])):
+                x[rows[q]] -= values[q] * entry
     for j in range(len(x) - 1, -1, -1):
         # Two sums run side by side, from the far end, as the nearest rows were solved last.
         entry = x[j] * inverse[j]

@@ -63,9 +63,13 @@ def finite_weights(H: Jacobian, weights: Matrix) -> Matrix:
     exact = weights == np.inf
     if is_large(H) and weights.ndim == 1:
         rows: Any = H
-        diagonal = sparse_rows.gain_diagonal(rows.indptr, rows.indices, rows.data, weights, H.shape[1])
+        diagonal = sparse_rows.gain_diagonal(
+            rows.indptr, rows.indices, rows.data, weights, H.shape[1]
+        )
         if diagonal.min() > 0:
-            return sparse_rows.exact_weights(rows.indptr, rows.indices, rows.data, weights, diagonal)
+            return sparse_rows.exact_weights(
+                rows.indptr, rows.indices, rows.data, weights, diagonal
+            )
     squares = squared_entries(H)
     diagonal = (squares.T @ np.where(exact, 0.0, weights).T).T
     if not (measured := diagonal > 0).all():

@@ -14,6 +14,7 @@ import numpy as np
 from papers.arrays import Indices, Vector
 from papers.compiled import compiled
 from papers.errors import UnobservableError
+from papers.solvers import cone
 from papers.solvers.least_squares import factorize, has_noise, is_large, weights_of
 from papers.solvers.mixed_cost import mixed_cost
 from papers.solvers.mixed_trail import Point, Trail
@@ -102,46 +103,25 @@ def _start(x: Vector, r: Vector, level: float, by_radius: bool) -> Point:
 def _advance(matrix: Any, y: Vector, sigma: Vector, point: Point, by_radius: bool) -> Point:
     newton, scaling = _newton_system(matrix, y, sigma, point, by_radius)
     centre = scaling.forward(point.pull)
-    products, cone_product = point.parts * point.slacks, _jordan(centre, centre)
+    products, cone_product = point.parts * point.slacks, cone.product(centre, centre)
     guess = newton(-products, -cone_product, True)
     shrinkage = point.moved(guess, min(1.0, _room(point, guess))).gap() / point.gap()
     # The cone holds every reading, so it gets as large a share of the gap as p or q.
     count = len(products) // 2
     target = shrinkage**3 * point.gap() / (3 * count)
-    cone_product += _jordan(scaling.backward(guess.noise), scaling.forward(guess.pull))
+    cone_product += cone.product(scaling.backward(guess.noise), scaling.forward(guess.pull))
     cone_product[0] -= count * target
     change = newton(target - products - guess.parts * guess.slacks, -cone_product, False)
     return point.moved(change, min(1.0, TO_BOUNDARY * _room(point, change)))
 
 
-class _Scaling:
-    """The matrix W of Nesterov and Todd, for which ``W @ pull`` equals ``inv(W) @ noise``."""
-
-    def __init__(self, noise: Vector, pull: Vector) -> None:
-        sizes = np.sqrt(_determinant(noise)), np.sqrt(_determinant(pull))
-        noise, pull = noise / sizes[0], pull / sizes[1]
-        self.axis = (noise + _mirrored(pull)) / np.sqrt(2 * (1 + noise @ pull))
-        self.square = sizes[0] / sizes[1]
-
-    def forward(self, v: Vector) -> Vector:
-        return np.sqrt(self.square) * self._turned(v)
-
-    def backward(self, v: Vector) -> Vector:
-        return _mirrored(self._turned(_mirrored(v))) / np.sqrt(self.square)
-
-    def _turned(self, v: Vector) -> Vector:
-        head, tail = self.axis[0], self.axis[1:]
-        along = tail @ v[1:]
-        return np.append(head * v[0] + along, v[1:] + (v[0] + along / (1 + head)) * tail)
-
-
 def _newton_system(
     matrix: Any, y: Vector, sigma: Vector, point: Point, by_radius: bool
-) -> tuple[Callable[[Vector, Vector, bool], Point], _Scaling]:
+) -> tuple[Callable[[Vector, Vector, bool], Point], cone.Scaling]:
     """Factorise once; return the map from wanted changes of the products to a Newton step."""
     rows = np.flatnonzero(has_noise(sigma))
     count, deviation = len(rows), sigma[rows]
-    scaling = _Scaling(point.noise, point.pull)
+    scaling = cone.Scaling(point.noise, point.pull)
     head, tail, square = scaling.axis[0], scaling.axis[1:], scaling.square
     ratios = point.parts / point.slacks
     diagonal = ratios[:count] + ratios[count:] + square
@@ -170,7 +150,7 @@ def _newton_system(
 
     def newton(products: Vector, cone_product: Vector, rough: bool) -> Point:
         parts = products / point.slacks
-        noise = scaling.forward(_jordan_solve(centre, cone_product))
+        noise = scaling.forward(cone.quotient(centre, cone_product))
         z = noise[1:] - (2 * head * noise[0] / stretch * tail if by_radius else 0.0)
         right = unmet - parts[:count] + parts[count:] - z
         dx, du = solve(right, -point.pull[1:], residual, 1 if rough and large else passes)
@@ -207,36 +187,9 @@ def _take_step(
 def _room(point: Point, change: Point) -> float:
     """Return the longest step that stays in the cones."""
     rates = [
-        np.max(-change.parts / point.parts),
-        np.max(-change.slacks / point.slacks),
-        _cone_rate(point.noise, change.noise),
-        _cone_rate(point.pull, change.pull),
+        -np.min(change.parts / point.parts),
+        -np.min(change.slacks / point.slacks),
+        cone.rate(point.noise, change.noise),
+        cone.rate(point.pull, change.pull),
     ]
     return 1 / np.max([*rates, 1e-300])
-
-
-def _cone_rate(v: Vector, change: Vector) -> float:
-    size = np.sqrt(_determinant(v))
-    v, change = v / size, change / size
-    along = v @ _mirrored(change)
-    return np.linalg.norm(change[1:] - (along + change[0]) / (1 + v[0]) * v[1:]) - along
-
-
-def _determinant(v: Vector) -> float:
-    length = np.linalg.norm(v[1:])
-    return (v[0] - length) * (v[0] + length)
-
-
-def _mirrored(v: Vector) -> Vector:
-    mirrored = -v
-    mirrored[0] = v[0]
-    return mirrored
-
-
-def _jordan(u: Vector, v: Vector) -> Vector:
-    return np.append(u @ v, u[0] * v[1:] + v[0] * u[1:])
-
-
-def _jordan_solve(u: Vector, product: Vector) -> Vector:
-    head = u @ _mirrored(product) / _determinant(u)
-    return np.append(head, (product[1:] - head * u[1:]) / u[0])

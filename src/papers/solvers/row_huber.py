@@ -34,12 +34,13 @@ class RowSparseSolution:
         return float(np.linalg.norm(self.errors, axis=0).sum())
 
 
-def solve_row_sparse(snapshots: Snapshots, eps: float) -> RowSparseSolution:
+def solve_row_sparse(snapshots: Snapshots, eps: float, shortfall: float = 0.0) -> RowSparseSolution:
     r"""Minimise :math:`\sum_i \|E_i\|_2` subject to :math:`\|R(X) - E\|_F \le \epsilon`.
 
     :math:`R(X)` is the whitened residual of the linear model in ``snapshots``. Where least squares
     already fits within the budget, many states have :math:`E = 0`, and least squares is the one
-    returned. Kibria, Kim and Raich, eq. (8).
+    returned. The search also ends once a Newton step promises less than ``shortfall`` times the
+    gain over not moving. Kibria, Kim and Raich, eq. (8).
     """
     states = snapshots.least_squares()
     residual = snapshots.residual(states)
@@ -47,7 +48,8 @@ def solve_row_sparse(snapshots: Snapshots, eps: float) -> RowSparseSolution:
         return RowSparseSolution(states, np.zeros_like(residual), 0, True)
     # Late in an outer iteration, not moving at all is the better start.
     unmoved = snapshots.least_move()
-    if clipped_off(snapshots.residual(unmoved), eps) < clipped_off(residual, eps):
+    unmoved_cost = clipped_off(snapshots.residual(unmoved), eps)
+    if unmoved_cost < clipped_off(residual, eps):
         states, residual = unmoved, snapshots.residual(unmoved)
     else:
         # Least squares smears the errors over all meters. Reweighting undoes that cheaply.
@@ -67,7 +69,8 @@ def solve_row_sparse(snapshots: Snapshots, eps: float) -> RowSparseSolution:
         residual = residual - length * change
         # A short step means that the Hessian promised too much: lean towards reweighting.
         damping = min(1.0, damping * 4) if length < 0.3 else max(LEAST_DAMPING, damping / 10)
-        converged, steps = decrement <= TOLERANCE * eps**2, steps + 1
+        enough = shortfall and shortfall * level * (unmoved_cost - clipped_off(residual, eps))
+        converged, steps = decrement <= max(TOLERANCE * eps**2, enough), steps + 1
     return RowSparseSolution(states, gross_errors(residual, eps), steps, converged)
 
 

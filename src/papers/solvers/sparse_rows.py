@@ -44,7 +44,7 @@ def row_forms(
 def add_transposed(
     indptr: Indices, indices: Indices, data: Vector, pull: Vector, sums: Vector
 ) -> None:
-    """Add :math:`H^T` times ``pull`` to ``sums``; scipy takes longer just to transpose."""
+    """Add :math:`H^T` times ``pull`` to ``sums``, in less time than scipy transposes."""
     for i in range(len(pull)):
         entry = pull[i]
         for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
@@ -62,7 +62,9 @@ def subtract_product(indptr: Indices, indices: Indices, data: Vector, x: Vector,
 
 
 @compiled(nogil=True)
-def gain_diagonal(indptr: Indices, indices: Indices, data: Vector, weights: Vector, n: int) -> Vector:
+def gain_diagonal(
+    indptr: Indices, indices: Indices, data: Vector, weights: Vector, n: int
+) -> Vector:
     """Return the diagonal of :math:`H^T W H` over the rows of finite weight."""
     diagonal = np.zeros(n)
     for i, weight in enumerate(weights):

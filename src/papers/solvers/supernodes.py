@@ -58,7 +58,7 @@ def _targets(starts: Indices, rows: Indices, firsts: Indices, owner: Indices) ->
                         place += 1
                     targets[at] = place - top
                     at += 1
-    return targets
+    return targets  # type: ignore[return-value]
 
 
 @compiled(error_model="numpy", nogil=True)
@@ -71,65 +71,87 @@ def factor(
         magnitude[j] = abs(values[starts[j]])
     lower, scaled = np.zeros(WIDEST * nodes.longest), np.zeros(WIDEST * nodes.longest)
     work = np.zeros(4 * nodes.longest)
-    _factor(starts, rows, values, inverse, nodes, magnitude, lower, scaled, work)
+    at = 0
+    for node in range(len(nodes.firsts) - 1):
+        first, end = nodes.firsts[node], nodes.firsts[node + 1]
+        _eliminate(starts, rows, values, inverse, first, end, magnitude, lower, scaled, work)
+        at = _update_later(starts, rows, values, nodes, node, at, lower, scaled, work)
 
 
 @leaf(fastmath={"contract"})
-def _factor(
+def _eliminate(
     starts: Indices,
     rows: Indices,
     values: Vector,
     inverse: Vector,
-    nodes: Supernodes,
+    first: int,
+    end: int,
     magnitude: Vector,
     lower: Vector,
     scaled: Vector,
     work: Vector,
 ) -> None:
-    """Keep the columns of the supernode at hand in ``lower``, and times D in ``scaled``."""
+    """Finish the columns of one supernode; leave them in ``lower``, and times D in ``scaled``.
+
+    ``magnitude`` sums the sizes of the terms that make each pivot.
+    """
+    top = np.intp(starts[first])
+    length = starts[first + 1] - top
+    stride = (length // LANES + 2) * LANES
+    for i in range(0, stride, LANES):
+        store(work, i, 0.0)
+    for j in range(end - first):
+        # Row i of the supernode is at column + i. Lanes outside the column hold stray numbers.
+        column, own, begin = starts[first + j] - j, j * stride, j - j % LANES
+        for i in range(begin, length, LANES):
+            run = load(values, column + i)
+            for k in range(0, own, stride):
+                run -= load(lower, k + i) * scaled[uint64(k + j)]
+            store(scaled, own + i, run)
+        pivot = scaled[uint64(own + j)]
+        sound = abs(pivot) > DEPENDENT * (magnitude[first + j] + work[uint64(j)])
+        inverse[first + j] = reciprocal = 1 / pivot if sound else 0.0
+        for i in range(begin, length, LANES):
+            run = load(scaled, own + i)
+            store(lower, own + i, run * reciprocal)
+            store(work, i, load(work, i) + abs(run * run * reciprocal))
+        values[uint64(column + j)] = pivot
+        for i in range(j + 1, length):
+            values[uint64(column + i)] = lower[uint64(own + i)]
+    for i in range(end - first, length):
+        magnitude[rows[uint64(top + i)]] += work[uint64(i)]
+
+
+@leaf(fastmath={"contract"})
+def _update_later(
+    starts: Indices,
+    rows: Indices,
+    values: Vector,
+    nodes: Supernodes,
+    node: int,
+    at: int,
+    lower: Vector,
+    scaled: Vector,
+    work: Vector,
+) -> int:
+    """Subtract a supernode's share from later columns; return where the next targets begin."""
     firsts, targets = nodes.firsts, nodes.targets
-    at = 0
-    for node in range(len(firsts) - 1):
-        first, width = firsts[node], firsts[node + 1] - firsts[node]
-        top = np.intp(starts[first])
-        length = starts[first + 1] - top
-        stride = (length // LANES + 2) * LANES
-        for i in range(0, stride, LANES):
-            store(work, i, 0.0)
-
-        for j in range(width):
-            # Row i of the supernode is at column + i. Lanes outside the column hold stray numbers.
-            column, own, begin = starts[first + j] - j, j * stride, j - j % LANES
-            for i in range(begin, length, LANES):
-                run = load(values, column + i)
-                for k in range(0, own, stride):
-                    run -= load(lower, k + i) * scaled[uint64(k + j)]
-                store(scaled, own + i, run)
-            pivot = scaled[uint64(own + j)]
-            sound = abs(pivot) > DEPENDENT * (magnitude[first + j] + work[uint64(j)])
-            inverse[first + j] = reciprocal = 1 / pivot if sound else 0.0
-            for i in range(begin, length, LANES):
-                run = load(scaled, own + i)
-                store(lower, own + i, run * reciprocal)
-                store(work, i, load(work, i) + abs(run * run * reciprocal))
-            values[uint64(column + j)] = pivot
-            for i in range(j + 1, length):
-                values[uint64(column + i)] = lower[uint64(own + i)]
-        for i in range(width, length):
-            magnitude[rows[uint64(top + i)]] += work[uint64(i)]
-
-        later, entered, base = node + 1, -1, 0
-        for group in range(width, length, 4):
-            _four_columns(lower, scaled, width, stride, group, length, work)
-            for c in range(group, min(group + 4, length)):
-                row = np.intp(rows[uint64(top + c)])
-                if entered < 0 or row >= firsts[later]:
-                    later = _after(firsts, later, row)
-                    entered, base = row, at - c
-                    at += length - c
-                column, own = starts[row] - (row - entered), (c - group) * stride
-                for i in range(c, length):
-                    values[uint64(column + targets[uint64(base + i)])] -= work[uint64(own + i)]
+    top, width = np.intp(starts[firsts[node]]), firsts[node + 1] - firsts[node]
+    length = starts[firsts[node] + 1] - top
+    stride = (length // LANES + 2) * LANES
+    later, entered, base = node + 1, -1, 0
+    for group in range(width, length, 4):
+        _four_columns(lower, scaled, width, stride, group, length, work)
+        for c in range(group, min(group + 4, length)):
+            row = int(np.intp(rows[uint64(top + c)]))
+            if entered < 0 or row >= firsts[later]:
+                later = _after(firsts, later, row)
+                entered, base = row, at - c
+                at += length - c
+            column, own = starts[row] - (row - entered), (c - group) * stride
+            for i in range(c, length):
+                values[uint64(column + targets[uint64(base + i)])] -= work[uint64(own + i)]
+    return at
 
 
 @leaf()
