@@ -24,7 +24,7 @@ from papers.compiled import helper, intp, leaf
 
 # One cache line, and one register of AVX-512. Other processors use several registers.
 LANES = 8
-_REGISTER = ir.VectorType(ir.DoubleType(), LANES)
+REGISTER = ir.VectorType(ir.DoubleType(), LANES)
 
 Packed = np.ndarray
 
@@ -40,24 +40,24 @@ class _Lanes(types.Type):
         return self if self.can_convert_from(context, other) else None
 
 
-_LANES = _Lanes()
+LANES_TYPE = _Lanes()
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _REGISTER)
+        super().__init__(manager, kind, REGISTER)
 
 
 @lower_cast(types.Number, _Lanes)
 def _to_every_lane(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
     number = context.cast(builder, value, source, types.float64)
-    first = builder.insert_element(_REGISTER(None), number, ir.IntType(32)(0))
+    first = builder.insert_element(REGISTER(None), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
 def _llvm(builder: Any, name: str, value: Any) -> Any:
-    suffix = f"v{LANES}f64" if value.type == _REGISTER else "f64"
+    suffix = f"v{LANES}f64" if value.type == REGISTER else "f64"
     kind = ir.FunctionType(value.type, [value.type])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
     return builder.call(function, [value])
@@ -67,8 +67,9 @@ def _define(function: Any, operands: int, generate: Any) -> None:
     @infer_global(function)
     class Typing(AbstractTemplate):
         def generic(self, given: Any, _: Any) -> Any:
-            fit = _LANES in given and all(_LANES.unify(None, g) or g == _LANES for g in given)
-            return signature(_LANES, *[_LANES] * operands) if fit else None
+            kind = LANES_TYPE
+            fit = kind in given and all(kind.unify(None, g) or g == kind for g in given)
+            return signature(kind, *[kind] * operands) if fit else None
 
     @lower_builtin(function, *[_Lanes] * operands)
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
@@ -83,7 +84,7 @@ _define(abs, 1, lambda builder, value: _llvm(builder, "fabs", value))
 
 
 def _common(*given: Any) -> Any:
-    return _LANES if _LANES in given else types.float64
+    return LANES_TYPE if LANES_TYPE in given else types.float64
 
 
 def _of_each_lane(name: str) -> Any:
@@ -114,7 +115,7 @@ def _view(drops_axis: bool) -> Any:
     def view(_: Any, array: Any) -> Any:
         if not (array.dtype == types.float64 and array.layout == "C"):
             return None
-        kind = types.Array(_LANES, array.ndim - drops_axis, "C", aligned=False)
+        kind = types.Array(LANES_TYPE, array.ndim - drops_axis, "C", aligned=False)
 
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             given = context.make_array(array)(context, builder, values[0])
@@ -149,7 +150,7 @@ def zeros_like(array: Any, length: int) -> Any:
 
 @overload(zeros_like, strict=False)
 def _zeros_like(array: Any, length: Any) -> Any:
-    if array.dtype == _LANES:
+    if array.dtype == LANES_TYPE:
         return lambda array, length: as_lanes(scratch(length))
     return lambda array, length: np.zeros(length)
 

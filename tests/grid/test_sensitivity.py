@@ -58,8 +58,8 @@ def test_the_powers_of_two_ports_and_their_jacobian():
     def voltage(x):
         return x[2:] * np.exp(1j * x[:2])
 
-    for y, powers in zip(admittances, end_powers(admittances, voltage(state)), strict=True):
-        u, v = voltage(state)
+    for y in admittances:
+        (u, v), powers = voltage(state), end_powers(y, voltage(state))
         start, end = u * np.conj(y[0, 0] * u + y[0, 1] * v), v * np.conj(y[1, 0] * u + y[1, 1] * v)
         np.testing.assert_allclose(powers, [start.real, start.imag, end.real, end.imag])
         differences = [

@@ -35,9 +35,11 @@ def identified(
     ]
     going = every
     while going:
-        rows, x, bad = _arrays(going)
-        analyses = fitter.analyses([each.fit for each in going], np.where(bad, np.inf, sigma[rows]))
-        for each, analysis in zip(going, analyses, strict=True):
+        (rows, x, bad), searched = _arrays(going), going
+        kept = np.where(bad, np.inf, sigma[rows])
+        for each, analysis in zip(
+            going, fitter.analyses([e.fit for e in going], kept), strict=True
+        ):
             each.search(analysis)
         # Each change is safe alone; should they not be together, the new removals yield.
         adding = [k for k, each in enumerate(going) if len(each.added)]
@@ -51,6 +53,8 @@ def identified(
             wanted = np.array([each.wanted for each in going])
             trials = fitter.refits(y[rows], sigma[rows], x, wanted, ROUGH_TOL)
             going = [each for each, trial in zip(going, trials, strict=True) if each.takes(trial)]
+        for each in searched:
+            each.end_round(last=each not in going)
     fits: list[Fit | None] = [None] * len(y)
     if every:
         rows, x, bad = _arrays(every)
@@ -103,10 +107,19 @@ class _Identification:
         self.fit, self._searches = trial, self._searches.standing_after(self._changed)
         return True
 
-    def finished(self, final: Fit) -> Fit:
+    def end_round(self, last: bool) -> None:
+        """Let go of the factor, which a whole stack shares."""
         assert self._searches
+        if last:
+            self.fit = _with_groups(
+                replace(self.fit, converged=True), self.linearised, self._searches
+            )
+        del self.linearised
+
+    def finished(self, final: Fit) -> Fit:
         final = replace(final, iterations=self._iterations + final.iterations)
-        return _with_groups(final, self.linearised, self._searches)
+        doubted = replace(final, groups=self.fit.groups, extra_variance=self.fit.extra_variance)
+        return doubted if final.converged else final
 
 
 def _arrays(some: Sequence[_Identification]) -> tuple[Indices, Matrix, Mask]:

@@ -10,12 +10,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from papers.lanes import _LANES, _REGISTER, LANES
+from papers.lanes import LANES, LANES_TYPE, REGISTER
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     data = context.make_array(kinds[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _REGISTER.as_pointer())
+    return builder.bitcast(builder.gep(data, [values[1]]), REGISTER.as_pointer())
 
 
 def _is_vector(array: Any) -> bool:
@@ -29,7 +29,7 @@ def load(_: Any, array: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature.args, values), align=8)
 
-    return (_LANES(array, types.intp), generate) if _is_vector(array) else None
+    return (LANES_TYPE(array, types.intp), generate) if _is_vector(array) else None
 
 
 @intrinsic
@@ -39,7 +39,7 @@ def store(_: Any, array: Any, first: Any, run: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature.args, values), align=8)
 
-    return (types.none(array, types.intp, _LANES), generate) if _is_vector(array) else None
+    return (types.none(array, types.intp, LANES_TYPE), generate) if _is_vector(array) else None
 
 
 @intrinsic
@@ -56,4 +56,4 @@ def total(_: Any, run: Any) -> Any:
             sums = builder.fadd(*(builder.shuffle_vector(sums, sums, half) for half in halves))
         return builder.extract_element(sums, ir.IntType(32)(0))
 
-    return types.float64(_LANES), generate
+    return types.float64(LANES_TYPE), generate
