@@ -165,7 +165,7 @@ def test_the_number_of_workers_changes_no_digit(biased, monkeypatch, method, kin
     monkeypatch.setattr(plan, "SINGLE_SNAPSHOTS", 4)
     monkeypatch.setattr(workers, "_processes", workers._Processes())
     monkeypatch.setattr(workers, "START_OF_PROCESSES", np.inf if kind == "threads" else 0)
-    monkeypatch.setattr(workers, "CONTENTION", 1e9)
+    monkeypatch.setattr(chunks, "TRANSPORT_SECONDS", -1e-6)
     table = pd.concat([table, table.assign(time=table["time"] + 40)], ignore_index=True)
     assert_same(*(prepared.estimate(table, method, jobs=jobs) for jobs in (2, 1)), tolerance=0)
     assert workers._processes.ready(2) == (kind == "processes")

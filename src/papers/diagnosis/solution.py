@@ -8,11 +8,12 @@ import numpy as np
 from papers.arrays import Complex, Mask, Matrix, Vector
 from papers.diagnosis.problem import Problem
 from papers.errors import UnobservableError
+from papers.estimators.fitter import AnalysedFit
 from papers.estimators.methods import METHODS, Method
 from papers.estimators.model import Model
 from papers.estimators.residuals import ResidualAnalysis, analyse
 from papers.estimators.result import Fit
-from papers.estimators.robust import AnalysedFit, analysed_robust, robust
+from papers.estimators.robust import analysed_robust, robust
 from papers.lazy import cached_property
 from papers.solvers.least_squares import Jacobian
 

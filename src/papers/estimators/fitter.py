@@ -1,7 +1,7 @@
 """The steps that an estimator takes on several snapshots of one model, given as rows of arrays."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,13 @@ from papers.estimators.wls import wls
 from papers.solvers.least_squares import factorize
 
 TOL = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysedFit(Fit):
+    """A fit with the statistics of the readings kept, which hold a whole factorisation."""
+
+    analysis: ResidualAnalysis | None = None
 
 
 class Fitter:
@@ -49,6 +56,12 @@ class Fitter:
         """Do the same without the ``bad`` readings, and flag those."""
         fits = self.fits(y, np.where(bad, np.inf, sigma), x0, tol)
         return [fit and replace(fit, bad=own) for fit, own in zip(fits, bad, strict=True)]
+
+    def polished(
+        self, y: Matrix, sigma: Matrix, x: Matrix, bad: Mask, steps: Matrix
+    ) -> list[Fit | None]:
+        """Return :meth:`refits` from states that are near, and whose next ``steps`` are known."""
+        return self.refits(y, sigma, x, bad)
 
     def analyses(self, fits: Sequence[Fit], sigma: Matrix) -> list[ResidualAnalysis]:
         return [

@@ -36,10 +36,8 @@ def identified(
     going = every
     while going:
         (rows, x, bad), searched = _arrays(going), going
-        kept = np.where(bad, np.inf, sigma[rows])
-        for each, analysis in zip(
-            going, fitter.analyses([e.fit for e in going], kept), strict=True
-        ):
+        fitted, kept = [each.fit for each in going], np.where(bad, np.inf, sigma[rows])
+        for each, analysis in zip(going, fitter.analyses(fitted, kept), strict=True):
             each.search(analysis)
         # Each change is safe alone; should they not be together, the new removals yield.
         adding = [k for k, each in enumerate(going) if len(each.added)]
@@ -58,7 +56,8 @@ def identified(
     fits: list[Fit | None] = [None] * len(y)
     if every:
         rows, x, bad = _arrays(every)
-        for each, fit in zip(every, fitter.refits(y[rows], sigma[rows], x, bad), strict=True):
+        final = fitter.polished(y[rows], sigma[rows], x, bad, np.array([e.step for e in every]))
+        for each, fit in zip(every, final, strict=True):
             fits[each.row] = fit and each.finished(fit)
     return fits
 
@@ -67,6 +66,8 @@ class _Identification:
     """Where the search stands in one snapshot."""
 
     linearised: LinearisedFit
+    step: Vector
+    """The next of least squares, from ``fit``."""
 
     def __init__(
         self, row: int, fit: Fit, steps: int, y: Vector, sigma: Vector, first_guess: Vector
@@ -77,10 +78,11 @@ class _Identification:
         self._searches: Searches | None = None
 
     def search(self, analysis: ResidualAnalysis) -> None:
-        """Find the flags to be ``kept`` and the readings to be ``added`` to them."""
+        """Find the flags that can be ``kept``, and those to be ``added`` if the rest allow it."""
         y, sigma, first_guess = self._given
         bad, earlier = self.fit.bad, self._searches
         self.linearised = LinearisedFit(analysis, y, sigma, bad, first_guess)
+        self.step = analysis.step
         suspects = self.linearised.suspects(earlier.suspects.copy() if earlier else _NONE)
         searches = self.linearised.search_around(suspects)
         self._searches = earlier + searches if earlier else searches
@@ -111,9 +113,8 @@ class _Identification:
         """Let go of the factor, which a whole stack shares."""
         assert self._searches
         if last:
-            self.fit = _with_groups(
-                replace(self.fit, converged=True), self.linearised, self._searches
-            )
+            hopeful = replace(self.fit, converged=True)
+            self.fit = _with_groups(hopeful, self.linearised, self._searches)
         del self.linearised
 
     def finished(self, final: Fit) -> Fit:

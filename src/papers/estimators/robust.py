@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from papers.arrays import Indices, Matrix, Vector
 from papers.errors import InputError
 from papers.estimators.cauchy import cauchy_fits
-from papers.estimators.fitter import Fitter
+from papers.estimators.fitter import AnalysedFit, Fitter
 from papers.estimators.identification import ROUGH_TOL, identified
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.residuals import ResidualAnalysis, normalized_limit, stacked
+from papers.estimators.residuals import normalized_limit, stacked
 from papers.estimators.result import Fit
 from papers.estimators.wls_steps import rank_error
 
@@ -91,13 +91,6 @@ def robust(
     """
     fit = analysed_robust(model, y, sigma, x0, alpha=alpha)
     return Fit(*(getattr(fit, field.name) for field in fields(Fit)))
-
-
-@dataclass(frozen=True, eq=False)
-class AnalysedFit(Fit):
-    """A fit with the statistics that found it clean, which hold a whole factorisation."""
-
-    analysis: ResidualAnalysis | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ nothing else checks, takes that step alone.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.estimators import observability
-from papers.estimators.fitter import TOL, Fitter
+from papers.estimators.fitter import TOL, AnalysedFit, Fitter
 from papers.estimators.iteration import constraints_met
 from papers.estimators.model import Model
 from papers.estimators.residuals import ResidualAnalysis
@@ -87,6 +88,23 @@ class StackedFitter(Fitter):
             else self._fit(y[k], sigma[k], x0[k], tol)
             for k, count in enumerate(steps.tolist())
         ]
+
+    def polished(
+        self, y: Matrix, sigma: Matrix, x: Matrix, bad: Mask, steps: Matrix
+    ) -> list[Fit | None]:
+        """That step mostly suffices, and the analysis that is needed anyway tells if it does."""
+        moved, kept = x + steps, np.where(bad, np.inf, sigma)
+        r = self.residuals(y, moved)
+        fits = [Fit(moved[k], True, 1, np.nan, r[k], bad[k]) for k in range(len(y))]
+        met = constraints_met(np.where(kept == 0, r, 0), 1, TOL)
+        found: dict[int, Fit | None] = {}
+        for k, own in enumerate(self.analyses(fits, kept)):
+            if met[k].all() and own.factor.observable and np.abs(own.step).max() <= TOL:
+                fit = replace(fits[k], objective=own.objective)
+                found[k] = AnalysedFit(**vars(fit), analysis=own)
+        rest = [k for k in range(len(y)) if k not in found]
+        found |= zip(rest, self.refits(y[rest], sigma[rest], x[rest], bad[rest]), strict=True)
+        return [found[k] for k in range(len(y))]
 
     def analyses(self, fits: Sequence[Fit], sigma: Matrix) -> list[ResidualAnalysis]:
         if not fits:

@@ -25,8 +25,6 @@ from papers.lab import cluster, environment
 
 # In seconds: what it costs to start processes, and how long idle ones wait for the next call.
 START_OF_PROCESSES, PATIENCE = 2.5, 60
-# Threads wait for each other about as long again as one of them holds the interpreter.
-CONTENTION = 2.0
 
 Task = tuple[Any, ...]
 
@@ -35,8 +33,8 @@ class Workers:
     """So many ``jobs`` on this machine, by default one for each core; or a cluster's workers.
 
     Threads share one memory and start at once, but only their compiled code runs side by side.
-    So each outcome tells its ``serial_seconds``, and processes take over where those dominate,
-    unless :meth:`settle` has decided.
+    So each outcome tells its ``serial_seconds``, and the ``transport_seconds`` that it would cost
+    from a process. Processes take over where that is less, unless :meth:`settle` has decided.
     """
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
@@ -70,14 +68,14 @@ class Workers:
             return
         pack, tasks = lru_cache(lambda: _packed(shared)), iter(tasks)
         waiting: deque[Callable[[], Any]] = deque()
-        timings: deque[tuple[float, float]] = deque(maxlen=3)
+        losses: deque[float] = deque(maxlen=3)
         for done in range(count):
             for task in islice(tasks, max(self._room() - len(waiting), 0)):
                 waiting.append(self._submit(function, shared, pack, task))
             outcome, seconds = waiting.popleft()()
-            timings.append((outcome.serial_seconds, seconds))
-            if len(timings) == timings.maxlen and not (self._client or self._settled):
-                self._weigh_processes(timings, count - done - len(waiting) - 1)
+            losses.append(min(outcome.serial_seconds, seconds / 2) - outcome.transport_seconds)
+            if not (self._client or self._settled):
+                self._weigh_processes(losses, count - done - len(waiting) - 1)
             yield outcome
 
     @property
@@ -87,7 +85,10 @@ class Workers:
 
     def _room(self) -> int:
         """Return how many tasks may be under way. A cluster may grow or shrink."""
-        return 2 * (max(sum(self._client.nthreads().values()), 1) if self._client else self.jobs)
+        if self._client:
+            return 2 * max(sum(self._client.nthreads().values()), 1)
+        # Processes that stand ready may be the better place for the next ones.
+        return self.jobs if not self._threads and _processes.ready(self.jobs) else 2 * self.jobs
 
     def _submit(
         self, function: Callable[..., Any], shared: Any, pack: Callable[[], Any], task: Task
@@ -105,15 +106,13 @@ class Workers:
             self._threads = self._open.enter_context(ThreadPool(self.jobs))
         return self._threads.apply_async(_timed, (function, shared, *task)).get
 
-    def _weigh_processes(self, timings: Iterable[tuple[float, float]], left: int) -> None:
+    def _weigh_processes(self, losses: deque[float], left: int) -> None:
         """Take them once threads have cost, or are going to cost, as much as their start."""
         # The median leaves out a task that had to compile.
-        loss = median(
-            min(CONTENTION * serial, total) - total / self.jobs for serial, total in timings
-        )
-        if loss > 0 and _may_have_children():
+        loss, ready = median(losses), _processes.ready(self.jobs)
+        if loss > 0 and (ready or len(losses) == losses.maxlen):
             _processes.lost += loss
-            if _processes.ready(self.jobs) or _processes.lost + loss * left > START_OF_PROCESSES:
+            if ready or _processes.lost + loss * left > START_OF_PROCESSES:
                 self.settle(on_processes=True)
 
 

@@ -10,7 +10,8 @@ the rest, :math:`\Omega` the residual covariance and :math:`e_i` the error that 
 term breaks ties in favour of an ordinary state: :math:`d_i` is the fitted value's departure from a
 first guess, s the median departure, and the leverages make each state count once.
 
-All are read off one tableau, and moving a reading in or out of S is one sweep of it.
+All are read off one tableau, and moving a reading in or out of S is one sweep of it. A set needs
+only its diagonal and last row, so the other rows are swept when they become a pivot's.
 Everything is in units of each reading's standard deviation.
 """
 
@@ -20,7 +21,6 @@ import numpy as np
 
 from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.compiled import compiled, intp, leaf
-from papers.lanes import LANES, in_lanes, scratch_rows
 from papers.solvers.logarithm import log
 
 # A smaller pivot means that nothing else measures what this reading does.
@@ -42,6 +42,20 @@ class Prior(NamedTuple):
     """Per reading and unit of error, at the sizes ``exp(k * spacing)``."""
     spacing: float
     reversal: float
+
+
+class _Tree(NamedTuple):
+    """Tableaus, each one sweep from its parent. Number 0 is the ``root``, whose last row is r."""
+
+    root: Matrix
+    parents: Indices
+    pivots: Indices
+    pivot_rows: Matrix
+    """As the parent has it."""
+    diagonals: Matrix
+    residuals: Matrix
+    """The last row, which ends in the sum of squares."""
+    path: Indices
 
 
 @compiled(inline="always")
@@ -90,11 +104,11 @@ def best_sets(
     readings less the first guess. There may be at most 62 readings, the most relevant first.
     """
     size = len(residual)
-    packs, room = size // LANES + 1, (size + 2) * BEAM_WIDTH
-    beams = scratch_rows(2 * BEAM_WIDTH * (size + 1), packs * LANES).reshape(
-        2, BEAM_WIDTH, size + 1, -1
-    )
-    tableau, terms = beams[0, 0], np.zeros((3, size))
+    room = (size + 2) * BEAM_WIDTH
+    tableau, terms = np.empty((size + 1, size + 1)), np.zeros((3, size))
+    rows, links = np.empty((3, room + size, size + 1)), np.empty((3, room + size), np.intp)
+    tree = _Tree(tableau, links[0], links[1], rows[0], rows[1], rows[2], links[2])
+    tableau[size, size] = rows[2, 0, size] = 0.0
     present, count, typical = np.empty(size, np.intp), 0, LEAST_DEPARTURE
     for i in range(size):
         smaller = 0
@@ -104,12 +118,13 @@ def best_sets(
         if smaller <= size // 2:  # The largest of these is the median.
             typical = max(typical, abs(departures[i]))
         tableau[i, i] += -1 if removed[i] else 1
-        tableau[size, i] = tableau[i, size] = residual[i]
+        tableau[size, i] = tableau[i, size] = rows[2, 0, i] = residual[i]
+        rows[1, 0, i] = tableau[i, i]
         terms[0, i], terms[1, i], present[count] = readings[i], departures[i], i
         count += removed[i]
     masks, costs, squares = np.empty(room, np.intp), np.empty(room), np.empty(room)
-    work = np.zeros((7, room)), np.zeros((3, BEAM_WIDTH), np.intp)
-    found = _search(beams, present[:count], terms, typical, prior, masks, costs, squares, work)
+    work = np.empty((7, room)), np.zeros((3, BEAM_WIDTH), np.intp)
+    found = _search(tree, present[:count], terms, typical, prior, masks, costs, squares, work)
     for k in range(found - 1, -1, -1):
         costs[k] -= costs[0]
     return masks[:found], costs[:found], squares[:found]
@@ -129,7 +144,7 @@ def _holds(members: Any, reading: Any) -> bool:
 
 @leaf()
 def _search(
-    beams: Matrix,
+    tree: _Tree,
     present: Indices,
     terms: Matrix,
     typical: float,
@@ -144,69 +159,48 @@ def _search(
     incumbent: Any = intp(0)
     for i in present:
         incumbent = _toggled(incumbent, i)
-    _weigh_by_leverage(beams, present, terms[2])
-    masks[0], squares[0] = incumbent, 0.0
-    best = costs[0] = _priors(beams[0, 0], incumbent, terms, typical, prior)
+    log_dets, start = work[0][0], intp(0)
+    masks[0], masks[1], squares[0], log_dets[1] = incumbent, incumbent, 0.0, 0.0
+    for k in range(len(present)):
+        change = _sweep(tree, k, present[k], k + 1)
+        if k < reopened:
+            log_dets[1] += change
+            masks[1], start = _toggled(masks[1], present[k]), k + 1
+    for i in range(size):  # The leverages are those with every reading in.
+        terms[2, i] = min(max(1 - tree.diagonals[len(present), i], 0.0), 1.0)
+    best = costs[0] = _priors(tree, intp(0), incumbent, terms, typical, prior)
 
-    log_dets = work[0][0]
-    masks[1], side = incumbent, 0
-    for k in range(reopened):
-        log_dets[1] += _sweep(beams[side, 0], present[k], beams[1 - side, 0])
-        masks[1] = _toggled(masks[1], present[k])
-        side = 1 - side
+    # The sets of a level are those from `first` to `last`, and their tableaus follow `start`.
     first, last = intp(1), intp(2)
     parents, additions = work[1][0], work[1][1]
     for level in range(size + 1):
         least = np.inf
         for k in range(first, last):
-            tableau = beams[side, k - first]
-            squares[k] = tableau[size, size]
-            costs[k] = squares[k] + log_dets[k] + _priors(tableau, masks[k], terms, typical, prior)
+            node = start + k - first
+            squares[k] = tree.residuals[node, size]
+            priors = _priors(tree, node, masks[k], terms, typical, prior)
+            costs[k] = squares[k] + log_dets[k] + priors
             least = min(least, costs[k])
         if first == last or (level > reopened and least > best + COST_MARGIN):
             break
         best = min(best, least)
         # The first set of each level retraces the incumbent, and takes reading 0 last.
         forced = present[reopened - 1 - level] if level < reopened else -1
-        moves = _best_moves(
-            beams[side],
-            masks[first:],
-            costs[first:last],
-            terms[0],
-            prior,
-            forced,
-            work,
-        )
+        _removal_costs(tree, start, last - first, terms[0], prior, work[0][2:])
+        moves = _best_moves(masks[first:], costs[first:last], size, forced, work)
         for k in range(moves):
-            change = _sweep(beams[side, parents[k]], additions[k], beams[1 - side, k])
+            change = _sweep(tree, start + parents[k], additions[k], len(present) + last + k)
             log_dets[last + k] = log_dets[first + parents[k]] + change
-        first, last, side = last, last + moves, 1 - side
+        first, last, start = last, last + moves, len(present) + last
     return int(last)
 
 
 @leaf()
-def _weigh_by_leverage(beams: Matrix, present: Indices, leverage: Vector) -> None:
-    """Find the leverages with every reading in, using the unused tableaus."""
-    tableau = beams[0, 0]
-    for k in range(len(present)):
-        _sweep(tableau, present[k], beams[1, k % 2])
-        tableau = beams[1, k % 2]
-    for i in range(len(leverage)):
-        leverage[i] = min(max(1 - tableau[i, i], 0.0), 1.0)
-
-
-@leaf()
 def _best_moves(
-    beam: Matrix,
-    masks: Indices,
-    costs: Vector,
-    readings: Vector,
-    prior: Prior,
-    forced: int,
-    work: tuple[Matrix, Indices],
+    masks: Indices, costs: Vector, size: int, forced: int, work: tuple[Matrix, Indices]
 ) -> int:
     """Choose the sets of the next level, and append them to those of this one in ``masks``."""
-    size, sets = len(readings), len(costs)
+    sets = len(costs)
     least, scores, parents, additions, leaders = (
         work[0][1],
         work[0][2],
@@ -214,7 +208,6 @@ def _best_moves(
         work[1][1],
         work[1][2],
     )
-    _removal_costs(beam[:sets], readings, prior, work[0][2:])
     for k in range(sets):
         for i in range(size):
             scores[k * size + i] += costs[k]
@@ -249,18 +242,21 @@ def _first_least(scores: Vector, first: int, last: int) -> tuple[int, float]:
 
 
 @leaf(fastmath={"contract"})
-def _removal_costs(beam: Matrix, readings: Vector, prior: Prior, work: Matrix) -> None:
+def _removal_costs(
+    tree: _Tree, start: int, sets: int, readings: Vector, prior: Prior, work: Matrix
+) -> None:
     """Put :func:`removal_cost` for each set and reading into the first row of ``work``."""
-    size, count = len(readings), len(beam) * len(readings)
+    size, count = len(readings), sets * len(readings)
     costs, pivot, residual, error, variance = work[0], work[1], work[2], work[3], work[4]
-    for k in range(len(beam)):
+    for k in range(sets):
         for i in range(size):
-            pivot[k * size + i], residual[k * size + i] = beam[k, i, i], beam[k, size, i]
+            pivot[k * size + i] = tree.diagonals[start + k, i]
+            residual[k * size + i] = tree.residuals[start + k, i]
     for at in range(count):
         variance[at] = 1 / max(pivot[at], LEAST_PIVOT)
         error[at] = residual[at] * variance[at]
         costs[at] = _log_size(error[at], variance[at])
-    for k in range(len(beam)):
+    for k in range(sets):
         for i in range(size):
             at = k * size + i
             costs[at] = _odds(costs[at], error[at], variance[at], readings[i], prior)
@@ -271,29 +267,52 @@ def _removal_costs(beam: Matrix, readings: Vector, prior: Prior, work: Matrix) -
 
 
 @leaf(fastmath={"contract"})
-def _sweep(tableau: Matrix, at: int, result: Matrix) -> float:
+def _sweep(tree: _Tree, parent: int, at: int, node: int) -> float:
     """Move one reading in or out of the set, and return the change of the log-determinant."""
-    pivot, row, size = tableau[at, at], tableau[at], len(tableau)
-    inverse, source, target = 1 / pivot, in_lanes(tableau), in_lanes(result)
-    for i in range(size):
-        multiple = row[i] * inverse
-        for pack in range(source.shape[1]):
-            target[i, pack] = source[i, pack] - multiple * source[at, pack]
-    for i in range(size):
-        result[at, i] = result[i, at] = row[i] * abs(inverse)
-    result[at, at] = -inverse
-    return log(abs(pivot))
+    row, depth, above = tree.pivot_rows[node], 0, parent
+    while above:
+        tree.path[depth], above, depth = above, tree.parents[above], depth + 1
+    for i in range(len(row)):
+        row[i] = tree.root[at, i]
+    for step in range(depth - 1, -1, -1):
+        above = tree.path[step]
+        _sweep_row(row, at, tree.pivot_rows[above], tree.pivots[above])
+    tree.parents[node], tree.pivots[node] = parent, at
+    inverse, diagonal, residual = 1 / row[at], tree.diagonals[node], tree.residuals[node]
+    for i in range(len(row) - 1):
+        diagonal[i] = tree.diagonals[parent, i] - row[i] * inverse * row[i]
+    for i in range(len(row)):
+        residual[i] = tree.residuals[parent, i]
+    diagonal[at] = -inverse
+    _sweep_row(residual, len(row) - 1, row, at)
+    return log(abs(row[at]))
+
+
+@leaf(fastmath={"contract"})
+def _sweep_row(row: Vector, own: int, pivot_row: Vector, at: int) -> None:
+    inverse = 1 / pivot_row[at]
+    if own == at:
+        for i in range(len(row)):
+            row[i] = pivot_row[i] * abs(inverse)
+        row[at] = -inverse
+    else:
+        multiple = pivot_row[own] * inverse
+        for i in range(len(row)):
+            row[i] -= multiple * pivot_row[i]
+        row[at] = pivot_row[own] * abs(inverse)
 
 
 @leaf(fastmath={"contract", "reassoc"})
-def _priors(tableau: Matrix, members: int, terms: Matrix, typical: float, prior: Prior) -> float:
+def _priors(
+    tree: _Tree, node: int, members: int, terms: Matrix, typical: float, prior: Prior
+) -> float:
     """Return the last two terms of the cost; ``terms`` holds readings, departures, leverages."""
     total, size = 0.0, terms.shape[1]
-    residual, departures, leverages = tableau[size], terms[1], terms[2]
+    residual, departures, leverages = tree.residuals[node], terms[1], terms[2]
     for i in range(size):
         departure = (departures[i] - residual[i]) * (1 / typical)
         total += 2 * leverages[i] * log(1 + departure * departure)
     for i in range(size):
         if _holds(members, i):
-            total += error_cost(residual[i], -tableau[i, i], terms[0, i], prior)
+            total += error_cost(residual[i], -tree.diagonals[node, i], terms[0, i], prior)
     return total

@@ -15,7 +15,7 @@ Rows = tuple[Indices, Indices, Vector]
 Ldl = tuple[Indices, Indices, Vector, Vector]
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, nogil=True)
 def among(jacobian: Rows, factor: Ldl, groups: Indices) -> Matrix:
     """Return the covariance among the rows of each group, in shape (groups, rows, rows)."""
     count, size = groups.shape

@@ -54,7 +54,7 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     gains = {branch: gain for branch, gain in idle.items() if branch >= first}
     for site in evidence.sites:
         if site.branch >= first:
-            gain = site.fit(lambda _: SHORT).gain if site.linear else site.most_gain
+            gain = site.fit(SHORT).gain if site.linear else site.most_gain
             gains[site.branch] = gains.get(site.branch, 0) + gain
     gains |= {first + coupler: UNKNOWN for coupler in _splits(evidence)}
     for branch, gain in gains.items():

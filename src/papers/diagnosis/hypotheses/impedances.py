@@ -53,9 +53,11 @@ def _fitted(evidence: Evidence, site: Site, form: Matrix, share: float) -> Propo
     stored = evidence.stored
     before = stored.topology.elements.section(site.branch)
 
-    def section(theta: Vector) -> Section:
-        x, r, charging = np.exp(TYPICAL * theta @ form)
-        series = r * before.series.real + 1j * x * before.series.imag
+    reactance, resistance = 1j * before.series.imag, before.series.real
+
+    def section(theta: Matrix) -> Section:
+        x, r, charging = np.exp(TYPICAL * theta @ form).T[..., None]
+        series = r * resistance + x * reactance
         return Section(series, charging * before.leak, before.ratio, before.shift)
 
     # Go on from the parameters in use, if an earlier fit has changed them.
@@ -64,7 +66,7 @@ def _fitted(evidence: Evidence, site: Site, form: Matrix, share: float) -> Propo
         np.abs([s.series[0].imag, s.series[0].real, s.leak[0]]) + 1e-300 for s in (now, before)
     ]
     start = form @ np.log(parts[0] / parts[1]) / form.sum(axis=1) / TYPICAL
-    best = site.fit(lambda theta: section(theta).admittance, start)
+    best = site.fit_tuned(lambda theta: section(theta).admittance, start)
     sizes, stds = TYPICAL * best.parameters, TYPICAL * np.sqrt(best.covariance.diagonal())
     if not np.abs(sizes).max() < LARGEST:
         return None

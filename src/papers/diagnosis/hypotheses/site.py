@@ -96,27 +96,34 @@ class Site:
             free.gain + algebra.left_out(free.residual, free.omega, free.may_be_bad, self._price)[0]
         )
 
-    def fit(self, admittance: Callable[[Vector], Complex], start: Vector | None = None) -> Match:
-        """Fit the two-port ``admittance(parameters)``; without a ``start`` it has none.
+    def fit(self, admittance: Complex) -> Match:
+        """Fit a two-port that has nothing to tune."""
+        return self.fit_tuned(lambda _: np.array([admittance], complex), np.zeros(0))
+
+    def fit_tuned(self, admittances: Callable[[Matrix], Complex], start: Vector) -> Match:
+        """Fit the parameters of a two-port; ``admittances`` gives one for each row of them.
 
         This is Gauss-Newton on the two-port's own equations, with the rest of the network linear.
         """
-        theta = np.zeros(0) if start is None else start
-        return self._fit(admittance, theta, _limited(self._voltage, self._free.z[:, 0].copy()))
+        return self._fit(admittances, start, _limited(self._voltage, self._free.z[:, 0].copy()))
 
     def fit_ratio(self, admittance: Callable[[Vector], Complex]) -> Match:
         """Fit one parameter from zero, at the free voltages and at the present ones.
 
         The old ratio at the new voltages drives a vast flow through a stiff transformer.
         """
+
+        def admittances(thetas: Matrix) -> Complex:
+            return np.array([admittance(theta) for theta in thetas], complex)
+
         starts = _limited(self._voltage, self._free.z[:, 0].copy()), np.zeros(4)
-        matches = (self._fit(admittance, np.zeros(1), moved) for moved in starts)
+        matches = (self._fit(admittances, np.zeros(1), moved) for moved in starts)
         return max(matches, key=lambda match: np.nan_to_num(match.gain, nan=-np.inf))
 
-    def _fit(self, admittance: Callable[[Vector], Complex], theta: Vector, moved: Vector) -> Match:
+    def _fit(self, admittances: Callable[[Matrix], Complex], theta: Vector, moved: Vector) -> Match:
         linear, nudges = self._linear, DIFFERENCE * np.eye(len(theta) + 1, len(theta), -1)
         for _ in range(MOST_STEPS):
-            ports = np.array([admittance(each) for each in theta + nudges], complex)
+            ports = admittances(theta + nudges)
             tied, slopes, change, moved, settled = _step(
                 self._free, linear, ports, moved, self._price
             )

@@ -134,7 +134,7 @@ def _proposal(evidence: Evidence, site: Site | None, cause: Status, idle: float)
     branch = int(str(cause.key[1]))
     if site is not None and (site.linear or not closes):
         admittance = with_open_ends(topology.elements.admittance[[branch]], cause.touching[None])
-        match = site.fit(lambda _: admittance[0])
+        match = site.fit(admittance[0])
         return site.proposal(cause, match._replace(gain=match.gain + idle * closes))
     if evidence.focus is None and closes and not topology.wiring.touching[branch].all():
         return Proposal((cause,), idle + (site.most_gain if site else 0))

@@ -72,7 +72,7 @@ def _positions(
 
 def _at(site: Site, section: Section) -> Match:
     admittance = section.admittance
-    return site.fit(lambda _: admittance)
+    return site.fit(admittance)
 
 
 def _without_changer(

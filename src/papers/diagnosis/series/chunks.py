@@ -23,6 +23,8 @@ from papers.solvers.least_squares import has_noise
 
 # Fewer snapshots than this are quicker on their own.
 FEWEST_STACKED = 2
+# About what it takes to send a reading to a process, and its result back.
+TRANSPORT_SECONDS = 2e-7
 
 
 @dataclass(eq=False)
@@ -33,6 +35,10 @@ class Finished:
     """Only if the series is pooled."""
     serial_seconds: float = 0.0
     """The time that went on single snapshots, which threads cannot share."""
+
+    @property
+    def transport_seconds(self) -> float:
+        return TRANSPORT_SECONDS * int(self.results.sizes.sum())
 
 
 def estimated(plan: Plan, chunk: Chunk) -> Finished:

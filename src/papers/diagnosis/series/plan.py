@@ -24,7 +24,7 @@ PERIOD = 500
 # The most that a method joins: in snapshots, and in readings.
 JOINED_SNAPSHOTS, JOINED_READINGS = 100, 1_000_000
 # The size of a chunk: if its snapshots are stacked, and if they are estimated one by one.
-STACKED_SNAPSHOTS, STACKED_READINGS = 96, 55_000
+STACKED_SNAPSHOTS, STACKED_READINGS = 96, 110_000
 SINGLE_SNAPSHOTS, SINGLE_READINGS = 8, 20_000
 # A smaller series is not worth loading, or compiling, the kernels of a stack.
 LEAST_STACKED_READINGS = 8_000

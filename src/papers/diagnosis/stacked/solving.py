@@ -24,10 +24,11 @@ from papers.diagnosis.solution import Solution
 from papers.diagnosis.stacked import alarms
 from papers.diagnosis.stacked.layouts import Layout, Layouts, snapshots_of
 from papers.diagnosis.verdict import Verdict
+from papers.estimators.fitter import AnalysedFit
 from papers.estimators.methods import Method
 from papers.estimators.residuals import stacked
 from papers.estimators.result import Fit
-from papers.estimators.robust import AnalysedFit, Haste, HastyFit, robust_each
+from papers.estimators.robust import Haste, HastyFit, robust_each
 from papers.lazy import cached_property
 
 Labels = Callable[[int], pd.Index]
