@@ -93,6 +93,14 @@ def test_a_stack_gives_each_snapshot_its_own_result(grid, stacked, name, meterin
     assert sum(stacked) >= 4
 
 
+@pytest.mark.parametrize("metering", ["full", "zeros"])
+def test_a_large_network_too(grid, stacked, metering):
+    net, exact = grid("case1354pegase")
+    table = series_of(METERING[metering](net, exact), 5, missing=0.002)
+    assert_as_alone(papers.prepare(net), table, "robust")
+    assert sum(stacked) >= 4
+
+
 def test_a_stack_agrees_with_pandapowers_estimator(grid, stacked):
     net, exact = grid("case14")
     table = series_of(exact, 5, bad=0, missing=0.2)

@@ -19,13 +19,21 @@ from papers.estimators.model import Model
 from papers.estimators.residuals import ResidualAnalysis
 from papers.estimators.result import Fit
 from papers.lanes import Packed
-from papers.solvers.least_squares import SparseFactor, normalized_pulls, squared_entries, weights_of
+from papers.solvers.least_squares import (
+    SparseFactor,
+    is_large,
+    normalized_pulls,
+    squared_entries,
+    weights_of,
+)
 from papers.solvers.stacked import StackedFactor, StackedJacobians
 
 # Where Gauss-Newton needs no safeguard, each step is shorter than this share of the last.
 CONTRACTION, MOST_STEPS = 0.7, 15
 # After a step this short, the factorisation of the last Jacobian serves the next one too.
 STILL_SERVES = 2e-3
+# A pack costs the same however many lanes are in use. On a large network so few are quicker alone.
+MOST_ALONE = 2
 
 
 class StackedModel(Protocol):
@@ -42,6 +50,7 @@ class StackedFitter(Fitter):
         self._stack = model
         self._typical = sparse.csr_array(self._model.jacobian(x0))
         self._pattern = SparseFactor(self._typical, weights_of(sigma))._pattern
+        self._most_alone = MOST_ALONE * is_large(self._typical)
         self._lengths = squared_entries(self._typical) @ np.ones(len(x0))
 
     def model_for(self, y: Vector) -> Model:
@@ -55,6 +64,8 @@ class StackedFitter(Fitter):
         return self._stack.residuals(y, x)
 
     def steps(self, x: Matrix, weights: Matrix, r: Matrix) -> tuple[Matrix, Matrix]:
+        if len(x) <= self._most_alone:
+            return super().steps(x, weights, r)
         factor = self.factor(x, weights)
         unknowns, rest = factor.solve(r)
         dx = unknowns[:, : x.shape[1]]
@@ -63,8 +74,8 @@ class StackedFitter(Fitter):
         return dx, rest
 
     def fits(self, y: Matrix, sigma: Matrix, x0: Matrix, tol: float = TOL) -> list[Fit | None]:
-        if not len(y):
-            return []
+        if len(y) <= self._most_alone:
+            return super().fits(y, sigma, x0, tol)
         weights, x, r = weights_of(sigma), x0.copy(), self.residuals(y, x0)
         steps, last = np.zeros(len(y), int), np.full(len(y), np.inf)
         going, factor = np.ones(len(y), bool), None
@@ -107,8 +118,8 @@ class StackedFitter(Fitter):
         return [found[k] for k in range(len(y))]
 
     def analyses(self, fits: Sequence[Fit], sigma: Matrix) -> list[ResidualAnalysis]:
-        if not fits:
-            return []
+        if len(fits) <= self._most_alone:
+            return super().analyses(fits, sigma)
         x, r = np.array([fit.x for fit in fits]), np.array([fit.residual for fit in fits])
         factor, n, exact = self.factor(x, weights_of(sigma)), x.shape[1], self._pattern.exact
         (unknowns, rest), diagonal, strain = factor.solve(r), factor.diagonal(), np.zeros(r.shape)
@@ -133,9 +144,9 @@ class StackedFitter(Fitter):
     def removable(
         self, x: Matrix, sigma: Matrix, orders: Sequence[Indices], ratio: float | None = None
     ) -> Mask:
+        if len(orders) <= self._most_alone:
+            return super().removable(x, sigma, orders, ratio)
         removed = np.zeros(sigma.shape, bool)
-        if not len(orders):
-            return removed
         for row, order in zip(removed, orders, strict=True):
             row[order] = True
         removed &= sigma > 0

@@ -22,8 +22,9 @@ from papers.solvers.least_squares import SparseFactor
 from papers.solvers.small import span
 
 NEIGHBOURS = 32
-# Covariances are worked out for this many suspects at a time, each with this many rows around it.
-CHUNK, NEARBY = 32, 400
+# Covariances are worked out for this many suspects at a time. With more than so many rows, it is
+# half as many, and only for the rows nearby.
+CHUNK, MANY_ROWS, NEARBY = 32, 3200, 400
 # The largest covariances are found among the peaks of so many classes of rows.
 CLASSES = 128
 # A suspect whose residual has a squared correlation below this with every other stands alone.
@@ -125,7 +126,7 @@ class LinearisedFit:
             np.empty(len(suspects), bool),
         )
         if isinstance(factor, SparseFactor):
-            if local := factor.H.shape[0] > CHUNK * NEARBY // 4:
+            if local := factor.H.shape[0] > MANY_ROWS:
                 # Rows that are eliminated one after the other lie close together.
                 indptr, places, _ = factor.for_kernels[0]
                 suspects = suspects[
@@ -203,8 +204,9 @@ def _search_sparse(
 ) -> tuple[Indices, Vector, Matrix]:
     """If ``local``, the cost grows with the suspects alone; otherwise every row is near."""
     region, groups, count = span(0, len(standard.bad)), np.empty(nearest.shape, np.intp), 0
-    for first in range(0, len(suspects), CHUNK):
-        chunk, last = suspects[first : first + CHUNK], first + CHUNK
+    size = CHUNK // 2 if local else CHUNK
+    for first in range(0, len(suspects), size):
+        chunk, last = suspects[first : first + size], first + size
         if local:
             region = local_covariances.around(jacobian, by_place, chunk, NEARBY)
         covariance = local_covariances.between(jacobian, factor, region, chunk)

@@ -69,13 +69,18 @@ class Workers:
         pack, tasks = lru_cache(lambda: _packed(shared)), iter(tasks)
         waiting: deque[Callable[[], Any]] = deque()
         losses: deque[float] = deque(maxlen=3)
-        for done in range(count):
+
+        def fill() -> None:
             for task in islice(tasks, max(self._room() - len(waiting), 0)):
                 waiting.append(self._submit(function, shared, pack, task))
+
+        fill()
+        for done in range(count):
             outcome, seconds = waiting.popleft()()
             losses.append(min(outcome.serial_seconds, seconds / 2) - outcome.transport_seconds)
             if not (self._client or self._settled):
                 self._weigh_processes(losses, count - done - len(waiting) - 1)
+            fill()  # The caller may take its time.
             yield outcome
 
     @property

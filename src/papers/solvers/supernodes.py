@@ -61,7 +61,7 @@ def _targets(starts: Indices, rows: Indices, firsts: Indices, owner: Indices) ->
     return targets  # type: ignore[return-value]
 
 
-@compiled(error_model="numpy", nogil=True)
+@compiled(nogil=True)
 def factor(
     starts: Indices, rows: Indices, values: Vector, inverse: Vector, nodes: Supernodes
 ) -> None:

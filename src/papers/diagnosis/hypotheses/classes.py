@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from papers.arrays import Indices, Mask
+from papers.arrays import Indices, Mask, Matrix
+from papers.compiled import compiled
 from papers.diagnosis.findings import Finding
 from papers.diagnosis.hypotheses.protocol import Premises
 from papers.grid import Kind, Place
@@ -76,6 +76,14 @@ def totals(cells: Indices, values: np.ndarray) -> np.ndarray:
     count = len(Kind) * len(SPOTS)
     if values.ndim == 1:
         return np.bincount(cells, values[: len(cells)], count)
-    rows = np.arange(len(cells) + 1)
-    members = sparse.csc_array((np.ones(len(cells)), cells, rows), (count, len(cells)))
-    return (members @ values[:, : len(cells)].T).T
+    return _totals(cells, np.ascontiguousarray(values), count)
+
+
+@compiled(nogil=True)
+def _totals(cells: Indices, values: np.ndarray, count: int) -> Matrix:
+    sums = np.zeros((len(values), count))
+    for first in range(0, len(values), 8):  # Sums side by side do not wait for each other.
+        for i in range(len(cells)):
+            for k in range(np.uint64(first), np.uint64(min(first + 8, len(values)))):
+                sums[k, np.uint64(cells[i])] += values[k, i]
+    return sums

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
+from uuid import UUID, uuid4
 
 import numpy as np
 
@@ -109,10 +110,10 @@ class Layouts:
     def __init__(self, converted: ConvertedNetwork) -> None:
         self.converted = converted
         self._known: dict[bytes, Layout] = {}
-        self._lock = threading.Lock()
+        self._lock, self._name = threading.Lock(), uuid4()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Layouts, (self.converted,)
+        return _received, (self._name, self.converted)
 
     def posed(self, given: Readings, among: Indices, fewest: int) -> Iterator[PosedStack]:
         """Group the snapshots ``among`` those given; a group has at least the ``fewest``."""
@@ -162,6 +163,17 @@ class Layouts:
                 self._known = dict(list(self._known.items())[1 - MOST_LAYOUTS :])
                 self._known[key] = Layout(self.converted, union, live, zeros)
             return self._known[key]
+
+
+_last_received: dict[UUID, Layouts] = {}
+
+
+def _received(name: UUID, converted: ConvertedNetwork) -> Layouts:
+    """A worker keeps what it has worked out for the next job on the same network."""
+    if (known := _last_received.get(name)) is None:
+        _last_received.clear()
+        known = _last_received[name] = Layouts(converted)
+    return known
 
 
 def snapshots_of(problems: Problem, rows: Indices) -> Problem:
