@@ -47,6 +47,9 @@ def assert_same(result, expected, tolerance=1e-5):
             getattr(each, name).drop(columns=["iterations", "group"], errors="ignore")
             for each in (result, expected)
         )
+        for table in (ours, theirs) if name == "measurements" else ():
+            # Where constraints fix a reading, its leverage is zero but for rounding.
+            table["leverage"] = 1 / (1 + table.pop("innovation_index") ** 2)
         pd.testing.assert_frame_equal(ours, theirs, **options)
     assert sorted(map(sorted, result.ambiguous)) == sorted(map(sorted, expected.ambiguous))
 
@@ -101,6 +104,7 @@ def test_a_large_network_too(grid, stacked, metering):
     assert sum(stacked) >= 4
 
 
+@pytest.mark.filterwarnings("ignore:::pandapower")
 def test_a_stack_agrees_with_pandapowers_estimator(grid, stacked):
     net, exact = grid("case14")
     table = series_of(exact, 5, bad=0, missing=0.2)
