@@ -68,9 +68,8 @@ def test_streamed_tables_are_those_of_the_whole_series(papers, order, form):
             if cells.dtype.kind in "fib":
                 np.testing.assert_allclose(written[column].astype(float), cells.astype(float), 1e-9)
             else:
-                texts = (
-                    c.astype(object).mask(c.isna(), "").map(str) for c in (written[column], cells)
-                )
+                both = written[column].astype(object), cells.astype(object)
+                texts = (each.mask(each.isna(), "").map(str) for each in both)
                 assert next(texts).tolist() == next(texts).tolist(), (name, column)
 
 
