@@ -181,7 +181,7 @@ def _objective(residual: Vector, scale: Vector) -> float:
     return total
 
 
-@compiled(error_model="numpy")
+@compiled
 def _scores(
     residual: Vector, scale: Vector, redundancy: Vector, normalized: bool, needed: Mask
 ) -> Vector:

@@ -15,7 +15,7 @@ def noise_threshold(residual: Vector, level: float, by_radius: bool) -> float:
     return _threshold(np.sort(np.abs(residual)), level, by_radius)
 
 
-@compiled(error_model="numpy")
+@compiled
 def _threshold(sizes: Vector, level: float, by_radius: bool) -> float:
     squares = 0.0
     for kept, size in enumerate(sizes):

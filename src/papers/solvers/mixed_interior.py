@@ -165,7 +165,7 @@ def _newton_system(
     return newton, scaling
 
 
-@compiled(error_model="numpy")
+@compiled
 def _set_readings(
     rows: Indices, deviation: Vector, diagonal: Vector, dual: Vector, du: Vector, readings: Vector
 ) -> None:
@@ -174,7 +174,7 @@ def _set_readings(
         readings[row] = (dual[k] + du[k]) * deviation[k] * diagonal[k]
 
 
-@compiled(error_model="numpy")
+@compiled
 def _take_step(
     rows: Indices, deviation: Vector, diagonal: Vector, change: Vector, du: Vector, readings: Vector
 ) -> None:

@@ -85,7 +85,7 @@ def clipped_off(residual: Matrix, eps: float) -> float:
     return float(np.sqrt((errors * errors).sum(axis=0)).sum())
 
 
-@compiled(fastmath={"reassoc"}, error_model="numpy")
+@compiled(fastmath={"reassoc"})
 def clipping(residual: Matrix, eps: float) -> tuple[Vector, float]:
     r"""Return each meter's share of noise :math:`\min(1, \tau / \|R_i\|)`, and :math:`\tau`."""
     squares = np.zeros(residual.shape[1])

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 MOST_BINS = 120
-# A spell goes on as long as at least one snapshot in so many belongs to it; fewer are chance.
-SPARSEST, LEAST_SPELL = 4, 3
+# A spell goes on as long as at least one snapshot in so many belongs to it.
+SPARSEST = 4
+# Fewer flags than this come together by chance.
+LEAST_SPELL = 3
 
 
 class Calendar:

@@ -162,9 +162,9 @@ def _haste(layouts: Layouts, given: Readings, row: int, hurries: bool, outliers:
 
 def _analysed(layout: Layout, fits: list[Fit], sigma: Matrix) -> list[AnalysedFit]:
     lacking = [k for k, fit in enumerate(fits) if not isinstance(fit, AnalysedFit)]
-    kept = (
-        np.where([fits[k].bad for k in lacking], np.inf, sigma[lacking]) if lacking else sigma[:0]
-    )
+    kept = sigma[lacking]
+    for row, k in zip(kept, lacking, strict=True):
+        row[fits[k].bad] = np.inf
     made = dict(zip(lacking, layout.fitter.analyses([fits[k] for k in lacking], kept), strict=True))
     return [
         fit if isinstance(fit, AnalysedFit) else AnalysedFit(**vars(fit), analysis=made[k])
