@@ -18,11 +18,11 @@ from peers import VOLTS, PeerInput
 from timing import Targets
 
 import papers
+from papers.contest.feeder_meters import closed_lines, feeder_readings, with_noise
 from papers.diagnosis.inputs.network import convert
 from papers.diagnosis.inputs.values import checked_readings
 from papers.grid import Kind, Place
 from papers.grid.cases import solve_power_flow
-from papers.studies.your_grid.feeder_meters import feeder_readings, with_noise
 
 GRIDS = ("1-MV-semiurb--2-sw", "1-MV-comm--1-sw", "1-LV-rural2--2-sw", "1-LV-urban6--1-sw")
 DRAWS, AMMETER_SHARE, ANGLE_ERROR = 50, 0.3, 1.0
@@ -30,7 +30,7 @@ DRAWS, AMMETER_SHARE, ANGLE_ERROR = 50, 0.3, 1.0
 
 def draw(net, rng):
     """Return noisy readings in which each ammeter also gives its angle to the voltage."""
-    closed = net.line.drop(net.switch.query("et == 'l' and not closed")["element"].unique()).index
+    closed = closed_lines(net).index
     exact = feeder_readings(net, closed[rng.random(len(closed)) < AMMETER_SHARE])
     ammeters = exact[exact["measurement_type"] == "i"]
     flows = net.res_line.loc[ammeters["element"]]

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import papers
+from papers.contest import feeder_meters as meters
 from papers.errors import InputWarning
 from papers.estimators.methods import METHODS
 from papers.grid.cases import solve_power_flow
-from papers.studies.your_grid import feeder_meters as meters
 
 pytestmark = pytest.mark.filterwarnings("ignore::papers.errors.InputWarning")
 

@@ -8,10 +8,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import papers
+from papers.contest.feeder_meters import feeder_readings
 from papers.errors import InputWarning
 from papers.estimators.methods import METHODS
 from papers.grid.cases import solve_power_flow
-from papers.studies.your_grid.feeder_meters import feeder_readings
 
 pytestmark = pytest.mark.filterwarnings("ignore::papers.errors.InputWarning")
 PLACE = ["measurement_type", "element_type", "element", "side"]

@@ -90,23 +90,34 @@ def simulate_readings(
     return table[[*columns, "true_value", "gross_error"]]
 
 
-def _check(seed: Any, bad: Any, sizes: Any, snapshots: Any, voltage: Any, power: Any) -> None:
-    def number(value: Any) -> bool:
-        return isinstance(value, Real) and 0 <= float(value) < np.inf
+# By an argument's name: its value, whether that will do, and what it must be.
+Rules = dict[str, tuple[Any, bool, str]]
 
-    pair = np.shape(sizes) == (2,) and all(map(number, sizes))
+
+def _check(seed: Any, bad: Any, sizes: Any, snapshots: Any, voltage: Any, power: Any) -> None:
+    several = isinstance(snapshots, Integral) and int(snapshots) > 0
     rules = {
-        "seed": (seed, number(seed) and isinstance(seed, Integral), "an integer from 0 up"),
-        "bad": (bad, number(bad) and (bad < 1 or bad % 1 == 0), "a count, or a share below 1"),
-        "error_size": (sizes, pair and sizes[0] <= sizes[1], "(least, most), from 0 up"),
-        "snapshots": (
-            snapshots,
-            isinstance(snapshots, Integral) and int(snapshots) > 0,
-            "1 or more",
-        ),
-        "sigma_voltage": (voltage, number(voltage) and voltage > 0, "above 0"),
-        "sigma_power": (power, power is None or (number(power) and power > 0), "above 0"),
+        "seed": (seed, is_size(seed) and isinstance(seed, Integral), "an integer from 0 up"),
+        "bad": (bad, is_size(bad) and (bad < 1 or bad % 1 == 0), "a count, or a share below 1"),
+        "snapshots": (snapshots, several, "1 or more"),
     }
+    require(rules | size_rules(sizes, voltage, power))
+
+
+def size_rules(sizes: Any, voltage: Any, power: Any) -> Rules:
+    pair = np.shape(sizes) == (2,) and all(map(is_size, sizes))
+    return {
+        "error_size": (sizes, pair and sizes[0] <= sizes[1], "(least, most), from 0 up"),
+        "sigma_voltage": (voltage, is_size(voltage) and voltage > 0, "above 0"),
+        "sigma_power": (power, power is None or (is_size(power) and power > 0), "above 0"),
+    }
+
+
+def is_size(value: Any) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < np.inf
+
+
+def require(rules: Rules) -> None:
     for name, (value, holds, rule) in rules.items():
         if not holds:
             raise InputError(f"{name} is {value!r}, but it must be {rule}")

@@ -99,6 +99,11 @@ class Solution:
         rivals = 0 if self.fit.extra_variance is None else self.fit.extra_variance
         return self.step**2 + self.problem.extra_variance + rivals
 
+    @property
+    def variance(self) -> Vector:
+        """That which is stated for each state."""
+        return self.own.state_variance + self.doubt + self.direction_variance
+
     def cost(self, per_flag: float = FLAG_COST) -> float:
         """Return J plus a price for each flag, by which explanations of one snapshot compare."""
         if not self.fit.converged:

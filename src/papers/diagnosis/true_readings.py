@@ -15,14 +15,13 @@ from papers.grid.topology import Topology, from_pandapower
 
 def true_readings(net: Any) -> pd.DataFrame:
     """Return a row for each meter, with its ``true_value`` and the ``apparent`` power there."""
-    topology, solved = from_pandapower(net), deepcopy(net)
-    _solve(solved, topology)
-    return pd.concat(_read(solved, topology), ignore_index=True)
+    topology = from_pandapower(net)
+    return pd.concat(_read(solved_copy(net, topology), topology), ignore_index=True)
 
 
-def _solve(net: Any, topology: Topology) -> None:
-    """Solve the power flow of the very model that is estimated."""
-    elements = topology.elements
+def solved_copy(net: Any, topology: Topology) -> Any:
+    """Return ``net`` with the power flow of the very model that is estimated."""
+    net, elements = deepcopy(net), topology.elements
     net.switch.loc[topology.wiring.coupler_labels, "z_ohm"] = 0.0
     # pandapower cannot share out reactive power between infinite limits.
     for table in (net.gen, net.ext_grid, net.dcline):
@@ -35,6 +34,7 @@ def _solve(net: Any, topology: Topology) -> None:
     for shunt, trafo, side in stand_ins.itertuples():
         flows = [f"p_{side}_mw", f"q_{side}_mvar"]
         net.res_trafo.loc[trafo, flows] += net.res_shunt.loc[shunt, ["p_mw", "q_mvar"]].to_numpy()
+    return net
 
 
 def _consumption(net: Any, topology: Topology) -> Complex:

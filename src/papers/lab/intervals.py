@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,14 @@ def mean_within(sample: ArrayLike, least: float, most: float) -> Interval:
     return Interval(centre.value, max(centre.low, least), min(centre.high, most))
 
 
+def mean_of_shares(sample: ArrayLike) -> Interval:
+    """Return the mean of values from 0 to 1. Trials that all agree still leave a doubt."""
+    values = _every_trial(sample)
+    if np.isin(values, (0, 1)).all():
+        return proportion(values)
+    return mean_within(values, 0, 1)
+
+
 def median(sample: ArrayLike) -> Interval:
     """Return the median between two order statistics, which holds for any distribution."""
     values = np.sort(_every_trial(sample))
@@ -126,6 +135,11 @@ def ratio_of_means(top: ArrayLike, bottom: ArrayLike) -> Interval:
 
 def ratio_of_medians(top: ArrayLike, bottom: ArrayLike) -> Interval:
     return _ratio_of(np.median, top, bottom)
+
+
+def ratio_of_worst_tenths(top: ArrayLike, bottom: ArrayLike) -> Interval:
+    """Compare the values that one trial in ten exceeds."""
+    return _ratio_of(partial(np.quantile, q=0.9), top, bottom)
 
 
 def _ratio_of(centre: Callable[..., Vector], top: ArrayLike, bottom: ArrayLike) -> Interval:

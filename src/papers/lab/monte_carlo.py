@@ -1,5 +1,6 @@
 """Run trials in parallel, with results that do not depend on who ran them."""
 
+import pickle
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 
+from papers.errors import InputError
 from papers.lab import cluster, environment
 from papers.lab.progress import progress
 from papers.lab.workers import one_blas_thread
@@ -42,15 +44,20 @@ def monte_carlo(name: str, trial: Trial, trials: int, seed: int) -> pd.DataFrame
     return side_by_side([Experiment(name, trial, trials)], seed)[0]
 
 
-def side_by_side(experiments: Sequence[Experiment], seed: int) -> list[pd.DataFrame]:
+def side_by_side(
+    experiments: Sequence[Experiment],
+    seed: int,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> list[pd.DataFrame]:
     """Return :func:`monte_carlo` of each experiment, with no worker idle between them.
 
-    They start in the order given, so those with the slowest trials belong first.
+    They start in the order given, so those with the slowest trials belong first. Without ``jobs``
+    or ``scheduler``, the environment says where.
     """
-    address = environment.scheduler()
-    # As bytes, the trial travels with each task. joblib would park a large object on one Dask
-    # worker, where it is lost if that worker dies.
-    packed = [cloudpickle.dumps(each.trial) for each in experiments]
+    address = None if jobs else scheduler or environment.scheduler()
+    cores = jobs or environment.jobs()
+    packed = [_packed(each.trial) if address or cores > 1 else each.trial for each in experiments]
     code = cluster.code_identity() if address else None
     tasks = (
         delayed(_run_batch)(each.name, trial, batch, seed, code)
@@ -60,7 +67,7 @@ def side_by_side(experiments: Sequence[Experiment], seed: int) -> list[pd.DataFr
     workers = (
         cluster.dask_backend(address)
         if address
-        else parallel_config("loky", n_jobs=environment.jobs(), inner_max_num_threads=1)
+        else parallel_config("loky", n_jobs=cores, inner_max_num_threads=1)
     )
     trials = sum(each.trials for each in experiments)
     with workers, progress(experiments[0].name, trials, "trial") as bar:
@@ -68,6 +75,17 @@ def side_by_side(experiments: Sequence[Experiment], seed: int) -> list[pd.DataFr
         tables = [_collected(results, each.trials, bar) for each in experiments]
         next(results, None)  # joblib keeps its workers only if it sees the end.
     return tables
+
+
+def _packed(trial: Trial) -> bytes:
+    """As bytes, the trial travels with each task.
+
+    joblib would park a large object on one Dask worker, where it is lost if that worker dies.
+    """
+    try:
+        return bytes(cloudpickle.dumps(trial))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"a function cannot be sent to workers ({error}); use one job") from None
 
 
 def _batches(trials: int) -> list[range]:
@@ -87,10 +105,12 @@ def _collected(results: Iterator[pd.DataFrame], trials: int, bar: Any) -> pd.Dat
     return pd.concat(joined + frames, ignore_index=True)
 
 
-def _run_batch(name: str, packed: bytes, batch: range, seed: int, code: str | None) -> pd.DataFrame:
+def _run_batch(
+    name: str, packed: bytes | Trial, batch: range, seed: int, code: str | None
+) -> pd.DataFrame:
     if code:  # A worker may have joined since the cluster was checked.
         cluster.require_same_code(code, cluster.code_identity())
-    trial = cloudpickle.loads(packed)
+    trial = cloudpickle.loads(packed) if isinstance(packed, bytes) else packed
     rows: list[Row] = []
     with one_blas_thread():
         for number in batch:

@@ -28,6 +28,8 @@ _LOOKS = {
     "row-sparse": (INDIGO, "P"),
     "robust": (VERMILION, "X"),
     "pandapower": (OLIVE, "<"),
+    "gm": (WINE, ">"),
+    "lts": (GREY, "d"),
     "oracle": (BLACK, "*"),
     "bound": (GREY, ""),
     "ao": (BLUE, "h"),
@@ -83,6 +85,10 @@ def look(method: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker}
 
 
+def has_look(method: str) -> bool:
+    return method in _LOOKS
+
+
 def curve(axes: "Axes", data: pd.DataFrame, x: str, y: str, **options: Any) -> None:
     """Draw column ``y`` against ``x``, with a band where it holds intervals."""
     numbers = flattened(data[[x, y]])
@@ -99,6 +105,15 @@ def plain_log_ticks(axis: "Axis") -> None:
     axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def ratio_ticks(axis: "Axis") -> None:
+    """Label a logarithmic axis of ratios at a few powers of ten, as 1, 100 and 10k."""
+    from matplotlib import ticker
+
+    axis.set_major_locator(ticker.LogLocator(numticks=5))
+    axis.set_major_formatter(lambda x, _: ticker.EngFormatter(sep="")(x) if x >= 1 else f"{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def legend_below(figure: "Figure", columns: int = 3) -> None:

@@ -55,7 +55,6 @@ def snapshot_result(
 ) -> SnapshotResult:
     """Tabulate ``found``, which solves ``part`` if there is one, or else the whole network."""
     problem, fit, analysis = found.problem, found.fit, found.analysis
-    variance = found.own.state_variance + found.doubt + found.direction_variance
     voltage = np.where(problem.live, found.voltage, 0)
     verdict = {
         "converged": fit.converged,
@@ -70,7 +69,7 @@ def snapshot_result(
         "message": "" if fit.converged else _failure(problem, fit, labels),
     }
     result = SnapshotResult(
-        _buses(problem, fit.x, voltage, variance),
+        _buses(problem, fit.x, voltage, found.variance),
         _branches(problem.topology, voltage, found.directions),
         _readings(readings, found),
         verdict,

@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from papers.contest.network_faults import LARGEST_SAG, TAP_MOVES, TAP_STEP
 from papers.errors import InputError
 from papers.grid.cases import solve_power_flow
 from papers.studies.causes.meters import Metering, exact_readings
 
 # A transformer that the case gives no tap changer gets this one.
 TAP_CHANGER = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": 0, "tap_changer_type": "Ratio"}
-TAP_STEP = 1.25
-# A fault that takes a voltage this far from where it was, in pu, is drawn again.
-LARGEST_SAG = 0.15
 MOST_DRAWS = 200
 POWER = "measurement_type in ('p', 'q')"
 # Which readings, and by what factor.
@@ -114,7 +112,7 @@ def _tap(net: Any, rng: Generator) -> Fault | None:
     trafo, stored = int(rng.choice(in_service)), net
     if not net.trafo.loc[trafo, "tap_step_percent"] > 0:
         stored = changed(net, "trafo", trafo, **TAP_CHANGER, tap_step_percent=TAP_STEP)
-    position = stored.trafo.loc[trafo, "tap_pos"] + rng.choice([-3, -2, -1, 1, 2, 3])
+    position = stored.trafo.loc[trafo, "tap_pos"] + rng.choice(TAP_MOVES)
     return Fault(stored, changed(stored, "trafo", trafo, tap_pos=position), "tap", "trafo", trafo)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 import papers
 from papers.arrays import Vector
+from papers.contest.feeder_meters import with_noise
 from papers.grid.cases import solve_power_flow, solved_net
 from papers.lab import style
 from papers.lab.exhibits import Figure, Table
@@ -15,7 +16,6 @@ from papers.lab.slider import Frame, Panel, Slider, Trace
 from papers.studies.causes.faults import TAP_CHANGER, changed
 from papers.studies.causes.meters import exact_readings
 from papers.studies.causes.trial import corrections
-from papers.studies.your_grid.feeder_meters import with_noise
 
 LINES = ("1–2", "2–3", "3–4", "4–1", "1–3")
 METERS = [f"flow {line}" for line in LINES] + [f"injection {bus}" for bus in "1234"]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from papers.contest import feeder_meters as meters
 from papers.diagnosis import Estimate, PreparedNetwork, prepare
 from papers.grid.cases import solve_power_flow
 from papers.lab import style
@@ -16,7 +17,6 @@ from papers.lab.diagrams import one_line_diagram
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure, Table
 from papers.lab.run import Run
-from papers.studies.your_grid import feeder_meters as meters
 from papers.studies.your_grid.drill import error_bar_claim
 from papers.studies.your_grid.settings import Settings
 
@@ -52,15 +52,11 @@ def example() -> tuple[Any, pd.DataFrame]:
     return net, meters.feeder_readings(net)
 
 
-def _closed_lines(net: Any) -> pd.DataFrame:
-    return net.line.drop(net.switch.query("et == 'l' and not closed")["element"].unique())
-
-
 def meter_map(net: Any, readings: pd.DataFrame) -> Figure:
     def read(kind: str) -> pd.Series:
         return readings.loc[readings["measurement_type"] == kind, "element"]
 
-    lines, buses = _closed_lines(net), net.bus.index
+    lines, buses = meters.closed_lines(net), net.bus.index
     transformers = list(zip(net.trafo["hv_bus"], net.trafo["lv_bus"], strict=True))
     branches = [*zip(lines["from_bus"], lines["to_bus"], strict=True), *transformers]
     forecast = readings.query("measurement_type == 'p' and element_type == 'bus'")["element"]
@@ -98,7 +94,7 @@ def offers(net: Any, readings: pd.DataFrame) -> Offers:
     """Try a voltmeter at each bus, and an ammeter and a P and Q meter on the line that feeds it."""
     from pandapower.topology import calc_distance_to_bus
 
-    grid, lines = prepare(net), _closed_lines(net)
+    grid, lines = prepare(net), meters.closed_lines(net)
 
     def deviations(*more: pd.DataFrame) -> pd.Series:
         with warnings.catch_warnings(action="ignore"):

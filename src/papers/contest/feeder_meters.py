@@ -28,13 +28,18 @@ def power_meters(net: Any, elements: Any, table: str = "line", side: str = "from
     return pd.concat([_rows(k, table, side, v[elements], error) for k, v in (("p", p), ("q", q))])
 
 
+def closed_lines(net: Any) -> pd.DataFrame:
+    opened = net.switch.query("et == 'l' and not closed")["element"]
+    return net.line[net.line["in_service"] & ~net.line.index.isin(opened)]
+
+
 def feeder_readings(net: Any, lines: Any = ()) -> pd.DataFrame:
-    """Return the exact readings of the solved ``net``, which is fed through transformers.
+    """Return the exact readings of the solved ``net``, a distribution grid.
 
     They are the substations' voltages and powers, ammeters on the lines that leave them and on
     ``lines``, and a forecast at each bus with a load or a plant.
     """
-    stations = net.trafo["lv_bus"].unique()
+    stations = (net.trafo["lv_bus"] if len(net.trafo) else net.ext_grid["bus"]).unique()
     leaving = net.line.index[net.line[["from_bus", "to_bus"]].isin(stations).any(axis=1)]
     parts = [
         voltmeters(net, np.union1d(stations, net.ext_grid["bus"])),
@@ -42,13 +47,13 @@ def feeder_readings(net: Any, lines: Any = ()) -> pd.DataFrame:
         ammeters(net, leaving.union(pd.Index(lines, dtype=int))),
     ]
     buses = net.res_bus.loc[
-        np.unique(np.concatenate([net[t]["bus"] for t in ("load", "sgen", "storage")]))
+        np.unique(np.concatenate([net[t]["bus"] for t in ("load", "sgen", "gen", "storage")]))
     ]
     size = np.hypot(buses["p_mw"], buses["q_mvar"])
     error = FORECAST_ERROR * np.maximum(size, LEAST_FORECAST * size.mean())
     parts += [_rows("p", "bus", None, buses["p_mw"], error)]
     parts += [_rows("q", "bus", None, buses["q_mvar"], error)]
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat([part for part in parts if len(part)], ignore_index=True)
 
 
 def with_noise(readings: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:

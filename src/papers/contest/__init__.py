@@ -1,0 +1,1 @@
+"""``papers.compare``: any methods on the same draws, each scored against an oracle."""
