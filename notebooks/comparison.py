@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Which method should I use?
 #
-# This chapter reproduces no paper. It runs the methods of the other chapters, the textbook's and
-# the book's own on the same data.
+# This chapter follows no paper. It runs the methods of the other chapters, the textbook's and the
+# book's own on the same data, with `papers.compare`. [Your method can join](../manual/comparing.md).
 #
 # **The question.** Each paper picks its own network, noise and rival. On equal terms, which method
 # is best against which kind of bad data, and what can be done when the clocks are wrong as well?
@@ -13,27 +13,33 @@
 # %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
-networks = ["case14", "case_ieee30", "case118"]  # networks of the contest
+networks = [
+    "case14",
+    "case_ieee30",
+    "case118",
+]  # networks; the first gets every scenario
 held_out = "case57"  # network that confirms the targets of robust
 sigma_power = 0.01  # noise of P and Q, per unit
 sigma_voltage = 0.004  # noise of V, per unit
 smallest_error = 20.0  # least gross error, in sigmas
 largest_error = 40.0  # largest gross error, in sigmas
 rho = 0.05  # share of bad readings in each scenario
-rates = [0.01, 0.1, 0.2, 0.3, 0.45]  # shares of bad readings, up to breakdown
+rates = [0.01, 0.1, 0.2]  # further shares of bad readings
 snapshots = 5  # snapshots over which errors persist
 pmu_rates = [0.0, 0.15, 0.3]  # further shares of bad phasors at spoofed PMUs
 pmu_offsets = [1e-06, 0.0001, 0.001]  # their largest clock offsets, seconds
 
 # %% tags=["hide-cell"]
+import pandas as pd
+
 import papers
 from papers.lab import start
 from papers.studies.comparison import (
     advice,
     breakdown,
-    kinds,
+    contest,
     peer,
-    persistence,
+    rounds,
     spoofed_sites,
     targets,
 )
@@ -44,104 +50,107 @@ run = start(Settings, globals())
 # %% [markdown]
 # ## The methods and the rules
 #
-# The contestants are the methods of `papers.estimate`, listed under
-# [Symbols and methods](../notation.md), each with its default options and a flat start. The
-# [primer](primer.ipynb) explains the terms.
+# Seven contestants are the [methods](../notation.md) of `papers.estimate`, run as it runs them with
+# its defaults. So `robust`, and no other, may also blame the network or the noise. Two more are
+# rivals from robust statistics. `gm` is a Schweppe-Huber estimator: Huber's loss, with a lower
+# threshold for readings with leverage. `lts` is least trimmed squares: it fits the best three
+# quarters of the readings, and puts back those that agree. The [primer](primer.ipynb) explains the
+# terms.
 #
-# The yardstick is an *oracle*: least squares without the readings that are truly bad. A method's
-# error is the squared distance between its complex bus voltages and the true ones. All methods see
-# the same draws, and every interval resamples a method and the oracle together. To pool networks,
-# each error is first divided by what clean readings give on that network. A fit that does not
-# converge is counted as a failure and never dropped. It is scored by its last state, and no score
-# is worse than that of the flat start.
+# The yardstick is an *oracle*: least squares with the real network and the real deviations, and
+# without the readings that are truly bad. A method's error is the squared distance between its
+# complex bus voltages and the true ones. A failure is counted, and scored as the flat start.
+#
+# The figures give three ratios to the oracle. The *median* describes a typical snapshot, the *mean*
+# is set by the few in which a method blames the wrong meters, and the *worst tenth* is the error
+# that one snapshot in ten exceeds. All methods see the same draws, so two of them compare more
+# sharply than their bars suggest. The text therefore goes by their *paired ratio*, the geometric
+# mean of the draws' own ratios, and says only what its 95% interval decides.
 #
 # *Rich* metering reads V, P and Q at every bus, and P and Q at both ends of every branch. *Thin*
 # metering reads one end of every branch, every second injection and every third voltage.
-
-# %%
-kinds.grid_table(run)
-
-# %% [markdown]
-# ### The scenarios
 #
-# - **clean**: noise only. This shows what a method's protection costs.
-# - **random**: gross errors of either sign on meters picked at random.
-# - **reversed**: power readings with the wrong sign, as from a miswired transformer. Only readings
-#   large enough for that to be a gross error are picked.
+# ### The home advantage
+#
+# `robust` is this book's own method. It was developed on random, reversed and agreeing errors and
+# on leverage points, and it **has a prior for reversed signs**. Its search for causes was built for
+# a wrong status, a wrong tap, more noise and errors that persist. It was then mended where it lost
+# on faint errors and on the feeder. Only the scenarios marked ° had no part in its making.
+#
+# ## Six ways to be wrong
+#
+# - **random**: gross errors of either sign, on meters picked at random.
 # - **agreeing**: a flow and the injection that feeds it are wrong by the same amount. Each backs
 #   the other up, so the blame tends to fall on their honest neighbours.
+# - **faint**: errors a fifth as large, which at the defaults is 4σ to 8σ.
+# - **frozen**°: a station still sends what it read at a lower load.
+# - **heavy-tailed**°: no gross errors, but Student's noise with three degrees of freedom. The oracle
+#   knows how noisy each reading happens to be, so no method can reach it.
+# - **sigma-x5**°: random errors, and every method is told five times the real deviation.
+#
+# Methods that remove readings can match the oracle exactly, but need a clear line between good and
+# bad. Methods that only limit a reading's pull (`lav`, `mixed` and `gm`) never match it, and need no
+# such line. Look for where the order turns.
+
+# %%
+first = contest.main_round(run)
+rounds.figure("contest", first, "Six kinds of bad data")
+
+# %% [markdown]
+# ## Further errors, and fewer meters
+#
+# - **clean**: noise only. This shows what a method's protection costs.
+# - **reversed**: large powers with the wrong sign, as from a miswired transformer.
+# - **correlated**°: the meters of a station share 60% of their noise's variance.
+# - **sigma-x2**°: random errors, and twice the real deviation is stated.
+# - **stealth**: an attacker turns one bus by a small angle in every reading that depends on it.
 # - **leverage**: errors on the fifth of the meters with the highest leverage. The fit follows such
 #   a meter, and its residual stays small.
-# - **persistent**: errors a fifth of the usual size, the same in several snapshots. Only
-#   `row-sparse` can use the later ones; all methods are scored on the first.
-# - **stealth**: an attacker turns one bus by a small angle $c$ in every reading that depends on it,
-#   adding $h(x + c) - h(x)$.
 #
-# Outside the stealth attack, the good P readings always determine the angles, and the good Q and V
-# readings the magnitudes. So the oracle always has a sound answer.
-#
-# ## Error
-#
-# The median describes a typical snapshot. Look for the marks that stay at 1, and for how much more
-# they scatter when the metering is thin. Methods that keep the bad readings and only limit their
-# pull (`lav` and `mixed`) cannot reach the oracle; methods that remove them can match it exactly.
+# Look for means that lie far from their medians, above all with thin metering.
 
 # %%
-trials = kinds.experiment(run)
-kinds.median_figure(trials)
+second = contest.second_round(run)
+rounds.figure("more_errors", second, "Further errors")
 
 # %% [markdown]
-# The mean is set by the few snapshots in which a method blames the wrong meters. Look for methods
-# that the medians could not tell apart.
+# ## When no single meter is to blame
+#
+# - **noise-x2**, **noise-x5**: no gross errors, but two or five times the stated noise.
+# - **status**: a branch is open, and the network has it closed.
+# - **tap**: a transformer is one to three steps from its stored position.
+# - **persistent**: faint errors that stay for several snapshots. `row-sparse` joins the snapshots
+#   and `robust` pools them; all methods are scored on the first.
+# - **feeder**: random errors on [a distribution grid](your_grid.ipynb) with ammeters and forecasts.
+#   Fits there are slow, so four methods run.
+#
+# Where all readings are honest, removing some only throws information away. Look for methods that
+# do worse than plain least squares.
 
 # %%
-kinds.mean_figure(trials)
-
-# %% [markdown]
-# Pooling could hide a method that suits only small networks. Here is one scenario, taken apart.
-
-# %%
-kinds.network_table(trials)
+third = contest.third_round(run)
+rounds.figure("wrong_model", third, "Wrong assumptions")
 
 # %% [markdown]
 # ## Detection and false alarms
 #
-# An operator also wants the right meters repaired. Read the two figures together, since any method
-# can find more by accusing more. `wls` flags nothing and is left out.
+# An operator also wants the right meters repaired. Read the two panels together, since any method
+# can find more by accusing more.
 
 # %%
-kinds.detection_figure(trials)
-
-# %%
-kinds.false_alarm_figure(trials)
+draws = pd.concat([first, second, third])
+shown = ["random", "agreeing", "faint", "leverage, thin", "noise-x2", "status"]
+rounds.detection_figure(draws, shown)
 
 # %% [markdown]
-# ### Errors that persist, with a tighter budget
-#
-# The default noise budget of `row-sparse` allows for the noise of all $m$ readings. The fit absorbs
-# $n$ of those $m$ dimensions, so the budget has room to spare, the more so the thinner the
-# metering, and small errors can hide in it. Since that default is our choice and not the paper's,
-# here is the same scenario with a budget for $m - n$ dimensions.
-
-# %%
-persistence.table(trials, persistence.experiment(run))
-
-# %% [markdown]
-# ## Towards breakdown
+# ## More bad readings
 #
 # Every method relies on the good readings outvoting the bad, and that vote is local: it is lost as
-# soon as the bad meters around one bus outnumber the good. Look for where each curve leaves the
-# floor. A ratio may fall again at the far end, because the oracle too is running out of readings.
+# soon as the bad meters around one bus outnumber the good. Look for the mean to leave the floor
+# before the median does.
 
 # %%
-sweep = breakdown.experiment(run)
-breakdown.figure(sweep)
-
-# %%
-breakdown.table(sweep)
-
-# %%
-breakdown.detection_figure(sweep)
+breakdown.figure(breakdown.experiment(run))
 
 # %% [markdown]
 # ## Failures, and the attack that none can see
@@ -153,57 +162,57 @@ breakdown.detection_figure(sweep)
 # These are honest readings of the state $x + c$. No function of $y$ can tell the two cases apart,
 # so a test that is quiet on clean data is quiet here, however large $c$ is. In the terms of the
 # [chapter on snapshots](multiple_snapshots.ipynb#why-the-rest-must-be-observable), the errors are
-# not identifiable. The oracle of this scenario is given the readings from before the attack. The
-# defence lies outside the estimator, in meters that the attacker cannot reach. Compare the last two
-# columns.
+# not identifiable. The defence lies outside the estimator, in meters that the attacker cannot
+# reach. Compare the last two columns.
 
 # %%
-kinds.failure_table(trials, sweep)
+rounds.failure_table(draws)
 
 # %%
-run.judge([kinds.stealth_claim(trials)])
+run.judge([targets.stealth_claim(draws)])
 
 # %% [markdown]
-# ## pandapower's bad-data removal
+# ## pandapower's estimators
 #
-# pandapower's `remove_bad_data` also removes the largest normalized residual, one reading at a
-# time. It runs no chi-square test, and it stops after eleven removals. It is slow, so it gets only
-# the first of the draws above. Look at what happens once a network has more than eleven bad meters.
+# pandapower has least squares, least absolute value, and `remove_bad_data`, which like `lnr` removes
+# the largest normalized residual, but runs no chi-square test and stops after eleven removals. They
+# are slow, so they get only the first draws here, and more in the
+# [benchmarks](../manual/benchmarks.md#the-comparison). Look for intervals that exclude 1.
 
 # %%
-peer.table(run, peer.experiment(run))
+peer.table(peer.experiment(run))
 
 # %% [markdown]
 # ## The default method
 #
-# `robust` is this book's own. Removing one reading at a time goes wrong when an early choice is
-# wrong, and a convex fit goes wrong when bad readings have leverage or agree. So `robust` treats
-# its first answer as a draft:
+# Removing one reading at a time goes wrong when an early choice is wrong, and a convex fit goes
+# wrong when bad readings have leverage or agree. So `robust` treats its first answer as a draft:
 #
 # 1. A fit with the Cauchy loss, in which a reading's pull fades as its error grows, names suspects.
 # 2. Each suspect is weighed against the readings whose residuals are most correlated with its own.
 #    The set of bad meters changes whenever another set explains the data with higher probability.
-# 3. Least squares on the rest gives the state.
+# 3. Least squares on the rest gives the state, unless [another cause](causes.ipynb) explains more.
 #
 # Sometimes two sets explain the data equally well: of two meters that alone see a bus and
 # disagree, either may be the liar. Then `robust` names the meters in doubt, and widens its standard
-# deviations to cover both answers.
-#
-# A method developed on these scenarios should be checked on others. The tables below use new
-# draws, and one network that played no part in its design.
+# deviations to cover both answers. But an error in a meter that hardly any other checks leaves no
+# trace, and no deviation covers it. A feeder is full of such meters.
+
+# %%
+rounds.standing_table(draws)
+
+# %% [markdown]
+# So far one network has carried the contest. Here are the others, and last one that played no part
+# in the design. The [benchmarks](../manual/benchmarks.md#the-comparison) repeat the scenarios on
+# further networks, with another seed.
 
 # %%
 confirmed = targets.experiment(run)
 targets.accuracy_table(confirmed)
 
 # %%
-targets.coverage_table(confirmed)
-
-# %%
-run.judge(targets.claims(run, confirmed, trials))
-
-# %%
-targets.shortfalls(trials, sweep)
+accuracy = targets.accuracy_claims(run, confirmed)
+run.judge(accuracy + targets.contest_claims(draws))
 
 # %% [markdown]
 # ## Bad readings and wrong clocks together
@@ -234,12 +243,11 @@ run.judge(spoofed_sites.claims(run, spoofed))
 # %% [markdown]
 # ## What to use when
 #
-# The table goes by accuracy alone, with default options. The tighter budget of `row-sparse` above
-# is the argument `eps` of `papers.row_sparse`, which `papers.estimate` does not take. The
-# [benchmarks](../manual/benchmarks.md) give each method's time.
+# The table goes by accuracy alone, and names only what `papers.estimate` takes. Against a stealth
+# attack no method helps. The [benchmarks](../manual/benchmarks.md#the-comparison) give the times.
 
 # %%
-advice.table(trials)
+advice.table(draws)
 
 # %% [markdown]
 # ## Claims
@@ -252,37 +260,33 @@ run.claims_table()
 #
 # - **Defaults only.** No method is tuned to a scenario. With its best $\lambda$ or $\epsilon$, a
 #   paper's method can do better than it does here; its own chapter shows by how much.
-# - **The book's own method has the home advantage.** It was developed against these kinds of error.
-#   The held-out network guards against tuning to a network, not against tuning to the scenarios.
-#   It also has a prior for reversed signs, which one scenario plants.
-# - **A friendly world.** The network model is right, the noise is Gaussian, and every method knows
-#   its size. Where the noise is larger than stated, `robust` takes good readings for bad ones. Its
-#   coverage is checked on random errors, and is lower on errors that agree. Wrong switch positions
-#   and line parameters are not tried.
-# - **The bare estimators.** `papers.estimate` also holds each method's flags against observability.
-#   The contest leaves that step out.
-# - **Larger networks get fewer draws**, so the pooled figures lean towards the small ones. Set
-#   `trials` to give all the same number.
+# - **One fault at a time.** Each scenario has a single kind of fault, and real grids mix them.
+# - **Errors that could be survived.** Outside the stealth attack, the good P readings always
+#   determine the angles, and the good Q and V readings the magnitudes.
+# - **Many intervals.** One in twenty misses its value, so a narrow lead may turn with the seed. The
+#   bars of a mean are too short where the draws happen to hold no rare disaster.
 #
-# ## On your own data
+# ## With your own method
 #
-# Replace the network by yours, and see which method finds the planted errors.
+# Any function of a model, the readings, their deviations and a first guess can join, on any
+# pandapower network. This one distrusts every reading that is far from the least-squares fit.
+
 
 # %%
-import pandapower.networks
+def two_passes(model, y, sigma, x0):
+    first = papers.wls(model, y, sigma, x0)
+    excess = (abs(first.residual) / (3 * sigma)).clip(min=1)
+    return papers.wls(model, y, sigma * excess, first.x)
 
-net = pandapower.networks.case9()
-readings = papers.simulate_readings(net, seed=1, bad=4)
-planted = readings["gross_error"] != 0
-for method in ("lnr", "lav", "mixed", "lnet", "row-sparse", "robust"):
-    flagged = papers.estimate(net, readings, method=method).measurements["bad"]
-    hits, wrong = (flagged & planted).sum(), (flagged & ~planted).sum()
-    print(f"{method}: {hits} of {planted.sum()} found, {wrong} false alarms")
+
+result = papers.compare([two_passes, "wls", "robust"], "case9", trials=30)
+result.table.set_index("method")[["error_ratio", "failed"]].round(1)
 
 # %% [markdown]
 # ## Three things to try
 #
-# Make the gross errors barely gross. Is removing still better than limiting the pull?
+# Make the gross errors range from barely gross to large. Is removing still better than limiting the
+# pull?
 #
 # ```bash
 # papers run comparison -p networks case14 -p smallest_error 4 \
@@ -292,7 +296,7 @@ for method in ("lnr", "lav", "mixed", "lnet", "row-sparse", "robust"):
 # Triple the share of bad meters. Which scenario gives way first?
 #
 # ```bash
-# papers run comparison -p networks case14 -p rho 0.15 -p rates 0.25 \
+# papers run comparison -p networks case14 -p rho 0.15 -p rates 0.3 \
 #     -p trials 20 --out out/many
 # ```
 #
@@ -305,12 +309,13 @@ for method in ("lnr", "lav", "mixed", "lnet", "row-sparse", "robust"):
 
 # %% tags=["answer"]
 run.answer(
-    advice.answer(trials),
+    advice.answer(draws),
     gists={
         "stealth": "no method sees an attack that mimics another state",
         "robust-median": "with many meters, `robust` typically does as well "
         "as if told which are bad",
-        "robust-near-best": "`robust` is typically not far behind the best",
+        "robust-near-best": "on gross errors it is never far behind the best",
+        "robust-heavy-tails": "under heavy-tailed noise the mixed norm beats it",
         "joint-near-oracle": "one fit can mend bad readings and wrong clocks",
     },
 )

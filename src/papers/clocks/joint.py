@@ -116,7 +116,7 @@ def robust_static_fit(sensors: Iterable[Sensor]) -> ClockFit:
         )
     model = TurnedPhasors(fleet)
     start = model.packed(plain.states[0, 0], plain.offsets)
-    fit = robust(model, as_real(readings[:, 0]), model.sigma, start)
+    fit = robust(model, as_real(readings[:, 0]), model.sigma, start, trust_sigma=True)
     state, offsets = model.unpacked(fit.x)
     offsets = sites.wrapped(offsets)
     bad = fit.bad.reshape(2, -1).sum(axis=0) > 0

@@ -13,6 +13,7 @@ from papers.lab.exhibits import flattened
 from papers.lab.intervals import (
     Interval,
     mean_of_shares,
+    paired_ratio,
     ratio_of_means,
     ratio_of_medians,
     ratio_of_worst_tenths,
@@ -47,7 +48,7 @@ class Comparison:
     >>> result = papers.compare(["wls", "robust"], "case9", trials=9, jobs=1)
     >>> len(result.draws), result.table["failed"].tolist()
     (18, [0, 0])
-    >>> (result.against("robust")["mean_ratio_low"] > 1).tolist()  # wls is surely worse
+    >>> (result.against("robust")["paired_ratio_low"] > 1).tolist()  # wls is surely worse
     [True]
     """
 
@@ -76,17 +77,19 @@ class Comparison:
         Returns
         -------
         DataFrame
-            The three ratios of ``table``, each over that method's error on the same draws.
+            The three ratios of ``table``, each over that method's error on the same draws; and
+            ``paired_ratio``, the geometric mean of the draws' own ratios, which needs the fewest.
         """
         labels = self.draws["method"].unique().tolist()
         if method not in labels:
             raise InputError(unknown("method", method, [str(label) for label in labels]))
-        rows = []
+        rows, statistics = [], RATIOS | {"paired_ratio": paired_ratio}
         for (network, scenario), errors in paired_errors(self.draws):
             for other in errors.columns.drop(method):
-                ratios = {name: of(errors[other], errors[method]) for name, of in RATIOS.items()}
+                pair = errors[other], errors[method]
+                ratios = {name: of(*pair) for name, of in statistics.items()}
                 rows.append({"network": network, "scenario": scenario, "method": other} | ratios)
-        return flattened(pd.DataFrame(rows, columns=[*KEYS, *RATIOS]))
+        return flattened(pd.DataFrame(rows, columns=[*KEYS, *statistics]))
 
     def __repr__(self) -> str:
         shown = self.table[[*KEYS, *RATIOS, "found", "false_alarms", "seconds", "failed"]]

@@ -48,9 +48,13 @@ def _leverage(draw: Draw, scenario: "Scenario", rng: Generator) -> Draw:
 
 
 def _reversed(draw: Draw, scenario: "Scenario", rng: Generator) -> Draw:
-    # Reversing a power near zero is no gross error.
-    gross = 2 * np.abs(draw.y) >= scenario.error_size[0] * draw.noise
-    pool = np.flatnonzero(gross & np.isin(draw.bench.readings.meters.kind, (Kind.P, Kind.Q)))
+    powers = np.isin(draw.bench.readings.meters.kind, (Kind.P, Kind.Q)) & (draw.noise > 0)
+    sizes = 2 * np.abs(draw.y) / np.where(powers, draw.noise, np.inf)
+    # Reversing a power near zero is no gross error. If all are small, the larger half must do.
+    least = scenario.error_size[0]
+    if sizes.max() < least and powers.any():
+        least = np.median(sizes[powers])
+    pool = np.flatnonzero(powers & (sizes >= least))
     chosen = _chosen(draw, rng.permutation(pool)[:, None], _count(draw, scenario.share))
     return draw.with_errors(-2 * draw.y * chosen)
 

@@ -20,7 +20,7 @@ def meter_table(
     sigma_voltage: float,
     sigma_power: float | None,
 ) -> pd.DataFrame:
-    """``solved`` is ``net`` with its power flow. The values of a user's own table need not be exact."""
+    """``solved`` is ``net`` with its power flow. A user's own table need not have exact values."""
     if isinstance(metering, pd.DataFrame):
         values = pd.to_numeric(metering.get("value", np.nan), errors="coerce")
         return metering.assign(value=np.nan_to_num(values))

@@ -12,11 +12,13 @@ from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.fitting import solve
 from papers.diagnosis.hypotheses.evidence import Evidence, dark_readings, idle_costs
 from papers.diagnosis.hypotheses.meters import in_clusters
-from papers.diagnosis.hypotheses.protocol import MANY_READINGS, WIDEST, Cause, Premises
+from papers.diagnosis.hypotheses.protocol import MANY_READINGS, Cause, Premises
 from papers.diagnosis.posing import Posed, posed
-from papers.diagnosis.solution import FLAG_COST, Solution, trial_of
+from papers.diagnosis.solution import Solution, trial_of
 from papers.errors import UnobservableError
 from papers.estimators.methods import METHODS
+from papers.estimators.noise_level import WIDEST
+from papers.estimators.residuals import FLAG_COST
 from papers.estimators.robust import Haste, HastyFit
 from papers.estimators.wls import refit
 from papers.grid.network import wrapped

@@ -61,12 +61,12 @@ def _unless_lost(before: list[Solution], after: list[Solution]) -> list[Solution
 def _run(problems: list[Problem], method: Method, alpha: float, **options: Any) -> list[Solution]:
     first = problems[0]
     if len(problems) == 1:
-        fits = [attempt(method, first.model, first.y, first.sigma, first.x0, alpha, **options)]
+        fits = [attempt(method, first, alpha, **options)]
     else:
         y, sigma, x0 = (
             np.column_stack([getattr(p, a) for p in problems]) for a in ("y", "sigma", "x0")
         )
-        fit = attempt(method, first.model, y, sigma, x0, alpha)
+        fit = attempt(method, replace(first, y=y, sigma=sigma, x0=x0), alpha)
         fits = [fit and _column(fit, place) for place in range(len(problems))]
     return [Solution(p, _finished(p, method, fit)) for p, fit in zip(problems, fits, strict=True)]
 

@@ -5,20 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from papers.arrays import Complex, Mask, Matrix, Vector
+from papers.arrays import Complex, Mask, Vector
 from papers.diagnosis.problem import Problem
 from papers.errors import UnobservableError
 from papers.estimators.fitter import AnalysedFit
 from papers.estimators.methods import METHODS, Method
-from papers.estimators.model import Model
-from papers.estimators.residuals import ResidualAnalysis, analyse
+from papers.estimators.residuals import FLAG_COST, ResidualAnalysis, analyse
 from papers.estimators.result import Fit
 from papers.estimators.robust import analysed_robust, robust
+from papers.grid import Kind
 from papers.lazy import cached_property
 from papers.solvers.least_squares import Jacobian
-
-# About the square of the least normalized residual that gets a reading flagged.
-FLAG_COST = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,15 +108,30 @@ class Solution:
         return self.analysis.objective + per_flag * int(self.fit.bad.sum())
 
 
-def attempt(
-    method: Method, model: Model, y: Matrix, sigma: Matrix, x0: Matrix, alpha: float, **options: Any
-) -> Fit | None:
+def attempt(method: Method, problem: Problem, alpha: float, **options: Any) -> Fit | None:
+    """The problem may have a column for each of several snapshots, if the method joins them."""
+    function = method.function
+    if function is robust:
+        function, options = analysed_robust, options | {"usual": usual_readings(problem)}
     options |= {"alpha": alpha} if method.takes_alpha else {}
     try:
-        function = analysed_robust if method.function is robust else method.function
-        return function(model, y, sigma, x0, **options)
+        return function(problem.model, problem.y, problem.sigma, problem.x0, **options)
     except UnobservableError:
         return None
+
+
+def usual_readings(problem: Problem) -> Vector | None:
+    """Return the readings of an ordinary state, unless those of the first guess will do.
+
+    With currents that guess is fitted to the other readings, and would vouch for their errors.
+    """
+    grid = problem.grid_model
+    if not grid.reads_currents:
+        return None
+    flat = np.append(grid.flat_start(), np.zeros(len(problem.x0) - grid.n))
+    # At no load, a current has no angle.
+    angles = (grid.meters.kind == Kind.VA) | (grid.meters.kind > Kind.I)
+    return np.where(angles, problem.model.h(problem.x0), problem.model.h(flat))
 
 
 def lost_rank(problem: Problem) -> Fit:
@@ -130,7 +142,5 @@ def lost_rank(problem: Problem) -> Fit:
 
 def trial_of(problem: Problem, method: str, alpha: float, **options: Any) -> Solution:
     """Solve a problem on trial, to weigh a hypothesis."""
-    fit = attempt(
-        METHODS[method], problem.model, problem.y, problem.sigma, problem.x0, alpha, **options
-    )
+    fit = attempt(METHODS[method], problem, alpha, **options)
     return Solution(problem, fit or lost_rank(problem))

@@ -21,15 +21,15 @@ _NONE = np.zeros(0, np.intp)
 
 
 def identified(
-    fitter: Fitter, y: Matrix, sigma: Matrix, x0: Matrix, x: Matrix, bad: Mask, steps: Indices
+    fitter: Fitter, y: Matrix, sigma: Matrix, usual: Matrix, x: Matrix, bad: Mask, steps: Indices
 ) -> list[Fit | None]:
     """Search, change the ``bad`` readings and refit, until no search finds a better set.
 
-    Each row is a snapshot, with a rough state ``x`` that took so many ``steps`` from ``x0``.
+    Each row is a snapshot, with a rough state ``x`` that took so many ``steps``. Ties go to
+    the state whose readings are nearer to the ``usual`` ones.
     """
-    first_guess = y - fitter.residuals(y, x0)
     every = [
-        _Identification(k, fit, int(steps[k]), y[k], sigma[k], first_guess[k])
+        _Identification(k, fit, int(steps[k]), y[k], sigma[k], usual[k])
         for k, fit in enumerate(fitter.refits(y, sigma, x, bad, ROUGH_TOL))
         if fit
     ]
@@ -70,18 +70,18 @@ class _Identification:
     """The next of least squares, from ``fit``."""
 
     def __init__(
-        self, row: int, fit: Fit, steps: int, y: Vector, sigma: Vector, first_guess: Vector
+        self, row: int, fit: Fit, steps: int, y: Vector, sigma: Vector, usual: Vector
     ) -> None:
-        self.row, self.fit, self._given = row, fit, (y, sigma, first_guess)
+        self.row, self.fit, self._given = row, fit, (y, sigma, usual)
         self._iterations, self._tried = steps + fit.iterations, {fit.bad.tobytes()}
         self._budget = MOST_SEARCHES + len(y) // 5
         self._searches: Searches | None = None
 
     def search(self, analysis: ResidualAnalysis) -> None:
         """Find the flags that can be ``kept``, and those to be ``added`` if the rest allow it."""
-        y, sigma, first_guess = self._given
+        y, sigma, usual = self._given
         bad, earlier = self.fit.bad, self._searches
-        self.linearised = LinearisedFit(analysis, y, sigma, bad, first_guess)
+        self.linearised = LinearisedFit(analysis, y, sigma, bad, usual)
         self.step = analysis.step
         suspects = self.linearised.suspects(earlier.suspects.copy() if earlier else _NONE)
         searches = self.linearised.search_around(suspects)
@@ -128,10 +128,10 @@ def _arrays(some: Sequence[_Identification]) -> tuple[Indices, Matrix, Mask]:
     return rows, np.array([e.fit.x for e in some]), np.array([e.fit.bad for e in some])
 
 
-def with_ambiguous_groups(model: Model, y: Vector, sigma: Vector, x0: Vector, fit: Fit) -> Fit:
+def with_ambiguous_groups(model: Model, y: Vector, sigma: Vector, usual: Vector, fit: Fit) -> Fit:
     """Add to any method's ``fit`` the groups in dispute and their variance, as ``robust`` does."""
     analysis = analyse(model.jacobian(fit.x), fit.residual, np.where(fit.bad, np.inf, sigma))
-    linearised = LinearisedFit(analysis, y, sigma, fit.bad, model.h(x0))
+    linearised = LinearisedFit(analysis, y, sigma, fit.bad, usual)
     return _with_groups(fit, linearised, linearised.search_around(np.flatnonzero(fit.bad)))
 
 

@@ -15,6 +15,8 @@ from papers.solvers.least_squares import Factor, Jacobian, factorize, has_noise,
 CRITICAL_REDUNDANCY = 1e-6
 # Readings that only check each other have equal statistics, up to the fit's own accuracy.
 RELATIVE_TIE = 1e-4
+# About the square of the least normalized residual that gets a reading flagged.
+FLAG_COST = 12.0
 
 
 def innovation_index(leverage: Vector) -> Vector:

@@ -1,6 +1,6 @@
 """The result that every estimator returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from papers.arrays import Indices, Mask, Matrix, Vector
 
@@ -31,6 +31,8 @@ class Fit:
         Sets of readings that hold a gross error which the data cannot place.
     extra_variance : ndarray, shape (n,), or None
         What that doubt adds to the variance of each state.
+    noise_factor : float
+        By how much the estimator widened ``sigma``, since the residuals showed more noise.
 
     Examples
     --------
@@ -51,3 +53,4 @@ class Fit:
     message: str = ""
     groups: tuple[Indices, ...] = ()
     extra_variance: Vector | None = None
+    noise_factor: float = field(default=1.0, kw_only=True)

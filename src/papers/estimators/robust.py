@@ -1,7 +1,7 @@
 """The default estimator: a robust fit, a search for the most probable bad readings, a refit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import Enum
 from typing import Any
 
@@ -14,7 +14,8 @@ from papers.estimators.cauchy import cauchy_fits
 from papers.estimators.fitter import AnalysedFit, Fitter
 from papers.estimators.identification import ROUGH_TOL, identified
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.residuals import normalized_limit, stacked
+from papers.estimators.noise_level import noise_level, sizes_and_freedom
+from papers.estimators.residuals import FLAG_COST, analyse, normalized_limit, stacked
 from papers.estimators.result import Fit
 from papers.estimators.wls_steps import rank_error
 
@@ -22,10 +23,18 @@ from papers.estimators.wls_steps import rank_error
 SUSPECT_RESIDUAL = 4.0
 # An outlier that the other readings predict this much worse is left for the search to judge.
 OUTLIER_VARIANCE_RATIO = 1e3
+# More noise is assumed if it lowers the cost by this much, as it is in papers.estimate.
+NOISE_PRICE, MOST_WIDENINGS = 15.0, 3
 
 
 def robust(
-    model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, alpha: float = 0.05
+    model: Model,
+    y: ArrayLike,
+    sigma: ArrayLike,
+    x0: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    trust_sigma: bool = False,
 ) -> Fit:
     r"""Estimate the state and flag the gross errors.
 
@@ -47,6 +56,8 @@ def robust(
        leverage points and errors that agree cause. A heavy-tailed prior around :math:`h(x_0)`
        breaks ties in favour of the more ordinary state. S never makes the state unobservable.
     4. **Refit.** The state is the least-squares fit without S.
+    5. **Noise.** If more noise in all readings explains the residuals far better than so many bad
+       ones do, ``sigma`` is widened by ``Fit.noise_factor``, and the steps are taken again.
 
     If another set is at least 1/50 as probable, or fits as well with no more errors, the readings
     in dispute form one of ``Fit.groups``, and ``Fit.extra_variance`` widens the variance of the
@@ -65,6 +76,8 @@ def robust(
         The first guess, in the units of the state.
     alpha : float
         The most that the share of clean snapshots with an alarm may be.
+    trust_sigma : bool
+        True leaves out step 5.
 
     Returns
     -------
@@ -89,8 +102,29 @@ def robust(
     >>> fit.x.round(3).tolist(), np.flatnonzero(fit.bad).tolist()
     ([2.0, 0.7], [3])
     """
-    fit = analysed_robust(model, y, sigma, x0, alpha=alpha)
-    return Fit(*(getattr(fit, field.name) for field in fields(Fit)))
+    y, sigma, x0 = checked_problem(model, y, sigma, x0)
+    fit, factor = analysed_robust(model, y, sigma, x0, alpha=alpha), 1.0
+    for _ in range(0 if trust_sigma else MOST_WIDENINGS):
+        if (more := _more_noise(model, factor * sigma, fit)) is None:
+            break
+        wider = analysed_robust(model, y, more * factor * sigma, x0, alpha=alpha)
+        if not wider.converged:
+            break
+        fit, factor = wider, more * factor
+    plain = Fit(**{field.name: getattr(fit, field.name) for field in fields(Fit)})
+    # J stays in the stated deviations, so that a test of it still fails.
+    return replace(plain, objective=fit.objective * factor**2, noise_factor=factor)
+
+
+def _more_noise(model: Model, sigma: Vector, fit: Fit) -> float | None:
+    """Return the factor on ``sigma`` that would make the flags of ``fit`` needless, if it pays."""
+    if not fit.converged or fit.bad.sum() < 2:
+        return None
+    analysis = analyse(model.jacobian(fit.x), fit.residual, np.where(fit.bad, np.inf, sigma))
+    rows = analysis.checked | fit.bad
+    sizes, freedom = sizes_and_freedom(analysis, sigma, fit.bad)
+    level = noise_level(sizes[rows], freedom[rows], fit.bad[rows], FLAG_COST)
+    return level.factor if level and level.factor > 1 and level.gain > NOISE_PRICE else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,15 +148,18 @@ def analysed_robust(
     *,
     alpha: float,
     haste: Callable[[Indices], Haste] = lambda _: Haste.SEARCH,
+    usual: Vector | None = None,
 ) -> Fit:
-    """Do what :func:`robust` does, but return an :class:`AnalysedFit` for clean readings.
+    """Take the first four steps of :func:`robust`; clean readings give an :class:`AnalysedFit`.
 
-    Return a :class:`HastyFit` if ``haste`` says that the outliers are not worth a search.
+    Return a :class:`HastyFit` if ``haste`` says that the outliers are not worth a search. The
+    ``usual`` readings, which break ties, are by default those of ``x0``.
     """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
     if not 0 < alpha < 1:
         raise InputError(f"alpha is {alpha}, but it must lie between 0 and 1")
-    [fit] = robust_each(Fitter(model), y[None], sigma[None], x0[None], alpha, [haste])
+    given = y[None], sigma[None], x0[None], alpha, [haste]
+    [fit] = robust_each(Fitter(model), *given, usual=None if usual is None else usual[None])
     if fit is None:
         raise rank_error(int(np.count_nonzero(sigma < np.inf)), len(x0))
     return fit
@@ -135,6 +172,7 @@ def robust_each(
     x0: Matrix,
     alpha: float,
     hastes: Sequence[Callable[[Indices], Haste]],
+    usual: Matrix | None = None,
 ) -> list[Fit | None]:
     """Run :func:`analysed_robust` on the snapshot in each row; one that loses rank gets None.
 
@@ -161,7 +199,10 @@ def robust_each(
     for k, fit in zip(dropped, refitted, strict=True):
         fits[k] = fit and HastyFit(**vars(fit))
     if searched:
-        given: list[Any] = [each[searched] for each in (y, sigma, x0, x, bad, steps)]
+        if usual is None:
+            usual = y.copy()
+            usual[searched] -= fitter.residuals(y[searched], x0[searched])
+        given: list[Any] = [each[searched] for each in (y, sigma, usual, x, bad, steps)]
         fits |= zip(searched, identified(fitter, *given), strict=True)
     return [fits[k] for k in range(len(y))]
 

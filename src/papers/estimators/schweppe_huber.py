@@ -18,8 +18,8 @@ from papers.solvers.least_squares import factorize, has_noise, weights_of
 THRESHOLD = 1.5
 # A critical reading would otherwise have no threshold at all.
 LEAST_WEIGHT = 0.05
-# Reweighting converges linearly, so it gets more steps than Gauss-Newton, and stops sooner.
-TOL, MOST_STEPS = 1e-6, 500
+# Reweighting converges linearly, so it gets many steps, and ends once one promises this little.
+MOST_STEPS, LEAST_GAIN = 500, 1e-4
 
 
 def schweppe_huber(model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike) -> Fit:
@@ -34,7 +34,10 @@ def schweppe_huber(model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike) 
     limits = THRESHOLD * schweppe_weights(model, sigma, x0)
 
     def step(H: Any, r: Vector) -> Vector:
-        return factorize(H, weights * limits / np.maximum(np.abs(r) * inverse, limits)).solve(r)
+        shares = limits / np.maximum(np.abs(r) * inverse, limits)
+        dx = factorize(H, weights * shares).solve(r)
+        settled = shares @ (H @ dx * inverse) ** 2 < LEAST_GAIN
+        return np.zeros(len(dx)) if settled and not np.any(np.abs(r[sigma == 0]) > 1e-8) else dx
 
     def loss(r: Vector) -> float:
         size = np.abs(r) * inverse
@@ -44,7 +47,7 @@ def schweppe_huber(model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike) 
     # From afar every residual is beyond its threshold, and reweighting crawls.
     start = wls(model, y, sigma, x0, tol=1e-2, max_iterations=10).x
     bends = weights if getattr(model, "curved", False) else None
-    options: dict[str, Any] = {"tol": TOL, "max_iterations": MOST_STEPS, "bend_weights": bends}
+    options: dict[str, Any] = {"max_iterations": MOST_STEPS, "bend_weights": bends}
     fit = iterate(model, y, start, step, loss, exact=sigma == 0, **options)
     return replace(fit, bad=np.abs(fit.residual) * inverse > normalized_limit(ordinary.sum()))
 

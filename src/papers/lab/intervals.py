@@ -16,6 +16,7 @@ from papers.lab.digits import rounded, supported
 TAIL = 0.025
 RESAMPLES = 1000
 ENTRIES_AT_ONCE = 10**6
+TINY = 1e-100
 
 # Yes, no, or None where the interval cannot tell.
 Decision = bool | None
@@ -135,6 +136,12 @@ def ratio_of_means(top: ArrayLike, bottom: ArrayLike) -> Interval:
 
 def ratio_of_medians(top: ArrayLike, bottom: ArrayLike) -> Interval:
     return _ratio_of(np.median, top, bottom)
+
+
+def paired_ratio(top: ArrayLike, bottom: ArrayLike) -> Interval:
+    """Return the geometric mean of the trials' own ratios, which settles sooner than the others."""
+    logs = mean(np.log(np.maximum(top, TINY)) - np.log(np.maximum(bottom, TINY)))
+    return Interval(*np.exp([logs.value, logs.low, logs.high]).tolist())
 
 
 def ratio_of_worst_tenths(top: ArrayLike, bottom: ArrayLike) -> Interval:

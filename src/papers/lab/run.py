@@ -36,11 +36,13 @@ class Run(Generic[Settings]):
 
     def simulate_together(self, experiments: Sequence[Experiment]) -> list[pd.DataFrame]:
         """Do :meth:`simulate` for several experiments, the slowest first, sharing the workers."""
-        self._most_trials = max(self._most_trials, *(each.trials for each in experiments))
-        counted = [
-            each._replace(trials=self.settings.trials or each.trials) for each in experiments
-        ]
+        counted = [each._replace(trials=self.count(each.trials)) for each in experiments]
         return side_by_side(counted, self.settings.seed)
+
+    def count(self, trials: int) -> int:
+        """Return how many trials an experiment gets whose own count is ``trials``."""
+        self._most_trials = max(self._most_trials, trials)
+        return self.settings.trials or trials
 
     def judge(self, claims: Iterable[Claim]) -> Prose:
         """Record ``claims``, and show each with its evidence. All but main claims are folded."""

@@ -13,6 +13,8 @@ Record = Mapping[str, Any]
 _MENDED = {True: "then it holds", False: "it fails then too", None: "that stays undecided"}
 _CONTROL = {True: "passes", False: "fails", None: "cannot decide"}
 _HERE = {True: "holds here", False: "fails here", None: "undecided here"}
+# The book cannot reproduce what nobody else has published.
+_OWN_WORDS = {"reproduced": "holds", "not_reproduced": "fails"}
 _OURS = "**What we checked**, with the verdicts:"
 _THE_PAPERS = "**How far the paper holds.** What it claims, sorted by our verdict:"
 _MINOR = {"supporting": ("supporting claim", "supporting claims"), "erratum": ("erratum", "errata")}
@@ -22,8 +24,9 @@ def label(chapter: str, claim: Record) -> str:
     return f"{chapter}-claim-{claim['id']}".replace("_", "-").lower()
 
 
-def badge(verdict: str) -> str:
-    return f'<span class="verdict {verdict.replace(" ", "_")}">{verdict.replace("_", " ")}</span>'
+def badge(verdict: str, plural: bool = False) -> str:
+    words = verdict.removesuffix("s") if plural else verdict
+    return f'<span class="verdict {verdict.replace(" ", "_")}">{words.replace("_", " ")}</span>'
 
 
 def main_claims(claims: Sequence[Record]) -> list[Record]:
@@ -61,8 +64,9 @@ def tally(claims: Sequence[Record]) -> str:
     """Count the main claims, or all if none is marked as main."""
     main = main_claims(claims)
     counted = main or claims
-    counts = Counter(claim["verdict"] for claim in counted)
-    parts = [f"{counts[verdict]} {badge(verdict)}" for verdict in VERDICTS if counts[verdict]]
+    ordered = sorted(counted, key=lambda claim: VERDICTS.index(claim["verdict"]))
+    counts = Counter(map(_word, ordered))
+    parts = [f"{count} {badge(word, plural=count > 1)}" for word, count in counts.items()]
     noun = f"main claim{'s' * (len(main) > 1)}" if main else "claims checked"
     text = f"**{len(counted)} {noun}:** {', '.join(parts)}."
     here = Counter(claim["outcome"] for claim in counted if claim["changed_parameters"])
@@ -139,7 +143,12 @@ def _table(chapter: str, claims: Sequence[Record]) -> str:
 
 def _badges(claim: Record) -> str:
     here = f" {badge(_HERE[claim['outcome']])}" if claim["changed_parameters"] else ""
-    return badge(claim["verdict"]) + here
+    return badge(_word(claim)) + here
+
+
+def _word(claim: Record) -> str:
+    verdict = claim["verdict"]
+    return _OWN_WORDS.get(verdict, verdict) if _source(claim) == "Expected" else verdict
 
 
 def _minor_claims(claims: Sequence[Record]) -> list[Record]:

@@ -15,7 +15,7 @@ from papers.publish.record import read_claims, read_record
 
 # These chapters test the book's own claims, not a paper's.
 OWN_CHAPTERS = ("primer", "your_grid", "causes", "comparison")
-FRONT_FIGURE = ("comparison", "breakdown")
+FRONT_FIGURE = ("comparison", "contest")
 
 
 def overviews(runs: Path) -> dict[str, str]:

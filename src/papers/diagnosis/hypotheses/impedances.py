@@ -15,6 +15,8 @@ from papers.grid.elements import Section
 
 # The typical and the largest error, in the log of a factor.
 TYPICAL, LARGEST = 0.4, 6.0
+# A parameter is seldom off by more than this factor; beyond it, the odds fall as its square.
+USUAL_FACTOR = 3.0
 # About the least that a further parameter adds to the price.
 LEAST_TUNING = 4.0
 # Each form with its share of the kind, and what each of its parameters scales: x, r and charging.
@@ -72,6 +74,7 @@ def _fitted(evidence: Evidence, site: Site, form: Matrix, share: float) -> Propo
         return None
     price = price_of(share, stored.topology.network.n_branches)
     price += sum(price_of_size(*pair, TYPICAL) for pair in zip(sizes, stds, strict=True))
+    price += 4 * max(np.abs(sizes).max() - np.log(USUAL_FACTOR), 0)
     finding = _finding(stored, site.branch, np.exp(sizes @ form), stds @ form)
     sections = {site.branch: section(best.parameters)}
     cause = Parameters(("branch", site.branch), price, finding, sections, doubts=best.doubts)

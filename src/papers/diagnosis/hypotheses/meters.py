@@ -7,7 +7,7 @@ import numpy as np
 from papers.arrays import Indices, Mask, any_in, counts_in
 from papers.diagnosis.inputs.readings import Readings
 from papers.diagnosis.problem import Problem
-from papers.diagnosis.solution import Solution
+from papers.diagnosis.solution import Solution, usual_readings
 from papers.estimators.identification import with_ambiguous_groups
 from papers.estimators.observability import removable
 from papers.estimators.result import Fit
@@ -34,7 +34,9 @@ def with_flags_checked(problem: Problem, fit: Fit, by_size: bool) -> Fit:
         # A norm that favours sparse residuals heaps the errors of many forecasts on one of them.
         scores = np.abs(Solution(problem, fit).put_back)
         fit = replace(fit, bad=fit.bad & (scores > AGREEING))
-    return with_ambiguous_groups(problem.model, problem.y, problem.sigma, problem.x0, fit)
+    if (usual := usual_readings(problem)) is None:
+        usual = problem.model.h(problem.x0)
+    return with_ambiguous_groups(problem.model, problem.y, problem.sigma, usual, fit)
 
 
 def in_clusters(topology: Topology, readings: Readings, suspects: Mask) -> Mask:

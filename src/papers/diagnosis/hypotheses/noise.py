@@ -9,7 +9,6 @@ from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.hypotheses.classes import ReadingClass, cells_of, totals
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import (
-    WIDEST,
     Cause,
     Premises,
     Proposal,
@@ -17,6 +16,7 @@ from papers.diagnosis.hypotheses.protocol import (
     price_of_size,
 )
 from papers.diagnosis.solution import Solution
+from papers.estimators.noise_level import LEAST_FREEDOM, noise_level, sizes_and_freedom
 from papers.estimators.residuals import ResidualAnalysis
 from papers.grid import Kind
 
@@ -36,11 +36,8 @@ SHARES = {
 CELLS = np.array([members.cells for members in SHARES], float)
 # In the log of the factor.
 TYPICAL = 1.0
-# Fewer degrees of freedom than this cannot tell noise from a few bad meters.
-LEAST_FREEDOM = 5.0
-# Beyond this many deviations lie gross errors; a cut there keeps this share of the variance.
-CUT, KEPT_VARIANCE = 3.5, 0.994
-MEDIAN_SIZE, MILD = 0.6745, 6.0
+# A flagged reading up to this size may be the tail of the noise.
+MILD = 6.0
 # A class is looked at if the readings kept promise this gain, or this share of it is flagged.
 LEAST_GAIN, MANY_FLAGGED = 10.0, 0.15
 # No std_dev is known better than to this factor, however long the series.
@@ -69,10 +66,8 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
             if rows.tobytes() in seen:
                 continue
             seen.add(rows.tobytes())
-            sigma, fitted = found.problem.sigma[rows], analysis.fitted_variance[rows]
-            shares = np.where(bad[rows], sigma**2 / (sigma**2 + fitted), _freedom(analysis)[rows])
-            sizes = np.abs(found.put_back + analysis.normalized)[rows]
-            yield from _proposal(evidence, members, sizes, shares, bad[rows])
+            sizes, freedom = sizes_and_freedom(analysis, found.problem.sigma, bad)
+            yield from _proposal(evidence, members, sizes[rows], freedom[rows], bad[rows])
 
 
 def strained(found: Solution, cells: Indices) -> Mask:
@@ -100,24 +95,12 @@ def _freedom(analysis: ResidualAnalysis) -> Vector:
 def _proposal(
     evidence: Evidence, members: ReadingClass, sizes: Vector, freedom: Vector, bad: np.ndarray
 ) -> Iterator[Proposal]:
-    """Estimate the factor from normalized residuals of these ``sizes``, without the gross ones."""
-    if freedom.sum() < LEAST_FREEDOM:
+    if not (level := noise_level(sizes, freedom, bad, evidence.flag_price)):
         return
-    scale = max(float(np.median(sizes)) / MEDIAN_SIZE, 1e-9)
-    for _ in range(5):
-        inside = sizes <= CUT * scale
-        dof = freedom[inside].sum()
-        scale = np.sqrt((freedom * sizes**2)[inside].sum() / dof / KEPT_VARIANCE) + 1e-9
     earlier = evidence.causes.get(("noise", members))
-    factor = float(scale * (earlier.finding.estimated if earlier else 1))
-    if factor <= 1 or dof < LEAST_FREEDOM:
-        return
-    # The average flag costs 2 more than the last.
-    before = np.where(bad, evidence.flag_price + 2, freedom * sizes**2)
-    after = np.where(
-        inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(min(scale, WIDEST))), before
-    )
-    yield Proposal((_noise(members, factor, dof),), float((before - after).sum()))
+    factor = float(level.factor * (earlier.finding.estimated if earlier else 1))
+    if factor > 1:
+        yield Proposal((_noise(members, factor, level.dof),), level.gain)
 
 
 def lasting_noise(ratio: float, dof: float, snapshots: int) -> Noise | None:

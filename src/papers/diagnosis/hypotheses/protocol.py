@@ -22,8 +22,6 @@ from papers.grid.topology import Topology
 CHANCE_OF_KIND, EVERYDAY = 0.05, 4
 # Where a cause and one bad meter explain the same, the meter is named first by this margin.
 TIE_BREAK = 3.0
-# A flag has one price however large the error, so a wider deviation counts only up to this factor.
-WIDEST = 20.0
 # With so many readings, every refit shows in the time.
 MANY_READINGS = 10_000
 # The gain of a proposal that only a refit can judge.

@@ -19,7 +19,7 @@ from papers.diagnosis.hypotheses.protocol import (
 )
 from papers.diagnosis.hypotheses.site import Site
 from papers.diagnosis.inputs.network import ConvertedNetwork
-from papers.diagnosis.solution import FLAG_COST
+from papers.estimators.residuals import FLAG_COST
 from papers.grid import Kind, Place
 from papers.grid.topology import connect, with_open_ends
 

@@ -16,9 +16,11 @@ from papers.arrays import Indices, Mask, Vector
 from papers.diagnosis.hypotheses.classes import PLACES, SPOTS, ReadingClass, cells_of, totals
 from papers.diagnosis.hypotheses.evidence import Evidence
 from papers.diagnosis.hypotheses.protocol import TIE_BREAK, UNKNOWN, Cause, Premises, Proposal
-from papers.diagnosis.solution import FLAG_COST, Solution
+from papers.diagnosis.solution import Solution
 from papers.errors import UnobservableError
-from papers.estimators.cauchy import cauchy_fit
+from papers.estimators.cauchy import cauchy_fits
+from papers.estimators.fitter import Fitter
+from papers.estimators.residuals import FLAG_COST
 from papers.grid import Kind, Place
 from papers.grid.network import wrapped
 from papers.lazy import cached_property
@@ -38,6 +40,8 @@ TOLERANCE, VOLTAGE_TOLERANCE, ANGLE_TOLERANCE = 0.1, 0.01, 0.1
 LARGEST_LOSS = 9.0
 # The median power over the admittance at its place, which is about an angle, lies within these.
 LEAST_ANGLE, LARGEST_ANGLE = 1e-6, 0.5
+# Rough fits share their steps, up to this many readings in all.
+READINGS_AT_ONCE = 50_000
 MOST_TRIED, MOST_COMBINED = 3, 4
 # It must explain more than two bad meters would.
 PRICE = 2 * FLAG_COST + TIE_BREAK
@@ -73,11 +77,11 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
     rough = _Rough(evidence)
     chosen: list[Convention] = []
     tried: list[tuple[Convention, ...]] = []
-    score = rough.score(chosen)
+    [score] = rough.scores([chosen])
     while len(chosen) < MOST_COMBINED:
         taken = {*evidence.causes, *(cause.key for cause in chosen)}
         offered = [c for c in rough.conventions(chosen) if c.key not in taken]
-        scores = np.array([rough.score([*chosen, cause]) for cause in offered])
+        scores = rough.scores([[*chosen, cause] for cause in offered])
         scores *= [PARTIAL_SCORE if cause.price > PRICE else 1 for cause in offered]
         # Reversing every P, or every Q, changes so little that only a refit can tell.
         best = [k for k in np.argsort(scores, kind="stable") if scores[k] < 1.05 * score + 1]
@@ -162,24 +166,38 @@ class _Rough:
             ):
                 yield cause
 
-    def score(self, causes: list[Convention]) -> float:
-        """Return the misfit of the rough fit; currents and angles are judged, but not fitted."""
+    def scores(self, every: list[list[Convention]]) -> Vector:
+        """Return the misfit of the rough fit under each set of conventions."""
+        size = max(READINGS_AT_ONCE // len(self.problem.y), 1)
+        parts = (self._scores(every[k : k + size]) for k in range(0, len(every), size))
+        return np.array([score for part in parts for score in part])
+
+    def _scores(self, every: list[list[Convention]]) -> list[float]:
+        """Currents and angles are judged, but not fitted."""
         problem, kind, count = self.problem, self.kind, len(self.cells)
-        y, sigma = problem.y.copy(), problem.sigma.copy()
-        y[:count] = values = self._values(causes)
-        tolerance = np.where(kind == Kind.V, VOLTAGE_TOLERANCE, ANGLE_TOLERANCE)
-        sizes = np.isin(kind, (Kind.P, Kind.Q, Kind.I)) & self.used
+        y, sigma, x0 = (np.tile(a, (len(every), 1)) for a in (problem.y, problem.sigma, self._flat))
+        y[:, :count] = [self._values(causes) for causes in every]
+        tolerances = [self._tolerance(values[:count]) for values in y]
+        fitted = self.used & (kind < Kind.I) & (kind != Kind.VA)
+        sigma[:, :count] = np.where(fitted, tolerances, np.inf)
+        try:
+            gaps = cauchy_fits(Fitter(problem.model), y, sigma, x0)[1][:, :count]
+        except UnobservableError:
+            return [np.inf] * len(every)
+        return list(map(self._loss, gaps, tolerances))
+
+    def _tolerance(self, values: Vector) -> Vector:
+        tolerance = np.where(self.kind == Kind.V, VOLTAGE_TOLERANCE, ANGLE_TOLERANCE)
+        sizes = np.isin(self.kind, (Kind.P, Kind.Q, Kind.I)) & self.used
         if (flowing := np.abs(values[sizes & (values != 0)])).size:
             tolerance[sizes] = TOLERANCE * np.hypot(np.median(flowing), values[sizes])
-        sigma[:count] = np.where(self.used & (kind < Kind.I) & (kind != Kind.VA), tolerance, np.inf)
-        try:
-            gaps = cauchy_fit(problem.model, y, sigma, self._flat).residual[:count]
-        except UnobservableError:
-            return np.inf
-        timed = ((kind == Kind.VA) | (kind == Kind.IA)) & self.used
+        return tolerance
+
+    def _loss(self, gaps: Vector, tolerance: Vector) -> float:
+        timed = ((self.kind == Kind.VA) | (self.kind == Kind.IA)) & self.used
         if timed.any():
             gaps[timed] = wrapped(gaps[timed] - np.angle(np.exp(1j * gaps[timed]).sum()))
-            tolerance[kind == Kind.VA] = VOLTAGE_TOLERANCE
+            tolerance[self.kind == Kind.VA] = VOLTAGE_TOLERANCE
         losses = np.minimum(np.log1p((gaps / tolerance) ** 2), LARGEST_LOSS)[self.used]
         return float(np.nan_to_num(losses, nan=LARGEST_LOSS).sum())
 

@@ -1,69 +1,49 @@
-"""What to use when, as far as the run's own numbers say."""
+"""What to pass to ``papers.estimate``, as far as the run's own draws decide it."""
 
 import pandas as pd
 
+from papers.estimators.methods import METHODS
 from papers.lab.exhibits import Table
-from papers.studies.comparison.findings import leaders, visible
-from papers.studies.comparison.targets import NEAR_BEST, OURS
+from papers.studies.comparison import standings
+from papers.studies.comparison.contest import OURS
 
-SITUATIONS = {
-    "clean": "No bad data",
-    "random": "Scattered gross errors",
-    "reversed": "Reversed signs",
-    "agreeing": "Errors that agree",
-    "leverage": "Errors on leverage points",
-    "persistent": "Small errors that persist",
-    "stealth": "A stealth attack",
-}
+FAR = 2
 
 
-def contenders(rows: pd.DataFrame) -> list[str]:
-    """Return the methods near the least median error; those also near the least mean, if any."""
-    errors = rows.groupby("method", sort=False)["error"]
-    medians, means = errors.median(), errors.mean()
-    means = means[medians <= NEAR_BEST * medians.min()]
-    return list(means.index[means <= NEAR_BEST * means.min()])
-
-
-def table(trials: pd.DataFrame) -> Table:
-    def choice(scenario: str, rows: pd.DataFrame) -> str:
-        if scenario == "stealth":
-            return "none helps: secure some meters"
-        names = contenders(rows)
-        return "any" if len(names) == rows["method"].nunique() else ", ".join(names)
-
+def table(draws: pd.DataFrame) -> Table:
+    offered = draws[draws["method"].isin(METHODS) & (draws["scenario"] != "stealth")]
     data = pd.DataFrame(
-        {"You expect": SITUATIONS[scenario]}
-        | {
-            f"With {metering} metering, use": choice(scenario, rows)
-            for metering, rows in part.groupby("metering", sort=False)
+        {
+            "You expect": scenario,
+            "Pass as `method`": _named(standings.near_the_best(errors), errors, "undecided"),
+            "Avoid": _named(standings.far_behind(errors, FAR), errors, "–"),
         }
-        for scenario, part in trials.groupby("scenario", sort=False)
+        for scenario, errors in standings.by_scenario(offered)
     )
-    wins, situations = _wins(trials)
-    first, second = wins.sort_values(ascending=False, kind="stable").index[:2]
     return Table(
         "what_to_use",
         data,
-        f"""What to use when. Of the methods whose median error is within {NEAR_BEST:g} times the
-        least, these are within {NEAR_BEST:g} times the least mean.""",
-        shows=f"""Of the {situations} situations in which bad data can be seen, `{first}` is among
-        the best in {wins[first]}, and `{second}` in {wins[second]}.""",
+        f"""What to use when. A method is named if its error is shown to be within
+        {standings.NEAR:g} times that of every other, and is to be avoided if it is shown to be over
+        {FAR} times that of some other.""",
     )
 
 
-def answer(trials: pd.DataFrame) -> str:
-    wins, situations = _wins(trials)
-    return f"""**The contest.** Every method gets the same readings, spoilt in several ways, on
-        grids with many meters and with few. Each is scored against a fit that is told which
-        readings are bad. `{OURS}` is this book's own method, and was developed on such errors.
+def answer(draws: pd.DataFrame) -> str:
+    every = standings.duels(draws[draws["scenario"] != "stealth"], OURS)
+    good = sum(each.standing in (standings.AHEAD, standings.LEVEL) for each in every)
+    lost = [f"*{each.scenario}*" for each in every if each.standing == standings.BEHIND]
+    behind = f" It is behind in {standings.listed(lost)}." if lost else ""
+    return f"""**The contest.** Every method gets the same readings, spoilt in many ways. Each is
+        scored against a fit that is told what is wrong. `{OURS}` is this book's own method, and was
+        developed on most of these scenarios.
 
-        **What to use.** The best record goes to {leaders(wins)}: among the most accurate in
-        {wins.max()} of the {situations} situations in which bad data can be seen."""
+        **What to use.** The default, `{OURS}`, is ahead of the best other method or level with it
+        in {good} of the {len(every)} scenarios.{behind}"""
 
 
-def _wins(trials: pd.DataFrame) -> tuple[pd.Series, int]:
-    """Count how often each method is a contender, and the situations with visible bad data."""
-    choices = [contenders(rows) for _, rows in visible(trials).groupby(["scenario", "metering"])]
-    wins = pd.Series({m: sum(m in each for each in choices) for m in trials["method"].unique()})
-    return wins, len(choices)
+def _named(methods: list[str], errors: pd.DataFrame, if_none: str) -> str:
+    others = [method for method in errors if method not in methods]
+    if len(others) <= 2 < len(methods):
+        return f"all but {standings.listed(others)}" if others else "any"
+    return ", ".join(methods) or if_none

@@ -14,7 +14,7 @@ class Settings(ChapterSettings):
     chapter = "comparison"
 
     networks: tuple[Network, ...] = Field(
-        ("case14", "case_ieee30", "case118"), description="networks of the contest"
+        ("case14", "case_ieee30", "case118"), description="networks; the first gets every scenario"
     )
     held_out: Network = Field("case57", description="network that confirms the targets of robust")
     sigma_power: float = Field(0.01, ge=1e-4, le=0.1, description="noise of P and Q, per unit")
@@ -22,9 +22,7 @@ class Settings(ChapterSettings):
     smallest_error: float = Field(20.0, gt=0, le=1000, description="least gross error, in sigmas")
     largest_error: float = Field(40.0, gt=0, le=1000, description="largest gross error, in sigmas")
     rho: Share = Field(0.05, description="share of bad readings in each scenario")
-    rates: tuple[Share, ...] = Field(
-        (0.01, 0.1, 0.2, 0.3, 0.45), description="shares of bad readings, up to breakdown"
-    )
+    rates: tuple[Share, ...] = Field((0.01, 0.1, 0.2), description="further shares of bad readings")
     snapshots: int = Field(5, ge=1, le=100, description="snapshots over which errors persist")
     pmu_rates: tuple[Annotated[float, Field(ge=0, le=0.5)], ...] = Field(
         (0.0, 0.15, 0.3), description="further shares of bad phasors at spoofed PMUs"
