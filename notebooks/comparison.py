@@ -2,7 +2,8 @@
 # # Which method should I use?
 #
 # This chapter follows no paper. It runs the methods of the other chapters, the textbook's and the
-# book's own on the same data, with `papers.compare`. [Your method can join](../manual/comparing.md).
+# book's own on the same data, with `papers.compare`. [Your method can
+# join](../manual/comparing.md).
 #
 # **The question.** Each paper picks its own network, noise and rival. On equal terms, which method
 # is best against which kind of bad data, and what can be done when the clocks are wrong as well?
@@ -84,13 +85,13 @@ run = start(Settings, globals())
 #   the other up, so the blame tends to fall on their honest neighbours.
 # - **faint**: errors a fifth as large, which at the defaults is 4σ to 8σ.
 # - **frozen**°: a station still sends what it read at a lower load.
-# - **heavy-tailed**°: no gross errors, but Student's noise with three degrees of freedom. The oracle
-#   knows how noisy each reading happens to be, so no method can reach it.
+# - **heavy-tailed**°: no gross errors, but Student's noise with three degrees of freedom. The
+#   oracle knows how noisy each reading happens to be, so no method can reach it.
 # - **sigma-x5**°: random errors, and every method is told five times the real deviation.
 #
 # Methods that remove readings can match the oracle exactly, but need a clear line between good and
-# bad. Methods that only limit a reading's pull (`lav`, `mixed` and `gm`) never match it, and need no
-# such line. Look for where the order turns.
+# bad. Methods that only limit a reading's pull (`lav`, `mixed` and `gm`) never match it, and need
+# no such line. Look for where the order turns.
 
 # %%
 first = contest.main_round(run)
@@ -139,7 +140,7 @@ rounds.figure("wrong_model", third, "Wrong assumptions")
 
 # %%
 draws = pd.concat([first, second, third])
-shown = ["random", "agreeing", "faint", "leverage, thin", "noise-x2", "status"]
+shown = ["agreeing", "faint", "frozen", "leverage (thin)", "noise-x2", "status"]
 rounds.detection_figure(draws, shown)
 
 # %% [markdown]
@@ -174,9 +175,9 @@ run.judge([targets.stealth_claim(draws)])
 # %% [markdown]
 # ## pandapower's estimators
 #
-# pandapower has least squares, least absolute value, and `remove_bad_data`, which like `lnr` removes
-# the largest normalized residual, but runs no chi-square test and stops after eleven removals. They
-# are slow, so they get only the first draws here, and more in the
+# pandapower has least squares, least absolute value, and `remove_bad_data`, which like `lnr`
+# removes the largest normalized residual, but runs no chi-square test and stops after eleven
+# removals. They are slow, so they get only the first draws here, and more in the
 # [benchmarks](../manual/benchmarks.md#the-comparison). Look for intervals that exclude 1.
 
 # %%

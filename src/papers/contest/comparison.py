@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from papers.errors import InputError, unknown
 from papers.lab.exhibits import flattened
 from papers.lab.intervals import (
     Interval,
-    mean_of_shares,
+    mean_within,
     paired_ratio,
+    proportion,
     ratio_of_means,
     ratio_of_medians,
     ratio_of_worst_tenths,
@@ -29,7 +31,12 @@ RATIOS: dict[str, Callable[[Any, Any], Interval]] = {
     "mean_ratio": ratio_of_means,
     "worst_tenth_ratio": ratio_of_worst_tenths,
 }
-SHARES = ("found", "false_alarms", "misleading")
+_mean_share = partial(mean_within, least=0, most=1)
+SHARES: dict[str, Callable[[Any], Interval]] = {
+    "found": _mean_share,
+    "false_alarms": _mean_share,
+    "misleading": proportion,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,11 +126,12 @@ def _row(rows: pd.DataFrame) -> dict[str, Any]:
         | {name: ratio(error, oracle) for name, ratio in RATIOS.items()}
         | {"doing_nothing": np.median(flat) / np.median(oracle)}
         | {"worse_than_nothing": np.mean(error > flat)}
-        | {name: _share(rows[name].dropna()) for name in SHARES}
+        | {name: _where_known(of, rows[name]) for name, of in SHARES.items()}
         | {"seconds": rows["seconds"].median(), "failed": len(failures)}
         | {"failure": failures.iloc[0] if len(failures) else ""}
     )
 
 
-def _share(shares: pd.Series) -> Interval:
-    return mean_of_shares(shares) if len(shares) else Interval(np.nan, np.nan, np.nan)
+def _where_known(statistic: Callable[[Any], Interval], shares: pd.Series) -> Interval:
+    known = shares.dropna()
+    return statistic(known) if len(known) else Interval(np.nan, np.nan, np.nan)

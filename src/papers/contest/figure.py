@@ -87,9 +87,18 @@ def _with_legend(drawing: "Figure", marks: dict[str, Any]) -> "Figure":
 
 
 def _mark_doing_nothing(axes: Any, ratios: pd.Series, marks: dict[str, Any]) -> None:
-    line = doing_nothing.line("flat start")
-    edges = np.repeat(np.arange(len(ratios) + 1) - 0.5, 2)[1:-1]
-    [marks["flat start"]] = axes.plot(np.repeat(ratios.to_numpy(), 2), edges, **line)
+    """Give it in figures where a true scale would crush the methods together."""
+    low, high = axes.get_xlim()
+    if ratios.max() <= high * 3:
+        edges = np.repeat(np.arange(len(ratios) + 1) - 0.5, 2)[1:-1]
+        line = doing_nothing.line("flat start")
+        [marks["flat start"]] = axes.plot(np.repeat(ratios.to_numpy(), 2), edges, **line)
+        return
+    axes.set_xlim(low, high)
+    look = {"ha": "right", "va": "bottom", "fontsize": 8, "color": "#595959"}
+    for row, ratio in enumerate(ratios):
+        text = f"{'flat start: ' * (row == 0)}{float(f'{ratio:.2g}'):,.10g}"
+        axes.text(0.99, row + 0.49, text, transform=axes.get_yaxis_transform(), **look)
 
 
 def _looks(methods: list[str]) -> dict[str, dict[str, Any]]:

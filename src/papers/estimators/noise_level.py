@@ -60,7 +60,7 @@ def noise_level(sizes: Vector, freedom: Vector, bad: Mask, flag_price: float) ->
 
 
 def _are_small_errors(sizes: Vector, freedom: Vector, scale: float) -> bool:
-    """Say whether a minority of errors among sound readings fits clearly better than ``scale``."""
+    """Say whether errors in a minority of the readings fit clearly better than ``scale``."""
     shares, widths = (grid.reshape(-1, 1) for grid in np.meshgrid(MINORITIES, MINORITY_WIDTHS))
     sound, wide = -(sizes**2) / 2, -((sizes / widths) ** 2) / 2 - np.log(widths)
     mixed = -2 * np.logaddexp(np.log1p(-shares) + sound, np.log(shares) + wide) @ freedom

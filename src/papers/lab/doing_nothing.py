@@ -49,10 +49,10 @@ def line(name: str) -> dict[str, Any]:
     return {"color": style.BLACK, "linestyle": (0, (1, 1.5)), "label": f"doing nothing ({name})"}
 
 
-def remark(name: str, worse: ArrayLike) -> str:
+def remark(name: str, worse: ArrayLike, mark: str = "dotted") -> str:
     """Say in a caption how many fits are ``worse`` than doing nothing."""
     count, total = int(np.sum(worse)), np.size(worse)
     if count == 0:
-        return f"None of the {total:,} fits ends worse than {name} (dotted)."
+        return f"None of the {total:,} fits ends worse than {name} ({mark})."
     share = f"{count / total:.0%}" if count >= 0.01 * total else "under 1%"
-    return f"Of the {total:,} fits, {count:,} ({share}) end worse than {name} (dotted)."
+    return f"Of the {total:,} fits, {count:,} ({share}) end worse than {name} ({mark})."

@@ -74,14 +74,6 @@ def mean_within(sample: ArrayLike, least: float, most: float) -> Interval:
     return Interval(centre.value, max(centre.low, least), min(centre.high, most))
 
 
-def mean_of_shares(sample: ArrayLike) -> Interval:
-    """Return the mean of values from 0 to 1. Trials that all agree still leave a doubt."""
-    values = _every_trial(sample)
-    if np.isin(values, (0, 1)).all():
-        return proportion(values)
-    return mean_within(values, 0, 1)
-
-
 def median(sample: ArrayLike) -> Interval:
     """Return the median between two order statistics, which holds for any distribution."""
     values = np.sort(_every_trial(sample))

@@ -147,7 +147,7 @@ def _badges(claim: Record) -> str:
 
 
 def _word(claim: Record) -> str:
-    verdict = claim["verdict"]
+    verdict: str = claim["verdict"]
     return _OWN_WORDS.get(verdict, verdict) if _source(claim) == "Expected" else verdict
 
 

@@ -14,6 +14,7 @@ from papers.studies.comparison.standings import listed
 TRIALS = 50
 # A method has left the oracle when its error is this many times as large.
 LOST = 2
+NOTE = {"va": "top", "fontsize": 9, "color": "#595959"}
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
@@ -32,8 +33,8 @@ def figure(sweep: pd.DataFrame) -> Figure:
         for band in axes.collections:
             band.set_alpha(0.08)
         axes.set(title=title, xlabel="bad readings (%)", yscale="log")
-    flat = data.groupby("percent_bad")["doing_nothing"].first()
-    panels[0].plot(flat.index, flat, **doing_nothing.line("flat start") | {"label": "flat start"})
+    flat = float(f"{data['doing_nothing'].min():.2g}")
+    panels[0].text(0.03, 0.99, f"↑ flat start: {flat:,.10g}", transform=panels[0].transAxes, **NOTE)
     panels[0].set_ylabel("squared voltage error over the oracle's")
     style.ratio_ticks(panels[0].yaxis)
     style.legend_below(drawing, 5)
@@ -43,7 +44,7 @@ def figure(sweep: pd.DataFrame) -> Figure:
         data,
         f"""Random gross errors with rich metering. Bands are 95% intervals, from
         {draw_counts(sweep)}.
-        {doing_nothing.remark("the flat start", sweep["error"] > sweep["flat_start"])}""",
+        {doing_nothing.remark("the flat start", sweep["error"] > sweep["flat_start"], "noted")}""",
         "Squared error of each method against the share of bad readings.",
         shows=_at_the_end(data),
     )

@@ -17,7 +17,7 @@ OURS, PLAIN = "robust", "wls"
 CONTESTANTS = (*METHODS, "gm", "lts")
 # On a feeder the convex methods are slow, since ammeters make each of them refit many times.
 ON_THE_FEEDER = (PLAIN, "lnr", OURS, "lts")
-THIN = ", thin"
+THIN = " (thin)"
 
 # Each round's scenarios, and its draws on 14 buses. The larger a gap, the fewer decide it.
 MAIN = ("random", "agreeing", "faint", "frozen", "heavy-tailed", "sigma-x5"), 150
@@ -38,7 +38,7 @@ SETUP = (
 def scenario(settings: Settings, label: str, net: Any, **changes: Any) -> Scenario:
     """Return the named scenario at the chapter's settings."""
     named = as_scenario(label.removesuffix(THIN))
-    own = {
+    own: dict[str, Any] = {
         "share": settings.rho,
         "error_size": (settings.smallest_error, settings.largest_error),
         "snapshots": settings.snapshots,

@@ -1,12 +1,14 @@
 """The figures and tables of the scenarios, drawn as ``papers.compare`` draws a user's."""
 
+from typing import Any
+
 import pandas as pd
 
 from papers.contest.comparison import KEYS, summary
 from papers.contest.figure import RATES, RATIOS, rates_figure, ratios_figure
 from papers.lab import doing_nothing
 from papers.lab.exhibits import Figure, Table, flattened
-from papers.lab.intervals import mean_of_shares, proportion
+from papers.lab.intervals import proportion
 from papers.studies.comparison import standings
 from papers.studies.comparison.contest import OURS, PLAIN, UNSEEN, draw_counts, of
 
@@ -19,7 +21,9 @@ def figure(name: str, draws: pd.DataFrame, subject: str) -> Figure:
     marked = data["scenario"] + data["scenario"].isin(UNSEEN).map({True: NO_PART, False: ""})
     drawing = ratios_figure(flattened(data).assign(network="", scenario=marked))
     legend = f"had no part in the making of this book's own method, `{OURS}`"
-    unseen = f"Scenarios marked {NO_PART} {legend}." * data["scenario"].isin(UNSEEN).any()
+    unseen = f"Scenarios marked {NO_PART} {legend}." if data["scenario"].isin(UNSEEN).any() else ""
+    worse = draws["error"] > draws["flat_start"]
+    remark = doing_nothing.remark("the flat start", worse, "dotted, or given in grey")
     return Figure(
         name,
         drawing,
@@ -27,7 +31,7 @@ def figure(name: str, draws: pd.DataFrame, subject: str) -> Figure:
         f"""{subject} on {standings.listed(draws["network"].unique())}. Each method's error is a
         multiple of that of an oracle which knows what is wrong, so 1 is ideal. Bars are 95%
         intervals, from {draw_counts(draws)}. {unseen}
-        {doing_nothing.remark("the flat start", draws["error"] > draws["flat_start"])}""",
+        {remark}""",
         "Each method's median, mean and worst tenth of the squared error, in each scenario.",
         shows=standings.in_words(draws, OURS),
     )
@@ -44,7 +48,7 @@ def detection_figure(draws: pd.DataFrame, scenarios: list[str]) -> Figure:
         {faint[least]}."""
     if noisy[OURS].below(others):
         shows += f""" With twice the stated noise, every other method accuses at least {others:.0%}
-            of the good readings, and `{OURS}` at most {noisy[OURS].high:.1%}."""
+            of the good readings, and `{OURS}` {noisy[OURS].value:.1%}."""
     return Figure(
         "detection",
         rates_figure(flattened(data)),
@@ -80,14 +84,14 @@ def failure_table(draws: pd.DataFrame) -> Table:
 
 
 def standing_table(draws: pd.DataFrame) -> Table:
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
             "Scenario": each.scenario + NO_PART * (each.scenario in UNSEEN),
             "Draws": len(own),
             "Strongest rival": each.rival,
             "Error over the rival's": each.ratio,
             "Standing": each.standing,
-            "Misleads": mean_of_shares(own["misleading"].fillna(0)),
+            "Misleads": proportion(own["misleading"].fillna(0)),
         }
         for each in standings.duels(draws, OURS)
         for own in [of(draws, each.scenario, OURS)]

@@ -229,6 +229,9 @@ def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
             measured=min(alone, timed, key=lambda ratio: ratio.value),
             rule="each median squared error is over five times the oracle's; the smaller is shown",
             holds=all_of([alone.above(5), timed.above(5)]),
+            control=Control(
+                what="the joint fit takes their place", holds=joint.above(5), measured=joint
+            ),
             note=f"The robust fit has {alone.short} times that error, and the offset fit "
             f"{timed.short}",
         ),

@@ -22,7 +22,7 @@ from papers.studies.comparison import standings
 from papers.studies.comparison.contest import OURS, PLAIN, SETUP, SPARSE, THIN, contest, of
 from papers.studies.comparison.settings import Settings
 
-TRIALS, HELD_OUT_TRIALS = 250, 800
+TRIALS, HELD_OUT_TRIALS = 250, 500
 NEAR_ORACLE, MEAN_LIMIT, MOST_MISLEADING = 1.1, 1.5, 0.1
 # Two rates of alarm count as the same within this much.
 SAME_RATE = 0.1
@@ -99,7 +99,7 @@ def accuracy_claims(run: Run[Settings], confirmed: pd.DataFrame) -> list[Claim]:
             ratio_of_medians,
             NEAR_ORACLE,
             id="robust-held-out",
-            statement=f"`{OURS}` matches the oracle on {settings.held_out} too, the held-out network",
+            statement=f"`{OURS}` matches the oracle on {settings.held_out} too, which is held out",
             quantity="median squared error over the oracle's, on the held-out network",
         ),
         near(
@@ -189,5 +189,5 @@ def _with_plain(rule: Callable[[str], Evidence]) -> Control:
 
 
 def _claim(found: Evidence, control: Control, **texts: Any) -> Claim:
-    given = {"measured": found.measured, "holds": found.holds, "control": control} | texts
-    return Claim(where="This book", depends_on=(*SETUP, "held_out"), **given)
+    setup = (*SETUP, "held_out")
+    return Claim(where="This book", depends_on=setup, control=control, **found._asdict(), **texts)
