@@ -1,35 +1,26 @@
-"""Time of each method of the comparison, and of pandapower's, on the same readings."""
+"""Time of each method of the comparison, and the time and error of pandapower's estimators."""
 
-import numpy as np
-from timing import Targets, in_turns
+from timing import Targets
 
-from papers.estimators.methods import METHODS
-from papers.studies.comparison.contest import solve
-from papers.studies.comparison.peer import PEER, remove_bad_data
-from papers.studies.comparison.scenarios import contest_grid, draw
+import papers
+from papers.studies.comparison.contest import CONTESTANTS
+from papers.studies.comparison.peer import COUNTERPARTS
 
 NETWORKS = ("case14", "case_ieee30", "case118")
-DRAWS = 5
-
-
-def milliseconds(network):
-    """Return each method's time for one snapshot with rich metering and 5% gross errors."""
-    metered = contest_grid(network, "rich")
-    draws = [draw(metered, "random", 0.05, np.random.default_rng(seed)) for seed in range(DRAWS)]
-    calls = [lambda m=method: [solve(m, metered, d) for d in draws] for method in METHODS]
-    seconds = dict(zip(METHODS, [t.median / DRAWS for t in in_turns(calls, 10)], strict=True))
-    seconds[PEER] = in_turns([lambda: remove_bad_data(metered, draws[0].y[:, 0])], 3)[0].median
-    return {method: 1e3 * time for method, time in seconds.items()}
 
 
 def main():
-    times = {network: milliseconds(network) for network in NETWORKS}
-    print(f"| ms | {' | '.join(NETWORKS)} |\n|{' --- |' * (len(NETWORKS) + 1)}")
-    for method in [*METHODS, PEER]:
-        print(f"| {method} | {' | '.join(f'{each[method]:.1f}' for each in times.values())} |")
+    timed = papers.compare([*CONTESTANTS, *COUNTERPARTS], NETWORKS, "random", 5, jobs=1).table
+    times = 1e3 * timed.pivot_table("seconds", "method", "network", sort=False)
+    print(times.to_string(float_format="{:.1f}".format))
+    methods = [*COUNTERPARTS, *COUNTERPARTS.values(), "robust"]
+    result = papers.compare(methods, "case_ieee30", "random", 60)
+    print(result)
+    print(result.against("robust").filter(regex="method|paired").round(2).to_string(index=False))
     targets = Targets()
     for network, each in times.items():
-        targets.at_least(f"pandapower over robust on {network}", each[PEER] / each["robust"], 1)
+        ratio = each["pandapower"] / each["robust"]
+        targets.at_least(f"pandapower over robust on {network}", ratio, 1)
     targets.exit()
 
 

@@ -36,6 +36,7 @@ parts:
       - file: manual/few_meters
       - file: manual/series
       - file: manual/files
+      - file: manual/comparing
       - file: manual/clusters
       - file: manual/api
       - file: manual/benchmarks

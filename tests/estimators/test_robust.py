@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pandapower.networks import create_cigre_network_mv
 
+import papers
+from papers.contest.trial import benches, drawn
 from papers.estimators.methods import METHODS
 from papers.estimators.model import LinearModel
 from papers.estimators.robust import robust
 from papers.estimators.wls import refit
 from papers.grid import GridModel, Kind, Place, full_metering, load_case
-from papers.studies.comparison.scenarios import contest_grid, draw
+from papers.grid.cases import solved_net
 
 
 def planted(name, share, seed, constrained=False):
@@ -119,14 +122,55 @@ def test_no_method_forms_a_dense_matrix_or_breaks_a_constraint(method):
 
 @pytest.mark.parametrize("method", ["lnr", "robust"])
 def test_round_off_does_not_choose_among_meters_that_only_check_each_other(method):
-    metered = contest_grid("case14", "thin")
-    model, flags = metered.model, []
+    scenario, flags = papers.Scenario("leverage", metering="thin", share=0.1, sigma_power=1), []
+    bench = benches(solved_net("case14"), {0: scenario})[0]
     for seed in range(30):
-        y = draw(metered, "leverage", 0.1, np.random.default_rng(seed)).y[:, 0]
-        for nudge in (0, 1e-14 * np.cos(np.arange(len(y)))):
-            fit = METHODS[method].function(
-                model, y * (1 + nudge), metered.sigma, model.flat_start()
-            )
-            flags.append(fit.bad)
+        posed = drawn(bench, scenario, np.random.default_rng(seed)).posed.problem
+        for nudge in (0, 1e-14 * np.cos(np.arange(len(posed.y)))):
+            y = posed.y * (1 + nudge)
+            flags.append(METHODS[method].function(posed.model, y, posed.sigma, posed.x0).bad)
     assert np.any(flags)
     np.testing.assert_array_equal(flags[::2], flags[1::2])
+
+
+@pytest.mark.parametrize("factor", [2, 5])
+def test_more_noise_than_stated_is_not_taken_for_bad_data(factor):
+    model, y, sigma, _, bad = planted("case30", 0.03, 4)
+    given = model, y, sigma / factor, model.flat_start()
+    fit, trusting = robust(*given), robust(*given, trust_sigma=True)
+    assert fit.noise_factor == pytest.approx(factor, rel=0.15)
+    assert (fit.bad != bad).sum() <= 1 < 20 < (trusting.bad != bad).sum()
+    assert fit.objective == pytest.approx(np.sum((factor * fit.residual / sigma)[~fit.bad] ** 2))
+    assert trusting.noise_factor == robust(model, y, sigma, model.flat_start()).noise_factor == 1
+
+
+def test_many_small_errors_are_not_taken_for_more_noise():
+    rng, factors = np.random.default_rng(0), []
+    for _ in range(10):
+        H, bad = rng.normal(size=(200, 10)), np.arange(200) < 40
+        y = rng.normal(size=200) + bad * rng.choice([-1, 1], 200) * rng.uniform(4, 8, 200)
+        factors.append(robust(LinearModel(H), y, 1, np.zeros(10)).noise_factor)
+    assert factors == [1] * 10
+
+
+@pytest.mark.slow
+def test_a_first_guess_from_forecasts_does_not_vouch_for_a_wrong_forecast():
+    def two_wrong_forecasts(readings, rng):
+        buses = readings.query("element_type == 'bus' and measurement_type != 'v'")
+        for kind, bus, size in (("p", 8, -28), ("q", 9, 39)):
+            row = buses.query(f"measurement_type == '{kind}' and element == {bus}").index
+            readings.loc[row, "value"] -= size * readings.loc[row, "std_dev"]
+        return readings
+
+    net = create_cigre_network_mv(with_der="pv_wind")
+    scenario = papers.Scenario(two_wrong_forecasts, metering="feeder")
+    [row] = papers.compare("robust", net, scenario, 8, jobs=1).table.itertuples()
+    assert row.found > 0.8
+    assert row.error_ratio < 20
+
+
+@pytest.mark.slow
+def test_two_errors_that_agree_are_not_taken_for_a_reactance_near_zero():
+    scenario = papers.Scenario("agreeing", metering="thin", sigma_power=1)
+    [row] = papers.compare("robust", "case14", scenario, 30, seed=100, jobs=1).table.itertuples()
+    assert row.mean_ratio < 5

@@ -79,6 +79,17 @@ def test_the_wheel_estimates_runs_the_released_parameters_and_builds_the_book(ho
     assert (home / "wheel/site/chapters/comparison.html").is_file()
 
 
+def test_a_newcomers_method_joins_the_comparison_in_twenty_lines(home):
+    manual = (ROOT / "book/manual/comparing.md").read_text(encoding="utf-8")
+    example = manual.split("```python\n")[1].split("```")[0]
+    assert len(example.splitlines()) <= 20
+    (work := home / "newcomer").mkdir()
+    check = "assert result.table['error_ratio'].max() < 4 and not result.table['failed'].any()"
+    (work / "mine.py").write_text(f"{example}{check}\n")
+    call(home / "env/bin/python", "mine.py", cwd=work)
+    assert (work / "comparison.png").stat().st_size > 10_000
+
+
 def test_a_git_url_installs_the_same_files_and_runs_read_only(home):
     from_wheel = installed_files(home)
     # A repository of the files as they are now, committed or not.

@@ -153,3 +153,12 @@ def test_the_answer_sorts_the_main_claims_gists_by_verdict():
     assert lines[-1] == "This run changed `seed`."
     with pytest.raises(ValueError, match="no gist: b, c"):
         run.answer("So.", {"a": "it is quick"})
+
+
+def test_the_books_own_statements_hold_or_fail_and_are_not_reproduced():
+    records = [main(holds, not holds).record() | {"where": "This book"} for holds in (True, False)]
+    shown = verdicts.findings("toy", records) + verdicts.tables("toy", records)
+    assert "reproduced" not in shown + verdicts.tally(records)
+    assert verdicts.tally(records * 2).count(">hold<") == 1
+    assert (shown.count(">holds<"), shown.count(">fails<")) == (2, 2)
+    assert [record["verdict"] for record in records] == ["reproduced", "not_reproduced"]

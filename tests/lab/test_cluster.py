@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from distributed import Client
 
-from papers import InputError, read_network, simulate_readings
+from papers import InputError, compare, read_network, simulate_readings
 from papers.lab import cluster
 from papers.lab.monte_carlo import monte_carlo
 from papers.resources import PACKAGE
@@ -74,6 +74,15 @@ def test_a_chapters_tables_are_identical_everywhere(scheduler, two_workers, tmp_
     assert alone
     assert tables("two", "--jobs", "2") == alone
     assert tables("cluster", "--scheduler", scheduler) == alone
+
+
+def test_a_comparison_is_the_same_on_the_cluster(scheduler, two_workers):
+    methods = {"idle": lambda model, y, sigma, x0: x0, "lnr": "lnr"}
+    alone, shared = (
+        compare(methods, "case9", trials=6, **where).draws.drop(columns="seconds")
+        for where in ({"jobs": 1}, {"scheduler": scheduler})
+    )
+    pd.testing.assert_frame_equal(alone, shared, check_exact=True)
 
 
 def test_a_worker_killed_mid_run_changes_nothing(scheduler, two_workers, monkeypatch, tmp_path):

@@ -1,5 +1,6 @@
 """One set of readings with the truth behind it, and what an oracle makes of it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,8 +11,8 @@ from numpy.random import Generator
 from papers.arrays import Complex, Mask, Vector
 from papers.contest.bench import Bench
 from papers.diagnosis.posing import Posed, posed
-from papers.errors import InputError
-from papers.estimators.wls import refit
+from papers.errors import InputError, UnobservableError
+from papers.estimators.wls import refit, wls
 from papers.grid import Kind
 from papers.lazy import cached_property
 
@@ -37,6 +38,8 @@ class Draw:
     bad: Mask
     later: tuple[Vector, ...] = ()
     """The readings of further snapshots, for the methods that can use them."""
+    undone: bool = False
+    """Whether the oracle is told the honest value of every bad reading."""
 
     @classmethod
     def honestly(cls, bench: Bench, noise: float, rng: Generator) -> Self:
@@ -80,8 +83,12 @@ class Draw:
         problem, m, lost = self.real.problem, self.bench.m, self.sigma == np.inf
         y, sigma, bad = problem.y.copy(), problem.sigma.copy(), np.zeros(len(problem.y), bool)
         y[:m], sigma[:m] = self.honest, np.where(lost, np.inf, self.noise)
-        bad[:m] = self.real.dispensable(np.flatnonzero(self.bad), lost)
-        return self.real.voltages(refit(problem.model, y, sigma, self.x, bad).x)
+        if self.bad.any() and not self.undone:
+            bad[:m] = self.real.dispensable(np.flatnonzero(self.bad), lost)
+            # What is left may be too weak for the arithmetic.
+            with suppress(UnobservableError):
+                return self.real.voltages(refit(problem.model, y, sigma, self.x, bad).x)
+        return self.real.voltages(wls(problem.model, y, sigma, self.x).x)
 
 
 def operating_point(bench: Bench, level: float) -> tuple[float, Vector]:

@@ -87,7 +87,8 @@ def _stealth(draw: Draw, scenario: "Scenario", rng: Generator) -> Draw:
     slopes = (problem.model.jacobian(draw.x) @ shift)[: bench.m]
     pull = np.divide(np.abs(slopes), draw.noise, where=draw.noise > 0, out=np.zeros(bench.m))
     errors = bench.exact(draw.x + shift * _gross(scenario, 1, rng) / pull.max()) - draw.exact
-    return draw.with_errors(np.where(np.abs(errors) > 1e-9 * draw.noise, errors, 0))
+    errors[np.abs(errors) <= 1e-9 * draw.noise] = 0
+    return replace(draw.with_errors(errors), undone=True)
 
 
 def _frozen(draw: Draw, scenario: "Scenario", rng: Generator) -> Draw:
@@ -159,6 +160,6 @@ FAULTS: dict[str, Callable[[Draw, "Scenario", Generator], Draw]] = {
     "frozen": _frozen,
     "heavy-tailed": _heavy_tailed,
     "correlated": _correlated,
-    "status": lambda draw, _, rng: network_faults.with_a_branch_open(draw, rng),
+    "status": lambda draw, _, rng: network_faults.with_a_wrong_status(draw, rng),
     "tap": lambda draw, _, rng: network_faults.with_a_tap_moved(draw, rng),
 }

@@ -1,5 +1,7 @@
 """The picture of a comparison: each method's errors over the oracle's, scenario by scenario."""
 
+import io
+from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +35,15 @@ def ratios_figure(table: pd.DataFrame) -> "Figure":
         )
         style.ratio_ticks(panels[0].xaxis)
         panels[1].set_xlabel("squared voltage error over the oracle's")
+        drawing.set_dpi(matplotlib.rcParams["savefig.dpi"])
+        # Without pyplot, a notebook would show its name alone.
+        vars(drawing)["_repr_png_"] = partial(_png, drawing)
         return _with_legend(drawing, marks)
+
+
+def _png(drawing: "Figure") -> bytes:
+    drawing.savefig(picture := io.BytesIO(), format="png")
+    return picture.getvalue()
 
 
 def rates_figure(table: pd.DataFrame) -> "Figure":

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from numpy.random import Generator
 
 from papers.contest.draws import Draw
+from papers.diagnosis.hypotheses.protocol import Premises
+from papers.diagnosis.hypotheses.status import closing, opening
 from papers.diagnosis.inputs.network import ConvertedNetwork
 from papers.errors import InputError
 from papers.grid.topology import Topology, connect
@@ -19,13 +21,18 @@ TAP_MOVES = (-3, -2, -1, 1, 2, 3)
 TAP_STEP = 1.25
 
 
-def with_a_branch_open(draw: Draw, rng: Generator) -> Draw:
-    topology = draw.bench.converted.topology
-    closed = rng.permutation(np.flatnonzero(_carrying(draw)))
-    opened = (topology.without(np.arange(len(topology.connected)) == k) for k in closed)
-    islands = len(topology.network.references)
-    whole = (each for each in opened if len(each.network.references) == islands)
-    return _first_that_works(draw, whole, "no branch can open without cutting off a bus")
+def with_a_wrong_status(draw: Draw, rng: Generator) -> Draw:
+    """Open a branch; or close one, if the network is so radial that none can open."""
+    converted, carrying = draw.bench.converted, _carrying(draw)
+    topology, premises = converted.topology, Premises(converted, draw.bench.readings)
+    closed, idle = (
+        rng.permutation(np.flatnonzero(each)).tolist() for each in (carrying, ~carrying)
+    )
+    causes = chain((opening(converted, k) for k in closed), (closing(converted, k) for k in idle))
+    changed = (cause.applied(premises).converted.topology for cause in causes if cause)
+    islands = topology.network.island
+    whole = (each for each in changed if np.array_equal(each.network.island, islands))
+    return _first_that_works(draw, whole, "no branch can switch and leave the same buses fed")
 
 
 def with_a_tap_moved(draw: Draw, rng: Generator) -> Draw:

@@ -69,7 +69,13 @@ def contest(
     else:
         worlds = {k: scenario(settings, k, net) for k in labels if k != "tap" or len(net.trafo)}
     count = max(min(trials, round(trials * SMALLEST_BUSES / len(net.bus))), LEAST_TRIALS)
-    return compare(list(methods), {name: net}, worlds, run.count(count), settings.seed).draws
+    return _draws(run, methods, {name: net}, worlds, count)
+
+
+def _draws(run: Run[Settings], methods: Any, nets: Any, worlds: Any, trials: int) -> pd.DataFrame:
+    """Times differ from run to run, so the chapter has none."""
+    result = compare(methods, nets, worlds, run.count(trials), run.settings.seed)
+    return result.draws.assign(seconds=0.0)
 
 
 def main_round(run: Run[Settings]) -> pd.DataFrame:
@@ -83,10 +89,9 @@ def second_round(run: Run[Settings]) -> pd.DataFrame:
 def third_round(run: Run[Settings]) -> pd.DataFrame:
     from pandapower.networks import create_cigre_network_mv
 
-    net, settings = create_cigre_network_mv(with_der="pv_wind"), run.settings
-    world = {"feeder": scenario(settings, "feeder", net)}
-    count = run.count(FEEDER_TRIALS)
-    feeder = compare(ON_THE_FEEDER, {"CIGRE MV": net}, world, count, settings.seed).draws
+    net = create_cigre_network_mv(with_der="pv_wind")
+    world = {"feeder": scenario(run.settings, "feeder", net)}
+    feeder = _draws(run, ON_THE_FEEDER, {"CIGRE MV": net}, world, FEEDER_TRIALS)
     return pd.concat([contest(run, *MISMODELLED), feeder], ignore_index=True)
 
 
