@@ -1,10 +1,12 @@
 """``papers.compare`` as a researcher meets it."""
 
 import io
+import sys
 import threading
 import warnings
 from copy import deepcopy
 from dataclasses import replace
+from importlib import import_module
 
 import matplotlib
 import numpy as np
@@ -51,7 +53,8 @@ def test_the_table_has_a_row_for_each_network_scenario_and_method():
     result = compare({"mine": gauss_newton, "ours": "robust"}, nets, ["clean", "random"])
     table = result.table.set_index(["network", "scenario", "method"])
     assert len(table) == 8
-    assert (table["failed"] == 0).all() and (table["seconds"] > 0).all()
+    assert (table["failed"] == 0).all()
+    assert (table["seconds"] > 0).all()
     ratio = table["error_ratio"].unstack()
     np.testing.assert_allclose(ratio.xs("clean", level="scenario")["mine"], 1)
     assert (ratio.xs("random", level="scenario").eval("mine > 3 * ours")).all()
@@ -130,7 +133,8 @@ def test_any_network_serves_and_is_left_as_it_is(make):
     both = errors(result)
     np.testing.assert_allclose(both["gauss_newton"], both["wls"], rtol=0.01)
     clean = result.draws.query("scenario == 'clean'")
-    assert (clean["error"] == clean["oracle"]).all() and (clean["error"] < 1e-4).all()
+    assert (clean["error"] == clean["oracle"]).all()
+    assert (clean["error"] < 1e-4).all()
 
 
 def test_a_scenario_of_ones_own():
@@ -158,8 +162,9 @@ def test_meters_of_ones_own_need_no_values():
     angles = meters.query("measurement_type == 'v'").assign(measurement_type="va", std_dev=0.05)
     own = Scenario("clean", metering=pd.concat([meters, angles[3:6]]))
     draws = compare(["wls", gauss_newton], net, own).draws
-    assert (draws["error"] == draws["oracle"]).all() and (draws["error"] < 1e-4).all()
-    with pytest.raises(papers.UnobservableError, match="'few'.*do not determine"):
+    assert (draws["error"] == draws["oracle"]).all()
+    assert (draws["error"] < 1e-4).all()
+    with pytest.raises(papers.UnobservableError, match=r"'few'.*do not determine"):
         compare("wls", net, {"few": replace(own, metering=meters[:9])})
 
 
@@ -225,9 +230,20 @@ def test_workers_change_nothing_but_the_times():
     pd.testing.assert_frame_equal(alone.drop(columns="seconds"), shared.drop(columns="seconds"))
 
 
+@pytest.mark.slow
+def test_workers_run_a_module_as_it_is_now(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    failed = []
+    for body in ("1 / 0", "given[3] + 0.0"):
+        (tmp_path / "edited.py").write_text(f"def method(*given):\n    return {body}\n")
+        monkeypatch.delitem(sys.modules, "edited", raising=False)
+        failed.append(compare(import_module("edited").method, jobs=2).table["failed"].item())
+    assert failed == [6, 0]
+
+
 def test_a_function_that_cannot_travel_says_so():
     lock = threading.Lock()
     mine = {"mine": lambda model, y, sigma, x0: x0 + lock.locked()}
     assert compare(mine).table["failed"].item() == 0
-    with pytest.raises(InputError, match="cannot be sent to workers.*one job"):
+    with pytest.raises(InputError, match=r"cannot be sent to workers.*one job"):
         compare(mine, jobs=2)

@@ -81,7 +81,7 @@ def test_a_stealth_attack_moves_the_state_and_leaves_the_residuals():
     model = each.bench.problem.model
     before, after = (papers.wls(model, y, each.sigma, each.x) for y in (each.honest, each.y))
     assert after.objective == pytest.approx(before.objective, rel=0.05)
-    assert np.abs(after.x - before.x).max() > 0.002
+    assert np.abs((after.residual - before.residual - each.y + each.honest) / each.sigma).max() > 19
     np.testing.assert_allclose(each.oracle(), model.voltages(before.x))
 
 
@@ -143,7 +143,8 @@ def test_a_built_in_method_answers_as_estimate_does(method, scenario):
     answer = entrant(method).answer(each, net)
     with warnings.catch_warnings(action="ignore"):
         result = papers.estimate(net, each.table(), method)
-    assert result.converged and not answer.failure
+    assert result.converged
+    assert not answer.failure
     np.testing.assert_allclose(answer.voltages, phasors(result.buses), atol=1e-6)
     np.testing.assert_allclose(answer.deviations[0], result.buses["vm_std_pu"], rtol=1e-3)
     assert answer.bad.tolist() == result.measurements["bad"].tolist()

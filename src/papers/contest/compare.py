@@ -12,6 +12,7 @@ from papers.arrays import whole_number
 from papers.contest.comparison import Comparison
 from papers.contest.entrants import entrant
 from papers.contest.scenario import Scenario, as_scenario
+from papers.contest.shipping import sent_whole
 from papers.contest.trial import Trial, benches, naming
 from papers.errors import InputError
 from papers.files.network import read_network
@@ -75,7 +76,8 @@ def compare(
     >>> (result.table.set_index("method")["error_ratio"] < 2).to_dict()
     {'idle': False, 'ours': True}
     """
-    entrants = {label: entrant(each) for label, each in _labelled("methods", methods).items()}
+    methods = _labelled("methods", methods)
+    entrants = {label: entrant(each) for label, each in methods.items()}
     worlds = {label: as_scenario(each) for label, each in _labelled("scenarios", scenarios).items()}
     count = whole_number("trials", trials)
     if isinstance(seed, bool) or not (isinstance(seed, Integral) and seed >= 0):
@@ -90,7 +92,8 @@ def compare(
             metered = benches(net, worlds)
         trial = Trial(label, cloudpickle.dumps(net), worlds, metered, entrants)
         experiments.append(Experiment(STREAM, trial, count))
-    frames = side_by_side(experiments, int(seed), cores, scheduler)
+    with sent_whole([*methods.values(), *(world.fault for world in worlds.values())]):
+        frames = side_by_side(experiments, int(seed), cores, scheduler)
     return Comparison(pd.concat(frames, ignore_index=True))
 
 

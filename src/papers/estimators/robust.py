@@ -24,7 +24,7 @@ SUSPECT_RESIDUAL = 4.0
 # An outlier that the other readings predict this much worse is left for the search to judge.
 OUTLIER_VARIANCE_RATIO = 1e3
 # More noise is assumed if it lowers the cost by this much, as it is in papers.estimate.
-NOISE_PRICE, MOST_WIDENINGS = 15.0, 3
+NOISE_PRICE, LEAST_WIDENING, MOST_WIDENINGS = 15.0, 1.3, 3
 
 
 def robust(
@@ -124,7 +124,8 @@ def _more_noise(model: Model, sigma: Vector, fit: Fit) -> float | None:
     rows = analysis.checked | fit.bad
     sizes, freedom = sizes_and_freedom(analysis, sigma, fit.bad)
     level = noise_level(sizes[rows], freedom[rows], fit.bad[rows], FLAG_COST)
-    return level.factor if level and level.factor > 1 and level.gain > NOISE_PRICE else None
+    pays = level and level.factor > LEAST_WIDENING and level.gain > NOISE_PRICE
+    return level.factor if level and pays else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,7 +110,10 @@ def _run_batch(
 ) -> pd.DataFrame:
     if code:  # A worker may have joined since the cluster was checked.
         cluster.require_same_code(code, cluster.code_identity())
-    trial = cloudpickle.loads(packed) if isinstance(packed, bytes) else packed
+    try:
+        trial = cloudpickle.loads(packed) if isinstance(packed, bytes) else packed
+    except ImportError as error:
+        raise InputError(f"a worker lacks what a function needs ({error}); use one job") from None
     rows: list[Row] = []
     with one_blas_thread():
         for number in batch:
