@@ -36,7 +36,7 @@ def _users_module(function: Any) -> ModuleType | None:
     module = sys.modules.get(getattr(function, "__module__", None) or "")
     if not (file := getattr(module, "__file__", None)):
         return None
-    installed = PACKAGE, sysconfig.get_path("stdlib"), *site.getsitepackages()
+    installed = str(PACKAGE), sysconfig.get_path("stdlib"), *site.getsitepackages()
     return None if any(Path(file).is_relative_to(home) for home in installed) else module
 
 

@@ -41,7 +41,7 @@ def explain(start: Explanation, margins: Mapping[str, float] | None = None) -> V
         tried = Round(verdict.chosen).ask_every_kind()
         costs = {t: t.fit.cost + (margins or {}).get(t.finding.kind, 0) for t in tried.paying()}
         best = min(costs, key=costs.__getitem__, default=None)
-        if best is None or costs[best] >= verdict.chosen.cost:
+        if best is None or costs[best] >= verdict.chosen.cost or _only_mimicked(best, tried):
             verdict.near_misses = _near_misses(tried)
             break
         _adopt(verdict, best, tried)
@@ -50,6 +50,11 @@ def explain(start: Explanation, margins: Mapping[str, float] | None = None) -> V
     if verdict.chosen.hasty:
         verdict.chosen = verdict.chosen.thorough()
     return verdict
+
+
+def _only_mimicked(best: Trial, tried: Round) -> bool:
+    """If small errors pass for noise, the flags stay; and what noise has outbid is no better."""
+    return noise.is_mimicked(tried.present.evidence(), best.fit.causes[best.keys[0]])
 
 
 def _mend_classes(verdict: Verdict) -> None:
@@ -61,6 +66,8 @@ def _mend_classes(verdict: Verdict) -> None:
             tried = Round(present).confirm(kind.propose(present.evidence()))
             paying = tried.paying()
             if not (paying and paying[0].fit.cost < HASTE * present.cost):
+                break
+            if _only_mimicked(paying[0], tried):
                 break
             _adopt(verdict, paying[0], tried)
 

@@ -24,6 +24,8 @@ class NoiseLevel(NamedTuple):
     dof: float
     gain: float
     """By how much it lowers minus twice the log of the readings' probability."""
+    mimicked: bool
+    """Whether many small errors among sound readings fit clearly better still."""
 
 
 def sizes_and_freedom(
@@ -47,16 +49,15 @@ def noise_level(sizes: Vector, freedom: Vector, bad: Mask, flag_price: float) ->
         scale = np.sqrt((freedom * sizes**2)[inside].sum() / dof / KEPT_VARIANCE) + 1e-9
     if dof < LEAST_FREEDOM:
         return None
-    if MIMICKED[0] < scale < MIMICKED[1] and _are_small_errors(
+    mimicked = MIMICKED[0] < scale < MIMICKED[1] and _are_small_errors(
         sizes[inside], freedom[inside], scale
-    ):
-        return None
+    )
     # The average flag costs 2 more than the last.
     before = np.where(bad, flag_price + 2, freedom * sizes**2)
     after = np.where(
         inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(min(scale, WIDEST))), before
     )
-    return NoiseLevel(float(scale), float(dof), float((before - after).sum()))
+    return NoiseLevel(float(scale), float(dof), float((before - after).sum()), mimicked)
 
 
 def _are_small_errors(sizes: Vector, freedom: Vector, scale: float) -> bool:

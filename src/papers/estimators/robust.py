@@ -125,7 +125,7 @@ def _more_noise(model: Model, sigma: Vector, fit: Fit) -> float | None:
     sizes, freedom = sizes_and_freedom(analysis, sigma, fit.bad)
     level = noise_level(sizes[rows], freedom[rows], fit.bad[rows], FLAG_COST)
     pays = level and level.factor > LEAST_WIDENING and level.gain > NOISE_PRICE
-    return level.factor if level and pays else None
+    return level.factor if level and pays and not level.mimicked else None
 
 
 @dataclass(frozen=True, eq=False)

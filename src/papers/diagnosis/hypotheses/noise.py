@@ -16,7 +16,7 @@ from papers.diagnosis.hypotheses.protocol import (
     price_of_size,
 )
 from papers.diagnosis.solution import Solution
-from papers.estimators.noise_level import LEAST_FREEDOM, noise_level, sizes_and_freedom
+from papers.estimators.noise_level import LEAST_FREEDOM, NoiseLevel, noise_level, sizes_and_freedom
 from papers.estimators.residuals import ResidualAnalysis
 from papers.grid import Kind
 
@@ -58,16 +58,32 @@ class Noise(Cause):
 def propose(evidence: Evidence) -> Iterator[Proposal]:
     if not (evidence.asks_for("noise") and evidence.found.fit.converged):
         return
-    found, analysis, bad = evidence.found, evidence.found.analysis, evidence.found.fit.bad
-    cells, seen = evidence.cells, set()
-    for members, suspect in zip(SHARES, strained(found, cells), strict=True):
+    seen = set()
+    for members, suspect in zip(SHARES, strained(evidence.found, evidence.cells), strict=True):
         if ("noise", members) == evidence.focus or (suspect and evidence.focus is None):
-            rows = np.flatnonzero(members.cells[cells] & (analysis.checked | bad)[: len(cells)])
-            if rows.tobytes() in seen:
-                continue
-            seen.add(rows.tobytes())
-            sizes, freedom = sizes_and_freedom(analysis, found.problem.sigma, bad)
-            yield from _proposal(evidence, members, sizes[rows], freedom[rows], bad[rows])
+            rows = _rows(evidence, members)
+            if rows.tobytes() not in seen:
+                seen.add(rows.tobytes())
+                yield from _proposal(evidence, members, _level(evidence, rows))
+
+
+def is_mimicked(evidence: Evidence, cause: Cause) -> bool:
+    """Say whether ``cause`` is more noise, where many small errors fit better."""
+    if not (isinstance(cause, Noise) and evidence.found.fit.converged):
+        return False
+    level = _level(evidence, _rows(evidence, cause.members))
+    return bool(level and level.mimicked)
+
+
+def _rows(evidence: Evidence, members: ReadingClass) -> Indices:
+    tested = evidence.found.analysis.checked | evidence.found.fit.bad
+    return np.flatnonzero(members.cells[evidence.cells] & tested[: len(evidence.cells)])
+
+
+def _level(evidence: Evidence, rows: Indices) -> NoiseLevel | None:
+    found, bad = evidence.found, evidence.found.fit.bad
+    sizes, freedom = sizes_and_freedom(found.analysis, found.problem.sigma, bad)
+    return noise_level(sizes[rows], freedom[rows], bad[rows], evidence.flag_price)
 
 
 def strained(found: Solution, cells: Indices) -> Mask:
@@ -93,9 +109,9 @@ def _freedom(analysis: ResidualAnalysis) -> Vector:
 
 
 def _proposal(
-    evidence: Evidence, members: ReadingClass, sizes: Vector, freedom: Vector, bad: np.ndarray
+    evidence: Evidence, members: ReadingClass, level: NoiseLevel | None
 ) -> Iterator[Proposal]:
-    if not (level := noise_level(sizes, freedom, bad, evidence.flag_price)):
+    if not level:
         return
     earlier = evidence.causes.get(("noise", members))
     factor = float(level.factor * (earlier.finding.estimated if earlier else 1))
