@@ -52,6 +52,12 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     return int(value)
 
 
+def peak(values: NDArray[Any]) -> float:
+    """Return the largest magnitude, or NaN if there is one; ``max`` is slower on short arrays."""
+    sizes = np.abs(values)
+    return float(sizes.item(sizes.argmax()))
+
+
 def medians(values: NDArray[Any], counted: Mask) -> Any:
     """Return the median of the ``counted`` values along the last axis, or 0 if there are none."""
     count = np.count_nonzero(counted, axis=-1, keepdims=True)

@@ -111,6 +111,8 @@ def test_statistics_equal_those_of_leaving_one_out(seed):
 
 def test_limits():
     assert chi_square_limit(87) == pytest.approx(stats.chi2.isf(0.05, 87))
+    assert chi_square_limit(np.array([0, 87])).tolist() == [np.inf, chi_square_limit(87)]
+    assert chi_square_limit(87, 0.01) > chi_square_limit(87)
     assert (1 - 2 * stats.norm.sf(normalized_limit(1000))) ** 1000 == pytest.approx(0.95)
 
 

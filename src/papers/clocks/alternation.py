@@ -70,11 +70,11 @@ class Nodes:
         adjoint, own_adjoint = design.conj().T, own.conj().swapaxes(1, 2)
         normal, heard = apply_mixing(mixing, own_adjoint @ own), mixing[:, frame.owner]
         wanted = np.concatenate([own_adjoint, self._spacing * own_adjoint], axis=2)
+        solved = solve_with_ridge(normal, wanted, ridge).conj().swapaxes(1, 2)
+        most, reach = own.shape[1], heard[frame.owner]
         predicted, rate = (
-            (rows[self._present] @ adjoint * heard[frame.owner]) @ data
-            for rows in np.split(
-                solve_with_ridge(normal, wanted, ridge).conj().swapaxes(1, 2), 2, axis=1
-            )
+            (rows[self._present] @ adjoint * reach) @ data
+            for rows in (solved[:, :most], solved[:, most:])
         )
         rate += self._base * predicted
         residual = np.subtract(data, predicted, out=predicted)

@@ -1,13 +1,11 @@
 """The outer iteration that all estimators share: linearise, solve, step."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from papers.arrays import Mask, Vector
+from papers.arrays import Mask, Vector, peak
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model
 from papers.estimators.result import Fit
@@ -53,7 +51,7 @@ def iterate(
     _check_limits(tol, max_iterations)
     exact = exact if exact is not None and exact.any() else None
     x, r = x0, y - model.h(x0)
-    path, diverged = [x], DIVERGED_STEP * max(1, np.abs(x0).max())
+    path, diverged = [x], DIVERGED_STEP * max(1, peak(x0))
     search = search or _LineSearch(model, y, merit, exact, max_step, bend_weights).along
     message = f"the step was still above {tol:g} after {max_iterations} iterations"
     with np.errstate(over="ignore", invalid="ignore"):
@@ -66,7 +64,7 @@ def iterate(
                     raise
                 message = "the Jacobian lost rank on the way"
                 break
-            size = np.abs(dx).max()
+            size = peak(dx)
             if not size < diverged:
                 message = "the iteration diverged"
                 break
@@ -123,12 +121,14 @@ def ceiling_of_step(
     The step is ``t`` times that which leads to the merit and violation ``after`` in the linearised
     model. Arrays hold one value for each of several snapshots.
     """
-    promised, gained = merit - merit_after, np.maximum(violation - violation_after, 0)
-    # Meeting the constraints may cost merit; the penalty must outweigh that cost.
-    penalty = 2 * np.maximum(-promised, 0) / np.where(gained > 0, gained, np.inf)
-    now, promised = merit + penalty * violation, np.maximum(promised + penalty * gained, 0)
-    slack = MERIT_RESOLUTION * (np.abs(now) + constrained)
-    return penalty, now - SUFFICIENT_DECREASE * t * promised + slack
+    penalty, now, promised = 0.0, merit, merit - merit_after
+    if constrained is not False:  # To price nothing would take as long as a small model's step.
+        gained = np.maximum(violation - violation_after, 0)
+        # Meeting the constraints may cost merit; the penalty must outweigh that cost.
+        penalty = 2 * np.maximum(-promised, 0) / np.where(gained > 0, gained, np.inf)
+        now, promised = merit + penalty * violation, promised + penalty * gained
+    slack = MERIT_RESOLUTION * (abs(now) + constrained)
+    return penalty, now - SUFFICIENT_DECREASE * t * np.maximum(promised, 0) + slack
 
 
 def bent_trials(
@@ -163,21 +163,19 @@ class _LineSearch:
     def along(self, x: Vector, r: Vector, H: Any, dx: Vector) -> tuple[Vector, Vector] | None:
         linear = r - H @ dx if hasattr(H, "__matmul__") else r
         ends = self.merit(r), self._violation(r), self.merit(linear), self._violation(linear)
-        t = min(1.0, self.max_step / np.abs(dx).max())
-        factor = cache(lambda: factorize(H, np.asarray(self.bend_weights)))
-
-        def value(trial: tuple[Vector, Vector]) -> float:
-            return self.merit(trial[1]) + penalty * self._violation(trial[1])
-
+        t = min(1.0, self.max_step / np.abs(dx).max()) if self.max_step < np.inf else 1.0
+        factor = None if self.bend_weights is None else factorize(H, self.bend_weights)
         for _ in range(HALVINGS):
             penalty, ceiling = ceiling_of_step(*ends, self.exact is not None, t)
-            wanted = r + t * (linear - r)
-            trials = bent_trials(
-                self.model, self.y, x + t * dx, wanted, lambda e: factor().solve(e)
+            straight = x + t * dx
+            trials = (
+                [*bent_trials(self.model, self.y, straight, r + t * (linear - r), factor.solve)]
+                if factor
+                else [(straight, self.y - self.model.h(straight))]
             )
-            best = min(islice(trials, 1 if self.bend_weights is None else None), key=value)
-            if value(best) <= ceiling:
-                return best
+            values = [self.merit(left) + penalty * self._violation(left) for _, left in trials]
+            if (least := min(values)) <= ceiling:
+                return trials[values.index(least)]
             t /= 2
         return None
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Mask, Vector
+from papers.arrays import Mask, Vector, peak
 from papers.compiled import compiled
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model, checked_problem
@@ -147,13 +147,13 @@ class _ShrinkingFit:
     def drift(self) -> float:
         """Return the worst error of the linearisation, in sigmas."""
         actual = self.y - self.model.h(self.x + self.move)
-        return float(np.max(np.abs(actual - self.residual) * self.scale))
+        return peak((actual - self.residual) * self.scale)
 
     def stale(self, score: float) -> bool:
         if not self.removed:
             return False
         removed, moved, drift = self.checked
-        now, limit = np.abs(self.move).max(), MOST_DRIFT * score
+        now, limit = peak(self.move), MOST_DRIFT * score
         quiet = self.removed < removed + self.check_every and now <= QUIET_GROWTH * moved
         if quiet and drift < limit / 2:
             return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,12 +31,21 @@ def innovation_index(leverage: Vector) -> Vector:
 def largest(statistics: Vector) -> int:
     """Return the position of the largest magnitude; of tied ones, the first."""
     sizes = np.abs(statistics)
-    return int(np.argmax(sizes >= (1 - RELATIVE_TIE) * sizes.max()))
+    return int((sizes >= (1 - RELATIVE_TIE) * sizes[sizes.argmax()]).argmax())
 
 
 def chi_square_limit(dof: Any, alpha: float = 0.05) -> Any:
     """Return the value that :math:`J` exceeds with probability ``alpha`` on clean data."""
+    # A loop that removes readings asks for the same few limits time after time.
+    find = _kept_limit if isinstance(dof, int) and isinstance(alpha, float) else _limit
+    return find(dof, alpha)
+
+
+def _limit(dof: Any, alpha: float) -> Any:
     return _plain(np.where(dof > 0, special.chdtri(np.maximum(dof, 1), alpha), np.inf))
+
+
+_kept_limit = lru_cache(maxsize=4096)(_limit)
 
 
 def normalized_limit(m: Any, alpha: float = 0.05) -> Any:

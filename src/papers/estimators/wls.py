@@ -70,21 +70,19 @@ def wls(
     (True, [2.0, 0.7])
     """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
-    weights, exact = weights_of(sigma), sigma == 0
-    finite = np.where(exact, 0.0, weights)
-    steps = LeastSquaresSteps(model, y, weights, plain=not safeguarded)
+    steps = LeastSquaresSteps(model, y, weights_of(sigma), plain=not safeguarded)
     return iterate(
         steps,
         y,
         x0,
         steps.step,
-        lambda r: float((finite * r) @ r),
-        exact=exact,
+        lambda r: float((steps.finite * r).dot(r)),
+        exact=steps.exact if steps.constrained else None,
         safeguarded=safeguarded,
         tol=tol,
         max_iterations=max_iterations,
         keep_iterates=keep_iterates,
-        search=steps.bent_search if exact.any() or steps.curved else None,
+        search=steps.bent_search if steps.constrained or steps.curved else None,
     )
 
 

@@ -47,6 +47,7 @@ class LeastSquaresSteps:
         self.model, self.y, self.weights, self.plain = model, y, weights, plain
         self.curved = not plain and getattr(model, "curved", False)
         self.exact = weights == np.inf
+        self.constrained = bool(np.count_nonzero(self.exact))
         self.finite = np.where(self.exact, 0.0, weights)
         self.count, self.x, self.indefinite = 0, np.zeros(0), False
         # From the last linear problem. A precise meter's own residual is mostly the last step's
@@ -63,7 +64,7 @@ class LeastSquaresSteps:
 
     def step(self, H: Jacobian, r: Vector) -> Vector:
         self.factor = self._factor(H)
-        if self.curved or self.exact.any():
+        if self.curved or self.constrained:
             dx, pull = self.factor.solve_with_pulls(self._padded(r))
             self.pull = pull[: len(r)]
         else:
@@ -135,6 +136,6 @@ class LeastSquaresSteps:
         dx = self.factor.solve_normal(descent)
         for (s, change), share in zip(pairs, reversed(shares), strict=True):
             dx = dx + s * (share - change @ dx / (s @ change))
-        if self.exact.any():
+        if self.constrained:
             dx = dx + self._solve(self.exact * (r - (self.factor.H @ dx)[: len(r)]))
         return dx

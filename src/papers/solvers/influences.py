@@ -43,7 +43,9 @@ class Influences:
             row = np.zeros(factor.n)
             touched, entries = self._row(reading)
             row[touched] = entries
-            states = factor.solve_normal(row) + self._shares(reading) @ self._added[: self._count]
+            states = factor.solve_normal(row)
+            if self._count:
+                states = states + self._shares(touched, entries) @ self._added[: self._count]
             return states, factor.H @ states
         if reading not in self._ahead:
             others = _largest(urgency, reading, LANES - 1)
@@ -63,7 +65,7 @@ class Influences:
         self._states = np.empty((LANES, factor.n))
         _unpack(unknowns, places, self._states)
         if self._count:
-            shares = np.array([self._shares(reading) for reading in readings])
+            shares = np.array([self._shares(*self._row(reading)) for reading in readings])
             self._states += shares @ self._added[: self._count]
             _pack(self._states, places, unknowns)
         self._fitted = np.empty((LANES, factor.H.shape[0]))
@@ -71,14 +73,13 @@ class Influences:
         self._ahead = {int(reading): lane for lane, reading in enumerate(readings)}
         self._since = []
 
-    def _shares(self, reading: int) -> Vector:
-        touched, entries = self._row(reading)
+    def _shares(self, touched: Indices, entries: Vector) -> Vector:
         return self._added[: self._count, touched] @ entries
 
     def _row(self, reading: int) -> tuple[Indices, Vector]:
         H = self._factor.H
         if isinstance(H, np.ndarray):
-            return (touched := np.flatnonzero(H[reading])), H[reading, touched]
+            return (touched := H[reading].nonzero()[0]), H[reading][touched]
         entries = slice(*H.indptr[reading : reading + 2])
         return H.indices[entries], H.data[entries]
 
