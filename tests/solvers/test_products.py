@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 
 from papers.resources import PACKAGE
+from papers.solvers.least_squares import factorize
 from papers.solvers.products import combine, gain, lower_product, product, transposed
 
 sizes = st.integers(0, 70)
@@ -26,14 +28,31 @@ def test_products_equal_numpys(rows, inner, columns, triangular):
     lower = np.tril(lower_product(left, transposed(left)))
     np.testing.assert_allclose(lower, np.tril(left @ left.T), atol=1e-12)
     weights = rng.normal(size=rows)
-    np.testing.assert_allclose(gain(left, weights), (left.T * weights) @ left, atol=1e-12)
+    full = (left.T * weights) @ left
+    np.testing.assert_allclose(np.tril(gain(left, weights)), np.tril(full), atol=1e-12)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.5])
+@pytest.mark.parametrize("states", [20, 90])
+def test_the_gain_matrix_of_a_jacobian_with_zeros_gives_least_squares(states, share):
+    rng = np.random.default_rng(states)
+    entries = rng.normal(size=(3 * states, states)) * (rng.random((3 * states, states)) < share)
+    H = np.vstack([entries, np.eye(states)])
+    roots, r = rng.uniform(0.5, 2, len(H)), rng.normal(size=len(H))
+    expected = np.linalg.lstsq(H * roots[:, None], r * roots)[0]
+    np.testing.assert_allclose(factorize(H, roots**2).solve(r), expected, atol=1e-12)
+
+
+@njit
+def combine_from_python(rows, weights, count, out):
+    combine(rows, weights, count, out)
 
 
 @pytest.mark.parametrize("width", [0, 1, 7, 8, 9, 31, 32, 33, 70])
 def test_a_combination_writes_its_own_entries_only(width):
     rows, weights = np.arange(3.0 * width).reshape(3, width), np.array([2.0, -1.0, np.nan])
     padded = np.full(width + 80, -7.0)
-    combine(rows, weights, 2, padded[40:-40])
+    combine_from_python(rows, weights, 2, padded[40:-40])
     assert padded.tolist() == [-7] * 40 + (weights[:2] @ rows[:2]).tolist() + [-7] * 40
 
 

@@ -17,6 +17,8 @@ from papers.solvers.products import (
     product,
     transposed,
     vectorised,
+    vectorised_helper,
+    vectorised_leaf,
 )
 
 # Residuals this far below the readings are round-off.
@@ -71,7 +73,7 @@ def whitener(rows: Matrix, columns: Matrix) -> tuple[Matrix, float]:
     return inverse, condition
 
 
-@vectorised
+@vectorised_helper
 def _restart(basis: Matrix, y: Vector, signs: Vector, stack: Matrix, origin: Vector) -> Vector:
     """Rebuild the hat matrix of the inliers in ``stack``, and move ``origin`` to their fit.
 
@@ -102,14 +104,14 @@ def _restart(basis: Matrix, y: Vector, signs: Vector, stack: Matrix, origin: Vec
     return centred
 
 
-@vectorised
+@vectorised_leaf
 def _project(stack: Matrix, n: int, values: Vector, weights: Vector, out: Vector) -> None:
     for j in range(n):
         weights[j] = dot(stack[j], values)
     combine(stack, weights, n, out)
 
 
-@vectorised
+@vectorised_leaf
 def _next_crossing(
     a: Vector, b: Vector, signs: Vector, tiny: float, reach: Vector
 ) -> tuple[int, float]:
@@ -129,7 +131,7 @@ def _next_crossing(
     return first, threshold
 
 
-@vectorised
+@vectorised_leaf
 def _inlier_squares(values: Vector, signs: Vector) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -137,7 +139,7 @@ def _inlier_squares(values: Vector, signs: Vector) -> float:
     return total
 
 
-@vectorised
+@vectorised_leaf
 def _threshold_for(level: float, by_radius: bool, noise: float, pull: float) -> float:
     r"""Solve :math:`\|z\|^2 = \text{noise} + \tau^2 \text{pull}` for eps, or for lambda tau."""
     if by_radius:
@@ -147,7 +149,7 @@ def _threshold_for(level: float, by_radius: bool, noise: float, pull: float) -> 
     return np.sqrt(noise / remaining) if remaining > 0 else np.inf
 
 
-@vectorised
+@vectorised_helper
 def _follow(  # noqa: C901 (one loop over one state; splitting it would only pass that around)
     basis: Matrix, y: Vector, levels: Vector, by_radius: bool
 ) -> tuple[Matrix, Matrix, Matrix]:

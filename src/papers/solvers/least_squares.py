@@ -25,6 +25,8 @@ from papers.solvers.pattern import Pattern, pattern_of
 Jacobian: TypeAlias = Matrix | sparse.csr_array
 # Up to so many states, a loop that skips zeros is as quick as BLAS even if it finds none.
 FEW_STATES = 64
+# Beyond that, it is the quicker if less than this share of the entries is not zero.
+SPARSE_SHARE = 0.15
 # From so many states on, the saving in arithmetic pays for more bookkeeping.
 MANY_STATES = 1000
 UNCHECKED_MULTIPLIER = LEAST_EARLY_PIVOT = 1e-8
@@ -205,10 +207,16 @@ class Factor(ABC):
         return x[0] if g.ndim == 1 else x.T
 
 
+def _mostly_zeros(H: Matrix) -> bool:
+    """Judge by some of the rows, since only the speed depends on it."""
+    some = H[::7]
+    return bool(np.count_nonzero(some) < SPARSE_SHARE * some.size)
+
+
 class DenseFactor(Factor):
     def __init__(self, H: Matrix, weights: Vector) -> None:
         super().__init__(H, weights)
-        if self.n <= FEW_STATES:
+        if self.n <= FEW_STATES or _mostly_zeros(H):
             matrix = products.gain(np.ascontiguousarray(H, float), self._weights)
         else:
             matrix = (H.T * self._weights) @ H

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from papers.arrays import Matrix, Vector
-from papers.compiled import compiled
+from papers.compiled import compiled, helper, leaf
 
 # A tile's sums fill most of AVX2's sixteen registers of four numbers. Other processors differ in
 # speed only.
@@ -24,7 +24,9 @@ LANES = 4
 TILE_ROWS, TILE_COLUMNS = 4, 12
 LONG_STRIP, SHORT_STRIP = 32, 8
 
-vectorised = compiled(fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+_IN_ANY_ORDER = {"reassoc", "contract", "nsz"}
+vectorised = compiled(fastmath=_IN_ANY_ORDER)
+vectorised_helper, vectorised_leaf = helper(fastmath=_IN_ANY_ORDER), leaf(fastmath=_IN_ANY_ORDER)
 
 
 @intrinsic(prefer_literal=True)
@@ -82,7 +84,7 @@ def _tile(
     return types.void(left, right, out, *[types.intp] * 3, rows, width), generate
 
 
-@vectorised
+@vectorised_leaf
 def dot(left: Vector, right: Vector) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -90,7 +92,7 @@ def dot(left: Vector, right: Vector) -> float:
     return total
 
 
-@vectorised
+@vectorised_leaf
 def combine(rows: Matrix, weights: Vector, count: int, out: Vector) -> None:
     """Set ``out`` to the weighted sum of the first ``count`` rows, or of their first entries."""
     width = len(out)
@@ -123,15 +125,26 @@ def lower_product(left: Matrix, right: Matrix) -> Matrix:
 
 @vectorised
 def gain(jacobian: Matrix, weights: Vector) -> Matrix:
-    """Return :math:`H^T W H`, skipping the zeros that make up most of a network's Jacobian."""
+    """Return a matrix whose lower triangle is that of :math:`H^T W H`.
+
+    It skips the zeros that make up most of a network's Jacobian.
+    """
     m, n = jacobian.shape
-    out = np.zeros((n, n))
+    out, touched = np.zeros((n, n)), np.empty(n, np.uint64)
     for i in range(m):
+        count = np.uint64(0)
         for j in range(n):
-            if jacobian[i, j] != 0:
-                scaled = weights[i] * jacobian[i, j]
+            touched[count] = j
+            count += np.uint64(jacobian[i, j] != 0)
+        for place in range(count):
+            column = touched[place]
+            scaled = weights[i] * jacobian[i, column]
+            if 2 * count > n:  # Whole registers then beat picking out the entries.
                 for other in range(n):
-                    out[j, other] += scaled * jacobian[i, other]
+                    out[column, other] += scaled * jacobian[i, other]
+            else:
+                for earlier in range(place + np.uint64(1)):
+                    out[column, touched[earlier]] += scaled * jacobian[i, touched[earlier]]
     return out
 
 
@@ -144,7 +157,7 @@ def transposed(matrix: Matrix) -> Matrix:
     return out
 
 
-@vectorised
+@vectorised_leaf
 def _multiply(left: Matrix, right: Matrix, out: Matrix, lower: bool) -> None:
     height, width = out.shape
     if height < TILE_ROWS or width < TILE_COLUMNS:

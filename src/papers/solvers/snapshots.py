@@ -16,7 +16,15 @@ import numpy as np
 from papers.arrays import Indices, Matrix, Vector
 from papers.errors import UnobservableError
 from papers.solvers.ldl import dense_factor, dense_solve
-from papers.solvers.products import combine, gain, lower_product, transposed, vectorised
+from papers.solvers.products import (
+    combine,
+    gain,
+    lower_product,
+    transposed,
+    vectorised,
+    vectorised_helper,
+    vectorised_leaf,
+)
 
 
 class Curvature(NamedTuple):
@@ -67,14 +75,14 @@ class SmallSnapshots:
 
     def newton(self, residual: Matrix, curvature: Curvature) -> Matrix:
         # Plain reweighting has no low-rank part.
-        clipped = np.flatnonzero((curvature.weights < 1) & (curvature.damping < 1))
+        clipped = (curvature.weights < (1 if curvature.damping < 1 else 0)).nonzero()[0]
         direction, determined = _woodbury(self.jacobians, residual, curvature, clipped)
         if not determined:
             raise UnobservableError("the readings do not determine every state")
         return direction
 
 
-@vectorised
+@vectorised_leaf
 def _forward(lower: Matrix, inverse: Vector, block: Matrix) -> None:
     """Overwrite ``block`` with :math:`D^{-1/2} L^{-1}` times it."""
     for j in range(len(lower)):
@@ -89,7 +97,7 @@ def _forward(lower: Matrix, inverse: Vector, block: Matrix) -> None:
             block[j, column] *= root
 
 
-@vectorised
+@vectorised_leaf
 def _backward(lower: Matrix, vector: Vector) -> None:
     """Overwrite ``vector`` with :math:`L^{-T}` times it."""
     for j in range(len(lower) - 1, -1, -1):
@@ -97,7 +105,7 @@ def _backward(lower: Matrix, vector: Vector) -> None:
             vector[earlier] -= lower[j, earlier] * vector[j]
 
 
-@vectorised
+@vectorised_helper
 def _sides(
     jacobian: Matrix, residual: Vector, curvature: Curvature, clipped: Indices, block: Matrix
 ) -> None:
@@ -118,7 +126,7 @@ def _sides(
             block[j, k + column] = sums[j]
 
 
-@vectorised
+@vectorised_helper
 def _mixture(columns: Matrix) -> Vector:
     """Return the shares of the low-rank rows of ``columns`` to add to the last, and then 1."""
     products, size = lower_product(columns, transposed(columns)), len(columns) - 1
