@@ -168,12 +168,12 @@ lesson.slider()
 # Noise changes from one snapshot to the next, and a wrong tap [does not](multiple_snapshots.ipynb).
 # The mean of $n$ snapshots is one snapshot with $1/n$ of the variance, so a lasting cause has $n$
 # times the gain there. The same search runs on that mean, and then finds the stretch of time that
-# has the pattern. Below, a tap moves by one step of 0.2% at time 40 of 100. We ask about the last
+# has the pattern. Below, a tap moves by one step of 0.2% at time 24 of 60. We ask about the last
 # snapshot alone, and then about all. The first time is itself an estimate, good to a few snapshots.
 
 # %%
-net, series = lesson.with_moved_tap(snapshots=100, moves_at=40)
-last = papers.estimate(net, series.query("time == 99"))
+net, series = lesson.with_moved_tap(snapshots=60, moves_at=24)
+last = papers.estimate(net, series.query("time == 59"))
 with warnings_kept([]):
     causes = papers.estimate(net, series).causes
 

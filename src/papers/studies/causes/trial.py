@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,11 @@ class Snapshot:
 
 def drawn(network: str, name: str, metering: Metering, bad: float, rng: Generator) -> Snapshot:
     """``bad`` is the share of meters with a gross error."""
-    fault = planted(name, solved_net(network), rng)
+    return _drawn_on(solved_net(network), name, metering, bad, rng)
+
+
+def _drawn_on(net: Any, name: str, metering: Metering, bad: float, rng: Generator) -> Snapshot:
+    fault = planted(name, net, rng)
     exact = fault.exact(metering)
     sigma = fault.noise * exact["std_dev"]
     noisy = exact.assign(value=exact["value"] + sigma * rng.normal(size=len(exact)))
@@ -50,14 +55,17 @@ def trial(
     network: str, name: str, metering: Metering, bad: float, rng: Generator
 ) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):
-        snapshot = drawn(network, name, metering, bad, rng)
-        fault, grid = snapshot.fault, papers.prepare(snapshot.fault.stored)
+        net, intact = _shared(network)
+        snapshot = _drawn_on(net, name, metering, bad, rng)
+        fault = snapshot.fault
+        grid, known = (
+            intact if each is net else papers.prepare(each) for each in (fault.stored, fault.real)
+        )
         result = grid.estimate(snapshot.readings, unobservable="skip")
         compared = {"": result}
         if fault.kind in NETWORK_KINDS:
-            options = {"unobservable": "skip", "trust_network": True}
+            options: dict[str, Any] = {"unobservable": "skip", "trust_network": True}
             compared["trusting_"] = grid.estimate(snapshot.readings, **options)
-        known = grid if fault.real is fault.stored else papers.prepare(fault.real)
         informed = known.estimate(snapshot.sound, "wls", unobservable="skip")
         detectable = _detectable(grid, snapshot)
     row = {"network": network, "planted": name, "metering": metering, "bad": bad}
@@ -77,6 +85,13 @@ def trial(
         "blames_network": bool(found.isin(NETWORK_KINDS).any()),
         "converged": result.converged,
     }
+
+
+@lru_cache(maxsize=1)
+def _shared(network: str) -> tuple[Any, PreparedNetwork]:
+    """Most trials leave the network as it is, and a fault that changes it takes a copy."""
+    net = solved_net(network)
+    return net, papers.prepare(net)
 
 
 def _detectable(grid: PreparedNetwork, snapshot: Snapshot) -> bool:
