@@ -12,6 +12,7 @@ from papers.errors import RunError
 from papers.files.folders import files_in, staged
 from papers.publish import catalogue, runs
 from papers.publish.addresses import Repository, repository
+from papers.publish.kernel import SELDOM_COLLECT
 from papers.publish.overviews import overviews
 from papers.publish.pages import chapter_page
 from papers.publish.sliders import PLOTLY_ON_SITE, plotly_script
@@ -19,6 +20,7 @@ from papers.resources import BOOK
 
 # Lists the site's files, so that the next build can remove those that it no longer makes.
 MANIFEST = ".site-files"
+_JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 
 
 def build_book(out: Path, kept_runs: Path | None, changes: runs.Changes) -> None:
@@ -37,7 +39,7 @@ def render(run_folder: Path, site: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "book")
         _assemble(source, run_folder, repository())
-        builder = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
+        builder = [sys.executable, "-P", "-c", f"{SELDOM_COLLECT}; {_JUPYTER_BOOK}"]
         command = [*builder, "build", "-W", "--keep-going", "-q", str(source)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:

@@ -30,7 +30,7 @@ _INPUT_ERRORS = ("InputError", "UnobservableError")
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 # A kernel is short-lived, so it may keep the memory that it frees, and collect garbage seldom.
 _KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
-_START_UP = "__import__('gc').set_threshold(50_000)"
+SELDOM_COLLECT = "__import__('gc').set_threshold(50_000)"
 
 
 def read_source(path: Path) -> Notebook:
@@ -83,7 +83,7 @@ def kernel_environment(variables: Mapping[str, str], empty_folder: str) -> dict[
     # A profile of our own: the user's IPython start-up files have no say in a result.
     start_up = Path(empty_folder, "profile_default", "startup")
     start_up.mkdir(parents=True)
-    (start_up / "garbage.py").write_text(_START_UP, encoding="utf-8")
+    (start_up / "garbage.py").write_text(SELDOM_COLLECT, encoding="utf-8")
     defaults = quiet_tracker | _ONE_THREAD | _KEEP_MEMORY
     return {**defaults, **os.environ, **variables, "IPYTHONDIR": empty_folder}
 

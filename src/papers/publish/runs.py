@@ -19,8 +19,8 @@ Changes = Mapping[str, int]
 POLL_SECONDS = 0.1
 # The slowest chapters, in order. They start first, so that the cores finish together.
 SLOWEST = (
-    *("state_and_time", "comparison", "multiple_snapshots"),
-    *("causes", "composed_error", "linear_bad_data", "nonlinear_bad_data"),
+    *("comparison", "state_and_time", "multiple_snapshots"),
+    *("causes", "composed_error", "linear_bad_data", "nonlinear_bad_data", "your_grid"),
 )
 
 
@@ -29,7 +29,8 @@ def is_current(chapter: str, folder: Path, changes: Changes) -> bool:
     record = read_record(folder)
     wanted = catalogue.settings_type(chapter).checked(changes).model_dump(mode="json")
     return (
-        record.get("fingerprint") == fingerprint(catalogue.source(chapter))
+        "fingerprint" in record  # To find one takes half a second, while no chapter runs.
+        and record["fingerprint"] == fingerprint(catalogue.source(chapter))
         and record["parameters"] == wanted
         and all((folder / name).is_file() for name in record["files"])
     )
