@@ -164,7 +164,8 @@ def _resampled(statistics: Callable[..., ArrayLike], samples: Sequence[ArrayLike
     block = max(ENTRIES_AT_ONCE // max(array.size for array in arrays), 1)
     sizes = (min(block, RESAMPLES - done) for done in range(0, RESAMPLES, block))
     picks = (rng.integers(count, size=(size, count)) for size in sizes)
-    replicas = np.concatenate([statistics(*(array[pick] for array in arrays)) for pick in picks])
+    resamples = ([array.take(pick, axis=0) for array in arrays] for pick in picks)
+    replicas = np.concatenate([statistics(*resample) for resample in resamples])
     if np.isnan(replicas).any():
         return _unbounded(centre)
     low, high = np.quantile(replicas, [TAIL, 1 - TAIL], method="nearest")

@@ -199,6 +199,8 @@ class Factor(ABC):
         """
 
     def _solve(self, g: Matrix, r: Matrix | None) -> Matrix:
+        if g.ndim == 1 and not len(self._exact):
+            return self._substitute(np.array(g, float, ndmin=2))[0]
         sides = np.zeros((g.size // self.n, self.n + len(self._exact)))
         sides[:, : self.n] = g.T
         if r is not None and len(self._exact):
@@ -225,8 +227,10 @@ class DenseFactor(Factor):
             matrix[: self.n, : self.n] = gain
             matrix[self.n :, : self.n] = H[self._exact]
         self._lower, self._inverse = matrix, ldl.dense_factor(matrix)
-        self.observable = np.count_nonzero(self._inverse[: self.n] > 0) == self.n
-        self.convex = np.count_nonzero(self._inverse > 0) == self.n
+        positive = self._inverse > 0
+        self.convex = self.observable = np.count_nonzero(positive) == self.n
+        if len(self._exact):
+            self.observable = np.count_nonzero(positive[: self.n]) == self.n
 
     def fitted_variance(self) -> Vector:
         return np.maximum(np.einsum("ij,ij->i", self.H @ self._covariance, self.H), 0)

@@ -1,7 +1,6 @@
 """LNRT and each way to read the paper's LNET, applied to one snapshot."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from papers.estimators.residuals import ResidualAnalysis, analyse, largest
 from papers.estimators.result import Fit
 from papers.estimators.wls import wls
 from papers.lab import style
+from papers.lazy import cached_property
 from papers.studies.composed_error.metered_system import MeteredSystem
 
 LNRT = "LNRT"

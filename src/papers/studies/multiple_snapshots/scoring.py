@@ -58,6 +58,7 @@ class Scorer:
         self.system, self.model, self.draw = system, system.model, draw
         self.sigma = np.full(system.model.m, system.settings.sigma)
         self._refits: dict[tuple[int, bytes], float | None] = {}
+        self._full_ranks: dict[tuple[int, bytes], bool] = {}
         self.flat = [self._error(self.model.flat_start(), t) for t in range(draw.y.shape[1])]
         self.oracle = [self._oracle(t) for t in range(draw.y.shape[1])]
 
@@ -102,9 +103,7 @@ class Scorer:
         }
         if check_rank:
             rows[0]["full_rank"] = self._full_rank(kept_observable, snapshots)
-            rows[1]["full_rank"] = rows[0]["full_rank"]
-            if shared["guard_acted"]:
-                rows[1]["full_rank"] = self._full_rank(suspected, snapshots)
+            rows[1]["full_rank"] = self._full_rank(suspected, snapshots)
         return [row | shared for row in rows]
 
     def _guarded(self, program: Program) -> Mask:
@@ -113,9 +112,11 @@ class Scorer:
 
     def _full_rank(self, removed: Mask, snapshots: range) -> bool:
         """Ask a singular value decomposition, at the flat start and at the true state."""
-        points = self.model.flat_start(), self.draw.states[:, snapshots[0]].copy()
-        ranks = (np.linalg.matrix_rank(self.model.jacobian(x)[~removed]) for x in points)
-        return all(rank == self.model.n for rank in ranks)
+        if (key := (snapshots[0], removed.tobytes())) not in self._full_ranks:
+            points = self.model.flat_start(), self.draw.states[:, snapshots[0]].copy()
+            ranks = (np.linalg.matrix_rank(self.model.jacobian(x)[~removed]) for x in points)
+            self._full_ranks[key] = all(rank == self.model.n for rank in ranks)
+        return self._full_ranks[key]
 
     def chi_square_loop(self, method: str) -> Row:
         """Score the iterative J(x) test on the first snapshot."""
