@@ -57,3 +57,14 @@ def test_the_claims_fail_for_a_method_that_trusts_the_network():
     common = {"metering": "rich", "detectable": True, "blames_network": True}
     trials = pd.DataFrame([wrong, alarm] * 50).assign(**common, informed_error=1, trusting_error=5)
     assert [claim.holds for claim in confusion.claims(trials)] == [False] * 3
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_trial_leaves_nothing_behind_for_the_next():
+    def without_a_fault():
+        return trial("case14", "none", "rich", 0.02, np.random.default_rng(0))
+
+    before = without_a_fault()
+    for name in FAULTS:
+        trial("case14", name, "rich", 0.02, np.random.default_rng(1))
+    assert without_a_fault() == before
