@@ -11,7 +11,7 @@ from papers.studies.comparison.contest import contest, draw_counts
 from papers.studies.comparison.settings import Settings
 from papers.studies.comparison.standings import listed
 
-TRIALS = 50
+TRIALS = 30
 # A method has left the oracle when its error is this many times as large.
 LOST = 2
 NOTE = {"va": "top", "fontsize": 9, "color": "#595959"}

@@ -22,9 +22,9 @@ THIN = " (thin)"
 # Each round's scenarios, and its draws on 14 buses. The larger a gap, the fewer decide it.
 MAIN = ("random", "agreeing", "faint", "frozen", "heavy-tailed", "sigma-x5"), 150
 QUIET = ("clean", "reversed", "correlated", "sigma-x2", "stealth"), 50
-SPARSE = tuple(name + THIN for name in ("random", "agreeing", "leverage")), 80
-MISMODELLED = ("noise-x2", "noise-x5", "status", "tap", "persistent"), 24
-FEEDER_TRIALS, SMALLEST_BUSES, LEAST_TRIALS = 40, 14, 12
+SPARSE = tuple(name + THIN for name in ("random", "agreeing", "leverage")), 60
+MISMODELLED = ("noise-x2", "noise-x5", "status", "tap", "persistent"), 20
+FEEDER_TRIALS, SMALLEST_BUSES, LEAST_TRIALS = 24, 14, 12
 
 # Those that had no part in the making of robust.
 UNSEEN = ("frozen", "heavy-tailed", "correlated", "sigma-x2", "sigma-x5")

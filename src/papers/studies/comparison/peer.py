@@ -9,7 +9,7 @@ from papers.studies.comparison.contest import OURS, THIN, contest
 from papers.studies.comparison.settings import Settings
 
 COUNTERPARTS = {"pandapower-wls": "wls", "pandapower-lav": "lav", "pandapower": "lnr"}
-TRIALS = 16
+TRIALS = 12
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:

@@ -33,7 +33,7 @@ from papers.studies.comparison.settings import Settings
 NETWORK, SIGMA, FLUCTUATION = "case30", 0.01, 0.01
 # Under wrong clocks the robust fit finds suspects everywhere and is slow, so it gets fewer trials.
 # The point that the target is about gets more: a ratio of medians settles slowly.
-TRIALS, ROBUST_TRIALS, TARGET_TRIALS = 60, 12, 300
+TRIALS, ROBUST_TRIALS, TARGET_TRIALS = 40, 12, 200
 ROBUST, CLOCKS, JOINT, ORACLE = "robust alone", "offsets alone", "joint", "oracle"
 LOOKS = {ROBUST: "robust", CLOCKS: "ao", JOINT: "joint", ORACLE: "oracle"}
 RICH, THIN = "every bus", "16 buses"

@@ -22,7 +22,7 @@ from papers.studies.comparison import standings
 from papers.studies.comparison.contest import OURS, PLAIN, SETUP, SPARSE, THIN, contest, of
 from papers.studies.comparison.settings import Settings
 
-TRIALS, HELD_OUT_TRIALS = 250, 500
+TRIALS, HELD_OUT_TRIALS = 200, 400
 NEAR_ORACLE, MEAN_LIMIT, MOST_MISLEADING = 1.1, 1.5, 0.1
 # Two rates of alarm count as the same within this much.
 SAME_RATE = 0.1
