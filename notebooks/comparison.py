@@ -75,8 +75,9 @@ run = start(Settings, globals())
 #
 # `robust` is this book's own method. It was developed on random, reversed and agreeing errors and
 # on leverage points, and it **has a prior for reversed signs**. Its search for causes was built for
-# a wrong status, a wrong tap, more noise and errors that persist. It was then mended where it lost
-# on faint errors and on the feeder. Only the scenarios marked ° had no part in its making.
+# a wrong status, a wrong tap, more noise and errors that persist. It was then mended where it lost:
+# on many faint errors, on errors that agree, and on the feeder. Only the scenarios marked ° had no
+# part in its making.
 #
 # ## Six ways to be wrong
 #
@@ -205,7 +206,7 @@ rounds.standing_table(draws)
 # %% [markdown]
 # So far one network has carried the contest. Here are the others, and last one that played no part
 # in the design. The [benchmarks](../manual/benchmarks.md#the-comparison) repeat the scenarios on
-# further networks, with another seed.
+# further networks, with another seed. There `robust` does less well, and misleads more often.
 
 # %%
 confirmed = targets.experiment(run)

@@ -115,7 +115,7 @@ def accuracy_claims(run: Run[Settings], confirmed: pd.DataFrame) -> list[Claim]:
 
 def contest_claims(draws: pd.DataFrame) -> list[Claim]:
     near_best = partial(_near_the_best, draws[draws["scenario"].isin(GROSS)])
-    limit = f"{standings.NEAR:g}"
+    limit, network = f"{standings.NEAR:g}", draws["network"].iloc[0]
     return [
         _claim(
             near_best(OURS),
@@ -153,7 +153,9 @@ def contest_claims(draws: pd.DataFrame) -> list[Claim]:
             _candid(draws, "agreeing" + THIN),
             Control.of("the attack is stealthy", _candid(draws, "stealth")),
             id="robust-candid",
-            statement=f"With thin metering and errors that agree, `{OURS}` seldom misleads",
+            statement=f"On {network} with thin metering and errors that agree, `{OURS}` seldom "
+            "misleads",
+            note="This does not carry over to every network: see the manual's benchmarks",
             published=f"a share below {MOST_MISLEADING:g}",
             quantity="share of answers that pass their test, and are further off than they admit",
             rule=f"that share is below {MOST_MISLEADING:g}",
