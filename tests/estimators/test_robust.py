@@ -174,3 +174,12 @@ def test_two_errors_that_agree_are_not_taken_for_a_reactance_near_zero():
     scenario = papers.Scenario("agreeing", metering="thin", sigma_power=1)
     [row] = papers.compare("robust", "case14", scenario, 30, seed=100, jobs=1).table.itertuples()
     assert row.mean_ratio < 5
+
+
+@pytest.mark.slow
+def test_estimate_tells_more_noise_from_many_small_errors():
+    noisy = papers.Scenario("clean", metering="thin", noise=2.2)
+    both = {"noisy": noisy, "spoilt": papers.Scenario("faint", share=0.2)}
+    table = papers.compare("robust", "case_ieee30", both, 6, jobs=1).table.set_index("scenario")
+    assert table.loc["noisy", "false_alarms"] < 0.01
+    assert table.loc["spoilt", "found"] > 0.5

@@ -41,7 +41,7 @@ def explain(start: Explanation, margins: Mapping[str, float] | None = None) -> V
         tried = Round(verdict.chosen).ask_every_kind()
         costs = {t: t.fit.cost + (margins or {}).get(t.finding.kind, 0) for t in tried.paying()}
         best = min(costs, key=costs.__getitem__, default=None)
-        if best is None or costs[best] >= verdict.chosen.cost or _only_mimicked(best, tried):
+        if best is None or costs[best] >= verdict.chosen.cost or _only_mimicked(best):
             verdict.near_misses = _near_misses(tried)
             break
         _adopt(verdict, best, tried)
@@ -52,9 +52,10 @@ def explain(start: Explanation, margins: Mapping[str, float] | None = None) -> V
     return verdict
 
 
-def _only_mimicked(best: Trial, tried: Round) -> bool:
+def _only_mimicked(best: Trial) -> bool:
     """If small errors pass for noise, the flags stay; and what noise has outbid is no better."""
-    return noise.is_mimicked(tried.present.evidence(), best.fit.causes[best.keys[0]])
+    cause = best.fit.causes[best.keys[0]]
+    return isinstance(cause, noise.Noise) and noise.are_small_errors(best.fit.evidence(), cause)
 
 
 def _mend_classes(verdict: Verdict) -> None:
@@ -67,7 +68,7 @@ def _mend_classes(verdict: Verdict) -> None:
             paying = tried.paying()
             if not (paying and paying[0].fit.cost < HASTE * present.cost):
                 break
-            if _only_mimicked(paying[0], tried):
+            if _only_mimicked(paying[0]):
                 break
             _adopt(verdict, paying[0], tried)
 

@@ -14,9 +14,8 @@ CUT, KEPT_VARIANCE = 3.5, 0.994
 MEDIAN_SIZE = 0.6745
 # A flag has one price however large the error, so a wider deviation counts only up to this factor.
 WIDEST = 20.0
-# Many small errors can mimic a factor in this range, but leave a narrow core. Such errors are tried
-# with these shares and sizes, and must win by this lead in cost.
-MIMICKED, MINORITIES, MINORITY_WIDTHS, CLEAR_LEAD = (1.3, 3.0), (0.1, 0.2, 0.3), (3.0, 5.0), 4.0
+# Many small errors can mimic a factor in this range. They are tried with these shares and sizes.
+MIMICKED, MINORITIES, MINORITY_WIDTHS = (1.3, 3.0), (0.1, 0.2, 0.3), (3.0, 5.0)
 
 
 class NoiseLevel(NamedTuple):
@@ -24,8 +23,6 @@ class NoiseLevel(NamedTuple):
     dof: float
     gain: float
     """By how much it lowers minus twice the log of the readings' probability."""
-    mimicked: bool
-    """Whether many small errors among sound readings fit clearly better still."""
 
 
 def sizes_and_freedom(
@@ -49,20 +46,24 @@ def noise_level(sizes: Vector, freedom: Vector, bad: Mask, flag_price: float) ->
         scale = np.sqrt((freedom * sizes**2)[inside].sum() / dof / KEPT_VARIANCE) + 1e-9
     if dof < LEAST_FREEDOM:
         return None
-    mimicked = MIMICKED[0] < scale < MIMICKED[1] and _are_small_errors(
-        sizes[inside], freedom[inside], scale
-    )
     # The average flag costs 2 more than the last.
     before = np.where(bad, flag_price + 2, freedom * sizes**2)
     after = np.where(
         inside, freedom * ((sizes / scale) ** 2 + 2 * np.log(min(scale, WIDEST))), before
     )
-    return NoiseLevel(float(scale), float(dof), float((before - after).sum()), mimicked)
+    return NoiseLevel(float(scale), float(dof), float((before - after).sum()))
 
 
-def _are_small_errors(sizes: Vector, freedom: Vector, scale: float) -> bool:
-    """Say whether errors in a minority of the readings fit clearly better than ``scale``."""
+def is_mimicked(sizes: Vector, freedom: Vector, factor: float) -> bool:
+    """Say whether small errors among sound readings fit better than ``factor`` times the noise.
+
+    The ``sizes`` are those of the fit with that much noise. One that had dropped the largest
+    residuals would show a narrow core even where all readings are noisy.
+    """
+    if not MIMICKED[0] < factor < MIMICKED[1]:
+        return False
+    stated, freedom = factor * sizes[sizes <= CUT], freedom[sizes <= CUT]
     shares, widths = (grid.reshape(-1, 1) for grid in np.meshgrid(MINORITIES, MINORITY_WIDTHS))
-    sound, wide = -(sizes**2) / 2, -((sizes / widths) ** 2) / 2 - np.log(widths)
+    sound, wide = -(stated**2) / 2, -((stated / widths) ** 2) / 2 - np.log(widths)
     mixed = -2 * np.logaddexp(np.log1p(-shares) + sound, np.log(shares) + wide) @ freedom
-    return bool(mixed.min() + CLEAR_LEAD < freedom @ ((sizes / scale) ** 2 + 2 * np.log(scale)))
+    return bool(mixed.min() < freedom @ ((stated / factor) ** 2 + 2 * np.log(factor)))

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Indices, Matrix, Vector
+from papers.arrays import Indices, Mask, Matrix, Vector
 from papers.errors import InputError
 from papers.estimators.cauchy import cauchy_fits
 from papers.estimators.fitter import AnalysedFit, Fitter
 from papers.estimators.identification import ROUGH_TOL, identified
 from papers.estimators.model import Model, checked_problem
-from papers.estimators.noise_level import noise_level, sizes_and_freedom
+from papers.estimators.noise_level import is_mimicked, noise_level, sizes_and_freedom
 from papers.estimators.residuals import FLAG_COST, analyse, normalized_limit, stacked
 from papers.estimators.result import Fit
 from papers.estimators.wls_steps import rank_error
@@ -110,6 +110,8 @@ def robust(
         wider = analysed_robust(model, y, more * factor * sigma, x0, alpha=alpha)
         if not wider.converged:
             break
+        if is_mimicked(*_tested(model, more * factor * sigma, wider)[:2], more * factor):
+            break
         fit, factor = wider, more * factor
     plain = Fit(**{field.name: getattr(fit, field.name) for field in fields(Fit)})
     # J stays in the stated deviations, so that a test of it still fails.
@@ -120,12 +122,18 @@ def _more_noise(model: Model, sigma: Vector, fit: Fit) -> float | None:
     """Return the factor on ``sigma`` that would make the flags of ``fit`` needless, if it pays."""
     if not fit.converged or fit.bad.sum() < 2:
         return None
+    level = noise_level(*_tested(model, sigma, fit), FLAG_COST)
+    if level and level.factor > LEAST_WIDENING and level.gain > NOISE_PRICE:
+        return level.factor
+    return None
+
+
+def _tested(model: Model, sigma: Vector, fit: Fit) -> tuple[Vector, Vector, Mask]:
+    """Return the size, the freedom and the flag of each reading that others check."""
     analysis = analyse(model.jacobian(fit.x), fit.residual, np.where(fit.bad, np.inf, sigma))
     rows = analysis.checked | fit.bad
     sizes, freedom = sizes_and_freedom(analysis, sigma, fit.bad)
-    level = noise_level(sizes[rows], freedom[rows], fit.bad[rows], FLAG_COST)
-    pays = level and level.factor > LEAST_WIDENING and level.gain > NOISE_PRICE
-    return level.factor if level and pays and not level.mimicked else None
+    return sizes[rows], freedom[rows], fit.bad[rows]
 
 
 @dataclass(frozen=True, eq=False)

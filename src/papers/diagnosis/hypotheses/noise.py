@@ -16,7 +16,13 @@ from papers.diagnosis.hypotheses.protocol import (
     price_of_size,
 )
 from papers.diagnosis.solution import Solution
-from papers.estimators.noise_level import LEAST_FREEDOM, NoiseLevel, noise_level, sizes_and_freedom
+from papers.estimators.noise_level import (
+    LEAST_FREEDOM,
+    NoiseLevel,
+    is_mimicked,
+    noise_level,
+    sizes_and_freedom,
+)
 from papers.estimators.residuals import ResidualAnalysis
 from papers.grid import Kind
 
@@ -64,15 +70,14 @@ def propose(evidence: Evidence) -> Iterator[Proposal]:
             rows = _rows(evidence, members)
             if rows.tobytes() not in seen:
                 seen.add(rows.tobytes())
-                yield from _proposal(evidence, members, _level(evidence, rows))
+                level = noise_level(*_tested(evidence, rows), evidence.flag_price)
+                yield from _proposal(evidence, members, level)
 
 
-def is_mimicked(evidence: Evidence, cause: Cause) -> bool:
-    """Say whether ``cause`` is more noise, where many small errors fit better."""
-    if not (isinstance(cause, Noise) and evidence.found.fit.converged):
-        return False
-    level = _level(evidence, _rows(evidence, cause.members))
-    return bool(level and level.mimicked)
+def are_small_errors(widened: Evidence, cause: Noise) -> bool:
+    """Say whether the fit under ``cause`` shows many small errors instead."""
+    sizes, freedom, _ = _tested(widened, _rows(widened, cause.members))
+    return is_mimicked(sizes, freedom, cause.finding.estimated)
 
 
 def _rows(evidence: Evidence, members: ReadingClass) -> Indices:
@@ -80,10 +85,10 @@ def _rows(evidence: Evidence, members: ReadingClass) -> Indices:
     return np.flatnonzero(members.cells[evidence.cells] & tested[: len(evidence.cells)])
 
 
-def _level(evidence: Evidence, rows: Indices) -> NoiseLevel | None:
+def _tested(evidence: Evidence, rows: Indices) -> tuple[Vector, Vector, Mask]:
     found, bad = evidence.found, evidence.found.fit.bad
     sizes, freedom = sizes_and_freedom(found.analysis, found.problem.sigma, bad)
-    return noise_level(sizes[rows], freedom[rows], bad[rows], evidence.flag_price)
+    return sizes[rows], freedom[rows], bad[rows]
 
 
 def strained(found: Solution, cells: Indices) -> Mask:
