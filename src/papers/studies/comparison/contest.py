@@ -22,7 +22,7 @@ THIN = " (thin)"
 # Each round's scenarios, and its draws on 14 buses. The larger a gap, the fewer decide it.
 MAIN = ("random", "agreeing", "faint", "frozen", "heavy-tailed", "sigma-x5"), 150
 QUIET = ("clean", "reversed", "correlated", "sigma-x2", "stealth"), 50
-SPARSE = tuple(name + THIN for name in ("random", "agreeing", "leverage")), 60
+SPARSE, LEVERED = (("random" + THIN, "agreeing" + THIN), 150), (("leverage" + THIN,), 40)
 MISMODELLED = ("noise-x2", "noise-x5", "status", "tap", "persistent"), 20
 FEEDER_TRIALS, SMALLEST_BUSES, LEAST_TRIALS = 24, 14, 12
 
@@ -83,7 +83,8 @@ def main_round(run: Run[Settings]) -> pd.DataFrame:
 
 
 def second_round(run: Run[Settings]) -> pd.DataFrame:
-    return pd.concat([contest(run, *QUIET), contest(run, *SPARSE)], ignore_index=True)
+    parts = (contest(run, *each) for each in (QUIET, SPARSE, LEVERED))
+    return pd.concat(parts, ignore_index=True)
 
 
 def third_round(run: Run[Settings]) -> pd.DataFrame:
