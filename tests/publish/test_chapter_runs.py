@@ -6,6 +6,7 @@ import sys
 import nbformat
 import pytest
 
+from papers.errors import RunError
 from papers.files.folders import files_in
 from papers.publish import audit, runs
 from papers.publish.record import read_claims, read_record
@@ -61,6 +62,19 @@ def test_plain_papermill(tmp_path, name, works):
     assert (done.returncode == 0) == works
     outputs = str([c.get("outputs") for c in nbformat.read(tmp_path / "out.ipynb", 4).cells])
     assert ("Of 5 trials" if works else "did you mean") in outputs
+
+
+@pytest.mark.slow
+def test_a_chapter_that_fails_stops_the_others_and_leaves_nothing(tmp_path, monkeypatch, capsys):
+    cells = {"primer": "__import__('time').sleep(600)", "causes": "1 / 0"}
+    for name in (*cells, "your_grid"):
+        (tmp_path / f"{name}.py").write_text(f"# %%\n{cells.get(name, cells['primer'])}\n")
+    monkeypatch.setattr(runs.catalogue, "source", lambda name: tmp_path / f"{name}.py")
+    monkeypatch.setenv("PAPERS_JOBS", "2")
+    with pytest.raises(RunError, match=r"the chapter causes failed: .* ZeroDivisionError"):
+        runs.refresh([*cells, "your_grid"], tmp_path / "runs", {})
+    assert "wrote" not in capsys.readouterr().out
+    assert files_in(tmp_path / "runs") == []
 
 
 def nbval_keeping(notebook, work):

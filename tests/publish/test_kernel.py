@@ -77,6 +77,15 @@ def test_an_interruption_names_its_cell_and_stops_the_workers(tmp_path):
     assert [p for p in living if p.info["status"] != psutil.STATUS_ZOMBIE] == []
 
 
+def test_another_thread_can_stop_a_run():
+    stop = threading.Event()
+    stop.set()
+    cells = [nbformat.v4.new_code_cell("__import__('time').sleep(60)")]
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel.KERNELSPEC})
+    with pytest.raises(RunError, match="cell 1"):
+        kernel.execute(notebook, {}, {}, stop)
+
+
 def test_the_kernel_keeps_its_linear_algebra_to_one_thread(monkeypatch):
     monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
     threads = "{pool['num_threads'] for pool in threadpoolctl.threadpool_info()}"

@@ -1,9 +1,10 @@
 """Run one chapter into a folder."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from threading import Event
 
 import nbformat
 
@@ -20,11 +21,23 @@ def run_chapter(
     settings: ChapterSettings, out: Path, jobs: int | None = None, scheduler: str | None = None
 ) -> None:
     """Execute the chapter that ``settings`` belong to; on failure, leave ``out`` as it was."""
+    execute_chapter(settings, out, jobs, scheduler, {}, Event())
+
+
+def execute_chapter(
+    settings: ChapterSettings,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    inherited: Mapping[str, str],
+    stop: Event,
+) -> None:
+    """Act as :func:`run_chapter`, with further variables for the kernel, until told to ``stop``."""
     parameters = settings.model_dump(mode="json")
     changes = {name: parameters[name] for name in settings.changed()}
     with recording(settings, out, jobs, scheduler) as (variables, keep):
         source = kernel.read_source(catalogue.source(settings.chapter))
-        keep(kernel.execute(source, changes, variables))
+        keep(kernel.execute(source, changes, {**inherited, **variables}, stop))
 
 
 @contextmanager

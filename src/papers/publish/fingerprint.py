@@ -6,6 +6,7 @@ import json
 import platform
 import re
 from collections.abc import Iterator
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -41,20 +42,28 @@ def dependencies(notebook: Path) -> set[Path]:
 
 
 def _named_in(module: Path, files: dict[str, Path]) -> Iterator[Path]:
-    for node in ast.walk(ast.parse(module.read_bytes())):
+    imported, texts = _names(module.read_bytes())
+    for dotted in imported:
+        yield from _modules(dotted)
+    yield from (files[name] for name in texts.intersection(files))
+
+
+@cache  # The chapters share most of their modules.
+def _names(source: bytes) -> tuple[frozenset[str], frozenset[str]]:
+    """Return the dotted names that ``source`` imports, and the texts that it holds."""
+    imported, texts = set[str](), set[str]()
+    for node in ast.walk(ast.parse(source)):
         match node:
             case ast.Import(names):
-                for alias in names:
-                    yield from _modules(alias.name)
+                imported.update(alias.name for alias in names)
             case ast.ImportFrom(str(parent), names):
-                for alias in names:
-                    yield from _modules(f"{parent}.{alias.name}")
+                imported.update(f"{parent}.{alias.name}" for alias in names)
             case ast.Attribute(ast.Name("papers"), name):
-                yield from _modules(f"papers.{name}")
-            case ast.Constant(str(text)) if text in files:
-                yield files[text]
-            case ast.Constant(str(text)) if _FUNCTION_BY_NAME.fullmatch(text):
-                yield from _modules(text.replace(":", "."))
+                imported.add(f"papers.{name}")
+            case ast.Constant(str(text)):
+                texts.add(text)
+    imported.update(text.replace(":", ".") for text in texts if _FUNCTION_BY_NAME.fullmatch(text))
+    return frozenset(imported), frozenset(texts)
 
 
 def _modules(dotted: str) -> Iterator[Path]:

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import jupytext
@@ -41,9 +42,15 @@ def read_source(path: Path) -> Notebook:
 
 
 def execute(
-    notebook: Notebook, parameters: Mapping[str, Any], variables: Mapping[str, str]
+    notebook: Notebook,
+    parameters: Mapping[str, Any],
+    variables: Mapping[str, str],
+    stop: Event | None = None,
 ) -> Notebook:
-    """Return ``notebook`` executed with ``parameters`` and the environment ``variables``."""
+    """Return ``notebook`` executed with ``parameters`` and the environment ``variables``.
+
+    Another thread ends the run by setting ``stop``.
+    """
     for name in ("papermill", "asyncio"):  # They would repeat a failure, less clearly.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     begun: list[str] = []
@@ -54,7 +61,7 @@ def execute(
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "source.ipynb")
         nbformat.write(notebook, source)
-        with _own_kernel(kernel_environment(variables, scratch)) as kernel:
+        with _own_kernel(kernel_environment(variables, scratch), stop or Event()) as kernel:
             try:
                 executed = papermill.execute_notebook(
                     source,
@@ -89,11 +96,16 @@ def kernel_environment(variables: Mapping[str, str], empty_folder: str) -> dict[
 
 
 class _OwnKernel(KernelManager):
-    def __init__(self) -> None:
+    def __init__(self, stop: Event) -> None:
         # With no folder to search, "python3" can only mean the interpreter that runs this code.
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+
         # The default client blocks, and would wait for ever on a kernel that has died.
-        self.client_factory = AsyncKernelClient
+        class Client(AsyncKernelClient):
+            async def is_alive(self) -> bool:
+                return not stop.is_set() and await super().is_alive()
+
+        self.client_factory = Client
         self.clients: list[Any] = []
 
     def client(self, **options: Any) -> Any:
@@ -102,8 +114,8 @@ class _OwnKernel(KernelManager):
 
 
 @contextmanager
-def _own_kernel(variables: dict[str, str]) -> Iterator[KernelManager]:
-    kernel = _OwnKernel()
+def _own_kernel(variables: dict[str, str], stop: Event) -> Iterator[KernelManager]:
+    kernel = _OwnKernel(stop)
     # A user's own papers.py in the working folder must not shadow the library.
     options = ["--InteractiveShellApp.ignore_cwd=True", "--log-level=ERROR"]
     kernel.start_kernel(env=variables, extra_arguments=options)

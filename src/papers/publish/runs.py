@@ -1,22 +1,21 @@
 """Keep a folder of runs up to date, with several chapters running at once."""
 
-import subprocess
-import sys
-import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
+from threading import Event
 
-from papers.errors import RunError
+from papers.errors import InputError, RunError
 from papers.lab import environment
 from papers.publish import catalogue
 from papers.publish.arithmetic import pinned_environment
+from papers.publish.chapter import execute_chapter
 from papers.publish.fingerprint import fingerprint
 from papers.publish.record import read_record
 
 # The parameters that differ from the defaults, in every chapter alike.
 Changes = Mapping[str, int]
 
-POLL_SECONDS = 0.1
 # The slowest chapters, in order. They start first, so that the cores finish together.
 SLOWEST = (
     *("comparison", "state_and_time", "multiple_snapshots"),
@@ -41,31 +40,36 @@ def refresh(chapters: Sequence[str], runs: Path, changes: Changes) -> None:
     waiting = [name for name in chapters if not is_current(name, runs / name, changes)]
     for name in chapters:
         if name not in waiting:
-            print(f"{name} is up to date", flush=True)
+            _say(f"{name} is up to date")
     waiting.sort(key=lambda name: SLOWEST.index(name) if name in SLOWEST else len(SLOWEST))
-    # A core per chapter keeps all cores busy while one draws.
-    cores = environment.jobs()
-    at_once = min(cores, len(waiting))
-    running: dict[str, subprocess.Popen[bytes]] = {}
-    try:
-        while waiting or running:
-            while waiting and len(running) < at_once:
-                name = waiting.pop(0)
-                running[name] = _launch(name, runs / name, changes, cores // at_once)
-            time.sleep(POLL_SECONDS)
-            for name in [name for name in running if running[name].poll() is not None]:
-                if running.pop(name).returncode:
-                    raise RunError(f"the chapter {name} failed")
-    finally:
-        for process in running.values():
-            process.terminate()
-            process.wait()
+    if waiting:
+        _side_by_side(waiting, runs, changes)
 
 
-def _launch(chapter: str, out: Path, changes: Changes, jobs: int) -> subprocess.Popen[bytes]:
-    print(f"executing {chapter}", flush=True)
-    where = [] if environment.scheduler() else ["--jobs", str(jobs)]
-    parameters = [word for name, value in changes.items() for word in ("-p", name, str(value))]
-    arguments = ["run", chapter, *parameters, "--out", str(out), *where]
-    command = [sys.executable, "-P", "-m", "papers", *arguments]
-    return subprocess.Popen(command, env=pinned_environment())
+def _side_by_side(chapters: Sequence[str], runs: Path, changes: Changes) -> None:
+    """A core per chapter keeps all cores busy while one draws. A thread waits on each kernel."""
+    cores, stop, pinned = environment.jobs(), Event(), pinned_environment()
+    at_once = min(cores, len(chapters))
+    jobs = None if environment.scheduler() else cores // at_once
+    settings = {name: catalogue.settings_type(name).checked(changes) for name in chapters}
+
+    def run(name: str) -> None:
+        if stop.is_set():
+            return
+        _say(f"executing {name}")
+        try:
+            execute_chapter(settings[name], runs / name, jobs, None, pinned, stop)
+        except (InputError, RunError) as error:
+            raise RunError(f"the chapter {name} failed: {error}") from None
+        _say(f"wrote {runs / name / name}.html")
+
+    with ThreadPoolExecutor(at_once) as threads:
+        try:
+            for done in as_completed([threads.submit(run, name) for name in chapters]):
+                done.result()
+        finally:
+            stop.set()
+
+
+def _say(line: str) -> None:
+    print(f"{line}\n", end="", flush=True)  # One write, so that the threads' lines stay whole.
