@@ -71,11 +71,10 @@ class Nodes:
         normal, heard = apply_mixing(mixing, own_adjoint @ own), mixing[:, frame.owner]
         wanted = np.concatenate([own_adjoint, self._spacing * own_adjoint], axis=2)
         solved = solve_with_ridge(normal, wanted, ridge).conj().swapaxes(1, 2)
-        most, reach = own.shape[1], heard[frame.owner]
-        predicted, rate = (
-            (rows[self._present] @ adjoint * reach) @ data
-            for rows in (solved[:, :most], solved[:, most:])
-        )
+        most = own.shape[1]
+        rows = np.concatenate([solved[:, :most][self._present], solved[:, most:][self._present]])
+        gains = (rows @ adjoint).reshape(2, len(data), -1) * heard[frame.owner]
+        predicted, rate = (gains.reshape(len(rows), -1) @ data).reshape(2, *data.shape)
         rate += self._base * predicted
         residual = np.subtract(data, predicted, out=predicted)
         return _update(

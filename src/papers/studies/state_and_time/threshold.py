@@ -19,7 +19,7 @@ from papers.studies.state_and_time import curves, scenes
 from papers.studies.state_and_time.curves import BOUND, PROJECTION, ZERO, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
-PSEUDO_INVERSE_TRIALS = 500
+PSEUDO_INVERSE_TRIALS = 200
 RECOVERY_TRIALS, RECOVERY_CYCLES = 20, 24
 DEPENDS_ON = (*scenes.SETUP, "threshold_readings")
 
