@@ -77,6 +77,11 @@ def test_an_interruption_names_its_cell_and_stops_the_workers(tmp_path):
     assert [p for p in living if p.info["status"] != psutil.STATUS_ZOMBIE] == []
 
 
+def test_printed_text_is_one_output_however_it_arrives():
+    [output] = execute("print(1, flush=True); print(2)").cells[0].outputs
+    assert output.text == "1\n2\n"
+
+
 def test_another_thread_can_stop_a_run():
     stop = threading.Event()
     stop.set()

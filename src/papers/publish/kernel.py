@@ -146,4 +146,21 @@ def without_traces(notebook: Notebook) -> Notebook:
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
         if HIDDEN in cell.metadata.get("tags", ()):  # JupyterLab folds by this, not by the tag.
             cell.metadata["jupyter"] = {"source_hidden": True}
+        if "outputs" in cell:
+            cell.outputs = _joined(cell.outputs)
     return nbformat.from_dict(notebook)
+
+
+def _joined(outputs: list[Any]) -> list[Any]:
+    """A kernel sends printed text in pieces, and its timer decides where they end."""
+    joined: list[Any] = []
+    for output in outputs:
+        if (
+            joined
+            and output["output_type"] == "stream"
+            and joined[-1].get("name") == output["name"]
+        ):
+            joined[-1]["text"] += output["text"]
+        else:
+            joined.append(output)
+    return joined
