@@ -12,10 +12,12 @@ FAR = 2
 
 def table(draws: pd.DataFrame) -> Table:
     offered = draws[draws["method"].isin(METHODS) & (draws["scenario"] != "stealth")]
+    near = {k: standings.near_the_best(errors) for k, errors in standings.by_scenario(offered)}
+    decided = [methods for methods in near.values() if methods]
     data = pd.DataFrame(
         {
             "You expect": scenario,
-            "Pass as `method`": _named(standings.near_the_best(errors), errors, "undecided"),
+            "Pass as `method`": _named(near[scenario], errors, "undecided"),
             "Avoid": _named(standings.far_behind(errors, FAR), errors, "–"),
         }
         for scenario, errors in standings.by_scenario(offered)
@@ -26,6 +28,8 @@ def table(draws: pd.DataFrame) -> Table:
         f"""What to use when. A method is named if its error is shown to be within
         {standings.NEAR:g} times that of every other, and is to be avoided if it is shown to be over
         {FAR} times that of some other.""",
+        shows=f"""The draws decide {len(decided)} of the {len(near)} rows, and name the default,
+        `{OURS}`, in {sum(OURS in methods for methods in decided)} of them.""",
     )
 
 
