@@ -102,10 +102,10 @@ rounds.figure("contest", first, "Six kinds of bad data")
 # ## Further errors, and fewer meters
 #
 # - **clean**: noise only. This shows what a method's protection costs.
-# - **reversed**: large powers with the wrong sign, as from a miswired transformer.
 # - **correlated**°: the meters of a station share 60% of their noise's variance.
 # - **sigma-x2**°: random errors, and twice the real deviation is stated.
 # - **stealth**: an attacker turns one bus by a small angle in every reading that depends on it.
+# - **reversed**: large powers with the wrong sign, as from a miswired transformer.
 # - **leverage**: errors on the fifth of the meters with the highest leverage. The fit follows such
 #   a meter, and its residual stays small.
 #

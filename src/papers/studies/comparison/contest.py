@@ -21,8 +21,13 @@ THIN = " (thin)"
 
 # Each round's scenarios, and its draws on 14 buses. The larger a gap, the fewer decide it.
 MAIN = ("random", "agreeing", "faint", "frozen", "heavy-tailed", "sigma-x5"), 150
-QUIET = ("clean", "reversed", "correlated", "sigma-x2", "stealth"), 50
-SPARSE, LEVERED = (("random" + THIN, "agreeing" + THIN), 150), (("leverage" + THIN,), 40)
+FURTHER = (
+    (("clean", "correlated", "sigma-x2", "stealth"), 50),
+    (("reversed",), 100),
+    (("random" + THIN,), 300),
+    (("agreeing" + THIN,), 150),
+    (("leverage" + THIN,), 40),
+)
 MISMODELLED = ("noise-x2", "noise-x5", "status", "tap", "persistent"), 20
 FEEDER_TRIALS, SMALLEST_BUSES, LEAST_TRIALS = 24, 14, 12
 
@@ -83,8 +88,7 @@ def main_round(run: Run[Settings]) -> pd.DataFrame:
 
 
 def second_round(run: Run[Settings]) -> pd.DataFrame:
-    parts = (contest(run, *each) for each in (QUIET, SPARSE, LEVERED))
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat((contest(run, *each) for each in FURTHER), ignore_index=True)
 
 
 def third_round(run: Run[Settings]) -> pd.DataFrame:

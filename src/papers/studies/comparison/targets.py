@@ -19,14 +19,17 @@ from papers.lab.intervals import (
 )
 from papers.lab.run import Run
 from papers.studies.comparison import standings
-from papers.studies.comparison.contest import LEVERED, OURS, PLAIN, SETUP, SPARSE, THIN, contest, of
+from papers.studies.comparison.contest import OURS, PLAIN, SETUP, THIN, contest, of
 from papers.studies.comparison.settings import Settings
 
 TRIALS, HELD_OUT_TRIALS = 200, 400
 NEAR_ORACLE, MEAN_LIMIT, MOST_MISLEADING = 1.1, 1.5, 0.1
 # Two rates of alarm count as the same within this much.
 SAME_RATE = 0.1
-GROSS = ("clean", "random", "reversed", "agreeing", *SPARSE[0], *LEVERED[0])
+GROSS = (
+    *("clean", "random", "reversed", "agreeing"),
+    *(name + THIN for name in ("random", "agreeing", "leverage")),
+)
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
