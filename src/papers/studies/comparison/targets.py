@@ -44,9 +44,9 @@ def accuracy_table(confirmed: pd.DataFrame) -> Table:
     names |= {"worst_tenth_ratio": "Worst tenth", "found": "Share found"}
     data = summary(of(confirmed, "random", OURS))[list(names)].rename(columns=names)
     caption = f"Squared error of `{OURS}` over the oracle's, with rich metering and random errors."
-    near = data.loc[[ratio.below(NEAR_ORACLE) for ratio in data["Median"]], "Network"]
+    near = [row.Network for row in data.itertuples() if row.Median.below(NEAR_ORACLE)]
     shows = f"""The median is shown to be below {NEAR_ORACLE:g} on
-        {standings.listed(near) if len(near) else "no network"}."""
+        {standings.listed(near) if near else "no network"}."""
     return Table("robust_accuracy", data, caption, shows=shows)
 
 
