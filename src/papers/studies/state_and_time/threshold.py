@@ -19,7 +19,8 @@ from papers.studies.state_and_time import curves, scenes
 from papers.studies.state_and_time.curves import BOUND, PROJECTION, ZERO, gossip_label
 from papers.studies.state_and_time.settings import Settings
 
-PSEUDO_INVERSE_TRIALS = 200
+# The ratio is near 1.4 and its mark is 2; with 200 trials the verdict changes with the seed.
+PSEUDO_INVERSE_TRIALS = 500
 RECOVERY_TRIALS, RECOVERY_CYCLES = 20, 24
 DEPENDS_ON = (*scenes.SETUP, "threshold_readings")
 
