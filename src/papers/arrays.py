@@ -1,6 +1,7 @@
 """Array types, and the checks that turn a user's numbers into them."""
 
 import math
+from enum import EnumType, IntEnum
 from numbers import Integral
 from typing import Any
 
@@ -18,8 +19,30 @@ Indices = NDArray[np.intp]
 Offsets = NDArray[np.uint32]
 
 
+class _CodeType(EnumType):
+    # numpy asks each operand's class for attributes, and discards any error in the answer. Python
+    # 3.11's enums answer in Python code, where a Ctrl-C would be raised and so be lost.
+    __getattr__ = type.__getattribute__
+
+
+class Code(IntEnum, metaclass=_CodeType):
+    """An ``IntEnum`` for use with arrays."""
+
+
+def unmasked(name: str, values: Any) -> Any:
+    """Return ``values``, unless they have masked entries, whose fill values would count as data."""
+    if isinstance(values, np.ndarray) and hasattr(values, "mask") and np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; leave them out, or fill them in")
+    if isinstance(values, list | tuple):
+        for part in values:
+            if isinstance(part, np.ndarray | list | tuple):
+                unmasked(name, part)
+    return values
+
+
 def finite_array(name: str, values: ArrayLike, ndim: int, dtype: type = float) -> NDArray[Any]:
     """Return ``values`` as a contiguous finite array, or say what is wrong with ``name``."""
+    unmasked(name, values)
     try:
         given = np.asarray(values)
         dropped_part = np.iscomplexobj(given) and dtype is not complex

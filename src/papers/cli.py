@@ -23,34 +23,49 @@ DONE, FAILED, BAD_INPUT = 0, 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    # Being told to stop is handled like Ctrl-C: workers end, and earlier output stays.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
-    # Windows has no such signal, and nohup asks for it to be ignored.
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, _hang_up)
+    stop, options = _Stop(), argparse.Namespace(from_shell=arguments is None, advice="")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = _parser().parse_args(arguments, argparse.Namespace(from_shell=arguments is None))
+        _parser().parse_args(arguments, options)
         options.command(options)
         sys.stdout.flush()
-    except InputError as error:
-        return _complain(" ".join(str(error).split()), BAD_INPUT)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (RunError, OSError) as error:
-        return _complain(str(error), FAILED)
-    except KeyboardInterrupt:
-        return _complain("interrupted", FAILED)
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, RunError):
+            return _complain(str(error), FAILED)
+        # A library may turn an interruption into an error of its own, as a failed import does.
+        if stop.requested or isinstance(error, KeyboardInterrupt):
+            return _complain(f"interrupted{options.advice}", FAILED)
+        if isinstance(error, InputError):
+            return _complain(" ".join(str(error).split()), BAD_INPUT)
+        if isinstance(error, OSError):
+            return _complain(str(error), FAILED)
+        raise
     return DONE
 
 
-def _hang_up(*_: object) -> NoReturn:
-    """The terminal, the shell and a parent each pass this on; none may cut the clean-up short."""
-    for stop in (signal.SIGHUP, signal.SIGTERM):
-        signal.signal(stop, lambda *_: None)
-    raise KeyboardInterrupt
+class _Stop:
+    """Handles a request to stop like Ctrl-C: workers end, and earlier output stays."""
+
+    def __init__(self) -> None:
+        self.requested = False
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, self._interrupt)
+        # Windows has no such signal, and nohup asks for it to be ignored.
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, self._hang_up)
+
+    def _interrupt(self, *_: object) -> NoReturn:
+        self.requested = True
+        raise KeyboardInterrupt
+
+    def _hang_up(self, *_: object) -> NoReturn:
+        """The terminal, the shell and a parent each pass this on; none may cut the clean-up."""
+        for stop in (signal.SIGHUP, signal.SIGTERM):
+            signal.signal(stop, lambda *_: None)
+        self._interrupt()
 
 
 def _list(options: argparse.Namespace) -> None:
@@ -75,7 +90,7 @@ def _run(options: argparse.Namespace) -> None:
 
     from papers.publish.chapter import run_chapter
 
-    run_chapter(settings, options.out, options.jobs, options.scheduler)
+    run_chapter(settings, options.out, options.jobs, options.scheduler, overwrite=options.overwrite)
     print(f"wrote {options.out / settings.chapter}.html")
 
 
@@ -83,7 +98,7 @@ def _book(options: argparse.Namespace) -> None:
     from papers.publish.book import build_book
 
     trial_run = {} if options.trials is None else {"trials": options.trials}
-    build_book(options.out, options.runs, trial_run)
+    build_book(options.out, options.runs, trial_run, options.overwrite)
     print(f"wrote {options.out / 'index.html'}")
 
 
@@ -96,7 +111,8 @@ def _estimate(options: argparse.Namespace) -> None:
     given = vars(options)
     spelling = {name: given[name] for name in ("meters", "encoding", "date_order", "timezone")}
     names = "unobservable", "zero_injection", "alpha", "trust_network", "independent"
-    choices = {name: given[name] for name in (*names, "form", "jobs", "scheduler", "resume")}
+    running = "form", "jobs", "scheduler", "resume", "overwrite"
+    choices = {name: given[name] for name in (*names, *running)}
     # A program that calls `main` has its own idea of what goes to stderr.
     with announcing(_say_compiling) if options.from_shell else nullcontext():
         estimate_files(
@@ -243,7 +259,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     estimate.add_argument("--encoding", help="of READINGS, such as cp1250 (default: detected)")
     estimate.add_argument(
-        "--date-order", choices=("dmy", "mdy"), help="of dates in READINGS (default: detected)"
+        "--date-order",
+        choices=("dmy", "mdy", "ymd"),
+        help="of dates in READINGS (default: detected)",
     )
     estimate.add_argument(
         "--timezone",
@@ -261,10 +279,16 @@ def _parser() -> argparse.ArgumentParser:
         "--resume", action="store_true", help="go on with a job that was cut short in DIR"
     )
     _add_workers(estimate, "the snapshots")
-    estimate.set_defaults(command=_estimate)
+    advice = "; repeat the command with --resume to keep any snapshots that were finished"
+    estimate.set_defaults(command=_estimate, advice=advice)
 
     for command in (run, book, estimate):
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
+        command.add_argument(
+            "--overwrite",
+            action="store_true",
+            help="also replace files that no earlier run of this kind has written there",
+        )
     return parser
 
 

@@ -1,20 +1,35 @@
-"""Compile numerical kernels once, and keep them between runs."""
+"""Compile numerical kernels once, keep them between runs, and let Ctrl-C through unharmed.
 
-import sys
-from collections.abc import Callable, Iterator
+This rests on numba's internals, so pyproject.toml bounds its version.
+"""
+
+import os
+import re
+import threading
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from numba import njit
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.pythonapi import PythonAPI
+from numba.core.registry import CPUDispatcher
+
+from papers.resources import PACKAGE
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # For an argument of a helper: numba would compile that again for each literal number.
 intp: Any = np.intp
+# Left unsaid, the first two come from whichever caller is compiled first, and so the last digits
+# would differ between workers. No kernel is called from C.
+_OPTIONS = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nopython": True}
 
 
 @overload
@@ -25,18 +40,12 @@ def compiled(kernel: Any = None, /, **options: Any) -> Any:
     """Act as ``numba.njit``, with a disk cache wherever one can be written."""
     if kernel is None:
         return lambda kernel: compiled(kernel, **options)
-    # Left unsaid, the first two come from whichever caller is compiled first, and so the last
-    # digits would differ between workers. No kernel is called from C.
-    options = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True} | options
-    try:
-        dispatcher = njit(cache=True, **options)(kernel)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder is writable: compile on each start.
-        return njit(**options)(kernel)
     # numba watches only a kernel's own file, and would keep the old code of those that it calls.
-    with suppress(AttributeError, OSError):
-        index = dispatcher._cache._cache_file
-        index._source_stamp = index._source_stamp, sorted(_stamps(kernel.__module__))
+    # It names the cached files after the function, so the name gets a digest of those sources.
+    kernel.__qualname__ += f"-{_version(Path(kernel.__code__.co_filename))}"
+    dispatcher = _Dispatcher(kernel, targetoptions=_OPTIONS | options, pipeline_class=_Compiler)
+    with suppress(RuntimeError):  # No cache folder is writable: compile on each start.
+        dispatcher.enable_caching()
     return dispatcher
 
 
@@ -57,7 +66,7 @@ def announcing(tell: Callable[[], object]) -> Iterator[None]:
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith("papers."):
+            if isinstance(started.data["dispatcher"], _Dispatcher):
                 once()
 
         def on_end(self, _: Any) -> None:
@@ -67,16 +76,103 @@ def announcing(tell: Callable[[], object]) -> Iterator[None]:
         yield
 
 
+class _ResultsInC(PythonAPI):
+    """Hands a kernel's result to Python without running any Python code.
+
+    numba runs some to unpickle the class of an array, and to make a named tuple. A Ctrl-C that came
+    during the kernel is raised just there. numba misses it, and goes on with a null pointer to a
+    SystemError or a segmentation fault.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._named_tuples: list[Any] = []
+
+    def serialize_object(self, obj: Any) -> Any:
+        return obj if isinstance(obj, type) else super().serialize_object(obj)
+
+    def unserialize(self, obj: Any) -> Any:
+        if not isinstance(obj, type):
+            return super().unserialize(obj)
+        kind = ir.FunctionType(self.pyobj, [self.cstring])
+        loaded = cgutils.get_or_insert_function(self.module, kind, "PyImport_AddModule")
+        name = self.context.insert_const_string(self.module, obj.__module__)
+        found = self.object_getattr_string(self.builder.call(loaded, [name]), obj.__name__)
+        self._named_tuples += [found] * hasattr(obj, "_fields")
+        return found
+
+    def call(self, callee: Any, *arguments: Any) -> Any:
+        if callee not in self._named_tuples:
+            return super().call(callee, *arguments)
+        return self.call_method(self.get_c_object("PyTuple_Type"), "__new__", (callee, *arguments))
+
+
+class _Compiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        target = self.state.targetctx
+        self.state.targetctx = target.subtarget(get_python_api=partial(_ResultsInC, target))
+
+
+class _Dispatcher(CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        main = threading.current_thread() is threading.main_thread()
+        if main and not global_compiler_lock.is_locked():
+            # LLVM calls back into Python, where a Ctrl-C is lost. Other threads get no signals.
+            with ThreadPoolExecutor(1) as thread:
+                return thread.submit(self.compile, signature).result()
+        if signature in self.overloads or not self.stats.cache_path:
+            return super().compile(signature)
+        with global_compiler_lock, _checked(Path(self.stats.cache_path), self.py_func):
+            return super().compile(signature)
+
+
+@contextmanager
+def _checked(folder: Path, kernel: Any) -> Iterator[None]:
+    """Drop a kernel's cached files unless they are as it left them: numba would run any bytes."""
+    name, version = re.sub("[<>]", "", kernel.__qualname__).rsplit("-", 1)
+    prefix = f"{Path(kernel.__code__.co_filename).stem}.{name}-"
+    record, recorded = folder / f"{prefix}checksum", b""
+
+    def files() -> list[Path]:
+        names = os.listdir(folder)  # noqa: PTH208 (a glob for each kernel slows the start)
+        return [folder / n for n in names if n.startswith(prefix) and n.endswith((".nbi", ".nbc"))]
+
+    def checksum() -> bytes:
+        return f"{version} {_checksum(files())}".encode()
+
+    with suppress(OSError):  # Another process may be at the same files.
+        recorded = record.read_bytes() if record.exists() else b""
+        for path in files() if recorded != checksum() else ():
+            path.unlink(missing_ok=True)
+    yield
+    with suppress(OSError):
+        if (now := checksum()) != recorded:
+            record.write_bytes(now)
+
+
+def _checksum(paths: Iterable[Path]) -> str:
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(paths))):08x}"
+
+
 @cache
-def _stamps(module: str) -> frozenset[tuple[float, int]]:
-    """Return the age and size of each module of ours that this one has imported from."""
-    sources = {
-        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
-        for value in vars(sys.modules[module]).values()
-    }
-    stamps: set[tuple[float, int]] = set()
-    for name in sources - {module, __name__, None}:
-        path = Path(getattr(sys.modules.get(name), "__file__", None) or "")
-        if name.startswith("papers.") and path.stem != "__init__":
-            stamps |= {(path.stat().st_mtime, path.stat().st_size), *_stamps(name)}
-    return frozenset(stamps)
+def _version(source: Path) -> str:
+    """Return a digest of a module, and of those of ours that it imports at any depth."""
+    found, waiting = {source}, [source]
+    while waiting:
+        waiting += (new := _imported(waiting.pop()) - found)
+        found |= new
+    return _checksum(path for path in found if path.is_file())
+
+
+@cache
+def _imported(source: Path) -> frozenset[Path]:
+    text = source.read_text(encoding="utf-8") if source.is_file() else ""
+    paths = []
+    for module, names in re.findall(r"\nfrom papers([\w.]*) import ([\w, ]*)", text):
+        place = PACKAGE.joinpath(*module.split("."))
+        if place.is_dir():
+            paths += [place / f"{name}.py" for name in ("__init__", *names.split(", "))]
+        else:
+            paths.append(place.with_suffix(".py"))
+    return frozenset(paths)

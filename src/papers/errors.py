@@ -73,8 +73,11 @@ class InputWarning(UserWarning):
 
 @contextmanager
 def warnings_kept(notes: list[str]) -> Iterator[None]:
-    """Add each new ``InputWarning`` to ``notes``, for a caller that shows them in its own way."""
-    with warnings.catch_warnings(record=True, action="ignore") as caught:
+    """Add each new ``InputWarning`` to ``notes``, for a caller that shows them in its own way.
+
+    It acts on the whole process, so only a command or a notebook may call it.
+    """
+    with warnings.catch_warnings(record=True, action="ignore") as caught:  # noqa: TID251
         warnings.simplefilter("always", InputWarning)
         yield
     notes[:] = dict.fromkeys([*notes, *(str(warning.message) for warning in caught)])

@@ -1,5 +1,9 @@
 import json
+import struct
 import sys
+import tracemalloc
+import zipfile
+import zlib
 from copy import deepcopy
 
 import numpy as np
@@ -16,6 +20,7 @@ from scipy.io import savemat
 
 from papers import InputError, InputWarning, read_network
 from papers.files import limits
+from papers.files.pandapower_files import from_excel
 from papers.grid.topology import from_pandapower
 
 # A line, a charged step-up transformer with tap and shift, and a step-down one.
@@ -228,6 +233,8 @@ def canary(tmp_path, monkeypatch):
         [{"deep": CANARY}],
         frame(IN_A_CELL),
         frame(IN_A_CELL.replace("_module", "\\u005fmodule")),
+        frame(json.dumps({"columns": ["x"], "index": [CANARY], "data": [[0]]})),
+        frame(IN_A_CELL) | {"_module": "pandas", "_class": "Series"},
         {"_module": "numpy", "_class": "array", "_object": [CANARY]},
         {"_module": "numpy", "_class": "load", "_object": "other.npy"},
         {
@@ -244,6 +251,72 @@ def test_json_can_neither_import_nor_read(net, tmp_path, canary, entry):
     (tmp_path / "n.json").write_text(json.dumps(saved))
     with pytest.raises(InputError, match=r"could run code|invalid JSON"):
         read_network(tmp_path / "n.json")
+
+
+@pytest.mark.parametrize("key", ["_mod\ud800ule", "_module\ud800", "\udc00_module", "_module\0"])
+@pytest.mark.parametrize("form", ["json", "xlsx"])
+def test_a_key_that_another_parser_would_misread_stays_data(net, tmp_path, canary, key, form):
+    cell = {key: "canary", "_class": "Bird", "_object": "{}"}
+    table = frame(json.dumps({"columns": ["x"], "index": [0], "data": [[cell]]}))
+    if form == "json":
+        saved = json.loads(pp.to_json(net))
+        saved["_object"]["extra"] = table
+        (tmp_path / "n.json").write_text(json.dumps(saved))
+        assert read_network(tmp_path / "n.json").extra["x"][0] == cell
+    else:
+        pp.to_excel(net, tmp_path / "n.xlsx")
+        with pd.ExcelWriter(tmp_path / "n.xlsx", "openpyxl", mode="a") as book:
+            pd.DataFrame({"object": [json.dumps(table)]}).to_excel(book, sheet_name="extra")
+        assert read_network(tmp_path / "n.xlsx").extra["object"][0]["x"][0] == cell
+
+
+def test_json_gives_the_tables_that_pandapower_would(tmp_path):
+    net = read_network("example_multivoltage")
+    levels = pd.MultiIndex.from_tuples([(0, 1), (0, 2)], names=["a", "b"])
+    net["levels"] = pd.DataFrame({"x": [1.5, None], "y": [[1, 2], None]}, levels)
+    net["numbered"] = pd.DataFrame([[1.5, 2.5]], columns=[3, 4])
+    net["series"], net["values"] = pd.Series([1.5], [7]), {"a": (1, np.int64(2))}
+    pp.to_json(net, tmp_path / "n.json")
+    ours, theirs = read_network(tmp_path / "n.json"), pp.from_json(str(tmp_path / "n.json"))
+    for name, table in theirs.items():
+        if isinstance(table, pd.DataFrame):
+            pd.testing.assert_frame_equal(ours[name], table, check_exact=True, obj=name)
+    assert ours["series"].equals(net["series"])
+    assert (ours["values"], ours.std_types) == (net["values"], theirs.std_types)
+
+
+def test_json_keeps_the_times_of_the_networks_own_readings(net, tmp_path):
+    net = deepcopy(net)
+    net["measurement"] = pd.DataFrame({"time": pd.to_datetime(["2026-03-01 10:00", None])})
+    pp.to_json(net, tmp_path / "n.json")
+    assert read_network(tmp_path / "n.json").measurement.equals(net.measurement)
+
+
+@pytest.mark.parametrize(("order", "mark"), [("<", b"\0\1IM"), (">", b"\1\0MI"), (">", b"\1\0XX")])
+def test_a_mat_file_is_bounded_by_what_it_holds_not_by_what_it_declares(
+    tmp_path, monkeypatch, order, mark
+):
+    packed = zlib.compress(struct.pack(f"{order}II", 14, 8) + bytes(10_000))
+    variable = struct.pack(f"{order}II", 15, len(packed)) + packed
+    (tmp_path / "n.mat").write_bytes(b"MATLAB 5.0".ljust(124) + mark + variable)
+    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 1000)
+    with pytest.raises(InputError, match="limit"):
+        read_network(tmp_path / "n.mat")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_a_workbook_is_not_unpacked_past_what_it_declares(tmp_path, method):
+    with zipfile.ZipFile(tmp_path / "n.xlsx", "w", method) as book:
+        book.writestr("xl/workbook.xml", "")
+        book.writestr("[Content_Types].xml", bytes(20_000_000))
+        book.getinfo("[Content_Types].xml").file_size = 10
+    content = (tmp_path / "n.xlsx").read_bytes()
+    tracemalloc.start()
+    with pytest.raises(InputError, match=r"damaged|unusual method"):
+        from_excel(content)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10_000_000
 
 
 @pytest.mark.parametrize("column", ["object", "geo"])

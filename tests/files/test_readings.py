@@ -99,8 +99,8 @@ def test_a_name_made_of_digits_can_be_given(read):
 
 
 def test_an_unused_column_is_announced(read):
-    with pytest.warns(InputWarning, match="not used: quality"):
-        read(CLEAN.replace("std_dev", "std_dev,quality"))
+    with pytest.warns(InputWarning, match="not used: remark"):
+        read(CLEAN.replace("std_dev", "std_dev,remark"))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from papers import estimate, read_network, read_readings, simulate_readings
 from papers.diagnosis.results.history import Calendar, History
 from papers.diagnosis.series import job, plan
 from papers.files import record_file
+from papers.files.folders import files_in
 from papers.publish import file_order
 from papers.studies.your_grid.sample import COLUMNS
 
@@ -86,7 +88,7 @@ def test_a_wide_table_gives_the_same_state(papers):
 def test_another_format_leaves_no_table_of_the_run_before(papers):
     papers(*COMMAND)
     papers(*COMMAND, "--format", "parquet")
-    assert {Path(name).suffix for name in contents("out")} == {".parquet", ".html"}
+    assert {Path(name).suffix for name in files_in(Path("out"))} == {".parquet", ".html"}
 
 
 def test_the_report_says_which_meter_since_when(papers):
@@ -157,6 +159,35 @@ def test_another_job_does_not_go_on_from_it(papers, cut_short, change):
     assert code == 2
     assert "leave out --resume" in errors
     assert list(Path("out").glob(".unfinished-job-*/*.part"))
+
+
+@pytest.mark.parametrize("more", [[], ["--overwrite"]])
+def test_another_job_leaves_it_and_says_so(papers, cut_short, more):
+    [job_folder] = Path("out").glob(".unfinished-job-*")
+    code, _, errors = papers(*COMMAND, "--method", "wls", *more)
+    assert code == 0
+    assert str(job_folder) in errors
+    assert "56 of 80 snapshots are finished" in papers(*COMMAND, "--resume")[2]
+    assert contents("out") == contents("whole")
+
+
+@pytest.mark.parametrize("step", ["estimation.read_network", "estimation.write_report"])
+def test_an_interruption_at_any_step_names_resume(papers, monkeypatch, step):
+    monkeypatch.setattr(f"papers.publish.{step}", Mock(side_effect=KeyboardInterrupt))
+    code, _, errors = papers(*COMMAND)
+    assert code == 1
+    assert re.search("interrupted.*--resume", errors)
+
+
+def test_a_file_that_turns_up_during_the_work_costs_no_snapshot(papers, monkeypatch):
+    def report(dossier, folder, *_):
+        for place in (folder, Path("out")):
+            (place / "report.html").write_text("a page")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("papers.publish.estimation.write_report", report)
+        assert papers(*COMMAND)[0] == 2
+    assert "80 of 80 snapshots are finished" in papers(*COMMAND, "--resume", "--overwrite")[2]
 
 
 @pytest.mark.parametrize("content", [b"", pickle.dumps(os.getcwd)])

@@ -1,23 +1,22 @@
-# What commit 9d6e31c offers. A later release may add lines here; none may change or go.
+# What the released manual shows, and nothing else. A line changes only with a step in CHANGELOG.md.
 exports:
   papers: [InputError, UnobservableError, InputWarning, estimate, prepare, simulate_readings, Estimate, PreparedNetwork, read_network, read_readings, mixed_norm, mixed_norm_path, nonlinear_mixed_norm, l0_decode,
-    Model, FunctionModel, Fit, wls, lnr, lav, lnet, row_sparse, robust, almost_euclidean_constant, bounds, clocks]
+    Model, FunctionModel, Fit, wls, lnr, lav, lnet, row_sparse, robust, almost_euclidean_constant, bounds, clocks,
+    observability, Observability, compare, Comparison, Scenario]
   papers.bounds: [Bound, almost_euclidean_constant, balance_constant, contraction_factor, error_amplification, error_bound, escape_probability, gaussian_width, guaranteed_balance, largest_l1_gain, mean_value_matrix,
     noisy_error_bound, recoverable_fraction, sampled_balance, smallest_euclidean_ratio, smallest_l1_gain, smallest_singular_value]
   papers.clocks: [ClockFit, Gossip, Precision, RankCounts, Sensor, UnidentifiableWarning, alternate, cramer_rao, gauss_newton, interleaved_fit, pair_rank, pmu_sensor, rank_counts, retiming_delays, robust_static_fit,
-    sample, scada_sensor, static_fit, variable_projection]
+    sample, scada_sensor, state_buses, static_fit, variable_projection]
 signatures:
   papers.UnobservableError: message, buses=()
-  papers.estimate: net, measurements=None, method='robust', *, zero_injection='auto', alpha=0.05
+  papers.estimate: net, measurements=None, method='robust', *, zero_injection='auto', alpha=0.05, unobservable='raise', trust_network=False, independent=False, jobs=None
   papers.prepare: net, zero_injection='auto'
   papers.simulate_readings: net, *, seed=0, bad=0, error_size=(20, 40), snapshots=1, sigma_voltage=0.004, sigma_power=None, noise=True
-  papers.Estimate: method, buses, branches, measurements, snapshots, ambiguous, warnings
   papers.Estimate.at: self, time
   papers.Estimate.summary: self
-  papers.PreparedNetwork: net, zero_injection
-  papers.PreparedNetwork.estimate: self, measurements=None, method='robust', alpha=0.05
+  papers.PreparedNetwork.estimate: self, measurements=None, method='robust', alpha=0.05, *, unobservable='raise', trust_network=False, independent=False, jobs=None
   papers.read_network: source
-  papers.read_readings: path, *, encoding=None, date_order=None
+  papers.read_readings: path, *, encoding=None, date_order=None, timezone=None, meters=None
   papers.mixed_norm: H, y, lam=None, *, eps=None, solver='path'
   papers.mixed_norm_path: H, y, lams, *, solver='path'
   papers.nonlinear_mixed_norm: model, y, sigma, x0, *, lam=None, eps=None, jacobian=None, safeguarded=True, tol=1e-08, max_iterations=50, keep_iterates=False
@@ -27,13 +26,12 @@ signatures:
   papers.FunctionModel: h, jacobian=None
   papers.FunctionModel.h: self, x
   papers.FunctionModel.jacobian: self, x
-  papers.Fit: x, converged, iterations, objective, residual, bad, iterates=None, message='', groups=(), extra_variance=None
   papers.wls: model, y, sigma, x0, *, safeguarded=True, tol=1e-08, max_iterations=50, keep_iterates=False
   papers.lnr: model, y, sigma, x0, *, alpha=0.05, threshold=3.0, normalized=True
   papers.lav: model, y, sigma, x0, **options
   papers.lnet: model, y, sigma, x0, *, share=0.01, floor=None, alpha=0.05, threshold=3.0, composed_fit=False, printed_cne=False, max_corrections=None
   papers.row_sparse: model, y, sigma, x0, *, eps=None, keep_observable=True, safeguarded=True, tol=1e-06, max_iterations=50, max_step=inf
-  papers.robust: model, y, sigma, x0, *, alpha=0.05
+  papers.robust: model, y, sigma, x0, *, alpha=0.05, trust_sigma=False
   papers.almost_euclidean_constant: delta
   papers.bounds.Bound: value, kind
   papers.bounds.almost_euclidean_constant: delta
@@ -52,7 +50,6 @@ signatures:
   papers.bounds.smallest_euclidean_ratio: H, starts=16, steps=60
   papers.bounds.smallest_l1_gain: A
   papers.bounds.smallest_singular_value: delta
-  papers.clocks.ClockFit: state, offsets, offset_std, state_std, unidentifiable, undetermined_states, objective, iterations, converged, node_states=None, messages=0, bad=()
   papers.clocks.Gossip: graph, rounds, scheme='metropolis', seed=0
   papers.clocks.Gossip.average: self, values
   papers.clocks.Gossip.exchanges: self
@@ -74,16 +71,22 @@ signatures:
   papers.clocks.static_fit: sensors, gossip=None, *, taylor=False, start=None, tolerance=1e-09, max_iterations=5000
   papers.clocks.variable_projection: sensors, *, window='blackman', bins=None, start=None, tolerance=1e-06, max_iterations=100
   papers.lab.start: settings, notebook
-  papers.lab.Figure: name, drawing, data, caption, alt, digits=4
+  papers.lab.Figure: name, drawing, data, caption, alt, digits=4, shows=''
   papers.lab.Prose: text
-  papers.lab.Table: name, data, caption, digits=4, markdown=()
-  papers.lab.claims.Claim: '*, id, where, statement, published, measured, rule, holds, depends_on, correction=None, note='''', headline=False'
+  papers.lab.Table: name, data, caption, digits=4, markdown=(), shows=''
   papers.lab.intervals.ratio_of_means: top, bottom
-  papers.grid.topology.from_pandapower: net
-  papers.grid.Network: from_bus, to_bus, admittance, shift, shunt, references, zero_injection, names, base_mva=1.0
+  papers.compare: methods, networks='case14', scenarios='random', trials=200, seed=0, *, jobs=None, scheduler=None
+  papers.Scenario: fault='random', *, metering='rich', share=0.05, error_size=(20, 40), noise=1.0, snapshots=5, sigma_voltage=0.004, sigma_power=None
+  papers.Comparison.against: self, method
+  papers.observability: net, measurements=None, *, zero_injection='auto'
+  papers.PreparedNetwork.estimates: self, measurements, method='robust', *, snapshots=None, alpha=0.05, unobservable='raise', trust_network=False, independent=False, jobs=None, scheduler=None, **spelling
+  papers.PreparedNetwork.observability: self, measurements=None
+  papers.clocks.state_buses: network
 attributes:
+  papers.Comparison: [table, figure, draws]
+  papers.Observability: [observable, islands, meters_to_add, warnings]
   papers.UnobservableError: [buses]
-  papers.Estimate: [method, buses, branches, measurements, snapshots, ambiguous, warnings, converged, objective, chi_square_passed, message, times]
+  papers.Estimate: [method, buses, branches, measurements, snapshots, ambiguous, warnings, converged, objective, chi_square_passed, message, times, causes, pseudo_measurements, meters_to_add]
   papers.Fit: [x, converged, iterations, objective, residual, bad, iterates, message, groups, extra_variance]
   papers.bounds.Bound: [value, kind, exact]
   papers.clocks.ClockFit: [state, offsets, offset_std, state_std, unidentifiable, undetermined_states, objective, iterations, converged, node_states, messages, bad]

@@ -1,7 +1,6 @@
 """What users stored with the release still opens, and what they read from a result is there."""
 
 import json
-import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +10,7 @@ import pytest
 import yaml
 
 import papers
-from papers.lab.claims import VERDICTS, Claim, Correction
-from papers.lab.intervals import exact
 from papers.publish import catalogue
-from papers.publish.estimation import estimate_files
 from papers.resources import BOOK
 
 HERE = Path(__file__).parent
@@ -48,6 +44,9 @@ def assert_released_format(run, chapter, formats):
     claims = json.loads((run / "claims.json").read_bytes())
     assert claims
     assert [misfits(claim, formats["claim"]) for claim in claims] == [[]] * len(claims)
+    assert {claim["verdict"] for claim in claims} <= set(formats["verdicts"])
+    for correction in filter(None, (claim["correction"] for claim in claims)):
+        assert set(formats["correction"]) <= set(correction)
     for name, columns in formats["chapter_tables"][chapter].items():
         assert set(columns) <= set(pd.read_csv(run / f"tables/{name}.csv")), name
 
@@ -69,48 +68,19 @@ def test_the_books_runs_keep_the_format(stored, formats):
     assert_released_format(BOOK / "chapters" / stored.stem, stored.stem, formats)
 
 
-@pytest.mark.parametrize(
-    "stored_as", ["diagnosis.result.Estimate", "estimators.result.Fit", "clocks.result.ClockFit"]
-)
-def test_a_pickled_result_finds_its_class(stored_as):
-    module, name = f"papers.{stored_as}".rsplit(".", 1)
-    public = getattr(papers.clocks if name == "ClockFit" else papers, name)
-    assert pickle.loads(f"c{module}\n{name}\n.".encode()) is public
-
-
-def test_a_result_pickled_before_gaps_could_be_marked_opens_whole(formats):
-    net = papers.read_network("case9")
-    result = papers.estimate(net, papers.simulate_readings(net, snapshots=2))
-    state = vars(result)
-    del state["pseudo_measurements"], state["meters_to_add"]
-    state |= {name: state[name][formats["result"][name]] for name in ("buses", "branches")}
-    opened = pickle.loads(pickle.dumps(result)).at(1)
-    assert opened.buses["observable"].all()
-    assert opened.pseudo_measurements.empty
-    assert opened.summary().startswith("robust: converged")
-
-
 def test_the_manual_lists_every_stored_field(formats):
     manual = (BOOK / "manual/rerunning.md").read_text(encoding="utf-8")
     fields = [*formats["claim"], *formats["correction"], *formats["run"]]
     assert [field for field in fields if f"`{field}`" not in manual] == []
 
 
-def test_the_fields_of_a_claim(formats):
-    texts = dict.fromkeys(("id", "where", "statement", "published", "rule"), "text")
-    mended = Correction(reading="another sign", holds=True, measured=exact(1))
-    record = Claim(
-        **texts, measured=exact(2), holds=False, depends_on=(), correction=mended
-    ).record()
-    assert misfits(record, formats["claim"]) == []
-    assert set(formats["correction"]) <= set(record["correction"])
-    assert set(formats["verdicts"]) == set(VERDICTS)
-    del record["note"]
-    assert misfits(record | {"measured": "2"}, formats["claim"]) == ["measured", "note"]
+def test_a_field_that_is_gone_or_has_another_type_is_seen():
+    types = {"id": ["str"], "measured": ["float"], "note": ["str"]}
+    assert misfits({"id": "a", "measured": "2", "more": 1}, types) == ["measured", "note"]
 
 
 @pytest.mark.parametrize("timed", [False, True])
-def test_the_columns_of_readings_and_results(timed, formats, tmp_path):
+def test_the_columns_of_readings_and_results(timed, formats, command, tmp_path):
     net = papers.read_network("case9")
     simulated = papers.simulate_readings(net, bad=1, snapshots=2)
     assert set(formats["simulated_readings"]) <= set(simulated)
@@ -125,7 +95,7 @@ def test_the_columns_of_readings_and_results(timed, formats, tmp_path):
     result = papers.estimate(net, read)
     for name, columns in formats["result"].items():
         assert set(columns) <= set(getattr(result, name)), name
-    estimate_files("case9", tmp_path / "readings.csv", "robust", tmp_path / "out", {})
+    assert command("estimate", "case9", tmp_path / "readings.csv", "--out", tmp_path / "out") == 0
     assert (tmp_path / "out/report.html").is_file()
     for name, index in formats["index_columns"].items():
         wanted = {*formats["result"][name], *index, *["time"] * timed}

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import math
+import re
 import shlex
 import subprocess
 import sys
@@ -17,7 +18,7 @@ import yaml
 
 import papers
 from papers import cli
-from papers.resources import ROOT
+from papers.resources import BOOK, ROOT
 
 HERE = Path(__file__).parent
 RELEASED = yaml.safe_load((HERE / "interface.yaml").read_text(encoding="utf-8"))
@@ -38,6 +39,10 @@ COMMANDS = [
     "estimate net.json --out out",
     "estimate case9 readings.csv --encoding cp1250 --date-order dmy --out out",
     "estimate case9 readings.csv --date-order mdy --out out",
+    "estimate case9 r.csv --unobservable fill --zero-injection 3,7 --alpha 0.1 --out out",
+    "estimate case9 r.csv --trust-network --independent --jobs 2 --resume --out out",
+    "estimate case9 r.csv --meters m.csv --timezone UTC --format parquet --out out",
+    "estimate case9 r.csv --scheduler tcp://127.0.0.1:8786 --out out",
     *(f"estimate case9 readings.csv --method {method} --out out" for method in METHODS),
 ]
 
@@ -77,6 +82,18 @@ def broken_calls(released, function):
 )
 def test_additions_pass_and_each_kind_of_break_is_seen(function, faults):
     assert broken_calls("a, b=1, *, c=2", function) == faults
+
+
+def test_only_what_the_manual_shows_is_pinned():
+    reference = (BOOK / "manual/api.md").read_text(encoding="utf-8")
+    shown = tuple(f"{name}." for name in re.findall(r"\.\. auto\w+:: ([\w.]+)", reference))
+    pinned = [*RELEASED["signatures"], *RELEASED["attributes"], *RELEASED["bases"]]
+    hidden = [name for name in pinned if not f"{name}.".startswith(shown) and name not in reference]
+    assert hidden == []
+    # The manual shows these classes without their arguments, since only the library makes them.
+    assert set(re.findall(r"autoclass:: ([\w.]+)\(\)", reference)).isdisjoint(
+        RELEASED["signatures"]
+    )
 
 
 @pytest.mark.parametrize("name", RELEASED["exports"])

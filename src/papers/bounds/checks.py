@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Mask
+from papers.arrays import Mask, unmasked
 from papers.errors import InputError
 
 
@@ -19,7 +19,7 @@ def number(name: str, value: float, low: float = 0.0, high: float = math.inf) ->
 
 def support_mask(support: ArrayLike, m: int) -> Mask:
     """Return the mask of the readings that ``support`` lists by position, or is itself."""
-    given = np.asarray(support)
+    given = np.asarray(unmasked("support", support))
     if given.dtype == bool and given.shape == (m,):
         return given
     whole = given.size == 0 or given.dtype.kind in "iu"

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from papers.arrays import Complex, Indices, Mask, Vector, finite_array, whole_number
+from papers.arrays import Complex, Indices, Mask, Vector, finite_array, unmasked, whole_number
 from papers.clocks.responses import Linear, Response, as_response
 from papers.errors import InputError
 
@@ -186,7 +186,8 @@ class Fleet:
 
 def one_or_many(name: str, values: ArrayLike) -> Vector:
     """Return a number, or a list of numbers, as a vector."""
-    return finite_array(name, np.atleast_1d(np.asarray(values, dtype=object)).tolist(), 1)
+    cells = np.asarray(unmasked(name, values), dtype=object)
+    return finite_array(name, np.atleast_1d(cells).tolist(), 1)
 
 
 def not_negative(name: str, value: float) -> float:

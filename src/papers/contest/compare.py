@@ -17,11 +17,13 @@ from papers.contest.trial import Trial, benches, naming
 from papers.errors import InputError
 from papers.files.network import read_network
 from papers.lab.monte_carlo import Experiment, side_by_side
+from papers.quiet import keeping_filters
 
 # One name gives every call, network and scenario the same random streams.
 STREAM = "compare"
 
 
+@keeping_filters
 def compare(
     methods: Any,
     networks: Any = "case14",

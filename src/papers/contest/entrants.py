@@ -1,6 +1,5 @@
 """Run a method on a draw: one of ``papers.estimate``, a rival, or a user's function."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pkgutil import resolve_name
@@ -9,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from papers.arrays import unmasked
 from papers.contest.answers import NEARLY_EXACT, Answer
 from papers.contest.draws import Draw
 from papers.contest.pandapower_rivals import ESTIMATORS, PandapowerRival
@@ -21,6 +21,7 @@ from papers.diagnosis.search import explain
 from papers.errors import InputError, InputWarning, unknown
 from papers.estimators.methods import METHODS, Method
 from papers.estimators.result import Fit
+from papers.quiet import ignoring
 from papers.solvers.least_squares import has_noise
 
 # The default of papers.estimate.
@@ -82,7 +83,7 @@ class BuiltIn:
 
     def _of_a_series(self, draw: Draw, net: Any) -> Answer:
         tables = [draw.table(y).assign(time=k) for k, y in enumerate([draw.y, *draw.later])]
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
+        with ignoring(InputWarning):
             series = pd.concat(tables, ignore_index=True)
             result = prepare(net).estimate(series, self.method.name, jobs=1).at(0)
         bad, verdict = result.measurements["bad"].to_numpy(), result.snapshots.iloc[0]
@@ -125,7 +126,7 @@ class Function:
 
 
 def _shaped(what: str, given: Any, kinds: str, length: int) -> np.ndarray:
-    array = np.asarray(given)
+    array = np.asarray(unmasked(what, given))
     if array.dtype.kind not in kinds or array.shape != (length,):
         wanted = "booleans" if kinds == "b" else "real numbers"
         found = f"{array.dtype} of shape {array.shape}" if array.ndim else type(given).__name__

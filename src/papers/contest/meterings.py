@@ -7,6 +7,7 @@ import pandas as pd
 
 from papers.contest.feeder_meters import closed_lines, feeder_readings
 from papers.diagnosis.simulation import simulate_readings
+from papers.files.frames import standard_table
 
 METERINGS = ("rich", "thin", "feeder")
 # One in so many buses, or of a feeder's lines, has such a meter.
@@ -22,6 +23,7 @@ def meter_table(
 ) -> pd.DataFrame:
     """``solved`` is ``net`` with its power flow. A user's own table need not have exact values."""
     if isinstance(metering, pd.DataFrame):
+        metering = standard_table(metering)
         values = pd.to_numeric(metering.get("value", np.nan), errors="coerce")
         return metering.assign(value=np.nan_to_num(values))
     if metering == "feeder":

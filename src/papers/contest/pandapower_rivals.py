@@ -1,9 +1,5 @@
 """pandapower's own estimators, on the readings of a draw."""
 
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +12,7 @@ from papers.contest.draws import Draw
 from papers.diagnosis.inputs.meter_list import MeterList
 from papers.diagnosis.inputs.table import PLACE, ReadingsTable
 from papers.grid import Kind
+from papers.quiet import ignoring, unlogged
 
 # The options of pandapower.estimation.estimate; None stands for its remove_bad_data.
 ESTIMATORS: dict[str, dict[str, Any] | None] = {
@@ -37,7 +34,7 @@ class PandapowerRival:
         from pandapower import estimation
 
         net, options, bench = _with_readings(net, draw), ESTIMATORS[self.name], draw.bench
-        with _quietly():
+        with unlogged(), ignoring():
             if options is None:
                 # It reports a failure after eleven removals; its last state is the kinder answer.
                 estimation.remove_bad_data(net)
@@ -83,14 +80,3 @@ def _with_readings(net: Any, draw: Draw) -> Any:
     net.measurement = readings[readings["std_dev"] < np.inf].assign(name=None)
     net.res_bus_est = net.res_bus.iloc[:0]
     return net
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    level = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logging.disable(level)

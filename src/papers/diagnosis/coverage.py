@@ -5,9 +5,10 @@ import pandas as pd
 
 from papers.arrays import Indices
 from papers.diagnosis.advice import meters_to_add
+from papers.diagnosis.inputs.chunk import Chunk
 from papers.diagnosis.inputs.network import ConvertedNetwork
+from papers.diagnosis.inputs.repeats import refuse_merged_snapshots
 from papers.diagnosis.inputs.snapshots import CodedTable
-from papers.diagnosis.inputs.table import ReadingsTable
 from papers.diagnosis.inputs.values import NO_SUPPLY, LeftOut, checked_meters
 from papers.diagnosis.observability import Survey, observable_part, survey
 from papers.diagnosis.results.assembly import with_times
@@ -17,10 +18,11 @@ from papers.diagnosis.results.observability import Observability
 
 
 def observe(converted: ConvertedNetwork, table: pd.DataFrame) -> Observability:
-    columns = ReadingsTable(table, may_be_empty=True)
-    source = CodedTable(columns)
+    source = CodedTable(table, may_be_empty=True)
     meters = checked_meters(source, converted)
     times, left_out, notes = source.times, LeftOut(meters), list[str]()
+    every = source.divided(np.array([0, len(source.sizes)]))(0)
+    refuse_merged_snapshots(meters, Chunk(0, times, source.sizes, every))
     buses, islands, advice = converted.lookups["bus"].index, [], []
     for rows in map(source.divided(np.arange(len(source.sizes) + 1)), range(len(source.sizes))):
         whole = survey(converted, meters.readings(rows.entry, rows.value, rows.std_dev))

@@ -15,7 +15,6 @@ from papers.arrays import whole_number
 from papers.diagnosis.coverage import observe
 from papers.diagnosis.inputs.network import ZeroInjection, convert
 from papers.diagnosis.inputs.snapshots import CodedTable
-from papers.diagnosis.inputs.table import ReadingsTable
 from papers.diagnosis.results.assembly import Tables, branch_table
 from papers.diagnosis.results.chunk import Results
 from papers.diagnosis.results.estimate import Estimate
@@ -30,11 +29,13 @@ from papers.errors import InputError, InputWarning, unknown
 from papers.files.coded import CodedReadings, Rows
 from papers.files.readings import opened_readings
 from papers.lab.workers import Workers
+from papers.quiet import keeping_filters
 
 SPELLING = ["meters", "encoding", "date_order", "timezone"]
 Result = TypeVar("Result", Estimate, Observability)
 
 
+@keeping_filters
 def estimate(
     net: Any,
     measurements: pd.DataFrame | None = None,
@@ -60,7 +61,8 @@ def estimate(
         One reading in each row, with the columns, units (pu, degrees, MW, MVAr, kA) and signs of
         ``net.measurement``, which is the default. ``element`` and ``side`` may hold names, a
         ``std_dev`` of 0 makes a reading exact, and an optional ``time`` column divides the rows
-        into snapshots. An optional ``clock`` column names the clock that stamps an angle; without
+        into snapshots. Titles, times and qualities are read as in a file.
+        An optional ``clock`` column names the clock that stamps an angle; without
         it, the angles at one bus share a clock.
     method : str
         The name of a method; the manual's page on estimating lists them, and so does
@@ -115,6 +117,7 @@ def estimate(
     return _warned(prepare(net, zero_injection)._estimate(measurements, options, jobs))
 
 
+@keeping_filters
 def observability(
     net: Any, measurements: pd.DataFrame | None = None, *, zero_injection: ZeroInjection = "auto"
 ) -> Observability:
@@ -151,6 +154,7 @@ def observability(
     return _warned(observe(grid._converted, grid._table(measurements)))
 
 
+@keeping_filters
 def prepare(net: Any, zero_injection: ZeroInjection = "auto") -> "PreparedNetwork":
     """Convert ``net`` once, to estimate many snapshots; later changes of ``net`` do not reach it.
 
@@ -205,6 +209,7 @@ class PreparedNetwork:
         self._measurements = net.measurement.copy()
         self._branches = branch_table(self._converted.topology, self._converted.lookups)
 
+    @keeping_filters
     def estimate(
         self,
         measurements: pd.DataFrame | None = None,
@@ -291,6 +296,7 @@ class PreparedNetwork:
             raise InputError(f"{', '.join(spelling)}: only a file takes such an option")
         return self._estimates(measurements, spelling, options, size, _workers(jobs, scheduler))
 
+    @keeping_filters
     def observability(self, measurements: pd.DataFrame | None = None) -> Observability:
         """Do what :func:`papers.observability` does.
 
@@ -312,7 +318,7 @@ class PreparedNetwork:
     def _estimate(
         self, measurements: pd.DataFrame | None, options: Options, jobs: int | None
     ) -> Estimate:
-        source = CodedTable(ReadingsTable(self._table(measurements)))
+        source = CodedTable(self._table(measurements))
         job = self._job(source, options)
         store = WholeStore(job, self._tables(job))
         with _workers(jobs, None) as workers:
@@ -329,11 +335,12 @@ class PreparedNetwork:
         workers: Workers,
     ) -> Iterator[Estimate]:
         with ExitStack() as open_now:
+            open_now.enter_context(keeping_filters)
             open_now.enter_context(workers)
             if isinstance(given, str | PathLike):
                 source: CodedReadings = open_now.enter_context(opened_readings(given, **spelling))
             else:
-                source = CodedTable(ReadingsTable(given))
+                source = CodedTable(given)
             job, store, told = self._job(source, options, size), Store(), set[str]()
             workers.settle(job.wants_processes)
             # A period of a large network would fill the memory.

@@ -8,10 +8,12 @@ import pandas as pd
 
 from papers.diagnosis.true_readings import true_readings
 from papers.errors import InputError
+from papers.quiet import keeping_filters
 
 RELATIVE_SIGMA = 0.01
 
 
+@keeping_filters
 def simulate_readings(
     net: Any,
     *,

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Matrix, Vector, finite_array, finite_matrix
+from papers.arrays import Matrix, Vector, finite_array, finite_matrix, unmasked
 from papers.errors import InputError
 from papers.solvers.mixed_dense import orthonormal_basis, solve_levels
 
@@ -131,6 +131,7 @@ def mixed_norm_path(
     [[2.6], [1.0]]
     """
     matrix, y = _checked(H, y)
+    unmasked("lams", lams)
     given = np.asarray(lams, dtype=object) if not isinstance(lams, np.ndarray) else lams
     lams = finite_array("lams", np.where(given == np.inf, len(y), given), 1)
     if (lams < 0).any():

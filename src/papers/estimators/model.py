@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from papers.arrays import Matrix, Vector, finite_array
+from papers.arrays import Matrix, Vector, finite_array, unmasked
 from papers.errors import InputError
 from papers.solvers.least_squares import Jacobian
 
@@ -116,7 +116,7 @@ class FunctionModel:
         ndarray, shape (m,)
             The readings, without noise.
         """
-        values = np.asarray(self._h(x))
+        values = np.asarray(unmasked("h(x)", self._h(x)))
         if np.iscomplexobj(values):
             raise InputError("h(x) must be real: return real and imaginary parts as two readings")
         return values.astype(float)
@@ -167,6 +167,7 @@ def checked_problem(
 
 def checked_sigma(sigma: ArrayLike, m: int) -> Vector:
     """Return m standard deviations, where 0 is an exact reading and ``inf`` one left out."""
+    unmasked("sigma", sigma)
     try:
         deviations = np.asarray(sigma, dtype=float)
     except (TypeError, ValueError) as error:
@@ -182,4 +183,5 @@ def checked_sigma(sigma: ArrayLike, m: int) -> Vector:
 
 
 def _as_jacobian(H: Any) -> Jacobian:
+    unmasked("jacobian(x)", H)
     return sparse.csr_array(H, dtype=float) if sparse.issparse(H) else np.asarray(H, dtype=float)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from papers.arrays import unmasked
 from papers.errors import InputError
 from papers.estimators.model import Model, checked_problem
 from papers.estimators.result import Fit
@@ -17,7 +18,7 @@ def oracle(model: Model, y: ArrayLike, sigma: ArrayLike, x0: ArrayLike, *, bad: 
     Kibria, Kim and Raich, the denominator of eq. (12).
     """
     y, sigma, x0 = checked_problem(model, y, sigma, x0)
-    mask = np.asarray(bad)
+    mask = np.asarray(unmasked("bad", bad))
     if mask.dtype != bool or mask.shape != y.shape:
         raise InputError(f"bad must hold True or False for each of the {len(y)} readings")
     return refit(model, y, sigma, x0, mask)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Indices, Mask, Matrix, Vector
+from papers.arrays import Indices, Mask, Matrix, Vector, unmasked
 from papers.errors import InputError, UnobservableError
 from papers.estimators.model import Model, checked_problem
 from papers.estimators.observability import removable, undetermined
@@ -188,6 +188,7 @@ def _checked_snapshots(
 
 def _columns(name: str, values: ArrayLike, count: int | None) -> Matrix:
     """Return ``values`` with ``count`` columns; a vector serves for all of them."""
+    unmasked(name, values)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -23,22 +23,9 @@ def restore_characteristics(net: Any) -> None:
         if isinstance(table, pd.DataFrame) and "characteristic" in name:
             for column in table.select_dtypes(object):
                 table[column] = [
-                    _restored(_untagged(cell), f"{name} {index}")
-                    if isinstance(cell, dict)
-                    else cell
+                    _restored(cell, f"{name} {index}") if isinstance(cell, dict) else cell
                     for index, cell in table[column].items()
                 ]
-
-
-def _untagged(node: Any) -> Any:
-    """pandapower's loader leaves the tags of arrays and tuples this deep inside a cell."""
-    if isinstance(node, list):
-        return [_untagged(item) for item in node]
-    if not isinstance(node, dict):
-        return node
-    if "_module" in node:
-        return _untagged(node["_object"])
-    return {key: _untagged(value) for key, value in node.items()}
 
 
 def _restored(saved: dict[str, Any], title: str) -> Any:

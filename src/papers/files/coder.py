@@ -47,11 +47,17 @@ class Codes(dict[tuple[Hashable, ...], int]):
 
 class Coder(ABC):
     stamps: Codes
+    used: list[int]
+    """The places of the columns that are read."""
     one_reading_each = False
     """Whether a meter cannot be read twice at one time."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.stated_zone, self._style = sheet, zone_in_header(sheet), NumberStyle()
+        self.sheet, self.stated_zone, self._style = (
+            sheet,
+            zone_in_header(sheet.header[1]),
+            NumberStyle(),
+        )
         self._noted: dict[tuple[str, int], tuple[int, Any]] = {}
         self._commented = MarkedRows()
 
@@ -71,12 +77,21 @@ class Coder(ABC):
         """Given all ``records``, mark the entries that turn out to be comments."""
         return None
 
+    def is_timed(self, meters: pd.DataFrame, readings: int) -> bool:
+        """Say whether the ``stamps`` count, now that the whole file is known."""
+        return True
+
     def note_comments(self, rows: Indices) -> None:
         """Note rows that hold readings, but are commented out."""
         self._commented.add(pd.Index(rows), rows, np.ones(len(rows), bool))
 
     def finish(self, readings: int) -> None:
         """Refuse a table without ``readings``, and warn of those that are commented out."""
+        for place in sorted(self.sheet.unsaved.keys() & self.used):
+            raise InputError(
+                f"the cell {self.sheet.unsaved[place]} has a formula with no saved value; open "
+                "the workbook in a spreadsheet program, and save it"
+            )
         hint, commented = "if # belongs to a name, put another column first", self._commented
         if not readings:
             cause = f": all start with #; {hint}" if commented.count else ""

@@ -3,6 +3,7 @@
 import io
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -60,16 +61,36 @@ def check_size(size: int, most: int) -> None:
 
 
 def workbook(content: bytes) -> io.BytesIO:
-    """Return an xlsx file's content as a stream, unless it would unpack to too much."""
+    """Return an xlsx file with its parts unpacked, unless it would unpack to too much."""
     stream = io.BytesIO(content)
     try:
-        parts = zipfile.ZipFile(stream).infolist()
+        archive = zipfile.ZipFile(stream)
     except zipfile.BadZipFile:
         raise InputError("it is a damaged or incomplete xlsx file") from None
+    parts = archive.infolist()
     if not any(part.filename.startswith("xl/") for part in parts):
         raise InputError("it is an archive or an OpenDocument file; save it as xlsx or CSV")
     check_unpacked(sum(part.file_size for part in parts))
-    return stream
+    # openpyxl reads some parts whole, and zipfile then unpacks past the size that they declare.
+    plain = io.BytesIO()
+    try:
+        with zipfile.ZipFile(plain, "w") as copy:
+            for part in parts:
+                copy.writestr(part.filename, unpacked(archive, part))
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise InputError(f"it is a damaged or incomplete xlsx file: {error}") from None
+    return plain
+
+
+def unpacked(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bytes:
+    """Return a part of a zip, with no more work than the size that it declares."""
+    if part.flag_bits & 1:
+        raise InputError(f"{part.filename} is protected by a password")
+    # Other methods unpack all that they are fed, whatever size the zip declares.
+    if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{part.filename} is packed by an unusual method; pack it as a plain zip")
+    with archive.open(part) as file:
+        return file.read(part.file_size + 1)
 
 
 def check_unpacked(size: int) -> None:

@@ -1,12 +1,12 @@
 """A table with one reading in each row.
 
 Every row is judged by one piece of Python. Where Arrow has split a block, a row that differs from
-an accepted one only by plain numbers and a known time is spared that.
+an accepted one only by plain numbers, a known time and a good quality is spared that.
 """
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,19 @@ import pyarrow as pa
 
 from papers.arrays import Indices, Mask
 from papers.errors import InputError, InputWarning
-from papers.files import limits
+from papers.files import limits, quality
 from papers.files.blocks import Block, Row
 from papers.files.coded import MarkedRows
 from papers.files.coder import NUMBERS, RECORD, Coder, Codes
-from papers.files.meter_cells import METER_COLUMNS, typed_meters
+from papers.files.meter_cells import METER_COLUMNS, bad_cell, typed_meters
 from papers.files.reading_cells import UNITS, column_of, places_of
 from papers.files.sheets import Sheet, is_comment, tidy
+from papers.files.time_column import is_time_column
+from papers.files.times import is_moment
 
 _NUMBERED = re.compile(r"#\d")
+# So many rows of a block are searched for its first reading.
+_TOP = 100
 
 
 class LongTable(Coder):
@@ -34,19 +38,53 @@ class LongTable(Coder):
             del header[0]
         places = self._places = places_of(sheet.header[0], header)
         self._width = max(place for place, title in enumerate(header) if title != "") + 1
+        # A column of row numbers, as pandas writes it, has no title.
+        self._others = {k: header[k] for k in range(self._width) if k not in places.values()}
+        self.used = [*places.values(), *filter(self._is_about_quality, self._others)]
         self._entries = Codes(
-            [c for c in METER_COLUMNS if c in places], limits.MOST_METERS, "meters"
+            [*(c for c in METER_COLUMNS if c in places), "quality"], limits.MOST_METERS, "meters"
         )
         self.stamps = Codes(
             [c for c in ("date", "time") if c in places], limits.MOST_TIMES, "times"
         )
-        self._keys = [[places[c] for c in codes.columns] for codes in (self._entries, self.stamps)]
+        self._keys = [
+            [places[c] for c in codes.columns if c in places]
+            for codes in (self._entries, self.stamps)
+        ]
         self._known = _Known(), _Known()
         self._put_off: dict[int, InputError] = {}
+        self._dated: int | None = None
+        """The place of a column that has dates, though its title does not say so."""
 
     def records(self) -> Iterator[np.ndarray]:
+        undecided = not self.stamps.columns
         for part in self.sheet.parts(True):
+            if undecided:
+                top = part.rows(np.arange(len(part))[:_TOP]) if isinstance(part, Block) else part
+                undecided = not any(self._look_for_dates(cells) for _, cells in top)
             yield self._by_column(part) if isinstance(part, Block) else self._by_row(part)
+
+    def _look_for_dates(self, raw: Sequence[Any]) -> bool:
+        """Return whether the row is a reading, and so shows what its columns hold."""
+        cells = [*map(tidy, raw), *[""] * self._width]
+        kind = cells[self._places["measurement_type"]]
+        if (is_comment(cells) and not _NUMBERED.match(cells[0])) or kind == "" or _is_title(kind):
+            return False
+        if len(dated := [k for k in self._others if is_moment(cells[k])]) == 1:
+            [self._dated] = self._keys[1] = dated
+            self.stamps.columns = ["time"]
+        return True
+
+    def is_timed(self, meters: pd.DataFrame, readings: int) -> bool:
+        dated, unused = self._dated, dict(self._others)
+        timed = dated is None or is_time_column(unused[dated], meters, readings)
+        read = [*self.used, *[dated] * timed]
+        if titles := [str(title) for k, title in unused.items() if title != "" and k not in read]:
+            warnings.warn(f"these columns are not used: {', '.join(titles)}", InputWarning, 2)
+        return timed
+
+    def _is_about_quality(self, place: int) -> bool:
+        return quality.is_about_quality(self._others[place])
 
     def labels(self, position: Indices) -> pd.Index:
         return pd.Index(position, name="row")
@@ -107,10 +145,8 @@ class LongTable(Coder):
     def _record(self, number: int, cells: list[Any]) -> tuple[Any, ...]:
         # True equals 1, and would pass for it.
         own = [str(cell) if isinstance(cell, bool) else cell for cell in cells]
-        entry, stamp = (
-            codes[tuple([own[k] for k in places])]
-            for codes, places in zip((self._entries, self.stamps), self._keys, strict=True)
-        )
+        meter, moment = (tuple([own[k] for k in places]) for places in self._keys)
+        entry, stamp = self._entries[*meter, self._quality(number, cells)], self.stamps[moment]
         try:
             value, deviation = (
                 self._number(own[self._places[c]] if c in self._places else "", c, number)
@@ -122,6 +158,15 @@ class LongTable(Coder):
             self._put_off.setdefault(entry, error)  # The end of the file may make it a comment.
             value = deviation = np.nan, 0
         return number, value[0], deviation[0], entry, stamp, value[1], deviation[1]
+
+    def _quality(self, number: int, cells: list[Any]) -> str:
+        for place, title in self._others.items():
+            try:
+                if quality.is_bad(title, cells[place]):
+                    return quality.BAD
+            except ValueError as error:
+                raise bad_cell(number, title, cells[place], error) from None
+        return quality.GOOD
 
     def _by_column(self, block: Block) -> np.ndarray:
         records = np.zeros(len(block), RECORD)
@@ -159,7 +204,7 @@ class LongTable(Coder):
         return records if kept.all() else records[kept]
 
     def _irregular(self, block: Block) -> Mask:
-        """Mark the rows whose other columns may make them a comment, or too long."""
+        """Mark the rows whose other columns may make them a comment, too long, or bad."""
         import pyarrow.compute as pc
 
         odd = np.zeros(len(block), bool)
@@ -167,6 +212,10 @@ class LongTable(Coder):
             odd |= np.asarray(pc.match_substring(block.columns[0].fill_null(""), "#"))
         for column in block.columns[self._width :]:
             odd |= np.asarray(pc.not_equal(_text(column), ""))
+        for place, title in self._others.items():
+            column = block.columns[place]
+            if self._is_about_quality(place) or column.type in (pa.string(), pa.large_string()):
+                odd |= quality.in_doubt(title, _text(column))
         return odd
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from papers.errors import InputError
 from papers.files.numbers import is_missing
+from papers.files.quality import BAD
 from papers.files.reading_cells import UNITS
 
 METER_COLUMNS = (
@@ -33,8 +34,10 @@ def typed_meters(cells: pd.DataFrame) -> pd.DataFrame:
         meters["element"] = meters["element"].where(meters["element"].notna(), names)
     if "clock" in cells:
         meters["clock"] = _converted(cells["clock"], as_text)
+    if "quality" in cells and (cells["quality"] == BAD).any():
+        meters["quality"] = cells["quality"]
     if "unit" in cells:
-        _check_units(cells["unit"], meters["measurement_type"])
+        check_units(cells["unit"], meters["measurement_type"])
     return meters
 
 
@@ -72,7 +75,7 @@ def _index_or_name(cell: Any) -> int | str | None:
     return None if is_missing(cell) else str(cell)
 
 
-def _check_units(units: pd.Series, kinds: pd.Series) -> None:
+def check_units(units: pd.Series, kinds: pd.Series) -> None:
     for row, unit, kind in zip(units.index, units, kinds, strict=True):
         if kind in UNITS and unit != "" and str(unit).lower() not in UNITS[kind]:
             cause = f"is not the unit of {kind} readings; convert them to {UNITS[kind][0]}"

@@ -1,8 +1,7 @@
 """Read a network from a file that may come from anyone."""
 
 import inspect
-import logging
-import warnings
+import threading
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -13,13 +12,17 @@ from papers.files import limits, matpower
 from papers.files.cgmes import from_cgmes
 from papers.files.pandapower_files import checked, from_excel, from_json
 from papers.files.text import decode
+from papers.quiet import ignoring, keeping_filters, unlogged
 
+# pandas would hide one thread's warnings from another, and threads gain nothing here.
+_one_at_a_time = threading.RLock()
 _NOT_READ = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle could run code"),
     **dict.fromkeys((".xml", ".rdf"), "one CGMES profile is not a whole network"),
 }
 
 
+@keeping_filters
 def read_network(source: str | PathLike[str]) -> Any:
     """Return the pandapower network that ``source`` names.
 
@@ -52,27 +55,22 @@ def read_network(source: str | PathLike[str]) -> Any:
     if not path.suffix and str(source) == path.name:
         cases = _shipped_cases()
         if path.name in cases:
-            return checked(cases[path.name]())
+            with _one_at_a_time:
+                return checked(cases[path.name]())
         if not path.is_dir():
             raise InputError(unknown("pandapower case", path.name, sorted(cases)))
     if suffix not in _READERS:
         choices = f"give a {', '.join(_READERS)} file, a folder of CGMES profiles, or a case name"
         raise InputError(f"{path}: {_NOT_READ.get(suffix, 'this file type is unknown')}; {choices}")
-    silenced = logging.root.manager.disable
     # The converters' remarks are about their own conventions, and come through loggers of any name.
-    logging.disable(max(silenced, logging.ERROR))
+    remarks = ignoring(FutureWarning, DeprecationWarning, RuntimeWarning)
     try:
-        with warnings.catch_warnings():
-            for category in (FutureWarning, DeprecationWarning, RuntimeWarning):
-                warnings.simplefilter("ignore", category)
-            warnings.filterwarnings("ignore", module="pandapower")
+        with _one_at_a_time, unlogged(), remarks, ignoring(module="pandapower"):
             return _READERS[suffix](path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # The loaders raise whatever a damaged file makes them trip over.
         raise InputError(f"{path}: not a readable network ({error!r})") from None
-    finally:
-        logging.disable(silenced)
 
 
 def _shipped_cases() -> dict[str, Callable[[], Any]]:

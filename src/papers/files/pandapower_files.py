@@ -9,17 +9,23 @@ import pandas as pd
 from papers.errors import InputError, InputWarning
 from papers.files import limits
 from papers.files.characteristics import restore_characteristics
-from papers.files.plain_json import plain_json
+from papers.files.pandapower_json import PLAIN_TYPES, Decoder
 from papers.files.text import decode
 
-# The columns of a workbook that pandapower hands to its JSON loader.
+# The columns of a workbook that pandapower would hand to its JSON loader.
 _JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
 
 
 def from_json(content: bytes) -> Any:
-    import pandapower
+    from pandapower import from_json_dict, pandapowerNet
 
-    return _up_to_date(checked(pandapower.from_json_string(plain_json(decode(content)))))
+    decoder = Decoder()
+    net = decoder.decode(decode(content))
+    decoder.warn()
+    # The first releases of version 2 saved the tables without a network around them.
+    if isinstance(net, dict) and "bus" in net and not isinstance(net, pandapowerNet):
+        net = from_json_dict(net)
+    return _up_to_date(checked(net))
 
 
 def from_excel(content: bytes) -> Any:
@@ -32,12 +38,24 @@ def from_excel(content: bytes) -> Any:
     for name in tables.keys() & {"bus_geodata", "line_geodata"}:
         if len(tables.pop(name)):
             warnings.warn(f"the sheet {name} is not read", InputWarning, stacklevel=2)
-    for table in tables.values():
+    if "dtypes" in tables:
+        tables["dtypes"] = tables["dtypes"][tables["dtypes"]["dtype"].map(_is_plain_type)]
+    decoder, decoded = Decoder(), {}
+    for name, table in tables.items():
         for column in table.columns.intersection(_JSON_COLUMNS):
-            table[column] = [
-                plain_json(cell) if isinstance(cell, str) else "null" for cell in table[column]
-            ]
-    return _up_to_date(checked(from_dict_of_dfs(tables)))
+            cells = (decoder.decode(c) if isinstance(c, str) else None for c in table[column])
+            decoded[name, column] = np.fromiter(cells, object, len(table))
+            table[column] = "null"
+    decoder.warn()
+    net = from_dict_of_dfs(tables)
+    for (name, column), values in decoded.items():
+        if isinstance(net.get(name), pd.DataFrame):
+            net[name][column] = values
+    return _up_to_date(checked(net))
+
+
+def _is_plain_type(name: Any) -> bool:
+    return bool(PLAIN_TYPES.fullmatch(str(name)))
 
 
 def checked(net: Any) -> Any:

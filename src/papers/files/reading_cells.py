@@ -1,11 +1,10 @@
 """Find the header of a table of readings, and the column that each title names."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import IO, Any
 
-from papers.errors import InputError, InputWarning
+from papers.errors import InputError
 from papers.files import limits
 from papers.files.sheets import HEADER_WITHIN_ROWS, Sheet, best_sheets, tidy
 
@@ -52,8 +51,7 @@ def readings_sheet(file: IO[bytes], encoding: str | None, required: Sequence[str
     return _only_sheet(best_sheets(file, _header_score, encoding), required)
 
 
-def zone_in_header(sheet: Sheet) -> str | None:
-    header = sheet.header[1]
+def zone_in_header(header: Sequence[Any]) -> str | None:
     titles = [
         cell for cell, column in zip(header, columns_of(header), strict=False) if column == "time"
     ]
@@ -114,6 +112,4 @@ def places_of(number: int, header: list[Any]) -> dict[str, int]:
             )
         if column:
             places[column] = place
-    if unused := [str(t) for k, t in enumerate(header) if t != "" and k not in places.values()]:
-        warnings.warn(f"these columns are not used: {', '.join(unused)}", InputWarning, 2)
     return places

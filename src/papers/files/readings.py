@@ -18,8 +18,10 @@ from papers.files.spool import Spool
 from papers.files.time_column import zone_of
 from papers.files.times import DateOrder
 from papers.files.wide_table import DESCRIPTION, WideTable, checked_meters, wide_sheet
+from papers.quiet import keeping_filters
 
 
+@keeping_filters
 def read_readings(
     path: str | PathLike[str],
     *,
@@ -37,7 +39,7 @@ def read_readings(
         and units.
     encoding : str, optional
         Such as ``"cp1250"``; needed only if a legacy code page is guessed wrongly.
-    date_order : {"dmy", "mdy"}, optional
+    date_order : {"dmy", "mdy", "ymd"}, optional
         Needed only if the dates do not show it.
     timezone : str, optional
         Such as ``"Europe/Berlin"`` or ``"UTC+1"``, for times that have none. They then become UTC,
@@ -49,8 +51,9 @@ def read_readings(
     Returns
     -------
     DataFrame
-        The columns of ``net.measurement``, and the file's ``time`` and ``clock``. The index is each
-        reading's row number in the file, or in a wide file its cell, so later messages name that.
+        The columns of ``net.measurement``, the file's ``time`` and ``clock``, and a ``quality`` if
+        it calls some readings bad. The index is each reading's row number in the file, or in a wide
+        file its cell, so later messages name that.
 
     Raises
     ------
@@ -95,8 +98,8 @@ def opened_readings(
 
     ``advance`` is told what share has been read.
     """
-    if date_order not in (None, "dmy", "mdy"):
-        raise InputError(f"date_order must be 'dmy' or 'mdy', not {date_order!r}")
+    if date_order not in (None, "dmy", "mdy", "ymd"):
+        raise InputError(f"date_order must be 'dmy', 'mdy' or 'ymd', not {date_order!r}")
     zone = zone_of(timezone)
     described = None if meters is None else _described(Path(meters), encoding)
     with RecordFile(RECORD, folder, in_memory) as records:

@@ -5,17 +5,17 @@ import io
 import itertools
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import IO, Any
 
 from papers.errors import InputError
 from papers.files import limits
 from papers.files.blocks import Block, Row, parquet_blocks, text_block
 from papers.files.text import text_blocks
+from papers.quiet import ignoring
 
 # How much like the wanted header some cells look; 0 if not at all.
 HeaderScore = Callable[[Sequence[Any]], int]
@@ -37,6 +37,14 @@ class Sheet:
     header: Row
     parts: Callable[[bool], Iterator[Block | list[Row]]]
     """Yields those rows. Told that it may, it yields the regular ones by column."""
+    unsaved: dict[int, str] = field(default_factory=dict)
+    """By the place of its column, the first formula without a value among the rows so far."""
+
+
+class _Unsaved(str):
+    """An empty cell, for a formula that no spreadsheet program has worked out."""
+
+    cell: str
 
 
 def best_sheets(file: IO[bytes], score: HeaderScore, encoding: str | None) -> list[Sheet]:
@@ -108,10 +116,17 @@ def _worksheet(name: str, rows: Iterator[Row], score: HeaderScore) -> Sheet:
     top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
     best, header = _header(top, score)
     below = itertools.chain(top[header[0] :], rows)
-    count = max(ROWS_AT_ONCE * 10 // max(len(header[1]), 10), 1)
-    return Sheet(
-        name, best, header, lambda _: iter(lambda: list(itertools.islice(below, count)), [])
-    )
+    count, unsaved = max(ROWS_AT_ONCE * 10 // max(len(header[1]), 10), 1), dict[int, str]()
+
+    def parts(_: bool) -> Iterator[list[Row]]:
+        while part := list(itertools.islice(below, count)):
+            for _number, cells in part:
+                for place, cell in enumerate(cells) if _Unsaved in map(type, cells) else ():
+                    if isinstance(cell, _Unsaved):
+                        unsaved.setdefault(place, cell.cell)
+            yield part
+
+    return Sheet(name, best, header, parts, unsaved)
 
 
 class _UnclosedError(InputError):
@@ -179,25 +194,44 @@ def _text_rows(text: str, delimiter: str, done: int) -> Iterator[Row]:
 
 
 def _worksheets(content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
+    stream = limits.workbook(content)
+    # A workbook is opened either for its formulas or for their values. Most have no formula.
+    values = cache(lambda: _workbook(io.BytesIO(stream.getvalue()), data_only=True))
+    for sheet in _workbook(stream, data_only=False).worksheets:
+        yield sheet.title, _sheet_rows(sheet, values)
+
+
+def _workbook(stream: IO[bytes], data_only: bool) -> Any:
     import openpyxl  # It is slow to import.
 
-    stream = limits.workbook(content)
     try:
-        with warnings.catch_warnings(action="ignore"):  # They are about styles.
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        with ignoring():  # They are about styles.
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=data_only)
     except Exception as error:
         raise InputError(f"it is a damaged xlsx file: {error}") from None
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table.
-        yield sheet.title, _sheet_rows(sheet)
+    return book
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, values: Callable[[], Any]) -> Iterator[Row]:
+    saved = None
     try:
-        for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+        for number, row in enumerate(sheet.iter_rows(), 1):
             limits.check_count(number, limits.MOST_ROWS_IN_MEMORY, "rows")
-            yield number, cells
+            if saved is None and any(cell.data_type == "f" for cell in row):
+                saved = values()[sheet.title].iter_rows(min_row=number)
+            yield number, list(map(_value, row, next(saved) if saved else row))
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"its sheet {sheet.title!r} is damaged: {error}") from None
+
+
+def _value(written: Any, saved: Any) -> Any:
+    # A formula that gives an empty text has no value either, but is marked as text.
+    if written.data_type != "f" or saved.value is not None or saved.data_type == "str":
+        return saved.value
+    unsaved = _Unsaved()
+    unsaved.cell = written.coordinate
+    return unsaved

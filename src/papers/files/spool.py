@@ -40,6 +40,8 @@ class Spool(CodedReadings):
         self._stamp, first = _ranks(codes), stamps.first[codes]
         cells = coder.stamps.table(codes, coder.rows(first))
         given = Stamps(cells, stamps.counts[codes], first, stamps.last[codes], self._stamped)
+        if not coder.is_timed(self.meters, int(self.counts.sum())):
+            given = given._replace(cells=cells[[]])
         self._snapshots = snapshots_of(given, date_order, coder.stated_zone, zone)
         self.times = self._snapshots.times if self._snapshots else None
         self._count_snapshots()
@@ -76,7 +78,7 @@ class Spool(CodedReadings):
         records = np.concatenate(list(self._pieces()))
         rows = self._rows(records)
         columns = {name: self.meters[name].to_numpy()[rows.entry] for name in self.meters}
-        last = {"clock": columns.pop("clock")} if "clock" in columns else {}
+        last = {name: columns.pop(name) for name in ("clock", "quality") if name in columns}
         if self.times is not None:
             last["time"] = self.times.array[self._places(records)]
         numbers = {"value": rows.value, "std_dev": rows.std_dev}

@@ -13,8 +13,12 @@ from papers.errors import InputError, InputWarning
 from papers.files.meter_cells import bad_cell
 from papers.files.summer_time import in_utc, passes, refuse_repeated_hour
 from papers.files.time_error import TimeError
-from papers.files.times import DateOrder, read_times
+from papers.files.times import DateOrder, has_date, read_times
 from papers.files.zones import zone_named
+
+# Beyond so many on average, readings are of several snapshots. A few meters may have a twin.
+MOST_READINGS_PER_METER = 1.5
+_PLACE = ["measurement_type", "element_type", "element", "side"]
 
 
 class Stamps(NamedTuple):
@@ -44,13 +48,27 @@ def zone_of(name: str | None) -> tzinfo | None:
         raise InputError(f"unknown timezone {name!r}; write it as Europe/Berlin or UTC+1") from None
 
 
+def is_time_column(title: Any, meters: pd.DataFrame, readings: int) -> bool:
+    """Say whether a table's only column of dates, under another title, tells snapshots apart.
+
+    In one snapshot it may be anything, such as the day on which each meter was installed.
+    """
+    places = meters[meters.columns.intersection(_PLACE)].astype(str).drop_duplicates()
+    if readings <= MOST_READINGS_PER_METER * len(places):
+        return False
+    column = f"the column {title}" if title != "" else "the column without a title"
+    message = f"the meters are read more than once, so {column} is taken as the time"
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return True
+
+
 def snapshots_of(
     stamps: Stamps, date_order: DateOrder | None, stated: str | None, zone: tzinfo | None
 ) -> Snapshots | None:
     """Return None if the file has no times. The zone ``stated`` in its header comes first."""
     cells, late = stamps.cells, pd.Series(dtype=np.intp)
     timed = bool((cells != "").any(axis=None))
-    moments = _times([cells[name] for name in cells], date_order) if timed else late
+    moments = times_of([cells[name] for name in cells], date_order) if timed else late
     local = pd.api.types.is_datetime64_dtype(moments)
     if zone and (stated or not local):
         warnings.warn("timezone is not used: the file has no dates without one", InputWarning, 3)
@@ -88,9 +106,11 @@ def _in_zone(stamps: Stamps, local: pd.Series, zone: tzinfo) -> tuple[pd.Series,
     return early, moments[second].set_axis(outline["position"][second])
 
 
-def _times(columns: list[pd.Series], date_order: DateOrder | None) -> pd.Series:
-    moments = columns[0] if len(columns) == 1 else columns[0].combine(columns[1], _joined)
-    moments = moments.rename(columns[-1].name)
+def times_of(columns: list[pd.Series], date_order: DateOrder | None) -> pd.Series:
+    """Read a column of times, or one of dates and one of times of day."""
+    moments = columns[-1]
+    if len(columns) > 1:
+        moments = pd.Series(map(_joined, *columns), moments.index, object, moments.name)
     try:
         for column in columns:
             if (blank := column == "").any() and not blank.all():
@@ -104,7 +124,9 @@ def _times(columns: list[pd.Series], date_order: DateOrder | None) -> pd.Series:
     return pd.Series([meanings[cell] for cell in moments], moments.index)
 
 
-def _joined(day: Any, clock: Any) -> str:
+def _joined(day: Any, clock: Any) -> Any:
+    if has_date(clock):
+        return clock
     if isinstance(day, datetime) and day.time() == time():
         day = day.date()
     return f"{day} {clock}".strip()

@@ -1,22 +1,26 @@
 """Read a column that tells snapshots apart: dates, numbers or labels."""
 
 import re
-import warnings
 from collections.abc import Collection
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Literal
 
 from dateutil import parser
 
-from papers.errors import InputWarning
 from papers.files.intervals import interval_starts
 from papers.files.summer_time import is_shown_twice
 from papers.files.time_error import TimeError
 from papers.files.zones import split_zone
 
-DateOrder = Literal["dmy", "mdy"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)")
+# Whoever writes the year first gives every part two digits.
+_SHORT_DATE = re.compile(r"(?<![\w:./-])(\d\d)([./ -])(\d\d|[a-z]{3,9})\2(\d\d)(?![\d:])", re.I)
+_MOMENT = re.compile(
+    r"^(\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\w{1,3}[./-]\d{4})\b"
+    r"|(^|[ T])\d\d?:\d\d(:\d\d)?(?![\d:])"
+)
 _HAS_DATE = re.compile(
     r"\d+[./-] ?\d+[./-] ?\d+|\d{8}T\d|[a-z]{3}.*\d{2}|\d.*[a-z]{3}", re.IGNORECASE
 )
@@ -25,22 +29,67 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?", re.IGNORECASE)
 _MARKED_HOUR = re.compile(r"\d ?[AB]:\d|:\d\d ?[AB]$")
 _MIDNIGHT = re.compile(r"(?<=[ T])24:00(:00)?(?![\d:.,])")
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
+_MONTHS = parser.parserinfo()
 # Parsing against two defaults shows whether a text left part of the date out.
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
 
 
+def is_moment(cell: Any) -> bool:
+    """Say whether a cell is plainly a date or a time of day."""
+    return isinstance(cell, date | time) or (isinstance(cell, str) and bool(_MOMENT.search(cell)))
+
+
+def has_date(cell: Any) -> bool:
+    return isinstance(cell, date) or (isinstance(cell, str) and bool(_HAS_DATE.search(cell)))
+
+
 def read_times(cells: Collection[Any], order: DateOrder | None) -> dict[Any, Any]:
     """Return the meaning of each distinct cell. All must be of one kind."""
-    day_first = order == "dmy" if order else _shows_day_first(cells)
+    texts = {cell: cell for cell in cells if isinstance(cell, str)}
+    if order == "ymd":
+        texts = {cell: _SHORT_DATE.sub(_year_first, cell) for cell in texts}
+    elif not order:
+        _refuse_leading_years(texts)
+    day_first = order == "dmy" if order in ("dmy", "mdy") else _shows_day_first(texts.values())
     # An interval with a date stands for its start. One without is a label.
-    starts = interval_starts(c for c in cells if isinstance(c, str) and _HAS_DATE.search(c))
-    meanings = {cell: _meaning(cell, starts.get(cell, str(cell)), day_first) for cell in cells}
+    found = interval_starts(text for text in texts.values() if _HAS_DATE.search(text))
+    starts = {cell: found[text] for cell, text in texts.items() if text in found}
+    meanings = {
+        cell: _meaning(cell, starts.get(cell) or texts.get(cell, str(cell)), day_first)
+        for cell in cells
+    }
     _refuse_common_starts({cell: meanings[cell] for cell in starts})
     first = next(iter(meanings.values()), None)
     for cell, meaning in meanings.items():
         if _kind(meaning) != _kind(first):
             raise TimeError(cell, f"is {_kind(meaning)}, but the first time is {_kind(first)}")
     return meanings
+
+
+def _year_first(found: re.Match[str]) -> str:
+    return f"{_year(found[1])}-{found[3]}-{found[4]}"
+
+
+def _year(digits: str) -> int:
+    """Two digits stand for 1969 to 2068, as in POSIX."""
+    return int(digits) if len(digits) == 4 else datetime.strptime(digits, "%y").year
+
+
+def _refuse_leading_years(texts: Collection[str]) -> None:
+    """Refuse dates such as 26-03-01, unless one of them cannot have its year first."""
+    dates = {found[0]: (found, text) for text in texts if (found := _SHORT_DATE.search(text))}
+    try:
+        for found, _ in dates.values():
+            month = int(found[3]) if found[3].isdigit() else _MONTHS.month(found[3]) or 0
+            date(_year(found[1]), month, int(found[4]))
+    except ValueError:
+        return
+    for _, text in dates.values():
+        raise TimeError(
+            text,
+            "may have the year first or last; write dates as 2026-03-01, or give the date order "
+            "(dmy, mdy or ymd)",
+        )
 
 
 def _refuse_common_starts(intervals: dict[str, Any]) -> None:
@@ -55,9 +104,6 @@ def _shows_day_first(cells: Collection[Any]) -> bool:
     dates = [
         found for cell in cells if (found := _NUMERIC_DATE.search(f" {cell}")) and _leads(found)
     ]
-    if short := next((found for found in dates if found[2] == "-" and len(found[4]) == 2), None):
-        message = f"in dates such as {short[0]} the year is taken to stand last; write it in full"
-        warnings.warn(message, InputWarning, stacklevel=2)
     day_first = [found for found in dates if int(found[1]) > 12]
     month_first = [found for found in dates if int(found[3]) > 12]
     if day_first or month_first:
@@ -107,8 +153,7 @@ def _date(text: str, day_first: bool) -> datetime:
     if found and _leads(found):
         # dateutil would swap day and month to make an impossible date possible.
         day, month = (found[1], found[3]) if day_first else (found[3], found[1])
-        year = found[4] if len(found[4]) == 4 else f"20{found[4]}"
-        text = text.replace(found[0], date(int(year), int(month), int(day)).isoformat())
+        text = text.replace(found[0], date(_year(found[4]), int(month), int(day)).isoformat())
     elif year_first := re.match(r"(\d{4})[./-](\d+)[./-](\d+)", text):
         text = text.replace(year_first[0], date(*map(int, year_first.groups())).isoformat())
     text, ends_the_day = _MIDNIGHT.subn("00:00", text)

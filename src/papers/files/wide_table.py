@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from papers.arrays import Indices
 from papers.errors import InputError, InputWarning, listed
-from papers.files import limits
+from papers.files import limits, quality
 from papers.files.blocks import Block, Row
 from papers.files.coder import RECORD, Coder, Codes
-from papers.files.meter_cells import as_text
+from papers.files.meter_cells import as_text, bad_cell
 from papers.files.reading_cells import columns_of
 from papers.files.sheets import HEADER_WITHIN_ROWS, Sheet, best_sheets, is_comment, tidy
 
@@ -95,7 +95,9 @@ class WideTable(Coder):
             [*moments.values()],
         )
         self._letters = pa.array([_letters(k) for k in range(len(titles))])
-        if unused := [titles[k] for k in others if titles[k] and k not in self._moments]:
+        self._qualities = [k for k in others if quality.is_about_quality(titles[k])]
+        self.used = [*self._columns.tolist(), *self._moments, *self._qualities]
+        if unused := [titles[k] for k in others if titles[k] and k not in self.used]:
             note = f"these columns are not used, since no meter has their name: {listed(unused)}"
             warnings.warn(note, InputWarning, 2)
         if len(absent := meters["name"].drop(meters.index[self._entries])):
@@ -136,6 +138,7 @@ class WideTable(Coder):
                 _title(own[columns[0]]) != self._titles[columns[0]]
                 or list(map(_title, raw)) != self._titles
             ):
+                self._refuse_bad(number, own)
                 numbers.append(number)
                 moments.append([own[k] for k in self._moments])
                 cells += [own[k] for k in columns]
@@ -149,6 +152,12 @@ class WideTable(Coder):
         return records
 
     def _by_column(self, block: Block) -> np.ndarray:
+        for k in self._qualities:
+            doubtful = quality.in_doubt(
+                self._titles[k], block.columns[k].cast("string").fill_null("")
+            )
+            for number, cells in block.rows(np.flatnonzero(doubtful)):
+                self._refuse_bad(number, cells)
         stamps = Block(block.first, [block.columns[k] for k in self._moments])
         every = np.arange(len(block))
         records = self._blank(block.first + every, [cells for _, cells in stamps.rows(every)])
@@ -160,6 +169,15 @@ class WideTable(Coder):
             self._read(own, pa.concat_arrays([block.columns[k] for k in self._columns[places]]))
             records[:, places] = own.reshape(len(places), -1).T
         return records.ravel()
+
+    def _refuse_bad(self, number: int, cells: Sequence[Any]) -> None:
+        """Nothing tells for certain which meters a column of qualities is about."""
+        for k in self._qualities:
+            try:
+                if quality.is_bad(self._titles[k], tidy(cells[k])):
+                    raise ValueError("marks bad readings; empty their cells, and delete the column")
+            except ValueError as error:
+                raise bad_cell(number, self._titles[k], cells[k], error) from None
 
     def _blank(self, numbers: Indices, moments: Sequence[Sequence[Any]]) -> np.ndarray:
         records = np.zeros((len(numbers), len(self._columns)), RECORD)

@@ -1,6 +1,5 @@
 """The test networks that pandapower ships, each with its solved power flow."""
 
-import warnings
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -11,6 +10,7 @@ import numpy as np
 from papers.arrays import Complex
 from papers.errors import InputError
 from papers.grid.network import Network
+from papers.quiet import ignoring
 
 CASE_NAMES = (
     *("case4gs", "case5", "case6ww", "case9", "case14", "case24_ieee_rts", "case30", "case_ieee30"),
@@ -63,9 +63,7 @@ def _solved_once(name: str) -> Any:
     """Reading a case takes pandapower a second, however small it is."""
     import pandapower.networks
 
-    with warnings.catch_warnings():
-        # The shipped files predate the tap tables of pandapower 3.
-        warnings.simplefilter("ignore", DeprecationWarning)
+    with ignoring(DeprecationWarning):  # The shipped files predate the tap tables of pandapower 3.
         net = getattr(pandapower.networks, check_case_name(name))()
         solve_power_flow(net)
     return net

@@ -4,7 +4,6 @@ pandapower's own element models (tap changers, characteristics, magnetising bran
 arithmetic. This is the only module that calls its internal functions.
 """
 
-import warnings
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from papers.errors import InputError
 from papers.files.charging import charging_of, stand_ins
 from papers.grid.options import model_options
 from papers.lazy import cached_property
+from papers.quiet import ignoring
 
 TERMINALS = {
     "line": ("from_bus", "to_bus"),
@@ -196,9 +196,8 @@ def _pypower_tables(net: Any, base_kv: Vector) -> tuple[np.ndarray, np.ndarray]:
         _calc_shunts_and_add_on_ppc(work, ppc)
         # The source inside an extended ward counts as an injection at its bus, not as a branch.
         work["xward"] = net.xward.iloc[:0]
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            # pandapower says this of the very cases that it ships.
-            warnings.filterwarnings("ignore", "tap_dependency_table", DeprecationWarning)
+        # pandapower calls the tap tables of the very cases that it ships deprecated.
+        with np.errstate(all="ignore"), ignoring(DeprecationWarning):
             _build_branch_ppc(work, ppc)
     except (UserWarning, ValueError, KeyError, TypeError, FloatingPointError) as error:
         raise InputError(f"pandapower cannot model this network: {error}") from error

@@ -3,18 +3,17 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papers.arrays import Indices, Mask
+from papers.arrays import Code, Indices, Mask
 from papers.errors import InputError
 from papers.grid.network import Network
 
 
-class Kind(IntEnum):
+class Kind(Code):
     """Voltage magnitude and angle, active and reactive power, current magnitude and angle.
 
     ``PHI`` is the angle by which the current lags its own bus's voltage, and ``PF`` is
@@ -31,7 +30,7 @@ class Kind(IntEnum):
     PF = 7
 
 
-class Place(IntEnum):
+class Place(Code):
     BUS = 0
     FROM = 1
     TO = 2

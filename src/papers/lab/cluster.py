@@ -1,14 +1,14 @@
 """Reach a Dask cluster, and make sure that its workers run this very code."""
 
 import hashlib
-import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 from papers.errors import InputError
+from papers.quiet import unlogged
 from papers.resources import PACKAGE
 
 PATIENCE_SECONDS = 5
@@ -38,12 +38,12 @@ def connect(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError("a scheduler needs Dask: install the project's [cluster] extra") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = Client(address, timeout=PATIENCE_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    with ExitStack() as open_now:
+        open_now.enter_context(unlogged("distributed"))  # Its failures become errors of ours.
+        try:
+            client = open_now.enter_context(Client(address, timeout=PATIENCE_SECONDS))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         try:
             client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
         except TimeoutError:

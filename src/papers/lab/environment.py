@@ -1,13 +1,13 @@
 """Where a run computes and writes. None of it changes a result, so none of it is a parameter."""
 
 import os
-from pathlib import Path
 
 from papers.errors import InputError
 
 JOBS = "PAPERS_JOBS"
 SCHEDULER = "PAPERS_SCHEDULER"
 OUT = "PAPERS_OUT"
+OVERWRITE = "PAPERS_OVERWRITE"
 
 
 def jobs() -> int:
@@ -31,12 +31,3 @@ def variables(workers: int | None, address: str | None) -> dict[str, str]:
     if workers:
         return {JOBS: str(workers), SCHEDULER: ""}
     return {JOBS: str(jobs()), SCHEDULER: address or scheduler() or ""}
-
-
-def output_path(name: str) -> Path | None:
-    """Return where the file ``name`` goes, or None if this run keeps no files."""
-    if not (folder := os.environ.get(OUT)):
-        return None
-    path = Path(folder) / name
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path

@@ -10,13 +10,14 @@ import numbers
 import re
 from dataclasses import dataclass
 from inspect import cleandoc
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from papers.files.tables import write_csv
-from papers.lab import environment
+from papers.lab import outputs
 from papers.lab.digits import rounded
 from papers.lab.intervals import Interval
 from papers.lab.markdown import literal, one_line, pipe_table
@@ -150,10 +151,13 @@ class Figure:
     def _ipython_display_(self) -> None:
         picture = io.BytesIO()
         self.drawing.savefig(picture, format="png", metadata={"Software": None})
-        if path := environment.output_path(f"figures/{self.name}.png"):
+
+        def write(path: Path) -> None:
             path.write_bytes(picture.getvalue())
             self.drawing.set_layout_engine(None)  # A layout is slow to find, and this one serves.
             self.drawing.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+
+        outputs.save(f"figures/{self.name}.png", write)
         bundle = {"image/png": picture.getvalue(), "text/plain": repr(self)}
         display_picture(self, bundle, kind="figure")
 
@@ -211,8 +215,7 @@ def _titled(name: str, caption: str) -> str:
 
 
 def _save_numbers(name: str, data: pd.DataFrame) -> None:
-    if path := environment.output_path(f"tables/{name}.csv"):
-        write_csv(flattened(data), path)
+    outputs.save(f"tables/{name}.csv", lambda path: write_csv(flattened(data), path))
 
 
 def _display_finding(shows: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from papers.lab import environment, verdicts
+from papers.lab import outputs, verdicts
 from papers.lab.claims import Claim
 from papers.lab.exhibits import Prose
 from papers.lab.monte_carlo import Experiment, Trial, side_by_side, stream
@@ -66,8 +66,8 @@ class Run(Generic[Settings]):
     def claims_table(self) -> Prose:
         """Show every claim judged so far, and write ``claims.json``."""
         records = self._records()
-        if path := environment.output_path("claims.json"):
-            path.write_text(json.dumps(records, indent=2, allow_nan=False) + "\n")
+        text = json.dumps(records, indent=2, allow_nan=False) + "\n"
+        outputs.save("claims.json", lambda path: path.write_text(text))
         tables = verdicts.tables(self.settings.chapter, records)
         return Prose(f"{verdicts.tally(records)}\n\n{tables}")
 
@@ -122,7 +122,9 @@ def start(settings: type[Settings], notebook: Mapping[str, Any]) -> Run[Settings
     (1, ['seed'])
     """
     names = [*settings.model_fields, *_injected_names(notebook.get("In", []))]
-    return Run(settings.checked({name: notebook[name] for name in names if name in notebook}))
+    checked = settings.checked({name: notebook[name] for name in names if name in notebook})
+    outputs.claim(checked.chapter)
+    return Run(checked)
 
 
 def _injected_names(executed_cells: list[str]) -> list[str]:

@@ -22,6 +22,7 @@ from threadpoolctl import ThreadpoolController
 
 from papers.errors import RunError
 from papers.lab import cluster, environment
+from papers.quiet import keeping_filters
 
 # In seconds: what it costs to start processes, and how long idle ones wait for the next call.
 START_OF_PROCESSES, PATIENCE = 2.5, 60
@@ -192,6 +193,7 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+@keeping_filters
 def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     started = time.thread_time()
     with one_blas_thread():

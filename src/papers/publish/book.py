@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from papers.errors import RunError
-from papers.files.folders import files_in, staged
+from papers.files.folders import claimed, files_in
 from papers.publish import catalogue, runs
 from papers.publish.addresses import Repository, repository
 from papers.publish.kernel import SELDOM_COLLECT
@@ -18,20 +18,35 @@ from papers.publish.pages import chapter_page
 from papers.publish.sliders import PLOTLY_ON_SITE, plotly_script
 from papers.resources import BOOK
 
-# Lists the site's files, so that the next build can remove those that it no longer makes.
-MANIFEST = ".site-files"
+# What Sphinx writes at the top of every site.
+_OF_SPHINX = ("genindex.html", "search.html", "searchindex.js", "objects.inv", ".buildinfo")
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 
 
-def build_book(out: Path, kept_runs: Path | None, changes: runs.Changes) -> None:
+def build_book(
+    out: Path, kept_runs: Path | None, changes: runs.Changes, overwrite: bool = False
+) -> None:
     """Execute the chapters that are not current in ``kept_runs``, and write the site to ``out``."""
-    manifest = out / MANIFEST
-    earlier = manifest.read_text(encoding="utf-8").splitlines() if manifest.is_file() else []
-    with staged(out, outdated=earlier) as site, tempfile.TemporaryDirectory() as scratch:
+    with (
+        claimed(out, "papers book", _site_files(), overwrite) as output,
+        output.staged() as site,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
         folder = kept_runs or Path(scratch, "runs")
-        runs.refresh(catalogue.chapters(), folder, changes)
+        runs.refresh(catalogue.chapters(), folder, changes, overwrite)
         render(folder, site)
-        (site / MANIFEST).write_text("\n".join(files_in(site)), encoding="utf-8")
+
+
+def _sources() -> list[str]:
+    return [name for name in files_in(BOOK) if not name.startswith(("_build/", "chapters/"))]
+
+
+def _site_files() -> list[str]:
+    """Return those of the site's names that are known before it is built."""
+    pages = [name.removesuffix(".md") for name in _sources() if name.endswith(".md")]
+    pages += [f"chapters/{chapter}" for chapter in catalogue.chapters()]
+    static = [name for name in _sources() if name.startswith("_static/")]
+    return [*(f"{page}.html" for page in pages), *static, *_OF_SPHINX]
 
 
 def render(run_folder: Path, site: Path) -> None:
@@ -51,10 +66,9 @@ def render(run_folder: Path, site: Path) -> None:
 
 def _assemble(source: Path, run_folder: Path, hosted: Repository | None) -> None:
     # File by file: a read-only install would pass its permissions on to a copied tree.
-    for name in files_in(BOOK):
-        if not name.startswith(("_build/", "chapters/")):
-            (source / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(BOOK / name, source / name)
+    for name in _sources():
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(BOOK / name, source / name)
     chapters = source / "chapters"
     for chapter in catalogue.chapters():
         shutil.copytree(run_folder / chapter, chapters / chapter)

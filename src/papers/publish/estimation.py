@@ -1,5 +1,6 @@
 """``papers estimate``: from a network file and a readings file to a folder of results."""
 
+import shutil
 import sys
 import warnings
 from collections.abc import Mapping
@@ -11,7 +12,6 @@ import numpy as np
 
 from papers.diagnosis import prepare
 from papers.diagnosis.inputs.snapshots import CodedTable
-from papers.diagnosis.inputs.table import ReadingsTable
 from papers.diagnosis.results.assembly import Tables
 from papers.diagnosis.results.causes import CORRECTED
 from papers.diagnosis.results.notes import Notes
@@ -20,10 +20,10 @@ from papers.diagnosis.series.plan import Options
 from papers.diagnosis.series.store import Store
 from papers.errors import InputError, RunError, printable, warnings_kept
 from papers.files.coded import CodedReadings
-from papers.files.folders import staged
+from papers.files.folders import claimed
 from papers.files.network import read_network
 from papers.files.readings import opened_readings
-from papers.files.table_writers import WRITERS
+from papers.grid import Kind
 from papers.lab import environment
 from papers.lab.progress import progress
 from papers.lab.workers import Workers
@@ -53,35 +53,40 @@ def estimate_files(
     jobs: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
+    overwrite: bool = False,
 ) -> None:
     """Write the results, with tables of this ``form``; ``spelling`` goes to the reader."""
     options = Options.checked(method, alpha, unobservable, trust_network, independent)
     if spelling.get("meters") and not readings:
         raise InputError("--meters describes the columns of READINGS, but no such file is given")
-    outdated = _outdated(out, form, [readings, spelling.get("meters")])
+    names = REPORT, *(f"{table}.{form}" for table in TABLES)
+    inputs = [Path(path) for path in (network, readings, spelling.get("meters")) if path]
     workers = Workers(jobs, None if jobs else scheduler or environment.scheduler())
-    with staged(out, outdated) as folder, workers, ExitStack() as files:
-        files.enter_context(warnings.catch_warnings(action="ignore"))  # They are about arithmetic.
-        notes: list[str] = []
-        with warnings_kept(notes):
-            net = read_network(network)
-            grid = prepare(net, zero_injection)
-            source = _source(readings, spelling, net, folder, files)
-        job = grid._job(source, options)
-        workers.settle(job.wants_processes)
-        settings = f"{unfinished.network_digest(network)} {zero_injection}"
-        with unfinished.kept(out, job, settings, resume, _tell) as (store, scratch):
-            threads = workers.jobs if len(job) > 1 else 1
-            with ResultTables(scratch, form, source.times, threads) as tables:
-                parts = job, workers, store, grid._tables(job, compact=True), tables
-                order = None if source.in_order else FileOrder(source, parts[3], scratch, files)
-                dossier, more = _estimated(*parts, order)
-                _warn(notes := list(dict.fromkeys(notes + more)), dossier)
-                tables.add_causes(dossier.causes())
-            write_report(dossier, folder, network, notes, net, trust_network, form)
-            for path in tables.paths:
-                path.replace(folder / path.name)
-    unfinished.clear(out)
+    with claimed(out, "papers estimate", names, overwrite, inputs) as output:
+        with output.staged() as folder, workers, ExitStack() as files:
+            # These are about arithmetic, and come from the workers' threads too.
+            files.enter_context(warnings.catch_warnings(action="ignore"))  # noqa: TID251
+            notes: list[str] = []
+            with warnings_kept(notes):
+                net = read_network(network)
+                grid = prepare(net, zero_injection)
+                source = _source(readings, spelling, net, folder, files)
+            job = grid._job(source, options)
+            output.check(f"{table}.{form}" for table in _further_tables(job))
+            workers.settle(job.wants_processes)
+            settings = f"{unfinished.network_digest(network)} {zero_injection}"
+            with unfinished.kept(out, job, settings, resume, _tell) as (store, scratch):
+                threads = workers.jobs if len(job) > 1 else 1
+                with ResultTables(scratch, form, source.times, threads) as tables:
+                    parts = job, workers, store, grid._tables(job, compact=True), tables
+                    order = None if source.in_order else FileOrder(source, parts[3], scratch, files)
+                    dossier, more = _estimated(*parts, order)
+                    _warn(notes := list(dict.fromkeys(notes + more)), dossier)
+                    tables.add_causes(dossier.causes())
+                write_report(dossier, folder, network, notes, net, trust_network, form)
+                for path in tables.paths:
+                    path.replace(folder / path.name)
+        shutil.rmtree(scratch)  # Only now are the results in their place.
     print(printable(dossier.overview.summary()))
     for meter in dossier.suspects.table(MOST_SUSPECTS_PRINTED).itertuples():
         print(printable(_meter_line(meter) + _since(meter.history, dossier)))
@@ -90,28 +95,21 @@ def estimate_files(
         raise RunError(dossier.overview.message)
 
 
-def _outdated(out: Path, form: str, inputs: list[Path | None]) -> list[str]:
-    """Return the tables that an earlier run may have left; refuse to overwrite an input."""
-    given = {Path(path).resolve(): path for path in inputs if path}
-    names = *TABLES, *GAP_TABLES, SERIES_TABLE
-    for name in (REPORT, *(f"{name}.{form}" for name in names)):
-        if path := given.get((out / name).resolve()):
-            raise InputError(f"the results would overwrite {path}; choose another --out")
-    # Tables of another form are an earlier run's only if all of them stand beside its report.
-    whole = [
-        f
-        for f in WRITERS
-        if all((out / n).is_file() for n in (REPORT, *(f"{t}.{f}" for t in TABLES)))
-    ]
-    files = [f"{name}.{each}" for name in names for each in {form, *whole}]
-    return [name for name in files if (out / name).resolve() not in given]
+def _further_tables(job: Job) -> list[str]:
+    """Return those that only some jobs write, if this may be one."""
+    gaps, (to_add, forecasts) = job.plan.options.unobservable, GAP_TABLES
+    # With ammeters, a state may be found that is not the only one.
+    in_doubt = gaps != "raise" or (job.plan.meters.kind >= Kind.I).any()
+    timed = job.source.times is not None
+    wanted = {SERIES_TABLE: timed, to_add: in_doubt, forecasts: gaps == "fill"}
+    return [table for table in wanted if wanted[table]]
 
 
 def _source(
     readings: Path | None, spelling: Mapping[str, Any], net: Any, folder: Path, files: ExitStack
 ) -> CodedReadings:
     if not readings:
-        return CodedTable(ReadingsTable(net.measurement))
+        return CodedTable(net.measurement)
     with progress(
         "reading", 100, "%", bar_format="{l_bar}{bar}| [{elapsed}<{remaining}]", delay=1
     ) as bar:

@@ -45,7 +45,9 @@ def _named_in(module: Path, files: dict[str, Path]) -> Iterator[Path]:
     imported, texts = _names(module.read_bytes())
     for dotted in imported:
         yield from _modules(dotted)
-    yield from (files[name] for name in texts.intersection(files))
+    named = (files[name] for name in texts.intersection(files))
+    # A template serves its own package only.
+    yield from (path for path in named if path.parent in (DATA, module.parent / "templates"))
 
 
 @cache  # The chapters share most of their modules.

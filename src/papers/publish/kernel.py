@@ -1,6 +1,5 @@
 """Execute a notebook with papermill, on this very Python."""
 
-import logging
 import os
 import re
 import signal
@@ -20,6 +19,7 @@ from jupyter_client.manager import KernelManager
 from nbclient.exceptions import DeadKernelError
 
 from papers.errors import InputError, RunError
+from papers.quiet import unlogged
 
 Notebook = Any
 
@@ -51,8 +51,6 @@ def execute(
 
     Another thread ends the run by setting ``stop``.
     """
-    for name in ("papermill", "asyncio"):  # They would repeat a failure, less clearly.
-        logging.getLogger(name).setLevel(logging.CRITICAL)
     begun: list[str] = []
 
     def running_cell() -> str:
@@ -61,7 +59,9 @@ def execute(
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "source.ipynb")
         nbformat.write(notebook, source)
-        with _own_kernel(kernel_environment(variables, scratch), stop or Event()) as kernel:
+        # The logs of papermill and asyncio would repeat a failure, less clearly.
+        own = _own_kernel(kernel_environment(variables, scratch), stop or Event())
+        with unlogged(), own as kernel:
             try:
                 executed = papermill.execute_notebook(
                     source,

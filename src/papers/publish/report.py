@@ -11,7 +11,7 @@ from papers.diagnosis import Estimate
 from papers.diagnosis.results.causes import CORRECTED
 from papers.diagnosis.results.estimate import METER_COLUMNS
 from papers.estimators.methods import METHODS
-from papers.lab import environment
+from papers.lab import outputs
 from papers.lab.digits import rounded
 from papers.publish.dossier import Dossier
 from papers.publish.report_map import maps
@@ -71,8 +71,7 @@ def write_chapter_results(
     result: Estimate, network: str, notes: Sequence[str], net: Any = None
 ) -> None:
     """Write ``FILES`` into the output folder of a chapter's run, if it has one."""
-    if report := environment.output_path(FILES[-1]):
-        write_results(result, report.parent, network, notes, net=net)
+    outputs.save(REPORT, lambda path: write_results(result, path.parent, network, notes, net=net))
 
 
 def _page(

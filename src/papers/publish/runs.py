@@ -9,7 +9,7 @@ from papers.errors import InputError, RunError
 from papers.lab import environment
 from papers.publish import catalogue
 from papers.publish.arithmetic import pinned_environment
-from papers.publish.chapter import execute_chapter
+from papers.publish.chapter import claimed_for, run_chapter
 from papers.publish.fingerprint import fingerprint
 from papers.publish.record import read_record
 
@@ -35,18 +35,21 @@ def is_current(chapter: str, folder: Path, changes: Changes) -> bool:
     )
 
 
-def refresh(chapters: Sequence[str], runs: Path, changes: Changes) -> None:
+def refresh(chapters: Sequence[str], runs: Path, changes: Changes, overwrite: bool = False) -> None:
     """Execute into ``runs`` each of ``chapters`` that is not current there."""
     waiting = [name for name in chapters if not is_current(name, runs / name, changes)]
+    for name in waiting:
+        with claimed_for(name, runs / name, overwrite):  # Refuse before any chapter starts.
+            pass
     for name in chapters:
         if name not in waiting:
             _say(f"{name} is up to date")
     waiting.sort(key=lambda name: SLOWEST.index(name) if name in SLOWEST else len(SLOWEST))
     if waiting:
-        _side_by_side(waiting, runs, changes)
+        _side_by_side(waiting, runs, changes, overwrite)
 
 
-def _side_by_side(chapters: Sequence[str], runs: Path, changes: Changes) -> None:
+def _side_by_side(chapters: Sequence[str], runs: Path, changes: Changes, overwrite: bool) -> None:
     """A core per chapter keeps all cores busy while one draws. A thread waits on each kernel."""
     cores, stop, pinned = environment.jobs(), Event(), pinned_environment()
     at_once = min(cores, len(chapters))
@@ -58,7 +61,9 @@ def _side_by_side(chapters: Sequence[str], runs: Path, changes: Changes) -> None
             return
         _say(f"executing {name}")
         try:
-            execute_chapter(settings[name], runs / name, jobs, None, pinned, stop)
+            run_chapter(
+                settings[name], runs / name, jobs, overwrite=overwrite, inherited=pinned, stop=stop
+            )
         except (InputError, RunError) as error:
             raise RunError(f"the chapter {name} failed: {error}") from None
         _say(f"wrote {runs / name / name}.html")

@@ -3,7 +3,7 @@
 import hashlib
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -21,13 +21,14 @@ PREFIX = ".unfinished-job-"
 def kept(
     out: Path, job: Job, settings: str, resume: bool, tell: Callable[[str], None]
 ) -> Iterator[tuple[Store, Path]]:
-    """Yield a store and its folder, which stay if the block is cut short.
+    """Yield a store and its folder, which stay unless the job has nothing worth keeping.
 
     The folder's name is a digest of all that decides the results, so no other job goes on from it.
     """
     folder = out / f"{PREFIX}{_digest(job, settings)}"
     earlier = any(folder.glob("*.part"))
-    if resume and not earlier and any(out.glob(f"{PREFIX}*/*.part")):
+    others = sorted({part.parent for part in out.glob(f"{PREFIX}*/*.part")} - {folder})
+    if resume and others and not earlier:
         raise InputError(
             f"the unfinished job in {out} has another network, other readings or options, or "
             "another version of this program; leave out --resume to start again"
@@ -38,6 +39,8 @@ def kept(
         tell(f"resuming: {_count(job, store)} snapshots are finished")
     elif earlier:
         tell(f"starting again; --resume would go on with the unfinished job in {out}")
+    for other in others:
+        tell(f"another unfinished job stays in {other}; resume it, or delete that folder")
     try:
         yield store, folder
     except BaseException as error:
@@ -56,14 +59,6 @@ def kept(
 
 class NothingConvergedError(RunError):
     """The job has ended, and its results are not worth keeping."""
-
-
-def clear(out: Path) -> None:
-    """Remove what jobs have left that were cut short."""
-    for folder in out.glob(".unfinished-*"):
-        with suppress(OSError):
-            if folder.name.startswith(PREFIX) or not files_in(folder):
-                shutil.rmtree(folder)
 
 
 def network_digest(network: str) -> str:

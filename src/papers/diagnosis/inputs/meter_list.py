@@ -10,6 +10,7 @@ from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.places import ELEMENT_TYPES, REFUSED, SIDES, Places
 from papers.diagnosis.inputs.readings import Readings, without_current
 from papers.diagnosis.inputs.table import ReadingsTable
+from papers.files.quality import BAD
 from papers.grid import Kind, Meters, Place
 from papers.grid.topology import Topology
 from papers.lazy import cached_property
@@ -49,6 +50,9 @@ class MeterList:
         """Those that an open branch keeps out, by cause. A diagnosis may yet close it."""
         self._idle = np.logical_or(*self.idle.values())
 
+        self.condemned: Mask = columns.cells("quality") == BAD
+        """Those that stand for the readings which the table itself calls bad."""
+
         clock, unread = columns.names("clock"), np.zeros(len(kind))
         shares = places.injector, places.coupler
         self.placed = Readings(meters, places.vertex, unit, unread, unread, unread, clock, *shares)
@@ -72,7 +76,7 @@ class MeterList:
         """Return the ``y``, ``sigma`` and ``stated`` of those readings."""
         unit = self.placed.unit[entries]
         y, stated = self.unsigned(entries, value) / unit, deviation / np.abs(unit)
-        left_out = np.isnan(y) | np.isinf(deviation)
+        left_out = np.isnan(y) | np.isinf(deviation) | self.condemned[entries]
         y[left_out], stated[left_out] = 0, np.inf
         return y, np.where(self._idle[entries], np.inf, stated), stated
 
@@ -88,7 +92,7 @@ class MeterList:
 
     def numbers(self, entries: Indices, sizes: Indices) -> Indices:
         """Number the readings of snapshots of these ``sizes``, alike for one meter everywhere."""
-        spot, spots = self._spots[entries], int(self._spots.max()) + 1
+        spot, spots = self.spots[entries], int(self.spots.max()) + 1
         both = spot + spots * np.repeat(np.arange(len(sizes)), sizes)
         twins = np.flatnonzero(np.bincount(both)[both] > 1)
         if len(twins):
@@ -100,7 +104,14 @@ class MeterList:
         return spot
 
     @cached_property
-    def _spots(self) -> Indices:
+    def identities(self) -> Indices:
+        """Number the meters by their name and by what the table says that they read."""
+        names = "name", "measurement_type", "element_type", "element", "side"
+        told = pd.DataFrame({name: self.columns[name] for name in names}).astype(str)
+        return told.groupby(list(names), sort=False).ngroup().to_numpy()
+
+    @cached_property
+    def spots(self) -> Indices:
         """Number the meters by what they read, and where."""
         placed, meters = self.placed, self.placed.meters
         # A reading is on an injector or on a coupler, never on both.

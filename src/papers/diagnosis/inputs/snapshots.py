@@ -11,15 +11,17 @@ from papers.diagnosis.inputs.table import PLACE, ReadingsTable, is_blank
 from papers.diagnosis.inputs.values import rows_of
 from papers.errors import InputError
 from papers.files.coded import CodedReadings, Rows
+from papers.files.frames import standard_table
 from papers.files.summer_time import refuse_repeated_hour
 
-METER_COLUMNS = ("name", *PLACE, "side", "clock")
+METER_COLUMNS = ("name", *PLACE, "side", "clock", "quality")
 
 
 class CodedTable(CodedReadings):
-    """A table in memory."""
+    """A user's table in memory."""
 
-    def __init__(self, columns: ReadingsTable) -> None:
+    def __init__(self, given: pd.DataFrame, may_be_empty: bool = False) -> None:
+        columns = ReadingsTable(standard_table(given), may_be_empty)
         table, self._rows = columns.table, rows_of(columns)
         self.times, self.sizes, self._order = _snapshots(columns)
         self.in_order = self._order is None

@@ -9,10 +9,10 @@ import pandas as pd
 
 from papers.arrays import Indices, Mask, Vector
 from papers.errors import InputError, unknown
+from papers.files.numbers import is_missing
 
 PLACE = ("measurement_type", "element_type", "element")
 REQUIRED = (*PLACE, "value", "std_dev")
-OPTIONAL = ("side", "name", "time", "clock")
 
 
 def is_blank(cell: Any) -> bool:
@@ -45,17 +45,12 @@ class ReadingsTable:
     """
 
     def __init__(
-        self, table: Any, may_be_empty: bool = False, counts: Indices | None = None
+        self, table: pd.DataFrame, may_be_empty: bool = False, counts: Indices | None = None
     ) -> None:
-        if not isinstance(table, pd.DataFrame):
-            raise InputError(f"measurements must be a DataFrame, not {type(table).__name__}")
         if missing := [
             name for name in (REQUIRED if counts is None else PLACE) if name not in table
         ]:
             raise InputError(f"the readings have no column {', '.join(missing)}")
-        twice = set(table.columns[table.columns.duplicated()]) & {*REQUIRED, *OPTIONAL}
-        if twice:
-            raise InputError(f"the readings have more than one column {', '.join(sorted(twice))}")
         if not (len(table) or may_be_empty):
             raise InputError("there are no readings: give measurements, or fill net.measurement")
         self.table, self._counts = table, counts
@@ -128,7 +123,7 @@ class ReadingsTable:
             return cells.to_numpy(float, na_value=np.nan)
         numbers = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            if is_blank(cell):
+            if is_blank(cell) or is_missing(cell):
                 continue
             try:
                 if isinstance(cell, bool | complex):

@@ -20,6 +20,7 @@ LARGEST_VALUE = 1e50
 # Above 1 a meter is faulty, which is for the estimator to find; above this it reads percent.
 LARGEST_POWER_FACTOR = 2
 NO_SUPPLY = "the bus is out of service, or in an island with no supply"
+_CONDEMNED, _EMPTY, _INFINITE = "the quality is bad", "the value is empty", "std_dev is infinite"
 _NEGATIVE = "std_dev", "{std_dev} is negative"
 _UNSTATED = "std_dev", "it is empty; give the meter's standard deviation, or 0 for an exact value"
 _PERCENT = "value", "a power factor is at most 1, not {value}; give it as a ratio"
@@ -55,7 +56,7 @@ def _check_values(meters: MeterList, pieces: Iterable[Rows]) -> None:
     counts = dict.fromkeys((_NEGATIVE, _UNSTATED, _PERCENT, _HUGE), 0)
     for rows in pieces:
         for fault, wrong in _faults(meters, rows):
-            if wrong.any():
+            if (wrong := wrong & ~meters.condemned[rows.entry]).any():
                 first.setdefault(fault, rows[np.flatnonzero(wrong)[:1]])
                 counts[fault] += int(wrong.sum())
     for (column, words), count in counts.items():
@@ -85,7 +86,7 @@ class LeftOut:
     def __init__(self, meters: MeterList) -> None:
         self._meters, self._signed = meters, MarkedRows()
         self._rows: dict[str, MarkedRows] = defaultdict(MarkedRows)
-        for cause in (*meters.unplaced, "the value is empty", "std_dev is infinite", *meters.idle):
+        for cause in (*meters.unplaced, _CONDEMNED, _EMPTY, _INFINITE, *meters.idle):
             self._rows[cause] = MarkedRows()
 
     def add(self, rows: Rows, used: Mask, more: dict[str, Mask] | None = None) -> None:
@@ -95,10 +96,11 @@ class LeftOut:
             self._signed.add(*where, (meters.kind[rows.entry] == Kind.PF) & (rows.value < 0))
         if used.all():
             return
-        empty = np.isnan(rows.value)
+        condemned = meters.condemned[rows.entry]
+        empty = np.isnan(rows.value) & ~condemned
         marks: dict[str, Any] = {cause: own[rows.entry] for cause, own in meters.unplaced.items()}
-        marks["the value is empty"] = empty
-        marks["std_dev is infinite"] = np.isinf(rows.std_dev) & ~empty
+        marks |= {_CONDEMNED: condemned, _EMPTY: empty}
+        marks[_INFINITE] = np.isinf(rows.std_dev) & ~(empty | condemned)
         unexplained = ~(used | np.any(list(marks.values()), axis=0))
         for cause, own in meters.idle.items():
             marks[cause] = own[rows.entry] & unexplained

@@ -1,7 +1,8 @@
 """What ``papers.estimate`` returns."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,8 @@ from papers.diagnosis.results.flagged import flagged_readings
 from papers.diagnosis.results.gaps import Gaps
 from papers.diagnosis.results.overview import Overview, failure_message
 from papers.errors import InputError, listed
+from papers.files.time_error import TimeError
+from papers.files.times import read_times
 from papers.lazy import cached_property
 
 PLACE_COLUMNS = ["measurement_type", "element_type", "element", "side"]
@@ -91,25 +94,9 @@ class Estimate:
     snapshots: pd.DataFrame
     ambiguous: tuple[tuple[Hashable, ...], ...]
     warnings: tuple[str, ...]
-    pseudo_measurements: pd.DataFrame = field(default_factory=lambda: empty_table(FORECAST_COLUMNS))
-    meters_to_add: pd.DataFrame = field(default_factory=lambda: empty_table(METER_COLUMNS))
-    findings: tuple[tuple[int, Finding], ...] = ()
-
-    def __post_init__(self) -> None:
-        """Complete the tables of a result that an earlier release made."""
-        if "status" not in self.buses and "vm_pu" in self.buses:
-            live = self.buses["vm_pu"].notna()
-            status = np.where(live, "observable", "not energised")
-            added = {"observable": live, "status": status, "zero_injection": False}
-            vars(self)["buses"] = self.buses.assign(**added)
-        if "direction_in_doubt" not in self.branches:
-            vars(self)["branches"] = self.branches.assign(direction_in_doubt="")
-        if "factor" not in self.measurements:
-            added = {"factor": np.nan, "rivals": "", "clustered": False}
-            vars(self)["measurements"] = self.measurements.assign(**added)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Estimate.__init__(self, **{k: v for k, v in state.items() if not k.startswith("_")})
+    pseudo_measurements: pd.DataFrame
+    meters_to_add: pd.DataFrame
+    findings: tuple[tuple[int, Finding], ...]
 
     @property
     def causes(self) -> pd.DataFrame:
@@ -152,13 +139,16 @@ class Estimate:
         Parameters
         ----------
         time : hashable
-            One of ``times``.
+            One of ``times``, which may be written as in a table of readings.
 
         Returns
         -------
         Estimate
             Its tables have no ``time``.
         """
+        if isinstance(time, str) and self.times and not isinstance(self.times[0], str):
+            with suppress(TimeError):
+                time = read_times([time], None)[time]
         place = self.snapshots.index.get_indexer([time])[0] if self.times else -1
         if place < 0:
             raise InputError(

@@ -11,6 +11,7 @@ from papers.arrays import Indices
 from papers.diagnosis.explanation import Case
 from papers.diagnosis.findings import Finding, meter_subject
 from papers.diagnosis.inputs.chunk import Chunk
+from papers.diagnosis.inputs.repeats import refuse_merged_snapshots
 from papers.diagnosis.inputs.values import checked_meters
 from papers.diagnosis.persistence.pool import Pool
 from papers.diagnosis.persistence.records import Bias, Lasting, Record, Residuals
@@ -45,6 +46,8 @@ class Job:
         self.edges: Indices = np.unique(np.concatenate(periods))
         self.periods = [range(*self.edges.searchsorted(each[[0, -1]])) for each in periods]
         """The numbers of each one's chunks."""
+        for number in range(len(self)):
+            refuse_merged_snapshots(meters, self.chunk(number))
 
     def __len__(self) -> int:
         return len(self.edges) - 1

@@ -34,7 +34,8 @@ def _restore_signs(net: Any, segments: pd.DataFrame) -> None:
     """Series capacitors and reduced networks have negative values."""
     columns = {"r_ohm_per_km": "r", "x_ohm_per_km": "x", "c_nf_per_km": "bch", "g_us_per_km": "gch"}
     for column, field in columns.items():
-        net.line.loc[net.line["origin_id"].map(segments[field]) < 0, column] *= -1
+        given = net.line["origin_id"].map(segments[field]).fillna(0).astype(float)
+        net.line[column] = np.copysign(net.line[column], given)
 
 
 def _replace_lines_between_levels(net: Any) -> None:

@@ -53,7 +53,8 @@ class _Walk:
                 if not part.is_dir() and self._admits(prefix + part.filename, part.file_size)
             ]
             for part in parts:
-                yield from self._opened(prefix + part.filename, _unpacked(archive, part), depth)
+                content = limits.unpacked(archive, part)
+                yield from self._opened(prefix + part.filename, content, depth)
         except (zipfile.BadZipFile, zlib.error, EOFError) as error:
             raise InputError(f"{name or 'it'} is a damaged or incomplete zip: {error}") from None
 
@@ -75,13 +76,3 @@ class _Walk:
             yield from self.archive(name, content, depth + 1)
         else:
             yield name, content
-
-
-def _unpacked(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bytes:
-    if part.flag_bits & 1:
-        raise InputError(f"{part.filename} is protected by a password")
-    # Other methods unpack all that they are fed, whatever size the zip declares.
-    if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"{part.filename} is packed by an unusual method; give the folder instead")
-    with archive.open(part) as file:
-        return file.read(part.file_size + 1)

@@ -1,14 +1,10 @@
-"""Parse the profiles with pandapower's parser, and refuse what it would take wrongly."""
+"""Parse the profiles into pandapower's tables, and refuse what it would take wrongly."""
 
-import io
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
-from xml.parsers.expat import ExpatError
 
 import pandas as pd
-from defusedxml import DefusedXmlException, ElementTree
 
 from papers.errors import InputError, InputWarning, listed
 from papers.files.cgmes.documents import documents
@@ -28,21 +24,21 @@ def parsed_profiles(path: Path) -> tuple[Any, pd.DataFrame]:
     from pandapower.converter.cim.cim_classes import CimParser
 
     parser, unknown = None, []
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in documents(path):
-            version = _version(name, content)
-            if version is None:
-                unknown.append(name)
-                continue
-            parser = parser or CimParser(cgmes_version=version)
-            if version != parser.cgmes_version:
-                raise InputError(f"{name} is of CGMES {version}, unlike the other profiles")
-            # Under a name of our own, so that a name in a zip leads nowhere.
-            (copy := Path(folder, "profile.xml")).write_bytes(content)
-            try:
-                parser.parse_files(str(copy))
-            except Exception as error:  # It raises plain exceptions.
-                raise InputError(f"{name}: {str(error).replace(str(copy), name)}") from None
+    for name, content in documents(path):
+        root = _root(name, content)
+        spaces = " ".join(root.nsmap.values())
+        version = next((each for mark, each in _VERSIONS.items() if mark in spaces), None)
+        if version is None:
+            unknown.append(name)
+            continue
+        parser = parser or CimParser(cgmes_version=version)
+        if version != parser.cgmes_version:
+            raise InputError(f"{name} is of CGMES {version}, unlike the other profiles")
+        try:
+            # It gets the tree that was checked. Its public way in would parse the text again.
+            parser._parse_xml_tree(root, parser._get_cgmes_profile_from_xml(root))
+        except Exception as error:  # It raises plain exceptions.
+            raise InputError(f"{name}: {error}") from None
     if parser is None:
         raise InputError("it holds no profile of CGMES 2.4.15 or 3.0")
     if unknown:
@@ -56,21 +52,17 @@ def parsed_profiles(path: Path) -> tuple[Any, pd.DataFrame]:
     return parser, objects
 
 
-def _version(name: str, content: bytes) -> str | None:
-    """Tell it from the root's namespaces. A DTD, which stands before those, is refused."""
+def _root(name: str, content: bytes) -> Any:
+    from lxml import etree
+
+    inert = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
     try:
-        for event, item in ElementTree.iterparse(
-            io.BytesIO(content), ("start-ns", "start"), forbid_dtd=True
-        ):
-            if event == "start":
-                break
-            if version := next((v for mark, v in _VERSIONS.items() if mark in item[1]), None):
-                return version
-    except DefusedXmlException:
-        raise InputError(f"{name} has a DTD, which CGMES does not use") from None
-    except (ElementTree.ParseError, ExpatError, LookupError, ValueError) as error:
-        raise InputError(f"{name} is not valid XML: {error}") from None
-    return None
+        root = etree.fromstring(content, inert)
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"{name} is not valid XML: {error.msg}") from None
+    if root.getroottree().docinfo.doctype:
+        raise InputError(f"{name} has a DTD, which CGMES does not use")
+    return root
 
 
 def _check_profiles(cim: dict[str, dict[str, pd.DataFrame]]) -> None:

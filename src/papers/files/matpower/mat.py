@@ -1,15 +1,19 @@
 """Find the case in a .mat file."""
 
 import io
+import struct
 import zlib
 from typing import Any
 
-from scipy.io import loadmat
+from scipy.io.matlab import loadmat, matfile_version
 
 from papers.errors import InputError
 from papers.files import limits
 from papers.files.matpower.case import checked_case, the_case_among
 from papers.files.matpower.network import network_of
+
+# The types of data element that a file holds at its top level.
+_MATRIX, _COMPRESSED = 14, 15
 
 
 def from_mat(content: bytes) -> Any:
@@ -17,19 +21,30 @@ def from_mat(content: bytes) -> Any:
         raise InputError("it is a .mat file of version 7.3; save it again with the option -v7")
     if content.startswith(b"# Created by Octave"):
         raise InputError("it is in Octave's text format; save it with the option -v7, or as .m")
-    _check_unpacked_size(content)
-    variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    stream = io.BytesIO(content)
+    if matfile_version(stream)[0] == 1:  # Versions 5 to 7, which may be compressed.
+        stream = _unpacked(content)
+    variables = loadmat(stream, simplify_cells=True)
     return network_of(checked_case(the_case_among(variables)[1], {}))
 
 
-def _check_unpacked_size(content: bytes) -> None:
-    """Add up the sizes that the compressed variables of a version 5 to 7 file declare."""
-    order: Any = "big" if content[126:128] == b"MI" else "little"
-    place, total, compressed = 128, 0, 15
-    while place + 8 <= len(content):
-        kind, size = (int.from_bytes(content[at : at + 4], order) for at in (place, place + 4))
-        if kind == compressed:
-            tag = zlib.decompressobj().decompress(content[place + 8 : place + 4096], 8)
-            total += int.from_bytes(tag[4:], order)
-        place += 8 + size
-    limits.check_unpacked(total)
+def _unpacked(content: bytes) -> io.BytesIO:
+    """Return the file with no variable compressed, since scipy would unpack any amount.
+
+    Each variable gets a tag with its true size, so that scipy finds these and no others.
+    """
+    tag, plain = struct.Struct("<II" if content[126:128] == b"IM" else ">II"), io.BytesIO()
+    place = plain.write(content[:128])
+    while place + tag.size <= len(content):
+        kind, size = tag.unpack_from(content, place)
+        place += tag.size + size
+        variable = content[place - size : place]
+        if kind == _COMPRESSED:
+            room = max(limits.MOST_UNPACKED_BYTES - plain.tell(), 0) + tag.size + 1
+            variable = zlib.decompressobj().decompress(variable, room)
+            kind, variable = tag.unpack_from(variable)[0], variable[tag.size :]
+        if kind != _MATRIX:
+            raise InputError("it is a damaged .mat file: a part of it is no variable")
+        plain.writelines([tag.pack(kind, len(variable)), variable])
+        limits.check_unpacked(plain.tell())
+    return plain

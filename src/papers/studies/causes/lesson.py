@@ -1,6 +1,5 @@
 """The small examples: four buses by eye, and IEEE 14 with a fault that grows or lasts."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from papers.grid.cases import solve_power_flow, solved_net
 from papers.lab import style
 from papers.lab.exhibits import Figure, Table
 from papers.lab.slider import Frame, Panel, Slider, Trace
+from papers.quiet import ignoring
 from papers.studies.causes.faults import TAP_CHANGER, changed
 from papers.studies.causes.meters import exact_readings
 from papers.studies.causes.trial import corrections
@@ -67,7 +67,7 @@ def slider() -> Slider:
     grid, stored = papers.prepare(net), net.line.loc[LINE, "x_ohm_per_km"]
     for factor in FACTORS:
         readings = _noisy(changed(net, "line", LINE, x_ohm_per_km=factor * stored))
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             named, trusting = grid.estimate(readings), grid.estimate(readings, trust_network=True)
         sizes = grid.estimate(readings, "wls").measurements["normalized_residual"].round(1)
         blamed = sizes[trusting.measurements["bad"]]

@@ -1,7 +1,6 @@
 """Plant one fault among bad meters, estimate, and compare what is named with what was planted."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -14,6 +13,7 @@ import papers
 from papers.diagnosis import Estimate, PreparedNetwork
 from papers.diagnosis.findings import NETWORK_KINDS
 from papers.grid.cases import solved_net
+from papers.quiet import ignoring
 from papers.studies.causes.faults import Fault, planted
 from papers.studies.causes.meters import Metering
 
@@ -54,7 +54,7 @@ def _drawn_on(net: Any, name: str, metering: Metering, bad: float, rng: Generato
 def trial(
     network: str, name: str, metering: Metering, bad: float, rng: Generator
 ) -> dict[str, Any]:
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring():
         net, intact = _shared(network)
         snapshot = _drawn_on(net, name, metering, bad, rng)
         fault = snapshot.fault

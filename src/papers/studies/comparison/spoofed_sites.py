@@ -1,6 +1,5 @@
 """Wrong clocks and bad readings at the same PMU sites: the book's own extension."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -27,6 +26,7 @@ from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import Interval, median, ratio_of_medians, summarise
 from papers.lab.run import Run
+from papers.quiet import ignoring
 from papers.studies import pmu_sites
 from papers.studies.comparison.settings import Settings
 
@@ -63,7 +63,7 @@ class Metering:
     def joint(self, readings: Complex) -> Complex:
         parts = zip(self.fleet.sensors, self.fleet.split(readings), strict=True)
         # The state is scored whether or not the fit vouches for it.
-        with warnings.catch_warnings(action="ignore", category=UnidentifiableWarning):
+        with ignoring(UnidentifiableWarning):
             return robust_static_fit([replace(s, samples=z[None]) for s, z in parts]).state[0]
 
     def oracle(self, readings: Complex, state: Complex, offsets: Vector, bad: Mask) -> Complex:

@@ -1,6 +1,5 @@
 """Figs. 2 and 6: the error against the frame length, before and after retiming."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,6 +17,7 @@ from papers.lab.claims import Claim, Control, Evidence, all_of, unanimous
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import Interval, mean, median, ratio_of_means, summarise
 from papers.lab.run import Run
+from papers.quiet import ignoring
 from papers.studies.state_and_time import curves, scenes
 from papers.studies.state_and_time.curves import (
     AO,
@@ -87,7 +87,7 @@ def _without_fitting(scene: Scene, found: Any, rng: np.random.Generator) -> dict
 
 def _interleaved(sensors: list[Sensor]) -> Complex:
     # The state is scored whether or not the fit vouches for it.
-    with warnings.catch_warnings(action="ignore", category=UnidentifiableWarning):
+    with ignoring(UnidentifiableWarning):
         return interleaved_fit(sensors)
 
 

@@ -1,6 +1,5 @@
 """A drill on the user's own meters: plant one error at a time, and see whether it is named."""
 
-import warnings
 from collections.abc import Hashable
 from functools import partial
 from typing import Any
@@ -15,6 +14,7 @@ from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Figure, Prose
 from papers.lab.intervals import Interval, bootstrap, proportion, summarise
 from papers.lab.run import Run
+from papers.quiet import ignoring
 from papers.studies.your_grid.findings import corrections
 from papers.studies.your_grid.sample import COLUMNS
 from papers.studies.your_grid.settings import Settings
@@ -76,7 +76,7 @@ def _trial(
     noisy = np.flatnonzero((sigma > 0) & roles["used"])
     meter = rng.choice(noisy if len(noisy) else len(sigma))
     error = (np.arange(len(truth)) == meter) * rng.choice([-size, size]) * sigma
-    with warnings.catch_warnings(action="ignore"):  # The first estimate has shown them.
+    with ignoring():  # The first estimate has shown them.
         clean, spoilt = (
             network.estimate(truth.assign(value=values + e), method) for e in (0, error)
         )

@@ -1,6 +1,5 @@
 """A feeder with few meters: what they show, and what one more would buy."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,6 +16,7 @@ from papers.lab.diagrams import one_line_diagram
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure, Table
 from papers.lab.run import Run
+from papers.quiet import ignoring
 from papers.studies.your_grid.drill import error_bar_claim
 from papers.studies.your_grid.settings import Settings
 
@@ -97,7 +97,7 @@ def offers(net: Any, readings: pd.DataFrame) -> Offers:
     grid, lines = prepare(net), meters.closed_lines(net)
 
     def deviations(*more: pd.DataFrame) -> pd.Series:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             table = pd.concat([readings, *more], ignore_index=True)
             return grid.estimate(table, "wls").buses["vm_std_pu"]
 
@@ -142,7 +142,7 @@ def _trial(
     readings = meters.with_noise(exact, rng)
     record: dict[str, Any] = {"failed": False, "squared_score": 0.0}
     for name, table in (("before", readings[:installed]), ("after", readings)):
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             result = grid.estimate(table, method)
         error = result.buses["vm_pu"] - truth
         record["failed"] |= not result.converged

@@ -1,6 +1,5 @@
 """The parameters of the chapter your_grid."""
 
-import warnings
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -9,6 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator
 import papers
 from papers.estimators.methods import METHODS
 from papers.lab.settings import ChapterSettings
+from papers.quiet import ignoring
 
 SAMPLE_NETWORK = "case_ieee30"
 MethodName: TypeAlias = Literal[tuple(METHODS)]  # type: ignore[valid-type]
@@ -32,7 +32,7 @@ class Settings(ChapterSettings):
         if source is None or source == cls.model_fields[str(info.field_name)].default:
             return source
         reader = papers.read_network if info.field_name == "network" else papers.read_readings
-        with warnings.catch_warnings(action="ignore"):  # The chapter shows them.
+        with ignoring():  # The chapter shows them.
             reader(source)
         # The record of the run must hold in any working folder.
         return str(Path(source).absolute()) if Path(source).is_file() else source

@@ -1,0 +1,47 @@
+"""Refuse a snapshot that is really several, whose later values would pass for bad meters."""
+
+import numpy as np
+import pandas as pd
+
+from papers.diagnosis.inputs.chunk import Chunk
+from papers.diagnosis.inputs.meter_list import MeterList
+from papers.errors import InputError
+from papers.files.time_column import MOST_READINGS_PER_METER
+
+# Names that differ at one place mean twin meters, unless there are more than so many on average.
+MOST_TWINS = 3
+
+
+def refuse_merged_snapshots(meters: MeterList, chunk: Chunk) -> None:
+    if not len(chunk.rows):
+        return
+    rows, count = chunk.rows, int(meters.spots.max()) + 1
+    snapshot = np.repeat(np.arange(len(chunk)), chunk.sizes)
+    metered = np.zeros((len(chunk), count), bool)
+    metered.ravel()[snapshot * count + meters.spots[rows.entry]] = True
+    spots = np.count_nonzero(metered, axis=1)
+    if not (chunk.sizes > MOST_READINGS_PER_METER * spots).any():
+        return
+    read = pd.DataFrame(
+        {"snapshot": snapshot, "meter": meters.identities[rows.entry], "value": rows.value}
+    )
+    read = read[~(np.isnan(rows.value) | meters.condemned[rows.entry])].drop_duplicates()
+    again = read.duplicated(["snapshot", "meter"])
+    values, distinct = (
+        np.bincount(each["snapshot"], minlength=len(chunk)) for each in (read, read[~again])
+    )
+    distinct = np.minimum(distinct, MOST_TWINS * spots)
+    # However few the meters are, one of them may have a twin.
+    merged = values > np.maximum(MOST_READINGS_PER_METER * distinct, distinct + 1)
+    if merged.any():
+        first = merged.argmax()
+        own = read.index[read["snapshot"] == first]
+        spot = pd.Series(meters.spots[rows.entry[own]])
+        row = own[(again[own] if again[own].any() else spot.duplicated()).argmax()]
+        when, remedy = "", "each row its time in a column headed time"
+        if chunk.times is not None:
+            when, remedy = f" at the time {chunk.times[first]}", "each snapshot its own time"
+        raise InputError(
+            f"row {rows.labels[row]}: most meters are read more than once{when}, with different "
+            f"values; give {remedy}, or give twin meters different names"
+        )

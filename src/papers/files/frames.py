@@ -1,0 +1,123 @@
+"""Give a DataFrame of readings the meaning that a file with the same content has."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from papers.errors import InputError
+from papers.files import quality
+from papers.files.meter_cells import bad_cell, check_units
+from papers.files.reading_cells import column_of, columns_of, zone_in_header
+from papers.files.summer_time import in_utc
+from papers.files.time_column import is_time_column, times_of, zone_of
+from papers.files.times import is_moment
+
+_NEEDED = ("measurement_type", "element_type")
+
+
+def standard_table(given: Any) -> pd.DataFrame:
+    """Return the columns that have a meaning, under their standard titles."""
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(f"measurements must be a DataFrame, not {type(given).__name__}")
+    every = [*given.items(), *_index_columns(given)]
+    places = _places([title for title, _ in every])
+    columns = {name: every[place][1] for name, place in places.items()}
+    others = [pair for place, pair in enumerate(every) if place not in places.values()]
+    table = pd.DataFrame({n: own.array for n, own in columns.items()}, given.index, copy=False)
+    # An index named as a column would make that name ambiguous in the result.
+    table = table.rename_axis([None if column_of(n) else n for n in given.index.names], copy=False)
+    if not (len(table) and all(name in table for name in _NEEDED)):
+        return table
+    if "element_name" in table:
+        names = table.pop("element_name").map(_as_name, "ignore")
+        elements = table.get("element", names).astype(object)
+        table["element"] = elements.where(_filled(elements) != "", names.array).array
+    if "unit" in table:
+        pairs = table[["unit", "measurement_type"]].drop_duplicates()
+        kinds = _filled(pairs["measurement_type"]).astype(str).str.lower()
+        check_units(_filled(pairs["unit"]), kinds)
+    if (bad := _condemned(others, len(table))).any():
+        table["quality"] = pd.Categorical.from_codes(bad.astype(int), [quality.GOOD, quality.BAD])
+    dated = [(title, own) for title, own in others if is_moment(own.iloc[0])]
+    untimed = "date" not in table and "time" not in table
+    if untimed and len(dated) == 1 and is_time_column(dated[0][0], table, len(table)):
+        table["time"] = dated[0][1].array
+    return _with_times(table, zone_in_header([title for title, _ in every]))
+
+
+def _index_columns(table: pd.DataFrame) -> list[tuple[Any, pd.Series]]:
+    """Return the levels of the index as a file would hold them, unless a column has their name."""
+    return [
+        (name or "", pd.Series(table.index.get_level_values(level), table.index))
+        for level, name in enumerate(table.index.names)
+        if name not in table and not (isinstance(table.index, pd.RangeIndex) and name is None)
+    ]
+
+
+def _places(titles: list[Any]) -> dict[str, int]:
+    """A standard title goes before its synonyms, which may then be the user's own columns."""
+    places: dict[str, int] = {}
+    for place, (title, name) in enumerate(zip(titles, columns_of(titles), strict=True)):
+        if name is None or (title != name and name in titles):
+            continue
+        if name in places:
+            both = f"{titles[places[name]]!r} and {title!r}"
+            raise InputError(f"the readings have more than one column {name}: {both}; keep one")
+        places[name] = place
+    return places
+
+
+def _as_name(cell: Any) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
+def _filled(cells: pd.Series) -> pd.Series:
+    """Return the cells as a file's reader has them: without stray spaces, and "" if empty."""
+    codes, distinct = pd.factorize(cells)
+    tidy = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
+    return pd.Series(np.fromiter([*tidy, ""], object)[codes], cells.index, object, cells.name)
+
+
+def _condemned(others: list[tuple[Any, pd.Series]], count: int) -> np.ndarray:
+    bad = np.zeros(count, bool)
+    for title, cells in others:
+        if cells.dtype.kind != "O" and not quality.is_about_quality(title):
+            continue
+        codes, words = pd.factorize(cells.astype(str).where(cells.notna().array, ""))
+        verdicts = []
+        for code, word in enumerate(words):
+            try:
+                verdicts.append(quality.is_bad(title, word))
+            except ValueError as error:
+                raise bad_cell(cells.index[(codes == code).argmax()], title, word, error) from None
+        bad |= np.array(verdicts)[codes]
+    return bad
+
+
+def _with_times(table: pd.DataFrame, zone: str | None) -> pd.DataFrame:
+    """Join a date to the time, and read both if they are text."""
+    names = [name for name in ("date", "time") if name in table]
+    if len(names) == 2 and (table["time"].dtype.kind == "M" or table["date"].isna().all()):
+        names = ["time"]
+    if "date" in names or (names and _is_text(table["time"])):
+        codes = np.zeros(len(table), np.intp)
+        for name in names:
+            codes = pd.factorize(codes * (len(table) + 1) + pd.factorize(table[name])[0] + 1)[0]
+        first = np.unique(codes, return_index=True)[1]
+        cells = [_filled(table[name].iloc[first]) for name in names]
+        # An empty time is for the caller to refuse, which names the meter too.
+        if (cells[0] != "").any() if "date" in names else (cells[0] != "").all():
+            moments = times_of(cells, None).array[codes]
+            # Labels stay as they are, with the order that categories give them.
+            if "date" in names or not isinstance(moments[0], str):
+                table["time"] = moments
+    if (local := zone_of(zone)) and pd.api.types.is_datetime64_dtype(table["time"]):
+        rows = table.assign(label=table.index.to_flat_index()).reset_index(drop=True)
+        table["time"] = in_utc(rows, local).array
+    return table
+
+
+def _is_text(cells: pd.Series) -> bool:
+    plain = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else cells
+    return pd.api.types.infer_dtype(plain) in ("string", "date")
