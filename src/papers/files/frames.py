@@ -24,9 +24,9 @@ def standard_table(given: Any) -> pd.DataFrame:
     places = _places([title for title, _ in every])
     columns = {name: every[place][1] for name, place in places.items()}
     others = [pair for place, pair in enumerate(every) if place not in places.values()]
-    table = pd.DataFrame({n: own.array for n, own in columns.items()}, given.index, copy=False)
+    table = pd.DataFrame(columns, given.index, copy=False)
     # An index named as a column would make that name ambiguous in the result.
-    table = table.rename_axis([None if column_of(n) else n for n in given.index.names], copy=False)
+    table.index = given.index.set_names([None if column_of(n) else n for n in given.index.names])
     if not (len(table) and all(name in table for name in _NEEDED)):
         return table
     if "element_name" in table:
@@ -84,14 +84,17 @@ def _condemned(others: list[tuple[Any, pd.Series]], count: int) -> np.ndarray:
     for title, cells in others:
         if cells.dtype.kind != "O" and not quality.is_about_quality(title):
             continue
-        codes, words = pd.factorize(cells.astype(str).where(cells.notna().array, ""))
+        try:
+            codes, words = pd.factorize(cells)
+        except TypeError:  # Its cells are lists or the like.
+            continue
         verdicts = []
         for code, word in enumerate(words):
             try:
                 verdicts.append(quality.is_bad(title, word))
             except ValueError as error:
                 raise bad_cell(cells.index[(codes == code).argmax()], title, word, error) from None
-        bad |= np.array(verdicts)[codes]
+        bad |= np.array([*verdicts, False])[codes]
     return bad
 
 
@@ -101,10 +104,8 @@ def _with_times(table: pd.DataFrame, zone: str | None) -> pd.DataFrame:
     if len(names) == 2 and (table["time"].dtype.kind == "M" or table["date"].isna().all()):
         names = ["time"]
     if "date" in names or (names and _is_text(table["time"])):
-        codes = np.zeros(len(table), np.intp)
-        for name in names:
-            codes = pd.factorize(codes * (len(table) + 1) + pd.factorize(table[name])[0] + 1)[0]
-        first = np.unique(codes, return_index=True)[1]
+        codes = table.groupby(names, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+        first = np.flatnonzero(~pd.Index(codes).duplicated())
         cells = [_filled(table[name].iloc[first]) for name in names]
         # An empty time is for the caller to refuse, which names the meter too.
         if (cells[0] != "").any() if "date" in names else (cells[0] != "").all():

@@ -1,6 +1,7 @@
 """Read what a table's other columns say about the quality of a reading."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,19 @@ _LOOSE_TITLE = re.compile(r"(status|flags?)([ _]?code)?$", re.IGNORECASE)
 _GOOD = re.compile(r"good.*|ok|valid|true|", re.IGNORECASE)
 _BAD = re.compile(r"(bad|invalid|uncertain|questionable|suspect).*", re.IGNORECASE)
 # Under any other title, since a place may be called Bad Ems.
-_PLAINLY_BAD = r"(?i)^\W*(bad|invalid)\W*$"
+_PLAINLY_BAD = re.compile(r"(?i)^\W*(bad|invalid)\W*$")
 
 
+@lru_cache(maxsize=4096)
 def is_about_quality(title: Any) -> bool:
     return bool(_TITLE.search(str(title)) or _LOOSE_TITLE.search(str(title)))
 
 
 def is_bad(title: Any, cell: Any) -> bool:
     """Say whether ``cell`` condemns its reading; raise ``ValueError`` if that cannot be told."""
-    word = str(cell).strip()
     if not is_about_quality(title):
-        return bool(re.match(_PLAINLY_BAD, word))
+        return isinstance(cell, str) and bool(_PLAINLY_BAD.match(cell))
+    word = str(cell).strip()
     if _BAD.fullmatch(word):
         return True
     if _GOOD.fullmatch(word) or not _TITLE.search(str(title)):
@@ -45,4 +47,4 @@ def in_doubt(title: Any, column: pa.Array) -> Mask:
     if is_about_quality(title):
         good = pc.match_substring_regex(column, f"^({_GOOD.pattern})$", ignore_case=True)
         return ~np.asarray(good)
-    return np.asarray(pc.match_substring_regex(column, _PLAINLY_BAD))
+    return np.asarray(pc.match_substring_regex(column, _PLAINLY_BAD.pattern))

@@ -217,21 +217,25 @@ def _workbook(stream: IO[bytes], data_only: bool) -> Any:
 def _sheet_rows(sheet: Any, values: Callable[[], Any]) -> Iterator[Row]:
     saved = None
     try:
-        for number, row in enumerate(sheet.iter_rows(), 1):
+        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             limits.check_count(number, limits.MOST_ROWS_IN_MEMORY, "rows")
-            if saved is None and any(cell.data_type == "f" for cell in row):
+            if saved is None and any(map(_may_be_formula, row)):
                 saved = values()[sheet.title].iter_rows(min_row=number)
-            yield number, list(map(_value, row, next(saved) if saved else row))
+            yield number, list(map(_value, row, next(saved))) if saved else row
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"its sheet {sheet.title!r} is damaged: {error}") from None
 
 
+def _may_be_formula(cell: Any) -> bool:
+    return cell.startswith("=") if isinstance(cell, str) else hasattr(cell, "ref")
+
+
 def _value(written: Any, saved: Any) -> Any:
     # A formula that gives an empty text has no value either, but is marked as text.
-    if written.data_type != "f" or saved.value is not None or saved.data_type == "str":
+    if saved.value is not None or saved.data_type == "str" or not _may_be_formula(written):
         return saved.value
     unsaved = _Unsaved()
-    unsaved.cell = written.coordinate
+    unsaved.cell = saved.coordinate
     return unsaved

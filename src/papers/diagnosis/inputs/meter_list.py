@@ -50,7 +50,10 @@ class MeterList:
         """Those that an open branch keeps out, by cause. A diagnosis may yet close it."""
         self._idle = np.logical_or(*self.idle.values())
 
-        self.condemned: Mask = columns.cells("quality") == BAD
+        rated = "quality" in columns.table
+        self.condemned: Mask = (
+            columns.cells("quality") == BAD if rated else np.zeros(len(kind), bool)
+        )
         """Those that stand for the readings which the table itself calls bad."""
 
         clock, unread = columns.names("clock"), np.zeros(len(kind))
