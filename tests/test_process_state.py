@@ -71,5 +71,6 @@ def test_calls_on_several_threads_silence_nothing(tmp_path, caplog, request, wor
         "row 3 left out: the value is empty",
         "heard",
     ]
+    assert caught[-2].filename == __file__
     logging.getLogger("pandapower").warning("heard")
     assert caplog.messages[-1] == "heard"

@@ -23,7 +23,8 @@ DONE, FAILED, BAD_INPUT = 0, 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    stop, options = _Stop(), argparse.Namespace(from_shell=arguments is None, advice="")
+    stop = _Stop()
+    options = argparse.Namespace(from_shell=arguments is None, stop=stop, advice="")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -37,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _complain(str(error), FAILED)
         # A library may turn an interruption into an error of its own, as a failed import does.
         if stop.requested or isinstance(error, KeyboardInterrupt):
+            exec("")  # Else Python may remember one that fell in an exec, and end by the signal.
             return _complain(f"interrupted{options.advice}", FAILED)
         if isinstance(error, InputError):
             return _complain(" ".join(str(error).split()), BAD_INPUT)
@@ -105,6 +107,8 @@ def _book(options: argparse.Namespace) -> None:
 def _estimate(options: argparse.Namespace) -> None:
     if options.from_shell:
         _load_for_good("pandapower", "papers.publish.estimation")
+    if options.stop.requested:  # Some libraries swallow any error while they are imported.
+        raise KeyboardInterrupt
     from papers.compiled import announcing
     from papers.publish.estimation import estimate_files
 

@@ -110,6 +110,32 @@ def test_several_snapshots_at_one_time_are_refused(estimate, spelling):
         estimate(MERGED[spelling](series()))
 
 
+def test_a_second_snapshot_in_part_is_still_one_of_its_own(estimate):
+    table = series().rename(columns={"time": "ts"}).head(len(snapshot()) + 18)
+    assert estimate(table).times == TIMES
+
+
+def test_twins_that_disagree_widely_need_a_time_to_say_so(estimate):
+    table = series().drop(columns="time").assign(name=series().index)
+    with pytest.raises(InputError, match="most places are read more than once"):
+        estimate(table)
+    assert len(estimate(table.assign(time=0)).snapshots) == 1
+
+
+@pytest.mark.parametrize("labels", [["base", "2030"], ["1.1", "1.10"], ["t2", "t10"]])
+def test_labels_in_a_frame_stay_as_they_are(labels):
+    table = series().assign(time=series()["time"].map(dict(zip(TIMES, labels, strict=True))))
+    assert grid().estimate(table.assign(date="2026-03-01")).times == labels
+
+
+def test_a_frame_that_arrow_holds(tmp_path):
+    table = series().assign(time=as_text(series(), "%F %T").astype("category"), quality=None)
+    table = table.assign(tags=[["a"]] * len(table), remark=["Bad", *[""] * (len(table) - 1)])
+    table.to_parquet(tmp_path / "readings")
+    result = grid().estimate(pd.read_parquet(tmp_path / "readings", dtype_backend="pyarrow"))
+    assert (result.times, result.measurements["used"].sum()) == (TIMES, len(table) - 1)
+
+
 def test_observability_is_not_that_of_merged_snapshots():
     with pytest.raises(InputError, match="more than once"):
         grid().observability(series().drop(columns="time"))
@@ -139,7 +165,9 @@ def test_a_unit_is_checked_and_an_element_may_be_named(estimate):
         ("Quality Code", "GOOD", "Bad_CommunicationError"),
         ("data_quality", None, "questionable"),
         ("valid", True, False),
-        ("Status", "in service", "Bad Input"),
+        ("isValid", 1, 0),
+        ("bad_quality", False, True),
+        ("Status (OPC) ", "in service", "Bad Input"),
         ("Güte", "Bad Ems", " BAD"),
     ],
 )
@@ -151,6 +179,13 @@ def test_a_bad_quality_leaves_the_reading_out(estimate, title, good, bad):
     assert result.measurements["used"].tolist() == (~marked).tolist()
     assert any(note.endswith("left out: the quality is bad") for note in result.warnings)
     pd.testing.assert_frame_equal(result.buses, expected.buses, check_index_type=False, atol=1e-6)
+    assert grid().estimate(result.measurements).measurements["used"].sum() == (~marked).sum()
+
+
+def test_a_bad_reading_needs_no_number_and_other_titles_are_no_quality(estimate):
+    table = snapshot().astype({"value": str}).assign(quality="", inequality=3, valid_from=2020)
+    table.loc[3, ["value", "quality"]] = "Bad"
+    assert estimate(table).measurements["used"].sum() == len(table) - 1
 
 
 def test_a_quality_code_is_not_guessed(estimate):
@@ -187,6 +222,12 @@ def test_a_formula_without_a_value_is_refused_where_it_counts(tmp_path, column):
         return
     with pytest.raises(InputError, match=f"{column}3 has a formula with no saved value"):
         papers.read_readings(tmp_path / "readings.xlsx")
+
+
+def test_the_zero_that_xlsxwriter_saves_for_a_formula_is_no_value(tmp_path):
+    snapshot().assign(value="=1+1").to_excel(tmp_path / "r.xlsx", engine="xlsxwriter")
+    with pytest.raises(InputError, match="F2 has a formula with no saved value"):
+        papers.read_readings(tmp_path / "r.xlsx")
 
 
 def test_a_formula_counts_as_its_saved_value(tmp_path):

@@ -379,5 +379,5 @@ def _workers(jobs: int | None, scheduler: str | None) -> Workers:
 
 def _warned(result: Result) -> Result:
     for note in result.warnings:
-        warnings.warn(note, InputWarning, stacklevel=3)
+        warnings.warn(note, InputWarning, stacklevel=4)  # Past `keeping_filters` too.
     return result

@@ -90,7 +90,7 @@ class Coder(ABC):
         for place in sorted(self.sheet.unsaved.keys() & self.used):
             raise InputError(
                 f"the cell {self.sheet.unsaved[place]} has a formula with no saved value; open "
-                "the workbook in a spreadsheet program, and save it"
+                "the workbook in a spreadsheet program, recalculate it, and save it"
             )
         hint, commented = "if # belongs to a name, put another column first", self._commented
         if not readings:

@@ -39,6 +39,10 @@ def standard_table(given: Any) -> pd.DataFrame:
         check_units(_filled(pairs["unit"]), kinds)
     if (bad := _condemned(others, len(table))).any():
         table["quality"] = pd.Categorical.from_codes(bad.astype(int), [quality.GOOD, quality.BAD])
+        for name in table.columns.intersection(["value", "std_dev"]):
+            if table[name].dtype.kind not in "fiu":  # A historian writes its excuse there.
+                cells = table[name].astype(object)
+                table[name] = cells.mask(bad & pd.to_numeric(cells, "coerce").isna().array).array
     dated = [(title, own) for title, own in others if is_moment(own.iloc[0])]
     untimed = "date" not in table and "time" not in table
     if untimed and len(dated) == 1 and is_time_column(dated[0][0], table, len(table)):
@@ -82,10 +86,10 @@ def _filled(cells: pd.Series) -> pd.Series:
 def _condemned(others: list[tuple[Any, pd.Series]], count: int) -> np.ndarray:
     bad = np.zeros(count, bool)
     for title, cells in others:
-        if cells.dtype.kind != "O" and not quality.is_about_quality(title):
+        if cells.dtype.kind not in "OU" and not quality.is_about_quality(title):
             continue
         try:
-            codes, words = pd.factorize(cells)
+            codes, words = pd.factorize(cells.to_numpy(object))
         except TypeError:  # Its cells are lists or the like.
             continue
         verdicts = []
@@ -101,22 +105,46 @@ def _condemned(others: list[tuple[Any, pd.Series]], count: int) -> np.ndarray:
 def _with_times(table: pd.DataFrame, zone: str | None) -> pd.DataFrame:
     """Join a date to the time, and read both if they are text."""
     names = [name for name in ("date", "time") if name in table]
-    if len(names) == 2 and (table["time"].dtype.kind == "M" or table["date"].isna().all()):
+    for name in names:
+        if isinstance(table[name].dtype, pd.ArrowDtype) and table[name].dtype.kind in "OU":
+            table[name] = table[name].to_numpy(object, na_value=None)
+    if len(names) == 2 and not _are_joined(table["date"], table["time"]):
         names = ["time"]
     if "date" in names or (names and _is_text(table["time"])):
         codes = table.groupby(names, sort=False, dropna=False, observed=True).ngroup().to_numpy()
         first = np.flatnonzero(~pd.Index(codes).duplicated())
-        cells = [_filled(table[name].iloc[first]) for name in names]
-        # An empty time is for the caller to refuse, which names the meter too.
-        if (cells[0] != "").any() if "date" in names else (cells[0] != "").all():
-            moments = times_of(cells, None).array[codes]
-            # Labels stay as they are, with the order that categories give them.
-            if "date" in names or not isinstance(moments[0], str):
-                table["time"] = moments
+        if (moments := _moments([_filled(table[name].iloc[first]) for name in names])) is not None:
+            table["time"] = moments.array[codes]
     if (local := zone_of(zone)) and pd.api.types.is_datetime64_dtype(table["time"]):
         rows = table.assign(label=table.index.to_flat_index()).reset_index(drop=True)
         table["time"] = in_utc(rows, local).array
     return table
+
+
+def _are_joined(dates: pd.Series, times: pd.Series) -> bool:
+    """Say whether the times are times of day, or else missing, so that they need the dates."""
+    given = times.dropna()
+    needed = not len(given) or (times.dtype.kind not in "Mm" and is_moment(given.iloc[0]))
+    return needed and dates.notna().any()
+
+
+def _moments(columns: list[pd.Series]) -> pd.Series | None:
+    """Read the distinct cells, unless they are labels, which keep their form and their order."""
+    cells, dated = columns[0], columns[0].name == "date"
+    # An empty time is for the caller to refuse, which names the meter too.
+    if (cells == "").all() if dated else (cells == "").any():
+        return None
+    dated |= any(map(is_moment, cells))
+    try:
+        moments = times_of(columns, None)
+    except InputError as error:
+        if not dated:
+            return None
+        advice = "; in a DataFrame, convert the column with pandas.to_datetime"
+        raise InputError(f"{str(error).partition(', or give the date')[0]}{advice}") from None
+    return (
+        moments if dated or (moments.is_unique and not isinstance(moments.iloc[0], str)) else None
+    )
 
 
 def _is_text(cells: pd.Series) -> bool:

@@ -38,7 +38,6 @@ class LongTable(Coder):
             del header[0]
         places = self._places = places_of(sheet.header[0], header)
         self._width = max(place for place, title in enumerate(header) if title != "") + 1
-        # A column of row numbers, as pandas writes it, has no title.
         self._others = {k: header[k] for k in range(self._width) if k not in places.values()}
         self.used = [*places.values(), *filter(self._is_about_quality, self._others)]
         self._entries = Codes(
@@ -146,16 +145,18 @@ class LongTable(Coder):
         # True equals 1, and would pass for it.
         own = [str(cell) if isinstance(cell, bool) else cell for cell in cells]
         meter, moment = (tuple([own[k] for k in places]) for places in self._keys)
-        entry, stamp = self._entries[*meter, self._quality(number, cells)], self.stamps[moment]
+        rating = self._quality(number, cells)
+        entry, stamp = self._entries[*meter, rating], self.stamps[moment]
         try:
             value, deviation = (
                 self._number(own[self._places[c]] if c in self._places else "", c, number)
                 for c in NUMBERS
             )
         except InputError as error:
-            if not is_comment(cells):
-                raise
-            self._put_off.setdefault(entry, error)  # The end of the file may make it a comment.
+            if rating == quality.GOOD:
+                if not is_comment(cells):
+                    raise
+                self._put_off.setdefault(entry, error)  # The file's end may make it a comment.
             value = deviation = np.nan, 0
         return number, value[0], deviation[0], entry, stamp, value[1], deviation[1]
 

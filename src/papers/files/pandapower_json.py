@@ -128,6 +128,8 @@ def _typed(cells: pd.Series, kind: Any) -> pd.Series:
     with suppress(TypeError, ValueError):
         if str(kind).startswith("datetime64"):
             return pd.to_datetime(pd.to_numeric(cells), unit="ms", utc="," in kind)
+        if str(kind).startswith("timedelta64"):
+            return pd.to_timedelta(pd.to_numeric(cells), unit="ms")
         if PLAIN_TYPES.fullmatch(str(kind)):
             return cells.astype(kind)
     return cells.where(cells.notna(), np.nan).infer_objects() if len(cells) else cells

@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 import unicodedata
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -197,8 +198,12 @@ def _worksheets(content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
     stream = limits.workbook(content)
     # A workbook is opened either for its formulas or for their values. Most have no formula.
     values = cache(lambda: _workbook(io.BytesIO(stream.getvalue()), data_only=True))
+    with zipfile.ZipFile(stream) as parts:
+        settings = b"".join(parts.read(n) for n in parts.namelist() if n.endswith("/workbook.xml"))
+    # XlsxWriter saves each formula as 0, and asks for all to be worked out when the file is opened.
+    void = (None, 0) if re.search(rb'fullCalcOnLoad="(1|true)"', settings) else (None,)
     for sheet in _workbook(stream, data_only=False).worksheets:
-        yield sheet.title, _sheet_rows(sheet, values)
+        yield sheet.title, _sheet_rows(sheet, values, void)
 
 
 def _workbook(stream: IO[bytes], data_only: bool) -> Any:
@@ -214,14 +219,14 @@ def _workbook(stream: IO[bytes], data_only: bool) -> Any:
     return book
 
 
-def _sheet_rows(sheet: Any, values: Callable[[], Any]) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, values: Callable[[], Any], void: tuple[Any, ...]) -> Iterator[Row]:
     saved = None
     try:
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             limits.check_count(number, limits.MOST_ROWS_IN_MEMORY, "rows")
             if saved is None and any(map(_may_be_formula, row)):
                 saved = values()[sheet.title].iter_rows(min_row=number)
-            yield number, list(map(_value, row, next(saved))) if saved else row
+            yield number, list(map(partial(_value, void), row, next(saved))) if saved else row
     except InputError:
         raise
     except Exception as error:
@@ -232,9 +237,9 @@ def _may_be_formula(cell: Any) -> bool:
     return cell.startswith("=") if isinstance(cell, str) else hasattr(cell, "ref")
 
 
-def _value(written: Any, saved: Any) -> Any:
+def _value(void: tuple[Any, ...], written: Any, saved: Any) -> Any:
     # A formula that gives an empty text has no value either, but is marked as text.
-    if saved.value is not None or saved.data_type == "str" or not _may_be_formula(written):
+    if saved.value not in void or saved.data_type == "str" or not _may_be_formula(written):
         return saved.value
     unsaved = _Unsaved()
     unsaved.cell = saved.coordinate

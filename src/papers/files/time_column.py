@@ -17,7 +17,7 @@ from papers.files.times import DateOrder, has_date, read_times
 from papers.files.zones import zone_named
 
 # Beyond so many on average, readings are of several snapshots. A few meters may have a twin.
-MOST_READINGS_PER_METER = 1.5
+MOST_READINGS_PER_METER, _MOST_READINGS_PER_NAME = 1.5, 1.1
 _PLACE = ["measurement_type", "element_type", "element", "side"]
 
 
@@ -53,8 +53,12 @@ def is_time_column(title: Any, meters: pd.DataFrame, readings: int) -> bool:
 
     In one snapshot it may be anything, such as the day on which each meter was installed.
     """
-    places = meters[meters.columns.intersection(_PLACE)].astype(str).drop_duplicates()
-    if readings <= MOST_READINGS_PER_METER * len(places):
+    given = meters[meters.columns.intersection(["name", *_PLACE])].astype(str).drop_duplicates()
+    places = given.drop(columns="name", errors="ignore").drop_duplicates()
+    named = "name" in meters and meters["name"].notna().all()
+    # Twins have names of their own, so a few repeats under one name suffice.
+    repeated = named and readings > _MOST_READINGS_PER_NAME * len(given)
+    if not (repeated or readings > MOST_READINGS_PER_METER * len(places)):
         return False
     column = f"the column {title}" if title != "" else "the column without a title"
     message = f"the meters are read more than once, so {column} is taken as the time"
@@ -127,6 +131,8 @@ def times_of(columns: list[pd.Series], date_order: DateOrder | None) -> pd.Serie
 def _joined(day: Any, clock: Any) -> Any:
     if has_date(clock):
         return clock
+    if isinstance(day, datetime) and day.tzinfo:
+        raise InputError("the column date has a time zone; give the date and time in one column")
     if isinstance(day, datetime) and day.time() == time():
         day = day.date()
     return f"{day} {clock}".strip()

@@ -36,11 +36,13 @@ _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
 
 def is_moment(cell: Any) -> bool:
     """Say whether a cell is plainly a date or a time of day."""
-    return isinstance(cell, date | time) or (isinstance(cell, str) and bool(_MOMENT.search(cell)))
+    if isinstance(cell, str):
+        return bool(_MOMENT.search(cell) or _SHORT_DATE.fullmatch(cell))
+    return isinstance(cell, date | time)
 
 
 def has_date(cell: Any) -> bool:
-    return isinstance(cell, date) or (isinstance(cell, str) and bool(_HAS_DATE.search(cell)))
+    return isinstance(cell, date) or bool(re.search(r"\d[./-]\w+[./-]\d", str(cell)))
 
 
 def read_times(cells: Collection[Any], order: DateOrder | None) -> dict[Any, Any]:
@@ -77,16 +79,17 @@ def _year(digits: str) -> int:
 
 def _refuse_leading_years(texts: Collection[str]) -> None:
     """Refuse dates such as 26-03-01, unless one of them cannot have its year first."""
-    dates = {found[0]: (found, text) for text in texts if (found := _SHORT_DATE.search(text))}
+    dates = [found for text in texts if (found := _SHORT_DATE.search(text))]
     try:
-        for found, _ in dates.values():
-            month = int(found[3]) if found[3].isdigit() else _MONTHS.month(found[3]) or 0
-            date(_year(found[1]), month, int(found[4]))
+        for year, _, month, day in {found.groups() for found in dates}:
+            date(
+                _year(year), int(month) if month.isdigit() else _MONTHS.month(month) or 0, int(day)
+            )
     except ValueError:
         return
-    for _, text in dates.values():
+    if dates:
         raise TimeError(
-            text,
+            dates[0].string,
             "may have the year first or last; write dates as 2026-03-01, or give the date order "
             "(dmy, mdy or ymd)",
         )

@@ -68,6 +68,8 @@ class MeterList:
             "bus": lookups["bus"].index.to_numpy()[places.vertex],
         } | ({"clock": clock} if "clock" in columns.table else {})
         """The table's own, with names resolved."""
+        if rated:
+            self.columns["quality"] = columns.cells("quality")
 
     def readings(self, entries: Indices, value: Vector, deviation: Vector) -> Readings:
         """Return readings of these meters; the numbers may have a row for each snapshot."""

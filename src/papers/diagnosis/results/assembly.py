@@ -130,7 +130,7 @@ class Tables:
     def given(self, rows: Rows, times: Any) -> Frame:
         """Return the columns of ``measurements`` that the user gave."""
         columns = {name: cells[rows.entry] for name, cells in self._fixed[2].items()}
-        last = {"clock": columns.pop("clock")} if "clock" in columns else {}
+        last: dict[str, Any] = {n: columns.pop(n) for n in ("clock", "quality") if n in columns}
         last |= {} if times is None else {"time": times}
         # These may still be the user's own arrays.
         columns["value"] = self._meters.unsigned(rows.entry, rows.value).copy()
