@@ -89,6 +89,10 @@ def test_a_time_that_is_plain_to_see_is_used(estimate, spelling):
 MERGED = {
     "no time": lambda t: t.drop(columns="time"),
     "no names": lambda t: t.drop(columns=["time", "name"]),
+    "few values change": lambda t: pd.concat(
+        [snapshot(), snapshot().assign(value=lambda s: s["value"] + (s.index % 10 == 0))],
+        ignore_index=True,
+    ),
     "empty": lambda t: t.assign(time=None),
     "a number": lambda t: t.assign(scan=t["time"].dt.day).drop(columns="time"),
     "two columns of dates": lambda t: t.assign(end=t["time"]).rename(columns={"time": "start"}),

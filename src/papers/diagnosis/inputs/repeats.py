@@ -28,14 +28,15 @@ def refuse_merged_snapshots(meters: MeterList, chunk: Chunk) -> None:
     read = pd.DataFrame(
         {"snapshot": snapshot, "meter": meters.identities[rows.entry], "value": rows.value}
     )
-    read = read[~(np.isnan(rows.value) | meters.condemned[rows.entry])].drop_duplicates()
+    usable = read[~(np.isnan(rows.value) | meters.condemned[rows.entry])]
+    read = usable.drop_duplicates()
     again = read.duplicated(["snapshot", "meter"])
-    values, distinct = (
-        np.bincount(each["snapshot"], minlength=len(chunk)) for each in (read, read[~again])
+    readings, values, distinct = (
+        np.bincount(each["snapshot"], minlength=len(chunk)) for each in (usable, read, read[~again])
     )
     distinct = np.minimum(distinct, MOST_TWINS * spots)
-    # However few the meters are, one of them may have a twin.
-    merged = values > np.maximum(MOST_READINGS_PER_METER * distinct, distinct + 1)
+    # Many values may stand still between two snapshots, and one meter may always have a twin.
+    merged = (readings > MOST_READINGS_PER_METER * distinct) & (values > distinct + 1)
     if merged.any():
         first = merged.argmax()
         own = read.index[read["snapshot"] == first]
