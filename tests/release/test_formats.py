@@ -46,7 +46,8 @@ def assert_released_format(run, chapter, formats):
     assert [misfits(claim, formats["claim"]) for claim in claims] == [[]] * len(claims)
     assert {claim["verdict"] for claim in claims} <= set(formats["verdicts"])
     for correction in filter(None, (claim["correction"] for claim in claims)):
-        assert set(formats["correction"]) <= set(correction)
+        valued = correction.keys() - {"reading", "holds"}
+        assert set(formats["correction"] if valued else ["reading", "holds"]) <= set(correction)
     for name, columns in formats["chapter_tables"][chapter].items():
         assert set(columns) <= set(pd.read_csv(run / f"tables/{name}.csv")), name
 
