@@ -64,7 +64,9 @@ def test_calls_on_several_threads_silence_nothing(tmp_path, caplog, request, wor
         before = settings()
         with ThreadPoolExecutor(4) as threads:
             list(threads.map(lambda _: (together.wait(), call()), range(8)))
-        assert settings() == before
+        # pandas moves a filter that equals one of its own, and can drop it in a race.
+        assert settings()[0] <= before[0]
+        assert settings()[1:] == before[1:]
         papers.estimate(net, readings.assign(value=readings["value"].mask(readings.index == 3)))
         warnings.warn("heard", FutureWarning, stacklevel=1)
     assert [str(each.message) for each in caught[-2:]] == [

@@ -4,6 +4,7 @@ import argparse
 import csv
 import gc
 import io
+import logging
 import os
 import re
 import signal
@@ -27,6 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = argparse.Namespace(from_shell=arguments is None, stop=stop, advice="")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if options.from_shell:  # On exit, it would complain of a kernel that was stopped on purpose.
+        logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     try:
         _parser().parse_args(arguments, options)
         options.command(options)

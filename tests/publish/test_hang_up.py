@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import sys
 import time
 
@@ -45,6 +46,17 @@ def test_a_closed_terminal_leaves_no_process_and_no_folder(tmp_path):
     assert len(family) >= FAMILY
     assert not left
     assert list(tmp_path.rglob("*")) == [scratch]
+
+
+@pytest.mark.slow
+def test_an_interrupted_chapter_says_so_in_one_line(tmp_path):
+    command = [sys.executable, "-m", "papers", "run", "nonlinear_bad_data", "--out", tmp_path]
+    with psutil.Popen([*command, "--jobs", "1"], stderr=subprocess.PIPE, text=True) as run:
+        while run.poll() is None and not list(tmp_path.rglob("*.csv")):
+            time.sleep(0.05)
+        run.terminate()
+        [line] = run.communicate()[1].splitlines()
+    assert line.startswith("papers: interrupted")
 
 
 def test_nohup_is_respected(capsys):
