@@ -61,9 +61,8 @@ def estimate(
         One reading in each row, with the columns, units (pu, degrees, MW, MVAr, kA) and signs of
         ``net.measurement``, which is the default. ``element`` and ``side`` may hold names, a
         ``std_dev`` of 0 makes a reading exact, and an optional ``time`` column divides the rows
-        into snapshots. Titles, times and qualities are read as in a file.
-        An optional ``clock`` column names the clock that stamps an angle; without
-        it, the angles at one bus share a clock.
+        into snapshots. Titles, times and qualities are read as in a file. An optional ``clock``
+        column names the clock that stamps an angle; without it, the angles at one bus share one.
     method : str
         The name of a method; the manual's page on estimating lists them, and so does
         ``papers estimate --help``.

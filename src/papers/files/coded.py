@@ -10,6 +10,9 @@ import pandas as pd
 from papers.arrays import Indices, Mask, Vector
 from papers.errors import MOST_LISTED, counted, listed
 
+# The columns that tell one meter from another.
+METER_IDENTITY = ["name", "measurement_type", "element_type", "element", "side"]
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:

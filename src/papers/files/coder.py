@@ -53,11 +53,8 @@ class Coder(ABC):
     """Whether a meter cannot be read twice at one time."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.stated_zone, self._style = (
-            sheet,
-            zone_in_header(sheet.header[1]),
-            NumberStyle(),
-        )
+        self.sheet, self._style = sheet, NumberStyle()
+        self.stated_zone = zone_in_header(sheet.header[1])
         self._noted: dict[tuple[str, int], tuple[int, Any]] = {}
         self._commented = MarkedRows()
 

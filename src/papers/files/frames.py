@@ -7,7 +7,7 @@ import pandas as pd
 
 from papers.errors import InputError
 from papers.files import quality
-from papers.files.meter_cells import bad_cell, check_units
+from papers.files.meter_cells import as_text, bad_cell, check_units
 from papers.files.reading_cells import column_of, columns_of, zone_in_header
 from papers.files.summer_time import in_utc
 from papers.files.time_column import is_time_column, times_of, zone_of
@@ -30,7 +30,7 @@ def standard_table(given: Any) -> pd.DataFrame:
     if not (len(table) and all(name in table for name in _NEEDED)):
         return table
     if "element_name" in table:
-        names = table.pop("element_name").map(_as_name, "ignore")
+        names = table.pop("element_name").map(as_text, "ignore")
         elements = table.get("element", names).astype(object)
         table["element"] = elements.where(_filled(elements) != "", names.array).array
     if "unit" in table:
@@ -70,10 +70,6 @@ def _places(titles: list[Any]) -> dict[str, int]:
             raise InputError(f"the readings have more than one column {name}: {both}; keep one")
         places[name] = place
     return places
-
-
-def _as_name(cell: Any) -> str:
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
 def _filled(cells: pd.Series) -> pd.Series:

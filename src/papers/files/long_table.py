@@ -75,10 +75,10 @@ class LongTable(Coder):
         return True
 
     def is_timed(self, meters: pd.DataFrame, readings: int) -> bool:
-        dated, unused = self._dated, dict(self._others)
-        timed = dated is None or is_time_column(unused[dated], meters, readings)
-        read = [*self.used, *[dated] * timed]
-        if titles := [str(title) for k, title in unused.items() if title != "" and k not in read]:
+        """Also warn of the columns that are not used, which this decides."""
+        timed = self._dated is None or is_time_column(self._others[self._dated], meters, readings)
+        read = [*self.used, self._dated] if timed else self.used
+        if titles := [str(t) for k, t in self._others.items() if t != "" and k not in read]:
             warnings.warn(f"these columns are not used: {', '.join(titles)}", InputWarning, 2)
         return timed
 

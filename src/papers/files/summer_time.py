@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from papers.errors import InputError
+from papers.files.coded import METER_IDENTITY
 
 # One for each rule by which clocks are put back.
 _ZONES = (
@@ -18,7 +19,6 @@ _ZONES = (
     *("America/Mexico_City", "America/Sao_Paulo", "Australia/Sydney", "Pacific/Auckland"),
     *("Africa/Cairo", "Africa/Casablanca", "Asia/Jerusalem", "Asia/Beirut", "Asia/Tehran"),
 )
-_METER = ["name", "measurement_type", "element_type", "element", "side"]
 # Above this many times the rows of a usual snapshot, a time may hold two.
 _CROWDED = 1.25
 
@@ -31,7 +31,7 @@ def refuse_repeated_hour(sizes: pd.Series, rows_at: Callable[[Any], pd.DataFrame
         if not is_shown_twice(hour) or sizes[moment] <= _CROWDED * sizes[hours != hour].median():
             continue
         rows = rows_at(moment)
-        again = rows.index[rows.duplicated(rows.columns.intersection(_METER))]
+        again = rows.index[rows.duplicated(rows.columns.intersection(METER_IDENTITY))]
         # A few meters may have a twin at the same place.
         if len(again) > len(rows) / 4:
             raise InputError(
@@ -79,7 +79,9 @@ def in_utc(readings: pd.DataFrame, zone: tzinfo) -> pd.Series:
 
 def _second_pass(rows: pd.DataFrame, every: pd.Series) -> pd.Series:
     times = rows["time"]
-    pairs = rows.groupby([*rows.columns.intersection(_METER), "time"], dropna=False, sort=False)
+    pairs = rows.groupby(
+        [*rows.columns.intersection(METER_IDENTITY), "time"], dropna=False, sort=False
+    )
     others = every.drop(rows.index)
     falling = every.iloc[0] > every.iloc[-1]
     if (pairs["time"].transform("size") == 2).all():

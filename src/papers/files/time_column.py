@@ -10,6 +10,7 @@ import pandas as pd
 
 from papers.arrays import Indices, Mask
 from papers.errors import InputError, InputWarning
+from papers.files.coded import METER_IDENTITY
 from papers.files.meter_cells import bad_cell
 from papers.files.summer_time import in_utc, passes, refuse_repeated_hour
 from papers.files.time_error import TimeError
@@ -18,7 +19,6 @@ from papers.files.zones import zone_named
 
 # Beyond so many on average, readings are of several snapshots. A few meters may have a twin.
 MOST_READINGS_PER_METER, _MOST_READINGS_PER_NAME = 1.5, 1.1
-_PLACE = ["measurement_type", "element_type", "element", "side"]
 
 
 class Stamps(NamedTuple):
@@ -53,7 +53,7 @@ def is_time_column(title: Any, meters: pd.DataFrame, readings: int) -> bool:
 
     In one snapshot it may be anything, such as the day on which each meter was installed.
     """
-    given = meters[meters.columns.intersection(["name", *_PLACE])].astype(str).drop_duplicates()
+    given = meters[meters.columns.intersection(METER_IDENTITY)].astype(str).drop_duplicates()
     places = given.drop(columns="name", errors="ignore").drop_duplicates()
     named = "name" in meters and meters["name"].notna().all()
     # Twins have names of their own, so a few repeats under one name suffice.

@@ -10,6 +10,7 @@ from papers.diagnosis.inputs.lookup import Lookup
 from papers.diagnosis.inputs.places import ELEMENT_TYPES, REFUSED, SIDES, Places
 from papers.diagnosis.inputs.readings import Readings, without_current
 from papers.diagnosis.inputs.table import ReadingsTable
+from papers.files.coded import METER_IDENTITY
 from papers.files.quality import BAD
 from papers.grid import Kind, Meters, Place
 from papers.grid.topology import Topology
@@ -111,9 +112,8 @@ class MeterList:
     @cached_property
     def identities(self) -> Indices:
         """Number the meters by their name and by what the table says that they read."""
-        names = "name", "measurement_type", "element_type", "element", "side"
-        told = pd.DataFrame({name: self.columns[name] for name in names}).astype(str)
-        return told.groupby(list(names), sort=False).ngroup().to_numpy()
+        told = pd.DataFrame({name: self.columns[name] for name in METER_IDENTITY}).astype(str)
+        return told.groupby(METER_IDENTITY, sort=False).ngroup().to_numpy()
 
     @cached_property
     def spots(self) -> Indices:

@@ -146,10 +146,11 @@ class Estimate:
         Estimate
             Its tables have no ``time``.
         """
-        if isinstance(time, str) and self.times and not isinstance(self.times[0], str):
+        times = self._times
+        if isinstance(time, str) and times is not None and not isinstance(times[0], str):
             with suppress(TimeError):
                 time = read_times([time], None)[time]
-        place = self.snapshots.index.get_indexer([time])[0] if self.times else -1
+        place = -1 if times is None else times.get_indexer([time])[0]
         if place < 0:
             raise InputError(
                 f"no snapshot has the time {time!r}; the times are [{listed(self.times)}]"
