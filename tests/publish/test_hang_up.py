@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from papers import cli
+from papers.files.folders import WORK
 
 pty = pytest.importorskip("pty", reason="Windows sends no such signal")
 # The command, a kernel, two workers and a tracker of theirs.
@@ -52,7 +53,7 @@ def test_a_closed_terminal_leaves_no_process_and_no_folder(tmp_path):
 def test_an_interrupted_chapter_says_so_in_one_line(tmp_path):
     command = [sys.executable, "-m", "papers", "run", "nonlinear_bad_data", "--out", tmp_path]
     with psutil.Popen([*command, "--jobs", "1"], stderr=subprocess.PIPE, text=True) as run:
-        while run.poll() is None and not list(tmp_path.rglob("*.csv")):
+        while run.poll() is None and not (tmp_path / WORK / "new" / "tables").exists():
             time.sleep(0.05)
         run.terminate()
         [line] = run.communicate()[1].splitlines()
