@@ -28,8 +28,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = argparse.Namespace(from_shell=arguments is None, stop=stop, advice="")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
-    if options.from_shell:  # On exit, it would complain of a kernel that was stopped on purpose.
+    if options.from_shell:
+        # On exit, asyncio would complain of a kernel that was stopped on purpose.
         logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+        # An older ipykernel's debugger would write to the terminal, from here and from the kernel.
+        os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
     try:
         _parser().parse_args(arguments, options)
         options.command(options)

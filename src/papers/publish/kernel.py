@@ -86,13 +86,12 @@ def execute(
 
 def kernel_environment(variables: Mapping[str, str], empty_folder: str) -> dict[str, str]:
     """Return the whole environment of a chapter's kernel, whose profile goes in the folder."""
-    # joblib's tracker, and the debugger of an older ipykernel, would write to the user's terminal.
-    quiet = {"PYTHONWARNINGS": "ignore:resource_tracker", "PYDEVD_DISABLE_FILE_VALIDATION": "1"}
+    quiet_tracker = {"PYTHONWARNINGS": "ignore:resource_tracker"}
     # A profile of our own: the user's IPython start-up files have no say in a result.
     start_up = Path(empty_folder, "profile_default", "startup")
     start_up.mkdir(parents=True)
     (start_up / "garbage.py").write_text(SELDOM_COLLECT, encoding="utf-8")
-    defaults = quiet | _ONE_THREAD | _KEEP_MEMORY
+    defaults = quiet_tracker | _ONE_THREAD | _KEEP_MEMORY
     return {**defaults, **os.environ, **variables, "IPYTHONDIR": empty_folder}
 
 
