@@ -6,10 +6,10 @@ import re
 
 import pytest
 
-from papers.publish.arithmetic import pinned_environment
+from papers.publish.arithmetic import pinned_variables
 
 # nbval's kernels inherit this, and so round as the book's did.
-os.environ.update(pinned_environment())
+os.environ.update(pinned_variables())
 # The libraries make so many objects that the default costs a twentieth of the time.
 gc.set_threshold(50_000)
 

@@ -26,16 +26,19 @@ lam_max = 13  # end of that grid
 rhos = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1]
 sigma = 0.5  # noise level while that share varies
 error_sigma = 5  # standard deviation of a gross error there
-lams = [0.05, 8, 15]  # a small, a middle and a large λ
-network = "case_ieee30"  # pandapower case of up to 57 buses
+lams = [0.05, 8, 15]  # the λ compared, from small to large
+network = "case_ieee30"  # a case name or a file
 flow_share = 0.5  # share of branches with flow meters
+# or those branches, counted from 1 as in the diagram's data
+flow_branches = None
 # noise levels on the network, in pu
 grid_noise_levels = [0, 0.01, 0.05, 0.1, 0.2]
 grid_error_sigma = 0.7  # standard deviation of a gross error, in pu
-grid_lams = [0.5, 7, 12]  # the three λ compared on the network
+grid_lams = [0.5, 7, 12]  # the λ compared on the network
 max_iterations = 25  # iterations after which a fit gives up
-flipped_p = [2, 3, 5, 26, 30]  # buses whose P has the wrong sign
-flipped_q = [30]  # buses whose Q has the wrong sign
+# buses whose P has the wrong sign; None follows the network
+flipped_p = None
+flipped_q = None  # the same for Q
 # the λ searched for the best on the network
 grid_search_lams = [0.5, 2, 3.5, 5, 7, 9, 12]
 # shares of wrong readings on the network
@@ -43,27 +46,31 @@ grid_rhos = [0, 0.03, 0.06, 0.1, 0.2, 0.3]
 grid_sigma = 0.05  # noise level while that share varies, in pu
 
 # %% tags=["hide-cell"]
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
 import papers
+from papers import bounds
 from papers.lab import Prose, start
 from papers.studies.linear_bad_data import (
-    amplitude,
     causes,
-    constants,
+    claims,
+    failures,
     gaussian,
     lesson,
-    metering,
-    network_sweeps,
-    open_choices,
-    power,
-    tightness,
-    weights,
+    plots,
+    theory_claims,
+    theory_plots,
 )
+from papers.studies.linear_bad_data.metering import PowerGrid
 from papers.studies.linear_bad_data.settings import Settings
+from papers.studies.linear_bad_data.sweeps import Sweep, middle_of
 
 run = start(Settings, globals())
+s = run.settings
 
 # %% [markdown]
 # ## The idea
@@ -167,7 +174,7 @@ lesson.weight_slider(mixed_fit)
 # readings outside the band, and for the dip between the two ends of the path.
 
 # %% tags=["hide-cell"]
-weights.path_figure(run)
+theory_plots.path_figure(run)
 
 # %% [markdown] tags=["hide-cell"]
 # The experiments need tens of thousands of solutions, so the library does not call a general
@@ -177,7 +184,7 @@ weights.path_figure(run)
 # prove the answer, for they must balance: $H^\top u = 0$.
 
 # %% tags=["hide-cell"]
-weights.solver_agreement(run)
+theory_plots.solver_agreement(run)
 
 # %% [markdown]
 # ## Why it works
@@ -230,7 +237,12 @@ weights.solver_agreement(run)
 # standard normal entries. See how it depends on the states per reading, $\delta = n/m$.
 
 # %%
-constants.alpha_figure()
+deltas = np.sin(np.linspace(0, np.pi / 2, 60)) ** 2  # dense at the steep ends
+alphas = [bounds.almost_euclidean_constant(each) for each in deltas]
+alpha_curve = pd.DataFrame({"delta": deltas, "alpha": alphas})
+
+# %%
+theory_plots.alpha_figure(alpha_curve)
 
 # %% [markdown] tags=["hide-cell"]
 # **Where the constant comes from, and how sharp it is**
@@ -250,15 +262,14 @@ constants.alpha_figure()
 # in their range. For a large matrix, the true constant lies between the two curves.
 
 # %% tags=["hide-cell"]
-subspaces = tightness.subspaces(run)
-tightness.subspace_figure(subspaces)
+subspaces = gaussian.subspaces(run)
+theory_plots.subspace_figure(subspaces, alpha_curve)
 
 # %% tags=["hide-cell"]
-tightness.size_needed(run)
+theory_plots.size_needed(run)
 
 # %%
-constant, sharpness = tightness.subspace_claims(subspaces)
-run.judge([constant])
+run.judge(theory_claims.subspace_claims(subspaces))
 
 # %% [markdown]
 # ### The error bound (Fig. 2)
@@ -276,7 +287,13 @@ run.judge([constant])
 # ends.
 
 # %%
-constants.amplification_figure(run)
+alpha = bounds.almost_euclidean_constant(s.delta)
+covered = np.linspace(0, 0.9, 37) * bounds.recoverable_fraction(alpha)
+varpi = [bounds.error_amplification(s.delta, rho) for rho in covered]
+bound_curve = pd.DataFrame({"rho": covered, "varpi": varpi})
+
+# %%
+theory_plots.amplification_figure(bound_curve, s.delta)
 
 # %% [markdown] tags=["hide-cell"]
 # **The bound beside measured errors, and gross errors of any size**
@@ -291,8 +308,8 @@ constants.amplification_figure(run)
 # way. Look at the gap between the bound and both kinds.
 
 # %% tags=["hide-cell"]
-measured = tightness.measured_errors(run)
-tightness.bound_figure(run, measured)
+measured = gaussian.measured_errors(run)
+theory_plots.bound_figure(run, measured, bound_curve)
 
 # %% [markdown] tags=["hide-cell"]
 # Now keep everything fixed, let the gross errors grow, and see which curves level off. The theorem
@@ -301,16 +318,15 @@ tightness.bound_figure(run, measured)
 # the most accurate one.
 
 # %% tags=["hide-cell"]
-amplitude.figure(run, amplitude.experiment(run))
+theory_plots.amplitude_figure(run, gaussian.growing_errors(run))
 
 # %%
 run.judge(
     [
-        *tightness.bound_claims(run, measured),
-        *weights.program_claims(run),
-        constants.recovery_claim(),
-        *constants.derivation_claims(),
-        sharpness,
+        *theory_claims.bound_claims(run, measured),
+        *theory_claims.program_claims(run),
+        theory_claims.recovery_claim(),
+        *theory_claims.derivation_claims(),
     ]
 )
 
@@ -321,6 +337,21 @@ run.judge(
 # answering 0, without a look at the readings, has an error of 1. Any estimate must beat that.
 # Each *trial* makes a fresh draw, and shaded bands are 95% confidence intervals over the trials.
 #
+# The cells below are the experiments themselves, and `s` holds the parameters. For Laplace noise,
+# write `rng.laplace(0, 0.5**0.5, s.readings)` in the line that draws `noise`. The rows are all
+# alike, so the first ones may as well be the wrong ones.
+
+
+# %%
+def gaussian_problem(rng):
+    x = rng.standard_normal(s.states)
+    H = rng.standard_normal((s.readings, s.states))
+    noise = rng.standard_normal(s.readings)  # of size 1, to be scaled
+    gross = rng.standard_normal(s.readings)
+    return H, x / np.linalg.norm(x), noise, gross
+
+
+# %% [markdown]
 # ### More noise (Fig. 3)
 #
 # Some readings get the wrong sign, and all get noise of standard deviation $\sigma$. Knowing the
@@ -330,36 +361,77 @@ run.judge(
 # the blue curve up.
 
 # %%
-flips = weights.sign_flips(run)
-s = run.settings
+searched = np.arange(0, s.lam_max + 1e-9, s.lam_step)
+families = {"mix": papers.mixed_norm_path}  # each gives a state for every λ
+
+
+def flip_trial(rng):
+    H, x, noise, _ = gaussian_problem(rng)
+    flipped = H @ x
+    flipped[: s.wrong] *= -1
+    for sigma in s.noise_levels:
+        for name, fit in families.items():
+            states = fit(H, flipped + sigma * noise, searched)
+            errors = np.linalg.norm(states - x, axis=1)
+            yield from (
+                {"sigma": sigma, "method": name, "lam": lam, "error": error}
+                for lam, error in zip(searched, errors, strict=True)
+            )
+
+
+flips = run.simulate("gaussian noise", flip_trial, trials=100)
+
+# %%
 size = f"{s.readings} readings of {s.states} states"
-gaussian.best_lam_figure("fig3", flips, f"with {s.wrong} sign flips in {size}")
+plots.best_lam_figure("fig3", flips, f"with {s.wrong} sign flips in {size}")
+
+# %%
+run.judge([claims.best_lam_falls("Fig. 3", flips)])
 
 # %% [markdown]
 # ### More bad data (Fig. 4)
 #
 # Now the noise is fixed, and a growing share $\rho$ of the readings gets a random gross error. The
-# small weight stands for least squares, the large one for least absolute value, and the middle one
-# is the mix. At $\rho = 0$ and $\rho = 1$ all readings are equally good, which suits least squares.
-# Look for the shares in between at which the mix beats both.
+# paper sets a middle weight, the mix, against one that is small enough for least squares and one
+# that is large enough for least absolute value. At $\rho = 0$ and $\rho = 1$ all readings are
+# equally good, which suits least squares. Look for shares in between at which the mix beats both.
+# For another curve, add to `methods` any function from $H$ and $y$ to a state.
+
 
 # %%
-shares = weights.growing_share(run)
-sizes = f"{s.sigma:g} for noise and {s.error_sigma:g} for gross errors"
-gaussian.error_figure(
-    "fig4", shares, f"with standard deviations of {sizes}", close_up=True
-)
+def mixed(H, y, lam):
+    return papers.mixed_norm(H, y, lam).x
+
+
+methods = {f"λ = {lam:g}": partial(mixed, lam=lam) for lam in s.lams}
+
+
+def share_trial(rng):
+    H, x, noise, gross = gaussian_problem(rng)
+    for rho in s.rhos:
+        wrong = np.arange(s.readings) < round(rho * s.readings)
+        y = H @ x + s.error_sigma * gross * wrong + s.sigma * noise
+        for name, fit in methods.items():
+            error = np.linalg.norm(fit(H, y) - x)
+            yield {"rho": rho, "method": name, "error": error}
+
+
+shares = run.simulate("gaussian share", share_trial, trials=50)
 
 # %%
-run.judge([weights.share_claim(shares), weights.flip_claim(flips)])
+sizes = f"with noise of size {s.sigma:g} and gross errors of {s.error_sigma:g}"
+plots.error_figure("fig4", shares, s.readings, sizes, close_up=True)
+
+# %%
+run.judge([claims.mix_beats_both(shares, s.readings)])
 
 # %% [markdown]
 # ## On a power network
 #
 # A grid's state is the voltage at each *bus*, or node: a magnitude in per unit (pu) of its rating,
 # and an angle in radians. Meters read the active power P and the reactive power Q that enter a
-# bus or flow along a *branch*. For these, 1 pu is the *base power*, which for P is 100 MW. The
-# readings are a nonlinear function $h(x)$ of the state.
+# bus or flow along a *branch*. For these, 1 pu is the network's *base power*. The readings
+# are a nonlinear function $h(x)$ of the state.
 #
 # The paper begins at the *flat start*: all magnitudes 1, all angles 0. It replaces $h$ by its
 # tangent, with the Jacobian $H$, and solves for a step $\Delta x$:
@@ -373,27 +445,69 @@ run.judge([weights.share_claim(shares), weights.flip_claim(flips)])
 #
 # ### The system (Fig. 5)
 #
-# Look at how many branches have no meter: there, few readings can outvote a wrong one.
+# Look at which branches have a meter: where few do, few readings can outvote a wrong one.
 
 # %%
-metering.diagram(run, "fig5", run.settings.flipped_p + run.settings.flipped_q)
+grid = PowerGrid.of(s)  # its model h(x), and the power flow's state x
+
+# %%
+plots.diagram("fig5", grid, s.flipped_p + s.flipped_q)
 
 # %% [markdown]
 # The paper's meters read only powers. These depend mostly on *differences* between voltages, and
 # say little about their common level. So we also run each experiment with one voltage reading
 # added, at the reference bus, from which angles are measured.
-#
+
+
+# %%
+def iterate(model, y, lam, safeguarded=False):
+    # Safeguarded steps are shorter, so they get twice the iterations.
+    most = s.max_iterations * (2 if safeguarded else 1)
+    options = {"safeguarded": safeguarded, "max_iterations": most, "tol": 1e-5}
+    flat = model.flat_start()
+    return papers.nonlinear_mixed_norm(model, y, 1, flat, lam=lam, **options)
+
+
+meter_sets = {"P and Q only": grid, "one voltage added": grid.with_voltage()}
+
+# %% [markdown]
 # ### More noise (Fig. 6)
 #
 # A fixed set of readings has the wrong sign. Look for the same drift of the best weight as in
-# Fig. 3. Picking the best takes the true state, so the error on the right is flattering.
+# Fig. 3. Picking the best takes the true state, so the error on the right is flattering. A grid's
+# `score` gives a method the true readings plus what was added. It returns the distance
+# $\|\hat x - x\|_2$ from the true state, and whether the fit converged.
 
 # %%
-noisy = power.by_noise(run)
-power.best_lam_figure(noisy)
+iterations = {"printed iteration": iterate}
+rows = grid.injection_rows(s.flipped_p, s.flipped_q)
+
+
+def noise_trial(rng, methods, meter_sets, levels, lams):
+    for sigma in levels:
+        added = sigma * rng.standard_normal(grid.most_readings)
+        added[rows] -= 2 * grid.model.h(grid.x)[rows]
+        for meters, each in meter_sets.items():
+            for name, fit in methods.items():
+                point = {"sigma": sigma, "meters": meters, "method": name}
+                for lam in lams:
+                    yield point | {"lam": lam} | each.score(fit, added, lam=lam)
+
+
+fig6_trial = partial(
+    noise_trial,
+    methods=iterations,
+    meter_sets=meter_sets,
+    levels=s.grid_noise_levels,
+    lams=s.grid_search_lams,
+)
+noisy = run.simulate("flips", fig6_trial, trials=50)
 
 # %%
-power.without_noise(run)
+plots.network_best_lam_figure(noisy, grid)
+
+# %%
+failures.without_noise(run, grid)
 
 # %% [markdown]
 # ### More bad data (Fig. 7)
@@ -402,23 +516,38 @@ power.without_noise(run)
 # the weight buys, with the gap between the columns, which one more meter buys.
 
 # %%
-spoiled = power.by_share(run)
-sizes = f"{s.grid_sigma:g} pu for noise and {s.grid_error_sigma:g} pu"
-network_sweeps.error_figure(
-    "fig7", spoiled, f"with standard deviations of {sizes} for gross errors"
-)
+weights = {f"λ = {lam:g}": partial(iterate, lam=lam) for lam in s.grid_lams}
 
-# %% [markdown]
-# ### Why fits fail
-#
-# There are four suspects. The noise may drown the readings. The meters may be too few to outvote a
-# wrong one. They may leave the common voltage level poorly known. Or the iteration may overshoot,
-# which a *safeguard* prevents by shortening a step until the cost falls. We try one cure for each,
-# on fresh draws.
+
+def error_trial(rng, methods=weights, meter_sets=meter_sets, rhos=s.grid_rhos):
+    for rho in rhos:
+        added = s.grid_sigma * rng.standard_normal(grid.most_readings)
+        count = round(rho * grid.powers)
+        wrong = rng.choice(grid.powers, count, replace=False)
+        added[wrong] += rng.normal(0, s.grid_error_sigma, count)
+        for meters, each in meter_sets.items():
+            for name, fit in methods.items():
+                point = {"rho": rho, "meters": meters, "method": name}
+                yield point | each.score(fit, added)
+
+
+spoiled = run.simulate("errors", error_trial, trials=50)
 
 # %%
-changes = causes.one_change_at_a_time(run)
-causes.summary(run, changes)
+sizes = f"noise of {s.grid_sigma:g} pu and errors of {s.grid_error_sigma:g} pu"
+plots.network_error_figure(spoiled, grid, f"with {sizes}")
+
+# %% [markdown]
+# ### Do fits fail, and why?
+#
+# If they do, there are four suspects. The noise may drown the readings. The meters may be too few
+# to outvote a wrong one. They may leave the common voltage level poorly known. Or the iteration may
+# overshoot, which a *safeguard* prevents by shortening a step until the cost falls. We try one cure
+# for each, on fresh draws.
+
+# %%
+changes = causes.one_change_at_a_time(run, grid)
+failures.summary(run, changes)
 
 # %% [markdown] tags=["hide-cell"]
 # **The meters, the noise and the iteration, one at a time**
@@ -426,28 +555,36 @@ causes.summary(run, changes)
 # First, how well do these meters see the state?
 
 # %% tags=["hide-cell"]
-causes.observability(run)
+failures.observability(grid)
 
 # %% [markdown] tags=["hide-cell"]
 # Next, the iteration. With a large weight each step lands on a vertex, and the iterates can hop
 # between two of them for ever, or run away. The library's safeguard also limits the next step where
-# the tangent proved a poor guide. See which kinds of failure it removes.
+# the tangent proved a poor guide. An experiment of the same name gets the same draws, so we can see
+# which failures of Fig. 7 it removes.
 
 # %% tags=["hide-cell"]
-network_sweeps.failure_table("fig7_failures", spoiled)
+powers_only = {"P and Q only": grid}
+safeguarded = {
+    f"λ = {lam:g}": partial(iterate, lam=lam, safeguarded=True)
+    for lam in s.grid_lams
+}
+again = partial(error_trial, methods=safeguarded, meter_sets=powers_only)
+guarded = run.simulate("errors", again, trials=50)
+plots.failure_table(spoiled, guarded, grid)
 
 # %% tags=["hide-cell"]
-Prose(f"{spoiled.printed.useless()} That is Fig. 7 with P and Q only.")
+Prose(f"{Sweep.of(spoiled, grid).useless()} That is Fig. 7 with P and Q only.")
 
 # %% [markdown] tags=["hide-cell"]
 # The *oracle* is least squares that is told which readings are wrong, and starts at the truth:
 # where it fails, the readings hold too little. Compare each row with the first.
 
 # %% tags=["hide-cell"]
-causes.table(run, changes)
+failures.changes_table(run, changes)
 
 # %% tags=["hide-cell"]
-causes.explanation(run, changes)
+failures.explanation(run, grid, changes)
 
 # %% [markdown] tags=["hide-cell"]
 # **The kindest choices that the paper leaves open**
@@ -457,17 +594,39 @@ causes.explanation(run, changes)
 # in the last column.
 
 # %% tags=["hide-cell"]
-kindest = open_choices.experiment(run)
-open_choices.table(run, kindest)
+kindest = causes.kindest_choices(run, grid)
+failures.choices_table(run, kindest)
 
 # %%
-run.judge(
-    [
-        open_choices.claim(run, kindest, changes),
-        *power.noise_claims(run, noisy),
-        *power.share_claims(run, spoiled),
-    ]
+run.judge([claims.iteration_converges(run, kindest, changes)])
+
+# %% [markdown] tags=["hide-cell"]
+# **More trials for the closest comparisons**
+#
+# At the highest noise of Fig. 6 a ranking may be one of useless fits, so we take the level below.
+
+# %% tags=["hide-cell"]
+ranked = partial(
+    noise_trial,
+    methods=iterations | {"safeguarded": partial(iterate, safeguarded=True)},
+    meter_sets={"P and Q only": grid},
 )
+small, large = s.grid_search_lams[0], s.grid_search_lams[-1]
+at_least = partial(ranked, levels=s.grid_noise_levels[:1], lams={small, large})
+quiet = run.simulate("quiet", at_least, trials=20)
+three = {small, middle_of(s.grid_search_lams), large}
+at_much = partial(ranked, levels=s.grid_noise_levels[-2:][:1], lams=three)
+loud = run.simulate("noisy", at_much, trials=200)
+
+# %% tags=["hide-cell"]
+at_fewest = partial(error_trial, meter_sets=powers_only, rhos=s.grid_rhos[:1])
+fewest = run.simulate("few", at_fewest, trials=500)
+
+# %%
+run.judge(claims.network_noise(quiet, loud, grid))
+
+# %%
+run.judge(claims.network_shares(spoiled, guarded, fewest, grid))
 
 # %% [markdown]
 # ## Claims
@@ -493,8 +652,10 @@ run.claims_table()
 #   readings. The table of changes above tries the literal state, against its own flat start.
 # - **The flow meters** are not listed. We space them evenly over the case's list of branches, at
 #   the from end, and try three other placements. All readings have the same weight.
+# - **The flipped buses** are the paper's. On a network that lacks one of them, they are the buses
+#   that lie as far along its list.
 # - **Units.** The paper's equations have no base power, so readings and noise are in per unit. The
-#   table of changes also reads the noise and the errors as megawatts, a hundred times smaller.
+#   table of changes also reads the noise and the errors as megawatts.
 # - **Stopping.** A fit has converged when no state moves by more than $10^{-5}$. The paper sets no
 #   limit on iterations; ours is the parameter `max_iterations`.
 # - **Not tested.** The paper calls its bound sharper than that of Candès and Randall, without a
@@ -648,7 +809,7 @@ run.answer(
 
     **When it helps.** When all readings are noisy, a few are badly wrong, and
     enough sound ones outvote them. Not on clean data, nor with too few meters.
-    {causes.best_remedy(changes)}""",
+    {failures.best_remedy(changes)}""",
     gists={
         "alpha": """in large random linear models, a few faults cannot pass for
         a real change""",
@@ -656,7 +817,7 @@ run.answer(
         "mix_beats_both": "with few faults, the mix beats average and median",
         "iteration_converges": f"""with random gross errors and only power
         meters, it works well on a grid (we ask that
-        {open_choices.RELIABLE_SHARE:.0%} of fits settle and beat their first
+        {causes.RELIABLE_SHARE:.0%} of fits settle and beat their first
         guess)""",
     },
 )

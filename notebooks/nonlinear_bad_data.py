@@ -26,13 +26,15 @@ lam_max = 12.05  # end of that grid, which starts at 0.05
 rhos = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1]
 sigma = 0.5  # noise level while that share varies
 error_sigma = 5  # standard deviation of a gross error there
-lams = [0.05, 8, 18]  # a small, a middle and a large λ
-network = "case_ieee30"  # pandapower case of up to 57 buses
+lams = [0.05, 8, 18]  # the λ compared, from small to large
+network = "case_ieee30"  # a case name or a file
 flow_share = 0.5  # share of branches with flow meters
+# or those branches, counted from 1 as in the diagram's data
+flow_branches = None
 # noise levels on the network, in pu
 grid_noise_levels = [0.005, 0.02, 0.05, 0.1, 0.2]
 grid_error_sigma = 0.7  # standard deviation of a gross error, in pu
-grid_lams = [0.5, 5, 12]  # the three λ compared on the network
+grid_lams = [0.5, 5, 12]  # the λ compared on the network
 max_iterations = 25  # iterations after which a fit gives up
 grid_rho = 0.06  # share of wrong readings on the network
 first_guess = [0.1, 0.2]  # where the two-variable example starts
@@ -43,32 +45,35 @@ gross_error = 1.7783  # by how much
 map_points = 36  # starting points along a side of the map
 
 # %% tags=["hide-cell"]
+from functools import partial
+from itertools import product
+
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
 import papers
+from papers import bounds
 from papers.lab import start
-from papers.studies.linear_bad_data import (
-    constants,
-    gaussian,
-    metering,
-    network_sweeps,
-)
+from papers.studies.linear_bad_data import plots as simulations
+from papers.studies.linear_bad_data import theory_plots
+from papers.studies.linear_bad_data.metering import PowerGrid
+from papers.studies.linear_bad_data.sweeps import Sweep
 from papers.studies.nonlinear_bad_data import (
+    claims,
     convergence,
     example,
-    example_claims,
-    experiments,
-    findings,
     guarantees,
     identifiability,
     l1_condition,
     lesson,
-    power,
+    plots,
+    theory_claims,
 )
 from papers.studies.nonlinear_bad_data.settings import Settings
 
 run = start(Settings, globals())
+s = run.settings
 
 # %% [markdown]
 # ## The idea, on one power line
@@ -196,14 +201,25 @@ lesson.start_slider(lambda x0: linearise_and_solve(h, jacobian, y, [x0], lam=3))
 # for a large random $H$, depends on the states per reading, $\delta = n/m$.
 
 # %%
-constants.alpha_figure()
+deltas = np.sin(np.linspace(0, np.pi / 2, 60)) ** 2  # dense at the steep ends
+alphas = [bounds.almost_euclidean_constant(each) for each in deltas]
+alpha_curve = pd.DataFrame({"delta": deltas, "alpha": alphas})
+
+# %%
+theory_plots.alpha_figure(alpha_curve)
 
 # %% [markdown]
 # From it follows a bound on the state error: the noise per reading times an *amplification*
 # $\varpi$. See up to which share $\rho = k/m$ of wrong readings the bound is finite.
 
 # %%
-constants.amplification_figure(run)
+alpha = bounds.almost_euclidean_constant(s.delta)
+covered = np.linspace(0, 0.9, 37) * bounds.recoverable_fraction(alpha)
+varpi = [bounds.error_amplification(s.delta, rho) for rho in covered]
+bound_curve = pd.DataFrame({"rho": covered, "varpi": varpi})
+
+# %%
+theory_plots.amplification_figure(bound_curve, s.delta)
 
 # %% [markdown]
 # ### Curved readings
@@ -239,7 +255,7 @@ constants.amplification_figure(run)
 
 # %%
 conditions = l1_condition.experiment(run)
-l1_condition.summary(conditions)
+plots.conditions_summary(conditions)
 
 # %% [markdown] tags=["hide-cell"]
 # **The search for twins, and the test of both conditions**
@@ -251,7 +267,7 @@ l1_condition.summary(conditions)
 
 # %% tags=["hide-cell"]
 pairs = identifiability.closest_pairs()
-identifiability.pairs_table(pairs)
+plots.pairs_table(pairs)
 
 # %% [markdown] tags=["hide-cell"]
 # Theorem 5.1 is about the *$\ell_0$ decoder*, which picks the state that contradicts the fewest
@@ -263,14 +279,15 @@ identifiability.pairs_table(pairs)
 # truth. Look for draws that pass the Jacobian's test and are not recovered.
 
 # %% tags=["hide-cell"]
-l1_condition.table(conditions)
+plots.conditions_table(conditions)
 
 # %%
+decoded = identifiability.decoding(run)
 run.judge(
     [
-        identifiability.lemma_claim(pairs),
-        identifiability.decoding_claim(run),
-        *l1_condition.claims(conditions),
+        theory_claims.lemma_claim(pairs),
+        theory_claims.decoding_claim(decoded),
+        *theory_claims.condition_claims(conditions),
     ]
 )
 
@@ -301,7 +318,7 @@ run.judge(
 
 # %%
 steps = example.iterates(run)
-example.iterates_table(run, steps)
+plots.iterates_table(run, steps)
 
 # %% [markdown]
 # Theorem 5.4 asks for $\beta < 1$ between *all* pairs of states, which this example cannot offer.
@@ -310,7 +327,7 @@ example.iterates_table(run, steps)
 
 # %%
 starts = convergence.starting_points(run)
-convergence.map_figure(run, starts)
+plots.map_figure(run, starts)
 
 # %% [markdown] tags=["hide-cell"]
 # **The example's matrices and constants, printed beside computed**
@@ -321,29 +338,29 @@ convergence.map_figure(run, starts)
 
 # %% tags=["hide-cell"]
 worked = example.compute(run)
-example.matrix_table(worked, "local")
+plots.matrix_table(worked, "local")
 
 # %% tags=["hide-cell"]
-example.matrix_table(worked, "near")
+plots.matrix_table(worked, "near")
 
 # %% tags=["hide-cell"]
-example.matrix_table(worked, "far")
+plots.matrix_table(worked, "far")
 
 # %% [markdown] tags=["hide-cell"]
 # From them follow the constants. See which run has $\beta < 1$.
 
 # %% tags=["hide-cell"]
-example.constants_table(worked)
+plots.constants_table(worked)
 
 # %% tags=["hide-cell"]
-convergence.bound_on_first_steps(starts)
+plots.bound_on_first_steps(starts)
 
 # %%
 run.judge(
     [
-        example_claims.matrix_claim(worked),
-        example_claims.balance_claim(worked),
-        *example_claims.iterate_claims(run, worked, steps),
+        theory_claims.matrix_claim(worked),
+        theory_claims.balance_claim(worked),
+        *theory_claims.iterate_claims(run, worked, steps),
     ]
 )
 
@@ -357,7 +374,7 @@ run.judge(
 
 # %%
 rippled = guarantees.experiment(run)
-run.judge([guarantees.contraction_claim(rippled)])
+run.judge([theory_claims.contraction_claim(rippled)])
 
 # %% [markdown]
 # Now add noise of length at most $\epsilon$. The theory uses a second form of the step, (V.4),
@@ -371,10 +388,10 @@ run.judge([guarantees.contraction_claim(rippled)])
 # So the final error should grow no faster than the noise. Look for parallel lines.
 
 # %%
-guarantees.noise_figure(rippled)
+plots.noise_figure(rippled)
 
 # %%
-run.judge([guarantees.noise_claim(rippled)])
+run.judge([theory_claims.noise_claim(rippled)])
 
 # %% [markdown]
 # ## Which weight wins where?
@@ -382,9 +399,36 @@ run.judge([guarantees.noise_claim(rippled)])
 # The paper compares a small weight (least squares), a middle one (the mix) and a large one (least
 # absolute value). Its first three experiments are linear, with a random Gaussian matrix. The true
 # state has $\|x^{true}\|_2 = 1$, so an estimate must beat 1, the error of answering 0.
+#
+# The cells below are the experiments themselves, and `s` holds the parameters. Edit the draw for
+# other noise. For another curve, add to `methods` any function from $H$ and $y$ to a state.
+
 
 # %%
-findings.setup(run)
+def gaussian_problem(rng):
+    x = rng.standard_normal(s.states)
+    H = rng.standard_normal((s.readings, s.states))
+    noise = rng.standard_normal(s.readings)  # of size 1, to be scaled
+    gross = rng.standard_normal(s.readings)
+    return H, x / np.linalg.norm(x), noise, gross
+
+
+def mixed(H, y, lam):
+    return papers.mixed_norm(H, y, lam).x
+
+
+methods = {f"λ = {lam:g}": partial(mixed, lam=lam) for lam in s.lams}
+
+
+def linear_trial(rng, rhos, sigmas):
+    H, x, noise, gross = gaussian_problem(rng)
+    for rho, sigma in product(rhos, sigmas):
+        wrong = np.arange(s.readings) < round(rho * s.readings)
+        y = H @ x + s.error_sigma * gross * wrong + sigma * noise
+        for name, fit in methods.items():
+            error = np.linalg.norm(fit(H, y) - x)
+            yield {"rho": rho, "sigma": sigma, "method": name, "error": error}
+
 
 # %% [markdown]
 # ### More bad data (Fig. 3)
@@ -393,8 +437,15 @@ findings.setup(run)
 # at both ends and the mix in between, as the paper expects.
 
 # %%
-shares = experiments.by_share(run)
-findings.share_figure(run, shares)
+by_share = partial(linear_trial, rhos=s.rhos, sigmas=[s.sigma])
+shares = run.simulate("gaussian share", by_share, 300).drop(columns="sigma")
+
+# %%
+sizes = f"with noise of size {s.sigma:g} and gross errors of {s.error_sigma:g}"
+simulations.error_figure("fig3", shares, s.readings, sizes)
+
+# %%
+run.judge(claims.by_share(run, shares))
 
 # %% [markdown]
 # ### More noise (Figs. 4 and 5)
@@ -404,16 +455,44 @@ findings.share_figure(run, shares)
 # small one. See whether the large weight leads at the far left.
 
 # %%
-levels = experiments.by_noise(run)
-findings.noise_figure(run, levels)
+few = [s.wrong / s.readings]
+by_noise = partial(linear_trial, rhos=few, sigmas=s.noise_levels)
+levels = run.simulate("gaussian noise", by_noise, 150).drop(columns="rho")
+
+# %%
+simulations.error_figure("fig4", levels, s.readings, f"with {s.wrong} errors")
+
+# %%
+run.judge(claims.by_noise(levels))
 
 # %% [markdown]
 # Knowing the truth, we can also pick the best weight. See whether it falls as the noise grows.
 
 # %%
-searched = experiments.search(run)
-s = run.settings
-gaussian.best_lam_figure("fig5", searched, f"with {s.wrong} gross errors")
+searched = np.arange(0.05, max(s.lam_max, 0.05) + 1e-9, s.lam_step)
+families = {"mix": papers.mixed_norm_path}  # each gives a state for every λ
+
+
+def search_trial(rng):
+    H, x, noise, gross = gaussian_problem(rng)
+    spoiled = H @ x + s.error_sigma * gross * (np.arange(s.readings) < s.wrong)
+    for sigma in s.noise_levels:
+        for name, fit in families.items():
+            states = fit(H, spoiled + sigma * noise, searched)
+            errors = np.linalg.norm(states - x, axis=1)
+            yield from (
+                {"sigma": sigma, "method": name, "lam": lam, "error": error}
+                for lam, error in zip(searched, errors, strict=True)
+            )
+
+
+search = run.simulate("gaussian noise", search_trial, 300)
+
+# %%
+simulations.best_lam_figure("fig5", search, f"with {s.wrong} gross errors")
+
+# %%
+run.judge(claims.best_weight(run, search))
 
 # %% [markdown] tags=["hide-cell"]
 # **What limits the mix, and what does not**
@@ -423,52 +502,80 @@ gaussian.best_lam_figure("fig5", searched, f"with {s.wrong} gross errors")
 # many errors, least absolute value can overtake it (Fig. 3). But the threshold has no scale of its
 # own, and shrinks with the noise. So the mix has no reason to give way at low noise (Fig. 4).
 
-# %%
-run.judge(
-    [
-        *experiments.share_claims(run, shares),
-        *experiments.noise_claims(levels),
-        *experiments.search_claims(run, searched),
-    ]
-)
-
 # %% [markdown]
 # ### On a power network (Figs. 6 and 7)
 #
 # Here the readings are curved again. The state is the voltage magnitude and angle at each *bus*, or
 # node. Meters read active power P and reactive power Q, at the buses and on some of the *branches*
-# between them. See how few readings there are to outvote a wrong one.
+# between them. See how many readings there are to outvote a wrong one.
 
 # %%
-metering.diagram(run, "fig6")
+grid = PowerGrid.of(s)  # its model h(x), and the power flow's state x
+
+# %%
+simulations.diagram("fig6", grid)
 
 # %% [markdown]
 # A few random readings get a gross error, and the noise grows. The first guess is the *flat start*,
 # with all magnitudes 1 and all angles 0. Powers say little about the common level of the voltages,
 # so we repeat the experiment with one voltage reading added. Compare the curves with the flat
-# start's error (dotted).
+# start's error (dotted). A grid's
+# `score` gives a method the true readings plus what was added. It returns the distance
+# $\|\hat x - x\|_2$ from the true state, and whether the fit converged.
+
 
 # %%
-sweeps = power.by_noise(run)
-size = f"standard deviation {s.grid_error_sigma:g} pu"
-network_sweeps.error_figure(
-    "fig7",
-    sweeps,
-    f"with gross errors of {size} on {s.grid_rho:.0%} of readings",
-)
+def iterate(model, y, lam, safeguarded=False):
+    # Safeguarded steps are shorter, so they get twice the iterations.
+    most = s.max_iterations * (2 if safeguarded else 1)
+    options = {"safeguarded": safeguarded, "max_iterations": most, "tol": 1e-5}
+    flat = model.flat_start()
+    return papers.nonlinear_mixed_norm(model, y, 1, flat, lam=lam, **options)
+
+
+meter_sets = {"P and Q only": grid, "one voltage added": grid.with_voltage()}
+weights = {f"λ = {lam:g}": partial(iterate, lam=lam) for lam in s.grid_lams}
+
+
+def network_trial(rng, methods=weights, meter_sets=meter_sets):
+    count = round(s.grid_rho * grid.powers)
+    for sigma in s.grid_noise_levels:
+        added = sigma * rng.standard_normal(grid.most_readings)
+        wrong = rng.choice(grid.powers, count, replace=False)
+        added[wrong] += rng.normal(0, s.grid_error_sigma, count)
+        for meters, each in meter_sets.items():
+            for name, fit in methods.items():
+                point = {"sigma": sigma, "meters": meters, "method": name}
+                yield point | each.score(fit, added)
+
+
+fits = run.simulate("network", network_trial, 200)
 
 # %%
-power.usefulness(sweeps)
+spoilt = f"errors of {s.grid_error_sigma:g} pu on {s.grid_rho:.0%} of readings"
+simulations.network_error_figure(fits, grid, f"with {spoilt}")
+
+# %%
+plots.usefulness(fits, grid)
 
 # %% [markdown]
 # The [previous chapter](linear_bad_data.ipynb) tests other causes. Here we judge the ranking.
-# Runaway fits dominate the paper's mean error, so we use the *error ratio*: the geometric mean of
-# one weight's error over another's, on the same readings. A win needs its 95% interval below 1, a
-# loss above 1.05. We fit as printed, and with the library's *safeguard*, which shortens a step
+# Runaway fits can dominate the paper's mean error, so we use the *error ratio*: the geometric mean
+# of one weight's error over another's, on the same readings. A win needs its 95% interval below 1,
+# a loss above 1.05. We fit as printed, and with the library's *safeguard*, which shortens a step
 # until the cost falls. Unless both win or both lose, the verdict is inconclusive.
 
 # %%
-run.judge(power.claims(sweeps))
+safeguarded = {
+    f"λ = {lam:g}": partial(iterate, lam=lam, safeguarded=True)
+    for lam in s.grid_lams
+}
+powers_only = {"P and Q only": grid}
+again = partial(network_trial, methods=safeguarded, meter_sets=powers_only)
+guarded = run.simulate("network", again, 200)  # the same name, the same draws
+
+# %%
+run.judge(claims.on_network(fits, guarded, grid))
 
 # %% [markdown] tags=["hide-cell"]
 # **The failed fits, and the ranking by mean error**
@@ -476,10 +583,10 @@ run.judge(power.claims(sweeps))
 # See which failures the safeguard removes, and which the voltage reading does.
 
 # %% tags=["hide-cell"]
-network_sweeps.failure_table("fig7_failures", sweeps)
+simulations.failure_table(fits, guarded, grid)
 
 # %% tags=["hide-cell"]
-power.by_mean_error(sweeps)
+plots.by_mean_error(fits, guarded, grid)
 
 # %% [markdown]
 # ## Claims
@@ -663,7 +770,7 @@ for x0, expected in ((1.5, np.arcsin(0.8)), (1.8, np.pi - np.arcsin(0.8))):
 # ```
 
 # %% tags=["answer"]
-quiet, loud = power.useless_shares(sweeps.printed)
+quiet, loud = plots.useless_shares(Sweep.of(fits, grid))
 run.answer(
     f"""**The method.** Guess the state, replace the curved model by its tangent
     there, fit, and repeat. The fit is a *mix*: it averages small misfits like
@@ -672,7 +779,7 @@ run.answer(
     **When it helps.** When sound readings clearly outvote bad ones, and the
     first guess is close. On our test network, with only power meters,
     {quiet:.0%} of fits end worse than that guess at low noise, and {loud:.0%}
-    at high noise. {findings.lesser_faults(run)}""",
+    at high noise. {plots.lesser_faults(run)}""",
     gists={
         "contraction": "given that majority and a noiseless, almost straight "
         "model, a median-like fit finds the truth from any guess",

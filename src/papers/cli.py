@@ -24,7 +24,7 @@ DONE, FAILED, BAD_INPUT = 0, 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    stop = _Stop()
+    stop, code = _Stop(), DONE
     options = argparse.Namespace(from_shell=arguments is None, stop=stop, advice="")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A meter's name may not fit the terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
     try:
         _parser().parse_args(arguments, options)
-        options.command(options)
+        code = options.command(options) or DONE
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -51,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError):
             return _complain(str(error), FAILED)
         raise
-    return DONE
+    return code
 
 
 class _Stop:
@@ -98,8 +98,17 @@ def _run(options: argparse.Namespace) -> None:
 
     from papers.publish.chapter import run_chapter
 
-    run_chapter(settings, options.out, options.jobs, options.scheduler, overwrite=options.overwrite)
+    where = options.out, options.jobs, options.scheduler
+    run_chapter(settings, *where, only=options.only, overwrite=options.overwrite)
     print(f"wrote {options.out / settings.chapter}.html")
+
+
+def _diff(options: argparse.Namespace) -> int:
+    from papers.publish.diff import report
+
+    lines, agree = report(options.first, options.second)
+    print(printable("\n".join(lines)))
+    return DONE if agree else FAILED
 
 
 def _book(options: argparse.Namespace) -> None:
@@ -193,10 +202,16 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="read parameters from a YAML file; -p wins over it",
     )
+    run.add_argument("--only", action="append", default=[], metavar="NAME")
     _add_workers(run, "the trials")
     run.set_defaults(command=_run)
     # argparse would take -1e-3 or -1,2 for an option.
     run._negative_number_matcher = re.compile(r"-\.?\d")
+
+    diff = commands.add_parser("diff", help="say what differs between two runs of a chapter")
+    diff.add_argument("first", type=Path, metavar="A", help="a run's folder, or one table's CSV")
+    diff.add_argument("second", type=Path, metavar="B", help="the other one")
+    diff.set_defaults(command=_diff)
 
     book = commands.add_parser("book", help="execute every chapter and build the site")
     book.add_argument(

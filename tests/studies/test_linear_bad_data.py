@@ -18,7 +18,7 @@ from papers.studies.linear_bad_data.gaussian import GaussianProblem
 from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import Sweep
-from papers.studies.linear_bad_data.wording import course, moves, spans
+from papers.studies.wording import course, moves, spans
 
 
 def sweep_of(errors):

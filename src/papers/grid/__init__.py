@@ -1,6 +1,6 @@
 """Power networks as arrays, their meters, and the AC measurement model."""
 
-from papers.grid.cases import Case, check_case_name, load_case
+from papers.grid.cases import Case, load_case
 from papers.grid.meters import (
     Kind,
     Meters,
@@ -24,7 +24,6 @@ __all__ = [
     "Network",
     "Place",
     "angles",
-    "check_case_name",
     "currents",
     "flows",
     "full_metering",

@@ -1,11 +1,11 @@
 """Checkable statements, and the verdicts that a run gives them."""
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, get_args
 
-from papers.lab.intervals import Decision, Interval
+from papers.lab import undecided
+from papers.lab.intervals import UNMEASURED, Decision, Interval
 from papers.lab.markdown import one_line
 
 Verdict = Literal["reproduced", "corrected", "not_reproduced", "inconclusive"]
@@ -130,13 +130,13 @@ class Claim:
     @property
     def outcome(self) -> Decision:
         """What the rule says of this run, once a slip in print is mended."""
-        holds = _decision(self.holds)
-        return _decision(self.correction.holds) if holds is False and self.correction else holds
+        holds = _answer(self)
+        return _answer(self.correction) if holds is False and self.correction else holds
 
     @property
     def rule_discriminates(self) -> bool:
         """False if the control is undecided, or gives the same answer as the claim."""
-        return self.control is None or _decision(self.control.holds) not in (None, self.outcome)
+        return self.control is None or _answer(self.control) not in (None, self.outcome)
 
     def verdict(self) -> Verdict:
         if self.outcome is None or not self.rule_discriminates:
@@ -145,8 +145,18 @@ class Claim:
             return "reproduced"
         return "corrected" if self.outcome else "not_reproduced"
 
-    def record(self, changed: Iterable[str] = ()) -> dict[str, Any]:
-        """Return the entry of ``claims.json``; ``changed`` lists settings off the paper's."""
+    def unmeasured(self) -> "Claim":
+        """Return the claim as a run leaves it that has too few trials to tell anything."""
+        control = self.control and replace(self.control, holds=None, measured=None)
+        correction = self.correction and replace(self.correction, holds=None, measured=None)
+        return replace(self, measured=UNMEASURED, control=control, correction=correction, note="")
+
+    def record(self, changed: Iterable[str] = (), edited: bool = False) -> dict[str, Any]:
+        """Return the entry of ``claims.json``.
+
+        ``changed`` lists the settings that are not the paper's, and ``edited`` says that the code
+        of the experiment is not the book's.
+        """
         departures = [name for name in changed if name in self.depends_on]
         correction, control = self.correction, self.control
         return {
@@ -155,14 +165,15 @@ class Claim:
             "statement": one_line(self.statement),
             "published": one_line(self.published),
             **_measurement(self.measured),
-            "quantity": one_line(self.quantity),
+            "quantity": undecided.in_words(one_line(self.quantity)),
             "unit": self.unit,
-            "rule": one_line(self.rule),
-            "verdict": "inconclusive" if departures else self.verdict(),
+            "rule": undecided.in_words(one_line(self.rule)),
+            "verdict": "inconclusive" if departures or edited else self.verdict(),
             "changed_parameters": departures,
+            "edited": edited,
             "correction": correction
             and {"reading": one_line(correction.reading), **_result(correction)},
-            "note": one_line(self.note),
+            "note": undecided.spoken(one_line(self.note)),
             "headline": self.headline,
             "role": self.role,
             "control": control and {"what": one_line(control.what), **_result(control)},
@@ -202,14 +213,17 @@ def _decision(answer: Decision) -> Decision:
     return None if answer is None else bool(answer)
 
 
+def _answer(case: Claim | Correction | Control) -> Decision:
+    """No rule decides on a value that was not measured."""
+    return _decision(case.holds) if case.measured is None or case.measured.is_finite else None
+
+
 def _result(case: Correction | Control) -> dict[str, Any]:
     measured = _measurement(case.measured) if case.measured else {}
-    return {"holds": _decision(case.holds), **measured}
+    return {"holds": _answer(case), **measured}
 
 
 def _measurement(interval: Interval) -> dict[str, Any]:
-    value, low, high = (
-        float(number) if math.isfinite(number) else None
-        for number in (interval.value, interval.low, interval.high)
-    )
+    numbers = interval.value, interval.low, interval.high
+    value, low, high = (float(number) if interval.is_finite else None for number in numbers)
     return {"measured": value, "interval": [low, high], "measured_text": str(interval)}

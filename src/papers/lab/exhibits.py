@@ -4,7 +4,6 @@ nbval compares text and skips images. So a figure's text form holds its numbers,
 never cut short. Under ``papers run``, showing an exhibit also writes its files.
 """
 
-import hashlib
 import io
 import numbers
 import re
@@ -17,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from papers.files.tables import write_csv
-from papers.lab import outputs
+from papers.lab import outputs, undecided
 from papers.lab.digits import rounded
 from papers.lab.intervals import Interval
 from papers.lab.markdown import literal, one_line, pipe_table
@@ -25,10 +24,8 @@ from papers.lab.markdown import literal, one_line, pipe_table
 if TYPE_CHECKING:
     import matplotlib.figure
 
+    from papers.lab.claims import Claim
     from papers.lab.slider import Slider
-
-# A figure with more rows than this is guarded by their digest, to keep notebooks small.
-MOST_ROWS_SPELLED_OUT = 300
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,17 @@ class Prose:
     text: str
 
     def _ipython_display_(self) -> None:
-        _display({"text/markdown": cleandoc(self.text)}, kind="prose")
+        _display({"text/markdown": undecided.spoken(cleandoc(self.text))}, kind="prose")
+
+
+@dataclass(frozen=True)
+class Findings(Prose):
+    """The evidence on these ``claims``."""
+
+    claims: tuple["Claim", ...]
+
+    def _ipython_display_(self) -> None:
+        _display({"text/markdown": self.text}, kind="prose", claims=[c.id for c in self.claims])
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,17 +173,17 @@ def display_picture(picture: "Figure | Slider", bundle: dict[str, Any], **about:
     """Show ``bundle`` with the picture's caption and finding, and save its numbers."""
     _save_numbers(picture.name, picture.data)
     _display(bundle, name=picture.name, alt=one_line(picture.alt), **about)
-    _display({"text/markdown": _titled(picture.name, picture.caption)}, kind="caption")
+    caption = _titled(picture.name, picture.caption)
+    cells = picture.data.select_dtypes(object).to_numpy().ravel()
+    if any(isinstance(cell, Interval) and not cell.is_finite for cell in cells):
+        caption += f" Points with no interval are {undecided.WORDS}: {undecided.REASON}."
+    _display({"text/markdown": caption}, kind="caption")
     _display_finding(picture.shows)
 
 
 def compared_text(data: pd.DataFrame, digits: int) -> str:
     """Return a picture's numbers as the text that nbval compares."""
-    rows = as_text(data, digits).to_csv(index=False, lineterminator="\n")
-    if len(data) <= MOST_ROWS_SPELLED_OUT:
-        return rows
-    digest = hashlib.sha256(rows.encode()).hexdigest()[:16]
-    return f"{len(data)} rows of {', '.join(map(str, data))}; digest {digest}"
+    return as_text(data, digits).to_csv(index=False, lineterminator="\n")
 
 
 def as_text(data: pd.DataFrame, digits: int) -> pd.DataFrame:
@@ -204,11 +211,11 @@ def _cell_text(value: Any, digits: int) -> str:
         return "–"
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         return rounded(float(value), digits)
-    return str(value)
+    return undecided.in_words(str(value))
 
 
 def _titled(name: str, caption: str) -> str:
-    caption = one_line(caption)
+    caption = undecided.spoken(one_line(caption))
     if match := re.fullmatch(r"(fig|table)(\d+)", name):
         return f"**{'Fig.' if match[1] == 'fig' else 'Table'} {match[2]}.** {caption}"
     return caption
@@ -220,10 +227,11 @@ def _save_numbers(name: str, data: pd.DataFrame) -> None:
 
 def _display_finding(shows: str) -> None:
     if shows:
-        _display({"text/markdown": f"**What it shows.** {one_line(shows)}"}, kind="finding")
+        finding = undecided.spoken(one_line(shows))
+        _display({"text/markdown": f"**What it shows.** {finding}"}, kind="finding")
 
 
-def _display(bundle: dict[str, Any], **about: str) -> None:
+def _display(bundle: dict[str, Any], **about: Any) -> None:
     from IPython.display import display  # Worker processes import this module, but show nothing.
 
     metadata: dict[str, Any] = {"papers": about}

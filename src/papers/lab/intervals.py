@@ -11,12 +11,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from papers.arrays import Vector
+from papers.lab import undecided
 from papers.lab.digits import rounded, supported
 
 TAIL = 0.025
 RESAMPLES = 1000
 ENTRIES_AT_ONCE = 10**6
 TINY = 1e-100
+# Fewer trials often agree by chance, and would give an interval of no width.
+FEWEST_TRIALS = 5
 
 # Yes, no, or None where the interval cannot tell.
 Decision = bool | None
@@ -24,20 +27,34 @@ Decision = bool | None
 
 @dataclass(frozen=True)
 class Interval:
-    """A measured value with its 95% interval; it prints only the digits that this supports."""
+    """A measured value with its 95% interval; it prints only the digits that this supports.
+
+    With an infinite end it decides nothing, and prints as words. In an f-string, its whole
+    sentence then gives way to them.
+    """
 
     value: float
     low: float
     high: float
 
+    @property
+    def is_finite(self) -> bool:
+        return all(map(math.isfinite, (self.value, self.low, self.high)))
+
     def above(self, level: float) -> Decision:
+        if not self.is_finite:
+            return None
         return True if self.low > level else False if self.high <= level else None
 
     def below(self, level: float) -> Decision:
+        if not self.is_finite:
+            return None
         return True if self.high < level else False if self.low >= level else None
 
     def within(self, low: float, high: float) -> Decision:
         """Say whether the true value lies between ``low`` and ``high``."""
+        if not self.is_finite:
+            return None
         if low <= self.low and self.high <= high:
             return True
         return False if self.high < low or self.low > high else None
@@ -45,11 +62,23 @@ class Interval:
     @property
     def short(self) -> str:
         """The value alone, for a sentence."""
-        return supported(self.value, self.low, self.high)[0]
+        return supported(self.value, self.low, self.high)[0] if self.is_finite else undecided.MARK
+
+    def __format__(self, spec: str) -> str:
+        """With a ``spec``, as in ``f"{share:.0%}"``, give the value alone."""
+        if not self.is_finite:
+            return undecided.MARK
+        return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
+        if not self.is_finite:
+            return undecided.WORDS
         value, low, high = supported(self.value, self.low, self.high)
         return rounded(self.value) if low == high else f"{value} [{low}, {high}]"
+
+
+# The value of an empty group.
+UNMEASURED = Interval(math.nan, -math.inf, math.inf)
 
 
 def exact(value: float) -> Interval:
@@ -60,8 +89,10 @@ def exact(value: float) -> Interval:
 def mean(sample: ArrayLike) -> Interval:
     """Return the mean with Student's interval. For a paired comparison, pass the differences."""
     values = _every_trial(sample)
+    if not values.size:
+        return UNMEASURED
     centre = float(values.mean())
-    if len(values) < 2 or not math.isfinite(centre):
+    if len(values) < FEWEST_TRIALS or not math.isfinite(centre):
         return _unbounded(centre)
     error = values.std(ddof=1) / math.sqrt(len(values))
     half = float(special.stdtrit(len(values) - 1, 1 - TAIL) * error)
@@ -71,13 +102,16 @@ def mean(sample: ArrayLike) -> Interval:
 def mean_within(sample: ArrayLike, least: float, most: float) -> Interval:
     """Return the mean, with its interval cut to the values that are possible."""
     centre = mean(sample)
+    if not centre.is_finite:
+        return centre
     return Interval(centre.value, max(centre.low, least), min(centre.high, most))
 
 
 def median(sample: ArrayLike) -> Interval:
     """Return the median between two order statistics, which holds for any distribution."""
     values = np.sort(_every_trial(sample))
-    count = len(values)
+    if not (count := len(values)):
+        return UNMEASURED
     outside = int(np.sum(special.bdtr(np.arange(count // 2), count, 0.5) <= TAIL))
     centre = float(np.median(values))
     if outside == 0:
@@ -88,6 +122,8 @@ def median(sample: ArrayLike) -> Interval:
 def proportion(sample: ArrayLike) -> Interval:
     """Return the share of independent yes-or-no outcomes that are yes, with Wilson's interval."""
     values = _every_trial(sample)
+    if len(values) < FEWEST_TRIALS:
+        return mean(values)
     share, weight = float(values.mean()), float(special.ndtri(1 - TAIL)) ** 2 / len(values)
     centre = (share + weight / 2) / (1 + weight)
     half = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
@@ -144,7 +180,8 @@ def ratio_of_worst_tenths(top: ArrayLike, bottom: ArrayLike) -> Interval:
 def _ratio_of(centre: Callable[..., Vector], top: ArrayLike, bottom: ArrayLike) -> Interval:
     def ratios(*blocks: Vector) -> Vector:
         above, below = (centre(block.reshape(len(block), -1), axis=1) for block in blocks)
-        return above / below
+        with np.errstate(divide="ignore", invalid="ignore"):  # That leaves it undecided.
+            return above / below
 
     return _resampled(ratios, (top, bottom))
 
@@ -155,8 +192,10 @@ def _resampled(statistics: Callable[..., ArrayLike], samples: Sequence[ArrayLike
     count = len(arrays[0])
     if any(len(array) != count for array in arrays):
         raise ValueError("paired samples must have the same number of trials")
+    if not all(array.size for array in arrays):
+        return UNMEASURED
     centre = float(np.ravel(statistics(*(array[None] for array in arrays)))[0])
-    if count < 5:
+    if count < FEWEST_TRIALS:
         return _unbounded(centre)
     # A fixed stream: the interval is then a function of the samples alone.
     rng = np.random.default_rng(0)
@@ -185,10 +224,16 @@ def summarise(
     return pd.DataFrame(rows)
 
 
+def paired(trials: pd.DataFrame, score: str, *conditions: str) -> pd.DataFrame:
+    """Return a column of ``score`` for each method, and a row for each trial and condition."""
+    wide = trials.pivot(index=["trial", *conditions], columns="method", values=score)
+    return wide[trials["method"].unique()]
+
+
 def _every_trial(sample: ArrayLike) -> Vector:
     values = np.asarray(sample, dtype=float)
-    if values.size == 0 or np.isnan(values).any():
-        raise ValueError("the sample is empty or holds NaN; a failed trial must be scored too")
+    if np.isnan(values).any():
+        raise ValueError("the sample holds NaN; a failed trial must be scored too")
     return values
 
 

@@ -2,7 +2,7 @@
 
 import pickle
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -12,11 +12,14 @@ from joblib import Parallel, delayed, parallel_config
 
 from papers.errors import InputError
 from papers.lab import cluster, environment
-from papers.lab.progress import progress
+from papers.lab.progress import Forecast, progress
+from papers.lab.settings import note_read, parameters_read
 from papers.lab.workers import one_blas_thread
 
 Row = Mapping[str, Any]
-Trial = Callable[[np.random.Generator], Row | Sequence[Row]]
+Trial = Callable[[np.random.Generator], Row | Iterable[Row]]
+# The rows of some trials, and the parameters that they have read.
+Batch = tuple[pd.DataFrame, set[str]]
 
 BATCHES = 48
 LARGEST_BATCH = 250
@@ -72,7 +75,7 @@ def side_by_side(
     trials = sum(each.trials for each in experiments)
     with workers, progress(experiments[0].name, trials, "trial") as bar:
         results = Parallel(return_as="generator", batch_size=1, pre_dispatch="4*n_jobs")(tasks)
-        tables = [_collected(results, each.trials, bar) for each in experiments]
+        tables = [_collected(results, each, bar) for each in experiments]
         next(results, None)  # joblib keeps its workers only if it sees the end.
     return tables
 
@@ -93,11 +96,15 @@ def _batches(trials: int) -> list[range]:
     return [range(first, min(first + size, trials)) for first in range(0, trials, size)]
 
 
-def _collected(results: Iterator[pd.DataFrame], trials: int, bar: Any) -> pd.DataFrame:
+def _collected(results: Iterator[Batch], experiment: Experiment, bar: Any) -> pd.DataFrame:
+    forecast = Forecast(experiment.name, experiment.trials)
     joined: list[pd.DataFrame] = []
     frames: list[pd.DataFrame] = []
-    for batch in _batches(trials):
-        frames.append(next(results))
+    for batch in _batches(experiment.trials):
+        rows, parameters = next(results)
+        frames.append(rows)
+        note_read(*parameters)
+        forecast.update(batch.stop)
         if len(frames) == BATCHES:  # A small frame costs more memory than its numbers.
             joined.append(pd.concat(frames, ignore_index=True))
             frames.clear()
@@ -107,7 +114,7 @@ def _collected(results: Iterator[pd.DataFrame], trials: int, bar: Any) -> pd.Dat
 
 def _run_batch(
     name: str, packed: bytes | Trial, batch: range, seed: int, code: str | None
-) -> pd.DataFrame:
+) -> Batch:
     if code:  # A worker may have joined since the cluster was checked.
         cluster.require_same_code(code, cluster.code_identity())
     try:
@@ -115,9 +122,9 @@ def _run_batch(
     except ImportError as error:
         raise InputError(f"a worker lacks what a function needs ({error}); use one job") from None
     rows: list[Row] = []
-    with one_blas_thread():
+    with one_blas_thread(), parameters_read() as parameters:
         for number in batch:
             result = trial(stream(seed, name, number))
             outcomes = [result] if isinstance(result, Mapping) else result
             rows.extend({"trial": number, **row} for row in outcomes)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), parameters

@@ -6,14 +6,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-import yaml
-
 from papers.files.folders import OutputFolder, claimed
+from papers.lab.contents import Contents
 from papers.lab.environment import OUT, OVERWRITE
-from papers.resources import BOOK
-
-# `make notebooks` writes it, so that a run knows beforehand which files are in its way.
-CHAPTER_FILES = BOOK / "chapter_files.yaml"
 
 # A notebook has no end, so the folder stays locked until the kernel ends or starts another run.
 _held = ExitStack()
@@ -25,11 +20,6 @@ def kind_of_run(chapter: str) -> str:
     return f"papers run {chapter}"
 
 
-def chapter_files(chapter: str) -> list[str]:
-    """Return the names of the files that a chapter's notebook writes with its defaults."""
-    return yaml.safe_load(CHAPTER_FILES.read_bytes()).get(chapter, [])
-
-
 def claim(chapter: str) -> None:
     """Lock the folder for a run of this chapter, unless a file is in its way."""
     global _folder
@@ -37,7 +27,7 @@ def claim(chapter: str) -> None:
     _folder = None
     if out := os.environ.get(OUT):
         overwrite = os.environ.get(OVERWRITE) == "1"
-        claiming = claimed(Path(out), kind_of_run(chapter), chapter_files(chapter), overwrite)
+        claiming = claimed(Path(out), kind_of_run(chapter), Contents.of(chapter).files, overwrite)
         _folder = _held.enter_context(claiming)
 
 

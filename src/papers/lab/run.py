@@ -4,16 +4,20 @@ import ast
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from inspect import cleandoc
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from papers.lab import outputs, verdicts
+from papers.errors import warnings_kept
+from papers.lab import dataflow, outputs, undecided, verdicts
 from papers.lab.claims import Claim
-from papers.lab.exhibits import Prose
+from papers.lab.contents import Contents
+from papers.lab.exhibits import Findings, Prose
+from papers.lab.intervals import FEWEST_TRIALS
 from papers.lab.monte_carlo import Experiment, Trial, side_by_side, stream
-from papers.lab.settings import ChapterSettings
+from papers.lab.settings import ChapterSettings, parameters_read
 
 Settings = TypeVar("Settings", bound=ChapterSettings, covariant=True)
 
@@ -21,10 +25,11 @@ Settings = TypeVar("Settings", bound=ChapterSettings, covariant=True)
 class Run(Generic[Settings]):
     """What a notebook hands to each experiment, and where it collects the claims."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._claims: dict[str, Claim] = {}
-        self._most_trials = 0
+    def __init__(self, settings: Settings, history: Sequence[str] = ()) -> None:
+        """``history`` is the list to which a kernel adds each cell as it begins."""
+        self.settings, self.most_trials, self._history = settings, settings.most_trials, history
+        self._records: dict[str, dict[str, Any]] = {}
+        self._wanted: list[str] | None = None
 
     def rng(self, name: str) -> np.random.Generator:
         """Return the random stream of a single example."""
@@ -41,59 +46,77 @@ class Run(Generic[Settings]):
 
     def count(self, trials: int) -> int:
         """Return how many trials an experiment gets whose own count is ``trials``."""
-        self._most_trials = max(self._most_trials, trials)
+        self.most_trials = max(self.most_trials, trials)
         return self.settings.trials or trials
 
-    def judge(self, claims: Iterable[Claim]) -> Prose:
+    def judge_only(self, claim_ids: list[str]) -> None:
+        """Pass over all other claims, as ``papers run --only`` does."""
+        self._wanted = claim_ids
+
+    def judge(self, claims: Iterable[Claim]) -> Findings:
         """Record ``claims``, and show each with its evidence. All but main claims are folded."""
-        records = []
-        for claim in claims:
-            if strangers := set(claim.depends_on) - set(type(self.settings).model_fields):
-                raise ValueError(f"claim {claim.id} depends on no such setting: {strangers}")
-            if not (claim.rule_discriminates or self.settings.changed()):
-                raise ValueError(
-                    f"claim {claim.id}: its control does not give the opposite answer, "
-                    "so the rule shows nothing"
-                )
-            self._claims[claim.id] = claim
-            records.append(self._record(claim))
-        return Prose(verdicts.findings(self.settings.chapter, records))
+        wanted = tuple(c for c in claims if self._wanted is None or c.id in self._wanted)
+        edited = self._is_edited()
+        with parameters_read():  # A verdict depends on them all, but the evidence does not.
+            records = [self._record(claim, edited) for claim in wanted]
+        self._records |= {record["id"]: record for record in records}
+        return Findings(verdicts.findings(self.settings.chapter, records), wanted)
+
+    @property
+    def claims(self) -> list[dict[str, Any]]:
+        """The entries of ``claims.json`` so far."""
+        return list(self._records.values())
 
     def verdict(self, claim_id: str) -> str:
         """Return the verdict on a judged claim, for prose that depends on it."""
-        return self._record(self._claims[claim_id])["verdict"]
+        return self._records[claim_id]["verdict"]
 
     def claims_table(self) -> Prose:
         """Show every claim judged so far, and write ``claims.json``."""
-        records = self._records()
-        text = json.dumps(records, indent=2, allow_nan=False) + "\n"
+        text = json.dumps(self.claims, indent=2, allow_nan=False) + "\n"
         outputs.save("claims.json", lambda path: path.write_text(text))
-        tables = verdicts.tables(self.settings.chapter, records)
-        return Prose(f"{verdicts.tally(records)}\n\n{tables}")
+        if not self.claims:
+            return Prose("This run has judged no claim.")
+        tables = verdicts.tables(self.settings.chapter, self.claims)
+        return Prose(f"{verdicts.tally(self.claims)}\n\n{tables}")
 
     def answer(self, text: str, gists: Mapping[str, str] | None = None) -> Prose:
         """Show the chapter's answer, and how its main claims fare.
 
         ``gists`` puts each main claim, by its id, in a few words. Without it they are counted.
         """
-        records = self._records()
         parts = [
-            cleandoc(text),
-            verdicts.in_words(records, gists) if gists else verdicts.tally(records),
+            undecided.spoken(cleandoc(text)),
+            verdicts.in_words(self.claims, gists) if gists else verdicts.tally(self.claims),
         ]
-        if changed := self.settings.changed():
-            parts.append(verdicts.changes(changed))
+        changed, edited = self.settings.changed(), any(claim["edited"] for claim in self.claims)
+        if changed or edited:
+            parts.append(verdicts.changes(changed, edited))
         return Prose("\n\n".join(parts))
 
-    def _records(self) -> list[dict[str, Any]]:
-        return [self._record(claim) for claim in self._claims.values()]
-
-    def _record(self, claim: Claim) -> dict[str, Any]:
-        changed = self.settings.changed()
-        # More trials than the paper's only sharpen a verdict.
-        if "trials" in changed and (self.settings.trials or 0) >= self._most_trials:
+    def _record(self, claim: Claim, edited: bool) -> dict[str, Any]:
+        if strangers := set(claim.depends_on) - set(type(self.settings).model_fields):
+            raise ValueError(f"claim {claim.id} depends on no such setting: {strangers}")
+        changed, trials = self.settings.changed(), self.settings.trials
+        if not (claim.rule_discriminates or changed or edited):
+            raise ValueError(
+                f"claim {claim.id}: its control does not give the opposite answer, "
+                "so the rule shows nothing"
+            )
+        if trials and trials >= self.most_trials:
             changed.remove("trials")
-        return claim.record(changed)
+        elif trials and trials < FEWEST_TRIALS and "trials" in claim.depends_on:
+            claim = claim.unmeasured()
+        return claim.record(changed, edited)
+
+    def _is_edited(self) -> bool:
+        """Say whether the code behind the running cell's claims is not the book's."""
+        known = Contents.of(self.settings.chapter).experiments
+        return bool(known) and any(
+            dataflow.experiment_digest(statement) not in known
+            for statement in dataflow.statements(self._history)
+            if statement.cell == len(self._history) - 1 and statement.calls("run.judge")
+        )
 
 
 def start(settings: type[Settings], notebook: Mapping[str, Any]) -> Run[Settings]:
@@ -121,10 +144,17 @@ def start(settings: type[Settings], notebook: Mapping[str, Any]) -> Run[Settings
     >>> run.settings.seed, run.settings.changed()
     (1, ['seed'])
     """
-    names = [*settings.model_fields, *_injected_names(notebook.get("In", []))]
-    checked = settings.checked({name: notebook[name] for name in names if name in notebook})
+    history = notebook.get("In", [])
+    if not history and "__file__" in notebook:  # The py:percent file runs as a script.
+        history = [Path(notebook["__file__"]).read_text(encoding="utf-8")]
+    names = [*settings.model_fields, *_injected_names(history)]
+    remarks: list[str] = []  # Those on a network's file, which Python would print with a path.
+    with warnings_kept(remarks):
+        checked = settings.checked({name: notebook[name] for name in names if name in notebook})
+    for remark in remarks:
+        print(f"Note: {remark}.")
     outputs.claim(checked.chapter)
-    return Run(checked)
+    return Run(checked, history)
 
 
 def _injected_names(executed_cells: list[str]) -> list[str]:

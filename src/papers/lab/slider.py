@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from papers.lab import style
 from papers.lab.digits import rounded
-from papers.lab.exhibits import compared_text, display_picture
+from papers.lab.exhibits import display_picture
 from papers.lab.markdown import one_line
 
 PLOTLY = "application/vnd.plotly.v1+json"
@@ -115,8 +115,8 @@ class Slider:
 
     def __repr__(self) -> str:
         readings = "\n".join(f"{self._at(f)}: {one_line(f.reading)}" for f in self.frames)
-        numbers = compared_text(self.data, self.digits)
-        return f"Slider {self.name}: {one_line(self.alt)}\n{readings}\n{numbers}"
+        # nbval compares the points too, as part of the Plotly figure.
+        return f"Slider {self.name}: {one_line(self.alt)}\n{readings}"
 
     def _ipython_display_(self) -> None:
         bundle = {PLOTLY: self.plotly(), "text/plain": repr(self)}

@@ -12,7 +12,7 @@ Record = Mapping[str, Any]
 
 _MENDED = {True: "then it holds", False: "it fails then too", None: "that stays undecided"}
 _CONTROL = {True: "passes", False: "fails", None: "cannot decide"}
-_HERE = {True: "holds here", False: "fails here", None: "undecided here"}
+HERE = {True: "holds here", False: "fails here", None: "undecided here"}
 # The book cannot reproduce what nobody else has published.
 _OWN_WORDS = {"reproduced": "holds", "not_reproduced": "fails"}
 _OURS = "**What we checked**, with the verdicts:"
@@ -69,10 +69,10 @@ def tally(claims: Sequence[Record]) -> str:
     parts = [f"{count} {badge(word, plural=count > 1)}" for word, count in counts.items()]
     noun = f"main claim{'s' * (len(main) > 1)}" if main else "claims checked"
     text = f"**{len(counted)} {noun}:** {', '.join(parts)}."
-    here = Counter(claim["outcome"] for claim in counted if claim["changed_parameters"])
+    here = Counter(claim["outcome"] for claim in counted if _departs(claim))
     if here:
-        parts = [f"{here[outcome]} {badge(_HERE[outcome])}" for outcome in _HERE if here[outcome]]
-        text += f" Those whose parameters this run changed: {', '.join(parts)}."
+        parts = [f"{here[outcome]} {badge(HERE[outcome])}" for outcome in HERE if here[outcome]]
+        text += f" Those whose parameters or code this run changed: {', '.join(parts)}."
     return text
 
 
@@ -92,8 +92,11 @@ def in_words(claims: Sequence[Record], gists: Mapping[str, str]) -> str:
     return "\n\n".join([head, "\n".join(lines)]) if lines else ""
 
 
-def changes(parameters: Sequence[str]) -> str:
-    return f"This run changed {', '.join(f'`{name}`' for name in parameters)}."
+def changes(parameters: Sequence[str], edited: bool = False) -> str:
+    """Say how a run departs from the book's."""
+    names = ", ".join(f"`{name}`" for name in parameters)
+    parts = [names] * bool(names) + ["the code of the experiment"] * edited
+    return f"This run changed {' and '.join(parts)}."
 
 
 def _finding(chapter: str, claim: Record) -> str:
@@ -111,12 +114,11 @@ def _finding(chapter: str, claim: Record) -> str:
     if control := claim["control"]:
         result = f"the rule {_CONTROL[control['holds']]}{_at(control, claim)}"
         test.append(f"*Control:* {control['what'].rstrip('.')}; {result}.")
-        if control["holds"] in (None, claim["outcome"]):
+        if claim["measured"] is not None and control["holds"] in (None, claim["outcome"]):
             evidence.append("So in this run the control does not tell the two answers apart.")
-    if changed := claim["changed_parameters"]:
-        evidence.append(
-            f"{changes(changed)} The rule speaks of this run, not of the statement as made."
-        )
+    if _departs(claim):
+        evidence.append(changes(claim["changed_parameters"], claim["edited"]))
+        evidence.append("The rule speaks of this run, not of the statement as made.")
     head = f"{_badges(claim)} **{claim['where']}.** {_sentence(claim['statement'])}"
     note = [_sentence(claim["note"])] if claim["note"] else []
     # The boxes of other claims lie in a fold already.
@@ -142,8 +144,12 @@ def _table(chapter: str, claims: Sequence[Record]) -> str:
 
 
 def _badges(claim: Record) -> str:
-    here = f" {badge(_HERE[claim['outcome']])}" if claim["changed_parameters"] else ""
+    here = f" {badge(HERE[claim['outcome']])}" if _departs(claim) else ""
     return badge(_word(claim)) + here
+
+
+def _departs(claim: Record) -> bool:
+    return bool(claim["changed_parameters"] or claim["edited"])
 
 
 def _word(claim: Record) -> str:
@@ -170,11 +176,11 @@ def _once_mended(claim: Record) -> str:
 
 
 def _at(case: Record, claim: Record) -> str:
-    return f", at {_with_unit(case, claim['unit'])}" if "measured" in case else ""
+    return "" if case.get("measured") is None else f", at {_with_unit(case, claim['unit'])}"
 
 
 def _with_unit(case: Record, unit: str) -> str:
-    return f"{case['measured_text']} {unit}".strip()
+    return f"{case['measured_text']} {'' if case['measured'] is None else unit}".strip()
 
 
 def _capital(text: str) -> str:

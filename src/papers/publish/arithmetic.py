@@ -1,4 +1,4 @@
-"""Make the book round alike on every x86-64 processor that has AVX2.
+"""Make every run of a chapter round alike on every x86-64 processor that has AVX2.
 
 An iteration that fails to converge magnifies round-off, and pandapower's bad-data test divides by
 it at a critical reading. So a few counts depend on which kernels the libraries choose.
@@ -19,8 +19,9 @@ if tuple(map(int, version("numpy").split(".")[:2])) < (2, 4):
     del _COMMON_KERNELS["NPY_DISABLE_CPU_FEATURES"]  # It knows the features by other names.
 
 
-def pinned_environment() -> dict[str, str]:
-    """Return this process's variables, plus those that choose kernels where the user has not."""
+def pinned_variables() -> dict[str, str]:
+    """Return the environment variables that choose the kernels. The user's own values win."""
     features = get_host_cpu_features()
     capable = all(features.get(name) for name in ("avx2", "fma", "bmi2"))
-    return (_COMMON_KERNELS if capable else {}) | dict(os.environ)
+    chosen = _COMMON_KERNELS if capable else {}
+    return chosen | {name: os.environ[name] for name in _COMMON_KERNELS if name in os.environ}

@@ -1,5 +1,6 @@
 """An executed notebook as the sequence of things that a reader sees."""
 
+import ast
 import base64
 import html
 import re
@@ -134,7 +135,8 @@ def _code(cell: Any, shown: set[str | None]) -> list[Block]:
     listing = Listing(cell.source)
     if "show-input" in cell.metadata.get("tags", ()):
         return [listing]
-    if shown == {"prose"}:  # Code that only puts numbers into sentences would be read twice.
+    # Code that only puts numbers into sentences would be read twice, and no later cell needs it.
+    if shown == {"prose"} and all(isinstance(s, ast.Expr) for s in ast.parse(cell.source).body):
         return []
-    draws = not shown.isdisjoint({"figure", "table", "slider"})
+    draws = not shown.isdisjoint({"figure", "table", "slider", "prose"})
     return [Fold(CODE, [listing])] if draws and not _is_hidden(cell) else [listing]

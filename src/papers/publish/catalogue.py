@@ -34,6 +34,14 @@ def source(chapter: str) -> Path:
     return NOTEBOOKS / f"{chapter}.py"
 
 
+def code(chapter: str) -> list[str]:
+    """Return the sources of the chapter's code cells."""
+    import jupytext  # It is slow to import.
+
+    cells = jupytext.read(source(chapter), fmt="py:percent").cells
+    return [cell.source for cell in cells if cell.cell_type == "code"]
+
+
 def title(chapter: str) -> str:
     lines = source(chapter).read_text(encoding="utf-8").splitlines()
     return next(line.removeprefix("# # ") for line in lines if line.startswith("# # "))
@@ -48,7 +56,7 @@ def settings_type(chapter: str) -> type[ChapterSettings]:
 def parameters(chapter: str) -> list[tuple[str, str, str]]:
     """Return each parameter's name, its default as one would type it, and its meaning."""
     return [
-        (name, _typed(field.default), field.description or "")
+        (name, _typed(None if field.default_factory else field.default), field.description or "")
         for name, field in settings_type(chapter).model_fields.items()
     ]
 

@@ -1,20 +1,23 @@
 """Run one chapter into a folder."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from threading import Event
 
 import nbformat
 
+from papers.errors import InputError
 from papers.files.folders import OutputFolder, claimed
 from papers.lab import cluster, environment
-from papers.lab.outputs import chapter_files, kind_of_run
+from papers.lab.contents import Contents
+from papers.lab.outputs import kind_of_run
 from papers.lab.settings import ChapterSettings
-from papers.publish import catalogue, kernel
+from papers.publish import catalogue, kernel, selection
+from papers.publish.arithmetic import pinned_variables
 from papers.publish.fingerprint import fingerprint
-from papers.publish.record import PARAMETERS, RECORD, write_record
+from papers.publish.record import PARAMETERS, RECORD, read_claims, write_record
 from papers.publish.standalone import standalone_page
 
 
@@ -24,24 +27,28 @@ def run_chapter(
     jobs: int | None = None,
     scheduler: str | None = None,
     *,
+    only: Sequence[str] = (),
     overwrite: bool = False,
-    inherited: Mapping[str, str] | None = None,
     stop: Event | None = None,
 ) -> None:
     """Execute the chapter that ``settings`` belong to; on failure, leave ``out`` as it was.
 
-    The kernel gets the ``inherited`` variables too, and ends when another thread sets ``stop``.
+    ``only`` names the exhibits and claims to compute. The run ends when a thread sets ``stop``.
     """
     parameters = settings.model_dump(mode="json")
-    changes = {name: parameters[name] for name in settings.changed()}
-    with recording(settings, out, jobs, scheduler, overwrite) as (variables, keep):
-        source = kernel.read_source(catalogue.source(settings.chapter))
-        keep(kernel.execute(source, changes, {**(inherited or {}), **variables}, stop))
+    changed, fields = settings.changed(), type(settings).model_fields
+    # A value that is the book's must still be passed if its default would follow another.
+    changed += [name for name, field in fields.items() if changed and field.default_factory]
+    source = kernel.read_source(catalogue.source(settings.chapter))
+    if only:
+        selection.cut(source, selection.select(settings.chapter, only))
+    with recording(settings, out, jobs, scheduler, overwrite, only) as (variables, keep):
+        keep(kernel.execute(source, {name: parameters[name] for name in changed}, variables, stop))
 
 
 def claimed_for(chapter: str, out: Path, overwrite: bool) -> AbstractContextManager[OutputFolder]:
     names = [f"{chapter}.ipynb", f"{chapter}.html", PARAMETERS, RECORD]
-    return claimed(out, kind_of_run(chapter), names + chapter_files(chapter), overwrite)
+    return claimed(out, kind_of_run(chapter), names + Contents.of(chapter).files, overwrite)
 
 
 @contextmanager
@@ -51,6 +58,7 @@ def recording(
     jobs: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
+    only: Sequence[str] = (),
 ) -> Iterator[tuple[dict[str, str], Callable[[kernel.Notebook], None]]]:
     """Yield the variables for a run's kernel, and a function that takes the executed notebook.
 
@@ -65,6 +73,7 @@ def recording(
         digest = fingerprint(catalogue.source(chapter))
 
         def keep(notebook: kernel.Notebook) -> None:
+            _require_shown(only, folder)
             nbformat.write(notebook, folder / f"{chapter}.ipynb")
             page = standalone_page(catalogue.title(chapter), notebook)
             (folder / f"{chapter}.html").write_text(page, encoding="utf-8")
@@ -76,6 +85,15 @@ def recording(
                 fingerprint=digest,
                 seconds=round(time.perf_counter() - started, 1),
                 workers=address or variables[environment.JOBS],
+                only=list(only),
+                arithmetic=pinned_variables(),
             )
 
-        yield variables | {environment.OUT: str(folder)}, keep
+        yield pinned_variables() | variables | {environment.OUT: str(folder)}, keep
+
+
+def _require_shown(names: Sequence[str], folder: Path) -> None:
+    for name in names:
+        is_claim = any(claim["id"] == name for claim in read_claims(folder))
+        if not (is_claim or (folder / "tables" / f"{name}.csv").is_file()):
+            raise InputError(f"with these parameters, the chapter has no {name}")

@@ -10,6 +10,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+from papers.lab.contents import Contents
 from papers.publish.record import package_versions
 from papers.resources import DATA, PACKAGE
 
@@ -21,7 +22,9 @@ _FUNCTION_BY_NAME = re.compile(r"papers(\.\w+)+:\w+")
 
 def fingerprint(notebook: Path) -> str:
     """Return a digest of a notebook, the library code and data that it uses, and the packages."""
-    digest = hashlib.sha256(json.dumps([platform.python_version(), package_versions()]).encode())
+    known = Contents.of(notebook.stem).experiments  # They decide what counts as edited.
+    setting = [platform.python_version(), package_versions(), known]
+    digest = hashlib.sha256(json.dumps(setting).encode())
     for path in sorted(dependencies(notebook)):
         digest.update(path.name.encode() + hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()[:16]

@@ -8,7 +8,6 @@ from threading import Event
 from papers.errors import InputError, RunError
 from papers.lab import environment
 from papers.publish import catalogue
-from papers.publish.arithmetic import pinned_environment
 from papers.publish.chapter import claimed_for, run_chapter
 from papers.publish.fingerprint import fingerprint
 from papers.publish.record import read_record
@@ -31,6 +30,7 @@ def is_current(chapter: str, folder: Path, changes: Changes) -> bool:
         "fingerprint" in record  # To find one takes half a second, while no chapter runs.
         and record["fingerprint"] == fingerprint(catalogue.source(chapter))
         and record["parameters"] == wanted
+        and not record.get("only")
         and all((folder / name).is_file() for name in record["files"])
     )
 
@@ -51,7 +51,7 @@ def refresh(chapters: Sequence[str], runs: Path, changes: Changes, overwrite: bo
 
 def _side_by_side(chapters: Sequence[str], runs: Path, changes: Changes, overwrite: bool) -> None:
     """A core per chapter keeps all cores busy while one draws. A thread waits on each kernel."""
-    cores, stop, pinned = environment.jobs(), Event(), pinned_environment()
+    cores, stop = environment.jobs(), Event()
     at_once = min(cores, len(chapters))
     jobs = None if environment.scheduler() else cores // at_once
     settings = {name: catalogue.settings_type(name).checked(changes) for name in chapters}
@@ -61,9 +61,7 @@ def _side_by_side(chapters: Sequence[str], runs: Path, changes: Changes, overwri
             return
         _say(f"executing {name}")
         try:
-            run_chapter(
-                settings[name], runs / name, jobs, overwrite=overwrite, inherited=pinned, stop=stop
-            )
+            run_chapter(settings[name], runs / name, jobs, overwrite=overwrite, stop=stop)
         except (InputError, RunError) as error:
             raise RunError(f"the chapter {name} failed: {error}") from None
         _say(f"wrote {runs / name / name}.html")

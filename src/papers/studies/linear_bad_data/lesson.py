@@ -10,7 +10,7 @@ from papers.estimators.mixed_norm import mixed_norm_path
 from papers.lab import style
 from papers.lab.exhibits import Figure
 from papers.lab.slider import Frame, Panel, Slider, Trace
-from papers.studies.linear_bad_data.wording import joined
+from papers.studies.wording import joined
 
 # From H, y and λ to the state x, the noise z and the gross errors e.
 Split = Callable[[Matrix, Vector, float], tuple[Vector, Vector, Vector]]

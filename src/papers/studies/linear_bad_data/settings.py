@@ -1,15 +1,14 @@
 """The chapter's parameters, most of which the next chapter shares."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from papers.lab.settings import ChapterSettings
+from papers.studies import networks
 
-# Networks small enough for thousands of fits, with their numbers of buses.
-NETWORKS = {"case9": 9, "case14": 14, "case30": 30, "case_ieee30": 30, "case39": 39, "case57": 57}
-MOST_LAMS = 1000
+PAPERS_NETWORK = "case_ieee30"
 
 
 def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -18,18 +17,31 @@ def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
     return values
 
 
-Size = Annotated[float, Field(ge=0, le=1e6)]
+Size = Annotated[float, Field(ge=0, le=1e100)]
 Sizes = Annotated[tuple[Size, ...], AfterValidator(_rising)]
 Shares = Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], AfterValidator(_rising)]
-ThreeLams = Annotated[Sizes, Field(min_length=3, max_length=3)]
-Buses = tuple[Annotated[int, Field(ge=1)], ...]
+Numbers = tuple[Annotated[int, Field(ge=1)], ...]
+
+
+def _flipped(*papers: int) -> Any:
+    """Default to the paper's buses, or on a network that lacks one to those as far along."""
+
+    def buses(given: dict[str, Any]) -> tuple[int, ...]:
+        if given["network"] == PAPERS_NETWORK:
+            return papers
+        numbers = networks.case(given["network"]).numbers
+        if set(papers) <= set(numbers):
+            return papers
+        return tuple(dict.fromkeys(numbers[(bus * len(numbers) - 1) // 30] for bus in papers))
+
+    return buses
 
 
 class MixedNormSettings(ChapterSettings):
     """What both papers of Xu, Wang and Tang set."""
 
-    delta: float = Field(0.5, ge=0.05, le=0.9, description="states per reading in Fig. 2")
-    readings: int = Field(150, ge=2, le=2000, description="Gaussian readings, m")
+    delta: float = Field(0.5, ge=0.005, le=0.995, description="states per reading in Fig. 2")
+    readings: int = Field(150, ge=2, description="Gaussian readings, m")
     states: int = Field(60, ge=1, description="states behind the Gaussian readings, n")
     wrong: int = Field(12, ge=0, description="wrong Gaussian readings while the noise varies")
     noise_levels: Sizes = Field(
@@ -43,22 +55,18 @@ class MixedNormSettings(ChapterSettings):
     )
     sigma: Size = Field(0.5, description="noise level while that share varies")
     error_sigma: Size = Field(5, description="standard deviation of a gross error there")
-    lams: ThreeLams = Field((0.05, 8, 15), description="a small, a middle and a large λ")
-    network: str = Field("case_ieee30", description="pandapower case of up to 57 buses")
+    lams: Sizes = Field((0.05, 8, 15), description="the λ compared, from small to large")
+    network: networks.NetworkSource = Field(PAPERS_NETWORK, description="a case name or a file")
     flow_share: float = Field(0.5, ge=0, le=1, description="share of branches with flow meters")
+    flow_branches: Numbers | None = Field(
+        None, description="or those branches, counted from 1 as in the diagram's data"
+    )
     grid_noise_levels: Sizes = Field(
         (0, 0.01, 0.05, 0.1, 0.2), description="noise levels on the network, in pu"
     )
     grid_error_sigma: Size = Field(0.7, description="standard deviation of a gross error, in pu")
-    grid_lams: ThreeLams = Field((0.5, 7, 12), description="the three λ compared on the network")
+    grid_lams: Sizes = Field((0.5, 7, 12), description="the λ compared on the network")
     max_iterations: int = Field(25, ge=1, description="iterations after which a fit gives up")
-
-    @field_validator("network")
-    @classmethod
-    def _known(cls, name: str) -> str:
-        if name not in NETWORKS:
-            raise ValueError(f"choose from {', '.join(NETWORKS)}")
-        return name
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -66,16 +74,26 @@ class MixedNormSettings(ChapterSettings):
             raise ValueError(f"states ({self.states}) must be below readings ({self.readings})")
         if self.wrong > self.readings:
             raise ValueError(f"wrong ({self.wrong}) cannot exceed readings ({self.readings})")
-        if not 1 <= self.lam_max / self.lam_step <= MOST_LAMS:
-            raise ValueError(f"lam_max must be 1 to {MOST_LAMS} times lam_step")
+        if self.lam_step > self.lam_max:
+            raise ValueError("lam_step cannot exceed lam_max")
+        if self.flow_branches:
+            if self.changed("flow_share"):
+                raise ValueError("set either flow_share or flow_branches")
+            count = networks.case(self.network).network.n_branches
+            if max(self.flow_branches) > count:
+                raise ValueError(f"flow_branches goes beyond the network's {count} branches")
         return self
 
 
 class Settings(MixedNormSettings):
     chapter = "linear_bad_data"
+    most_trials = 500
 
-    flipped_p: Buses = Field((2, 3, 5, 26, 30), description="buses whose P has the wrong sign")
-    flipped_q: Buses = Field((30,), description="buses whose Q has the wrong sign")
+    flipped_p: Numbers = Field(
+        default_factory=_flipped(2, 3, 5, 26, 30),
+        description="buses whose P has the wrong sign; None follows the network",
+    )
+    flipped_q: Numbers = Field(default_factory=_flipped(30), description="the same for Q")
     grid_search_lams: Sizes = Field(
         (0.5, 2, 3.5, 5, 7, 9, 12), description="the λ searched for the best on the network"
     )
@@ -87,9 +105,8 @@ class Settings(MixedNormSettings):
     @model_validator(mode="after")
     def _buses_exist(self) -> Self:
         for name, buses in (("flipped_p", self.flipped_p), ("flipped_q", self.flipped_q)):
-            if max(buses) > NETWORKS[self.network]:
-                raise ValueError(
-                    f"{name} names bus {max(buses)}, but {self.network} has "
-                    f"{NETWORKS[self.network]} buses; set {name} too"
-                )
+            if self.network == PAPERS_NETWORK and max(buses) <= 30:
+                continue
+            if missing := set(buses) - set(networks.case(self.network).numbers):
+                raise ValueError(f"{name} names bus {max(missing)}, which the network lacks")
         return self

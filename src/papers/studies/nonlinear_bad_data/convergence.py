@@ -9,7 +9,6 @@ from scipy.optimize import brentq
 from papers import bounds
 from papers.arrays import Vector
 from papers.lab import style
-from papers.lab.exhibits import Figure, Prose
 from papers.lab.run import Run
 from papers.studies.nonlinear_bad_data import model
 from papers.studies.nonlinear_bad_data.settings import Settings
@@ -69,52 +68,3 @@ def starting_points(run: Run[Settings]) -> pd.DataFrame:
     inside = (points["view"] == "close") & (points["before"] < radius - 1e-9)
     points["outcome"] = np.select([inside, points["beta"] < 1, points["converges"]], [3, 2, 1])
     return points.assign(radius=radius)
-
-
-def map_figure(run: Run[Settings], points: pd.DataFrame) -> Figure:
-    from matplotlib.colors import ListedColormap
-
-    s, colours = run.settings, ListedColormap(list(OUTCOMES.values()))
-    drawing, panels = style.panels(1, 2, height=4.3)
-    for axes, view, half in zip(panels, ("wide", "close"), (WIDE, CLOSE), strict=True):
-        picture = points.loc[points["view"] == view, "outcome"].to_numpy().reshape(s.map_points, -1)
-        extent = np.add.outer(s.near_state, [-half, half]).ravel()
-        axes.imshow(picture, colours, vmin=-0.5, vmax=3.5, origin="lower", extent=tuple(extent))
-        axes.plot(*s.near_state, "k*", markersize=9, label="true state")
-        axes.plot(*s.first_guess, "o", color="white", markeredgecolor="black", label="first guess")
-        axes.set(xlabel="starting $a$", ylabel="starting $b$", xlim=extent[:2], ylim=extent[2:])
-        axes.grid(False)
-    corners = np.array(s.near_state) + CLOSE * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    panels[0].fill(*corners.T, fill=False, linestyle="--")
-    panels[0].set_title("What happens")
-    panels[1].set_title("Close-up: what is proved")
-    for label, colour in OUTCOMES.items():
-        panels[1].fill([], [], color=colour, label=label)
-    style.legend_below(drawing)
-    data = points[["view", "a", "b"]].assign(outcome=np.array(list(OUTCOMES))[points["outcome"]])
-    return Figure(
-        "starting_points",
-        drawing,
-        data,
-        f"""Starts that reach the near state within {STEPS} steps. The right panel enlarges the
-        dashed square, and only there is β checked.""",
-        "Two maps of starting points, coloured by convergence and by what the theorem guarantees.",
-        shows=_areas(points),
-    )
-
-
-def bound_on_first_steps(points: pd.DataFrame) -> Prose:
-    close = points[(points["view"] == "close") & (points["before"] > 1e-9)]
-    worst = (close["after"] / close["before"] / close["beta"]).max()
-    return Prose(
-        f"""On the close-up of the map, the error after a first step is at most {worst:.2f} times
-        what β allows."""
-    )
-
-
-def _areas(points: pd.DataFrame) -> str:
-    share = points.loc[points["view"] == "wide", "converges"].mean()
-    radius = float(points["radius"].iloc[0])
-    return f"""The iteration reaches the truth from {share:.0%} of the wide map. The proof covers
-    the starts within an ℓ₁ distance of {radius:.2f} from the truth, which is
-    {2 * radius**2 / (2 * WIDE) ** 2:.1%} of that map."""

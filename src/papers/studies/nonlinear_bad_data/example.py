@@ -1,4 +1,4 @@
-"""The two-variable example, printed beside computed."""
+"""The matrices, constants and iterates of the two-variable example."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -8,18 +8,11 @@ import pandas as pd
 
 from papers import bounds
 from papers.arrays import Matrix
-from papers.lab.exhibits import Table
 from papers.lab.run import Run
 from papers.resources import data_file
 from papers.studies.nonlinear_bad_data import model
 from papers.studies.nonlinear_bad_data.settings import Settings
 
-EQUATIONS = {"local": "(V.26)", "near": "(V.27)", "far": "(V.29)"}
-TITLES = {
-    "local": "The Jacobian at the first guess",
-    "near": "The mean-value matrix from there to the near state",
-    "far": "The mean-value matrix from there to the far state",
-}
 PRINTED = {
     "near_gain": "1.6590",
     "far_gain": "6.6885",
@@ -28,14 +21,7 @@ PRINTED = {
     "near_factor": "0.9792",
     "far_factor": "3.9478",
 }
-SYMBOLS = {
-    "near_gain": r"$\sigma^1_{\max}$, near state",
-    "far_gain": r"$\sigma^1_{\max}$, far state",
-    "least_gain": r"$\sigma^1_{\min}$",
-    "balance": "$C$",
-    "near_factor": r"$\beta$, near state (V.28)",
-    "far_factor": r"$\beta$, far state (V.30)",
-}
+SETTING = ("first_guess", "near_state", "far_state", "wrong_reading", "gross_error")
 STEPS = 25
 # The paper finds its mean-value points and its steps numerically, so its fourth digit is soft.
 AGREEMENT = 1e-3
@@ -47,6 +33,7 @@ class Example:
 
     matrices: dict[str, Matrix]
     constants: dict[str, float]
+    as_printed: bool
 
 
 def compute(run: Run[Settings]) -> Example:
@@ -63,7 +50,7 @@ def compute(run: Run[Settings]) -> Example:
         )
         constants[f"{name}_gain"] = bounds.largest_l1_gain(true - local).value
         constants[f"{name}_factor"] = bounds.contraction_factor(local, true, support).value
-    return Example(matrices, constants)
+    return Example(matrices, constants, not s.changed(*SETTING))
 
 
 def printed_matrix(name: str) -> Matrix:
@@ -99,70 +86,3 @@ def runner_up(run: Run[Settings]) -> tuple[float, float]:
     best, second = np.argsort(costs)[:2]
     error = np.linalg.norm(x + steps[second] - s.near_state)
     return float(costs[second] - costs[best]), float(error)
-
-
-def matrix_table(example: Example, name: str) -> Table:
-    printed, computed = printed_matrix(name), example.matrices[name]
-    data = pd.DataFrame(
-        {
-            "Reading": [f"{number}: {text}" for number, text in enumerate(model.READINGS, 1)],
-            "Printed": ["illegible" if np.isnan(row).any() else _pair(*row) for row in printed],
-            "Computed": [_pair(*row) for row in computed],
-        }
-    )
-    return Table(
-        f"{name}_matrix",
-        data,
-        f"{TITLES[name]}, {EQUATIONS[name]}.",
-        shows=f"""The legible entries differ from ours by at most
-        {np.nanmax(np.abs(computed - printed)):.5f}.""",
-    )
-
-
-def constants_table(example: Example) -> Table:
-    rows = [(SYMBOLS[key], text, f"{example.constants[key]:.4f}") for key, text in PRINTED.items()]
-    near, far = (
-        "holds" if example.constants[f"{run}_factor"] < 1 else "fails" for run in ("near", "far")
-    )
-    return Table(
-        "example_constants",
-        pd.DataFrame(rows, columns=["Quantity", "Printed", "Computed"]),
-        "The constants of Theorem 5.4 for the first step. With two variables, ours are exact.",
-        markdown=("Quantity",),
-        shows=f"""The condition β < 1 {near} for the near state, and {far} for the far one. The
-        printed C less ours is {float(PRINTED["balance"]) - example.constants["balance"]:.2f}.""",
-    )
-
-
-def iterates_table(run: Run[Settings], rows: pd.DataFrame) -> Table:
-    s = run.settings
-    data = pd.DataFrame(
-        {
-            "Run, step": rows["run"] + ", " + rows["step"],
-            "Printed": rows["a"] + ", " + rows["b"],
-            "Computed": map(_pair, rows["our_a"], rows["our_b"]),
-            "Printed error": rows["error"],
-            "Computed error": rows["our_error"],
-        }
-    )
-    gap = np.abs(rows[["our_a", "our_b"]].to_numpy() - rows[["a", "b"]].to_numpy(float)).max()
-    shows = f"Our guesses differ from the paper's by up to {gap:.2g}."
-    if gap < AGREEMENT:
-        shows = "Our guesses match the paper's."
-    printed = rows.loc[rows["run"] == "near", "error"].iloc[-1]
-    if abs(runner_up(run)[1] / float(printed) - 1) < AGREEMENT:
-        shows += f""" The near run's last error differs, but we too get {printed} if that step's
-        solver stops just short of its minimum."""
-    start, near, far = (f"({a:g}, {b:g})" for a, b in (s.first_guess, s.near_state, s.far_state))
-    return Table(
-        "iterates",
-        data,
-        f"""The paper's guesses $(a, b)$ and ours, from {start} towards the true states {near} and
-        {far}. Errors are Euclidean distances.""",
-        3,
-        shows=shows,
-    )
-
-
-def _pair(a: float, b: float) -> str:
-    return f"{a:z.4f}, {b:z.4f}"

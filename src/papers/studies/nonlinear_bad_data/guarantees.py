@@ -11,11 +11,7 @@ from papers import bounds
 from papers.arrays import Matrix, Vector
 from papers.bounds.recovery import amplified
 from papers.estimators.nonlinear_mixed_norm import nonlinear_mixed_norm
-from papers.lab import style
-from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.doing_nothing import DoingNothing
-from papers.lab.exhibits import Figure
-from papers.lab.intervals import exact, median, summarise
 from papers.lab.run import Run
 from papers.studies.nonlinear_bad_data.settings import Settings
 
@@ -102,92 +98,6 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
         return rows
 
     return run.simulate("rippled models", trial, 50)
-
-
-def noise_figure(runs: pd.DataFrame) -> Figure:
-    noisy = runs[runs["eps"] > 0]
-    data = summarise(noisy, ["eps"], error=("error", median))
-    by_eps = noisy.groupby("eps")
-    data["largest"] = by_eps["error"].max().to_numpy()
-    data["bound"] = by_eps["bound"].median().to_numpy()
-    data = data.join(pd.DataFrame(FIRST_GUESS.columns(each) for _, each in by_eps["error"]))
-    drawing, axes = style.panels(height=4)
-    blue = style.look("mixed")
-    style.curve(axes, data, "eps", "bound", label="median bound", **style.look("bound"))
-    style.curve(axes, data, "eps", "largest", label="largest error", linestyle="--", **blue)
-    style.curve(axes, data, "eps", "error", label="median error", **blue)
-    FIRST_GUESS.draw(axes)
-    axes.set(xscale="log", yscale="log", xlabel=r"norm of the noise $\epsilon$")
-    axes.set_ylabel(r"final error ($\ell_1$ norm)")
-    style.legend_below(drawing, 2)
-    thin = all(error.high < 1.3 * error.low for error in data["error"])
-    return Figure(
-        "noisy_bound",
-        drawing,
-        data,
-        f"""Theorem 5.5 beside the errors on {runs["trial"].nunique()} rippled models. The
-        median's 95% band is {"too thin to see" if thin else "shaded"}.
-        {FIRST_GUESS.remark(noisy["error"])}""",
-        "The bound and the measured errors against the norm of the noise.",
-        digits=3,
-        shows=f"""From a noise of {RADII[0]:g} to one of {RADII[-1]:g}, the median error goes from
-        {data["error"].iloc[0].short} to {data["error"].iloc[-1].short}. In the median, the bound is
-        {(noisy["bound"] / noisy["error"]).median():.0f} times the final error.""",
-    )
-
-
-def within_bounds(runs: pd.DataFrame, prefix: str = "") -> Evidence:
-    """Hold every step against its bound, and the last error against the limit."""
-    final = runs[f"{prefix}error"] / np.maximum(runs["bound"], ARRIVED)
-    worst = float(max(runs[f"{prefix}step"].max(), final.max()))
-    return Evidence(exact(float(f"{worst:.2g}")), worst <= 1)
-
-
-def contraction_claim(runs: pd.DataFrame) -> Claim:
-    clean = runs[runs["eps"] == 0]
-    found = within_bounds(clean)
-    return Claim(
-        id="contraction",
-        role="main",
-        where="Abstract, Theorem 5.4",
-        statement="""Where its condition holds and there is no noise, the iteration reaches the true
-        state from any start, despite the gross errors""",
-        published="each step multiplies the error by at most β",
-        quantity="largest ratio of the error after a step to what β allows",
-        measured=found.measured,
-        rule=f"""on {len(clean)} rippled models every run arrives, and the largest ratio of a step's
-        factor to β is at most 1""",
-        holds=found.holds,
-        control=_least_squares_control(clean),
-        depends_on=(),
-        note=f"""The condition is strict. In these models it lets the Jacobian vary by about
-        {clean["bend"].median():.0%}, so little that a fixed Jacobian would do. The paper's own
-        example is far more curved, and meets it only near the truth""",
-        headline=True,
-    )
-
-
-def noise_claim(runs: pd.DataFrame) -> Claim:
-    noisy = runs[runs["eps"] > 0]
-    found = within_bounds(noisy)
-    return Claim(
-        id="noisy_bound",
-        role="main",
-        where="Section V-C, Theorem 5.5",
-        statement="With noise, the same condition bounds the error in proportion to the noise",
-        published="the error never exceeds the bound",
-        quantity="largest ratio of an error to its bound, over all steps",
-        measured=found.measured,
-        rule="over every step and the final error, the largest ratio to its bound is at most 1",
-        holds=found.holds,
-        control=_least_squares_control(noisy),
-        depends_on=(),
-        note="The noise lies along the direction that the readings fix least well",
-    )
-
-
-def _least_squares_control(runs: pd.DataFrame) -> Control:
-    return Control.of("each step is one of least squares", within_bounds(runs, "squares_"))
 
 
 def _largest(matrix: Matrix) -> float:

@@ -9,9 +9,6 @@ from scipy.spatial.distance import cdist
 from papers import bounds
 from papers.arrays import Indices, Matrix, Vector
 from papers.estimators.mixed_norm import mixed_norm
-from papers.lab.claims import Claim, Control, Evidence
-from papers.lab.exhibits import Prose, Table
-from papers.lab.intervals import exact
 from papers.lab.run import Run
 from papers.studies.nonlinear_bad_data import model
 from papers.studies.nonlinear_bad_data.settings import Settings
@@ -43,79 +40,6 @@ def experiment(run: Run[Settings]) -> pd.DataFrame:
         }
 
     return run.simulate("l1 condition", trial, 100)
-
-
-def table(found: pd.DataFrame) -> Table:
-    data = found.groupby(["balanced", "outvoted"]).agg(
-        Draws=("recovers", "size"), Recovered=("recovers", "sum"), Stayed=("stays", "sum")
-    )
-    names = {"balanced": "Jacobian has C > 1", "outvoted": "Condition of Theorem 5.2"}
-    return Table(
-        "l1_condition",
-        data.reset_index().rename(columns=names),
-        f"""Random states of the example, with 1 to {MOST_WRONG} readings in K. *Recovered*: for
-        every error tried, the truth has a lower ℓ₁ cost than {len(LATTICE) + len(NEARBY):,} rival
-        states. *Stayed*: for every pattern of signs, a step from the truth does not leave it.""",
-        shows=f"""The truth is recovered in {found["recovers"].sum()} of the {len(found)} draws, and
-        the iteration stays there in {found["stays"].sum()}.""",
-    )
-
-
-def summary(found: pd.DataFrame) -> Prose:
-    distant, nearby = (
-        np.sum(found[name] == found["recovers"]) for name in ("outvoted", "balanced")
-    )
-    return Prose(
-        f"""We drew {len(found)} states of the paper's example, each with 1 to {MOST_WRONG} wrong
-        readings. A global search corrected every error tried in {found["recovers"].sum()} draws.
-        Theorem 5.2 predicted the outcome in {distant}; the test C > 1, blind to distant rivals, in
-        {nearby}."""
-    )
-
-
-def claims(found: pd.DataFrame) -> list[Claim]:
-    def decides(condition: str) -> Evidence:
-        wrong = int(np.sum(found[condition] != found["recovers"]))
-        both_sides = found["recovers"].nunique() == 2
-        return Evidence(exact(wrong), False if wrong else True if both_sides else None)
-
-    theorem = decides("outvoted")
-    unexplained = int(np.sum(found["stays"] & ~found["balanced"]))
-    return [
-        Claim(
-            id="l1_recovery",
-            where="Theorem 5.2",
-            statement="""From nonlinear readings, ℓ₁ minimisation corrects every error on a set K
-            exactly when the other readings outvote K for every rival state""",
-            published="the condition is necessary and sufficient",
-            quantity="draws in which the condition and recovery disagree",
-            measured=theorem.measured,
-            rule=f"""in {len(found)} draws, with cases on both sides, the condition and recovery
-            never disagree""",
-            holds=theorem.holds,
-            control=Control.of(
-                "the Jacobian's C > 1 stands in for the condition", decides("balanced")
-            ),
-            depends_on=(),
-            note=f"""The condition held in {found["outvoted"].sum()} of the draws. The errors tried
-            include each rival's own readings, as in the proof""",
-        ),
-        Claim(
-            id="necessary_condition",
-            where="Theorem 5.3",
-            statement="""The iteration reaches the true state, whatever the errors on K, only if the
-            Jacobian there has C ≥ 1""",
-            published="the condition is necessary",
-            quantity="draws that stay at the truth without it",
-            measured=exact(unexplained),
-            rule="no draw stays at the truth for every pattern of signs without that",
-            holds=unexplained == 0,
-            depends_on=(),
-            note="""The words "whatever the errors" come from Theorem 5.2, on which its proof rests.
-            For one given error it is false, since the median of three readings with errors +1, −1
-            and 0 is right although C = 1/2""",
-        ),
-    ]
 
 
 def _always_recovers(changes: Matrix, wrong: Indices, errors: Matrix) -> bool:

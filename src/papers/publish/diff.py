@@ -1,0 +1,206 @@
+"""What differs between two runs of a chapter, and whether by more than their intervals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from papers.errors import InputError, listed
+from papers.lab.digits import ROUND_OFF
+from papers.publish.record import read_claims, read_record
+
+# Numbers that agree to so many digits differ by round-off.
+TOLERANCE = 1e-9
+ENDS = ("_low", "_high")
+
+
+class Difference(NamedTuple):
+    """``beyond`` is false for numbers whose intervals overlap, and None for a parameter."""
+
+    text: str
+    beyond: bool | None = True
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    chapter: str | None
+    parameters: dict[str, Any]
+    claims: dict[str, dict[str, Any]]
+    tables: dict[str, Path]
+
+    @classmethod
+    def open(cls, path: Path) -> "StoredRun":
+        """Open a run's folder of any release, or a single table that was downloaded."""
+        if path.is_file() and path.suffix.lower() == ".csv":
+            return cls(None, {}, {}, {path.stem: path})
+        record = read_record(path)
+        tables = {table.stem: table for table in sorted(path.glob("tables/*.csv"))}
+        if not (record or tables):
+            cause = "holds no run of a chapter" if path.exists() else "does not exist"
+            raise InputError(
+                f"{path} {cause}; give a folder from `papers run` or `make book`"
+            )
+        try:
+            claims = {claim["id"]: claim for claim in read_claims(path)}
+        except FileNotFoundError:
+            claims = {}
+        except (ValueError, TypeError, KeyError) as error:
+            raise InputError(f"{path / 'claims.json'} is damaged: {error!r}") from None
+        return cls(record.get("chapter"), record.get("parameters", {}), claims, tables)
+
+
+def report(first: Path, second: Path) -> tuple[list[str], bool]:
+    """Return the lines that compare what both runs hold, and whether they agree."""
+    a, b = StoredRun.open(first), StoredRun.open(second)
+    if a.chapter and b.chapter and a.chapter != b.chapter:
+        raise InputError(f"{first} is a run of {a.chapter}, but {second} one of {b.chapter}")
+    tables, claims = _shared(a.tables, b.tables), _shared(a.claims, b.claims)
+    if not (tables or claims):
+        raise InputError(f"{first} and {second} have no table and no claim in common")
+    found = [
+        Difference(f"parameter {name}: {a.parameters[name]} against {b.parameters[name]}", None)
+        for name in _shared(a.parameters, b.parameters)
+        if a.parameters[name] != b.parameters[name]
+    ]
+    found += [each for name in claims for each in _claim(a.claims[name], b.claims[name])]
+    notes = []
+    for name in tables:
+        one, other = _read(a.tables[name]), _read(b.tables[name])
+        found += _table(name, one, other)
+        if columns := sorted({*one} ^ {*other}):
+            notes.append(f"not compared: in {name}, only one run has {listed(columns)}")
+    for path, own, others in ((first, a, b), (second, b, a)):
+        for kind in ("parameters", "tables", "claims"):
+            if alone := [name for name in getattr(own, kind) if name not in getattr(others, kind)]:
+                notes.append(f"not compared: only {path} has the {kind} {listed(alone)}")
+    compared = f"{_count(len(tables), 'table')} and {_count(len(claims), 'claim')}"
+    return [*(each.text for each in found), *notes, _summary(found, compared)], not found
+
+
+def _summary(found: list[Difference], compared: str) -> str:
+    if not found:
+        return f"The runs agree in {compared}."
+    results = [each.beyond for each in found if each.beyond is not None]
+    if not results:
+        return f"The runs differ in their parameters only, and agree in {compared}."
+    if not any(results):
+        return f"The runs differ, but in {compared} no number by more than its interval."
+    return f"The runs differ: of {_count(len(results), 'difference')} in {compared}, intervals " + (
+        f"explain {len(results) - sum(results) or 'none'}."
+    )
+
+
+def _claim(a: dict[str, Any], b: dict[str, Any]) -> Iterator[Difference]:
+    for field in _shared(a, b):
+        if field in ("verdict", "outcome") and a[field] != b[field]:
+            words = {True: "holds", False: "fails", None: "undecided"}
+            first, second = (words.get(claim[field], claim[field]) for claim in (a, b))
+            yield Difference(f"claim {a['id']}: {field} {first} against {second}")
+    one, other = (np.array([c["measured"], *c["interval"]], float) for c in (a, b))
+    if not _close(one, other).all():
+        apart = bool(_apart(*one[1:], *other[1:]))
+        values = f"{_shown(*one)} against {_shown(*other)}"
+        yield Difference(f"claim {a['id']}: {values}, {_judged(apart)}", apart)
+
+
+def _table(name: str, a: pd.DataFrame, b: pd.DataFrame) -> Iterator[Difference]:
+    shared = _shared(a, b)
+    keys = _keys(a, b, shared)
+    if keys:
+        pairs = a[keys].reset_index().merge(b[keys].reset_index(), on=keys)
+        rows = pairs["index_x"], pairs["index_y"]
+    else:
+        rows = (np.arange(len(a) if len(a) == len(b) else 0),) * 2
+    if len(rows[0]) < max(len(a), len(b)):
+        counts = f"{len(a)} rows against {len(b)}"
+        yield Difference(f"{name}: {counts}, of which {len(rows[0])} are the same points")
+    a, b = a.iloc[rows[0]], b.iloc[rows[1]]
+    for column in shared:
+        if not any(column.endswith(end) and column.removesuffix(end) in shared for end in ENDS):
+            yield from _column(name, column, a, b, keys)
+
+
+def _keys(a: pd.DataFrame, b: pd.DataFrame, shared: list[str]) -> list[str]:
+    """Return the fewest leading columns that say which point a row is, in both tables."""
+    keys: list[str] = []
+    for column in shared:
+        measured = f"{column}_low" in shared or column.endswith(ENDS)
+        if measured or _is_number(a[column]) != _is_number(b[column]):
+            continue
+        # A column that does not split the rows further, or shares few values, is a result.
+        if keys and len(a[[*keys, column]].drop_duplicates()) == len(a[keys].drop_duplicates()):
+            continue
+        if a[column].isin(b[column]).any():
+            keys.append(column)
+            if not (a.duplicated(keys).any() or b.duplicated(keys).any()):
+                same_points = len(a[keys].merge(b[keys])) == len(a)
+                # Among keys that are results, a few may differ; rows then pair by position.
+                return keys if same_points or len(a) != len(b) or len(keys) <= 2 else []
+    return []
+
+
+def _column(
+    name: str, column: str, a: pd.DataFrame, b: pd.DataFrame, keys: list[str]
+) -> Iterator[Difference]:
+    parts = [column, *(column + end for end in ENDS if column + end in a and column + end in b)]
+    if all(_is_number(table[part]) for table in (a, b) for part in parts):
+        one, other = (table[parts].to_numpy(float) for table in (a, b))
+        differs = ~_close(one, other).all(axis=1)
+        size = np.nan_to_num(np.abs(one[:, 0] - other[:, 0]), nan=0.0) if differs.any() else differs
+    else:
+        one, other, parts = a[[column]].to_numpy(str), b[[column]].to_numpy(str), [column]
+        differs = size = (one != other)[:, 0]
+    if not differs.any():
+        return
+    apart = differs & _apart(*one.T[1:], *other.T[1:]) if len(parts) == 3 else differs
+    row = int(np.argmax(np.where(apart if apart.any() else differs, size, -1)))
+    place = ", ".join(f"{key} = {a[key].iloc[row]}" for key in keys) or f"row {row + 1}"
+    text = f"{name}, {column}: {differs.sum()} of {_count(len(a), 'row')} differ"
+    if len(parts) == 3:
+        text += f", {apart.sum() or 'none'} by more than their intervals"
+    values = f"{_shown(*one[row])} against {_shown(*other[row])}"
+    yield Difference(f"{text}; at {place}, {values}", bool(apart.any()))
+
+
+def _read(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path, float_precision="round_trip")
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+
+
+def _close(a: Any, b: Any) -> Any:
+    return np.isclose(a, b, rtol=TOLERANCE, atol=ROUND_OFF, equal_nan=True)
+
+
+def _apart(low: Any, high: Any, other_low: Any, other_high: Any) -> Any:
+    """A number that only one run has is apart too."""
+    return (low > other_high) | (other_low > high) | (np.isnan(low) != np.isnan(other_low))
+
+
+def _judged(apart: bool) -> str:
+    return "by more than their intervals" if apart else "within their intervals"
+
+
+def _shown(value: Any, *ends: float) -> str:
+    if isinstance(value, str):
+        return repr(str(value))
+    if np.isnan(value):
+        return "no value"
+    has_interval = len(ends) == 2 and np.isfinite(ends).all() and ends[0] < ends[1]
+    return f"{value:.10g}" if not has_interval else f"{value:.6g} [{ends[0]:.4g}, {ends[1]:.4g}]"
+
+
+def _is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def _shared(a: Any, b: Any) -> list[str]:
+    return [name for name in a if name in b]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
