@@ -72,4 +72,4 @@ benchmarks: $(READY) ## measure speed and memory against the targets
 		echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed
 
 clean: ## remove the built book and the chapters' runs
-	rm -rf book/_build book/chapters
+	rm -rf book/_build book/chapters/*/

@@ -6,7 +6,9 @@ import re
 
 import pytest
 
-from papers.publish.arithmetic import pinned_variables
+from papers.lab.arithmetic import pinned_variables
+
+pytest_plugins = ["papers.publish.mismatch"]
 
 # nbval's kernels inherit this, and so round as the book's did.
 os.environ.update(pinned_variables())

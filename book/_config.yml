@@ -4,7 +4,7 @@ copyright: "2026"
 only_build_toc_files: true
 bibtex_bibfiles: [references.bib]
 
-# papermill has run the chapters before Sphinx sees them.
+# papers.publish.extension runs the chapters with papermill, and fills their pages.
 execute:
   execute_notebooks: "off"
 
@@ -30,6 +30,7 @@ sphinx:
     extensions:
       - jupyter_book
       - myst_nb
+      - papers.publish.extension
       - sphinx-mathjax-offline
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon

@@ -15,6 +15,7 @@ _HOMES = {
     "simulate_readings": "papers.diagnosis",
     "Estimate": "papers.diagnosis",
     "PreparedNetwork": "papers.diagnosis",
+    "run": "papers.publish.evaluation",
     "compare": "papers.contest.compare",
     "Comparison": "papers.contest.comparison",
     "Scenario": "papers.contest.scenario",

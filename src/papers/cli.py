@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import papers
-from papers.errors import InputError, RunError, printable
+from papers.errors import InputError, RunError, printable, warnings_kept
 from papers.estimators.methods import METHODS
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
@@ -77,6 +77,7 @@ class _Stop:
 
 
 def _list(options: argparse.Namespace) -> None:
+    from papers.lab.contents import Contents
     from papers.publish import catalogue
 
     for chapter in [options.chapter] if options.chapter else catalogue.chapters():
@@ -85,22 +86,42 @@ def _list(options: argparse.Namespace) -> None:
         for name, default, meaning in parameters:
             line = f"{name} = {default}".ljust(32) + f"  {meaning}"
             print(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent=" " * 36))
+        if options.chapter:
+            names = f"for --only: {', '.join(Contents.of(chapter).names)}"
+            print(textwrap.fill(names, 100, initial_indent="  ", subsequent_indent="    "))
         print()
 
 
 def _run(options: argparse.Namespace) -> None:
     from papers.publish import catalogue
 
-    settings_type = catalogue.settings_type(options.chapter)
-    catalogue.require_once((name for name, _ in options.parameters), "the command")
-    values = catalogue.read_parameters(options.files) | dict(options.parameters)
-    settings = settings_type.checked(values)
+    with warnings_kept([]):  # The page shows them.
+        settings = catalogue.settings_type(options.chapter).checked(_parameters(options))
 
     from papers.publish.chapter import run_chapter
 
     where = options.out, options.jobs, options.scheduler
     run_chapter(settings, *where, only=options.only, overwrite=options.overwrite)
     print(f"wrote {options.out / settings.chapter}.html")
+
+
+def _sweep(options: argparse.Namespace) -> None:
+    from papers.publish import catalogue
+    from papers.publish.sweep import listed_values, sweep
+
+    catalogue.settings_type(options.chapter)
+    fixed = _parameters(options, *options.over)
+    over = {name: listed_values(name, text) for name, text in options.over}
+    where = options.out, options.jobs, options.scheduler
+    sweep(options.chapter, fixed, over, options.only, *where, options.overwrite)
+    print(f"wrote {options.out / 'index.html'}")
+
+
+def _parameters(options: argparse.Namespace, *swept: Sequence[str]) -> dict[str, object]:
+    from papers.publish import catalogue
+
+    catalogue.require_once((name for name, _ in [*options.parameters, *swept]), "the command")
+    return catalogue.read_parameters(options.files) | dict(options.parameters)
 
 
 def _diff(options: argparse.Namespace) -> int:
@@ -181,32 +202,20 @@ def _parser() -> argparse.ArgumentParser:
     listing.set_defaults(command=_list)
 
     run = commands.add_parser("run", help="execute one chapter")
-    run.add_argument("chapter", metavar="CHAPTER", help="a name from `papers list`")
-    run.add_argument(
-        "-p",
-        "--parameters",
+    run.set_defaults(command=_run)
+
+    sweep = commands.add_parser("sweep", help="compute a chapter over the values of parameters")
+    sweep.add_argument(
+        "--over",
         nargs=2,
         action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a parameter: a number, true or false, a name, or a list such as '[1, 2]'",
+        required=True,
+        metavar=("NAME", "VALUES"),
+        help="a parameter and its values, such as '[0.1, 0.5]'; repeat it for every combination",
     )
-    run.add_argument(
-        "-f",
-        "--parameters-file",
-        "--parameters_file",
-        dest="files",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="read parameters from a YAML file; -p wins over it",
-    )
-    run.add_argument("--only", action="append", default=[], metavar="NAME")
-    _add_workers(run, "the trials")
-    run.set_defaults(command=_run)
-    # argparse would take -1e-3 or -1,2 for an option.
-    run._negative_number_matcher = re.compile(r"-\.?\d")
+    sweep.set_defaults(command=_sweep, advice="; repeat the command to go on with the other points")
+    for command in (run, sweep):
+        _add_chapter(command)
 
     diff = commands.add_parser("diff", help="say what differs between two runs of a chapter")
     diff.add_argument("first", type=Path, metavar="A", help="a run's folder, or one table's CSV")
@@ -307,7 +316,7 @@ def _parser() -> argparse.ArgumentParser:
     advice = "; repeat the command with --resume to keep any snapshots that were finished"
     estimate.set_defaults(command=_estimate, advice=advice)
 
-    for command in (run, book, estimate):
+    for command in (run, sweep, book, estimate):
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
         command.add_argument(
             "--overwrite",
@@ -315,6 +324,40 @@ def _parser() -> argparse.ArgumentParser:
             help="also replace files that no earlier run of this kind has written there",
         )
     return parser
+
+
+def _add_chapter(command: argparse.ArgumentParser) -> None:
+    command.add_argument("chapter", metavar="CHAPTER", help="a name from `papers list`")
+    command.add_argument(
+        "-p",
+        "--parameters",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter: a number, true or false, a name, or a list such as '[1, 2]'",
+    )
+    command.add_argument(
+        "-f",
+        "--parameters-file",
+        "--parameters_file",
+        dest="files",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="read parameters from a YAML file; -p wins over it",
+    )
+    command.add_argument(
+        "--only",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="compute just this figure, table or claim, such as fig4; it may be repeated",
+    )
+    _add_workers(command, "the trials")
+    # argparse would take -1e-3 or -1,2 for an option.
+    command._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def _add_workers(command: argparse.ArgumentParser, work: str) -> None:

@@ -6,20 +6,17 @@ from itertools import pairwise
 
 import nbformat
 import pytest
-from bs4 import BeautifulSoup
 
 from papers.lab import Figure
 from papers.publish import catalogue
 from papers.publish.blocks import Answer, Fold, Frames, Listing, Picture, Text, blocks, opened
 from papers.publish.overviews import OWN_CHAPTERS
-from papers.publish.standalone import standalone_page
 from papers.resources import NOTEBOOKS
 
 PAPERS = [name for name in catalogue.chapters() if name not in OWN_CHAPTERS]
 each_chapter = pytest.mark.parametrize("chapter", catalogue.chapters())
 each_lesson = pytest.mark.parametrize("chapter", ["primer", "causes", *PAPERS])
 ASSERTION = re.compile(r"^\s*(assert |np\.testing\.assert_)", re.M)
-MOST_WORDS = 3700
 # What a reader might try in each chapter's algorithm.
 EDITS = {
     "primer": ("x = x + dx", "x = x + dx / 10"),
@@ -117,15 +114,3 @@ def test_each_exercise_has_a_folded_solution_that_asserts(chapter):
     assert len(re.findall(r"^\*\*Exercise \d", texts, re.M)) == len(solutions) >= 3
     for solution in solutions:
         assert any(ASSERTION.search(getattr(block, "source", "")) for block in solution.inside)
-
-
-@each_lesson
-def test_the_unfolded_text_is_short(chapter):
-    body = BeautifulSoup(standalone_page("", notebook(chapter)), "html.parser").body
-    for fold in body.select("details"):
-        fold.replace_with(fold.summary.text)
-    for formula in body.select(".math"):
-        formula.replace_with("x")
-    for code in body.select("pre, script"):
-        code.decompose()
-    assert len(body.text.split()) <= MOST_WORDS

@@ -83,6 +83,10 @@ class OutputFolder:
             )
         return found
 
+    def is_own(self, name: str) -> bool:
+        """Say whether the file is there as a run of this kind wrote it."""
+        return (self.path / name).is_file() and not self._why_not_ours(name, self._record())
+
     @contextmanager
     def staged(self, whole: bool = True) -> Iterator[Path]:
         """Yield an empty folder, whose files move here if the block succeeds.

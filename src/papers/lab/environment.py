@@ -8,6 +8,10 @@ JOBS = "PAPERS_JOBS"
 SCHEDULER = "PAPERS_SCHEDULER"
 OUT = "PAPERS_OUT"
 OVERWRITE = "PAPERS_OVERWRITE"
+# The matrices are small, and BLAS threads that wait for a busy core slow them manyfold.
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+# A run is short-lived, so it may keep the memory that it frees.
+_KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
 
 def jobs() -> int:
@@ -31,3 +35,9 @@ def variables(workers: int | None, address: str | None) -> dict[str, str]:
     if workers:
         return {JOBS: str(workers), SCHEDULER: ""}
     return {JOBS: str(jobs()), SCHEDULER: address or scheduler() or ""}
+
+
+def for_short_runs() -> dict[str, str]:
+    """Return the variables of a process that runs a chapter, where the user has not set them."""
+    defaults = {"PYTHONWARNINGS": "ignore:resource_tracker"} | _ONE_THREAD | _KEEP_MEMORY
+    return {name: os.environ.get(name, value) for name, value in defaults.items()}

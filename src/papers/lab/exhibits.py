@@ -153,7 +153,7 @@ class Figure:
     shows: str = ""
 
     def __repr__(self) -> str:
-        return f"Figure {self.name}: {self.alt}\n{compared_text(self.data, self.digits)}"
+        return f"Figure {self.name}: {one_line(self.alt)}\n{compared_text(self.data, self.digits)}"
 
     def _ipython_display_(self) -> None:
         picture = io.BytesIO()
@@ -210,7 +210,7 @@ def _cell_text(value: Any, digits: int) -> str:
     if pd.isna(value) is True:
         return "–"
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        return rounded(float(value), digits)
+        return rounded(float(value), digits) if np.isfinite(float(value)) else "unbounded"
     return undecided.in_words(str(value))
 
 

@@ -1,8 +1,10 @@
 """Run trials in parallel, with results that do not depend on who ran them."""
 
 import pickle
+import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -10,8 +12,10 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 
-from papers.errors import InputError
+from papers.errors import InputError, RunError
 from papers.lab import cluster, environment
+from papers.lab.arithmetic import pinned_variables, variables_in_force
+from papers.lab.child import Child
 from papers.lab.progress import Forecast, progress
 from papers.lab.settings import note_read, parameters_read
 from papers.lab.workers import one_blas_thread
@@ -23,6 +27,8 @@ Batch = tuple[pd.DataFrame, set[str]]
 
 BATCHES = 48
 LARGEST_BATCH = 250
+
+_of_thread = threading.local()
 
 
 class Experiment(NamedTuple):
@@ -61,9 +67,9 @@ def side_by_side(
     address = None if jobs else scheduler or environment.scheduler()
     cores = jobs or environment.jobs()
     packed = [_packed(each.trial) if address or cores > 1 else each.trial for each in experiments]
-    code = cluster.code_identity() if address else None
+    run = partial(_on_cluster, cluster.code_identity(), variables_in_force()) if address else None
     tasks = (
-        delayed(_run_batch)(each.name, trial, batch, seed, code)
+        delayed(run or _run_batch)(each.name, trial, batch, seed)
         for each, trial in zip(experiments, packed, strict=True)
         for batch in _batches(each.trials)
     )
@@ -112,11 +118,22 @@ def _collected(results: Iterator[Batch], experiment: Experiment, bar: Any) -> pd
     return pd.concat(joined + frames, ignore_index=True)
 
 
-def _run_batch(
-    name: str, packed: bytes | Trial, batch: range, seed: int, code: str | None
-) -> Batch:
-    if code:  # A worker may have joined since the cluster was checked.
-        cluster.require_same_code(code, cluster.code_identity())
+def _on_cluster(code: str, arithmetic: dict[str, str], *task: Any) -> Batch:
+    """Run a batch on a worker, or in a child of it if only that can round as the chapter does."""
+    # A worker may have joined since the cluster was checked.
+    cluster.require_same_code(code, cluster.code_identity())
+    if arithmetic == variables_in_force() or arithmetic != pinned_variables():
+        return _run_batch(*task)
+    if not hasattr(_of_thread, "child"):
+        _of_thread.child = Child(arithmetic | environment.for_short_runs())
+    try:
+        return _of_thread.child.call(_run_batch, *task)
+    except RunError:
+        vars(_of_thread).pop("child").close()
+        raise
+
+
+def _run_batch(name: str, packed: bytes | Trial, batch: range, seed: int) -> Batch:
     try:
         trial = cloudpickle.loads(packed) if isinstance(packed, bytes) else packed
     except ImportError as error:

@@ -17,7 +17,7 @@ from papers.lab.contents import Contents
 from papers.lab.exhibits import Findings, Prose
 from papers.lab.intervals import FEWEST_TRIALS
 from papers.lab.monte_carlo import Experiment, Trial, side_by_side, stream
-from papers.lab.settings import ChapterSettings, parameters_read
+from papers.lab.settings import ChapterSettings, note_read, parameters_read
 
 Settings = TypeVar("Settings", bound=ChapterSettings, covariant=True)
 
@@ -65,11 +65,12 @@ class Run(Generic[Settings]):
     @property
     def claims(self) -> list[dict[str, Any]]:
         """The entries of ``claims.json`` so far."""
+        note_read(*type(self.settings).model_fields)  # Any of them can withhold a verdict.
         return list(self._records.values())
 
     def verdict(self, claim_id: str) -> str:
         """Return the verdict on a judged claim, for prose that depends on it."""
-        return self._records[claim_id]["verdict"]
+        return {claim["id"]: claim["verdict"] for claim in self.claims}[claim_id]
 
     def claims_table(self) -> Prose:
         """Show every claim judged so far, and write ``claims.json``."""

@@ -11,8 +11,9 @@ from typing import Any
 
 from papers.lab.markdown import folded
 from papers.lab.slider import PLOTLY
-from papers.publish.kernel import HIDDEN, Notebook
 
+# The tag of a cell that lies in a fold.
+HIDDEN = "hide-cell"
 CODE = "Code"
 # A line that is all bold opens a fold, and labels it.
 _LABEL = re.compile(r"\*\*([^*\n]+)\*\*(\n.*|)", re.DOTALL)
@@ -72,7 +73,7 @@ class Fold:
 Block = Text | Listing | Answer | Picture | Frames | Fold
 
 
-def blocks(notebook: Notebook) -> list[Block]:
+def blocks(notebook: Any) -> list[Block]:
     """Return the page's blocks. The answer, which is computed last, follows the question."""
     found: list[Block] = []
     for hidden, cells in groupby(notebook.cells, _is_hidden):

@@ -1,21 +1,17 @@
 """Build the site from the chapters' runs."""
 
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-import yaml
-
 from papers.errors import RunError
 from papers.files.folders import claimed, files_in
 from papers.publish import catalogue, runs
-from papers.publish.addresses import Repository, repository
+from papers.publish.extension import RUNS
 from papers.publish.kernel import SELDOM_COLLECT
-from papers.publish.overviews import overviews
-from papers.publish.pages import chapter_page
-from papers.publish.sliders import PLOTLY_ON_SITE, plotly_script
 from papers.resources import BOOK
 
 # What Sphinx writes at the top of every site.
@@ -52,32 +48,20 @@ def _site_files() -> list[str]:
 def render(run_folder: Path, site: Path) -> None:
     """Write the site for the runs in ``run_folder``. Any warning of Sphinx is an error."""
     with tempfile.TemporaryDirectory() as scratch:
-        source = Path(scratch, "book")
-        _assemble(source, run_folder, repository())
         builder = [sys.executable, "-P", "-c", f"{SELDOM_COLLECT}; {_JUPYTER_BOOK}"]
-        command = [*builder, "build", "-W", "--keep-going", "-q", str(source)]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        command = [
+            *builder,
+            "build",
+            "-W",
+            "--keep-going",
+            "-q",
+            "--path-output",
+            scratch,
+            str(BOOK),
+        ]
+        variables = os.environ | {RUNS: str(run_folder.resolve())}
+        done = subprocess.run(command, capture_output=True, text=True, check=False, env=variables)
         if done.returncode:
-            complaints = done.stderr.replace(f"{source}/", "").split("Traceback")[0]
+            complaints = done.stderr.replace(f"{BOOK}/", "").split("Traceback")[0]
             raise RunError(f"Jupyter Book could not build the site:\n{complaints or done.stderr}")
-        shutil.copytree(source / "_build" / "html", site, dirs_exist_ok=True)
-    shutil.copyfile(plotly_script(), site / PLOTLY_ON_SITE)
-
-
-def _assemble(source: Path, run_folder: Path, hosted: Repository | None) -> None:
-    # File by file: a read-only install would pass its permissions on to a copied tree.
-    for name in _sources():
-        (source / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(BOOK / name, source / name)
-    chapters = source / "chapters"
-    for chapter in catalogue.chapters():
-        shutil.copytree(run_folder / chapter, chapters / chapter)
-        page = chapter_page(chapters / chapter, hosted)
-        (chapters / f"{chapter}.md").write_text(page, encoding="utf-8")
-    for name, markdown in overviews(chapters).items():
-        (chapters / f"_{name}.md").write_text(markdown + "\n", encoding="utf-8")
-    if hosted:
-        config = yaml.safe_load((source / "_config.yml").read_text(encoding="utf-8"))
-        config["repository"] = {"url": hosted.url}
-        config["html"] |= {"use_repository_button": True, "use_issues_button": True}
-        (source / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+        shutil.copytree(Path(scratch, "_build", "html"), site, dirs_exist_ok=True)

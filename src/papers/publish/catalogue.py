@@ -56,7 +56,7 @@ def settings_type(chapter: str) -> type[ChapterSettings]:
 def parameters(chapter: str) -> list[tuple[str, str, str]]:
     """Return each parameter's name, its default as one would type it, and its meaning."""
     return [
-        (name, _typed(None if field.default_factory else field.default), field.description or "")
+        (name, typed(None if field.default_factory else field.default), field.description or "")
         for name, field in settings_type(chapter).model_fields.items()
     ]
 
@@ -88,7 +88,8 @@ def require_once(names: Iterable[str], where: str) -> None:
             raise InputError(f"parameter {name} is given twice in {where}")
 
 
-def _typed(default: object) -> str:
-    if isinstance(default, tuple):
-        return f"[{', '.join(map(_typed, default))}]"
-    return str(default).lower() if isinstance(default, bool) else str(default)
+def typed(value: object) -> str:
+    """Return a parameter's value as one would type it."""
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(typed, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -11,11 +11,12 @@ import nbformat
 from papers.errors import InputError
 from papers.files.folders import OutputFolder, claimed
 from papers.lab import cluster, environment
+from papers.lab.arithmetic import pinned_variables
 from papers.lab.contents import Contents
 from papers.lab.outputs import kind_of_run
 from papers.lab.settings import ChapterSettings
 from papers.publish import catalogue, kernel, selection
-from papers.publish.arithmetic import pinned_variables
+from papers.publish.blocks import blocks
 from papers.publish.fingerprint import fingerprint
 from papers.publish.record import PARAMETERS, RECORD, read_claims, write_record
 from papers.publish.standalone import standalone_page
@@ -75,7 +76,7 @@ def recording(
         def keep(notebook: kernel.Notebook) -> None:
             _require_shown(only, folder)
             nbformat.write(notebook, folder / f"{chapter}.ipynb")
-            page = standalone_page(catalogue.title(chapter), notebook)
+            page = standalone_page(catalogue.title(chapter), blocks(notebook))
             (folder / f"{chapter}.html").write_text(page, encoding="utf-8")
             write_record(
                 folder,

@@ -40,16 +40,22 @@ class StoredRun:
         tables = {table.stem: table for table in sorted(path.glob("tables/*.csv"))}
         if not (record or tables):
             cause = "holds no run of a chapter" if path.exists() else "does not exist"
-            raise InputError(
-                f"{path} {cause}; give a folder from `papers run` or `make book`"
-            )
+            raise InputError(f"{path} {cause}; give a folder from `papers run` or `make book`")
         try:
             claims = {claim["id"]: claim for claim in read_claims(path)}
         except FileNotFoundError:
             claims = {}
         except (ValueError, TypeError, KeyError) as error:
             raise InputError(f"{path / 'claims.json'} is damaged: {error!r}") from None
-        return cls(record.get("chapter"), record.get("parameters", {}), claims, tables)
+        # A file is the same input wherever it lies, and another one once it is edited.
+        files = {
+            file: f"{Path(file).name} ({sum_})" for file, sum_ in record.get("inputs", {}).items()
+        }
+        parameters = {
+            name: files.get(value, value) if isinstance(value, str) else value
+            for name, value in record.get("parameters", {}).items()
+        }
+        return cls(record.get("chapter"), parameters, claims, tables)
 
 
 def report(first: Path, second: Path) -> tuple[list[str], bool]:

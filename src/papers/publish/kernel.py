@@ -19,18 +19,14 @@ from jupyter_client.manager import KernelManager
 from nbclient.exceptions import DeadKernelError
 
 from papers.errors import InputError, RunError
+from papers.lab.environment import for_short_runs
+from papers.publish.blocks import HIDDEN
 from papers.quiet import unlogged
 
 Notebook = Any
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
-# The tag of a cell that lies in a fold.
-HIDDEN = "hide-cell"
 _INPUT_ERRORS = ("InputError", "UnobservableError")
-# The matrices are small, and BLAS threads that wait for a busy core slow them manyfold.
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-# A kernel is short-lived, so it may keep the memory that it frees, and collect garbage seldom.
-_KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 SELDOM_COLLECT = "__import__('gc').set_threshold(50_000)"
 
 
@@ -86,13 +82,11 @@ def execute(
 
 def kernel_environment(variables: Mapping[str, str], empty_folder: str) -> dict[str, str]:
     """Return the whole environment of a chapter's kernel, whose profile goes in the folder."""
-    quiet_tracker = {"PYTHONWARNINGS": "ignore:resource_tracker"}
     # A profile of our own: the user's IPython start-up files have no say in a result.
     start_up = Path(empty_folder, "profile_default", "startup")
     start_up.mkdir(parents=True)
     (start_up / "garbage.py").write_text(SELDOM_COLLECT, encoding="utf-8")
-    defaults = quiet_tracker | _ONE_THREAD | _KEEP_MEMORY
-    return {**defaults, **os.environ, **variables, "IPYTHONDIR": empty_folder}
+    return {**os.environ, **for_short_runs(), **variables, "IPYTHONDIR": empty_folder}
 
 
 class _OwnKernel(KernelManager):

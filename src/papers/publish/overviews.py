@@ -18,10 +18,10 @@ OWN_CHAPTERS = ("primer", "your_grid", "causes", "comparison")
 FRONT_FIGURE = ("comparison", "contest")
 
 
-def overviews(runs: Path) -> dict[str, str]:
-    """Return each part's Markdown, under the name by which a page includes it."""
+def overviews(runs: Path, link: str) -> dict[str, str]:
+    """Return each part's Markdown by its name. Sphinx knows the folder ``runs`` as ``link``."""
     return {
-        "figure": _front_figure(runs),
+        "figure": _front_figure(runs, link),
         "papers": _verdict_counts(runs),
         "findings": _findings(runs),
         "claims": _all_claims(runs),
@@ -33,11 +33,11 @@ def _link(chapter: str) -> str:
     return f"[{catalogue.menu_title(chapter)}](/chapters/{chapter}.md)"
 
 
-def _front_figure(runs: Path) -> str:
+def _front_figure(runs: Path, link: str) -> str:
     chapter, name = FRONT_FIGURE
     shown = blocks(nbformat.read(runs / chapter / f"{chapter}.ipynb", 4))
     picture = next(block for block in shown if isinstance(block, Picture) and block.name == name)
-    return f"{myst_block(picture, f'/chapters/{chapter}')}\n\nFrom {_link(chapter)}."
+    return f"{myst_block(picture, f'{link}/{chapter}')}\n\nFrom {_link(chapter)}."
 
 
 def _verdict_counts(runs: Path) -> str:

@@ -15,21 +15,21 @@ from papers.publish.sliders import PLOTLY_ON_SITE, slider_html
 _NOTEBOOK_LINK = re.compile(r"\]\((\w+)\.ipynb(#[^)]*)?\)")
 
 
-def chapter_page(run: Path, repository: Repository | None) -> str:
-    """Return the page of the run in the folder ``run``, which lies beside the page."""
-    chapter = run.name
+def chapter_page(run: Path, runs: str, repository: Repository | None) -> str:
+    """Return the page of the run in the folder ``run``, whose parent Sphinx knows as ``runs``."""
+    chapter, folder = run.name, f"{runs}/{run.name}"
     opening, answer, *rest = blocks(nbformat.read(run / f"{chapter}.ipynb", 4))
     offers = [
-        _download("this notebook", f"{chapter}/{chapter}.ipynb"),
-        _download("its claims (JSON)", f"{chapter}/claims.json"),
+        _download("this notebook", f"{folder}/{chapter}.ipynb"),
+        _download("its claims (JSON)", f"{folder}/claims.json"),
     ]
     if (run / "report.html").is_file():
-        offers.append(_download("the report that it writes", f"{chapter}/report.html"))
+        offers.append(_download("the report that it writes", f"{folder}/report.html"))
     if repository and repository.binder:
         path = quote(f"notebooks/{chapter}.ipynb", safe="")
         offers.append(f"[run it on Binder]({repository.binder}?labpath={path})")
     page = [opening, answer, Text(f"Download {' · '.join(offers)}"), *rest]
-    return as_myst("\n\n".join(myst_block(block, chapter) for block in page)) + "\n"
+    return as_myst("\n\n".join(myst_block(block, folder) for block in page)) + "\n"
 
 
 def as_myst(markdown: str) -> str:
@@ -54,7 +54,8 @@ def myst_block(block: Block, folder: str) -> str:
             data = _download("Data (CSV)", f"{folder}/tables/{name}.csv")
             vector = _download("PDF", f"{folder}/figures/{name}.pdf")
             options = f":alt: {json.dumps(alt, ensure_ascii=False)}\n:width: 100%"
-            head = f"{{figure}} {folder}/figures/{name}.png\n{options}"
+            image = f"{folder}/figures/{name}.png".replace(" ", r"\ ")
+            head = f"{{figure}} {image}\n{options}"
             return _fenced(head, f"\n{caption} {data} {vector}")
         case Frames(name, caption=caption):
             # Only the pages with a slider load the library.

@@ -1,5 +1,6 @@
 """The record of a run: what it takes to run it again."""
 
+import hashlib
 import json
 import platform
 import re
@@ -24,12 +25,27 @@ def package_versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in names}
 
 
+def input_digests(parameters: dict[str, Any]) -> dict[str, str]:
+    """Return a digest of each file or folder that the parameters name by its whole path."""
+    values = [v for each in parameters.values() for v in (each if type(each) is list else [each])]
+    digests = {}
+    for path in (Path(value) for value in values if isinstance(value, str)):
+        if path.is_absolute() and path.exists():
+            digest = hashlib.sha256()
+            for file in [path / name for name in files_in(path)] if path.is_dir() else [path]:
+                with file.open("rb") as content:
+                    digest.update(hashlib.file_digest(content, "sha256").digest())
+            digests[str(path)] = digest.hexdigest()[:16]
+    return digests
+
+
 def write_record(folder: Path, parameters: dict[str, Any], **facts: Any) -> None:
     """Describe the run that filled ``folder``."""
     (folder / PARAMETERS).write_text(yaml.safe_dump(parameters, sort_keys=False), encoding="utf-8")
     record = {
         **facts,
         "parameters": parameters,
+        "inputs": input_digests(parameters),
         "version": papers.__version__,
         "python": platform.python_version(),
         "packages": package_versions(),

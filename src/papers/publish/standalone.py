@@ -1,4 +1,4 @@
-"""A chapter as one HTML file that needs neither the book nor a network."""
+"""A chapter or a sweep as one HTML file that needs neither the book nor a network."""
 
 import base64
 import html
@@ -22,10 +22,8 @@ from papers.publish.blocks import (
     Listing,
     Picture,
     Text,
-    blocks,
     opened,
 )
-from papers.publish.kernel import Notebook
 from papers.publish.sliders import plotly_script, slider_html
 from papers.resources import BOOK
 
@@ -33,8 +31,8 @@ _STYLES = ("verdicts.css", "chapter.css")
 _LINK_INTO_BOOK = re.compile(r'<a href="(?!#|https?:)[^"]*">(.*?)</a>', re.DOTALL)
 
 
-def standalone_page(title: str, notebook: Notebook) -> str:
-    page = blocks(notebook)
+def standalone_page(title: str, page: list[Block], in_folder: bool = False) -> str:
+    """Links to other files are dropped, unless the page lies ``in_folder`` with them."""
     body = "\n".join(map(_html, page))
     scripts = [_mathjax()]
     if any(isinstance(block, Frames) for block in opened(page)):
@@ -42,7 +40,7 @@ def standalone_page(title: str, notebook: Notebook) -> str:
     templates = jinja2.Environment(loader=jinja2.PackageLoader("papers.publish"), autoescape=True)
     return templates.get_template("chapter.html").render(
         title=title,
-        body=_LINK_INTO_BOOK.sub(r"\1", body),
+        body=body if in_folder else _LINK_INTO_BOOK.sub(r"\1", body),
         style="".join((BOOK / "_static" / name).read_text(encoding="utf-8") for name in _STYLES)
         + HtmlFormatter().get_style_defs(".highlight"),
         scripts=[path.read_text(encoding="utf-8") for path in scripts],

@@ -24,4 +24,8 @@ def pinned_variables() -> dict[str, str]:
     features = get_host_cpu_features()
     capable = all(features.get(name) for name in ("avx2", "fma", "bmi2"))
     chosen = _COMMON_KERNELS if capable else {}
-    return chosen | {name: os.environ[name] for name in _COMMON_KERNELS if name in os.environ}
+    return chosen | variables_in_force()
+
+
+def variables_in_force() -> dict[str, str]:
+    return {name: os.environ[name] for name in _COMMON_KERNELS if name in os.environ}
