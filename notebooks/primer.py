@@ -513,23 +513,23 @@ print(f"wls {dragged:.2f}°, huber {capped:.2f}°, oracle {oracle:.2f}°")
 # %% [markdown]
 # ## Three things to try
 #
-# Each command reruns the claims with other parameters. Make the error small. How often is the right
+# Each command reruns one claim with other parameters. Make the error small. How often is the right
 # meter still named?
 #
 # ```bash
-# papers run primer -p error_size 4 -p trials 300 --out out/faint
+# papers run primer -p error_size 4 --only names-one-error --out out/four_sigma
 # ```
 #
 # Allow more false alarms. Does the measured rate follow?
 #
 # ```bash
-# papers run primer -p alpha 0.2 -p trials 300 --out out/jumpy
+# papers run primer -p alpha 0.2 --only false-alarm-rate --out out/jumpy
 # ```
 #
 # Make the error huge. Does it show in the critical reading now?
 #
 # ```bash
-# papers run primer -p error_size 100 -p trials 300 --out out/huge
+# papers run primer -p error_size 100 --only critical-unseen --out out/huge
 # ```
 
 # %% tags=["answer"]

@@ -26,6 +26,7 @@ from papers.studies.your_grid import drill, feeder, findings, inputs
 from papers.studies.your_grid.settings import Settings
 
 run = start(Settings, globals())
+s = run.settings
 
 # %% [markdown]
 # ## The readings
@@ -37,10 +38,9 @@ run = start(Settings, globals())
 # on your grid. The [manual](../manual/files.md) lists the file formats.
 
 # %% tags=["show-input"]
-notes = []  # warnings about the input, for this page and the report
-with warnings_kept(notes):
-    net = papers.read_network(network)
-    table, origin = inputs.load(run, net)
+with warnings_kept(on_files := []):  # for this page and the report
+    net = papers.read_network(s.network)
+    table, origin = inputs.load(s, net)
 inputs.first_rows(table, origin)
 
 # %% [markdown]
@@ -68,8 +68,8 @@ inputs.first_rows(table, origin)
 # [API reference](../manual/api.md) has the details. One call does it all:
 
 # %%
-with warnings_kept(notes):
-    result = papers.estimate(net, table, method)
+with warnings_kept(notes := [*on_files]):
+    result = papers.estimate(net, table, s.method)
 print(result.summary())
 
 # %%
@@ -83,7 +83,7 @@ inputs.warnings_shown(notes)
 # well, `rivals` names them.
 
 # %% tags=["show-input"]
-findings.cause_table(result.causes, method)
+findings.cause_table(result.causes, s.method)
 
 # %% [markdown]
 # ## The meters to distrust
@@ -103,12 +103,12 @@ findings.suspect_table(result)
 findings.suspect_map(result, net)
 
 # %%
-run.judge(findings.claims(run, result))
+run.judge(findings.claims(s, result))
 
 # %% [markdown]
 # ## The state
 #
-# Look at how far least squares, which believes every meter, lies outside the error bars.
+# Least squares believes every meter. Look at whether it stays within the error bars.
 
 # %% tags=["show-input"]
 with warnings_kept([]):  # Its warnings say nothing about the result above.
@@ -126,19 +126,19 @@ findings.voltage_profile(result, plain)
 
 # %%
 drills = drill.experiment(run, net, result)
-drill.figure(run, drills)
+drill.figure(s, drills, result)
 
 # %%
-run.judge(drill.claims(drills))
+run.judge(drill.claims(drills, s.method))
 
 # %% [markdown]
 # ## A feeder with few meters
 #
-# Most distribution grids have far fewer meters than that. Here is CIGRE's medium-voltage benchmark,
-# with solar plants and a wind turbine, metered as feeders are. The substation reads voltage and
-# power, and each outgoing line has an ammeter. For the loads and plants there are only forecasts,
-# good to 30%, which enter as readings with that deviation. This example stays the same whatever
-# the parameter `network` is.
+# Most distribution grids have far fewer meters than the sample. Here is CIGRE's medium-voltage
+# benchmark, with solar plants and a wind turbine, metered as feeders are. The substation reads
+# voltage and power, and each outgoing line has an ammeter. For the loads and plants there are only
+# forecasts, good to 30%, which enter as readings with that deviation. This example stays the same
+# whatever the parameter `network` is.
 
 # %% tags=["show-input"]
 cigre, thin = feeder.example()
@@ -199,7 +199,7 @@ feeder.gap_table(sketch, skipped, filled)
 # [`papers estimate`](../manual/estimating.md).
 
 # %%
-write_chapter_results(result, network, notes, net)
+write_chapter_results(result, s.network, notes, net)
 
 # %% [markdown]
 # ## Claims
@@ -245,10 +245,10 @@ print("flagged:", found.query("bad")["name"].tolist())
 # papers run your_grid -p method lnr -p trials 20 --out out/classical
 # ```
 #
-# Find out how small an error these meters can reveal:
+# Halve the error of the drill. How often do these meters still reveal it?
 #
 # ```bash
-# papers run your_grid -p error_size 5 -p trials 100 --out out/small
+# papers run your_grid -p error_size 5 --only drill --out out/small
 # ```
 #
 # Take a larger network, with simulated readings:

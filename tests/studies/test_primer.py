@@ -108,16 +108,16 @@ def test_the_six_meters_leave_bus_three_unchecked_and_the_misfit_unmoved(page):
     assert abs(spoilt.x - clean.x).max() > 0.03
 
 
-def test_every_parameter_changes_the_result(page, every_parameter_matters):
-    def clean(run):
-        return experiments.clean_snapshots(run, page["bench"])
+def test_an_error_that_wrecks_the_fit_is_reported_and_no_other(page, monkeypatch):
+    monkeypatch.setenv("PAPERS_JOBS", "1")
 
-    def single(run):
-        return experiments.single_errors(run, page["bench"])
+    def note(size):
+        run = Run(Settings(trials=5, error_size=size))
+        trials = experiments.critical_errors(run, page["bench"], page["few"], "P1-3")
+        return experiments.critical_claim(run, trials).note
 
-    cases = {"seed": (1, single), "trials": (3, clean)}
-    cases |= {"alpha": (0.5, clean), "error_size": (0.1, single)}
-    every_parameter_matters(Settings, {"trials": 20}, cases)
+    assert note(20) == ""
+    assert "did not converge in 5 of 5" in note(1e12)
 
 
 def test_a_small_error_is_not_claimed_to_be_named(page, monkeypatch):

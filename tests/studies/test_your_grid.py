@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import papers
+from papers.lab import undecided
 from papers.lab.run import Run
 from papers.resources import DATA, NOTEBOOKS
 from papers.studies.your_grid import drill, findings, inputs
@@ -21,19 +22,25 @@ def test_the_sample_file_is_what_the_code_makes():
     pd.testing.assert_frame_equal(stored, made, check_dtype=False, atol=2e-4)
 
 
-@pytest.mark.slow
-def test_every_parameter_changes_the_result(every_parameter_matters, tmp_path):
-    def experiment(run):
-        net = papers.read_network(run.settings.network)
-        result = papers.estimate(net, inputs.load(run, net)[0], run.settings.method)
-        return drill.experiment(run, net, result)
+def test_a_network_without_a_power_flow_needs_readings_and_nothing_else(tmp_path):
+    net = papers.read_network(SAMPLE_NETWORK)
+    net.load["p_mw"] *= 100
+    pp.to_json(net, path := str(tmp_path / "overloaded.json"))
+    with pytest.raises(papers.InputError, match="set readings"):
+        Settings.checked({"network": path})
+    run = Run(Settings.checked({"network": path, "readings": str(SAMPLE), "trials": 1}))
+    result = papers.estimate(net, inputs.load(run.settings, net)[0])
+    assert not drill.experiment(run, net, result)["failed"].any()
 
-    fewer = tmp_path / "fewer.csv"
-    fewer.write_text("\n".join(SAMPLE.read_text().splitlines()[:-5]))
-    changes = {"seed": 1, "trials": 3, "network": "case14", "readings": str(fewer)}
-    changes |= {"method": "wls", "error_size": 0.1}
-    cases = {name: (value, experiment) for name, value in changes.items()}
-    every_parameter_matters(Settings, base={"trials": 2}, cases=cases)
+
+def test_too_few_trials_give_no_share_and_the_claims_name_the_method():
+    run = Run(Settings.checked({"trials": 2, "method": "lnr"}))
+    net = papers.read_network("case9")
+    result = papers.estimate(net, papers.simulate_readings(net), "lnr")
+    trials = drill.experiment(run, net, result)
+    for text in (drill.figure(run.settings, trials, result).shows, findings.answer(result, trials)):
+        assert "%" not in undecided.spoken(text)
+    assert "`lnr` seldom" in drill.claims(trials, "lnr")[0].statement
 
 
 def test_the_page_shows_no_warning_for_the_sample_that_robust_repairs():
@@ -92,7 +99,7 @@ def test_the_drill_keeps_a_fault_that_was_corrected(run, fault, buses):
     assert trials["named"].mean() > 0.8
     assert trials["false_alarm"].mean() < 0.2
     assert 0.3 < trials["squared_score"].mean() < 2.5
-    assert "keeps the faults" in drill.figure(run, trials).shows
+    assert "keeps the faults" in drill.figure(run.settings, trials, result).shows
     assert "makes 1 correction" in findings.answer(result, trials)
     assert "corrected model" in findings.cause_table(result.causes, result.method).shows
     assert findings.suspect_map(result, net).data.query("corrected")["bus"].tolist() == buses
@@ -106,7 +113,7 @@ def test_no_drill_is_held_if_a_class_of_readings_was_corrected(run, column, fact
     with pytest.warns(papers.InputWarning, match="corrected: "):
         result = papers.estimate(net, readings)
     trials = drill.experiment(run, net, result)
-    assert drill.claims(trials) == []
-    assert "No drill was held" in drill.figure(run, trials).text
+    assert [claim.outcome for claim in drill.claims(trials, "robust")] == [None, None]
+    assert "No drill was held" in drill.figure(run.settings, trials, result).text
     assert "cannot be told" in findings.answer(result, trials)
     assert "Warning" not in inputs.warnings_shown(list(result.warnings)).text

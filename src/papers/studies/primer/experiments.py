@@ -18,7 +18,7 @@ from papers.lab.run import Run
 from papers.studies.primer.settings import Settings
 
 # A rate of one in twenty needs this many trials to be told from half as much again.
-CLEAN_TRIALS, ERROR_TRIALS = 3000, 300
+CLEAN_TRIALS, ERROR_TRIALS = Settings.most_trials, 300
 RATE_MARGIN, NEARLY_ALWAYS, NEARLY_NEVER = 0.5, 0.95, 0.05
 
 
@@ -41,9 +41,8 @@ class Bench:
         sigma = np.where(kept, self.sigma, np.inf)
         return wls(self.model, y, sigma, self.truth, safeguarded=False, tol=1e-6)
 
-    def suspect(self, y: Vector) -> int:
+    def suspect(self, fit: Fit) -> int:
         """Return the reading with the largest normalized residual."""
-        fit = self.fit(y)
         return largest(analyse(self.model.jacobian(fit.x), fit.residual, self.sigma).normalized)
 
 
@@ -66,7 +65,9 @@ def single_errors(run: Run[Settings], bench: Bench) -> pd.DataFrame:
     def trial(rng: Generator) -> dict[str, Any]:
         y, meter = bench.snapshot(rng), int(rng.integers(bench.model.m))
         error = bench.error(meter, rng.choice([-1, 1]))
-        return {name: bench.suspect(y + size * error) == meter for name, size in sizes.items()}
+        fits = {name: bench.fit(y + size * error) for name, size in sizes.items()}
+        named = {name: bench.suspect(fit) == meter for name, fit in fits.items()}
+        return named | {"failed": not fits["named"].converged}
 
     return run.simulate("single", trial, ERROR_TRIALS)
 
@@ -76,21 +77,22 @@ def critical_errors(run: Run[Settings], bench: Bench, few: Mask, meter: str) -> 
     model, settings = bench.model, run.settings
     error = bench.error(model.meters.labels(model.network).index(meter), settings.error_size)
 
-    def changes(y: Vector, kept: Mask) -> bool:
+    def changes(y: Vector, kept: Mask) -> tuple[bool, bool]:
         limit = chi_square_limit(int(kept.sum()) - model.n, settings.alpha)
-        before, after = (bench.fit(y + e, kept).objective > limit for e in (0, error))
-        return before != after
+        before, after = (bench.fit(y + e, kept) for e in (0, error))
+        return (before.objective > limit) != (after.objective > limit), not after.converged
 
     def trial(rng: Generator) -> dict[str, Any]:
         y = bench.snapshot(rng)
-        return {"seen": changes(y, few), "seen_if_checked": changes(y, np.ones_like(few))}
+        (seen, failed), (if_checked, _) = (changes(y, kept) for kept in (few, np.ones_like(few)))
+        return {"seen": seen, "seen_if_checked": if_checked, "failed": failed}
 
     return run.simulate("critical", trial, ERROR_TRIALS)
 
 
 def false_alarm_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
     alpha = run.settings.alpha
-    low, high = (1 - RATE_MARGIN) * alpha, (1 + RATE_MARGIN) * alpha
+    low, high = (1 - RATE_MARGIN) * alpha, min((1 + RATE_MARGIN) * alpha, 1)
 
     def as_stated(alarms: pd.Series) -> Evidence:
         rate = proportion(alarms)
@@ -133,6 +135,7 @@ def naming_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         holds=found.holds,
         control=Control.of("the error is only 1σ", nearly_always(trials["named_if_small"])),
         depends_on=("error_size", "trials"),
+        note=_failures(trials),
     )
 
 
@@ -156,7 +159,14 @@ def critical_claim(run: Run[Settings], trials: pd.DataFrame) -> Claim:
         holds=found.holds,
         control=Control.of("all the meters are in use", unseen(trials["seen_if_checked"])),
         depends_on=("error_size", "alpha", "trials"),
+        note=_failures(trials),
     )
+
+
+def _failures(trials: pd.DataFrame) -> str:
+    if not (count := trials["failed"].sum()):
+        return ""
+    return f"Least squares did not converge in {count:,} of {len(trials):,}; its last step counts"
 
 
 def _snapshots(trials: pd.DataFrame) -> str:

@@ -12,14 +12,13 @@ from papers.diagnosis.results.estimate import first_snapshot
 from papers.lab import style
 from papers.lab.claims import Claim, Control, Evidence
 from papers.lab.exhibits import Figure, Prose
-from papers.lab.intervals import Interval, bootstrap, proportion, summarise
+from papers.lab.intervals import FEWEST_TRIALS, Interval, bootstrap, proportion, summarise
 from papers.lab.run import Run
 from papers.quiet import ignoring
-from papers.studies.your_grid.findings import corrections
+from papers.studies.your_grid.findings import corrections, subject
 from papers.studies.your_grid.sample import COLUMNS
 from papers.studies.your_grid.settings import Settings
 
-MOST_TRIALS = 300
 # Large networks get fewer trials, so that the drill stays short.
 READINGS_IN_ALL_TRIALS = 100_000
 FALSE_ALARM_RATE = 0.05
@@ -31,12 +30,13 @@ def experiment(run: Run[Settings], net: Any, result: Estimate) -> pd.DataFrame:
 
     If the network or a clock was corrected, the truth keeps that fault, and each trial must find
     it again. If a whole class of readings was, there are no trials: its ``std_dev`` may not give
-    its noise, and every trial would repeat the slow search for a convention.
+    its noise, and every trial would repeat the slow search for a convention. Nor are there any
+    if the fit did not converge, since there is then no truth.
     """
     state = first_snapshot(result)
     made = corrections(state)
-    if any(found.element_type == "readings" for found in made):
-        return pd.DataFrame()
+    if not state.converged or any(found.element_type == "readings" for found in made):
+        return pd.DataFrame(columns=["false_alarm", "alarm", "squared_score"])
     readings = state.measurements
     # The meters of a branch that was found open are not used, but they are what shows it.
     idle = readings["estimate"].notna() & readings["value"].notna() & bool(made)
@@ -53,7 +53,7 @@ def experiment(run: Run[Settings], net: Any, result: Estimate) -> pd.DataFrame:
         settings.method,
         settings.error_size,
     )
-    trials = int(np.clip(READINGS_IN_ALL_TRIALS // len(truth), 2, MOST_TRIALS))
+    trials = int(np.clip(READINGS_IN_ALL_TRIALS // len(truth), FEWEST_TRIALS, settings.most_trials))
     return run.simulate("drill", trial, trials)
 
 
@@ -89,12 +89,14 @@ def _trial(
         "false_alarm": bool(clean.measurements["bad"].any() or _corrected(clean) - faults),
         "alarm": bool(spoilt.measurements["bad"].any() or _corrected(spoilt) - faults),
         "found_again": float(faults <= _corrected(clean)) if faults else np.nan,
-        "squared_score": (scores**2).mean() if len(scores) else 0.0,
+        "squared_score": (scores**2).mean(),
         "failed": not (clean.converged and spoilt.converged),
     }
 
 
-def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure | Prose:
+def figure(settings: Settings, trials: pd.DataFrame, result: Estimate) -> Figure | Prose:
+    if not first_snapshot(result).converged:
+        return Prose("No drill was held: the fit did not converge, so it gives no truth.")
     if trials.empty:
         return Prose(
             """No drill was held, because the unit, sign or noise level of a whole class of readings
@@ -109,31 +111,33 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure | Prose:
     drawing, axes = style.panels()
     shares: list[Interval] = data["named"].tolist()
     spread = np.array([[share.value - share.low, share.high - share.value] for share in shares]).T
-    look = style.look(run.settings.method)
+    spread[~np.isfinite(spread)] = np.nan
+    look = style.look(settings.method)
     axes.errorbar(data["band"], [share.value for share in shares], spread, ls="", capsize=4, **look)
     axes.set(xlabel="innovation index of the meter", ylabel="share of errors named")
     axes.set_ylim(-0.03, 1.03)
     axes.margins(x=0.15)
     caption = (
-        f"How often an error of {run.settings.error_size:g}σ in one meter is flagged, or named in "
-        f"an undecided group, with 95% intervals. Of {len(trials)} trials, "
-        f"{trials['failed'].sum()} did not converge."
+        f"How often an error of {settings.error_size:g}σ in one meter is flagged, or named in "
+        f"an undecided group, with 95% intervals. Of {len(trials)} "
+        f"trial{'s' * (len(trials) > 1)}, {trials['failed'].sum()} did not converge."
     )
     alt = "The share of planted errors that are named, for bands of the innovation index."
-    shows = f"In all, {trials['named'].mean():.0%} of the errors are named."
-    if len(data) > 1:
-        shows += f""" The share is {shares[0].value:.0%} in the lowest band of the index, and
-            {shares[-1].value:.0%} in the highest."""
+    shows = f"In all, {proportion(trials['named']):.0%} of the errors are named."
+    if len(measured := data[[share.is_finite for share in shares]]) > 1:
+        (low, least), *_, (high, most) = measured[["band", "named"]].to_numpy()
+        shows += f""" The share is {least:.0%} in the band "{low}" of the index, and {most:.0%} in
+            the band "{high}"."""
     if trials["found_again"].notna().any():
         shows += f""" The drill keeps the faults that were corrected above, and
-            {trials["found_again"].mean():.0%} of its snapshots without a bad meter find them all
-            again."""
+            {proportion(trials["found_again"]):.0%} of its snapshots without a bad meter find them
+            all again."""
     return Figure("drill", drawing, data, caption, alt, shows=shows)
 
 
 def error_bar_claim(name: str, statement: str, trials: pd.DataFrame) -> Claim:
     def match(squares: pd.Series) -> Evidence:
-        ratio = bootstrap(lambda sample: np.sqrt(sample.mean()), squares)
+        ratio = bootstrap(lambda sample: np.sqrt(sample.mean()), squares.dropna())
         return Evidence(ratio, ratio.within(0.8, 1.25))
 
     spread = match(trials["squared_score"])
@@ -152,20 +156,18 @@ def error_bar_claim(name: str, statement: str, trials: pd.DataFrame) -> Claim:
     )
 
 
-def claims(trials: pd.DataFrame) -> list[Claim]:
+def claims(trials: pd.DataFrame, method: str) -> list[Claim]:
     def seldom(flags: pd.Series) -> Evidence:
         rate = proportion(flags)
         return Evidence(rate, False if rate.above(FALSE_ALARM_RATE) else rate.below(0.1) or None)
 
-    if trials.empty:
-        return []
     alarms = seldom(trials["false_alarm"])
     return [
         Claim(
             id="false-alarms",
             role="main",
             where="This book",
-            statement="On clean readings, the default method seldom flags anything",
+            statement=f"On clean readings, {subject(method)} seldom flags anything",
             published=f"a share of at most {FALSE_ALARM_RATE:g}",
             measured=alarms.measured,
             quantity="share of clean snapshots with a flag or a false correction",

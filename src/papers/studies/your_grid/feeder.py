@@ -10,11 +10,12 @@ import pandas as pd
 from papers.contest import feeder_meters as meters
 from papers.diagnosis import Estimate, PreparedNetwork, prepare
 from papers.grid.cases import solve_power_flow
-from papers.lab import style
+from papers.lab import style, undecided
 from papers.lab.claims import Claim
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.doing_nothing import DoingNothing
 from papers.lab.exhibits import Figure, Table
+from papers.lab.intervals import FEWEST_TRIALS
 from papers.lab.run import Run
 from papers.quiet import ignoring
 from papers.studies.your_grid.drill import error_bar_claim
@@ -154,7 +155,7 @@ def _trial(
 def purchase_figure(net: Any, offered: Offers, trials: pd.DataFrame) -> Figure:
     table, stated, best = offered.table, offered.stated, offered.best
     drawing, (upper, lower) = style.panels(2, height=6.8, sharex=True)
-    present = stated["before"].max()
+    present, enough = stated["before"].max(), len(trials) >= FEWEST_TRIALS
     upper.axhline(PERCENT * present, color=style.GREY, ls="--", label="no new meter")
     for kind, (colour, marker) in KINDS.items():
         rows = table[table["meter"] == kind]
@@ -166,12 +167,13 @@ def purchase_figure(net: Any, offered: Offers, trials: pd.DataFrame) -> Figure:
         ("after", best["meter"], KINDS[best["meter"]][0]),
     ):
         errors = trials[[f"{name} {bus}" for bus in stated.index]].to_numpy()
-        data[f"{name}_error"] = real = np.sqrt((errors**2).mean(axis=0))
+        real = np.sqrt((errors**2).mean(axis=0)) if enough else np.full(len(stated), np.nan)
+        data[f"{name}_error"] = real
         bars = stated.index + (0.2 if name == "after" else -0.2)
         lower.bar(bars, PERCENT * stated[name], 0.4, color=colour, alpha=0.6, label=label)
-        lower.plot(
-            bars, PERCENT * real, "x", color=style.BLACK, label="real error" * (name == "after")
-        )
+        if enough:
+            legend = "real error" * (name == "after")
+            lower.plot(bars, PERCENT * real, "x", color=style.BLACK, label=legend)
     lower.set(title="Every voltage, with the best of them", xlabel="bus", ylabel="deviation (%)")
     lower.set_xticks(stated.index)
     for axes, top in ((upper, 1.1), (lower, 1.05)):
@@ -188,13 +190,15 @@ def purchase_figure(net: Any, offered: Offers, trials: pd.DataFrame) -> Figure:
         for kind in KINDS
         if kind != best["meter"]
     )
+    crosses = f"""Crosses are the root mean square of the real error in {len(trials)} draws, of
+        which {trials["failed"].sum()} did not converge."""
+    if not enough:
+        crosses = f"The real error is {undecided.WORDS}: the draws are too few."
     return Figure(
         "one_more_meter",
         drawing,
         data.rename_axis(index="bus", columns=None).reset_index(),
-        f"""The standard deviation of the voltages, in percent of nominal. Crosses are the root mean
-            square of the real error in {len(trials)} draws, of which
-            {trials["failed"].sum()} did not converge.""",
+        f"The standard deviation of the voltages, in percent of nominal. {crosses}",
         "The largest deviation of a voltage for each further meter, and each bus's with the best.",
         digits=2,
         shows=f"""One {best["meter"]} {where} takes the largest deviation from

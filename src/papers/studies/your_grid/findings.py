@@ -15,10 +15,9 @@ from papers.lab.claims import Claim, Control
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.digits import rounded
 from papers.lab.exhibits import Figure, Prose, Table
-from papers.lab.intervals import exact
+from papers.lab.intervals import exact, proportion
 from papers.lab.layout import joined_buses
 from papers.lab.markdown import literal, one_line
-from papers.lab.run import Run
 from papers.lab.sites import coupled_buses, site_of
 from papers.studies.your_grid.inputs import is_sample
 from papers.studies.your_grid.sample import FAULTS
@@ -30,6 +29,12 @@ MOST_SUSPECTS_SHOWN, MOST_SUSPECTS_TOLD = 20, 3
 def corrections(result: Estimate) -> list[Finding]:
     """Return the causes whose correction the state rests on, each once."""
     return [episode.finding for episode in result._episodes if episode.finding.corrected]
+
+
+def subject(method: str) -> str:
+    return (
+        "the default method" if method == Settings.model_fields["method"].default else f"`{method}`"
+    )
 
 
 def cause_table(causes: pd.DataFrame, method: str) -> Table | Prose:
@@ -129,7 +134,8 @@ def voltage_profile(result: Estimate, plain: Estimate) -> Figure:
     """Draw the estimated magnitudes beside those of least squares on all readings."""
     state, naive = first_snapshot(result).buses, first_snapshot(plain)
     data = state[["vm_pu", "vm_std_pu"]].rename_axis("bus").reset_index()
-    compared = naive.converged and METHODS[result.method].flags_readings
+    converged = naive.converged and first_snapshot(result).converged
+    compared = converged and METHODS[result.method].flags_readings
     drawing, grid = style.panels(1 + compared, height=3.2 + 2 * compared, squeeze=False)
     spread, look = 1.96 * data["vm_std_pu"], style.look(result.method)
     for axes in grid.flat:
@@ -143,6 +149,8 @@ def voltage_profile(result: Estimate, plain: Estimate) -> Figure:
     caption = "The estimated voltages with their 95% intervals"
     caption += f", at {literal(result.times[0])}." if result.times else "."
     shows = f"The widest error bar is ±{spread.max():.2g} pu."
+    if not first_snapshot(result).converged:
+        shows = "The fit did not converge, so neither its voltages nor their error bars hold."
     if compared:
         caption += " Below, least squares on all readings is added."
         gaps = (data["wls_vm_pu"] - data["vm_pu"]).abs()
@@ -150,24 +158,27 @@ def voltage_profile(result: Estimate, plain: Estimate) -> Figure:
             {len(data):,} buses, and is up to {gaps.max():.2g} pu away."""
     elif not naive.converged:
         shows += " Least squares on all readings does not converge."
+    elif converged:
+        shows += f" `{result.method}` is least squares itself, so there is nothing to compare."
     alt = "Estimated voltage magnitude at each bus, with error bars."
     return Figure("voltage_profile", drawing, data, caption, alt, digits=3, shows=shows)
 
 
-def claims(run: Run[Settings], result: Estimate) -> list[Claim]:
+def claims(settings: Settings, result: Estimate) -> list[Claim]:
     """Compare the flagged meters with the planted ones; only the sample's are known."""
-    if not is_sample(run.settings):
+    if not is_sample(settings):
         return []
     readings = result.measurements
     named = set(readings.query("bad")["name"])
     doubtful = set(readings.loc[readings["normalized_residual"].abs() > 2, "name"])
     faults = "; ".join(f"{name}: {cause}" for name, (_, cause) in FAULTS.items())
+    who = subject(result.method)
     return [
         Claim(
             id="planted-meters",
             role="main",
             where="This book",
-            statement="The default method flags the sample's faulty meters, and no others",
+            statement=f"{who[0].upper()}{who[1:]} flags the sample's faulty meters, and no others",
             published=f"all {len(FAULTS)} planted faults",
             measured=exact(len(named & set(FAULTS))),
             quantity="count of planted faults flagged",
@@ -195,7 +206,9 @@ def answer(result: Estimate, drills: pd.DataFrame) -> str:
         needs = f"each other, and `{result.method}` also needs a correct model of the network"
     if len(drills):
         drill = f"""In a drill that spoils one meter at a time, the method names
-            {drills["named"].mean():.0%} of the errors."""
+            {proportion(drills["named"]):.0%} of the errors."""
+    elif not first_snapshot(result).converged:
+        drill = "How many errors would go unnoticed cannot be told without a fit that converges."
     else:
         drill = "How many errors would go unnoticed cannot be told until the readings are mended."
     return f"""**The method.** One call estimates the voltages and names what disagrees with the
