@@ -15,8 +15,9 @@
 # %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
-network = "case14"  # network of the experiments beyond the paper's tables
+network = "case14"  # case name or file, beyond the paper's tables
 metering = "one_end"  # its meters: one_end (of each branch) or full
+meters = None  # or all of them by name, such as [V1, P3, Q1-2, ...]
 share = 0.01  # percentage weights and noise, as a share of the value
 floor = 0.0001  # least standard deviation under that share, pu
 sigma = 0.01  # standard deviation of the constant noise, pu
@@ -27,35 +28,37 @@ error_counts = [1, 3, 6]  # numbers of simultaneous gross errors
 simultaneous_size = 15.0  # size of each simultaneous error, in sigmas
 
 # %% tags=["hide-cell"]
+from functools import partial
+
 import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
 from scipy.special import chdtri
 
 import papers
 from papers.estimators.model import LinearModel
 from papers.lab import Prose, start
 from papers.studies.composed_error import (
-    false_alarms,
-    fourteen_bus,
-    identification,
-    innovation,
+    claims,
+    experiments,
     lesson,
-    parts,
+    measures,
+    paper_claims,
+    paper_plots,
+    plots,
     printed,
-    printed_sizes,
-    procedure,
-    protocol,
     remarks,
-    single_error,
-    table_claims,
-    theorem,
-    three_bus,
-    two_bus,
-    weights,
 )
+from papers.studies.composed_error.forms import (
+    Snapshot,
+    names,
+    raise_until_detected,
+)
+from papers.studies.composed_error.metered_system import chosen_system
 from papers.studies.composed_error.settings import Settings
 
 run = start(Settings, globals())
-settings = run.settings
+s = run.settings
 
 # %% [markdown]
 # ## The idea: five meters, one voltage
@@ -187,7 +190,7 @@ lesson.slider(lnet)
 # - **by CNE** keeps WLS and the stated $\sigma_i$, but identifies by the CNE.
 
 # %% [markdown] tags=["hide-cell"]
-# **The forms of LNET, and the paper's theorem**
+# **The forms of LNET**
 #
 # The second row is our main form: Section III-C gives it its $K$, and the paper's theorem is true
 # of it. A claim on identification fails only if it fails for all five forms.
@@ -200,35 +203,55 @@ lesson.slider(lnet)
 # | LNET, % weights and (18) | percentage | eq. (18) | the same |
 # | LNET, (18) and new K | the meters' | eq. (18) | $CME^N$, with that fit's own $II$ |
 # | LNET by CNE | the meters' | WLS | $\sqrt{1 + 1/II^2}\, r^N$, which some printed $CME^N$ equal |
-#
-# The theorem says that an error raises its own reading's statistic most. The residuals have the
-# covariance $\Omega = (I - K)R$, where the diagonal matrix $R$ holds the $\sigma_i^2$. An error
-# that changes $r_i^N$ by $d$ changes $r_j^N$ by $d\,\Omega_{ij} / \sqrt{\Omega_{ii}\Omega_{jj}}$.
-# That factor is a correlation, at most 1 in size, which proves the paper's eq. (23). The argument
-# needs the statistic to be the normalized residual of the fit that was made. Look for the forms
-# that keep the property on the two networks of the paper's tables.
-
-# %% tags=["hide-cell"]
-increments = theorem.increments(settings)
-theorem.table(increments)
 
 # %% [markdown]
 # ## The paper's two buses
 #
 # The paper's first example has one unknown angle and two readings: the active power P1-2 and the
 # reactive power Q1-2 that flow from bus 1 towards bus 2. From here on,
-# an error's size is given in its meter's standard deviations, σ.
+# an error's size is given in its meter's standard deviations, σ. The cells are the experiments
+# themselves, and `s` holds the parameters. A `Snapshot` holds readings with given errors, and fits
+# them with the meters' `own` weights or with `percentage` weights.
 
 # %%
-two_bus.network_figure(settings)
+P, Q = 1.0526, 0.120
+# Between two voltages of 1 pu, P is sin(θ) / x and Q is (1 - cos(θ)) / x.
+angle = 2 * np.arctan(Q / P)
+reactance = np.sin(angle) / P
+pair = printed.two_buses(reactance, angle).with_percentage(s.share, s.floor)
+
+
+def try_error(i, size):
+    snapshot = Snapshot(pair, pair.spike(i, size))  # an error in reading i
+    errors = snapshot.percentage.errors
+    detected, blamed = not errors.passes(s.alpha), errors.suspect(0) == i
+    return {"size": size, "detected": detected, "blamed": blamed}
+
+
+tried = pd.DataFrame(try_error(i, size) for i in (0, 1) for size in (-10, 10))
+
+# %%
+paper_plots.fig1(pair, reactance, tried)
 
 # %% [markdown]
 # In Fig. 2, the grey curve holds the readings that some angle could explain. On the left, the
 # hidden part and the residual add up to the error. On the right, the hidden part runs along the
 # curve, and the residual at right angles to it.
 
+
 # %%
-two_bus.geometry_figure(settings)
+def split(size):
+    error = pair.spike(0, size)  # in P1-2
+    fit = Snapshot(pair, error).own
+    residual = fit.residual / pair.sigma
+    hidden = error - residual
+    return {"error": error, "hidden part": hidden, "residual": residual}, fit.x
+
+
+parts, fitted_angle = split(6.0)
+
+# %%
+paper_plots.fig2(pair, parts, fitted_angle[0])
 
 # %% [markdown] tags=["hide-cell"]
 # **Why the residual is scaled up twice**
@@ -248,9 +271,9 @@ two_bus.geometry_figure(settings)
 # say otherwise.
 
 # %%
-run.judge(
-    parts.claims(settings) + theorem.claims(increments, theorem.growing(run))
-)
+slight, _ = split(0.01)  # the identities are those of the linearised model
+geometry = paper_claims.geometry(slight, pair.design.innovation[0])
+run.judge([*geometry, paper_claims.average(s.share, s.floor)])
 
 # %% [markdown]
 # ## The paper's tables
@@ -261,23 +284,90 @@ run.judge(
 # Brackets after a measured value hold its 95% interval.
 
 # %%
-Prose(remarks.on_settings(settings))
+Prose(
+    f"""In our experiments the percentage is {100 * s.share:g}%, with a floor of
+    {s.floor:g} pu, for both weights and noise. The constant σ is {s.sigma:g}
+    pu."""
+)
 
 # %% [markdown]
 # Our copy lacks the three-bus network's parameters. We fit them to Table I, so Fig. 3 need not be
 # the authors' network. Look for its eleven meters; P2 is the active power injected at bus 2.
 
 # %%
-three_bus.figure()
+rows = printed.rows("I")
+
+
+def misses(parameters, constant=None):  # a constant σ gives equal weights
+    system = printed.three_buses(parameters).with_constant(constant)
+    ours = {"value": system.truth, "ii": system.design.innovation}
+    return {name: ours[name][:10] - rows[name].to_numpy() for name in ours}
+
+
+def fit_table1(constant=None, guess=printed.START):
+    def misfit(parameters):  # six for the impedances, four for the voltages
+        miss = misses(parameters, constant)
+        return np.r_[miss["value"], 0.2 * miss["ii"]]  # indices are less sure
+
+    tight = {"ftol": 1e-12, "xtol": 1e-12, "gtol": 1e-12}
+    best = least_squares(misfit, guess, "3-point", printed.BOUNDS, **tight)
+    return best.x.round(3)  # so that every machine gets the same network
+
+
+triangle = fit_table1()
+
+# %%
+paper_plots.fig3(triangle, misses(triangle))
+
+# %%
+if_equal = misses(fit_table1(constant=0.01), constant=0.01)
+run.judge([paper_claims.table1_indices(misses(triangle), if_equal)])
 
 # %% [markdown]
 # Each printed row is one draw of the noise. We repeat it, and raise the error until both $|r^N|$
 # and $|CME^N|$ pass the threshold, as they do in print. Our $II$ include that error's effect on the
-# weights. Compare the last two columns: how often each test names the faulty reading.
+# weights. Compare the last columns: how often each test names the faulty reading. For Laplace
+# noise, let `draw` return `rng.laplace(0, 0.5**0.5, system.model.m)`. For another column, add to
+# `tests` any function from a snapshot to a statistic for each reading.
+
 
 # %%
-first = protocol.table1(settings)
-protocol.table(first, protocol.experiment(run, first))
+def draw(rng, system):
+    return rng.normal(size=system.model.m)  # each meter's noise, in its σ
+
+
+tests = {
+    "LNRT": lambda snapshot: snapshot.own.analysis.normalized,
+    "LNET, % weights": lambda snapshot: snapshot.percentage.errors.cme_n,
+}
+
+
+def table_trial(rng, table, until):
+    system, stop = table.system, [tests[name] for name in until]
+    noise = draw(rng, system)
+    for i, size in table.errors.items():
+        added, snapshot = raise_until_detected(
+            system, noise, i, np.sign(size), stop, s.threshold
+        )
+        row = {
+            "reading": system.labels[i],
+            "added": added,
+            "ii": snapshot.percentage.analysis.innovation[i],
+            "cne": snapshot.in_sigmas(snapshot.percentage.errors.cne)[i],
+        }
+        for name, test in tests.items():
+            values = test(snapshot)
+            right = names(values, i, s.threshold)  # largest, and above it
+            yield row | {"method": name, "statistic": values[i], "right": right}
+
+
+three_bus = printed.three_buses(triangle).with_percentage(s.share, s.floor)
+first = printed.PublishedTable("I", three_bus)
+trial1 = partial(table_trial, table=first, until=["LNRT", "LNET, % weights"])
+first_draws = run.simulate("table1", trial1, trials=100)
+
+# %%
+paper_plots.table(first, first_draws, s.threshold)
 
 # %% [markdown]
 # Table II uses the IEEE 14-bus network, with meters that we chose to match its indices. Its numbers
@@ -285,12 +375,21 @@ protocol.table(first, protocol.experiment(run, first))
 # even if it is a hair behind. Look at the errors needed where the index is low.
 
 # %%
-second = protocol.table2(settings)
-protocol.table(second, protocol.experiment(run, second))
+ieee14 = printed.fourteen_buses().with_percentage(s.share, s.floor)
+second = printed.PublishedTable("II", ieee14)
+trial2 = partial(table_trial, table=second, until=["LNET, % weights"])
+second_draws = run.simulate("table2", trial2, trials=100)
 
 # %%
-first_chances = printed_sizes.experiment(run, first)
-second_chances = printed_sizes.experiment(run, second)
+paper_plots.table(second, second_draws, s.threshold)
+
+# %%
+run.judge([paper_claims.residual_column(each) for each in (first, second)])
+
+# %%
+# Table I is the closer call, so it gets more draws.
+first_chances = experiments.printed_sizes(run, first, draw, tests, trials=60)
+second_chances = experiments.printed_sizes(run, second, draw, tests, trials=15)
 Prose(remarks.on_printed_sizes(first_chances, second_chances))
 
 # %% [markdown] tags=["hide-cell"]
@@ -304,13 +403,14 @@ Prose(remarks.on_printed_sizes(first_chances, second_chances))
 # wide as the paper's.
 
 # %% tags=["hide-cell"]
-printed_sizes.figure(first, first_chances)
+paper_plots.chances_figure(first, first_chances)
 
 # %% tags=["hide-cell"]
-printed_sizes.figure(second, second_chances)
+paper_plots.chances_figure(second, second_chances)
 
 # %% tags=["hide-cell"]
-alarms = printed_sizes.false_alarms(run, second, second_chances)
+kind, level, _ = measures.best_case(second_chances)
+alarms = experiments.noise_alone(run, second, draw, kind, level)
 Prose(remarks.on_best_case(second_chances, alarms))
 
 # %% [markdown] tags=["hide-cell"]
@@ -318,10 +418,10 @@ Prose(remarks.on_best_case(second_chances, alarms))
 # all. Compare the printed CNE with the last two columns.
 
 # %% tags=["hide-cell"]
-printed.audit_table(printed.audit())
+paper_plots.audit_table(printed.audit())
 
 # %% tags=["hide-cell"]
-Prose(printed.doubtful_failures())
+Prose(remarks.on_doubtful_failures())
 
 # %% [markdown] tags=["hide-cell"]
 # The paper does not list its meters on IEEE 14, but the innovation indices are a fingerprint of
@@ -330,34 +430,61 @@ Prose(printed.doubtful_failures())
 # fitted one shows only that the column is attainable. Compare each column with the published one.
 
 # %% tags=["hide-cell"]
-indices = fourteen_bus.indices()
-fourteen_bus.indices_table(indices)
+indices = printed.indices()
+paper_plots.indices_table(indices)
+
+# %% tags=["hide-cell"]
+run.judge([paper_claims.table2_indices(indices)])
+
+# %% tags=["hide-cell"]
+run.judge([paper_claims.table_lead(first, first_chances)])
+
+# %% tags=["hide-cell"]
+run.judge([paper_claims.table_lead(second, second_chances)])
 
 # %%
-run.judge(
-    [
-        table_claims.cne_claim([first_chances, second_chances]),
-        *three_bus.claims(),
-        *table_claims.claims(first, first_chances),
-        *fourteen_bus.claims(indices),
-        *table_claims.claims(second, second_chances),
-    ]
-)
+run.judge([paper_claims.cne_is_close(first_chances, second_chances)])
+
+# %% [markdown] tags=["hide-cell"]
+# **The paper's theorem**
+#
+# The theorem says that an error raises its own reading's statistic most. The residuals have the
+# covariance $\Omega = (I - K)R$, where the diagonal matrix $R$ holds the $\sigma_i^2$. An error
+# that changes $r_i^N$ by $d$ changes $r_j^N$ by $d\,\Omega_{ij} / \sqrt{\Omega_{ii}\Omega_{jj}}$.
+# That factor is a correlation, at most 1 in size, which proves the paper's eq. (23). The argument
+# needs the statistic to be the normalized residual of the fit that was made. Look for the forms
+# that keep the property on the two networks of the paper's tables.
+
+# %% tags=["hide-cell"]
+examples = {"three buses": three_bus, "IEEE 14": ieee14}
+increments = experiments.increments(examples)
+paper_plots.theorem_table(increments)
+
+# %% tags=["hide-cell"]
+run.judge([paper_claims.theorem(increments), paper_claims.formally_equal()])
+
+# %% tags=["hide-cell"]
+grown = experiments.growing(run, ieee14)
+run.judge([paper_claims.large_enough(grown)])
 
 # %% [markdown]
 # ## Which errors stay hidden?
 #
-# The remaining experiments are ours, by default on IEEE 14. Each draws many *snapshots*, or full
+# The remaining experiments are ours. Each draws many *snapshots*, or full
 # sets of readings. First we put one gross error into a random reading. A test that recovered the
 # hidden part would stay high at the left. Eq. (18) gives poorly checked readings more weight, so
 # its fit hides more of their errors.
 
 # %%
-single = single_error.experiment(run)
-innovation.detection_figure(settings, single)
+grid = chosen_system(s)
+Prose(remarks.on_network(s, grid))
 
 # %%
-run.judge(innovation.claims(settings, single))
+single = experiments.single_error(run, grid)
+plots.detection_figure(single, s.error_sizes, s.threshold)
+
+# %%
+run.judge([claims.low_index_hides(single, grid, s.threshold)])
 
 # %% [markdown] tags=["hide-cell"]
 # **The formula, and a map of the weak meters**
@@ -375,7 +502,7 @@ run.judge(innovation.claims(settings, single))
 # because its σ is our floor.
 
 # %% tags=["hide-cell"]
-innovation.map_figure(settings, innovation.smallest_errors(settings))
+plots.map_figure(grid, s.threshold)
 
 # %% [markdown]
 # ## Is LNET the better test?
@@ -385,7 +512,7 @@ innovation.map_figure(settings, innovation.smallest_errors(settings))
 # follows the diagonal.
 
 # %%
-false_alarms.figure(settings, single)
+plots.false_alarm_figure(single, s.alpha)
 
 # %% [markdown] tags=["hide-cell"]
 # **Why the sum is not a chi-square**
@@ -398,19 +525,20 @@ false_alarms.figure(settings, single)
 # Minimising (18) lowers the sum, and pulls the other way.
 
 # %% tags=["hide-cell"]
-Prose(false_alarms.after_eq_18(settings, single))
+Prose(remarks.on_eq_18(single, s.alpha))
 
 # %%
-run.judge(false_alarms.claims(settings, single))
+run.judge(claims.false_alarms(single, grid, s.threshold, s.alpha))
 
 # %% [markdown]
 # A fair comparison gives both tests equally many false alarms. We skip the chi-square test, and let
 # the threshold alone raise the alarm. Lowering it traces a curve of errors identified against false
 # alarms. The better test has the higher curve, and LNET's *lead* is its share minus LNRT's. Under
-# constant noise, expect percentage weights to trust small readings far too much (Exercise 3).
+# constant noise, a floor far below σ makes percentage weights trust small readings far too much
+# (Exercise 3).
 
 # %%
-identification.figure(settings, single)
+plots.identification_figure(single, s.error_sizes, s.alpha)
 
 # %% [markdown] tags=["hide-cell"]
 # **The rates in full, and other meters and floors**
@@ -418,21 +546,21 @@ identification.figure(settings, single)
 # Compare each test's share at the fixed threshold with its share at equal false alarms.
 
 # %% tags=["hide-cell"]
-compared = identification.comparison(settings, single)
-identification.table(settings, compared)
+compared = measures.comparison(single, s.threshold, s.alpha)
+plots.rates_table(compared, s.threshold, s.alpha)
 
 # %% [markdown] tags=["hide-cell"]
 # The meter set and the floor under the percentage weights are our choices. If they decided the
 # comparison, some lead in the last column would be clearly positive.
 
 # %% tags=["hide-cell"]
-variants = identification.comparison(settings, single_error.variants(run))
-identification.variants_table(settings, variants)
+varied = experiments.variants(run, grid)
+variants = measures.comparison(varied, s.threshold, s.alpha)
+plots.variants_table(variants, s.alpha)
 
 # %%
-misjudged = weights.experiment(run)
-over_equal = weights.lead_over_equal_weights(settings, misjudged)
-run.judge([identification.claim(settings, compared, variants, over_equal)])
+misjudged = experiments.misjudged(run, grid)
+run.judge([claims.lnet_is_better(compared, variants, misjudged, s.alpha)])
 
 # %% [markdown]
 # ## When the stated deviations are wrong
@@ -443,10 +571,10 @@ run.judge([identification.claim(settings, compared, variants, over_equal)])
 # typically twofold.
 
 # %%
-weights.figure(settings, single, misjudged)
+plots.weights_figure(single, misjudged, s.alpha)
 
 # %%
-run.judge([weights.percentage_claim(settings, misjudged, over_equal)])
+run.judge([claims.percentage_weights(misjudged, s.alpha)])
 
 # %% [markdown]
 # ## Does the new fit give a better state?
@@ -456,7 +584,7 @@ run.judge([weights.percentage_claim(settings, misjudged, over_equal)])
 # on equal ones. Of all these cases, the box gives the one that is best for eq. (18).
 
 # %%
-run.judge([weights.composed_claim(single, misjudged)])
+run.judge([claims.composed_estimate(single, misjudged)])
 
 # %% [markdown]
 # ## Correct or remove?
@@ -465,7 +593,7 @@ run.judge([weights.composed_claim(single, misjudged)])
 # weights and one error in a linear model, both give the same state. With several they can differ.
 
 # %%
-several = procedure.experiment(run)
+several = experiments.simultaneous(run, grid)
 Prose(remarks.on_correcting(several))
 
 # %% [markdown] tags=["hide-cell"]
@@ -477,16 +605,16 @@ Prose(remarks.on_correcting(several))
 # running the procedure with the meters' own weights. The lowest curve is the best.
 
 # %% tags=["hide-cell"]
-procedure.figure(settings, several)
+plots.simultaneous_figure(several, s.simultaneous_size, s.error_counts)
 
 # %% [markdown] tags=["hide-cell"]
 # A method can also do harm by accusing good readings. Look at the clean snapshots.
 
 # %% tags=["hide-cell"]
-procedure.table(several)
+plots.simultaneous_table(several)
 
 # %%
-run.judge(procedure.claims(several))
+run.judge([claims.procedure_repairs(several)])
 
 # %% [markdown]
 # ## Claims
@@ -518,6 +646,11 @@ run.claims_table()
 #   several. We correct one reading, weigh and fit again, and repeat.
 # - **The errors grow** in steps of 0.1σ, with the printed sign. We give the CNE in the meter's own
 #   deviations, like the added error.
+# - **Other meters** are named as in the map's data: V1, P3, or Q1-2 for the flow that leaves bus 1
+#   towards bus 2. They and `network` act on our experiments, not on the paper's tables.
+# - **Undecided results.** No threshold gives a false-alarm rate below one trial's share. And
+#   weights far apart, as those of eq. (18) on some feeders, can make a fit fail. A result is
+#   undecided if over a tenth of its fits fail, or enough to distort its rate of false alarms.
 # - **Every fit** uses the full AC model. In the experiments it starts from the true state, so that
 #   convergence plays no part in the comparison.
 # - **Not tested:** deliberate attacks, which the paper names as a motive but does not simulate. An
@@ -634,14 +767,14 @@ print(f"The fifth reading ends at {without_root(H):.3f} pu.")
 #
 # ```bash
 # papers run composed_error -p floor 0.01 -p trials 100 \
-#     --out out/high_floor
+#     --only identification --out out/high_floor
 # ```
 #
 # Meter both ends of every branch. Which meters on the map stay weak?
 #
 # ```bash
-# papers run composed_error -p metering full -p trials 100 \
-#     --out out/full_metering
+# papers run composed_error -p metering full \
+#     --only smallest_error --out out/full_metering
 # ```
 #
 # Take a larger network with more errors at once. Does correcting keep up with removing?
@@ -652,7 +785,5 @@ print(f"The fifth reading ends at {without_root(H):.3f} pu.")
 # ```
 
 # %% tags=["answer"]
-run.answer(
-    remarks.answer(settings, compared, misjudged),
-    gists=remarks.gists(settings, misjudged),
-)
+typical = measures.typical_leads(misjudged, s.alpha)
+run.answer(remarks.answer(compared, typical), gists=remarks.gists(typical))

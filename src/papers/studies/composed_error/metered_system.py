@@ -1,55 +1,49 @@
 """A metered network with a known state, on which errors are planted."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal
+from typing import Self
 
 import numpy as np
 
 from papers.arrays import Complex, Indices, Vector
 from papers.estimators.composed_error import percentage_sigma
 from papers.estimators.residuals import ResidualAnalysis, analyse
-from papers.grid import (
-    GridModel,
-    Meters,
-    Network,
-    flows,
-    full_metering,
-    injections,
-    load_case,
-    voltages,
-)
-from papers.studies.composed_error.settings import Settings
+from papers.grid import GridModel, Meters, Network, flows, injections, load_case, voltages
+from papers.grid.meters import full_metering, meters_named
+from papers.lazy import cached_property
+from papers.studies.composed_error.settings import FLOOR, SHARE, Settings
 
-Noise = Literal["proportional", "constant"]
-NOISES: tuple[Noise, ...] = ("proportional", "constant")
+NOISES = ("proportional", "constant")
 
 
 @dataclass(frozen=True, eq=False)
 class MeteredSystem:
-    """The true state ``x``, and meters whose noise is a share of the true value or constant.
+    """The true state ``x``, and meters whose noise is a share of the true value, or ``constant``.
 
     ``classes`` multiplies each meter's share. ``stated`` holds the deviations that the estimator is
     told, if they are not the true ones."""
 
     model: GridModel
     x: Vector
-    share: float
-    floor: float
-    constant_sigma: float
-    noise: Noise = "proportional"
+    share: float = SHARE
+    floor: float = FLOOR
+    constant: float | None = None
     classes: Vector | float = 1.0
     stated: Vector | None = None
 
     @classmethod
-    def of(
-        cls, network: Network, meters: Meters, state: Complex, settings: Settings
-    ) -> "MeteredSystem":
+    def of(cls, network: Network, meters: Meters, state: Complex) -> Self:
         model = GridModel(network, meters)
-        return cls(model, model.state(state), settings.share, settings.floor, settings.sigma)
+        return cls(model, model.state(state))
 
-    def under(self, noise: Noise) -> "MeteredSystem":
-        return replace(self, noise=noise)
+    def with_percentage(self, share: float, floor: float) -> Self:
+        return replace(self, share=share, floor=floor)
+
+    def with_constant(self, sigma: float | None) -> Self:
+        return replace(self, constant=sigma)
+
+    def by_noise(self, sigma: float) -> dict[str, Self]:
+        return dict(zip(NOISES, map(self.with_constant, (None, sigma)), strict=True))
 
     @cached_property
     def truth(self) -> Vector:
@@ -58,8 +52,8 @@ class MeteredSystem:
     @cached_property
     def sigma(self) -> Vector:
         """The meters' own standard deviations."""
-        if self.noise == "constant":
-            return np.full(self.model.m, self.constant_sigma)
+        if self.constant:
+            return np.full(self.model.m, self.constant)
         return self.classes * self.percentage_sigma(self.truth)
 
     @cached_property
@@ -86,7 +80,7 @@ class MeteredSystem:
 
 
 def one_end_metering(network: Network) -> Meters:
-    """Meter every injection, the flows at one end of each branch, and the reference's voltage."""
+    """Meter every injection, the flows at one end of each branch, and each reference's voltage."""
     buses, branches = np.arange(network.n_buses), np.arange(network.n_branches)
     return injections(buses) + flows(branches) + voltages(network.references)
 
@@ -94,5 +88,7 @@ def one_end_metering(network: Network) -> Meters:
 def chosen_system(settings: Settings) -> MeteredSystem:
     """Return the network and meters that the settings name."""
     case = load_case(settings.network)
-    metering = full_metering if settings.metering == "full" else one_end_metering
-    return MeteredSystem.of(case.network, metering(case.network), case.voltages, settings)
+    rule = full_metering if settings.metering == "full" else one_end_metering
+    meters = meters_named(case.network, settings.meters) if settings.meters else rule(case.network)
+    system = MeteredSystem.of(case.network, meters, case.voltages)
+    return system.with_percentage(settings.share, settings.floor)
