@@ -27,6 +27,7 @@ from papers.studies.causes import confusion, lesson
 from papers.studies.causes.settings import Settings
 
 run = start(Settings, globals())
+s = run.settings
 
 # %% [markdown]
 # ## Four buses and an open line
@@ -172,10 +173,10 @@ lesson.slider()
 # snapshot alone, and then about all. The first time is itself an estimate, good to a few snapshots.
 
 # %%
-net, series = lesson.with_moved_tap(snapshots=60, moves_at=24)
-last = papers.estimate(net, series.query("time == 59"))
+tapped, series = lesson.with_moved_tap(snapshots=60, moves_at=24)
+last = papers.estimate(tapped, series.query("time == 59"))
 with warnings_kept([]):
-    causes = papers.estimate(net, series).causes
+    causes = papers.estimate(tapped, series).causes
 
 print("causes in the last snapshot:", len(last.causes))
 columns = ["element", "stored", "estimated", "first_time", "last_time"]
@@ -189,7 +190,7 @@ print(causes.query("kind == 'tap'")[columns].to_string(index=False))
 #
 # | Planted | What is wrong |
 # | --- | --- |
-# | really open, really closed | the status of a line or transformer |
+# | really open, really closed | the status of a line or transformer; on a radial network, of a tie |
 # | coupler | a bus is split into two busbars, and their coupler is wrong either way |
 # | tap | one to three steps; a transformer without a changer gets steps of 1.25% |
 # | impedance | a line's reactance, by a factor of 1.3 to 2 either way |
@@ -206,8 +207,10 @@ print(causes.query("kind == 'tap'")[columns].to_string(index=False))
 # does. That test does not involve the method. In the matrix, look for red.
 
 # %%
-outcomes = confusion.experiment(run)
-confusion.matrix(outcomes)
+faulty = confusion.network_faults(run)
+sound = confusion.meters_alone(run)
+outcomes = confusion.together(faulty, sound, confusion.the_rest(run))
+confusion.matrix(outcomes, s.network)
 
 # %% [markdown]
 # ### The failures
@@ -226,13 +229,16 @@ confusion.failures(outcomes)
 # ### What trust costs
 #
 # A robust estimator that trusts the network drops the readings that contradict it. Look at how
-# many good meters that takes, and at how seldom it rescues the state.
+# many good meters that takes, and at whether it rescues the state.
 
 # %%
-confusion.damage(outcomes)
+confusion.damage(faulty)
 
 # %%
-run.judge(confusion.claims(outcomes))
+run.judge([confusion.named_claim(faulty), confusion.state_claim(faulty)])
+
+# %%
+run.judge([confusion.false_alarm_claim(sound, faulty)])
 
 # %% [markdown]
 # ## Claims
@@ -325,16 +331,18 @@ np.testing.assert_allclose(gains(H, small, sigma / np.sqrt(10), line), 20)
 # %% [markdown]
 # ## Three things to try
 #
-# Plant the faults on a network with more loops:
+# Plant the faults on a network with more loops. How many are named first?
 #
 # ```bash
-# papers run causes -p network case118 -p trials 10 --out out/causes118
+# papers run causes -p network case118 -p trials 10 --only confusion \
+#     --out out/causes118
 # ```
 #
-# Try a small one, on which a single fault spoils a large share of the readings:
+# Try a small one, on which a single fault spoils a large share of the readings. What does trust
+# cost there?
 #
 # ```bash
-# papers run causes -p network case14 -p trials 10 --out out/causes14
+# papers run causes -p network case14 --only damage --out out/causes14
 # ```
 #
 # Hide them among more bad meters:

@@ -21,6 +21,10 @@ LEVELS = (0.8, 1.1)
 MOST_RETREATS = 12
 
 
+class NoPlaceError(InputError):
+    """The network, or its meters, lack what a fault needs."""
+
+
 @dataclass(frozen=True, eq=False)
 class Draw:
     """The methods are given ``bench``, ``y`` and ``sigma``. The rest is the truth, in per unit."""

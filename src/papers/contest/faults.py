@@ -9,8 +9,7 @@ from numpy.random import Generator
 
 from papers.arrays import Indices, Mask, Vector
 from papers.contest import network_faults
-from papers.contest.draws import Draw, operating_point
-from papers.errors import InputError
+from papers.contest.draws import Draw, NoPlaceError, operating_point
 from papers.grid import Kind, Place
 
 if TYPE_CHECKING:
@@ -82,7 +81,7 @@ def _stealth(draw: Draw, scenario: "Scenario", rng: Generator) -> Draw:
     exact = problem.model.jacobian(draw.x)[np.flatnonzero(problem.sigma == 0)]
     pool = np.flatnonzero((abs(exact).T @ np.ones(exact.shape[0]))[: grid.free.sum()] == 0)
     if not len(pool):
-        raise InputError("no bus can be turned without breaking an exact reading")
+        raise NoPlaceError("no bus can be turned without breaking an exact reading")
     shift[rng.choice(pool)] = 1
     slopes = (problem.model.jacobian(draw.x) @ shift)[: bench.m]
     pull = np.divide(np.abs(slopes), draw.noise, where=draw.noise > 0, out=np.zeros(bench.m))
@@ -103,7 +102,7 @@ def _frozen(draw: Draw, scenario: "Scenario", rng: Generator) -> Draw:
         if frozen.sum() >= _count(draw, scenario.share):
             break
     if not frozen.any():
-        raise InputError("the state can do without no station's readings")
+        raise NoPlaceError("the state can do without no station's readings")
     return replace(draw.with_errors(frozen * (bench.exact(before) - draw.exact)), bad=frozen)
 
 
@@ -144,7 +143,7 @@ def _chosen(draw: Draw, groups: Indices, count: int) -> Mask:
         taken = np.concatenate([taken, fresh])
         taken = taken[draw.bench.dispensable(taken.ravel())[taken].all(axis=1)]
     if not len(taken):
-        raise InputError("it finds no meter to spoil that the state can do without")
+        raise NoPlaceError("it finds no meter to spoil that the state can do without")
     return np.isin(np.arange(draw.bench.m), taken)
 
 

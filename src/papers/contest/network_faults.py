@@ -7,11 +7,10 @@ from itertools import chain, product
 import numpy as np
 from numpy.random import Generator
 
-from papers.contest.draws import Draw
+from papers.contest.draws import Draw, NoPlaceError
 from papers.diagnosis.hypotheses.protocol import Premises
 from papers.diagnosis.hypotheses.status import closing, opening
 from papers.diagnosis.inputs.network import ConvertedNetwork
-from papers.errors import InputError
 from papers.grid.topology import Topology, connect
 
 # A fault that takes a voltage this far from where it was, in pu, is drawn again.
@@ -70,4 +69,4 @@ def _first_that_works(draw: Draw, topologies: Iterable[Topology], or_else: str) 
             continue
         if np.abs(np.abs(real.voltages(x)) - np.abs(draw.voltages)).max() < LARGEST_SAG:
             return replace(draw, real=real, x=x).with_honest(real.exact(x) + draw.y - draw.exact)
-    raise InputError(or_else)
+    raise NoPlaceError(or_else)

@@ -30,7 +30,7 @@ class Scenario:
     metering : {"rich", "thin", "feeder"} or DataFrame
         The meters. A table has the columns of :func:`papers.estimate`, and needs no ``value``.
     share : float
-        The share of the readings that a named fault spoils, up to 0.5.
+        The share of the readings that a named fault spoils, as far as the state can spare them.
     error_size : (float, float)
         The least and the largest gross error, in standard deviations of the real noise.
     noise : float
@@ -69,7 +69,7 @@ class Scenario:
         require(
             size_rules(self.error_size, self.sigma_voltage, self.sigma_power)
             | {
-                "share": (share, is_size(share) and 0 < share <= 0.5, "above 0 and at most 0.5"),
+                "share": (share, is_size(share) and 0 < share <= 1, "above 0 and at most 1"),
                 "noise": (noise, is_size(noise) and noise > 0, "above 0"),
                 "snapshots": (count, isinstance(count, Integral) and count > 0, "1 or more"),
             }

@@ -1,5 +1,6 @@
 """Plant one fault among bad meters, estimate, and compare what is named with what was planted."""
 
+import pickle
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,10 +13,11 @@ from numpy.random import Generator
 import papers
 from papers.diagnosis import Estimate, PreparedNetwork
 from papers.diagnosis.findings import NETWORK_KINDS
+from papers.errors import UnobservableError
 from papers.grid.cases import solved_net
 from papers.quiet import ignoring
 from papers.studies.causes.faults import Fault, planted
-from papers.studies.causes.meters import Metering
+from papers.studies.causes.meters import Metering, solve
 
 # A fault is detectable if, without noise, it raises J as much as a residual of 8 deviations.
 DETECTABLE = 64.0
@@ -36,7 +38,7 @@ class Snapshot:
 
 def drawn(network: str, name: str, metering: Metering, bad: float, rng: Generator) -> Snapshot:
     """``bad`` is the share of meters with a gross error."""
-    return _drawn_on(solved_net(network), name, metering, bad, rng)
+    return _drawn_on(pickle.loads(packed(network)), name, metering, bad, rng)
 
 
 def _drawn_on(net: Any, name: str, metering: Metering, bad: float, rng: Generator) -> Snapshot:
@@ -54,8 +56,23 @@ def _drawn_on(net: Any, name: str, metering: Metering, bad: float, rng: Generato
 def trial(
     network: str, name: str, metering: Metering, bad: float, rng: Generator
 ) -> dict[str, Any]:
+    return {"network": network} | trial_on(packed(network), name, metering, bad, rng)
+
+
+@lru_cache(maxsize=1)
+def packed(network: str) -> bytes:
+    """Return the solved network for a trial to carry, since a worker may lack its file."""
+    net = solved_net(network)
     with ignoring():
-        net, intact = _shared(network)
+        solve(net)
+    return pickle.dumps(net)
+
+
+def trial_on(
+    packed_net: bytes, name: str, metering: Metering, bad: float, rng: Generator
+) -> dict[str, Any]:
+    with ignoring():
+        net, intact = unpacked(packed_net)
         snapshot = _drawn_on(net, name, metering, bad, rng)
         fault = snapshot.fault
         grid, known = (
@@ -66,11 +83,10 @@ def trial(
         if fault.kind in NETWORK_KINDS:
             options: dict[str, Any] = {"unobservable": "skip", "trust_network": True}
             compared["trusting_"] = grid.estimate(snapshot.readings, **options)
-        informed = known.estimate(snapshot.sound, "wls", unobservable="skip")
+        informed = _informed(known, snapshot)
         detectable = _detectable(grid, snapshot)
-    row = {"network": network, "planted": name, "metering": metering, "bad": bad}
-    row["detectable"] = detectable
-    seen = informed.buses["observable"]
+    row = {"planted": name, "metering": metering, "bad": bad, "detectable": detectable}
+    seen = informed.buses["observable"] if informed else pd.Series(False, fault.real.res_bus.index)
     for prefix, each in compared.items():
         row[f"{prefix}outcome"] = outcome(each, fault)
         row[f"{prefix}blamed"] = int(each.measurements["bad"][snapshot.sound.index].sum())
@@ -81,17 +97,27 @@ def trial(
     else:
         row["named"] = "meters" if result.measurements["bad"].any() else "nothing"
     return row | {
-        "informed_error": state_error(informed, fault.real, seen),
+        "informed_error": state_error(informed, fault.real, seen) if informed else np.nan,
         "blames_network": bool(found.isin(NETWORK_KINDS).any()),
         "converged": result.converged,
     }
 
 
 @lru_cache(maxsize=1)
-def _shared(network: str) -> tuple[Any, PreparedNetwork]:
+def unpacked(packed_net: bytes) -> tuple[Any, PreparedNetwork]:
     """Most trials leave the network as it is, and a fault that changes it takes a copy."""
-    net = solved_net(network)
-    return net, papers.prepare(net)
+    net = pickle.loads(packed_net)
+    with ignoring():
+        return net, papers.prepare(net)
+
+
+def _informed(known: PreparedNetwork, snapshot: Snapshot) -> Estimate | None:
+    """Among very many bad meters, the good ones may determine nothing."""
+    try:
+        sound = snapshot.sound
+        return known.estimate(sound, "wls", unobservable="skip") if len(sound) else None
+    except UnobservableError:
+        return None
 
 
 def _detectable(grid: PreparedNetwork, snapshot: Snapshot) -> bool:
