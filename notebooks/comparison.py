@@ -22,31 +22,33 @@ networks = [
 held_out = "case57"  # network that confirms the targets of robust
 sigma_power = 0.01  # noise of P and Q, per unit
 sigma_voltage = 0.004  # noise of V, per unit
-smallest_error = 20.0  # least gross error, in sigmas
-largest_error = 40.0  # largest gross error, in sigmas
+# least gross error, in sigmas; None is 20, or half a largest below that
+smallest_error = None
+# largest gross error, in sigmas; None is 40, or twice a least above that
+largest_error = None
 rho = 0.05  # share of bad readings in each scenario
 rates = [0.01, 0.1, 0.2]  # further shares of bad readings
 snapshots = 5  # snapshots over which errors persist
+pmu_network = "case30"  # network of the spoofed PMUs
 pmu_rates = [0.0, 0.15, 0.3]  # further shares of bad phasors at spoofed PMUs
 pmu_offsets = [1e-06, 0.0001, 0.001]  # their largest clock offsets, seconds
 
 # %% tags=["hide-cell"]
-import pandas as pd
-
 import papers
 from papers.lab import start
 from papers.studies.comparison import (
     advice,
     breakdown,
-    contest,
     peer,
     rounds,
     spoofed_sites,
     targets,
 )
+from papers.studies.comparison.contest import on_the_feeder, play, together
 from papers.studies.comparison.settings import Settings
 
 run = start(Settings, globals())
+s = run.settings
 
 # %% [markdown]
 # ## The methods and the rules
@@ -95,7 +97,13 @@ run = start(Settings, globals())
 # no such line. Look for where the order turns.
 
 # %%
-first = contest.main_round(run)
+random = play(run, "random")
+agreeing = play(run, "agreeing")
+faint = play(run, "faint")
+frozen = play(run, "frozen")
+tails = play(run, "heavy-tailed")
+sigma_x5 = play(run, "sigma-x5")
+first = together(random, agreeing, faint, frozen, tails, sigma_x5)
 rounds.figure("contest", first, "Six kinds of bad data")
 
 # %% [markdown]
@@ -112,7 +120,16 @@ rounds.figure("contest", first, "Six kinds of bad data")
 # Look for means that lie far from their medians, above all with thin metering.
 
 # %%
-second = contest.second_round(run)
+clean = play(run, "clean")
+correlated = play(run, "correlated")
+sigma_x2 = play(run, "sigma-x2")
+stealth = play(run, "stealth")
+flipped = play(run, "reversed")
+thin_random = play(run, "random (thin)")
+thin_agreeing = play(run, "agreeing (thin)")
+leverage = play(run, "leverage (thin)")
+thin = together(thin_random, thin_agreeing, leverage)
+second = together(clean, correlated, sigma_x2, stealth, flipped, thin)
 rounds.figure("more_errors", second, "Further errors")
 
 # %% [markdown]
@@ -130,7 +147,13 @@ rounds.figure("more_errors", second, "Further errors")
 # do worse than plain least squares.
 
 # %%
-third = contest.third_round(run)
+noise_x2 = play(run, "noise-x2")
+noise_x5 = play(run, "noise-x5")
+status = play(run, "status")
+tap = play(run, "tap")
+persistent = play(run, "persistent")
+feeder = on_the_feeder(run)
+third = together(noise_x2, noise_x5, status, tap, persistent, feeder)
 rounds.figure("wrong_model", third, "Wrong assumptions")
 
 # %% [markdown]
@@ -140,19 +163,20 @@ rounds.figure("wrong_model", third, "Wrong assumptions")
 # can find more by accusing more.
 
 # %%
-draws = pd.concat([first, second, third])
+flagged = together(agreeing, faint, frozen, leverage, noise_x2, status)
 shown = ["agreeing", "faint", "frozen", "leverage (thin)", "noise-x2", "status"]
-rounds.detection_figure(draws, shown)
+rounds.detection_figure(flagged, shown)
 
 # %% [markdown]
 # ## More bad readings
 #
 # Every method relies on the good readings outvoting the bad, and that vote is local: it is lost as
-# soon as the bad meters around one bus outnumber the good. Look for the mean to leave the floor
-# before the median does.
+# soon as the bad meters around one bus outnumber the good. Look at whether the mean leaves the
+# floor before the median does.
 
 # %%
-breakdown.figure(breakdown.experiment(run))
+crowded = breakdown.experiment(run)
+breakdown.figure(crowded)
 
 # %% [markdown]
 # ## Failures, and the attack that none can see
@@ -168,21 +192,23 @@ breakdown.figure(breakdown.experiment(run))
 # reach. Compare the last two columns.
 
 # %%
+draws = together(first, second, third)
 rounds.failure_table(draws)
 
 # %%
-run.judge([targets.stealth_claim(draws)])
+run.judge([targets.stealth_claim(clean, stealth, random)])
 
 # %% [markdown]
 # ## pandapower's estimators
 #
 # pandapower has least squares, least absolute value, and `remove_bad_data`, which like `lnr`
 # removes the largest normalized residual, but runs no chi-square test and stops after eleven
-# removals. They are slow, so they get only the first draws here, and more in the
+# removals. They are slow, so by default they get only the first draws here, and more in the
 # [benchmarks](../manual/benchmarks.md#the-comparison). Look for intervals that exclude 1.
 
 # %%
-peer.table(peer.experiment(run))
+peers = peer.experiment(run)
+peer.table(peers)
 
 # %% [markdown]
 # ## The default method
@@ -204,17 +230,34 @@ peer.table(peer.experiment(run))
 rounds.standing_table(draws)
 
 # %% [markdown]
-# So far one network has carried the contest. Here are the others, and last one that played no part
-# in the design. The [benchmarks](../manual/benchmarks.md#the-comparison) repeat the scenarios on
-# further networks, with another seed. There `robust` does less well, and misleads more often.
+# So far one network has carried the contest. Here are all of `networks`, and `held_out`, whose
+# default played no part in the design. The [benchmarks](../manual/benchmarks.md#the-comparison)
+# repeat the scenarios on further networks, with another seed. There `robust` does less well than
+# with this page's defaults, and misleads more often.
 
 # %%
-confirmed = targets.experiment(run)
+seen = targets.on_networks(run)
+unseen = targets.on_held_out(run)
+confirmed = targets.on_all(s, seen, unseen)
 targets.accuracy_table(confirmed)
 
 # %%
-accuracy = targets.accuracy_claims(run, confirmed)
-run.judge(accuracy + targets.contest_claims(draws))
+run.judge([targets.median_claim(s, seen)])
+
+# %%
+run.judge([targets.near_best_claim(clean, random, flipped, agreeing, thin)])
+
+# %%
+run.judge([targets.heavy_tails_claim(tails, random)])
+
+# %%
+run.judge([targets.held_out_claim(s, unseen), targets.mean_claim(s, confirmed)])
+
+# %%
+run.judge([targets.noise_claim(noise_x2)])
+
+# %%
+run.judge([targets.candid_claim(s, thin_agreeing, stealth)])
 
 # %% [markdown]
 # ## Bad readings and wrong clocks together
@@ -233,14 +276,16 @@ run.judge(accuracy + targets.contest_claims(draws))
 # a start that works for any angle. Look for where each single method leaves the oracle.
 
 # %%
-spoofed = spoofed_sites.experiment(run)
-spoofed_sites.figure(run, spoofed)
+both_faults = spoofed_sites.both_faults(run)
+other_points = spoofed_sites.other_points(run)
+spoofed = together(both_faults, other_points)
+spoofed_sites.figure(s, spoofed)
 
 # %%
-spoofed_sites.commentary(run, spoofed)
+spoofed_sites.commentary(s, spoofed)
 
 # %%
-run.judge(spoofed_sites.claims(run, spoofed))
+run.judge(spoofed_sites.claims(s, both_faults))
 
 # %% [markdown]
 # ## What to use when
@@ -264,7 +309,8 @@ run.claims_table()
 #   paper's method can do better than it does here; its own chapter shows by how much.
 # - **One fault at a time.** Each scenario has a single kind of fault, and real grids mix them.
 # - **Errors that could be survived.** Outside the stealth attack, the good P readings always
-#   determine the angles, and the good Q and V readings the magnitudes.
+#   determine the angles, and the good Q and V readings the magnitudes. A large share of bad
+#   readings is cut to what that allows, and a small one is at least one reading.
 # - **Many intervals.** One in twenty misses its value, so a narrow lead may turn with the seed. The
 #   bars of a mean are too short where the draws happen to hold no rare disaster.
 #
@@ -291,22 +337,19 @@ result.table.set_index("method")[["error_ratio", "failed"]].round(1)
 # pull?
 #
 # ```bash
-# papers run comparison -p networks case14 -p smallest_error 4 \
-#     -p trials 20 --out out/faint
+# papers run comparison -p smallest_error 4 --only contest --out out/barely
 # ```
 #
-# Triple the share of bad meters. Which scenario gives way first?
+# Triple the share of bad meters. In which scenario do the errors grow most?
 #
 # ```bash
-# papers run comparison -p networks case14 -p rho 0.15 -p rates 0.3 \
-#     -p trials 20 --out out/many
+# papers run comparison -p rho 0.15 -p trials 50 --only contest --out out/many
 # ```
 #
 # Let the errors persist for longer. Does `row-sparse` pull ahead?
 #
 # ```bash
-# papers run comparison -p networks case9 -p snapshots 20 \
-#     -p trials 20 --out out/long
+# papers run comparison -p snapshots 20 --only wrong_model --out out/long
 # ```
 
 # %% tags=["answer"]

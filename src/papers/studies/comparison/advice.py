@@ -3,9 +3,12 @@
 import pandas as pd
 
 from papers.estimators.methods import METHODS
+from papers.lab import undecided
 from papers.lab.exhibits import Table
+from papers.lab.markdown import one_line
 from papers.studies.comparison import standings
 from papers.studies.comparison.contest import OURS
+from papers.studies.wording import joined
 
 FAR = 2
 
@@ -37,17 +40,22 @@ def answer(draws: pd.DataFrame) -> str:
     every = standings.duels(draws[draws["scenario"] != "stealth"], OURS)
     good = sum(each.standing in (standings.AHEAD, standings.LEVEL) for each in every)
     lost = [f"*{each.scenario}*" for each in every if each.standing == standings.BEHIND]
-    behind = f" It is behind in {standings.listed(lost)}." if lost else ""
+    behind = f" It is behind in {joined(lost)}." if lost else ""
+    found = f"""The default, `{OURS}`, is ahead of the best other method or level with it in
+        {good} of the {len(every)} scenarios other than the stealth attack.{behind}"""
+    if unsure := sum(each.standing == standings.OPEN for each in every):
+        found += f" The {'others are' if unsure > 1 else 'other is'} {undecided.WORDS}."
+    if unsure == len(every):
+        found = f"That is {undecided.WORDS}: these draws place `{OURS}` in no scenario."
     return f"""**The contest.** Every method gets the same readings, spoilt in many ways. Each is
         scored against a fit that is told what is wrong. `{OURS}` is this book's own method, and was
         developed on most of these scenarios.
 
-        **What to use.** The default, `{OURS}`, is ahead of the best other method or level with it
-        in {good} of the {len(every)} scenarios.{behind}"""
+        **What to use.** {one_line(found)}"""
 
 
 def _named(methods: list[str], errors: pd.DataFrame, if_none: str) -> str:
     others = [method for method in errors if method not in methods]
     if len(others) <= 2 < len(methods):
-        return f"all but {standings.listed(others)}" if others else "any"
+        return f"all but {joined(others)}" if others else "any"
     return ", ".join(methods) or if_none

@@ -6,10 +6,11 @@ from papers.contest.comparison import summary
 from papers.contest.figure import RATIOS
 from papers.lab import doing_nothing, style
 from papers.lab.exhibits import Figure
+from papers.lab.markdown import literal
 from papers.lab.run import Run
-from papers.studies.comparison.contest import contest, draw_counts
+from papers.studies.comparison.contest import draw_counts, play, together
 from papers.studies.comparison.settings import Settings
-from papers.studies.comparison.standings import listed
+from papers.studies.wording import joined
 
 TRIALS = 30
 # A method has left the oracle when its error is this many times as large.
@@ -18,7 +19,9 @@ NOTE = {"va": "top", "fontsize": 9, "color": "#595959"}
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
-    return contest(run, {f"{100 * rho:g}": rho for rho in sorted(run.settings.rates)}, TRIALS)
+    rates = sorted(run.settings.rates)
+    parts = (play(run, "random", TRIALS, share=r).assign(scenario=f"{100 * r:g}") for r in rates)
+    return together(*parts)
 
 
 def figure(sweep: pd.DataFrame) -> Figure:
@@ -38,12 +41,13 @@ def figure(sweep: pd.DataFrame) -> Figure:
     panels[0].set_ylabel("squared voltage error over the oracle's")
     style.ratio_ticks(panels[0].yaxis)
     style.legend_below(drawing, 5)
+    cut = "A share is cut to what the state can spare." * bool(data["percent_bad"].max() > 50)
     return Figure(
         "breakdown",
         drawing,
         data,
-        f"""Random gross errors with rich metering. Bands are 95% intervals, from
-        {draw_counts(sweep)}.
+        f"""Random gross errors with rich metering, on {literal(sweep["network"].iloc[0])}. Bands
+        are 95% intervals, from {draw_counts(sweep)}. {cut}
         {doing_nothing.remark("the flat start", sweep["error"] > sweep["flat_start"], "noted")}""",
         "Squared error of each method against the share of bad readings.",
         shows=_at_the_end(data),
@@ -57,7 +61,7 @@ def _at_the_end(data: pd.DataFrame) -> str:
         side: [f"`{method}`" for method, ratio in medians.items() if ratio.below(LOST) is below]
         for side, below in (("below", True), ("above", False))
     }
-    said = [f"{side} {LOST} for {listed(names)}" for side, names in sides.items() if names]
+    said = [f"{side} {LOST} for {joined(names)}" for side, names in sides.items() if names]
     if not said:
         return f"At {most:g}% bad readings, the draws do not place any median."
     return f"At {most:g}% bad readings, the median is shown to be {', and '.join(said)}."

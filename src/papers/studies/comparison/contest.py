@@ -1,17 +1,23 @@
 """The chapter's calls of ``papers.compare``: who takes part, in what, and how often."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from papers.contest.compare import compare
+from papers.contest.comparison import KEYS
+from papers.contest.draws import NoPlaceError
 from papers.contest.scenario import Scenario, as_scenario
+from papers.errors import UnobservableError
 from papers.estimators.methods import METHODS
 from papers.grid.cases import solved_net
+from papers.lab import undecided
 from papers.lab.run import Run
 from papers.studies.comparison.settings import Settings
+from papers.studies.wording import joined
 
 OURS, PLAIN = "robust", "wls"
 CONTESTANTS = (*METHODS, "gm", "lts")
@@ -19,16 +25,21 @@ CONTESTANTS = (*METHODS, "gm", "lts")
 ON_THE_FEEDER = (PLAIN, "lnr", OURS, "lts")
 THIN = " (thin)"
 
-# Each round's scenarios, and its draws on 14 buses. The larger a gap, the fewer decide it.
-MAIN = ("random", "agreeing", "faint", "frozen", "heavy-tailed", "sigma-x5"), 150
-FURTHER = (
-    (("clean", "correlated", "sigma-x2", "stealth"), 50),
-    (("reversed",), 100),
-    (("random" + THIN,), 300),
-    (("agreeing" + THIN,), 150),
-    (("leverage" + THIN,), 40),
+# Each figure's scenarios, and their draws on 14 buses. The larger a gap, the fewer decide it.
+ROUNDS = {
+    "contest": dict.fromkeys(
+        ("random", "agreeing", "faint", "frozen", "heavy-tailed", "sigma-x5"), 150
+    ),
+    "more_errors": dict.fromkeys(("clean", "correlated", "sigma-x2", "stealth"), 50)
+    | {"reversed": 100, "random" + THIN: 300, "agreeing" + THIN: 150, "leverage" + THIN: 40},
+    "wrong_model": dict.fromkeys(("noise-x2", "noise-x5", "status", "tap", "persistent"), 20),
+}
+TRIALS = {label: count for scenarios in ROUNDS.values() for label, count in scenarios.items()}
+NO_GROSS_ERRORS = ("clean", "heavy-tailed", "correlated", "status", "tap")
+# What a scenario leaves that the network has no place for.
+NO_DRAWS = pd.DataFrame(
+    columns=[*KEYS, "trial", "error", "oracle", "alarm", "misleading"], dtype=float
 )
-MISMODELLED = ("noise-x2", "noise-x5", "status", "tap", "persistent"), 20
 FEEDER_TRIALS, SMALLEST_BUSES, LEAST_TRIALS = 24, 14, 12
 
 # Those that had no part in the making of robust.
@@ -40,41 +51,46 @@ SETUP = (
 )
 
 
-def scenario(settings: Settings, label: str, net: Any, **changes: Any) -> Scenario:
-    """Return the named scenario at the chapter's settings."""
-    named = as_scenario(label.removesuffix(THIN))
-    own: dict[str, Any] = {
-        "share": settings.rho,
-        "error_size": (settings.smallest_error, settings.largest_error),
-        "snapshots": settings.snapshots,
-    }
+def scenario(settings: Settings, label: str, net: Any, share: float | None = None) -> Scenario:
+    """Return the named scenario, from those settings alone that bear on it."""
+    named, own = as_scenario("clean" if share == 0 else label.removesuffix(THIN)), dict[str, Any]()
+    if named.fault not in NO_GROSS_ERRORS:
+        own["share"] = share or settings.rho
+        own["error_size"] = settings.smallest_error, settings.largest_error
+    if label == "persistent":
+        own["snapshots"] = settings.snapshots
     if label != "feeder":
         own["metering"] = "thin" if label.endswith(THIN) else "rich"
         own["sigma_voltage"] = settings.sigma_voltage
         own["sigma_power"] = settings.sigma_power * net.sn_mva
-    return replace(named, **own | changes)
+    return replace(named, **own)
 
 
-def contest(
+def play(
     run: Run[Settings],
-    labels: Iterable[str] | Mapping[str, float],
-    trials: int,
+    label: str,
+    trials: int | None = None,
     methods: Sequence[str] = CONTESTANTS,
     network: str | None = None,
+    share: float | None = None,
 ) -> pd.DataFrame:
-    """Return the draws, by default on the first network. A larger one gets fewer ``trials``.
+    """Return a scenario's draws, by default on the first network. A larger one gets fewer."""
+    source, most = network or run.settings.networks[0], trials or TRIALS[label]
+    net = solved_net(source)
+    count = max(min(most, round(most * SMALLEST_BUSES / len(net.bus))), LEAST_TRIALS)
+    world = {label: scenario(run.settings, label, net, share)}
+    try:
+        return _draws(run, methods, {Path(source).name: net}, world, count)
+    except (NoPlaceError, UnobservableError):
+        return NO_DRAWS
 
-    A mapping gives the shares of random errors, by their labels.
-    """
-    settings = run.settings
-    name = network or settings.networks[0]
-    net = solved_net(name)
-    if isinstance(labels, Mapping):
-        worlds = {k: scenario(settings, "random", net, share=v) for k, v in labels.items()}
-    else:
-        worlds = {k: scenario(settings, k, net) for k in labels if k != "tap" or len(net.trafo)}
-    count = max(min(trials, round(trials * SMALLEST_BUSES / len(net.bus))), LEAST_TRIALS)
-    return _draws(run, methods, {name: net}, worlds, count)
+
+def on_the_feeder(run: Run[Settings]) -> pd.DataFrame:
+    from pandapower.networks import create_cigre_network_mv
+
+    net = create_cigre_network_mv(with_der="pv_wind")
+    world = {"feeder": scenario(run.settings, "feeder", net)}
+    return _draws(run, ON_THE_FEEDER, {"CIGRE MV": net}, world, FEEDER_TRIALS)
 
 
 def _draws(run: Run[Settings], methods: Any, nets: Any, worlds: Any, trials: int) -> pd.DataFrame:
@@ -83,31 +99,26 @@ def _draws(run: Run[Settings], methods: Any, nets: Any, worlds: Any, trials: int
     return result.draws.assign(seconds=0.0)
 
 
-def main_round(run: Run[Settings]) -> pd.DataFrame:
-    return contest(run, *MAIN)
+def together(*parts: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([part for part in parts if len(part)] or [NO_DRAWS], ignore_index=True)
 
 
-def second_round(run: Run[Settings]) -> pd.DataFrame:
-    return pd.concat((contest(run, *each) for each in FURTHER), ignore_index=True)
-
-
-def third_round(run: Run[Settings]) -> pd.DataFrame:
-    from pandapower.networks import create_cigre_network_mv
-
-    net = create_cigre_network_mv(with_der="pv_wind")
-    world = {"feeder": scenario(run.settings, "feeder", net)}
-    feeder = _draws(run, ON_THE_FEEDER, {"CIGRE MV": net}, world, FEEDER_TRIALS)
-    return pd.concat([contest(run, *MISMODELLED), feeder], ignore_index=True)
+def unplayed(draws: pd.DataFrame, labels: Iterable[str]) -> str:
+    """Say which of these scenarios have no draws."""
+    if not (missing := [f"*{label}*" for label in labels if label not in set(draws["scenario"])]):
+        return ""
+    that = "those are" if len(missing) > 1 else "that is"
+    return f"This network has no place for {joined(missing)}, so {that} {undecided.WORDS}."
 
 
 def of(draws: pd.DataFrame, scenario: str, method: str) -> pd.DataFrame:
     return draws[(draws["scenario"] == scenario) & (draws["method"] == method)]
 
 
-def draw_counts(draws: pd.DataFrame, by: str = "scenario") -> str:
-    """Say how many draws each scenario, or each network, has."""
-    counts = draws.groupby(by, sort=False)["trial"].nunique()
+def draw_counts(draws: pd.DataFrame) -> str:
+    """Say how many draws each scenario has."""
+    counts = draws.groupby("scenario", sort=False)["trial"].nunique()
     if counts.nunique() == 1:
-        return f"{counts.iloc[0]} draws each"
+        return f"{counts.iloc[0]} draw{'s' * int(counts.iloc[0] > 1)} each"
     groups = counts.groupby(counts, sort=False)
     return "; ".join(f"{count} draws of {', '.join(some.index)}" for count, some in groups)

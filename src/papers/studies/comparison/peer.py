@@ -2,22 +2,25 @@
 
 import pandas as pd
 
-from papers.lab.exhibits import Table
+from papers.lab.exhibits import Prose, Table
 from papers.lab.run import Run
 from papers.studies.comparison import standings
-from papers.studies.comparison.contest import OURS, THIN, contest
+from papers.studies.comparison.contest import OURS, THIN, play, unplayed
 from papers.studies.comparison.settings import Settings
+from papers.studies.wording import joined
 
 COUNTERPARTS = {"pandapower-wls": "wls", "pandapower-lav": "lav", "pandapower": "lnr"}
-TRIALS = 12
+SCENARIO, TRIALS = "random" + THIN, 12
 
 
 def experiment(run: Run[Settings]) -> pd.DataFrame:
     methods = [*COUNTERPARTS, *COUNTERPARTS.values(), OURS]
-    return contest(run, ["random" + THIN], TRIALS, methods)
+    return play(run, SCENARIO, TRIALS, methods)
 
 
-def table(draws: pd.DataFrame) -> Table:
+def table(draws: pd.DataFrame) -> Table | Prose:
+    if draws.empty:
+        return Prose(unplayed(draws, [SCENARIO]))
     [(_, errors)] = standings.by_scenario(draws)
     failed = draws.groupby("method")["failed"].sum()
     rows = [
@@ -39,8 +42,8 @@ def table(draws: pd.DataFrame) -> Table:
     return Table(
         "pandapower",
         pd.DataFrame(rows),
-        f"Random errors with thin metering, in {len(errors)} draws.",
-        shows=f"The error is shown to be near the counterpart's for {standings.listed(same)}."
+        f"Random errors with thin metering, in {len(errors)} draw{'s' * (len(errors) > 1)}.",
+        shows=f"The error is shown to be near the counterpart's for {joined(same)}."
         if same
         else "These draws do not show any of them to be near its counterpart.",
     )

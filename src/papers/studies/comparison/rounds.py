@@ -6,11 +6,13 @@ import pandas as pd
 
 from papers.contest.comparison import KEYS, summary
 from papers.contest.figure import RATES, RATIOS, rates_figure, ratios_figure
-from papers.lab import doing_nothing
+from papers.lab import doing_nothing, undecided
 from papers.lab.exhibits import Figure, Table, flattened
 from papers.lab.intervals import proportion
+from papers.lab.markdown import literal
 from papers.studies.comparison import standings
-from papers.studies.comparison.contest import OURS, PLAIN, UNSEEN, draw_counts, of
+from papers.studies.comparison.contest import OURS, PLAIN, ROUNDS, UNSEEN, draw_counts, of, unplayed
+from papers.studies.wording import joined
 
 NO_PART = "°"
 
@@ -28,10 +30,10 @@ def figure(name: str, draws: pd.DataFrame, subject: str) -> Figure:
         name,
         drawing,
         data,
-        f"""{subject} on {standings.listed(draws["network"].unique())}. Each method's error is a
-        multiple of that of an oracle which knows what is wrong, so 1 is ideal. Bars are 95%
-        intervals, from {draw_counts(draws)}. {unseen}
-        {remark}""",
+        f"""{subject} on {joined([literal(each) for each in draws["network"].unique()])}.
+        {unplayed(draws, ROUNDS[name])} Each method's error is a multiple of that of an oracle which
+        knows what is wrong, so 1 is ideal. Bars are 95% intervals, from {draw_counts(draws)}.
+        {unseen} {remark}""",
         "Each method's median, mean and worst tenth of the squared error, in each scenario.",
         shows=standings.in_words(draws, OURS),
     )
@@ -41,7 +43,7 @@ def detection_figure(draws: pd.DataFrame, scenarios: list[str]) -> Figure:
     rows = draws[draws["scenario"].isin(scenarios) & (draws["method"] != PLAIN)]
     data = summary(rows)[[*KEYS, *RATES]]
     faint = data[data["scenario"] == "faint"].set_index("method")["found"]
-    least = min(faint.index, key=lambda method: round(faint[method].value, 6))
+    least = min(faint.index.drop(OURS), key=lambda method: round(faint[method].value, 6))
     noisy = data[data["scenario"] == "noise-x2"].set_index("method")["false_alarms"]
     others = min(each.low for each in noisy.drop(OURS))
     shows = f"""Of the faint errors, `{OURS}` finds a share of {faint[OURS]}, and `{least}`
@@ -54,7 +56,7 @@ def detection_figure(draws: pd.DataFrame, scenarios: list[str]) -> Figure:
         rates_figure(flattened(data)),
         data,
         f"""What the methods flag, on the same draws. A bad reading counts if it is off by more than
-        3σ. `{PLAIN}` flags nothing and is left out.""",
+        3σ. `{PLAIN}` flags nothing and is left out. {unplayed(draws, scenarios)}""",
         "The shares of bad and of good readings that each method flags, in each scenario.",
         shows=shows,
     )
@@ -79,7 +81,7 @@ def failure_table(draws: pd.DataFrame) -> Table:
         data,
         """Failures in all the draws above, and the share of draws in which a method flags a reading
         or fails its chi-square test.""",
-        shows=f"Only {standings.listed(failed)} ever failed." if failed else "No method failed.",
+        shows=f"Only {joined(failed)} ever failed." if failed else "No method failed.",
     )
 
 
@@ -88,7 +90,7 @@ def standing_table(draws: pd.DataFrame) -> Table:
         {
             "Scenario": each.scenario + NO_PART * (each.scenario in UNSEEN),
             "Draws": len(own),
-            "Strongest rival": each.rival,
+            "Strongest rival": each.rival if each.ratio.is_finite else undecided.WORDS,
             "Error over the rival's": each.ratio,
             "Standing": each.standing,
             "Misleads": proportion(own["misleading"].fillna(0)),
@@ -104,7 +106,7 @@ def standing_table(draws: pd.DataFrame) -> Table:
         excludes 1, and *level* that it lies below {standings.NEAR:g}. An answer misleads if it
         passes its chi-square test, and yet some voltage lies further off than its stated deviation
         allows.""",
-        shows=f"It misleads in more than a tenth of the draws of {standings.listed(often)}."
+        shows=f"It misleads in more than a tenth of the draws of {joined(often)}."
         if often
         else "No scenario is shown to mislead it in more than a tenth of the draws.",
     )

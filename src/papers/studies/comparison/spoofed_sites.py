@@ -29,15 +29,20 @@ from papers.lab.run import Run
 from papers.quiet import ignoring
 from papers.studies import pmu_sites
 from papers.studies.comparison.settings import Settings
+from papers.studies.networks import title
 
-NETWORK, SIGMA, FLUCTUATION = "case30", 0.01, 0.01
+# The metering, the share of bad phasors, and the largest offset.
+Point = tuple[str, float, float]
+
+SIGMA, FLUCTUATION = 0.01, 0.01
 # Under wrong clocks the robust fit finds suspects everywhere and is slow, so it gets fewer trials.
 # The point that the target is about gets more: a ratio of medians settles slowly.
 TRIALS, ROBUST_TRIALS, TARGET_TRIALS = 40, 12, 200
 ROBUST, CLOCKS, JOINT, ORACLE = "robust alone", "offsets alone", "joint", "oracle"
 LOOKS = {ROBUST: "robust", CLOCKS: "ao", JOINT: "joint", ORACLE: "oracle"}
-RICH, THIN = "every bus", "16 buses"
-DEPENDS_ON = ("trials", "rho", "smallest_error", "largest_error", "pmu_offsets")
+RICH, THIN = "every bus", "some buses"
+QUICK = CLOCKS, JOINT, ORACLE
+DEPENDS_ON = ("trials", "rho", "smallest_error", "largest_error", "pmu_network", "pmu_offsets")
 
 
 class Metering:
@@ -73,19 +78,16 @@ class Metering:
         return model.unpacked(refit(model, as_real(readings), model.sigma, start, known).x)[0]
 
 
-def conditions(settings: Settings) -> list[tuple[str, float, float]]:
-    """Return each (metering, share of bad phasors, largest offset) that is tried."""
-    largest = max(settings.pmu_offsets)
-    shares = [(RICH, share, largest) for share in sorted({settings.rho, *settings.pmu_rates})]
-    spreads = [(RICH, settings.rho, spread) for spread in sorted(settings.pmu_offsets)]
-    return list(dict.fromkeys([*shares, *spreads, (THIN, settings.rho, largest)]))
+def target(settings: Settings) -> Point:
+    """Return the point that has both faults, which the claims are about."""
+    return RICH, settings.rho, max(settings.pmu_offsets)
 
 
 def trial(
-    settings: Settings,
     placement: pmu_sites.Placement,
     meterings: dict[str, Metering],
-    tried: Sequence[tuple[str, float, float]],
+    error_size: tuple[float, float],
+    tried: Sequence[Point],
     names: Sequence[str],
     rng: np.random.Generator,
 ) -> list[dict[str, Any]]:
@@ -95,7 +97,7 @@ def trial(
         fleet, count = metering.fleet, len(metering.fleet.owner)
         offsets = spread * np.r_[0, same.uniform(-1, 1, fleet.size - 1)]
         bad = same.permutation(count) < round(share * count)
-        sizes = same.uniform(settings.smallest_error, settings.largest_error, count)
+        sizes = same.uniform(*error_size, count)
         errors = complex_normal(same, count) + bad * sizes * np.exp(2j * np.pi * same.random(count))
         turns = np.exp(-1j * fleet.carriers * offsets)[fleet.owner]
         readings = turns * (metering.sites.matrix @ state) + SIGMA * errors
@@ -116,30 +118,46 @@ def trial(
     return [row | {"doing_nothing": np.mean(np.abs(state - 1) ** 2)} for row in rows]
 
 
-def experiment(run: Run[Settings]) -> pd.DataFrame:
-    placement = pmu_sites.place(NETWORK)
+def both_faults(run: Run[Settings]) -> pd.DataFrame:
+    point = [target(run.settings)]
+    return _simulated(run, (point, QUICK, TARGET_TRIALS), (point, [ROBUST], ROBUST_TRIALS))
+
+
+def other_points(run: Run[Settings]) -> pd.DataFrame:
+    """Change the share, the offsets or the PMUs of the target, one at a time."""
+    settings = run.settings
+    _, rho, largest = target(settings)
+    shares = [(RICH, share, largest) for share in sorted(set(settings.pmu_rates) - {rho})]
+    spreads = [(RICH, rho, spread) for spread in sorted(set(settings.pmu_offsets) - {largest})]
+    points = [*shares, *spreads, (THIN, rho, largest)]
+    return _simulated(run, (points, QUICK, TRIALS), (spreads, [ROBUST], ROBUST_TRIALS))
+
+
+def _simulated(run: Run[Settings], *plans: tuple[list[Point], Sequence[str], int]) -> pd.DataFrame:
+    settings = run.settings
+    placement = pmu_sites.place(settings.pmu_network)
     equipped = {RICH: np.ones_like(placement.many), THIN: placement.many}
-    meterings = {name: Metering(placement.sites(SIGMA, buses)) for name, buses in equipped.items()}
-    draws = partial(trial, run.settings, placement, meterings)
-    every, rho = conditions(run.settings), run.settings.rho
-    target, quick = (RICH, rho, max(run.settings.pmu_offsets)), (CLOCKS, JOINT, ORACLE)
-    plans = (
-        ([point for point in every if point != target], quick, TRIALS),
-        ([target], quick, TARGET_TRIALS),
-        ([point for point in every if point[:2] == (RICH, rho)], (ROBUST,), ROBUST_TRIALS),
-    )
+    used = {pmus for points, *_ in plans for pmus, *_ in points}
+    meterings = {pmus: Metering(placement.sites(SIGMA, equipped[pmus])) for pmus in used}
+    draws = partial(trial, placement, meterings, (settings.smallest_error, settings.largest_error))
     # One name gives all runs the same draws.
-    parts = (run.simulate("spoofed", partial(draws, *plan), trials) for *plan, trials in plans)
+    parts = [run.simulate("spoofed", partial(draws, *plan), n) for *plan, n in plans if plan[0]]
     return pd.concat(parts, ignore_index=True)
 
 
-def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
-    rho, largest = run.settings.rho, max(run.settings.pmu_offsets)
+def figure(settings: Settings, trials: pd.DataFrame) -> Figure:
+    (_, rho, largest), placement = target(settings), pmu_sites.place(settings.pmu_network)
     point = ["pmus", "share", "spread", "method"]
     flat = DoingNothing("the flat start", trials["doing_nothing"].median())
+    # The target comes last of the points that all methods try, and first of the robust fit's.
+    shared = (trials[point[:3]] == target(settings)).all(axis=1)
+    trials = trials.iloc[
+        np.argsort(np.where(trials["method"] == ROBUST, 3 - shared, shared), kind="stable")
+    ]
     data = summarise(trials, point, error=("error", median))
     errors = trials.groupby(point, sort=False)["error"]
     data = data.join(pd.DataFrame(flat.columns(each) for _, each in errors))
+    data["pmus"] = data["pmus"].replace(THIN, f"{placement.many.sum()} buses")
     rich = data[data["pmus"] == RICH]
     drawing, (left, right) = style.panels(1, 2, height=3.9, sharey=True)
     for method, key in LOOKS.items():
@@ -157,32 +175,32 @@ def figure(run: Run[Settings], trials: pd.DataFrame) -> Figure:
     left.set_title(f"Offsets up to {1e3 * largest:g} ms")
     right.set(xlabel="largest offset (s)", xscale="log", title=f"{100 * rho:g}% bad phasors")
     style.legend_below(drawing, 3)
-    counts = trials.groupby(["method", "pmus", "share", "spread"]).size()
-    caption = f"""Voltage error on `{NETWORK}` with a PMU at every bus and seven clocks: medians
-        with 95% bands, of {counts[JOINT].min()} snapshots, and of {counts[JOINT].max()} at the
-        point that both panels share. The robust fit alone ran on {counts[ROBUST].max()}, at one
-        share. The oracle knows which readings are bad, but must find the offsets.
-        {flat.remark(trials.loc[trials["pmus"] == RICH, "error"])}"""
+    counts = trials[trials["pmus"] == RICH].groupby(["method", "share", "spread"]).size()
+    caption = f"""Voltage error on {title(settings.pmu_network)} with a PMU at every bus and
+        {len(set(placement.site))} clocks: medians with 95% bands, of {counts[JOINT].min()}
+        snapshots, and of {counts[JOINT].max()} at the point that both panels share. The robust fit
+        alone ran on {counts[ROBUST].max()}, at one share. The oracle knows which readings are bad,
+        but must find the offsets. {flat.remark(trials.loc[trials["pmus"] == RICH, "error"])}"""
     alt = (
         "Voltage error against the share of bad phasors and against offset size, for four methods."
     )
-    both = _errors(run, trials, RICH)
+    both = _errors(settings, trials, RICH)
     joint, timed, alone = (_against_oracle(both, each).short for each in (JOINT, CLOCKS, ROBUST))
     worst = rich[rich["spread"] == largest].pivot(index="share", columns="method", values="error")
     last = worst.iloc[-1]
     shows = f"""Where the panels meet, the median error is {timed} times the oracle's if only the
         offsets are fitted, {alone} times for the robust fit alone, and {joint} times for the joint
         fit."""
-    if last.name != rho:
+    if last.name != rho and last[JOINT].is_finite and last[ORACLE].is_finite:
         shows += f""" At {100 * last.name:g}% bad phasors, the joint fit's is
             {last[JOINT].value / last[ORACLE].value:.1f} times the oracle's."""
     return Figure("spoofed_sites", drawing, data, caption, alt, shows=shows)
 
 
-def _errors(run: Run[Settings], trials: pd.DataFrame, pmus: str) -> pd.DataFrame:
+def _errors(settings: Settings, trials: pd.DataFrame, pmus: str) -> pd.DataFrame:
     """Return the errors with both faults present, with a column for each method."""
-    both = (trials["share"] == run.settings.rho) & (trials["spread"] == trials["spread"].max())
-    chosen = trials[both & (trials["pmus"] == pmus)]
+    point = pmus, *target(settings)[1:]
+    chosen = trials[(trials[["pmus", "share", "spread"]] == point).all(axis=1)]
     return chosen.pivot(index="trial", columns="method", values="error")
 
 
@@ -191,18 +209,23 @@ def _against_oracle(errors: pd.DataFrame, method: str) -> Interval:
     return ratio_of_medians(tried[method], tried[ORACLE])
 
 
-def commentary(run: Run[Settings], trials: pd.DataFrame) -> Prose:
-    rich, thin = (_errors(run, trials, pmus) for pmus in (RICH, THIN))
+def commentary(settings: Settings, trials: pd.DataFrame) -> Prose:
+    rich, thin = (_errors(settings, trials, pmus) for pmus in (RICH, THIN))
     misses = [int((errors[JOINT] > 10 * errors[ORACLE]).sum()) for errors in (rich, thin)]
+    placement = pmu_sites.place(settings.pmu_network)
+    matrix = Metering(placement.sites(SIGMA, placement.many)).sites.matrix
+    weak = (
+        "There, some buses are seen by one or two phasors, so an error in those cannot be placed."
+    )
     return Prose(f"""With both faults, the joint fit is over ten times worse than the oracle in
-        {misses[0]} of {len(rich)} snapshots. With PMUs at only the 16 buses of the clock chapter,
-        that happens in {misses[1]} of {len(thin)}, and its median error is
-        {_against_oracle(thin, JOINT)} times the oracle's. There, some buses are seen by one or two
-        phasors, so an error in those cannot be placed.""")
+        {misses[0]} of {len(rich)} snapshots. With PMUs at only the {placement.many.sum()} buses
+        that the clock chapter picks, that happens in {misses[1]} of {len(thin)}. Its median error
+        is then {_against_oracle(thin, JOINT)} times the oracle's.
+        {weak if (matrix != 0).sum(axis=0).min() <= 2 else ""}""")
 
 
-def claims(run: Run[Settings], trials: pd.DataFrame) -> list[Claim]:
-    errors = _errors(run, trials, RICH)
+def claims(settings: Settings, trials: pd.DataFrame) -> list[Claim]:
+    errors = _errors(settings, trials, RICH)
     joint, alone, timed = (_against_oracle(errors, method) for method in (JOINT, ROBUST, CLOCKS))
     claim = partial(Claim, where="This book", depends_on=DEPENDS_ON)
     return [

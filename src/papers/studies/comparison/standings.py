@@ -1,12 +1,13 @@
 """Who is ahead of whom. Nothing is said here that a paired interval has not decided."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
 from papers.contest.comparison import paired_errors
 from papers.lab.intervals import Interval, paired_ratio
+from papers.studies.wording import joined
 
 # Errors within this factor of each other are as good as equal.
 NEAR = 1.2
@@ -79,10 +80,5 @@ def in_words(draws: pd.DataFrame, method: str) -> str:
     for standing, opening in openings.items():
         if names := [each.named for each in every if each.standing == standing]:
             subject = "It" if sentences else f"`{method}`"
-            sentences.append(f"{opening.format(subject)} {listed(names)}.")
+            sentences.append(f"{opening.format(subject)} {joined(names)}.")
     return " ".join(sentences)
-
-
-def listed(names: Iterable[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
