@@ -264,6 +264,6 @@ run.answer(
         "planted-meters": "the sample's faulty meters are found, and no others",
         "false-alarms": "good readings seldom raise an alarm",
         "error-bars": "the voltages' error bars are the right size",
-        "feeder-error-bars": "they are also right on a feeder with few meters",
+        "feeder-error-bars": "the error bars are right on a feeder with few meters",
     },
 )

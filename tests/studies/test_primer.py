@@ -64,7 +64,7 @@ def test_an_edit_changes_the_next_picture_and_trips_the_next_assertion(page, rig
     call = f"lesson.{picture}, example)"
     before, after = SOURCE.replace(right, wrong).split(call)
     edited = executed(before)
-    assert repr(eval(call, edited)) != repr(eval(call, page))
+    assert not eval(call, edited).data.equals(eval(call, page).data)
     with pytest.raises(AssertionError):
         exec(after[: after.index("print(")], edited)
 

@@ -132,6 +132,8 @@ def figure(settings: Settings, trials: pd.DataFrame, result: Estimate) -> Figure
         shows += f""" The drill keeps the faults that were corrected above, and
             {proportion(trials["found_again"]):.0%} of its snapshots without a bad meter find them
             all again."""
+    if not first_snapshot(result).chi_square_passed:
+        shows += " The estimate that stands for the truth here fails its chi-square test."
     return Figure("drill", drawing, data, caption, alt, shows=shows)
 
 
