@@ -783,21 +783,21 @@ for eps, expected in [(3, 100.5), (10, 102.19)]:
 # Double the readings. The useful weights scale with $\sqrt m$: where is the best one now?
 #
 # ```bash
-# papers run linear_bad_data -p readings 300 -p lam_max 18 -p trials 20 \
+# papers run linear_bad_data --only fig3 -p readings 300 -p lam_max 18 \
 #     --out out/more_readings
 # ```
 #
 # Make the gross errors ten times larger. Which weight suffers in Fig. 4, and from which share on?
 #
 # ```bash
-# papers run linear_bad_data -p error_sigma 50 -p trials 20 \
+# papers run linear_bad_data --only fig4 -p error_sigma 50 \
 #     --out out/larger_errors
 # ```
 #
 # Meter every branch, and more accurately. Does the voltage reading still matter?
 #
 # ```bash
-# papers run linear_bad_data -p flow_share 1 -p grid_sigma 0.01 -p trials 20 \
+# papers run linear_bad_data --only fig7 -p flow_share 1 -p grid_sigma 0.01 \
 #     --out out/more_meters
 # ```
 

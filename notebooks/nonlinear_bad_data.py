@@ -751,22 +751,22 @@ for x0, expected in ((1.5, np.arcsin(0.8)), (1.8, np.pi - np.arcsin(0.8))):
 # Spoil a reading that carries more weight. How far does the guaranteed diamond shrink?
 #
 # ```bash
-# papers run nonlinear_bad_data -p wrong_reading 7 \
-#     -p trials 20 --out out/reading_7
+# papers run nonlinear_bad_data --only starting_points \
+#     -p wrong_reading 7 --out out/reading_7
 # ```
 #
 # Put the true state near the point that has a twin. What becomes of the map?
 #
 # ```bash
-# papers run nonlinear_bad_data -p near_state '[1.5, 0.1]' \
-#     -p trials 20 --out out/near_twin
+# papers run nonlinear_bad_data --only starting_points \
+#     -p near_state '[1.5, 0.1]' --out out/near_twin
 # ```
 #
 # Raise the middle weight. Does it now win over the whole middle of Fig. 3, and at what price?
 #
 # ```bash
-# papers run nonlinear_bad_data -p lams '[0.05, 9.5, 18]' \
-#     -p trials 20 --out out/larger_weight
+# papers run nonlinear_bad_data --only fig3 -p lams '[0.05, 9.5, 18]' \
+#     --out out/larger_weight
 # ```
 
 # %% tags=["answer"]

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandapower
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,7 +17,6 @@ from papers.grid import (
     Kind,
     Network,
     angles,
-    check_case_name,
     currents,
     flows,
     full_metering,
@@ -25,7 +25,7 @@ from papers.grid import (
     meters_named,
     voltages,
 )
-from papers.grid.cases import CASE_NAMES, solved_net
+from papers.grid.cases import solved_net
 
 
 def every_meter(network):
@@ -124,7 +124,7 @@ def test_bad_input_is_named():
         (lambda: GridModel(network, voltages([2])), "bus 2"),
         (lambda: GridModel(network, voltages([0])).h(np.ones(2)), "3 states"),
         (lambda: Network.from_impedances([0], [1], [0]), "not zero"),
-        (lambda: check_case_name("case15"), "no known case"),
+        (lambda: load_case("case15"), "unknown pandapower case"),
     ]:
         with pytest.raises(InputError, match=message):
             call()
@@ -141,9 +141,31 @@ def test_a_worker_needs_no_pandapower():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CASE_NAMES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("case4gs", "case14", "case33bw", "case118", "case300", "case1888rte", "iceland"),
+        *("example_multivoltage", "mv_oberrhein", "create_cigre_network_mv"),
+    ],
+)
 def test_every_case_balances_at_its_empty_buses(name):
     case = load_case(name)
     network, V = case.network, case.voltages
     assert np.abs(V * np.conj(network.ybus @ V))[network.zero_injection].max(initial=0) < 1e-6
     assert np.angle(V[network.references]) == pytest.approx(0)
+
+
+def test_a_case_from_a_file_is_its_energised_part_under_the_files_numbers(tmp_path):
+    net = solved_net("case9")
+    net.bus["name"] = 10 * (net.bus.index + 1)
+    net.line.loc[net.line.from_bus.eq(2) | net.line.to_bus.eq(2), "in_service"] = False
+    pandapower.create_switch(net, net.line.from_bus[4], 4, "l", closed=False)
+    pandapower.to_json(net, str(tmp_path / "mine.json"))
+    case, flow = load_case(str(tmp_path / "mine.json")), solved_net(str(tmp_path / "mine.json"))
+    alive = flow.res_bus.dropna()
+    assert (case.name, case.numbers) == ("mine.json", (10 * (alive.index + 1)).tolist())
+    assert (len(alive), case.network.n_branches) == (8, 7)
+    injected = case.voltages * np.conj(case.network.ybus @ case.voltages) * net.sn_mva
+    assert -injected == pytest.approx((alive.p_mw + 1j * alive.q_mvar).to_numpy(), abs=1e-5)
+    with pytest.raises(InputError, match="no energised bus 30"):
+        case.positions([10, 30])

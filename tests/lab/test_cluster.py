@@ -16,6 +16,7 @@ from distributed import Client
 
 from papers import InputError, compare, read_network, simulate_readings
 from papers.lab import cluster
+from papers.lab.arithmetic import variables_in_force
 from papers.lab.monte_carlo import monte_carlo
 from papers.resources import PACKAGE
 
@@ -148,3 +149,26 @@ def test_a_scheduler_without_workers_or_no_scheduler_is_refused(scheduler, monke
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(InputError, match="cannot reach"), cluster.connect(address):
             pass
+
+
+def test_a_worker_rounds_as_the_chapter_does_however_it_was_started(scheduler, monkeypatch):
+    if not (pinned := variables_in_force()):
+        pytest.skip("this processor has no AVX2")
+    for name in pinned:
+        monkeypatch.delenv(name)
+    with worker(scheduler):
+        for name, value in (pinned | {"PAPERS_SCHEDULER": scheduler}).items():
+            monkeypatch.setenv(name, value)
+        wait_for_workers(scheduler, 1)
+        seen = monte_carlo("kernels", lambda _: variables_in_force(), 2, seed=0)
+        assert seen.drop(columns="trial").to_dict("records") == [pinned] * 2
+
+
+def test_a_sweep_is_the_same_on_the_cluster(scheduler, two_workers, tmp_path):
+    def table(name, *where):
+        command = ["sweep", "linear_bad_data", "--over", "sigma", "1,2", "--only", "fig4"]
+        command += ["-p", "trials", "6", "--out", tmp_path / name, *where]
+        subprocess.run([sys.executable, "-m", "papers", *command], check=True)
+        return (tmp_path / name / "tables/fig4.csv").read_bytes()
+
+    assert table("cluster", "--scheduler", scheduler) == table("alone", "--jobs", "1")

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from papers.lab import intervals
+from papers.lab import intervals, undecided
 from papers.lab.digits import supported
 from papers.lab.intervals import Interval
 
@@ -18,7 +18,7 @@ def test_mean_is_students_interval():
     )
 
 
-@given(st.integers(1, 200), st.floats(0, 1))
+@given(st.integers(intervals.FEWEST_TRIALS, 200), st.floats(0, 1))
 def test_proportion_is_wilsons_interval(count, share):
     yes = round(share * count)
     found = intervals.proportion(np.arange(count) < yes)
@@ -42,9 +42,31 @@ def test_bootstrap_agrees_with_scipy():
     assert (found.low, found.high) == pytest.approx(expected, rel=0.03)
 
 
-@pytest.mark.parametrize("statistic", [intervals.mean, intervals.median])
-def test_one_trial_decides_nothing(statistic):
-    assert statistic([1.0]).above(0) is None
+@pytest.mark.parametrize("count", [0, 1, 4])
+@pytest.mark.parametrize(
+    "statistic",
+    [
+        intervals.mean,
+        intervals.median,
+        intervals.proportion,
+        lambda sample: intervals.mean_within(sample, 0, 1),
+        lambda sample: intervals.ratio_of_means(sample, sample),
+        lambda sample: intervals.paired_ratio(sample, sample),
+    ],
+)
+def test_an_empty_group_or_a_few_trials_decide_nothing(statistic, count):
+    found = statistic(np.ones(count))
+    assert {found.above(-1), found.below(2), found.within(-np.inf, np.inf)} == {None}
+    assert str(found) == "undecided here"
+
+
+def test_a_sentence_with_an_undecided_number_gives_way():
+    known, unknown = Interval(0.5, 0.4, 0.6), intervals.UNMEASURED
+    text = f"It is {known:.0%}. In Fig. 3 it is {unknown.short} times that.\n\nSo {unknown:.0%}."
+    assert undecided.spoken(text).split("\n\n") == [
+        f"It is 50%. The rest is undecided here: {undecided.REASON}.",
+        f"This is undecided here: {undecided.REASON}.",
+    ]
 
 
 def test_a_failed_trial_cannot_be_dropped():

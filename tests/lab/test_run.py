@@ -1,5 +1,7 @@
 import json
+import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -7,11 +9,12 @@ from pydantic import Field
 from threadpoolctl import threadpool_info
 
 from papers import InputError
-from papers.lab import Table, start
+from papers.lab import Table, progress, start
 from papers.lab.claims import Claim, Correction
-from papers.lab.intervals import Interval
+from papers.lab.intervals import UNMEASURED, Interval
 from papers.lab.monte_carlo import Experiment, monte_carlo, side_by_side
-from papers.lab.settings import ChapterSettings
+from papers.lab.settings import ChapterSettings, parameters_read
+from papers.studies.primer.settings import Settings as Primer
 
 
 class Settings(ChapterSettings):
@@ -146,3 +149,39 @@ def test_a_claims_record_keeps_no_line_break_of_the_source():
     broken, other = "two\n    lines", Correction(reading="two\n    lines", holds=True)
     record = replace(claim(False), rule=broken, note=broken, correction=other).record()
     assert record["rule"] == record["note"] == record["correction"]["reading"] == "two lines"
+
+
+def test_a_claim_on_what_was_not_measured_is_undecided_in_words():
+    record = replace(claim(False), measured=UNMEASURED, note=f"It is {UNMEASURED}.").record()
+    assert (record["outcome"], record["measured"], record["interval"]) == (None, None, [None] * 2)
+    assert record["measured_text"] == "undecided here"
+    assert record["note"].startswith("This is undecided here")
+
+
+def test_too_few_trials_leave_a_claim_undecided(monkeypatch):
+    run = start(Settings, {"trials": 2})
+    run.count(10)
+    run.judge([claim(True), replace(claim(True, depends_on=()), id="exact")])
+    assert [each["outcome"] for each in run.claims] == [None, True]
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_the_parameters_that_trials_read_are_known_wherever_they_run(jobs, monkeypatch):
+    monkeypatch.setenv("PAPERS_JOBS", jobs)
+    run = start(Primer, {})  # A worker can import these settings.
+    settings = run.settings
+    with parameters_read() as read:
+        run.simulate("draws", lambda rng: {"x": settings.alpha}, 2)
+    assert read & set(Primer.model_fields) == {"alpha", "seed", "trials"}
+    with parameters_read() as read:
+        hash(settings)  # A cache would hide what is read behind it.
+    assert read >= set(Primer.model_fields)
+
+
+def test_a_long_experiment_says_once_how_long(monkeypatch, capfd):
+    clock = iter([0, 5, 20, 40])
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    forecast = progress.Forecast("draws", 100)
+    for done in (1, 4, 8):
+        forecast.update(done)
+    assert re.findall(r"'draws' will take about (\d+) min", capfd.readouterr().err) == ["8"]

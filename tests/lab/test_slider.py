@@ -40,9 +40,10 @@ def test_the_axes_hold_every_frame():
     assert layout["yaxis2"]["domain"][1] < layout["yaxis"]["domain"][0]
 
 
-def test_its_text_changes_with_any_frame_but_not_with_round_off():
+def test_what_nbval_compares_changes_with_any_frame_but_not_with_round_off():
     def text(last):
-        return repr(slider([frame(1), frame(2), last]))
+        shown = slider([frame(1), frame(2), last])
+        return repr(shown), shown.plotly()
 
     assert text(frame(3 + 1e-12)) == text(frame(3))
     assert text(frame(3.01)._replace(value=3)) != text(frame(3))

@@ -59,3 +59,9 @@ def test_a_sliders_words_stay_text():
     box = BeautifulSoup(slider_html(Frames("s", figure, words, words, "")), "html.parser")
     assert json.loads(box.script.string) == figure
     assert (box.label.text, box.select_one("[role=img]")["aria-label"]) == (f"{words}: ", words)
+
+
+def test_prose_keeps_its_code_if_later_cells_may_need_it():
+    assert page(code("say(x)", shows="prose")) == [Text("Words.")]
+    source = "x = experiment()\nsay(x)"
+    assert page(code(source, shows="prose")) == [Fold("Code", [Listing(source)]), Text("Words.")]

@@ -1,14 +1,17 @@
 """What every chapter's notebook must keep to."""
 
+import os
 import re
 import shutil
 import subprocess
 import sys
+import time
 
 import nbformat
 import pytest
 
-from papers.publish import catalogue, kernel
+from papers.lab.contents import Contents
+from papers.publish import catalogue, kernel, references
 from papers.publish.blocks import Answer, Frames, Picture, Text, blocks, opened
 from papers.resources import NOTEBOOKS, ROOT
 
@@ -29,6 +32,26 @@ def test_the_pair_agrees(chapter):
         return [(c.cell_type, c.source, c.metadata.get("tags")) for c in notebook.cells]
 
     assert content(reference(chapter)) == content(kernel.read_source(catalogue.source(chapter)))
+
+
+@each_chapter
+def test_the_contents_are_those_of_the_notebook(chapter):
+    contents = Contents.of(chapter)
+    assert contents.cells == references.shown_by_cells(chapter), "run `make notebooks`"
+    assert contents.experiments == references.experiments(chapter)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("newer", ["py", "ipynb"])
+def test_jupytext_finds_nothing_to_synchronise(newer, tmp_path):
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    copies = shutil.copytree(NOTEBOOKS, tmp_path / "notebooks")
+    for path in copies.glob(f"*.{newer}"):
+        os.utime(path, (time.time() + 9,) * 2)
+    command = [sys.executable, "-m", "jupytext", "--sync", "-q", *copies.glob("*.py")]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    pairs = [(path, NOTEBOOKS / path.name) for path in copies.glob("[!.]*.*")]
+    assert [copy.name for copy, own in pairs if copy.read_bytes() != own.read_bytes()] == []
 
 
 @each_chapter
@@ -108,3 +131,9 @@ def test_nbval_fails_on_a_changed_exhibit_and_on_missing_outputs(tmp_path):
         "changed": ["PASSED"] + ["FAILED"] * 4,
         "stripped": ["ERROR"] * 5,
     }
+    assert re.findall(r"^_+ changed.* _+\n(.*)", report, re.M) == [
+        "fig1, column y, row 51 (x = 200): the book has 2, this run 2.01",
+        "fig2, column y, row 201 (x = 200): the book has 2, this run 2.01",
+        "table1, column y, row 201 (x = 200): the book has 2, this run 2.01",
+        "power, column y, row 601 (frame = 1, y): the book has 2.0, this run 2.01",
+    ]

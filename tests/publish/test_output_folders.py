@@ -28,12 +28,12 @@ def mine(tmp_path):
 
 @pytest.fixture
 def executed(monkeypatch):
-    """Chapters end at once, as if they had no cells; the list counts them."""
+    """Chapters end at once, as if they had no code; the list counts them."""
     calls = []
 
     def execute(notebook, *_):
         calls.append(notebook)
-        notebook.cells = []
+        notebook.cells = notebook.cells[:1]
         return notebook
 
     monkeypatch.setattr(kernel, "execute", execute)

@@ -28,13 +28,32 @@ def misfits(record, types):
 def test_stored_parameters_keep_their_values(stored):
     values, settings = catalogue.read_parameters([stored]), catalogue.settings_type(stored.stem)
     assert values.items() <= settings.checked(values).model_dump(mode="json").items()
+    following = {name for name, field in settings.model_fields.items() if field.default_factory}
+    assert not following & set(settings.checked(values).changed())
+
+
+@pytest.mark.parametrize("version", ["version1", "version2"])
+def test_a_released_run_can_be_compared(version, command, capsys):
+    assert command("diff", HERE / "runs" / version, HERE / "runs/version2/tables/fig4.csv") == 0
+    assert command("diff", HERE / "runs" / version, HERE / "runs/version2") == (
+        version < "version2"
+    )
+    changed = "claim iteration_converges: verdict corrected against not_reproduced"
+    assert (changed in capsys.readouterr().out) == (version == "version1")
+
+
+@pytest.mark.site
+def test_the_book_still_has_the_released_numbers(command):
+    released = HERE / "runs/version2/tables/fig4.csv"
+    assert command("diff", released, BOOK / "chapters/linear_bad_data") == 0
 
 
 @pytest.mark.parametrize("chapter", CHOICES)
 def test_a_parameter_keeps_its_choices(chapter):
-    offered = catalogue.settings_type(chapter).model_json_schema()["properties"]
     for name, choices in CHOICES[chapter].items():
-        assert set(choices) <= set(offered[name].get("items", offered[name])["enum"])
+        for choice in choices:
+            settings = catalogue.settings_type(chapter).checked({name: choice})
+            assert getattr(settings, name) in (choice, (choice,))
 
 
 def assert_released_format(run, chapter, formats):

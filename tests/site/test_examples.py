@@ -63,6 +63,12 @@ def test_a_thing_to_try_runs(chapter, number, tmp_path):
     cells = kernel.read_source(catalogue.source(chapter)).cells
     blocks = FENCE.findall("\n".join(c.source for c in cells if c.cell_type == "markdown"))
     assert len(blocks) == 3
-    assert "-p trials" in blocks[number][1]
+    assert re.search("-p trials|--only", blocks[number][1]), "it would take a whole run"
     run([blocks[number]], tmp_path)
     assert list(tmp_path.glob(f"out/*/{chapter}.html"))
+
+
+def test_no_two_suggestions_share_a_folder():
+    texts = [catalogue.source(name).read_text(encoding="utf-8") for name in catalogue.chapters()]
+    folders = re.findall(r"--out (\S+)", "\n".join(texts))
+    assert len(set(folders)) == len(folders) >= 27

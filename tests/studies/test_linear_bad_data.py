@@ -3,28 +3,37 @@ import pandas as pd
 import pytest
 
 from papers import InputError, mixed_norm
-from papers.lab.doing_nothing import DoingNothing
+from papers.estimators.wls import refit
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import (
     causes,
-    constants,
+    claims,
+    failures,
     lesson,
     metering,
-    power,
+    plots,
     ranking,
-    weights,
 )
-from papers.studies.linear_bad_data.gaussian import GaussianProblem
-from papers.studies.linear_bad_data.network_sweeps import NetworkSweeps
+from papers.studies.linear_bad_data.metering import PowerGrid
 from papers.studies.linear_bad_data.settings import Settings
 from papers.studies.linear_bad_data.sweeps import Sweep
 from papers.studies.wording import course, moves, spans
 
+SMALL, MIDDLE, LARGE = WEIGHTS = ["λ = 1", "λ = 2", "λ = 6"]
+
+
+def trials_of(errors, methods=WEIGHTS, levels=(0, 0.25)):
+    # Trials differ a hundredfold, but within each the order of the weights is the same.
+    return pd.DataFrame(
+        {"trial": trial, "rho": rho, "method": method, "error": size * error}
+        for trial, size in enumerate(np.geomspace(1, 100, 10) / 30)
+        for rho, row in zip(levels, errors, strict=True)
+        for method, error in zip(methods, row, strict=True)
+    )
+
 
 def sweep_of(errors):
-    # Trials differ a hundredfold, but within each the order of the weights is the same.
-    sizes = np.geomspace(1, 100, 10)[:, None, None]
-    return Sweep("rho", [0, 0.5], [1, 2, 6], sizes * np.array(errors), DoingNothing("0", 30))
+    return Sweep.of(trials_of(errors))
 
 
 def library_split(H, y, lam):
@@ -74,18 +83,22 @@ def test_the_slider_follows_the_readers_function():
 @pytest.mark.parametrize(
     ("cured", "culprit"),
     [
-        ([causes.LEVEL], causes.LEVEL),
-        ([causes.NOISE], causes.NOISE),
-        ([causes.LEVEL, causes.OVERSHOOT], None),
+        ([failures.LEVEL], failures.LEVEL),
+        ([failures.NOISE], failures.NOISE),
+        ([failures.LEVEL, failures.OVERSHOOT], None),
         ([], None),
     ],
 )
 def test_the_culprit_is_the_one_suspect_whose_cure_helps_most(cured, culprit):
-    rows = [(row, level, name in cured) for name, (_, row, level) in causes.REMEDIES.items()]
+    rows = [(row, level, name in cured) for name, (_, row, level) in failures.REMEDIES.items()]
     rows.append((causes.PRINTED, causes.PAPERS, False))
-    fits = pd.DataFrame(rows, columns=["change", "multiple", "useful"])
-    assert causes.culprit(fits) == culprit
-    assert bool(causes.best_remedy(fits)) == bool(culprit)
+    once = pd.DataFrame(rows, columns=["change", "multiple", "useful"])
+    fits = pd.concat(once.assign(trial=trial) for trial in range(5))
+    assert (
+        "no failure to explain" in failures.summary(Run(Settings()), fits.assign(useful=True)).text
+    )
+    assert failures.culprit(fits) == culprit
+    assert bool(failures.best_remedy(fits)) == bool(culprit)
 
 
 def test_the_wording_follows_the_numbers():
@@ -99,12 +112,12 @@ def test_the_wording_follows_the_numbers():
 
 def test_sweep_compares_on_the_same_draws():
     sweep = sweep_of([[1, 2, 4], [3, 1.5, 1.5]])
-    ratio = sweep.ratio(2, 0, 0)
+    ratio = sweep.ratio(LARGE, SMALL, 0)
     assert (ratio.low, ratio.high) == pytest.approx((4, 4))
     assert sweep.best_lams()[0].tolist() == [1, 4]
-    assert sweep.winners().endswith("λ = 1 at ρ = 0; to λ = 2 at ρ = 0.5.")
+    assert sweep.winners().endswith("λ = 1 at ρ = 0; to λ = 2 at ρ = 0.25.")
     assert sweep.winners(sweep.useful()).endswith("goes to λ = 1 at ρ = 0.")
-    assert sweep.useless().startswith("At ρ = 0.5, even the best")
+    assert sweep.useless().startswith("At ρ = 0.25, even the best")
     assert sweep.summary()["worse_than_nothing"].tolist()[:2] == [0.3, 0.5]
 
 
@@ -118,50 +131,90 @@ def test_sweep_compares_on_the_same_draws():
     ],
 )
 def test_a_ranking_fails_only_by_a_margin_that_matters(errors, beats, is_best):
-    sweep = sweep_of([errors, errors])
-    assert ranking.beats(sweep, 1, [0, 2], 0).holds is beats
-    assert ranking.is_best(sweep, 1, 0).holds is is_best
+    sweep = sweep_of(30 * np.array([errors, errors]))
+    assert ranking.beats(sweep, MIDDLE, [SMALL, LARGE], 0).holds is beats
+    assert ranking.is_best(sweep, MIDDLE, 0).holds is is_best
 
 
 @pytest.mark.parametrize(("guarded", "holds"), [([2, 1, 2], True), ([2, 2, 1], None)])
 def test_a_ranking_on_the_network_must_survive_the_safeguard(guarded, holds):
-    sweeps = {"printed": sweep_of([[2, 1, 2]] * 2), "safeguarded": sweep_of([guarded] * 2)}
-    assert ranking.beats_on_network(NetworkSweeps(sweeps), 1, [0, 2])[0].holds is holds
+    sweeps = sweep_of([[2, 1, 2]] * 2), sweep_of([guarded] * 2)
+    assert ranking.beats_on_network(*sweeps, MIDDLE, [SMALL, LARGE])[0].holds is holds
+
+
+def test_a_weight_is_called_least_absolute_value_only_if_it_is():
+    trials = trials_of([[2, 1, 2]] * 2)
+    for readings, outcome in ((36, True), (37, None)):
+        assert claims.mix_beats_both(trials, readings).outcome is outcome
+        caption = plots.error_figure("fig4", trials, readings, "").caption
+        assert ("λ = 6 is least absolute value" in caption) == bool(outcome)
+
+
+def test_no_claim_on_sparse_errors_is_decided_without_any():
+    assert claims.mix_beats_both(trials_of([[2, 1, 2]], levels=[0]), 36).outcome is None
+
+
+def test_any_number_of_methods_is_drawn_and_each_looks_different():
+    methods = [*WEIGHTS, "λ = 3", "mine", "yours"]
+    figure = plots.error_figure("fig4", trials_of([range(1, 7)] * 2, methods), 36, "")
+    lines = figure.drawing.axes[1].lines
+    assert [line.get_label() for line in lines] == methods
+    assert len({line.get_color() for line in lines}) == len(methods)
 
 
 def test_the_oracles_error_is_what_the_jacobian_predicts():
-    grid, rng = metering.PowerGrid.of(Settings()), np.random.default_rng(0)
-    sound = np.zeros(grid.powers + 1, bool)
-    errors = [grid.oracle_fit(grid.noise(rng, 0.001), sound)[0] for _ in range(200)]
+    grid, rng = PowerGrid.of(Settings()), np.random.default_rng(0)
+
+    def oracle(model, y):
+        return refit(model, y, 1.0, grid.x, np.zeros(len(y), bool))
+
+    errors = [grid.score(oracle, rng.normal(0, 0.001, 100))["error"] for _ in range(200)]
     predicted = 0.001**2 * np.sum(grid.singular_values() ** -2.0)
     assert np.mean(np.square(errors)) == pytest.approx(predicted, rel=0.25)
 
 
 def test_meters_placed_to_check_the_others_hide_less():
     def hiding(rule):
-        grid = metering.PowerGrid.of(Settings(), rule=rule)
-        H = grid.model.jacobian(grid.x)
+        H = PowerGrid.of(Settings()).with_flows(rule).jacobian()
         assert H.shape == (100, 59)
         return np.sum(1 / (1 - np.diag(H @ np.linalg.pinv(H))))
 
     assert min(metering.PLACEMENTS, key=hiding) == "checking"
 
 
-def test_sign_flips_touch_only_their_readings():
-    draw = GaussianProblem.of(np.random.default_rng(0), 8, 3)
-    assert draw.readings(0, 2, None) / (draw.H @ draw.x) == pytest.approx([-1] * 2 + [1] * 6)
-
-
 def test_the_network_has_the_papers_meters_and_flips():
-    settings = Settings()
-    grid = metering.PowerGrid.of(settings, anchored=True)
+    grid = PowerGrid.of(Settings()).with_voltage()
     labels = np.array(grid.model.meters.labels(grid.model.network))
-    added = power.flipped_signs(settings, grid, np.random.default_rng(0), 0.0)
+    added = causes.sign_flips(Settings(), grid)
     assert (len(labels), labels[-1]) == (101, "V1")
     assert labels[added != 0].tolist() == ["P2", "P3", "P5", "P26", "P30", "Q30"]
     assert added[added != 0] == pytest.approx(-2 * grid.model.h(grid.x)[added != 0])
-    assert grid.fit(0 * added, 7) == (0, True)
-    assert np.count_nonzero(grid.disturbance(np.random.default_rng(0), 0, 0.06, 1)[:100]) == 6
+    assert grid.score(causes.iterate, 0 * added, lam=7) == {"error": 0, "converged": True}
+
+
+@pytest.mark.parametrize(
+    ("network", "flipped"),
+    [
+        ("case14", (1, 2, 3, 13, 14)),
+        ("case118", (2, 3, 5, 26, 30)),
+        ("case300", (21, 36, 58, 7061, 9533)),
+    ],
+)
+def test_the_flipped_buses_follow_the_network_and_a_lost_fit_is_useless(network, flipped):
+    settings = Settings.checked({"network": network, "flipped_p": "None"})
+    grid = PowerGrid.of(settings)
+    assert (settings.flipped_p, settings.flipped_q) == (flipped, flipped[-1:])
+    labels = np.array(grid.model.meters.labels(grid.model.network))
+    assert labels[grid.injection_rows(flipped, ())].tolist() == [f"P{bus}" for bus in flipped]
+    assert grid.lost > grid.nothing.error
+
+
+def test_the_diagram_says_if_powers_leave_the_first_step_open():
+    for network, blind in (("case33bw", True), ("case14", False)):
+        grid = PowerGrid.of(Settings.checked({"network": network, "flow_branches": [2, 5]}))
+        figure = plots.diagram("fig5", grid)
+        assert ("do not fix the level" in figure.shows) == blind
+        assert figure.data.query("flow_meters")["branch"].tolist() == [2, 5]
 
 
 @pytest.mark.parametrize(
@@ -169,67 +222,14 @@ def test_the_network_has_the_papers_meters_and_flips():
     [
         ({"states": 150}, "states"),
         ({"wrong": 151}, "wrong"),
-        ({"lams": [1, 2]}, "lams"),
         ({"rhos": [0.5, 0.1]}, "rise"),
         ({"lam_step": 20}, "lam_step"),
-        ({"network": "case9241pegase"}, "case_ieee30"),
-        ({"network": "case14"}, "flipped_p names bus 30"),
+        ({"network": "case15"}, "unknown pandapower case"),
+        ({"network": "case14", "flipped_p": [30]}, "flipped_p names bus 30"),
+        ({"flow_branches": [42]}, "41 branches"),
+        ({"flow_branches": [1], "flow_share": 1}, "either"),
     ],
 )
 def test_impossible_settings_are_refused(values, name):
     with pytest.raises(InputError, match=name):
         Settings.checked(values)
-
-
-def test_a_run_off_the_papers_values_withholds_its_verdict():
-    run = Run(Settings(trials=2, readings=20, states=4))
-    run.judge([weights.share_claim(weights.growing_share(run)), *weights.program_claims(run)])
-    assert run.verdict("mix_beats_both") == "inconclusive"
-    assert run.verdict("limits") == "reproduced"
-
-
-@pytest.mark.slow
-def test_every_parameter_changes_the_result(every_parameter_matters):
-    def amplification(run):
-        return constants.amplification_curve(run.settings.delta)
-
-    def errors(experiment):
-        return lambda run: experiment(run).error.tolist()
-
-    def network_errors(experiment):
-        return errors(lambda run: experiment(run).printed)
-
-    flips, shares = errors(weights.sign_flips), errors(weights.growing_share)
-    noisy, spoiled = network_errors(power.by_noise), network_errors(power.by_share)
-    small = {"trials": 1, "readings": 30, "states": 5, "lam_step": 2}
-    few = {"grid_noise_levels": [0.01], "grid_search_lams": [7], "grid_rhos": [0.03]}
-    every_parameter_matters(
-        Settings,
-        base=small | few,
-        cases={
-            "seed": (1, flips),
-            "trials": (2, flips),
-            "delta": (0.3, amplification),
-            "readings": (31, flips),
-            "states": (6, flips),
-            "wrong": (3, flips),
-            "noise_levels": ([0.3], flips),
-            "lam_step": (3, flips),
-            "lam_max": (5, flips),
-            "rhos": ([0.25], shares),
-            "sigma": (0.1, shares),
-            "error_sigma": (2, shares),
-            "lams": ([0.05, 3, 15], shares),
-            "network": ("case30", noisy),
-            "flow_share": (1, noisy),
-            "grid_noise_levels": ([0.02], noisy),
-            "max_iterations": (1, noisy),
-            "flipped_p": ([4], noisy),
-            "flipped_q": ([5], noisy),
-            "grid_search_lams": ([2], noisy),
-            "grid_error_sigma": (0.1, spoiled),
-            "grid_lams": ([0.5, 4, 12], spoiled),
-            "grid_rhos": ([0.01], spoiled),
-            "grid_sigma": (0.01, spoiled),
-        },
-    )

@@ -1,23 +1,23 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import papers
 from papers.lab.run import Run
-from papers.studies.linear_bad_data import constants, gaussian
-from papers.studies.linear_bad_data.sweeps import Sweep
+from papers.studies.linear_bad_data import plots as simulations
 from papers.studies.nonlinear_bad_data import (
+    claims,
     convergence,
     example,
-    experiments,
-    findings,
     guarantees,
     identifiability,
     l1_condition,
     lesson,
     model,
-    power,
+    plots,
+    theory_claims,
 )
 from papers.studies.nonlinear_bad_data.settings import Settings
 
@@ -73,57 +73,6 @@ def test_impossible_settings_are_refused(values):
         Settings.checked(values)
 
 
-@pytest.mark.slow
-def test_every_parameter_changes_the_result(every_parameter_matters):
-    def shares(run):
-        return experiments.by_share(run).error.tolist()
-
-    def search(run):
-        return experiments.search(run).error.tolist()
-
-    def network(run):
-        return power.by_noise(run).printed.error.tolist()
-
-    every_parameter_matters(
-        Settings,
-        base={
-            "trials": 1,
-            "readings": 30,
-            "states": 5,
-            "grid_noise_levels": [0.01],
-            "map_points": 4,
-        },
-        cases={
-            "seed": (1, shares),
-            "trials": (2, shares),
-            "delta": (0.3, constants.amplification_figure),
-            "readings": (40, shares),
-            "states": (4, shares),
-            "rhos": ([0.15], shares),
-            "sigma": (0.2, shares),
-            "error_sigma": (3, shares),
-            "lams": ([0.05, 3, 18], shares),
-            "wrong": (2, search),
-            "noise_levels": ([0.7], search),
-            "lam_step": (1, search),
-            "lam_max": (4, search),
-            "network": ("case14", network),
-            "flow_share": (0.9, network),
-            "grid_noise_levels": ([0.03], network),
-            "grid_error_sigma": (0.2, network),
-            "grid_lams": ([0.5, 3, 12], network),
-            "grid_rho": (0.02, network),
-            "max_iterations": (2, network),
-            "first_guess": ([0.2, 0.1], example.iterates),
-            "near_state": ([0.3, 0.4], example.iterates),
-            "far_state": ([0.5, 1], example.iterates),
-            "wrong_reading": (7, example.iterates),
-            "gross_error": (-1, example.iterates),
-            "map_points": (3, convergence.starting_points),
-        },
-    )
-
-
 def test_the_factor_stays_below_one_all_round_the_guaranteed_region():
     settings = Settings(map_points=10)
     radius = convergence.starting_points(Run(settings))["radius"].iloc[0]
@@ -174,51 +123,55 @@ def test_the_slider_credits_least_squares_with_no_success():
     assert "the truth from 0 first guesses" in slider.shows
 
 
-def made_up_sweep(axis, lams, means):
+def made_up(axis, lams, means):
     """Return twenty trials that scatter a little around ``means[level][lam]``."""
-    error = np.linspace(0.99, 1.01, 20)[:, None, None] * np.array(means)
-    return Sweep(axis, [0, 0.5, 1], lams, error, gaussian.ZERO)
+    return pd.DataFrame(
+        {"trial": trial, axis: level, "method": f"λ = {lam}", "error": size * error}
+        for trial, size in enumerate(np.linspace(0.99, 1.01, 20))
+        for level, row in zip([0, 0.5, 1], means, strict=True)
+        for lam, error in zip(lams, row, strict=True)
+    )
 
 
 @pytest.mark.parametrize(
-    ("middle", "said"),
+    ("middle", "said", "ending"),
     [
-        ([0.5, 0.3, 0.5], "the mix wins at ρ = 0.5"),
-        ([0.5, 0.31, 0.3], "It trails at ρ = 0.5"),
-        ([0.5, 0.5, 0.3], "It trails at ρ = 0.5. At ρ = 0.5 it surely trails"),
+        ([0.5, 0.3, 0.5], "surely beats both at ρ = 0 to 1", "one lemma."),
+        ([0.5, 0.5, 0.3], "surely trails one by over 5%", "one lemma and one ranking of the fits."),
     ],
 )
-def test_the_finding_says_where_the_paper_is_right(middle, said):
-    sweep = made_up_sweep("rho", [0.05, 8, 18], [[0.1, 0.2, 0.3], middle, [0.9, 0.6, 0.7]])
-    shows = findings.share_figure(Run(Settings()), sweep).shows
-    assert "right on the left, wrong on the right" in shows
-    assert said in shows
-    assert ("count as a loss" in " ".join(shows.split())) == ("surely trails" in said)
+def test_the_finding_and_the_top_box_follow_the_ranking(middle, said, ending):
+    run, trials = Run(Settings()), made_up("rho", [0.05, 8, 18], [middle] * 3)
+    assert said in simulations.error_figure("fig3", trials, 150, "").shows
+    run.judge([theory_claims.lemma_claim(identifiability.closest_pairs())])
+    run.judge(claims.by_share(run, trials))
+    assert plots.lesser_faults(run).endswith(ending)
 
 
-@pytest.mark.parametrize(
-    ("middle", "ending"),
-    [([0.5, 0.3, 0.5], "one lemma."), ([0.5, 0.5, 0.3], "one lemma and one ranking of the fits.")],
-)
-def test_the_top_box_names_the_lesser_claims_that_fail(middle, ending):
-    run, sweep = Run(Settings()), made_up_sweep("rho", [0.05, 8, 18], [middle] * 3)
-    run.judge([identifiability.lemma_claim(identifiability.closest_pairs())])
-    run.judge(experiments.share_claims(run, sweep))
-    assert findings.lesser_faults(run).endswith(ending)
+def test_a_claim_on_a_share_that_was_not_run_is_undecided():
+    trials = made_up("rho", [0.05, 8, 18], [[0.1, 0.2, 0.3]] * 3).query("rho == 0.5")
+    outcomes = {claim.id: claim.outcome for claim in claims.by_share(Run(Settings()), trials)}
+    assert [outcomes[n] for n in ("no_errors", "all_errors", "middle_shares")] == [
+        None,
+        None,
+        False,
+    ]
 
 
 def test_the_best_weight_is_called_useless_only_where_its_plotted_error_is():
-    sweep = made_up_sweep("sigma", [0.05, 2, 8], [[0.3, 0.2, 0.1], [1.2, 1.2, 1.2], [2, 2, 3]])
+    trials = made_up("sigma", [0.05, 2, 8], [[0.3, 0.2, 0.1], [1.2, 1.2, 1.2], [2, 2, 3]])
+    trials = trials.assign(lam=trials["method"].str[4:].astype(float), method="mix")
     # Every weight is useless on average at the middle level, but each trial's best is not.
-    sweep.error[::2, 1, 0] = sweep.error[1::2, 1, 1] = 0.9
-    shows = " ".join(gaussian.best_lam_figure("fig5", sweep, "").shows.split())
+    trials.loc[trials.eval("sigma == 0.5 and lam == 0.05 and trial % 2 == 0"), "error"] = 0.9
+    trials.loc[trials.eval("sigma == 0.5 and lam == 2 and trial % 2 == 1"), "error"] = 0.9
+    shows = " ".join(simulations.best_lam_figure("fig5", trials, "").shows.split())
     assert "At σ = 1, answering 0 beats" in shows
     assert "all weights up to 2 find no gross error" in shows
 
 
-def test_a_solver_that_stops_short_is_blamed_only_where_it_explains_the_printed_error():
-    for settings, blamed in ((Settings(), True), (Settings(near_state=(0.3, 0.4)), False)):
-        run = Run(settings)
-        assert (
-            "stops just short" in example.iterates_table(run, example.iterates(run)).shows
-        ) == blamed
+@pytest.mark.parametrize(("changes", "compared"), [({}, True), ({"wrong_reading": 5}, False)])
+def test_printed_numbers_are_compared_only_in_the_papers_setting(changes, compared):
+    run = Run(Settings(**changes))
+    shows = plots.iterates_table(run, example.iterates(run)).shows
+    assert ("match the paper's" in shows, "stops just short" in shows) == (compared, compared)
+    assert theory_claims.matrix_claim(example.compute(run)).outcome is (compared or None)

@@ -13,9 +13,10 @@ import pytest
 import yaml
 
 from papers import InputError
-from papers.lab import dataflow, exhibits, undecided
+from papers.lab import Prose, dataflow, exhibits, undecided
 from papers.lab.contents import Contents
 from papers.lab.intervals import FEWEST_TRIALS
+from papers.lab.run import Run
 from papers.publish import catalogue
 from papers.publish.blocks import Listing, blocks, opened
 from papers.publish.evaluation import Evaluator
@@ -158,3 +159,10 @@ class Reruns:
 
 for _chapter in catalogue.chapters():
     globals()[f"Test_{_chapter}"] = type(f"Test_{_chapter}", (Reruns,), {"chapter": _chapter})
+
+
+def test_the_check_sees_an_untrue_page():
+    run = Run(catalogue.settings_type("primer").checked({}))
+    assert untruths(run, [Prose("It is 1 [0, 2].")]) == []
+    for number in (np.nan, -np.inf):
+        assert untruths(run, [Prose(f"It is {number:.0%}.")])

@@ -77,7 +77,7 @@ class Run(Generic[Settings]):
         text = json.dumps(self.claims, indent=2, allow_nan=False) + "\n"
         outputs.save("claims.json", lambda path: path.write_text(text))
         if not self.claims:
-            return Prose("This run has judged no claim.")
+            return Prose("")
         tables = verdicts.tables(self.settings.chapter, self.claims)
         return Prose(f"{verdicts.tally(self.claims)}\n\n{tables}")
 

@@ -67,7 +67,8 @@ def tally(claims: Sequence[Record]) -> str:
     ordered = sorted(counted, key=lambda claim: VERDICTS.index(claim["verdict"]))
     counts = Counter(map(_word, ordered))
     parts = [f"{count} {badge(word, plural=count > 1)}" for word, count in counts.items()]
-    noun = f"main claim{'s' * (len(main) > 1)}" if main else "claims checked"
+    plural = "s" * (len(counted) != 1)
+    noun = f"main claim{plural}" if main else f"claim{plural} checked"
     text = f"**{len(counted)} {noun}:** {', '.join(parts)}."
     here = Counter(claim["outcome"] for claim in counted if _departs(claim))
     if here:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -94,9 +95,8 @@ def _summary(found: list[Difference], compared: str) -> str:
         return f"The runs differ in their parameters only, and agree in {compared}."
     if not any(results):
         return f"The runs differ, but in {compared} no number by more than its interval."
-    return f"The runs differ: of {_count(len(results), 'difference')} in {compared}, intervals " + (
-        f"explain {len(results) - sum(results) or 'none'}."
-    )
+    beyond = f"{sum(results)} of their {_count(len(results), 'difference')}"
+    return f"The runs differ. In {compared}, no interval explains {beyond}."
 
 
 def _claim(a: dict[str, Any], b: dict[str, Any]) -> Iterator[Difference]:
@@ -114,9 +114,9 @@ def _claim(a: dict[str, Any], b: dict[str, Any]) -> Iterator[Difference]:
 
 def _table(name: str, a: pd.DataFrame, b: pd.DataFrame) -> Iterator[Difference]:
     shared = _shared(a, b)
-    keys = _keys(a, b, shared)
-    if keys:
-        pairs = a[keys].reset_index().merge(b[keys].reset_index(), on=keys)
+    one, other = (_labels(table, shared) for table in (a, b))
+    if keys := _keys(one, other):
+        pairs = one[keys].reset_index().merge(other[keys].reset_index(), on=keys)
         rows = pairs["index_x"], pairs["index_y"]
     else:
         rows = (np.arange(len(a) if len(a) == len(b) else 0),) * 2
@@ -129,22 +129,24 @@ def _table(name: str, a: pd.DataFrame, b: pd.DataFrame) -> Iterator[Difference]:
             yield from _column(name, column, a, b, keys)
 
 
-def _keys(a: pd.DataFrame, b: pd.DataFrame, shared: list[str]) -> list[str]:
-    """Return the fewest leading columns that say which point a row is, in both tables."""
+def _labels(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Return as text what may tell a row's point: words, and numbers before any interval."""
+    leading = list(takewhile(lambda column: column + ENDS[0] not in columns, columns))
+    chosen = [column for column in columns if column in leading or not _is_number(table[column])]
+    return table[chosen].map(lambda cell: f"{cell:.9g}" if isinstance(cell, float) else str(cell))
+
+
+def _keys(a: pd.DataFrame, b: pd.DataFrame) -> list[str]:
+    """Return the fewest columns that tell the rows apart in both, or none to pair them in order."""
     keys: list[str] = []
-    for column in shared:
-        measured = f"{column}_low" in shared or column.endswith(ENDS)
-        if measured or _is_number(a[column]) != _is_number(b[column]):
-            continue
-        # A column that does not split the rows further, or shares few values, is a result.
-        if keys and len(a[[*keys, column]].drop_duplicates()) == len(a[keys].drop_duplicates()):
-            continue
-        if a[column].isin(b[column]).any():
+    for column in _shared(a, b):
+        splits = not keys or a.duplicated([*keys, column]).sum() < a.duplicated(keys).sum()
+        if splits and a[column].isin(b[column]).any():
             keys.append(column)
             if not (a.duplicated(keys).any() or b.duplicated(keys).any()):
-                same_points = len(a[keys].merge(b[keys])) == len(a)
-                # Among keys that are results, a few may differ; rows then pair by position.
-                return keys if same_points or len(a) != len(b) or len(keys) <= 2 else []
+                # A late key of tables that are equally long is more likely a result that differs.
+                doubtful = len(keys) > 2 and len(a[keys].merge(b[keys])) < len(a) == len(b)
+                return [] if doubtful else keys
     return []
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from papers.errors import InputError
+from papers.errors import InputError, warnings_kept
 from papers.lab import cluster, environment
 from papers.lab.arithmetic import pinned_variables
 from papers.lab.child import Child
@@ -109,6 +109,8 @@ def evaluating(
 
 
 def _result(chapter: str, only: tuple[str], values: dict[str, Any], figures: bool) -> ChapterResult:
+    with warnings_kept([]):  # The notebook meets the same ones.
+        catalogue.settings_type(chapter).checked(values)
     result = _evaluator(chapter, only).result(values)
     claims = [claim["id"] for claim in result.claims]
     if missing := [name for name in only if name not in (*result.tables, *claims)]:
@@ -118,7 +120,6 @@ def _result(chapter: str, only: tuple[str], values: dict[str, Any], figures: boo
 
 @cache
 def _evaluator(chapter: str, only: tuple[str]) -> "Evaluator":
-    catalogue.settings_type(chapter)
     return Evaluator(select(chapter, only))
 
 
@@ -153,9 +154,7 @@ class Evaluator:
     def shown(self, values: Mapping[str, Any]) -> tuple[Any, list[Any]]:
         """Return the chapter's ``Run``, and the values of the cells that were selected."""
         selection, shown = self._selection, []
-        # As papermill's cell would, this one lets the notebook refuse a misspelt parameter.
-        injected = "".join(f"{name} = ...\n" for name in values if name.isidentifier())
-        names: dict[str, Any] = {"__name__": "__main__", "In": [f"# Parameters\n{injected}"]}
+        names: dict[str, Any] = {"__name__": "__main__", "In": []}
         read: dict[Statement, set[str]] = {}
         for statement in selection.statements:
             names["In"].append(statement.text)

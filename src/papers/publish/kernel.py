@@ -26,6 +26,8 @@ from papers.quiet import unlogged
 Notebook = Any
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# With this and its blank lines, `jupytext --sync` leaves both files of a pair as they are.
+_PAIRING = {"cell_metadata_filter": "tags,-all", "notebook_metadata_filter": "-all"}
 _INPUT_ERRORS = ("InputError", "UnobservableError")
 SELDOM_COLLECT = "__import__('gc').set_threshold(50_000)"
 
@@ -134,10 +136,15 @@ def _name_cell(count: int, source: str) -> str:
 
 def without_traces(notebook: Notebook) -> Notebook:
     """Drop times, paths and random ids, so that equal runs give equal files."""
-    notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
+    language = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
+    notebook.metadata = language | {"jupytext": _PAIRING}
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        cell.metadata = {
+            key: value
+            for key, value in cell.metadata.items()
+            if key in ("tags", "lines_to_next_cell") and value != []
+        }
         if HIDDEN in cell.metadata.get("tags", ()):  # JupyterLab folds by this, not by the tag.
             cell.metadata["jupyter"] = {"source_hidden": True}
         if "outputs" in cell:

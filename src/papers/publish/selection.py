@@ -82,7 +82,7 @@ def cut(notebook: Any, selection: Selection) -> None:
         elif number > selection.start.cell:
             cell.metadata.pop("tags", None)
         kept += [cell] * bool(cell.source)
-    notebook.cells = [*kept, new_markdown_cell("## Claims"), new_code_cell("run.claims_table()")]
+    notebook.cells = [*kept, new_code_cell("run.claims_table()")]
 
 
 def _with_comments(statement: Statement, source: str) -> str:

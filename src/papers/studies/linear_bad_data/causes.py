@@ -91,12 +91,13 @@ def kindest_choices(run: Run[Settings], grid: PowerGrid) -> pd.DataFrame:
     ]
     cases.append((FLIPS, "spread", middle_of(s.grid_search_lams)))
     flips = sign_flips(s, grid)
+    labels = PLACEMENTS | ({"spread": "as given"} if s.flow_branches else {})
 
     def trial(rng: np.random.Generator) -> list[dict[str, object]]:
         added = {RANDOM: np.add(*_draw(grid, rng, s.grid_sigma, s.grid_error_sigma))}
         added[FLIPS] = s.grid_sigma * rng.standard_normal(grid.most_readings) + flips
         return [
-            {"Errors": errors, "Flow meters": PLACEMENTS[rule], "λ": f"{lam:g}"}
+            {"Errors": errors, "Flow meters": labels[rule], "λ": f"{lam:g}"}
             | _scored(grids[rule], partial(lenient, lam=lam), added[errors])
             for errors, rule, lam in cases
         ]

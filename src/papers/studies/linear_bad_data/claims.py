@@ -63,7 +63,7 @@ def best_lam_falls(where: str, trials: pd.DataFrame, *depends_on: str) -> Claim:
 def mix_beats_both(trials: pd.DataFrame, readings: int) -> Claim:
     sweep = Sweep.of(trials)
     (small, middle, large), useful = sweep.three, sweep.useful()
-    level = int(np.abs(np.array(sweep.levels) - SPARSE_SHARE).argmin())
+    level = int(np.argmin([abs(rho - SPARSE_SHARE) if rho else 1 for rho in sweep.levels]))
     found = ranking.beats(sweep, middle, [small, large], level)
     note = f"""The mix {"gains" if found.measured.value < 1 else "loses"}
     {abs(1 - found.measured.value):.1%} on the better rival. It leads at

@@ -59,7 +59,7 @@ def without_noise(run: Run[Settings], grid: PowerGrid) -> Prose:
         return Prose(idle + "Even with no noise, every weight's fit is lost." * bool(len(flipped)))
     residual = fit(grid.model, grid.model.h(grid.x) + added, lam=lam).residual
     found = np.abs(residual - added)[flipped] <= np.abs(added[flipped]) / 2
-    balance = bounds.balance_constant(grid.model.jacobian(grid.x), flipped).value
+    balance = bounds.balance_constant(grid.jacobian(), flipped).value
     lost = _at_buses(labels[flipped][~found])
     return Prose(
         f"""{idle}The flips spoil {_at_buses(labels[flipped])}. With no noise at all, the best
@@ -71,7 +71,7 @@ def without_noise(run: Run[Settings], grid: PowerGrid) -> Prose:
 
 def observability(grid: PowerGrid) -> Prose:
     plain, anchored = grid.singular_values(), grid.with_voltage().singular_values()
-    weakest = np.linalg.svd(np.asarray(grid.model.jacobian(grid.x)))[2][-1]
+    weakest = np.linalg.svd(grid.jacobian())[2][-1]
     magnitudes = weakest[-grid.model.network.n_buses :]
     level = magnitudes.sum() ** 2 / len(magnitudes)
     return Prose(

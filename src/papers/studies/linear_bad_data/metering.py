@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from papers.arrays import Indices, Vector
+from papers.arrays import Indices, Matrix, Vector
 from papers.errors import UnobservableError
 from papers.grid import Case, GridModel, Network, flows, injections, load_case, voltages
 from papers.lab.doing_nothing import DoingNothing
@@ -13,9 +14,10 @@ from papers.studies.linear_bad_data.settings import MixedNormSettings
 
 # A run whose state is this far off has lost its way; its error counts as this much.
 LOST = 10.0
+MOST_BUSES_DENSE = 60
 SETUP = ("trials", "network", "flow_share", "flow_branches", "max_iterations")
 PLACEMENTS = {
-    "spread": "as in the diagram",
+    "spread": "spread over the branch list",
     "first": "on the first branches",
     "last": "on the last branches",
     "checking": "placed to check the others",
@@ -48,7 +50,7 @@ class PowerGrid:
         meters = injections(range(case.network.n_buses)) + flows(branches)
         if voltage:
             meters += voltages(case.network.references)
-        model = GridModel(case.network, meters, sparse=False)
+        model = GridModel(case.network, meters, sparse=case.network.n_buses > MOST_BUSES_DENSE)
         return cls(case, branches, model, model.state(case.voltages))
 
     def with_voltage(self) -> "PowerGrid":
@@ -95,11 +97,14 @@ class PowerGrid:
     @property
     def lost(self) -> float:
         """On a large network the flat start itself is far off, and a lost fit must be worse."""
-        return max(LOST, float(np.ceil(2 * self.nothing.error)))
+        return LOST if self.nothing.error < LOST else float(np.ceil(2 * self.nothing.error))
 
     def singular_values(self, x: Vector | None = None) -> Vector:
-        jacobian = np.asarray(self.model.jacobian(self.x if x is None else x))
-        return np.linalg.svd(jacobian, compute_uv=False)
+        return np.linalg.svd(self.jacobian(x), compute_uv=False)
+
+    def jacobian(self, x: Vector | None = None) -> Matrix:
+        """Return it as a dense matrix, by default at the true state."""
+        return sparse.coo_array(self.model.jacobian(self.x if x is None else x)).toarray()
 
 
 def _checking_branches(net: Network, count: int) -> Indices:
