@@ -271,7 +271,8 @@ paper_plots.fig2(pair, parts, fitted_angle[0])
 # say otherwise.
 
 # %%
-slight, _ = split(0.01)  # the identities are those of the linearised model
+# The identities are those of the linearised model, so the error is tiny.
+slight, _ = split(min(0.01, 0.001 / pair.sigma[0]))
 geometry = paper_claims.geometry(slight, pair.design.innovation[0])
 run.judge([*geometry, paper_claims.average(s.share, s.floor)])
 

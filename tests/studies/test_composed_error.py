@@ -182,6 +182,25 @@ def test_a_few_alike_trials_do_not_rule_a_lead_out():
     assert measures.lead(peaks(20), peaks(20), 0.05).above(measures.MARGIN) is None
 
 
+def test_alike_draws_or_failed_fits_give_no_exact_lead_of_zero():
+    rows = {"meters": "any", "level": 1, "method": [LNRT, PERCENTAGE] * 5, "right": 0}
+    alike, failed = (measures.best_case(pd.DataFrame(rows | {"failed": f}))[2] for f in (0, 1))
+    assert alike.low < alike.value == 0 < alike.high
+    assert not failed.is_finite
+
+
+def test_the_indices_survive_weights_that_the_gain_matrix_does_not():
+    design = begun(floor=1e-14)[1].design
+    assert not design.factor.observable
+    assert design.leverage == pytest.approx(begun(floor=1e-6)[1].design.leverage, abs=0.01)
+
+
+def test_the_identities_are_tested_on_a_small_error_however_large_sigma_is():
+    assert [claim.outcome for claim in from_notebook("geometry", floor=10)["geometry"]] == [
+        True
+    ] * 2
+
+
 def test_a_rate_below_one_trial_cannot_be_set():
     assert not measures.share_identified(peaks(19), 0.05).is_finite
     assert not measures.lead(peaks(19), peaks(19), 0.05).is_finite
@@ -287,7 +306,8 @@ def test_the_lead_with_the_right_deviations_has_one_value():
 
 def test_false_alarms_are_counted_where_the_lead_is_largest(page):
     found = pd.DataFrame(
-        {"meters": meters, "level": level, "trial": 0, "method": form, "right": right}
+        {"meters": meters, "level": level, "method": form, "right": right, "failed": 0}
+        for _ in range(5)
         for meters, level, lead in [(experiments.PROPORTIONAL, 0.1, 1), ("constant σ", 0.25, 5)]
         for form, right in [(LNRT, 0), (PERCENTAGE, lead)]
     )

@@ -75,8 +75,12 @@ def growing(run: Run[Settings], system: MeteredSystem) -> pd.DataFrame:
         noise, reading = rng.normal(size=system.model.m), int(rng.integers(system.model.m))
         sizes = rng.choice([-1, 1]) * GROWING_SIZES
         snapshots = (Snapshot(system, noise + system.spike(reading, size)) for size in sizes)
-        found = (each.statistics(PERCENTAGE) for each in snapshots)
-        return {"named": any(forms.names(each, reading, threshold) for each in found)}
+        failed = False
+        for snapshot in snapshots:
+            if forms.names(snapshot.statistics(PERCENTAGE), reading, threshold):
+                return {"named": True, "failed": False}
+            failed |= not snapshot.fit(PERCENTAGE)
+        return {"named": False, "failed": failed}
 
     return run.simulate("growing", trial, 400)
 
@@ -101,9 +105,11 @@ def printed_sizes(
             for level in LEVELS:
                 cases = list(forms.planted(system, level * noise, errors))
                 for name, test in every.items():
-                    right = sum(forms.names(test(each), i, threshold) for i, _, each in cases)
-                    misses = _misses(cases) if name == PERCENTAGE else {}
-                    yield {"meters": kind, "level": level, "method": name, "right": right} | misses
+                    found = {reading: test(snapshot) for reading, _, snapshot in cases}
+                    row = {"meters": kind, "level": level, "method": name}
+                    row["right"] = sum(forms.names(found[i], i, threshold) for i in found)
+                    row["failed"] = sum(not each.any() for each in found.values()) / len(found)
+                    yield row | (_misses(cases) if name == PERCENTAGE else {})
 
     return run.simulate(f"{table.name} chances", trial, trials)
 

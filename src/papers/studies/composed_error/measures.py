@@ -22,6 +22,8 @@ LOOSER_RATES = (0.2, 0.5)
 LEVEL_TOLERANCE = 1.5
 # With a larger share of failed fits, a score would measure the solver and not the test.
 MOST_FAILED = 0.1
+# Of each printed table.
+ROWS = 10
 
 
 def select(trials: pd.DataFrame, form: str, case: str = "proportional") -> pd.DataFrame:
@@ -41,18 +43,24 @@ def row_leads(
     chances: pd.DataFrame, forms: Sequence[str] = (PERCENTAGE,)
 ) -> dict[tuple[str, str, float], Interval]:
     """Return how many more rows than LNRT a form has right, by form, meters and level."""
-    right = intervals.paired(chances, "right", "meters", "level")
+    groups = dict(iter(chances.groupby(["meters", "level", "method"])))
+
+    def ahead(ours: pd.DataFrame, theirs: pd.DataFrame) -> Interval:
+        gap = intervals.mean(ours["right"].to_numpy() - theirs["right"].to_numpy())
+        return if_solved(with_unseen(gap, len(ours), most=ROWS), ours, theirs)
+
     return {
-        (form, meters, level): intervals.mean(rows[form] - rows[LNRT])
-        for (meters, level), rows in right.groupby(["meters", "level"])
-        for form in forms
+        (form, meters, level): ahead(rows, groups[meters, level, LNRT])
+        for (meters, level, form), rows in groups.items()
+        if form in forms
     }
 
 
 def best_case(chances: pd.DataFrame) -> tuple[str, float, Interval]:
     """Return the meters and the level at which LNET's lead is largest, and that lead."""
-    (_, meters, level), lead = max(row_leads(chances).items(), key=lambda case: case[1].value)
-    return meters, level, lead
+    leads = row_leads(chances)
+    _, meters, level = case = list(leads)[largest(list(leads.values()))]
+    return meters, level, leads[case]
 
 
 def alarm_rate(rows: pd.DataFrame, nominal: float) -> Interval:
@@ -68,12 +76,12 @@ def is_nominal(rows: pd.DataFrame, nominal: float) -> bool | None:
     return alarm_rate(rows, nominal).within(*odds / (1 + odds))
 
 
-def with_unseen(gap: Interval, trials: int) -> Interval:
-    """Resampling gives alike trials no width; allow for the share that so many can miss."""
+def with_unseen(gap: Interval, trials: int, most: float = 1) -> Interval:
+    """Alike trials give an interval of no width; allow for the share that so many can miss."""
     if not gap.is_finite or gap.low < gap.high:
         return gap
-    unseen = intervals.proportion(np.zeros(trials)).high
-    return Interval(gap.value, max(gap.low - unseen, -1), min(gap.high + unseen, 1))
+    unseen = most * intervals.proportion(np.zeros(trials)).high
+    return Interval(gap.value, max(gap.low - unseen, -most), min(gap.high + unseen, most))
 
 
 def _scores(rows: pd.DataFrame) -> Matrix:

@@ -63,7 +63,15 @@ class MeteredSystem:
     @cached_property
     def design(self) -> ResidualAnalysis:
         """Leverages and innovation indices at the true state, with the meters' own weights."""
-        return analyse(self.model.jacobian(self.x), np.zeros(self.model.m), self.sigma)
+        H = self.model.jacobian(self.x)
+        analysis = analyse(H, np.zeros(self.model.m), self.sigma)
+        if analysis.factor.observable:
+            return analysis
+        # Weights too far apart for the gain matrix still suit QR, with the heaviest rows first.
+        order = np.argsort(self.sigma)
+        basis, _ = np.linalg.qr((H @ np.eye(self.model.n) / self.sigma[:, None])[order])
+        leverage = np.sum(basis**2, axis=1)[np.argsort(order)]
+        return replace(analysis, fitted_variance=leverage * self.sigma**2)
 
     def percentage_sigma(self, y: Vector) -> Vector:
         return percentage_sigma(y, np.ones(len(y)), self.share, self.floor)

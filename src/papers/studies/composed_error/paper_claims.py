@@ -112,7 +112,7 @@ def theorem(increments: pd.DataFrame) -> Claim:
 
 
 def large_enough(grown: pd.DataFrame) -> Claim:
-    named = intervals.proportion(grown["named"])
+    named = measures.if_solved(intervals.proportion(grown["named"]), grown)
     return Claim(
         id="large_enough",
         where="Section III-B",
@@ -220,7 +220,7 @@ def table_lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
 
     def leads(forms: Sequence[str]) -> tuple[Evidence, str]:
         found = measures.row_leads(chances, forms)
-        form, meters, level = best = max(found, key=lambda case: found[case].value)
+        form, meters, level = best = list(found)[measures.largest(list(found.values()))]
         text = f"""with {meters} and random errors of {level:g}σ, where “{form}” has
         {right[meters, level, form]:.1f} rows right and LNRT {right[meters, level, LNRT]:.1f}"""
         if form == PERCENTAGE:
@@ -231,6 +231,7 @@ def table_lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
     (found, where), (kindest, elsewhere) = leads([PERCENTAGE]), leads(LNET_FORMS)
     others = f"Among all forms it is {kindest.measured}, {elsewhere}. "
     others *= not found.holds and elsewhere != where
+    note = f"The lead is largest {where}. {others}These counts ignore false alarms"
     return Claim(
         id=f"{study.name}_lead",
         where=f"Table {study.number}",
@@ -243,7 +244,7 @@ def table_lead(study: PublishedTable, chances: pd.DataFrame) -> Claim:
         and random errors of the figure. It fails only if no form of LNET gets there""",
         holds=with_appeal(found.holds, kindest.holds),
         depends_on=TABLES,
-        note=f"The lead is largest {where}. {others}These counts ignore false alarms",
+        note=note if found.measured.is_finite else "",
     )
 
 
@@ -253,13 +254,14 @@ def cne_is_close(*chances: pd.DataFrame) -> Claim:
     draws = min(each["trial"].nunique() for each in chances)
     both = pd.concat(each[each["trial"] < draws] for each in chances)
     both = both[(both["method"] == PERCENTAGE) & (both["meters"] == PROPORTIONAL)]
-    misses = both.groupby(["level", "trial"])[["cne_printed", "cne", "cme_n"]].mean()
+    misses = both.groupby(["level", "trial"])[["cne_printed", "cne", "cme_n", "failed"]].mean()
 
     def gaps(column: str) -> list[intervals.Interval]:
-        return [intervals.mean(misses.loc[level, column]) for level in LEVELS]
+        by_level = (misses.loc[level] for level in LEVELS)
+        return [measures.if_solved(intervals.mean(rows[column]), rows) for rows in by_level]
 
     def close(column: str) -> Evidence:
-        least = min(gaps(column), key=lambda miss: miss.value)
+        least = min(gaps(column), key=lambda miss: miss.value if miss.is_finite else np.inf)
         return Evidence(least, any_of(miss.below(2 * published) for miss in gaps(column)))
 
     as_printed, with_root, mended = close("cne_printed"), close("cne"), gaps("cne")
@@ -270,6 +272,9 @@ def cne_is_close(*chances: pd.DataFrame) -> Claim:
     elif passing:
         reach = f"The verdict needs weak noise: it passes up to {max(passing):.0%}"
     first, second = printed.rows_fitted("root")
+    kindest = LEVELS[mended.index(with_root.measured)]
+    noise = f"""The mended gap is for noise of {kindest:.0%} of what the meters state; the paper
+    gives no size. {reach}. With full noise the gap is {mended[-1].short}σ."""
     return Claim(
         id="cne_is_close",
         role="main",
@@ -289,8 +294,6 @@ def cne_is_close(*chances: pd.DataFrame) -> Claim:
         ),
         control=Control.of("$CME^N$ takes the CNE's place", close("cme_n")),
         depends_on=TABLES,
-        note=f"""The mended gap is for noise of {LEVELS[mended.index(with_root.measured)]:.0%} of
-        what the meters state; the paper gives no size. {reach}. With full noise the gap is
-        {mended[-1].short}σ. Applied to the printed $r^N$ (not $CME^N$), the root gives the printed
-        CNE in {first} rows of Table I and {second} of Table II""",
+        note=f"""{noise * with_root.measured.is_finite} Applied to the printed $r^N$ (not $CME^N$),
+        the root gives the printed CNE in {first} rows of Table I and {second} of Table II""",
     )

@@ -194,7 +194,8 @@ def chances_figure(study: PublishedTable, chances: pd.DataFrame) -> Figure:
         drawing,
         data.rename(columns={"method": "form"}),
         f"""Table {study.number} with its errors at their printed sizes: means over
-        {_draws(chances)}, with 95% bands for the two thick curves.""",
+        {_draws(chances)}, with 95% bands for the two thick curves.
+        {"A fit that failed names no reading." if chances["failed"].any() else ""}""",
         "Rows right against the size of the random errors, for each test and kind of meter.",
         shows=f"""LNET's lead over LNRT is largest, {best.short} rows, with {meters} and
         random errors of {level:g}σ. With proportional σ and random errors of {LEVELS[-1]:g}σ it is
