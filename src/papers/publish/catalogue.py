@@ -92,4 +92,6 @@ def typed(value: object) -> str:
     """Return a parameter's value as one would type it."""
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(typed, value))}]"
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
     return str(value).lower() if isinstance(value, bool) else str(value)

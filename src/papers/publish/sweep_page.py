@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from papers.lab import style, verdicts
+from papers.lab import style, undecided, verdicts
 from papers.lab.claims import ROLES
 from papers.lab.markdown import folded, literal, pipe_table
 from papers.publish import catalogue
@@ -20,6 +20,7 @@ MARKS: dict[bool | None, dict[str, Any]] = {
     False: {"marker": "X", "color": style.VERMILION},
     None: {"marker": "s", "color": style.GREY, "markerfacecolor": "white"},
 }
+LINES = (style.BLUE, style.PINK, style.ORANGE, style.INDIGO, style.SKY, style.OLIVE)
 
 
 def sweep_page(
@@ -66,16 +67,15 @@ def _claim(name: str, rows: pd.DataFrame, swept: Sequence[str]) -> list[Block]:
     ]
     header = [*map(literal, swept), *["Quantity"] * (not alike), "Measured", "Outcome"]
     quantity = first["quantity"] if alike else "the quantity that the table names"
-    return [
-        Text(f"## `{name}`\n\n**{first['where']}.** {first['statement'].rstrip('.')}."),
-        Picture(
-            name,
-            _picture(rows, swept),
-            f"The measured value and the outcome of the claim {name} against {swept[0]}.",
-            f"Measured: {quantity}. Bars are 95% intervals.",
-        ),
-        Text(folded("The values", pipe_table(header, cells))),
-    ]
+    heading = Text(f"## `{name}`\n\n**{first['where']}.** {first['statement'].rstrip('.')}.")
+    caption, missing = f"Measured: {quantity}. Bars are 95% intervals.", rows["measured"].isna()
+    if missing.all():
+        return [heading, Text(f"It is {undecided.WORDS} at every point: {undecided.REASON}.")]
+    if missing.any():
+        caption += f" Not drawn, since {undecided.REASON}: {missing.sum()} of the points."
+    alt = f"The measured value and the outcome of the claim {name} against {swept[0]}."
+    values = Text(folded("The values", pipe_table(header, cells)))
+    return [heading, Picture(name, _picture(rows, swept), alt, caption), values]
 
 
 def _picture(rows: pd.DataFrame, swept: Sequence[str]) -> bytes:
@@ -90,18 +90,15 @@ def _picture(rows: pd.DataFrame, swept: Sequence[str]) -> bytes:
             line["x"],
             line["y"],
             np.abs(ends - line["y"].to_numpy()),
-            color=style.SERIES[number % len(style.SERIES)] if others else style.GREY,
-            linestyle=("-", "--", ":")[number // len(style.SERIES) % 3],
+            color=LINES[number % len(LINES)] if others else style.GREY,
+            linestyle=("-", "--", ":")[number // len(LINES) % 3],
             label=", ".join(f"{k} = {_text(v)}" for k, v in zip(others, values, strict=True)),
         )
     for outcome, marks in MARKS.items():
         chosen = rows[rows["here"] == verdicts.HERE[outcome]].dropna(subset="y")
         label = verdicts.HERE[outcome]
-        axes.plot(chosen["x"], chosen["y"], linestyle="", markersize=8, label=label, **marks)
-    for x in rows.loc[rows["y"].isna(), "x"].unique():
-        along = axes.get_xaxis_transform()
-        axes.text(x, 0.03, "not measured", transform=along, rotation=90, ha="center", fontsize=9)
-        axes.update_datalim([(x, 0)], updatey=False)
+        axes.plot(chosen["x"], chosen["y"], ls="", markersize=8, zorder=3, label=label, **marks)
+    axes.update_datalim([(x, 0) for x in rows["x"]], updatey=False)
     axes.autoscale_view()
     unit = rows["unit"].iloc[0]
     axes.set(xlabel=across, ylabel=f"measured ({unit})" if unit else "measured")
