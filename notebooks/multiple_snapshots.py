@@ -13,20 +13,29 @@
 # %% tags=["parameters", "hide-cell"]
 seed = 0  # seed of every random draw
 trials = None  # trials of every experiment; None gives each its own count
-network = "case14"  # test network: case9, case14, case30, case57 or case118
+network = "case14"  # a case name or a file
+# whether each island has a voltage meter; None adds them where needed
+voltage_meters = None
 snapshots = [1, 2, 3, 5, 10]  # numbers of snapshots L; 1 is always run too
 sigma = 0.005  # standard deviation of the noise, per unit
 state_spread = 0.02  # standard deviation of each state about the power flow
 error_size = 0.1  # standard deviation of a Gaussian gross error, per unit
-areas = 4  # areas into which the network is cut
-errors_per_area = 3  # bad meters in each area
+# bad meters in each area; None follows the network (the paper has 3)
+errors_per_area = None
+# areas into which the network is cut; None follows it (the paper has 4)
+areas = None
 budget = 1.0  # noise budget, as a multiple of the chi-square one
 budgets = [0.25, 0.5, 0.75, 1.0, 1.5, 2.0]  # further multiples to try
+# iterations after which stage 1 gives up; None is 20, or 50 on other networks
+max_iterations = None
 alpha = 0.05  # false-alarm rate of the J(x) test
 window = 5  # snapshots in the picture and in the moving-error study
 move_rates = [0.0, 0.1, 0.3, 1.0]  # chances that an error changes meter
 
 # %% tags=["hide-cell"]
+from copy import deepcopy
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 from scipy.stats import chi2
@@ -34,20 +43,21 @@ from scipy.stats import chi2
 import papers
 from papers.lab import start
 from papers.studies.multiple_snapshots import (
-    ablation,
-    baselines,
-    detection,
+    claims,
     identifiability,
-    lengths,
     lesson,
-    moving,
+    measures,
     pictures,
-    sensitivity,
-    summary,
+    plots,
+    remarks,
+    stages,
 )
+from papers.studies.multiple_snapshots.draws import Draw
 from papers.studies.multiple_snapshots.settings import Settings
+from papers.studies.multiple_snapshots.system import System
 
 run = start(Settings, globals())
+s = run.settings
 
 # %% [markdown]
 # ## The idea
@@ -131,7 +141,8 @@ def row_sparse(model, Y, x0, sigma):
     keep = np.ones(m, dtype=bool)
     for i in np.argsort(-size):  # Stage 2: choose the meters.
         rest = keep & (np.arange(m) != i)
-        if size[i] > 1 and np.linalg.matrix_rank(H(x0)[rest]) == len(x0):
+        rank = np.linalg.matrix_rank(H(x0) * rest[:, None])
+        if size[i] > 1 and rank == len(x0):
             keep = rest
     for t in range(L):  # Stage 3: refit, by Gauss-Newton steps.
         for _ in range(10):
@@ -154,8 +165,8 @@ lesson.figure(row_sparse, Y)
 # whose noise is 0.005 pu. There we picked a draw in which the rank test keeps a candidate.
 
 # %%
-grid, Y_grid = lesson.fourteen_buses()
-problems = (line, Y, np.zeros(1), 1.0), (grid, Y_grid, grid.flat_start(), 0.005)
+ieee, Y_ieee = lesson.fourteen_buses()
+problems = (line, Y, np.zeros(1), 1.0), (ieee, Y_ieee, ieee.flat_start(), 0.005)
 for model, y, x0, noise in problems:
     X, size, removed = row_sparse(model, y, x0, noise)
     fit = papers.row_sparse(model, y, noise, x0)
@@ -206,24 +217,48 @@ lesson.slider(row_sparse)
 # bus and at both ends of every branch. Each snapshot has its own random state. The paper's noise,
 # our default, has $\sigma = 0.005$ pu, where 1 pu of power is 100 MW.
 #
-# No meter reads a voltage. But unlike the primer's, this network has capacitance and transformers,
-# so some power flows even at the flat start. It grows with the voltage level, and so fixes that
-# level, though weakly.
+# None of its meters reads a voltage. But unlike the primer's, its network has capacitance and
+# transformers, so some power flows even at the flat start. It grows with the voltage level, and so
+# fixes that level, though weakly.
 #
 # The network is cut into areas, and each gets the same number of bad meters. These either add a
 # *Gaussian* error, new in each snapshot, or *reverse the sign* of their reading, as swapped wires
-# do. The paper's Gaussian errors have a standard deviation of 0.1 pu, twenty times the noise. Look
-# for buses with few branches: there the fewest meters check each other.
+# do. The paper's Gaussian errors have a standard deviation of 0.1 pu, twenty times its noise.
+#
+# The cell below is the draw, and `s` holds the parameters. For Laplace noise, write
+# `r.laplace(0, 0.5**0.5, m)` in the line that draws `V`. In the picture, look for buses with few
+# branches: there the fewest meters check each other.
 
 # %%
-pictures.network(run)
+grid = System.of(s)  # the model h(x), the power flow's state, and the areas
+kinds = "Gaussian", "sign reversal"
+
+
+def draw(rng, kind, L, move_rate=0):
+    h, m, n = grid.model.h, grid.model.m, grid.model.n
+    placing, *streams = rng.spawn(L + 1)  # a stream for each snapshot
+    bad = grid.bad_meters(placing, L, move_rate)  # m x L, true or false
+    shifts = np.column_stack([r.normal(size=n) for r in streams])
+    V = np.column_stack([r.normal(size=m) for r in streams])
+    E = np.column_stack([r.normal(size=m) for r in streams])
+    X = grid.centre[:, None] + s.state_spread * shifts
+    honest = np.column_stack([h(x) for x in X.T]) + s.sigma * V
+    spoilt = honest + s.error_size * E if kind == "Gaussian" else -honest
+    y = np.where(bad, spoilt, honest)
+    return Draw(grid, kind, s.sigma, X, honest, y, bad)
+
+
+example = draw(run.rng("error matrix"), "Gaussian", s.window)
+
+# %%
+pictures.network(example)
 
 # %% [markdown]
 # Here is stage 1 on those meters. Look for the true stripes in the estimate, and compare each bar
-# with its star. The gap between them is the reason for the refit.
+# with its star. A gap between them is the reason for the refit.
 
 # %%
-pictures.error_matrix(run)
+pictures.error_matrix(example, s.budget)
 
 # %% [markdown]
 # ## Fig. 1: accuracy against the number of snapshots
@@ -233,14 +268,67 @@ pictures.error_matrix(run)
 # curve nears 1. The dashed curve uses medians. Where it lies far below, a few bad runs make the
 # mean. Bands, and later brackets, hold 95% confidence intervals. Our copy of the paper lacks the
 # figure, so every curve is ours.
+#
+# A method gets a draw `d` and fits its readings `d.y`. For another curve, add an entry to
+# `methods`, such as `lambda d: papers.row_sparse(grid.model, d.y, s.sigma, d.flat, eps=10)`. The
+# variants with stages left out share the work of stage 1, and are shown further down.
+
 
 # %%
-runs = lengths.experiment(run)
-lengths.figure(run, runs)
+def scores(d, methods):
+    oracle = d.error(d.oracle())  # the squared error of the state
+    shared = {"kind": d.kind, "L": len(d), "flat": d.error(d.flat)}
+    for name, method in methods.items():
+        fit = d.estimate(method)
+        yield {
+            "method": name,
+            "error": d.error(fit.x),
+            "oracle": oracle,
+            "found": fit.removed[d.bad].mean(),
+            "false_alarms": fit.removed[~d.bad].sum() / len(d),
+            "failed": fit.failed,
+            **shared,
+            **fit.notes,
+        }
+
+
+pooled = partial(stages.whole, budget=s.budget)
+methods = {"row-sparse": pooled}
+variants = stages.left_out(s.budget)
+
+
+def pooling_trial(rng):
+    for kind in kinds:
+        d = draw(rng, kind, s.lengths[-1])
+        for L in s.lengths:
+            yield from scores(d[:L], methods | variants)
+
+
+runs = run.simulate("snapshots", pooling_trial, trials=500)
 
 # %%
-wandering = moving.experiment(run)
-run.judge([moving.pooling_claim(run, runs, wandering)])
+plots.accuracy(runs, grid)
+
+# %% [markdown] tags=["hide-cell"]
+# **The control: errors that move**
+
+# %% tags=["hide-cell"]
+uses = {
+    measures.TOGETHER: pooled,
+    measures.APART: partial(stages.one_by_one, pooled),
+}
+
+
+def moving_trial(rng):
+    for rate in s.move_rates:  # Every rate sees the same states and noise.
+        d = draw(deepcopy(rng), "Gaussian", s.window, rate)
+        yield from (row | {"move_rate": rate} for row in scores(d, uses))
+
+
+wandering = run.simulate("moving", moving_trial, trials=80)
+
+# %%
+run.judge([claims.pooling_helps(runs, wandering)])
 
 # %% [markdown]
 # The paper takes every step of stage 1 in full and leaves convergence to future work. Each run here
@@ -250,28 +338,30 @@ run.judge([moving.pooling_claim(run, runs, wandering)])
 # %% [markdown] tags=["hide-cell"]
 # **The iteration with and without the safeguard**
 #
-# Compare the two ratios of medians in the rows where full steps fail.
+# Compare the two ratios of medians in any row where full steps fail.
 
 # %% tags=["hide-cell"]
-lengths.convergence(run, runs)
+plots.convergence(runs)
 
 # %% tags=["hide-cell"]
-lengths.rescues(runs)
+remarks.rescues(runs)
 
 # %% [markdown]
 # ## Are the bad meters found?
 #
 # The paper defines the *probability of detection* as the chance that *all* bad meters are found in
 # a run. The other natural measure is the chance that *each* is found. They can differ widely: a
-# Gaussian error is sometimes lost in the noise, and one such error spoils the whole run. Look at
-# which curve passes through the paper's numbers. The leftmost is no independent check, since we
-# chose our noise budget after seeing that it gives that number.
+# Gaussian error is sometimes lost in the noise, and one such error spoils the whole run. In the
+# paper's setting, look at which curve passes through its numbers. The leftmost is no independent
+# check, since we chose our default noise budget after seeing that it gives that number.
 
 # %%
-detection.figure(run, runs)
+plots.detection(runs, s.as_printed)
 
 # %%
-run.judge(detection.claims(run, runs))
+run.judge(
+    [claims.detection_values(runs, s.as_printed), claims.detection_rises(runs)]
+)
 
 # %% [markdown]
 # ## Table 1: two rivals
@@ -282,23 +372,76 @@ run.judge(detection.claims(run, runs))
 # [primer](primer.ipynb)'s `lnr` for this loop, but let it go on for as long as the alarm sounds.
 #
 # *$\ell_1$ minimisation*, from the [nonlinear chapter](nonlinear_bad_data.ipynb), makes the sum of
-# the absolute errors small. That is stage 1 with a single snapshot. Compare the measured column
-# with the published one, and with Fig. 1.
+# the absolute errors small. That is stage 1 with a single snapshot. An experiment of the same name
+# gets the same draws, so both see the first snapshot of each run of Fig. 1. Compare the measured
+# column with Fig. 1 and, in the paper's setting, with the published one.
+
 
 # %%
-baselines.table(runs)
+def j_test(d, alpha=s.alpha, normalized=True):
+    options = {"alpha": alpha, "normalized": normalized, "threshold": 0}
+    return papers.lnr(grid.model, d.y[:, 0], s.sigma, d.flat[:, 0], **options)
+
+
+benchmarks = {
+    "J(x) test": j_test,
+    "ℓ1 minimisation": partial(stages.first, budget=s.budget),
+}
+
+
+def benchmark_trial(rng):
+    for kind in kinds:
+        yield from scores(draw(rng, kind, s.lengths[-1])[:1], benchmarks)
+
+
+rivals = run.simulate("snapshots", benchmark_trial, trials=500)
 
 # %%
-single = baselines.experiment(run)
-run.judge([baselines.ranking_claim(run, runs, single)])
+plots.benchmarks(rivals, grid, s.as_printed)
+
+# %% [markdown] tags=["hide-cell"]
+# **Further runs with one snapshot**
+#
+# They tell the methods apart, and try other versions of the $J(x)$ test and other noise budgets.
+
+# %% tags=["hide-cell"]
+versions = {
+    name: partial(j_test, **options)
+    for name, options in measures.J_VERSIONS.items()
+}
+
+
+def single_trial(rng):
+    for kind, tests in zip(kinds, (versions, {}), strict=True):
+        ours = {"row-sparse": pooled} | variants
+        yield from scores(draw(rng, kind, 1), ours | tests)
+
+
+single = run.simulate("one snapshot", single_trial, trials=1000)
+
+
+# %% tags=["hide-cell"]
+def budget_trial(rng):
+    d = draw(rng, "Gaussian", 1)
+    for multiple in s.budgets:
+        both = {
+            "row-sparse": partial(stages.whole, budget=multiple),
+            "no refit": partial(stages.first, budget=multiple),
+        }
+        yield from (row | {"budget": multiple} for row in scores(d, both))
+
+
+by_budget = run.simulate("budget", budget_trial, trials=250)
+
+# %%
+run.judge([claims.beats_benchmarks(runs, rivals, single)])
 
 # %% [markdown]
 # A gap between published and measured values need not be a fault of the paper. It does not say
 # which reading the $J(x)$ test removes or how strict the test is, and it gives no noise budget.
 
 # %%
-sweep = sensitivity.experiment(run)
-baselines.open_choices(single, sweep)
+remarks.open_choices(single, by_budget)
 
 # %% [markdown] tags=["hide-cell"]
 # **What the open choices change**
@@ -308,19 +451,29 @@ baselines.open_choices(single, sweep)
 # fit towards themselves. The *level* is the test's rate of false alarms. Look at how these choices
 # decide how strong a rival the test is.
 
+
 # %% tags=["hide-cell"]
-baselines.readings_table(runs, single)
+def raw_trial(rng):
+    _, flipped = (draw(rng, kind, s.lengths[-1]) for kind in kinds)
+    return scores(flipped[:1], {measures.RAW: versions[measures.RAW]})
+
+
+raw = run.simulate("snapshots", raw_trial, trials=500)
+plots.j_versions(single, rivals, raw, runs)
 
 # %% [markdown] tags=["hide-cell"]
-# Our noise budget is $\sigma \sqrt{\chi^2_{0.99}(mL)}$. A smaller one calls more of the noise an
-# error, and a larger one lets real errors pass. Look at the slopes: agreement with a printed number
-# is worth only as much as the number is steady.
+# The chi-square budget is $\sigma \sqrt{\chi^2_{0.99}(mL)}$. A smaller one calls more of the noise
+# an error, and a larger one lets real errors pass. Look at the slopes: agreement with a printed
+# number is worth only as much as the number is steady.
 
 # %% tags=["hide-cell"]
-sensitivity.figure(sweep)
+plots.budgets(by_budget, s.as_printed)
 
 # %%
-run.judge(baselines.table_claims(runs, single, sweep))
+run.judge([claims.printed_row("J(x) test", rivals, single, s.as_printed)])
+
+# %%
+run.judge([claims.printed_row(measures.L1, rivals, by_budget, s.as_printed)])
 
 # %% [markdown]
 # ## Why the rest must be observable
@@ -343,13 +496,18 @@ run.judge(baselines.table_claims(runs, single, sweep))
 # column.
 
 # %% tags=["hide-cell"]
-pair = identifiability.twins(run)
+pair = identifiability.twins(grid, s.error_size, run.rng("twins"))
 identifiability.table(pair)
 
 # %%
-run.judge(
-    [lengths.observability_claim(runs), *identifiability.claims(run, pair)]
-)
+run.judge([claims.stays_observable(runs)])
+
+# %%
+run.judge(identifiability.claims(pair))
+
+# %%
+chances = identifiability.placements(grid, run.rng("areas"))
+run.judge([identifiability.areas_help(chances, s.areas)])
 
 # %% [markdown]
 # Observability is necessary, but it is not enough. If two of our three meters agreed on a wrong
@@ -368,10 +526,29 @@ run.judge(
 # and Q about angles.
 
 # %%
-lengths.tail(run, runs)
+remarks.tail(runs)
 
 # %%
-run.judge(lengths.oracle_claims(run, runs))
+run.judge([claims.near_oracle_gaussian(runs)])
+
+# %% [markdown] tags=["hide-cell"]
+# **Sign reversals with other noise budgets**
+
+# %% tags=["hide-cell"]
+inner = sorted({*s.budgets[1:2], *s.budgets[-2:-1]}) or s.budgets
+
+
+def reversal_trial(rng):
+    d = draw(rng, "sign reversal", s.lengths[-1])
+    for multiple in inner:
+        ours = {"row-sparse": partial(stages.whole, budget=multiple)}
+        yield from (row | {"budget": multiple} for row in scores(d, ours))
+
+
+reversals = run.simulate("other budgets", reversal_trial, trials=166)
+
+# %%
+run.judge([claims.near_oracle_reversal(runs, reversals)])
 
 # %% [markdown]
 # ## Which stage does the work?
@@ -384,13 +561,17 @@ run.judge(lengths.oracle_claims(run, runs))
 # Then the refit fails, and we need a *fallback*. We use the state from stage 1.
 
 # %%
-ablation.commentary(runs, single)
+remarks.stages_one_by_one(runs, single)
 
 # %%
-run.judge([ablation.guard_claim(single), *ablation.claims(run, single)])
+run.judge([claims.rank_test_helps(single), claims.errors_biased(single)])
 
 # %%
-ablation.when_pooled(run, runs)
+lone = draw(run.rng("one snapshot"), "Gaussian", 1)
+run.judge([claims.one_snapshot_is_l1(lone, s.budget)])
+
+# %%
+remarks.when_pooled(runs)
 
 # %% [markdown] tags=["hide-cell"]
 # **The method with stages left out**
@@ -400,7 +581,7 @@ ablation.when_pooled(run, runs)
 # Fig. 1, not the further runs.
 
 # %% tags=["hide-cell"]
-ablation.table(run, runs)
+plots.ablation(runs)
 
 # %% [markdown]
 # ## When the errors move
@@ -410,15 +591,15 @@ ablation.table(run, runs)
 # every error jumps to another meter of its area with a given chance between snapshots.
 
 # %%
-moving.commentary(run, wandering)
+remarks.when_moving(wandering)
 
 # %% [markdown] tags=["hide-cell"]
 # **Accuracy against the chance that an error moves**
 #
-# Look for a crossing of the curves on the left, and for its cause on the right.
+# See whether the curves on the left cross, and look for the cause on the right.
 
 # %% tags=["hide-cell"]
-moving.figure(run, wandering)
+plots.moving_errors(wandering)
 
 # %% [markdown]
 # ## Claims
@@ -436,12 +617,16 @@ run.claims_table()
 #   the Jacobian keeps its rank, as the surrounding text describes. The rank is tested at the flat
 #   start, the nominal point of section 2.5, and at the first snapshot's estimate. At the estimate
 #   alone, a Q meter sees an angle faintly, and passes for a witness that it is not.
-# - **$\epsilon$ is not given.** The chi-square budget. It was chosen among three natural rules
-#   *after* seeing that it gives the printed detection rate, so that agreement is no independent
-#   evidence.
+# - **$\epsilon$ is not given.** The chi-square budget, times the parameter `budget`. It was chosen
+#   among three natural rules *after* seeing that it gives the printed detection rate, so that
+#   agreement is no independent evidence.
 # - **The areas are not given.** Spectral bisection of the network. A meter belongs to the bus where
 #   it stands. Errors that would leave the oracle blind are drawn again.
-# - **The stopping rule is not given.** Steps below $10^{-4}$, or 20 iterations. The safeguard
+# - **Other networks.** Unless they are set, the areas keep the paper's size of three or four buses,
+#   and about one meter in nine is bad. If the powers at the flat start do not fix the level of the
+#   voltages, each island gets a voltage meter, which is never bad. Noise and errors stay in per
+#   unit, whatever the base power.
+# - **The stopping rule is not given.** Steps below $10^{-4}$, or `max_iterations`. The safeguard
 #   limits a step to 0.1 radians or per unit.
 # - **The $J(x)$ test is only cited.** Both readings are shown, also at two stricter rates.
 #   Table 1 uses the normalized residual, at the rate `alpha`.
@@ -585,23 +770,23 @@ print("candidates by rows:", by_rows, " by entries:", by_entries)
 # Make the errors only four times the noise. How many snapshots does detection need now?
 #
 # ```bash
-# papers run multiple_snapshots -p error_size 0.02 -p snapshots 5,20 \
-#     -p trials 20 --out out/faint
+# papers run multiple_snapshots --only detection -p error_size 0.02 \
+#     -p snapshots 5,20,50 -p trials 20 --out out/small_errors
 # ```
 #
 # Spoil twice as many meters, placed anywhere. Does the observability step act more often?
 #
 # ```bash
-# papers run multiple_snapshots -p areas 1 -p errors_per_area 24 \
-#     -p trials 20 --out out/crowded
+# papers run multiple_snapshots --only ablation -p areas 1 \
+#     -p errors_per_area 24 -p trials 100 --out out/twice_as_many
 # ```
 #
 # Move to a larger network. Does the ranking of the methods hold?
 #
 # ```bash
-# papers run multiple_snapshots -p network case30 -p snapshots 5 \
-#     -p trials 20 --out out/case30
+# papers run multiple_snapshots --only fig1 --only table1 -p network case30 \
+#     -p snapshots 5 -p trials 50 --out out/case30
 # ```
 
 # %% tags=["answer"]
-run.answer(summary.answer(run, runs, single, wandering), gists=summary.GISTS)
+run.answer(remarks.answer(runs, single, wandering), gists=remarks.GISTS)

@@ -1,4 +1,6 @@
 import math
+import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,96 +9,254 @@ from hypothesis import strategies as st
 
 from papers.errors import InputError
 from papers.estimators.row_sparse import row_sparse
-from papers.lab.intervals import exact
-from papers.lab.run import Run
+from papers.lab import dataflow, undecided
+from papers.lab.intervals import UNMEASURED, exact
+from papers.publish import catalogue
 from papers.studies.multiple_snapshots import (
+    claims,
+    draws,
     identifiability,
-    lengths,
     lesson,
-    moving,
+    measures,
     pictures,
-    sensitivity,
+    plots,
+    remarks,
+    stages,
+    system,
 )
-from papers.studies.multiple_snapshots.scoring import Scorer, trend
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import KINDS, REVERSAL, system
+from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, System
+
+PARAMETERS, *CELLS = catalogue.code("multiple_snapshots")
+QUICK = {"trials": 5, "snapshots": [2], "window": 2, "move_rates": [1]}
 
 
-@pytest.mark.slow
-def test_every_parameter_changes_the_result(every_parameter_matters):
-    changes = {
-        "seed": 1,
-        "trials": 3,
-        "network": "case30",
-        "snapshots": [3],
-        "sigma": 0.01,
-        "state_spread": 0.01,
-        "error_size": 0.2,
-        "areas": 2,
-        "errors_per_area": 2,
-        "budget": 0.5,
-        "alpha": 0.9,
+def notebook(*wanted, edit=("", ""), **parameters):
+    """Run what the notebook needs to define the names ``wanted``, and return its variables."""
+    names, statements = {}, dataflow.statements([cell.replace(*edit) for cell in CELLS])
+    exec(PARAMETERS, names)
+    names |= QUICK | parameters
+    needed = dataflow.backward_slice(each for each in statements if each.binds & set(wanted))
+    exec("\n".join(each.text for each in statements if each in needed), names)
+    return names
+
+
+def system_of(**parameters):
+    return System.of(Settings.checked(parameters))
+
+
+@pytest.fixture(scope="module")
+def draw():
+    return notebook("example")["draw"]
+
+
+@pytest.fixture(scope="module")
+def islands(tmp_path_factory):
+    """A MATPOWER file: two feeders with no path to ground, whose buses are 11-13 and 21-23."""
+    path = tmp_path_factory.mktemp("grid") / "two_feeders.m"
+    numbers = 11, 12, 13, 21, 22, 23
+    rows = {
+        "bus": [f"{n} {3 if n % 10 == 1 else 1} 5 1 0 0 1 1 0 20 1 1.1 0.9" for n in numbers],
+        "gen": [f"{n} 0 0 99 -99 1 100 1 99 0" for n in (11, 21)],
+        "branch": [f"{n} {n + 1} 0.02 0.1 0 0 0 0 0 0 1 -360 360" for n in (11, 12, 21, 22)],
     }
-    cases = {name: (value, lengths.experiment) for name, value in changes.items()}
-    cases["budgets"] = [0.3], sensitivity.experiment
-    cases |= {"window": (3, moving.experiment), "move_rates": ([0.7], moving.experiment)}
-    base = {"trials": 2, "snapshots": [2], "budgets": [1], "window": 2, "move_rates": [0.5]}
-    every_parameter_matters(Settings, base, cases)
+    tables = "".join(f"mpc.{name} = [{'; '.join(each)}];\n" for name, each in rows.items())
+    path.write_text(f"function mpc = two\nmpc.version = '2';\nmpc.baseMVA = 100;\n{tables}")
+    return str(path)
 
 
-@pytest.mark.parametrize("values", [{"areas": 15}, {"errors_per_area": 7}, {"snapshots": [0]}])
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"areas": 15},
+        {"errors_per_area": 82},
+        {"errors_per_area": 21, "areas": 4},
+        {"snapshots": [0]},
+        {"voltage_meters": False, "network": "case33bw"},
+    ],
+)
 def test_impossible_values_are_refused(values):
     with pytest.raises(InputError, match=next(iter(values))):
         Settings.checked(values)
 
 
+@pytest.mark.parametrize(
+    ("values", "areas", "errors"),
+    [
+        ({}, 4, 3),
+        ({"network": "case39"}, 11, 3),
+        ({"network": "case9"}, 3, 2),
+        ({"errors_per_area": 24}, 1, 24),
+        ({"errors_per_area": 7, "areas": 4}, 4, 7),
+        ({"areas": 14}, 14, 3),
+    ],
+)
+def test_areas_and_errors_follow_the_network_and_each_other(values, areas, errors):
+    grid = system_of(**values)
+    bad = grid.bad_meters(np.random.default_rng(0), 1)
+    assert [bad[pool].sum() for pool in grid.pools] == [errors] * areas
+
+
+def test_errors_that_always_blind_the_oracle_end_the_search(monkeypatch):
+    monkeypatch.setattr(system, "MOST_PLACEMENTS", 3)
+    with pytest.raises(InputError, match="none of 3 placements"):
+        system_of(errors_per_area=81).bad_meters(np.random.default_rng(0), 1)
+
+
+def test_table_1_works_on_a_file_with_islands_and_no_path_to_ground(islands):
+    names = notebook("rivals", "example", network=islands, areas=2, errors_per_area=1)
+    grid, table = names["grid"], plots.benchmarks(names["rivals"], names["grid"], False)
+    assert [area.tolist() for area in grid.areas] == [[0, 1, 2], [3, 4, 5]]
+    assert np.sum(~grid.powers) == 2
+    assert grid.powers[np.concatenate(grid.pools)].all()
+    assert all(each.value < 10 for each in table.data["Ratio of medians"])
+    picture = pictures.network(names["example"])
+    assert "voltage meter" in picture.caption
+    assert {text.get_text() for text in picture.drawing.axes[0].texts} >= {"11", "23"}
+
+
+def test_random_areas_cover_an_island_in_which_none_begins(islands):
+    grid = system_of(network=islands, areas=1)
+    partitions = identifiability._other_partitions(grid, np.random.default_rng(0))
+    assert {len(pool) for (pool,) in partitions} == {grid.powers.sum()}
+
+
+def test_each_island_has_its_own_mirror_image(islands):
+    grid = system_of(network=islands)
+    mirrored = grid.centre * np.repeat([1, -1], [7, 3])
+    np.testing.assert_allclose(grid.canonical(mirrored[:, None])[:, 0], grid.centre, atol=1e-12)
+
+
+@pytest.mark.parametrize("trials", [3, 5])
+def test_printed_values_are_compared_only_in_the_papers_setting(trials):
+    names = notebook("rivals", "runs", network="case30", sigma=0.02, trials=trials)
+    runs, as_printed = names["runs"], names["s"].as_printed
+    table = plots.benchmarks(names["rivals"], names["grid"], as_printed)
+    detection = plots.detection(runs, as_printed)
+    assert not re.search(r"contain|\binf\b", f"{table!r} {table.shows}")
+    assert "0.8194" not in detection.shows
+    assert "printed" not in detection.drawing.axes[0].get_legend_handles_labels()[1]
+    assert claims.detection_values(runs, as_printed).outcome is None
+
+
+@pytest.mark.parametrize(("trials", "compared"), [(3, False), (5, True)])
+def test_an_infinite_interval_contains_and_ranks_nothing(trials, compared):
+    names = notebook("rivals", trials=trials)
+    table = plots.benchmarks(names["rivals"], names["grid"], names["s"].as_printed)
+    shows = undecided.spoken(table.shows)
+    assert ("contain" in shows) == ("With Gaussian errors" in shows) == compared
+
+
+def test_one_snapshot_says_nothing_about_pooling():
+    names = notebook("runs", "single", "wandering", snapshots=[1], window=1)
+    runs, single, moving = names["runs"], names["single"], names["wandering"]
+    assert claims.pooling_helps(runs, moving).outcome is None
+    assert claims.detection_rises(runs).outcome is None
+    assert "harm" not in remarks.answer(runs, single, moving)
+
+
+def test_empty_groups_decide_nothing():
+    names = notebook("runs", "single")
+    assert claims.rank_test_helps(names["single"].assign(guard_acted=False)).outcome is None
+    hopeless = names["runs"].assign(identifiable=False, error=1.0)
+    assert claims.near_oracle(hopeless, REVERSAL).holds is None
+    assert claims.near_oracle(hopeless.assign(identifiable=True), REVERSAL).holds is False
+    assert identifiability.areas_help([exact(0), exact(0)], 4).outcome is None
+    assert identifiability.areas_help([exact(0.2), exact(0.2)], 1).outcome is None
+
+
+def test_a_budget_is_tried_once_in_each_run():
+    assert notebook("inner", budgets=[0.5, 1, 2])["inner"] == [1]
+
+
+def test_another_entry_is_another_curve():
+    entry = '"mine": lambda d: papers.row_sparse(grid.model, d.y, s.sigma, d.flat, eps=10)'
+    old = 'methods = {"row-sparse": pooled'
+    names = notebook("runs", edit=(old, f"{old}, {entry}"))
+    for figure in (
+        plots.accuracy(names["runs"], names["grid"]),
+        plots.detection(names["runs"], True),
+    ):
+        labels = figure.drawing.axes[0].get_legend_handles_labels()[1]
+        assert sum(label.startswith("mine: ") for label in labels) == 2
+
+
+def test_another_entry_is_another_benchmark():
+    entry = '"mine": lambda d: papers.wls(grid.model, d.y[:, 0], s.sigma, d.flat[:, 0]),'
+    names = notebook("rivals", edit=("benchmarks = {", "benchmarks = {" + entry))
+    table = plots.benchmarks(names["rivals"], names["grid"], True)
+    assert table.data["Published"].isna().tolist() == [True] * 2 + [False] * 4
+    assert "of the 4 published" in table.shows
+
+
+def test_the_notebooks_rank_test_asks_about_no_empty_matrix(monkeypatch):
+    # Older versions of NumPy fail on one.
+    estimator = notebook("row_sparse", "np", "cp", "chi2")["row_sparse"]
+    shapes, rank = set(), np.linalg.matrix_rank
+    monkeypatch.setattr(np.linalg, "matrix_rank", lambda H: shapes.add(H.shape) or rank(H))
+    removed = estimator(lesson.one_line(2), np.array([[50.0], [70.0]]), np.zeros(1), 1.0)[2]
+    assert removed.sum() == 1
+    assert shapes == {(2, 1)}
+
+
+@pytest.mark.parametrize("least", [1, 1e-5, 1e-7, 1e-12, 1e-17, 0])
+def test_the_quick_rank_test_agrees_with_the_singular_values(least):
+    left, _, right = np.linalg.svd(np.random.default_rng(0).normal(size=(9, 4)), False)
+    H = left * [1, 1, 0.5, least] @ right
+    assert draws._has_full_rank(H) == (least > 1e-15)
+    assert not draws._has_full_rank(H[:0])
+
+
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.5, 1]))
-def test_every_area_holds_three_errors_in_every_snapshot(seed, rate):
-    grid = system(Settings())
-    draw = grid.draw(np.random.default_rng(seed), REVERSAL, 3, rate)
-    assert sorted(np.concatenate(grid.pools)) == list(range(108))
-    assert all((draw.bad[pool].sum(axis=0) == 3).all() for pool in grid.pools)
-    assert rate > 0 or (draw.bad[:, 0] == draw.bad.T).all()
-    np.testing.assert_array_equal(draw.y, np.where(draw.bad, -1, 1) * draw.honest)
+def test_every_area_holds_three_errors_in_every_snapshot(draw, seed, rate):
+    d = draw(np.random.default_rng(seed), REVERSAL, 3, rate)
+    assert sorted(np.concatenate(d.grid.pools)) == list(range(108))
+    assert all((d.bad[pool].sum(axis=0) == 3).all() for pool in d.grid.pools)
+    assert rate > 0 or (d.bad[:, 0] == d.bad.T).all()
+    np.testing.assert_array_equal(d.y, np.where(d.bad, -1, 1) * d.honest)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_chapter_scores_the_public_estimator(kind):
-    grid = system(Settings())
-    draw = grid.draw(np.random.default_rng(3), kind, 3)
-    fit = row_sparse(grid.model, draw.y, 0.005, grid.model.flat_start())
-    scored = Scorer(grid, draw).stages(range(3), 1.0)[0]
-    assert scored["error"] == pytest.approx(((fit.x - draw.states) ** 2).sum() / 3, rel=1e-3)
-    assert scored["found"] == fit.bad[draw.bad].mean()
+def test_the_chapter_scores_the_public_estimator(draw, kind):
+    d = draw(np.random.default_rng(3), kind, 3)
+    fit, ours = row_sparse(d.grid.model, d.y, 0.005, d.flat), stages.whole(d, 1.0)
+    assert d.error(ours.x) == pytest.approx(((fit.x - d.states) ** 2).sum() / 3, rel=1e-3)
+    np.testing.assert_array_equal(ours.removed, fit.bad)
+
+
+def test_snapshots_taken_alone_are_those_of_the_draw(draw):
+    d, again = (draw(np.random.default_rng(0), GAUSSIAN, 3, 1) for _ in range(2))
+    alone = stages.one_by_one(partial(stages.whole, budget=1.0), d)
+    np.testing.assert_array_equal(alone.x[:, 2:], stages.whole(again[1:][1:], 1.0).x)
 
 
 @pytest.mark.parametrize("network", ["case14", pytest.param("case57", marks=pytest.mark.slow)])
-def test_the_twin_explanation_is_sparser_and_needs_only_the_meters_of_one_spur(network):
-    pair = identifiability.twins(Run(Settings(network=network)))
+@pytest.mark.parametrize("size", [0.1, 1e-13, 1e9])
+def test_the_twin_explanation_is_sparser_and_needs_only_the_meters_of_one_spur(network, size):
+    pair = identifiability.twins(system_of(network=network), size, np.random.default_rng(0))
     assert len(pair.meters) == 8
     assert np.count_nonzero(pair.other_errors) == 7
+    assert identifiability.claims(pair)[0].holds
 
 
 def test_a_mirror_image_is_the_same_state():
-    grid = system(Settings())
+    grid = system_of()
     mirrored = grid.centre * np.repeat([1, -1], [13, 14]) + 2 * np.pi * np.eye(27)[4]
     np.testing.assert_allclose(grid.model.h(mirrored), grid.model.h(grid.centre), atol=1e-12)
-    assert grid.squared_error(mirrored, grid.centre) < 1e-24
+    np.testing.assert_allclose(grid.canonical(mirrored[:, None])[:, 0], grid.centre, atol=1e-12)
 
 
-def test_the_safeguard_rescues_runs_that_full_steps_lose():
-    grid = system(Settings())
-    draws = (grid.draw(np.random.default_rng(seed), REVERSAL, 1) for seed in range(80))
-    scores = [Scorer(grid, draw).stages(range(1), 1.0)[0] for draw in draws]
-    rescued = [score["error"] for score in scores if score["rescued"]]
+def test_the_safeguard_rescues_runs_that_full_steps_lose(draw):
+    drawn = (draw(np.random.default_rng(seed), REVERSAL, 1) for seed in range(80))
+    rescued = [d.error(stages.whole(d, 1.0).x) for d in drawn if stages.program(d, 1.0).rescued]
     assert rescued
     assert np.median(rescued) < 0.01
 
 
 def test_witnesses_are_the_meters_that_notice_a_move_of_a_bus():
-    grid = system(Settings())
+    grid = system_of()
     labels = np.array(grid.model.meters.labels(grid.model.network))
-    witnesses = {frozenset(labels[row]) for row in grid.witnesses}
+    witnesses = {frozenset(labels[row > 0]) for row in grid.witnesses.toarray()}
     for bus in range(14):
         seeing = labels[grid.sees[:, bus]]
         assert {frozenset(name for name in seeing if name[0] == k) for k in "PQ"} <= witnesses
@@ -106,7 +266,7 @@ def test_witnesses_are_the_meters_that_notice_a_move_of_a_bus():
 
 def test_two_errors_placed_anywhere_are_not_outvoted_as_often_as_counting_says():
     # Only the four P meters and the four Q meters around bus 8 can be tied by two errors.
-    grid, rng = system(Settings()), np.random.default_rng(0)
+    grid, rng = system_of(), np.random.default_rng(0)
     share = identifiability.not_outvoted(grid, [np.arange(108)], 2, rng).mean()
     assert share == pytest.approx(2 * math.comb(4, 2) / math.comb(108, 2), abs=0.001)
 
@@ -147,8 +307,8 @@ def test_the_sliders_average_error_falls_to_the_oracles():
     assert method[-1] == pytest.approx(oracle, rel=0.02)
 
 
-def test_the_network_marks_every_meter():
-    axes = pictures.network(Run(Settings())).drawing.axes[0]
+def test_the_network_marks_every_meter(draw):
+    axes = pictures.network(draw(np.random.default_rng(0), GAUSSIAN, 1)).drawing.axes[0]
     marks = {each.get_label(): each.get_offsets() for each in axes.collections}
     assert len(marks["bad meter"]) == 12
     assert len(np.unique(np.vstack([marks["good meter"], marks["bad meter"]]), axis=0)) == 108
@@ -164,4 +324,5 @@ def test_the_draw_that_checks_the_notebooks_function_needs_the_rank_test():
     ("last", "words"), [(1, "falls from 2 to 1"), (2, "stays at 2"), (3, "rises from 2 to 3")]
 )
 def test_the_words_for_a_change_follow_its_direction(last, words):
-    assert trend(exact(2), exact(last)) == words
+    assert measures.trend(exact(2), exact(last)) == words
+    assert undecided.MARK in measures.trend(UNMEASURED, exact(last))

@@ -13,7 +13,8 @@ from papers.lab import style
 from papers.lab.exhibits import Figure
 from papers.lab.slider import Frame, Panel, Slider, Trace
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import REVERSAL, system
+from papers.studies.multiple_snapshots.system import System
+from papers.studies.wording import joined
 
 # From a model, readings, a start and sigma to the states, the row sizes and the meters removed.
 Estimator = Callable[[Model, Matrix, Vector, float], tuple[Matrix, Vector, Mask]]
@@ -24,7 +25,7 @@ METERS, BROKEN, ERROR_MW = 10, [1, 4, 7], 5
 # Every length divides the record, so all are scored on the same snapshots.
 LENGTHS, RECORD = (1, 2, 3, 4, 5, 6, 8, 10, 12), 120
 # The first seed at which the rank test keeps a candidate and full steps converge.
-GUARDED_SEED = 17
+GUARDED_SEED = 58
 
 
 def one_line(meters: int) -> LinearModel:
@@ -32,10 +33,13 @@ def one_line(meters: int) -> LinearModel:
     return LinearModel(np.ones((meters, 1)))
 
 
-def fourteen_buses() -> tuple[GridModel, Matrix]:
+def fourteen_buses(seed: int = GUARDED_SEED) -> tuple[GridModel, Matrix]:
     """Return the paper's network, and two snapshots on which every stage of the method acts."""
-    grid = system(Settings.checked({}))
-    return grid.model, grid.draw(np.random.default_rng(GUARDED_SEED), REVERSAL, 2).y
+    paper, rng = Settings.checked({}), np.random.default_rng(seed)
+    grid = System.of(paper)
+    states = rng.normal(grid.centre, paper.state_spread, (2, grid.model.n))
+    y = rng.normal([grid.model.h(x) for x in states], paper.sigma).T
+    return grid.model, np.where(grid.bad_meters(rng, 2), -y, y)
 
 
 def figure(estimator: Estimator, readings: Matrix) -> Figure:
@@ -152,13 +156,9 @@ def _coarse(values: Vector) -> Vector:
 
 
 def _flows(values: Vector) -> str:
-    return _listed([f"{value:.1f}" for value in values]) + " MW"
+    return joined([f"{value:.1f}" for value in values]) + " MW"
 
 
 def _named(meters: Mask) -> str:
     numbers = [str(index + 1) for index in np.flatnonzero(meters)]
-    return f"meter{'s' * (len(numbers) > 1)} {_listed(numbers)}" if numbers else "no meter"
-
-
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return f"meter{'s' * (len(numbers) > 1)} {joined(numbers)}" if numbers else "no meter"

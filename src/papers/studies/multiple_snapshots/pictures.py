@@ -9,42 +9,45 @@ from papers.grid.meters import Place
 from papers.lab import style
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure
-from papers.lab.run import Run
-from papers.studies.multiple_snapshots.scoring import Scorer
-from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import GAUSSIAN, Draw, System, system
+from papers.lab.layout import MOST_BUSES_LABELLED
+from papers.studies import networks
+from papers.studies.multiple_snapshots import stages
+from papers.studies.multiple_snapshots.draws import Draw
 
 TINTS = ("#CFE6F5", "#FBE3B3", "#C4EBDD", "#F0D3E4", "#E3E3E3", "#E6E6B8")
 
 
-def network(run: Run[Settings]) -> Figure:
-    grid = system(run.settings)
+def network(draw: Draw) -> Figure:
+    grid, bad = draw.grid, draw.bad[:, 0]
     net, area = grid.model.network, np.zeros(grid.model.network.n_buses, dtype=int)
     for number, buses in enumerate(grid.areas):
         area[buses] = number
     drawing, axes = style.panels(height=5.2)
-    branches = net.ends.tolist()
     fills = [TINTS[a % len(TINTS)] for a in area]
-    buses_at = one_line_diagram(axes, net.n_buses, branches, fills=fills)
-    spots, bad = _meter_spots(grid.model, buses_at), _draw(run, grid).bad[:, 0]
-    axes.scatter(*spots[~bad].T, s=7, color=style.BLACK, zorder=4, label="good meter")
-    axes.scatter(
-        *spots[bad].T, s=38, marker="X", color=style.VERMILION, zorder=5, label="bad meter"
-    )
+    at = one_line_diagram(axes, net.n_buses, net.ends.tolist(), fills=fills, labels=net.names)
+    spots, small = _meter_spots(grid.model, at), net.n_buses <= MOST_BUSES_LABELLED
+    scale, good = 1 if small else 30 / net.n_buses, grid.powers & ~bad
+    axes.scatter(*spots[good].T, s=7 * scale, c=style.BLACK, zorder=4, label="good meter")
+    cross = {"s": 38 * scale**0.5, "marker": "X", "color": style.VERMILION}
+    axes.scatter(*spots[bad].T, zorder=5, label="bad meter", **cross)
     style.legend_below(drawing)
     listed = "; ".join(", ".join(net.names[bus] for bus in buses) for buses in grid.areas)
+    tints = "Tints" if len(grid.areas) <= len(TINTS) else "Tints, which repeat,"
+    areas = f"{tints} mark the {len(grid.areas)} areas{f', whose buses are {listed}' * small}."
+    voltage = "Unlike in the paper, each island's reference bus also has a good voltage meter."
     seen_by = grid.sees.sum(axis=0)
     return Figure(
         "areas",
         drawing,
         pd.DataFrame({"bus": net.names, "area": area + 1, "meters": seen_by}),
-        f"""The network and its meters, in pairs of P and Q, with the bad ones of one draw. Tints
-        mark the areas, whose buses are {listed}.""",
+        f"""The network {networks.title(grid.name)} and its meters, in pairs of P and Q, with the
+        bad ones of one draw. {areas if len(grid.areas) > 1 else "It is all one area."}
+        {"" if grid.powers.all() else voltage}""",
         "One-line diagram of the network, with its buses tinted by area and a mark for each meter.",
-        shows=f"""There are {grid.model.m} meters for {grid.model.n} states, and
-        {run.settings.areas * run.settings.errors_per_area} of them are bad. The voltage of bus
-        {net.names[seen_by.argmax()]} enters {seen_by.max()} readings, and that of bus
-        {net.names[seen_by.argmin()]} enters {seen_by.min()}, the fewest.""",
+        shows=f"""There are {grid.model.m} meters for {grid.model.n} states, and {bad.sum()} of them
+        {"is" if bad.sum() == 1 else "are"} bad. The voltage of bus {net.names[seen_by.argmax()]}
+        enters {seen_by.max()} readings, and that of bus {net.names[seen_by.argmin()]} enters
+        {seen_by.min()}, the fewest. A power of 1 pu is {net.base_mva:g} MW.""",
     )
 
 
@@ -58,6 +61,7 @@ def _meter_spots(model: GridModel, buses_at: Matrix) -> Matrix:
     for bus, kind, place, index in zip(sites, meters.kind, meters.place, meters.index, strict=True):
         if place == Place.BUS:
             taken = np.sort(np.angle(points[pairs[pairs[:, 0] == bus, 1]] - points[bus]))
+            taken = taken if len(taken) else np.zeros(1)  # An island of one bus.
             gaps = np.diff(taken, append=taken[0] + 2 * np.pi)
             offset = 0.75 * np.exp(1j * (taken + gaps / 2)[gaps.round(9).argmax()])
         else:
@@ -67,16 +71,10 @@ def _meter_spots(model: GridModel, buses_at: Matrix) -> Matrix:
     return np.column_stack([np.real(spots), np.imag(spots)])
 
 
-def _draw(run: Run[Settings], grid: System) -> Draw:
-    return grid.draw(run.rng("error matrix"), GAUSSIAN, run.settings.window)
-
-
-def error_matrix(run: Run[Settings]) -> Figure:
-    grid, window = system(run.settings), run.settings.window
-    draw = _draw(run, grid)
-    program = Scorer(grid, draw).program(range(window), run.settings.budget)
-    sigma, (m, count) = run.settings.sigma, draw.y.shape
-    true, found = (draw.y - draw.honest) / sigma, program.fit.errors / sigma
+def error_matrix(draw: Draw, budget: float) -> Figure:
+    (m, count), passed = draw.y.shape, stages.first(draw, budget).removed[:, 0]
+    true = (draw.y - draw.honest) / draw.sigma
+    found = stages.program(draw, budget).errors / draw.sigma
     drawing, panels = style.panels(3, 1, height=5.6, sharex=True, height_ratios=[1, 1, 1.7])
     reach, meters = np.abs(true).max(), np.arange(1, m + 1)
     shading = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "interpolation": "nearest"}
@@ -99,14 +97,13 @@ def error_matrix(run: Run[Settings]) -> Figure:
     rows, columns = np.nonzero((true != 0) | (found.round(1) != 0))
     data = pd.DataFrame({"meter": rows + 1, "snapshot": columns + 1})
     data["true"], data["estimated"] = true[rows, columns].round(1), found[rows, columns].round(1)
-    hits = int(bad[program.suspects].sum())
     return Figure(
         "error_matrix",
         drawing,
         data,
         "The gross errors of one draw and their estimate, turned so that a meter is a stripe.",
         "Heat maps of the true and the estimated error matrix, above the size of each meter's row.",
-        shows=f"""The threshold is passed by {hits} of the {bad.sum()} bad meters, and by
-        {len(program.suspects) - hits or "none"} of the good ones. The estimated size is below the
+        shows=f"""The threshold is passed by {np.sum(passed & bad)} of the {bad.sum()} bad meters,
+        and by {np.sum(passed & ~bad) or "none"} of the good ones. The estimated size is below the
         true one for {np.sum(sizes[1][bad] < sizes[0][bad])} of the bad meters.""",
     )
