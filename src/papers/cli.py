@@ -96,7 +96,7 @@ def _run(options: argparse.Namespace) -> None:
     from papers.publish import catalogue
 
     with warnings_kept([]):  # The page shows them.
-        settings = catalogue.settings_type(options.chapter).checked(_parameters(options))
+        settings = catalogue.settings(options.chapter, _parameters(options))
 
     from papers.publish.chapter import run_chapter
 
@@ -106,10 +106,8 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _sweep(options: argparse.Namespace) -> None:
-    from papers.publish import catalogue
     from papers.publish.sweep import listed_values, sweep
 
-    catalogue.settings_type(options.chapter)
     fixed = _parameters(options, *options.over)
     over = {name: listed_values(name, text) for name, text in options.over}
     where = options.out, options.jobs, options.scheduler

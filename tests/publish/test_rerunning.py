@@ -14,7 +14,7 @@ from papers.files.folders import files_in
 from papers.lab import run as runs
 from papers.publish import catalogue
 from papers.publish.evaluation import Evaluator
-from papers.publish.record import read_claims
+from papers.publish.record import read_claims, read_record
 from papers.publish.selection import select
 
 CHAPTER = "linear_bad_data"
@@ -82,12 +82,23 @@ def test_an_exhibit_is_found_in_an_edited_or_a_new_cell(edit):
         assert name in Evaluator(select(CHAPTER, [name])).result(SMALL).tables
 
 
+@pytest.mark.slow
+def test_an_edit_of_the_parameters_cell_counts_and_is_recorded(edit, papers, tmp_path):
+    edit("delta = 0.5 ", "delta = 0.3 ")
+    for options, delta in (((), 0.3), (("-p", "delta", 0.5), 0.5)):
+        assert papers("run", CHAPTER, *options, "--only", "fig2", "--out", "out")[0] == 0
+        assert read_record(tmp_path / "out")["parameters"]["delta"] == delta
+        page = (tmp_path / f"out/{CHAPTER}.html").read_text(encoding="utf-8")
+        assert f"at δ = {delta}." in page
+        assert ("This run changed" in page) == (delta != 0.5)
+
+
 def test_a_sweep_repeats_only_the_experiments_that_a_parameter_affects(monkeypatch):
     ran, simulate = [], runs.side_by_side
     monkeypatch.setattr(
         runs, "side_by_side", lambda e, seed: ran.append(e[0].name) or simulate(e, seed)
     )
-    evaluator = Evaluator(select(CHAPTER, ["fig3", "fig4"]))
+    evaluator = Evaluator(select(CHAPTER, ["fig3", "fig4"]), swept=["sigma", "wrong"])
     for sigma, wrong in ((0.1, 2), (0.5, 2), (0.1, 3), (0.5, 3)):
         values = SMALL | {"sigma": sigma, "wrong": wrong}
         result = evaluator.result(values)
@@ -122,7 +133,8 @@ def test_the_command_the_function_and_a_sweep_agree(papers, tmp_path):
     claims = pd.read_csv("out/claims.csv").query("id == 'mix_beats_both'")
     assert claims["sigma"].tolist() == [0.2, 0.2, 1, 1]
     assert claims["measured"].iloc[0] == pytest.approx(result.claims[0]["measured"])
-    assert (tmp_path / "out/index.html").read_text().count("<img") == 2
+    page = (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert (page.count("<h2"), page.count("<img"), page.count("here at every point")) == (2, 1, 1)
 
 
 @pytest.mark.slow

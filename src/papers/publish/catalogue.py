@@ -1,6 +1,6 @@
 """The book's chapters and their parameters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,20 @@ def settings_type(chapter: str) -> type[ChapterSettings]:
     if chapter not in chapters():
         raise InputError(unknown("chapter", chapter, chapters()))
     return import_module(f"papers.studies.{chapter}.settings").Settings
+
+
+def settings(chapter: str, values: Mapping[str, Any]) -> ChapterSettings:
+    """Return the checked settings of a run. ``values`` win over the notebook's own."""
+    return settings_type(chapter).checked(notebook_values(chapter) | dict(values))
+
+
+def notebook_values(chapter: str) -> dict[str, Any]:
+    """Return what the cell of parameters says, which a reader may have edited."""
+    values: dict[str, Any] = {}
+    for cell in source(chapter).read_text(encoding="utf-8").split("\n# %%"):
+        if '"parameters"' in cell.partition("\n")[0]:
+            exec(cell.partition("\n")[2], {}, values)
+    return {name: values[name] for name in settings_type(chapter).model_fields if name in values}
 
 
 def parameters(chapter: str) -> list[tuple[str, str, str]]:

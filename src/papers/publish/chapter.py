@@ -37,14 +37,18 @@ def run_chapter(
     ``only`` names the exhibits and claims to compute. The run ends when a thread sets ``stop``.
     """
     parameters = settings.model_dump(mode="json")
-    changed, fields = settings.changed(), type(settings).model_fields
-    # A value that is the book's must still be passed if its default would follow another.
-    changed += [name for name, field in fields.items() if changed and field.default_factory]
+    changed, written = settings.changed(), catalogue.notebook_values(settings.chapter)
+    # A default that follows other parameters is passed as it was resolved, if any of them changed.
+    passed = {
+        name: value
+        for name, value in parameters.items()
+        if value != written.get(name, value) and (changed or written[name] is not None)
+    }
     source = kernel.read_source(catalogue.source(settings.chapter))
     if only:
-        selection.cut(source, selection.select(settings.chapter, only))
+        selection.cut(source, selection.select(settings.chapter, only), changed)
     with recording(settings, out, jobs, scheduler, overwrite, only) as (variables, keep):
-        keep(kernel.execute(source, {name: parameters[name] for name in changed}, variables, stop))
+        keep(kernel.execute(source, passed, variables, stop))
 
 
 def claimed_for(chapter: str, out: Path, overwrite: bool) -> AbstractContextManager[OutputFolder]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from papers.errors import InputError, warnings_kept
+from papers.errors import InputError
 from papers.lab import cluster, environment
 from papers.lab.arithmetic import pinned_variables
 from papers.lab.child import Child
@@ -87,15 +87,19 @@ def run(
     """
     catalogue.settings_type(chapter)
     names = [only] if isinstance(only, str) else list(only or ())
-    with evaluating(chapter, names, jobs, scheduler, figures=True) as result_at:
+    with evaluating(chapter, names, jobs, scheduler) as result_at:
         return result_at(parameters)
 
 
 @contextmanager
 def evaluating(
-    chapter: str, only: Sequence[str], jobs: int | None, scheduler: str | None, figures: bool
+    chapter: str,
+    only: Sequence[str],
+    jobs: int | None,
+    scheduler: str | None,
+    swept: tuple[str, ...] = (),
 ) -> Iterator[Callable[[Mapping[str, Any]], ChapterResult]]:
-    """Yield a function from parameters to results, which reuses what its earlier calls found."""
+    """Yield a function from parameters to results. A sweep gets no figures."""
     if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
         raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
     variables = environment.variables(jobs, scheduler)
@@ -104,23 +108,23 @@ def evaluating(
             pass
     variables |= pinned_variables() | environment.for_short_runs() | {environment.OUT: ""}
     # A sweep's own progress bar stands above that of the trials.
-    with closing(Child(variables | {"TQDM_POSITION": str(int(not figures))})) as child:
-        yield lambda values: child.call(_result, chapter, tuple(only), dict(values), figures)
+    with closing(Child(variables | {"TQDM_POSITION": "1" if swept else "0"})) as child:
+        yield lambda values: child.call(_result, chapter, tuple(only), swept, dict(values))
 
 
-def _result(chapter: str, only: tuple[str], values: dict[str, Any], figures: bool) -> ChapterResult:
-    with warnings_kept([]):  # The notebook meets the same ones.
-        catalogue.settings_type(chapter).checked(values)
-    result = _evaluator(chapter, only).result(values)
+def _result(
+    chapter: str, only: tuple[str, ...], swept: tuple[str, ...], values: dict[str, Any]
+) -> ChapterResult:
+    result = _evaluator(chapter, only, swept).result(dict(catalogue.settings(chapter, values)))
     claims = [claim["id"] for claim in result.claims]
     if missing := [name for name in only if name not in (*result.tables, *claims)]:
         raise InputError(f"with these parameters, the chapter has no {missing[0]}")
-    return result if figures else replace(result, figures={})
+    return replace(result, figures={}) if swept else result
 
 
 @cache
-def _evaluator(chapter: str, only: tuple[str]) -> "Evaluator":
-    return Evaluator(select(chapter, only))
+def _evaluator(chapter: str, only: tuple[str, ...], swept: tuple[str, ...]) -> "Evaluator":
+    return Evaluator(select(chapter, only), swept)
 
 
 class _Outcome(NamedTuple):
@@ -134,8 +138,9 @@ class _Outcome(NamedTuple):
 class Evaluator:
     """Runs the statements of a notebook, each again only if a parameter behind it has changed."""
 
-    def __init__(self, selection: Selection) -> None:
-        self._selection = selection
+    def __init__(self, selection: Selection, swept: Sequence[str] | None = None) -> None:
+        """What has read all the ``swept`` parameters cannot serve again, and is not kept."""
+        self._selection, self._swept = selection, swept
         self._earlier: dict[Statement, list[_Outcome]] = defaultdict(list)
 
     def result(self, values: Mapping[str, Any]) -> ChapterResult:
@@ -185,7 +190,8 @@ class Evaluator:
         with parameters_read() as own:
             shown = _execute(statement, names)
         read = {name: value for name, value in names["run"].settings if name in own | inherited}
-        bound = _snapshot({name: names[name] for name in statement.binds if name in names})
+        recurs = self._swept is None or not set(self._swept) <= set(read)
+        bound = _snapshot({n: names[n] for n in statement.binds if n in names}) if recurs else None
         outcome = _Outcome(read, bound, shown)
         if bound and (isinstance(statement.node, ast.Expr) or not statement.calls("run.judge")):
             self._earlier[statement].append(outcome)

@@ -25,7 +25,7 @@ SLOWEST = (
 def is_current(chapter: str, folder: Path, changes: Changes) -> bool:
     """Say whether ``folder`` holds a whole run of today's chapter with these parameters."""
     record = read_record(folder)
-    wanted = catalogue.settings_type(chapter).checked(changes).model_dump(mode="json")
+    wanted = catalogue.settings(chapter, changes).model_dump(mode="json")
     return (
         "fingerprint" in record  # To find one takes half a second, while no chapter runs.
         and record["fingerprint"] == fingerprint(catalogue.source(chapter))
@@ -54,7 +54,7 @@ def _side_by_side(chapters: Sequence[str], runs: Path, changes: Changes, overwri
     cores, stop = environment.jobs(), Event()
     at_once = min(cores, len(chapters))
     jobs = None if environment.scheduler() else cores // at_once
-    settings = {name: catalogue.settings_type(name).checked(changes) for name in chapters}
+    settings = {name: catalogue.settings(name, changes) for name in chapters}
 
     def run(name: str) -> None:
         if stop.is_set():

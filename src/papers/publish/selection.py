@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from papers.errors import InputError, unknown
-from papers.lab import dataflow
+from papers.lab import dataflow, verdicts
 from papers.lab.contents import Contents
 from papers.lab.dataflow import Statement, backward_slice
 from papers.publish import catalogue
@@ -22,6 +22,7 @@ class Selection:
     statements: list[Statement]
     targets: set[int]
     names: list[str] | None
+    edited: bool = False
 
     @property
     def start(self) -> Statement:
@@ -60,17 +61,20 @@ def select(chapter: str, only: Sequence[str] = ()) -> Selection:
             targets.add(claim.cell)
             names += shown[claim.cell] or ()
     needed = of(targets)
-    return Selection(cells, [s for s in every if s in needed], targets, names if only else None)
+    statements = [each for each in every if each in needed]
+    is_edited = any(each.cell in edited for each in statements)
+    return Selection(cells, statements, targets, names if only else None, is_edited)
 
 
-def cut(notebook: Any, selection: Selection) -> None:
+def cut(notebook: Any, selection: Selection, changed: Sequence[str]) -> None:
     """Leave in a chapter's ``notebook`` only its opening, its parameters and the selection."""
     from nbformat.v4 import new_code_cell, new_markdown_cell
 
     names = list(dict.fromkeys(selection.names or ()))
+    departures = verdicts.changes(changed, selection.edited) if changed or selection.edited else ""
     kept = [
         notebook.cells[0],
-        new_markdown_cell(f"This page holds only {', '.join(f'`{name}`' for name in names)}."),
+        new_markdown_cell(f"This page holds only `{'`, `'.join(names)}`. {departures}"),
         new_markdown_cell("**Parameters and imports**", metadata={"tags": ["hide-cell"]}),
     ]
     for number, cell in enumerate(cell for cell in notebook.cells if cell.cell_type == "code"):

@@ -13,7 +13,7 @@ import pandas as pd
 import yaml
 from tqdm import tqdm
 
-from papers.errors import InputError, RunError, printable
+from papers.errors import InputError, RunError, printable, warnings_kept
 from papers.files.folders import OutputFolder, claimed
 from papers.files.tables import write_csv
 from papers.lab.contents import Contents
@@ -52,7 +52,8 @@ def sweep(
     overwrite: bool = False,
 ) -> None:
     """Write the tables, claims and page of the sweep, or of what is finished if it is stopped."""
-    points = _points(chapter, fixed, over, only)
+    with warnings_kept([]):  # The process that computes gives them.
+        points = _points(chapter, fixed, over, only)
     exhibits = [name for name in Contents.of(chapter).files if name.startswith("tables/")]
     names = select(chapter, only).names
     exhibits = [name for name in exhibits if names is None or Path(name).stem in names]
@@ -63,7 +64,7 @@ def sweep(
             print(f"{len(done)} of {len(points)} points are there from an earlier run")
         try:
             with (
-                evaluating(chapter, only, jobs, scheduler, figures=False) as result_at,
+                evaluating(chapter, only, jobs, scheduler, swept=tuple(over)) as result_at,
                 progress("sweep", len(points), "point", initial=len(done), position=0) as bar,
             ):
                 for name in [name for name in points if name not in done]:
@@ -89,7 +90,7 @@ def _points(
     code, points = fingerprint(catalogue.source(chapter)), {}
     for values in itertools.product(*over.values()):
         given = {**fixed, **dict(zip(over, values, strict=True))}
-        point = catalogue.settings_type(chapter).checked(given).model_dump(mode="json")
+        point = catalogue.settings(chapter, given).model_dump(mode="json")
         identity = json.dumps([code, sorted(set(only)), point, input_digests(point)])
         points[f"points/{hashlib.sha256(identity.encode()).hexdigest()[:16]}.json"] = point
     return points

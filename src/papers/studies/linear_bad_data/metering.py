@@ -100,7 +100,7 @@ class PowerGrid:
         return LOST if self.nothing.error < LOST else float(np.ceil(2 * self.nothing.error))
 
     def singular_values(self, x: Vector | None = None) -> Vector:
-        return np.linalg.svd(self.jacobian(x), compute_uv=False)
+        return np.linalg.svd(self.jacobian(x), compute_uv=False).astype(float)
 
     def jacobian(self, x: Vector | None = None) -> Matrix:
         """Return it as a dense matrix, by default at the true state."""
