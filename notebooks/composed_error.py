@@ -782,7 +782,7 @@ print(f"The fifth reading ends at {without_root(H):.3f} pu.")
 #
 # ```bash
 # papers run composed_error -p network case39 -p error_counts 10 \
-#     -p trials 20 --out out/case39
+#     -p trials 200 --only simultaneous_errors --out out/case39
 # ```
 
 # %% tags=["answer"]

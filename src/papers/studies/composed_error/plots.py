@@ -141,8 +141,10 @@ def _detected(data: pd.DataFrame) -> str:
     widest, with_18 = (intervals.exact(gaps[form].abs().max()) for form in (PERCENTAGE, BOTH))
     side = "higher" if gaps[BOTH].max() > -gaps[BOTH].min() else "lower"
     apart = "level with LNRT" if with_18.below(0.5) else f"up to {with_18:.0f} points {side}"
-    return f"""Of the errors, LNRT detects {", and ".join(near)}. The form “{PERCENTAGE}” stays
-    within {widest:.1f} percentage points of it. With (18) it is {apart}."""
+    where = "Only points with an interval count here. " if np.isnan(shares).any() else ""
+    return f"""{where}Of the errors, LNRT detects {", and ".join(near)}. The form
+    “{PERCENTAGE}” stays within {widest:.1f} percentage points of it. With (18) it is
+    {apart}."""
 
 
 def smallest_errors(system: MeteredSystem, threshold: float) -> pd.DataFrame:
@@ -216,8 +218,11 @@ def _draw_meters(
     positions = one_line_diagram(
         axes, network.n_buses, network.ends.tolist(), fills=fills.tolist(), labels=network.names
     )
-    area = 70 if network.n_buses <= 30 else 16
-    marks: dict[str, Any] = {"s": area, "edgecolors": style.BLACK, "linewidths": 0.6, "zorder": 4}
+    area = 70 if network.n_buses <= 30 else min(16, 1500 / network.n_buses)
+    edge = 0.6 if network.n_buses <= 60 else 0.15  # A thick rim would hide a small mark's colour.
+    for buses in axes.collections:
+        buses.set_linewidth(edge)
+    marks: dict[str, Any] = {"s": area, "edgecolors": style.BLACK, "linewidths": edge, "zorder": 4}
 
     flow = ~injection & (meters.kind == kind)
     far = (network.from_bus + network.to_bus)[meters.index[flow]] - sites[flow]
@@ -402,6 +407,7 @@ def simultaneous_figure(trials: pd.DataFrame, size: float, asked: Sequence[int])
     paper, safe = (
         measures.error_ratio(trials, m, REMOVAL, "constant") for m in (PAPER, SAFEGUARDED)
     )
+    correcting = measures.error_ratio(trials, experiments.CORRECTION, REMOVAL)
     most = trials["errors"].max()
     capped = f"Only {most} readings are checked by others, so no more are made wrong."
     return Figure(
@@ -413,8 +419,9 @@ def simultaneous_figure(trials: pd.DataFrame, size: float, asked: Sequence[int])
         variants of the paper's procedure. {remark("the flat start", worse)}""",
         "Error of the final estimate against the number of simultaneous gross errors, for WLS, "
         "LNRT and variants of the paper's procedure.",
-        shows=f"""Amid gross errors and constant noise, the paper's procedure has {paper} times the
-        error of removal, and {safe} times with each meter's σ as the floor.""",
+        shows=f"""Amid gross errors and proportional noise, correcting has {correcting} times the
+        error of removal. Under constant noise the paper's procedure has {paper} times that error,
+        and {safe} times with each meter's σ as the floor.""",
     )
 
 
