@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import least_squares
 
 from papers import InputError, clocks
-from papers.clocks import alternation
+from papers.clocks import alternation, sweeps
 from papers.clocks.descent import Stopping
 from papers.clocks.phasors import Sites
 from papers.clocks.responses import Function, stacked
@@ -14,7 +14,7 @@ from papers.clocks.sampling import complex_normal
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Frame
 from papers.clocks.static import stacked_samples
-from papers.grid.cases import solved_net
+from papers.grid.cases import load_case, solved_net
 
 # The default range of a PMU spans 60 cycles.
 pytestmark = pytest.mark.filterwarnings("ignore:other offsets fit sensors .* as well")
@@ -146,3 +146,47 @@ def test_bad_input_is_refused(grid):
         clocks.static_fit([clocks.Sensor([[1]], [[1]])])
     with pytest.raises(InputError, match="takes no gossip"):
         clocks.static_fit(snapshots(grid, 0)[0], clocks.Gossip(nx.path_graph(6), 1), taylor=True)
+
+
+def hybrid_sensors(network, buses):
+    pmus = [clocks.pmu_sensor(network, bus, offset_range=(-1e-3, 1e-3)) for bus in buses[::5]]
+    return pmus + [clocks.scada_sensor(network, bus, factor=2) for bus in buses]
+
+
+@pytest.mark.parametrize("network", ["case14", "example_simple"])
+def test_sparse_slopes_are_the_dense_ones(network):
+    net = solved_net(network)
+    buses = clocks.state_buses(net)
+    response = stacked([sensor.response for sensor in hybrid_sensors(net, buses)])
+    state = 1 + 0.3 * complex_normal(np.random.default_rng(0), len(buses))
+    dense = response.slopes(state[None])[0]
+    np.testing.assert_allclose(response.sparse_slopes(state).toarray(), dense, atol=1e-7)
+
+
+def test_a_large_grid_s_sparse_sweeps_are_the_dense_ones(monkeypatch):
+    case, rng = load_case("case118"), np.random.default_rng(0)
+    sensors = hybrid_sensors(case.network, range(118))
+    state = case.voltages + 0.01 * complex_normal(rng, 4, 118)
+    offsets = Fleet(sensors, state).generic_offsets()
+    fleet = Fleet(clocks.sample(sensors, state, offsets, rng), state)
+
+    def fit():
+        start, options = np.tile(case.voltages, (4, 1)), {"bins": 8, "damping": 100}
+        return sweeps.descend(
+            fleet, start, 0 * offsets, Stopping(0, 2), window=np.ones(4), **options
+        )
+
+    with monkeypatch.context() as patched:
+        patched.delattr(sweeps.Sweeper, "_step")
+        quick = fit()
+    monkeypatch.setattr(sweeps, "DENSE_STATES", 118)
+    dense = fit()
+    np.testing.assert_allclose(quick.states, dense.states, atol=1e-10)
+    np.testing.assert_allclose(quick.offsets, dense.offsets, atol=1e-8)
+
+
+def test_taylor_leaves_a_state_that_no_site_sees_at_zero():
+    sites = Sites(Fleet(clocks.pmu_sensor("case9", bus) for bus in (0, 3)))
+    readings = sites.matrix @ np.ones((9, 1))
+    found = sites.taylor(readings, np.zeros(2), Stopping()).states.ravel()
+    np.testing.assert_allclose(found, sites.matrix.any(axis=0), atol=1e-9)

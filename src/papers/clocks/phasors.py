@@ -149,6 +149,8 @@ def _solve_hermitian(system: Complex, solution: Complex) -> None:
     """Solve from the upper triangle of [G | R]. numba's own solve is slow to compile."""
     states, columns = system.shape
     for i in range(states):
+        if system[i, i] == 0:  # No site sees this state, and it stays at zero.
+            system[i, i] = 1
         for k in range(i + 1, states):
             if system[i, k] != 0:
                 factor = system[i, k].conjugate() / system[i, i].real

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from papers.arrays import Complex, finite_array
 from papers.clocks.responses import Response, as_complex, as_real
@@ -44,6 +45,21 @@ class Power(Response):
         if self._spread is not None:
             slopes = as_real(as_complex(slopes) @ self._spread.conj())
         return self._paired(slopes)
+
+    def sparse_slopes(self, state: Complex) -> sparse.csr_array:
+        if self._spread is not None:
+            return super().sparse_slopes(state)
+        polar, count = self._polar.jacobian(self._polar.state(state)), len(state)
+        # How each angle, then each magnitude, moves with its voltage's real and imaginary part.
+        moves = np.r_[1j / state.conj(), state / np.abs(state)]
+        columns = np.tile(np.arange(2 * count).reshape(2, count).T.ravel(), 2)
+        chain = sparse.csr_array((moves.view(float), columns, 2 * np.arange(2 * count + 1)))
+        slopes = polar @ chain
+        return slopes[: len(self.active)] + 1j * slopes[len(self.active) :]
+
+    @cached_property
+    def _polar(self) -> GridModel:
+        return GridModel(self.wiring.network, self._model.meters, sparse=True, fixed=())
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Response:

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from papers.arrays import Complex, finite_array
 from papers.errors import InputError
@@ -31,6 +32,10 @@ class Response(ABC):
     def slopes(self, states: Complex) -> Complex:
         """Return the (T, M, 2n) derivatives by the real parts, then the imaginary parts."""
 
+    def sparse_slopes(self, state: Complex) -> sparse.csr_array:
+        """Return :meth:`slopes` at one state; a subclass may spare the dense array."""
+        return sparse.csr_array(self.slopes(state[None])[0])
+
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> "Response":
         """Return one response with the readings of ``parts``; a subclass may do it in one call."""
@@ -50,6 +55,13 @@ class Linear(Response):
 
     def slopes(self, states: Complex) -> Complex:
         return np.broadcast_to(self._slope, (len(states), *self._slope.shape))
+
+    def sparse_slopes(self, state: Complex) -> sparse.csr_array:
+        return self._sparse_slope
+
+    @cached_property
+    def _sparse_slope(self) -> sparse.csr_array:
+        return sparse.csr_array(self._slope)
 
     @cached_property
     def _slope(self) -> Complex:
@@ -85,6 +97,9 @@ class Stack(Response):
 
     def slopes(self, states: Complex) -> Complex:
         return np.concatenate([part.slopes(states) for part in self.parts], axis=1)
+
+    def sparse_slopes(self, state: Complex) -> sparse.csr_array:
+        return sparse.vstack([part.sparse_slopes(state) for part in self.parts], format="csr")
 
 
 def stacked(responses: Sequence[Response]) -> Response:

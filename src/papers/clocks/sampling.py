@@ -1,13 +1,12 @@
 """Sample a band-limited signal between its Nyquist instants."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from papers.arrays import Complex, Vector, whole_number
-from papers.clocks.sensors import Fleet, Sensor, checked_state
+from papers.clocks.sensors import Fleet, Sensor, checked_state, with_samples
 from papers.errors import InputError
 
 # Where the window is lower than this, dividing by it would return mostly noise.
@@ -69,7 +68,7 @@ def sample(
         values = values * np.exp(-1j * sensor.carrier * offset)
         if noise is not None:
             values += sigma * complex_normal(noise, *values.shape)
-        sampled.append(replace(sensor, samples=values))
+        sampled.append(with_samples(sensor, values))
     return sampled
 
 

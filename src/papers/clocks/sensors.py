@@ -67,10 +67,21 @@ class Sensor:
         if self.sigma is not None and (one_or_many("sigma", self.sigma) <= 0).any():
             raise InputError("sigma must be positive")
         if self.samples is not None:
-            samples = finite_array("samples", self.samples, 2, complex)
-            if samples.size == 0:
-                raise InputError(f"samples has no entries: its shape is {samples.shape}")
-            object.__setattr__(self, "samples", samples)
+            object.__setattr__(self, "samples", _checked_samples(self.samples))
+
+
+def with_samples(sensor: Sensor, samples: ArrayLike) -> Sensor:
+    """Return a copy with other ``samples``, and spare a simulation the checks of all else."""
+    other = copy.copy(sensor)
+    object.__setattr__(other, "samples", _checked_samples(samples))
+    return other
+
+
+def _checked_samples(given: ArrayLike) -> Complex:
+    samples = finite_array("samples", given, 2, complex)
+    if samples.size == 0:
+        raise InputError(f"samples has no entries: its shape is {samples.shape}")
+    return samples
 
 
 class Fleet:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
+import qdldl
+from scipy import sparse
 
-from papers.arrays import Complex, Vector
+from papers.arrays import Complex, Matrix, Vector
 from papers.clocks.descent import Descent, Monitor, Stopping, offset_move
 from papers.clocks.gossip import Gossip, apply_mixing
 from papers.clocks.responses import as_complex, stacked
@@ -17,6 +19,9 @@ from papers.errors import InputError
 # Full Gauss-Newton steps can run away. The run then ends at the iterate before, not converged.
 DIVERGED_GROWTH = 1e8
 DAMPING_SHARE = 0.05
+# A centre's step is sparse above so many states, if at most this share of the slopes is not zero.
+DENSE_STATES, SPARSE_SHARE = 80, 0.05
+SINGULAR = "an instant's Gauss-Newton matrix is singular; raise damping"
 
 
 class Misfit:
@@ -76,27 +81,51 @@ class Sweeper:
         # Instant t reaches the samples through this view: (P, t, sample).
         reach = np.lib.stride_tricks.sliding_window_view(np.abs(kernels) ** 2, periods, 1)[:, ::-1]
         roots = np.einsum("pts,ps->tp", reach, misfit.taken)[:, owner] ** 0.5 * misfit.fleet.weights
-        kernels, damper = kernels[owner], self.damping * np.eye(2 * copies.shape[2])
+        kernels, step = kernels[owner], self._sparse_step if self._is_sparse(copies) else self._step
         for t, mixing in enumerate(mixings):
             kernel = kernels[:, periods - 1 - t : 2 * periods - 1 - t]
             pull = np.vecdot(kernel, misfit.weight * residual)
-            normal, right = [], []
-            for model, states, rows in zip(self._models, copies, self._rows, strict=True):
-                slope = model.slopes(states[t : t + 1])[0]
-                scaled = slope * roots[t, rows, None]
-                jacobian = np.concatenate([scaled.real, scaled.imag])
-                normal.append(jacobian.T @ jacobian)
-                right.append((pull[rows].conj() @ slope).real)
-            copies[:, t] += as_complex(
-                _solved(
-                    apply_mixing(mixing, np.array(normal)) + damper,
-                    apply_mixing(mixing, np.array(right)),
-                )
-            )
+            copies[:, t] += as_complex(step(copies[:, t], roots[t], pull, mixing))
             fresh = self.readings(copies[:, t : t + 1])[:, 0]
             residual -= kernel * (fresh - readings[:, t])[:, None]
             readings[:, t] = fresh
         return readings
+
+    def _step(self, states: Complex, roots: Vector, pull: Complex, mixing: Matrix) -> Matrix:
+        """Return eq. (39) for each copy of one instant's state."""
+        normal, right = [], []
+        for model, state, rows in zip(self._models, states, self._rows, strict=True):
+            slope = model.slopes(state[None])[0]
+            scaled = slope * roots[rows, None]
+            jacobian = np.concatenate([scaled.real, scaled.imag])
+            normal.append(jacobian.T @ jacobian)
+            right.append((pull[rows].conj() @ slope).real)
+        damped = apply_mixing(mixing, np.array(normal))
+        np.einsum("...ii->...i", damped)[...] += self.damping
+        try:
+            return np.linalg.solve(damped, apply_mixing(mixing, np.array(right))[..., None])[..., 0]
+        except np.linalg.LinAlgError:
+            raise InputError(SINGULAR) from None
+
+    def _is_sparse(self, copies: Complex) -> bool:
+        if len(copies) > 1 or copies.shape[2] <= DENSE_STATES:
+            return False
+        slope = self._models[0].sparse_slopes(copies[0, 0])
+        return bool(slope.nnz <= SPARSE_SHARE * np.prod(slope.shape))
+
+    def _sparse_step(self, states: Complex, roots: Vector, pull: Complex, mixing: Matrix) -> Matrix:
+        """Do :meth:`_step` at a centre, in a time that grows with the branches of a grid."""
+        slope, share = self._models[0].sparse_slopes(states[0]), mixing[0, 0]
+        weighted = slope.conj()
+        weighted.data *= np.repeat(share * roots**2, np.diff(slope.indptr))
+        damped = (weighted.T @ slope).real + self.damping * sparse.eye_array(slope.shape[1])
+        if not np.isfinite(damped.data).all():  # The sweep has run away, as its caller will see.
+            return np.full((1, slope.shape[1]), np.nan)
+        try:
+            factor = qdldl.Solver(sparse.triu(damped, format="csc"), upper=True)
+        except (RuntimeError, ValueError):
+            raise InputError(SINGULAR) from None
+        return factor.solve(share * (pull.conj() @ slope).real)[None]
 
 
 def descend(
@@ -152,10 +181,3 @@ def default_damping(fleet: Fleet, level: Complex, bins: int) -> float:
     slopes = stacked(fleet.responses).slopes(level[None])[0]
     rows = np.mean(np.abs(slopes) ** 2, axis=1) * fleet.weights**2 / fleet.factors[fleet.owner]
     return DAMPING_SHARE * bins * float(rows.sum()) / fleet.size
-
-
-def _solved(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.solve(normal, right[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        raise InputError("an instant's Gauss-Newton matrix is singular; raise damping") from None
