@@ -20,57 +20,65 @@ states = 8  # number of states n
 factor = 2  # Nyquist periods A between two samples
 noise_variance = 0.01  # variance of the noise
 offset_limit = 0.5  # largest offset, in periods
-bins = 192  # DFT size K
+bins = 192  # DFT size K; a longer frame has K equal to L
 tolerance = 0.001  # relative change that stops a fit
 link_probability = 0.5  # chance of each gossip link
 gossip_rounds = [2, 10]  # rounds per iteration
 frame_lengths = [24, 48, 96, 192]  # L in Figs. 2 and 6
 frame_length = 120  # L in Figs. 3 and 4
 threshold_readings = 3  # M in Fig. 3
-state_sizes = [6, 8, 9, 10, 12, 14]  # n in Fig. 3
+state_sizes = None  # n in Fig. 3; None follows the paper's limit
 mixed_factors = [1, 2, 2, 2, 3, 3, 3, 3]  # each sensor's A under mixed rates
-network = "case30"  # case14, case30, case_ieee30, case39 or case57
+network = "case30"  # a case name or a file
+pmu_buses = None  # buses with a PMU in Fig. 8; None follows the network
+hybrid_pmu_buses = None  # the same in Fig. 9
+site_count = 7  # sites in Fig. 8, each with one clock
+# or a list of buses for each site; other buses join the nearest
+site_buses = None
 grid_noise = 0.01  # meter noise, per unit
 fluctuation = 0.01  # voltage swing, per unit
-offset_spreads = [
-    1e-05,
-    0.0001,
-    0.0003,
-    0.001,
-    0.003,
-    0.01,
-]  # largest PMU offsets in Fig. 8, seconds
+# largest PMU offsets in Fig. 8, seconds
+offset_spreads = [1e-05, 0.0001, 0.0003, 0.001, 0.003, 0.01]
 grid_frame_length = 40  # L in Fig. 9
 damping = 100.0  # damping of the Gauss-Newton steps
 grid_iterations = 80  # iterations in Fig. 9
 
 # %% tags=["hide-cell"]
+from dataclasses import replace
 from functools import partial
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from papers import clocks
+from papers.clocks import alternation, projection, sweeps
+from papers.clocks.descent import Stopping
+from papers.clocks.phasors import Sites
+from papers.clocks.sampling import complex_normal, taper
+from papers.clocks.sensors import Fleet, with_samples
+from papers.clocks.spectra import Frame
 from papers.lab import start
 from papers.studies import pmu_sites
 from papers.studies.state_and_time import (
     answer,
-    convergence,
-    efficiency,
-    frames,
-    hybrid,
+    check_plots,
+    checks,
+    claims,
+    grid_claims,
+    grid_plots,
     lesson,
-    phasors,
-    rank_test,
-    rates,
+    plots,
+    scenes,
     schemes,
-    site_map,
     theory,
-    threshold,
 )
+from papers.studies.state_and_time.results import Transient, gossip_label
+from papers.studies.state_and_time.scenes import Scene, central_error
 from papers.studies.state_and_time.settings import Settings
 
 run = start(Settings, globals())
+s = run.settings
 
 # %% [markdown]
 # ## The idea
@@ -108,8 +116,8 @@ print("readings:", (3 + 2 * np.cos(np.pi * true_b)).round(2))
 #
 # $$\zeta_p[i] = H_p\, x(iA - b_p) + v_p[i].$$
 #
-# The first clock defines the time, so $b_1 = 0$. The other offsets lie in a known **range**, here
-# from −0.5 to 0.5 periods.
+# The first clock defines the time, so $b_1 = 0$. The other offsets lie in a known **range**, in our
+# example from −0.5 to 0.5 periods.
 #
 # Let $Z_p$ be the Fourier transform of a **frame** of $L$ samples of $\zeta_p$. Its entries are
 # called **bins**. Slow sampling adds $A$ aliases into bin $k$, with the frequencies
@@ -217,7 +225,44 @@ lesson.slider(fit, signal, true_b)
 # random. In Fig. 1, follow one sensor from left to right. A hat marks an estimate.
 
 # %%
-schemes.sampling(run)
+schemes.sampling(s.sensors)
+
+# %% [markdown]
+# The cells below are the experiments themselves, and `s` holds the parameters. For Laplace noise in
+# all of them, let `noise` return `rng.laplace(0, 0.5, (*shape, 2)) @ [1, 1j]`.
+
+
+# %%
+def noise(rng, shape):  # complex, of variance 1
+    return complex_normal(rng, *shape)
+
+
+def record(rng, sensors, state, offsets, periodic=False):
+    return [
+        with_samples(p, p.samples + p.sigma * noise(rng, p.samples.shape))
+        for p in clocks.sample(sensors, state, offsets, periodic=periodic)
+    ]
+
+
+def watch(rng, scene, L, periodic=False):  # a new state, and its samples
+    A = np.lcm.reduce([p.factor for p in scene.sensors])
+    state = complex_normal(rng, A * L, scene.sensors[0].model.shape[1])
+    sensors = record(rng, scene.sensors, state, scene.offsets, periodic)
+    return replace(scene, sensors=sensors, state=state)
+
+
+def draw(rng, L, shape=None, factors=None, periodic=False):
+    shape = shape or (s.readings, s.states)
+    limits, sigma = (-s.offset_limit, s.offset_limit), np.sqrt(s.noise_variance)
+    sensor = partial(clocks.Sensor, sigma=sigma, offset_range=limits)
+    sensors = [
+        sensor(complex_normal(rng, *shape), factor=A)
+        for A in factors or [s.factor] * s.sensors
+    ]
+    offsets = np.r_[0, rng.uniform(*limits, len(sensors) - 1)]
+    graph = scenes.random_graph(rng, len(sensors), s.link_probability)
+    return watch(rng, Scene(sensors, offsets, graph), L, periodic)
+
 
 # %% [markdown]
 # The Fourier transform assumes that a signal repeats with the frame, and a random one does not. So
@@ -226,23 +271,93 @@ schemes.sampling(run)
 # its worst sensor. The **offset error** adds up the squared errors of all the offsets. Square
 # brackets hold 95% intervals.
 
+
 # %%
-variants = convergence.experiment(run)
-convergence.commentary(run, variants)
+def spectra(sensors, window="blackman"):
+    return Frame(Fleet(sensors), window, max(s.bins, len(sensors[0].samples)))
+
+
+stop = Stopping(s.tolerance, scenes.MOST_ITERATIONS)
+
+
+def ao(frame, graph, rounds=0, **options):  # G-AO, if there are rounds
+    gossip = clocks.Gossip(graph, rounds) if rounds else None
+    options = {"step": scenes.common_step(frame), "stopping": stop} | options
+    zeros = np.zeros(len(graph))
+    return alternation.descend(frame, zeros, gossip=gossip, **options)
+
+
+def project(frame, graph):  # variable projection, explained below
+    return projection.descend(frame, np.zeros(len(graph)), stop)
+
+
+def score(scene, states, offsets=0):  # states[sensor, instant, entry]
+    return {
+        "state_error": central_error(states, scene.state).mean(axis=-1).max(),
+        "offset_error": np.sum((offsets - scene.offsets) ** 2),
+    }
+
+
+def nothing(scene):
+    state, offset = score(scene, 0 * scene.state).values()
+    return {"doing_nothing": state, "offset_doing_nothing": offset}
+
+
+def compare(scene, methods, **point):
+    frame, point = spectra(scene.sensors), point | nothing(scene)
+    for name, method in methods.items():
+        end = method(frame, scene.graph)
+        yield point | {"method": name} | score(scene, end.states, end.offsets)
+    yield point | {"method": "Cramér-Rao bound"} | scene.bound()
+
+
+# Our own side experiments use the same functions.
+bench = scenes.Bench(draw, record, spectra, ao, project, score)
+
+# %%
+variants = checks.choices(run, bench)
+claims.window_remark(variants, s.frame_length)
 
 # %% [markdown]
 # We add two yardsticks to Fig. 2. The **Cramér-Rao bound** is a floor under the mean squared error
 # of any *unbiased* estimate, one that is right on average. **Variable projection** minimises the
 # same sum as AO, at a centre and in longer steps. It and AO stop once the sum hardly changes. With
 # its short steps, AO can stop while its offsets still creep towards the minimum. Look at the gap
-# between AO and interpolation.
+# between AO and interpolation. For another curve, add to `methods` an entry such as
+# `"no ridge": partial(ao, ridge=0)`.
 
 # %%
-by_length = frames.experiment(run)
-frames.figure(run, by_length)
+gossiping = {gossip_label(r): partial(ao, rounds=r) for r in s.gossip_rounds}
+methods = {
+    "AO": ao,
+    **gossiping,
+    "variable projection": project,
+    "interpolation": scenes.interpolate,
+}
+
+
+def frames(rng):  # the same sensors, on ever longer frames
+    scene = draw(rng, 1)
+    for L in s.frame_lengths:
+        yield L, watch(rng, scene, L), rng.integers(2**32)  # a seed for Fig. 6
+
+
+def length_trial(rng):
+    for L, scene, _ in frames(rng):
+        yield from compare(scene, methods, L=L)
+
+
+by_length = run.simulate("frames", length_trial, trials=100)
 
 # %%
-run.judge([*frames.claims(run, by_length), *theory.model_claims(run)])
+plots.length_figure(by_length, s)
+
+# %%
+controls = checks.controls(run, bench, frames)
+run.judge(claims.frame_lengths(by_length, controls))
+
+# %%
+run.judge(theory.model_claims(run, bench))
 
 # %% [markdown] tags=["hide-cell"]
 # **More on frames and variable projection**
@@ -258,7 +373,7 @@ run.judge([*frames.claims(run, by_length), *theory.model_claims(run)])
 # which Gauss-Newton solves with no step size to choose. This is variable projection.
 
 # %% tags=["hide-cell"]
-frames.commentary(run, by_length)
+plots.failures(by_length)
 
 # %% [markdown]
 # ## When is the answer unique? (Fig. 3)
@@ -270,9 +385,22 @@ frames.commentary(run, by_length)
 # where the count fails, so look at the dashed line.
 
 # %%
-by_size = threshold.experiment(run)
-recovery = threshold.recovery_experiment(run)
-threshold.figure(run, by_size, recovery)
+most_rounds = s.gossip_rounds[-1]
+g_ao = partial(ao, rounds=most_rounds)
+size_methods = {gossip_label(most_rounds): g_ao, "variable projection": project}
+
+
+def size_trial(rng):
+    for n in s.state_sizes:
+        scene = draw(rng, s.frame_length, shape=(s.threshold_readings, n))
+        yield from compare(scene, size_methods, n=n)
+
+
+by_size = run.simulate("threshold", size_trial, trials=100)
+recovery = checks.recovery(run, bench)  # without noise; explained below
+
+# %%
+plots.size_figure(by_size, recovery, s)
 
 # %% [markdown]
 # "Every signal" asks a lot. Sample $\cos(\pi t/2)$ every two periods, and the offsets $b$ and $-b$
@@ -316,18 +444,22 @@ threshold.figure(run, by_size, recovery)
 # All bins share the same $P - 1$ offsets, so a few spare equations in each can be enough.
 
 # %% tags=["hide-cell"]
-ranks = rank_test.Ranks(run)
-ranks.table()
+ranks = theory.Ranks(run, bench)
+check_plots.rank_table(ranks)
 
 # %% [markdown] tags=["hide-cell"]
 # If the count were a real limit, noiseless problems beyond it would have no unique solution. The
 # next table tries them, with the sensors of Fig. 3.
 
 # %% tags=["hide-cell"]
-threshold.recovery_table(recovery)
+check_plots.recovery_table(recovery)
 
 # %%
-run.judge([*ranks.claims(), *threshold.claims(run, by_size)])
+run.judge(theory.rank_claims(ranks))
+
+# %%
+unsteadied = checks.pseudo_inverse(run, bench)
+run.judge([claims.threshold(by_size, unsteadied, s)])
 
 # %% [markdown]
 # ## Convergence and gossip (Fig. 4)
@@ -336,8 +468,30 @@ run.judge([*ranks.claims(), *threshold.claims(run, by_size)])
 # AO?
 
 # %%
-path = convergence.example(run)
-convergence.figure(run, path)
+path_methods = {"AO": ao, **gossiping}
+
+
+def iterates(method, *arguments, **options):
+    steps = []  # the states and the offsets after each iteration
+    method(*arguments, monitor=lambda *step: steps.append(step), **options)
+    return steps
+
+
+def path_example(rng):
+    scene = draw(rng, s.frame_length)
+    frame, zero = spectra(scene.sensors), nothing(scene)["doing_nothing"]
+    for name, method in path_methods.items():
+        steps = iterates(method, frame, scene.graph, stopping=Stopping(0, 60))
+        for i, (states, _) in enumerate(steps, start=1):
+            error = score(scene, states)["state_error"]
+            point = {"method": name, "iteration": i}
+            yield point | {"state_error": error, "doing_nothing": zero}
+
+
+path = pd.DataFrame(path_example(run.rng("fig4")))
+
+# %%
+plots.path_figure(path)
 
 # %% [markdown] tags=["hide-cell"]
 # **The step, the ridge and the window**
@@ -346,10 +500,13 @@ convergence.figure(run, path)
 # such detail at a time.
 
 # %% tags=["hide-cell"]
-convergence.table(run, variants)
+check_plots.choices_table(variants, s.frame_length)
 
 # %%
-run.judge([frames.gossip_claim(run, by_length)])
+run.judge([claims.iterations(variants, s), claims.window(variants)])
+
+# %%
+run.judge([claims.gossip(by_length, controls, s.gossip_rounds)])
 
 # %% [markdown]
 # A round of gossip shrinks the sensors' disagreement by a factor $\lambda < 1$, which depends on
@@ -370,11 +527,11 @@ run.judge([frames.gossip_claim(run, by_length)])
 # curve may fall faster than its dashed line, but not slower.
 
 # %% tags=["hide-cell"]
-decay = rates.experiment(run)
-rates.figure(decay)
+decay = checks.gossip_rates(run, bench)
+check_plots.rates_figure(decay)
 
 # %%
-run.judge([*rates.claims(decay), *convergence.claims(variants)])
+run.judge(claims.gossip_rates(decay))
 
 # %% [markdown]
 # ## Retiming and mixed rates (Figs. 5 and 6)
@@ -384,19 +541,50 @@ run.judge([*rates.claims(decay), *convergence.claims(variants)])
 # is enough. In Fig. 5, follow each half of the sensors.
 
 # %%
-schemes.retiming(run)
+schemes.retiming(s)
 
 # %% [markdown]
 # In Fig. 6, compare estimated and true offsets. Retiming takes new, evenly spaced samples, so it
 # can beat the bound for the old ones. We also try shifting the recorded samples in software,
-# although their aliases are already added up.
+# although their aliases are already added up. An experiment of the same name gets the same draws.
+
 
 # %%
-frames.retiming_figure(run, by_length)
+def retime(rng, scene, offsets):
+    delayed = scene.offsets + clocks.retiming_delays(scene.sensors, offsets)
+    return record(rng, scene.sensors, scene.state, delayed)
+
+
+retimings = {  # each gives samples, from a scene and the offsets found in it
+    "retimed by G-AO": retime,
+    "retimed exactly": lambda rng, scene, _: retime(rng, scene, scene.offsets),
+    "samples shifted afterwards": lambda rng, scene, _: scenes.shifted(scene),
+}
+
+
+def retiming_trial(rng):
+    for L, scene, same in frames(rng):
+        end = g_ao(spectra(scene.sensors), scene.graph)
+        scores = {gossip_label(most_rounds): score(scene, end.states)}
+        scores["Cramér-Rao bound"] = scene.bound()
+        for name, method in retimings.items():
+            sensors = method(np.random.default_rng(same), scene, end.offsets)
+            scores[name] = score(scene, scenes.interleaved(sensors))
+        point = {"L": L} | nothing(scene)
+        yield from (point | {"method": m} | row for m, row in scores.items())
+
+
+retimed = run.simulate("frames", retiming_trial, trials=100)
+
+# %%
+plots.retiming_figure(retimed)
+
+# %%
+run.judge([claims.retiming(retimed)])
 
 # %% [markdown]
 # The sensors' rates may also differ: one that is twice as fast counts as two slow ones with a known
-# lag. We test this on repeating signals, where the bound is within reach.
+# lag. We test this on repeating signals, for which the bound is made.
 
 # %% [markdown] tags=["hide-cell"]
 # **Mixed rates, and the distance to the bound**
@@ -407,16 +595,11 @@ frames.retiming_figure(run, by_length)
 # comes from where they stop: AO can stop while its offsets still creep.
 
 # %% tags=["hide-cell"]
-periodic = efficiency.experiment(run)
-efficiency.table(run, periodic)
+mixed = checks.mixed_rates(run, bench)
+check_plots.mixed_rates_table(mixed, s)
 
 # %%
-run.judge(
-    [
-        efficiency.mixed_rates_claim(run, periodic),
-        *frames.retiming_claims(run, by_length),
-    ]
-)
+run.judge([claims.mixed_rates(mixed, s)])
 
 # %% [markdown]
 # ## A grid with wrong clocks (Figs. 7 and 8)
@@ -430,11 +613,18 @@ run.judge(
 # $$\min_{x,\,b}\ \sum_p \big\|\zeta_p - e^{-j\omega_0 b_p} H_p\, x\big\|^2 .$$
 #
 # Here a sensor is a site whose PMUs share a clock. In Fig. 7, look for the lines between sites:
-# through them, two clocks see the same voltage.
+# through them, two clocks can see the same voltage.
 
 # %%
-placement = pmu_sites.place(run.settings.network)
-site_map.figure(placement)
+placement = pmu_sites.place(
+    s.network, s.pmu_buses, s.hybrid_pmu_buses, s.site_buses or s.site_count
+)
+
+# %%
+grid_plots.site_figure(placement)
+
+# %%
+run.judge([grid_claims.pmu_count(placement)])
 
 # %% [markdown]
 # The paper's rival replaces the exponential by its **Taylor** expansion $1 - j\omega_0 b_p$, which
@@ -442,8 +632,44 @@ site_map.figure(placement)
 # start*, with every voltage at 1 pu.
 
 # %%
-by_spread = phasors.experiment(run, placement)
-phasors.figure(by_spread)
+sites = placement.sites(s.grid_noise, placement.many)
+centre, seen = Sites(Fleet(sites)), placement.seen(placement.many)
+zeros, patient = np.zeros(len(sites)), Stopping(s.tolerance)
+
+
+def spread_trial(rng):
+    graph = scenes.random_graph(rng, len(sites), s.link_probability)
+    network = Sites(centre.fleet, clocks.Gossip(graph, most_rounds))
+    methods = {
+        "AO": centre.descend,
+        gossip_label(most_rounds): network.descend,
+        "Taylor": centre.taylor,
+    }
+    x = placement.voltages(rng, 1, s.fluctuation)
+    shares = np.r_[0, rng.uniform(-1, 1, len(sites) - 1)]
+    added = s.grid_noise * noise(rng, (len(centre.matrix), 1))
+
+    def error(states):  # at the worst site
+        return np.mean(abs(states - x)[..., seen] ** 2, axis=(-2, -1)).max()
+
+    # Turning a site changes no information, so one bound serves every spread.
+    bound = clocks.cramer_rao(sites, x, zeros, static=True).state_variance
+    for spread in s.offset_spreads:
+        turns = np.exp(-2j * np.pi * pmu_sites.HERTZ * spread * shares)
+        zeta = turns[centre.fleet.owner, None] * (centre.matrix @ x.T) + added
+        errors = {
+            name: error(method(zeta, zeros, patient).states)
+            for name, method in methods.items()
+        } | {"Cramér-Rao bound": bound[seen].mean()}
+        point = {"spread": spread, "doing_nothing": error(1)}
+        for name, value in errors.items():
+            yield point | {"method": name, "state_error": value}
+
+
+by_spread = run.simulate("phasors", spread_trial, trials=1000)
+
+# %%
+plots.spread_figure(by_spread, placement)
 
 # %% [markdown] tags=["hide-cell"]
 # **Why a curve can dip below the bound**
@@ -453,13 +679,13 @@ phasors.figure(by_spread)
 # the bound covers only unbiased fits.
 
 # %%
-run.judge(phasors.claims(run, placement, by_spread))
+run.judge(grid_claims.spreads(by_spread))
 
 # %% [markdown]
 # ## PMUs and slow meters together (Fig. 9)
 #
-# A PMU *sees* its own bus and, through the currents, its neighbours. A new, sparser placement than
-# Fig. 7's leaves some buses unseen. Each bus also has a slow power meter, a **SCADA**
+# A PMU *sees* its own bus and, through the currents, its neighbours. The paper now takes a sparser
+# placement, which leaves some buses unseen. Each bus also has a slow power meter, a **SCADA**
 # unit. Every device has its own clock. The voltages swing at random around their usual values,
 # where the fit starts.
 #
@@ -479,13 +705,66 @@ run.judge(phasors.claims(run, placement, by_spread))
 # $$\text{or}\quad \Big(\mu I + \tfrac1P \sum_p J_p^* J_p\Big)^{-1} \tfrac1P \sum_p J_p^* r_p .$$
 #
 # The second equals the first with $P\mu$ in place of $\mu$, so it damps $P$ times as hard. We try
-# both. In Fig. 9, look for voltages below the dotted line. Dashes mark the clocks that
+# both. In Fig. 9, look for voltages below the dotted line. Dashes mark any clocks that
 # fail the Fisher test, and the voltages that depend on them. The readings fix such a voltage only
 # in part, which may still beat doing nothing.
 
+
 # %%
-transient = hybrid.example(run, placement)
-hybrid.figure(transient)
+def swing(rng):
+    network, limits = placement.case.network, (-s.offset_limit, s.offset_limit)
+    scada = {"factor": s.factor, "sigma": s.grid_noise, "offset_range": limits}
+    # The paper gives no range for the PMUs; we take a millisecond.
+    sensors = placement.pmus(s.grid_noise, limit=1e-3) + [
+        clocks.scada_sensor(network, bus, **scada)
+        for bus in range(network.n_buses)
+    ]
+    x = placement.voltages(rng, s.factor * s.grid_frame_length, s.fluctuation)
+    offsets = np.r_[0, [rng.uniform(*p.offset_range) for p in sensors[1:]]]
+    return Scene(record(rng, sensors, x, offsets), offsets, state=x)
+
+
+def ggn_ao(sensors, x, b, monitor, on_sums=False):  # from the start x and b
+    options = {
+        "damping": s.damping / len(sensors) if on_sums else s.damping,
+        "window": taper("blackman", len(x)),
+        "bins": max(s.bins, s.grid_frame_length),
+    }
+    limit = Stopping(0, s.grid_iterations)
+    sweeps.descend(Fleet(sensors, x), x, b, limit, monitor=monitor, **options)
+
+
+grid_methods = {
+    "damping on averages": ggn_ao,
+    "damping on sums": partial(ggn_ao, on_sums=True),
+}
+
+
+def track(scene):
+    usual = np.broadcast_to(placement.case.voltages, scene.state.shape)
+    widths = np.array([np.ptp(p.offset_range) for p in scene.sensors])
+    for name, method in grid_methods.items():
+        steps = iterates(method, scene.sensors, usual, 0 * widths)
+        for i, (states, offsets) in enumerate([([usual], 0), *steps]):
+            errors = {
+                "bus": central_error(states[0], scene.state),
+                "clock": ((offsets - scene.offsets) / widths) ** 2,
+            }
+            for of, values in errors.items():
+                point = {"method": name, "iteration": i, "of": of}
+                for position, error in enumerate(values):
+                    yield point | {"position": position, "error": error}
+
+
+grid = swing(run.rng("fig9"))
+fisher = clocks.cramer_rao(grid.sensors, grid.state, grid.offsets)
+transient = Transient(pd.DataFrame(track(grid)), grid, placement, fisher)
+
+# %%
+grid_plots.transient_figure(transient, s.damping)
+
+# %%
+run.judge(grid_claims.transient(transient, s))
 
 # %% [markdown] tags=["hide-cell"]
 # **The filter, the price of Algorithm 2, and a whole continent**
@@ -502,8 +781,8 @@ hybrid.figure(transient)
 # gossiped too. On a linear problem both algorithms apply, and the table compares them.
 
 # %% tags=["hide-cell"]
-both = efficiency.sweep_experiment(run)
-efficiency.sweep_table(run, both)
+both = checks.two_algorithms(run, bench)
+check_plots.two_algorithms_table(both)
 
 # %% [markdown] tags=["hide-cell"]
 # *A continent.* The paper closes by applying its count to 10,000 buses with 10,000 SCADA units at
@@ -518,14 +797,13 @@ efficiency.sweep_table(run, both)
 # need. The supporting claims below have the numbers.
 
 # %%
-run.judge(
-    [
-        *hybrid.claims(run, transient),
-        *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),
-        *efficiency.sweep_claims(run, both),
-        *theory.continent_claims(),
-    ]
-)
+run.judge([grid_claims.filtered_power(run, placement)])
+
+# %%
+run.judge([claims.two_algorithms(both)])
+
+# %%
+run.judge(theory.continent_claims())
 
 # %% [markdown]
 # ## Claims
@@ -551,7 +829,12 @@ run.claims_table()
 # - **The simulator.** Samples are $\sum_t h_p(x[t])\, \mathrm{sinc}(iA_p - b_p - t)$ over the
 #   frame, which is what eq. (4) implies. The fit returns the windowed state, so we divide by the
 #   window.
-# - **Graphs** are drawn again until they are connected and not complete.
+# - **Graphs** are drawn again until they are connected and not complete. If a thousand draws
+#   bring none, we take the last, and join its parts in a chain.
+# - **Other networks.** The paper's placement belongs to the IEEE 30-bus system. Elsewhere the sites
+#   are equal runs of the list of buses, and the first holds every island's reference. Fig. 8 has a
+#   PMU at every second bus, and more where a bus would be unseen or a clock not tied to the others.
+#   Fig. 9 has one at every fifth bus, and in every island. The mains are always at 60 Hz.
 # - **Fig. 8.** We did not have the rival's paper. "Taylor" is our least-squares fit of the expanded
 #   model, by the same alternation and stopping rule. No method is told the size of the offsets.
 # - **Fig. 9.** Eq. (39) adds the damping to sums over the sensors, while gossip yields their
@@ -686,21 +969,21 @@ print(f"RMS error without noise: {before:.2f} before, {after:.2f} after")
 #
 # ```bash
 # papers run state_and_time -p gossip_rounds "[1,3,20]" -p trials 20 \
-#     --out out/little-gossip
+#     --only fig2 --only fig4 --out out/little-gossip
 # ```
 #
 # Go to the true limit of Fig. 3, where only two equations in each bin are spare.
 #
 # ```bash
 # papers run state_and_time -p state_sizes "[9,10,15,17]" -p trials 20 \
-#     --out out/many-states
+#     --only fig3 --out out/many-states
 # ```
 #
 # Use better meters on another network. Does the Taylor expansion give up sooner?
 #
 # ```bash
 # papers run state_and_time -p network case14 -p grid_noise 0.001 \
-#     -p trials 20 --out out/fine
+#     -p trials 20 --only fig8 --out out/fine
 # ```
 
 # %% tags=["answer"]

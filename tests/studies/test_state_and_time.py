@@ -1,161 +1,246 @@
-import ast
-from typing import get_args
+from dataclasses import replace
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandapower
+import pandas as pd
 import pytest
+import yaml
 
 from papers import InputError, clocks
 from papers.clocks import alternation, projection
 from papers.clocks.descent import Stopping
 from papers.clocks.sensors import Fleet
 from papers.clocks.spectra import Frame
+from papers.grid.cases import solved_net
+from papers.lab import dataflow, undecided
 from papers.lab.run import Run
 from papers.publish import catalogue
 from papers.studies import pmu_sites
 from papers.studies.state_and_time import (
     answer,
-    convergence,
-    efficiency,
-    frames,
-    hybrid,
+    checks,
+    claims,
+    grid_claims,
+    grid_plots,
     lesson,
-    phasors,
-    rank_test,
-    rates,
+    plots,
     scenes,
-    schemes,
-    site_map,
     theory,
-    threshold,
 )
-from papers.studies.state_and_time.settings import NetworkName, Settings
+from papers.studies.state_and_time.settings import Settings
 
-SMALL = {
-    **{"trials": 1, "sensors": 6, "readings": 2, "states": 3, "bins": 12, "frame_length": 8},
-    **{"frame_lengths": [6], "gossip_rounds": [3], "threshold_readings": 2, "state_sizes": [3]},
-    **{"mixed_factors": [1, 2, 2], "network": "case14", "offset_spreads": [1e-3]},
-    **{"grid_frame_length": 4, "grid_iterations": 2, "tolerance": 0.01},
-}
+PARAMETERS = Path(__file__).parent / "parameters/state_and_time.yaml"
+SMALL = yaml.safe_load(PARAMETERS.read_bytes())["small"]
 
 
-def static(run):
-    return phasors.experiment(run, pmu_sites.place(run.settings.network))
+@pytest.fixture(autouse=True)
+def one_job(monkeypatch):
+    monkeypatch.setenv("PAPERS_JOBS", "1")
 
 
-def transient(run):
-    return hybrid.errors(hybrid.example(run, pmu_sites.place(run.settings.network)))
+def page(*wanted, edit=("", ""), base=SMALL, **changes):
+    """Run as much of the notebook as these names need, and return its variables."""
+    cells = [cell.replace(*edit) for cell in catalogue.code("state_and_time")]
+    every, names = dataflow.statements(cells), {}
+    needed = dataflow.backward_slice(each for each in every if each.binds & {*wanted, "s"})
+    for each in every:
+        if each.calls("start"):
+            names |= base | changes
+        if each in needed:
+            exec(each.text, names)
+    return names
 
 
-@pytest.mark.slow
-def test_every_parameter_changes_the_result(every_parameter_matters):
-    linear = {
-        **{"seed": 1, "trials": 2, "sensors": 7, "readings": 3, "states": 2, "factor": 3},
-        **{"noise_variance": 0.1, "offset_limit": 0.3, "bins": 16, "tolerance": 0.1},
-        **{"link_probability": 0.9, "gossip_rounds": [4], "frame_lengths": [8]},
-    }
-    every_parameter_matters(
-        Settings,
-        base=SMALL,
-        cases={name: (value, frames.experiment) for name, value in linear.items()}
-        | {
-            "frame_length": (10, threshold.experiment),
-            "threshold_readings": (3, threshold.experiment),
-            "state_sizes": ([4], threshold.experiment),
-            "mixed_factors": ([1, 2, 3], efficiency.experiment),
-            "network": ("case30", static),
-            "grid_noise": (0.02, static),
-            "offset_spreads": ([2e-3], static),
-            "fluctuation": (0.02, transient),
-            "grid_frame_length": (5, transient),
-            "damping": (10, transient),
-            "grid_iterations": (3, transient),
-        },
-    )
+def outcomes(found):
+    return {claim.id: claim.outcome for claim in found}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
-    "changes",
+    "change",
     [
-        {},
-        {"sensors": 4, "states": 1, "readings": 1, "state_sizes": [1], "threshold_readings": 1},
-        {"factor": 3, "offset_limit": 1, "noise_variance": 10, "offset_spreads": [1]}
-        | {"gossip_rounds": [1], "fluctuation": 0.1, "damping": 0.01, "grid_iterations": 9},
-        {"noise_variance": 1e-8, "offset_limit": 0.05, "grid_noise": 1e-6, "frame_lengths": [4]}
-        | {"offset_spreads": [1e-9], "mixed_factors": [1, 1, 1], "grid_iterations": 1, "trials": 5},
+        *({"offset_limit": 1.5}, {"factor": 4}, {"sensors": 6}, {"sensors": 2}, {"states": 2}),
+        *({"states": 30}, {"bins": 64}, {"frame_lengths": [400]}, {"mixed_factors": [5, 7, 1]}),
+        *({"link_probability": 1}, {"gossip_rounds": [5, 2]}, {"site_count": 3}),
     ],
 )
-def test_the_smallest_and_oddest_settings_run(monkeypatch, changes):
-    monkeypatch.setenv("PAPERS_JOBS", "1")
-    run = Run(Settings.checked(SMALL | changes))
-    placement, ranks = pmu_sites.place(run.settings.network), rank_test.Ranks(run)
-    lengths, sizes, recovery = (
-        e(run) for e in (frames.experiment, threshold.experiment, threshold.recovery_experiment)
-    )
-    path, variants, decay = (
-        convergence.example(run),
-        convergence.experiment(run),
-        rates.experiment(run),
-    )
-    periodic, both = efficiency.experiment(run), efficiency.sweep_experiment(run)
-    spreads, grid = static(run), hybrid.example(run, placement)
-    exhibits = [
-        frames.figure(run, lengths), frames.retiming_figure(run, lengths),
-        schemes.sampling(run), schemes.retiming(run), ranks.table(),
-        threshold.figure(run, sizes, recovery), threshold.recovery_table(recovery),
-        rates.figure(decay), convergence.figure(run, path), convergence.table(run, variants),
-        site_map.figure(placement), efficiency.table(run, periodic), phasors.figure(spreads),
-        efficiency.sweep_table(run, both), hybrid.figure(grid),
-    ]  # fmt: skip
-    prose = [frames.commentary(run, lengths), convergence.commentary(run, variants)]
-    claims = [
-        *theory.model_claims(run), *ranks.claims(), *theory.continent_claims(),
-        *frames.claims(run, lengths), frames.gossip_claim(run, lengths),
-        *frames.retiming_claims(run, lengths), *threshold.claims(run, sizes),
-        *convergence.claims(variants), *rates.claims(decay),
-        *efficiency.sweep_claims(run, both), *phasors.claims(run, placement, spreads),
-        *hybrid.claims(run, grid), efficiency.mixed_rates_claim(run, periodic),
-        *hybrid.filter_claims(run, hybrid.filter_mismatch(run, placement)),
-    ]  # fmt: skip
-    prose += [run.judge(claims), run.answer(answer.text(run, lengths), answer.GISTS)]
-    text = repr([prose, exhibits, [exhibit.shows for exhibit in exhibits]])
-    assert all(exhibit.shows for exhibit in exhibits)
-    assert all(claim.quantity for claim in claims)
-    assert len({claim.id for claim in claims}) == len(claims)
-    assert " nan" not in text
-    assert run.verdict("state-decay") == "inconclusive"
-    assert run.verdict("aliasing-model") == "reproduced"
+def test_one_parameter_can_be_changed_alone(change):
+    assert set(change) <= set(Settings.checked(change).changed())
 
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"bins": 100}, "longest frame"),
-        ({"state_sizes": [18]}, "state_sizes must stay below"),
-        ({"states": 24}, "states must be fewer"),
-        ({"readings": 9}, "more readings than"),
-        ({"gossip_rounds": [5, 2]}, "rise strictly"),
-        ({"mixed_factors": [5, 7, 1]}, "common multiple"),
-        ({"mixed_factors": [3, 3, 3]}, "more readings per period"),
-        ({"network": "case9241pegase"}, "network"),
+        ({"frame_length": 3}, "the window needs"),
+        ({"sensors": 1}, "sensors"),
+        ({"network": "no_such_case"}, "network"),
+        ({"pmu_buses": [31]}, "pmu_buses names bus 31"),
+        ({"site_buses": "[[1, 2], [2]]"}, "twice"),
+        ({"site_buses": [[1], [9]], "site_count": 2}, "either"),
     ],
 )
-def test_impossible_settings_are_refused(changes, cause):
+def test_senseless_settings_are_refused(changes, cause):
     with pytest.raises(InputError, match=cause):
         Settings.checked(changes)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", get_args(NetworkName))
-def test_every_network_has_a_placement_that_works(name):
-    placement = pmu_sites.place(name)
-    sites, voltages = placement.sites(0.01, placement.many), placement.case.voltages[None]
-    bound = clocks.cramer_rao(sites, voltages, np.zeros(pmu_sites.SITES), static=True)
+def test_the_sizes_of_fig3_lie_around_the_limit():
+    assert Settings().state_sizes == (6, 8, 9, 10, 12, 14)
+    for change in ({"factor": 4}, {"sensors": 6}, {"threshold_readings": 7}):
+        settings = Settings.checked(change)
+        assert {checks.limit_of(settings), checks.limit_of(settings) + 1} < {*settings.state_sizes}
+
+
+@pytest.mark.parametrize(("nodes", "probability"), [(1, 0.5), (2, 0.5), (5, 0), (5, 1), (9, 1e-4)])
+def test_a_graph_is_found_where_connected_incomplete_ones_are_rare(nodes, probability):
+    graph = scenes.random_graph(np.random.default_rng(0), nodes, probability)
+    assert len(graph) == nodes
+    assert nx.is_connected(graph)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("case4gs", "case9", "case14", "case30", "case_ieee30", "case39", "case57", "case33bw"),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("case118", "mv_oberrhein")),
+    ],
+)
+@pytest.mark.parametrize("sites", [7, 3, 40])
+def test_the_default_pmus_determine_every_voltage_and_clock(name, sites):
+    placement = pmu_sites.place(name, sites=sites)
+    sensors, voltages = placement.sites(0.01, placement.many), placement.case.voltages[None]
+    bound = clocks.cramer_rao(sensors, voltages, np.zeros(len(sensors)), static=True)
+    assert len(sensors) == placement.site.max() + 1 > 2
     assert bound.unidentifiable == bound.undetermined_states == ()
-    grid = hybrid.example(Run(Settings.checked(SMALL | {"network": name})), placement)
-    assert len(grid.unseen) > 0
-    assert np.isfinite(grid.bound.known_clock_variance).all()
+    assert {*placement.case.network.island[placement.few]} == {*placement.case.network.island}
+
+
+def test_another_network_of_30_buses_does_not_get_the_papers_placement(tmp_path):
+    net = solved_net("case33bw")
+    net.bus.loc[[30, 31, 32], "in_service"] = False
+    pandapower.to_json(net, tmp_path / "feeder.json")
+    ours, papers = pmu_sites.place(str(tmp_path / "feeder.json")), pmu_sites.place("case30")
+    assert len(ours.site) == len(papers.site) == 30
+    assert (ours.printed, papers.printed) == (set(), {"site", "many", "few"})
+    assert "not the paper's" in grid_plots.site_figure(ours).caption
+    assert [grid_claims.pmu_count(each).outcome for each in (ours, papers)] == [None, True]
+
+
+def test_pmus_and_sites_can_be_set():
+    placement = pmu_sites.place("case9", many=[4, 6], few=[8], sites=[[1], [3, 2]])
+    assert np.flatnonzero(placement.many).tolist() == [3, 5]
+    assert np.flatnonzero(placement.seen(placement.few)).tolist() == [1, 6, 7, 8]
+    assert placement.site[[0, 3, 1, 2, 5, 7]].tolist() == [0, 0, 1, 1, 1, 1]
+
+
+def test_buses_that_no_pmu_sees_are_not_scored():
+    names = page("by_spread", pmu_buses=[1, 2, 3], offset_spreads=[1e-5])
+    assert names["by_spread"]["state_error"].max() < 1e-3
+    caption = plots.spread_figure(names["by_spread"], names["placement"]).caption
+    assert "leaves out the 9 buses" in caption
+
+
+def test_large_spreads_say_nothing_of_small_ones():
+    found = outcomes(grid_claims.spreads(page("by_spread", offset_spreads=0.005)["by_spread"]))
+    assert found["taylor-on-par"] is None
+
+
+def test_printed_values_are_compared_only_in_the_papers_setting():
+    names = page("transient", "variants", trials=6)
+    found = [claims.iterations(names["variants"], names["s"])]
+    found += grid_claims.transient(names["transient"], names["s"])
+    printed = [c for c in found if c.id in ("iterations", "unseen-buses", "offset-accuracy")]
+    assert [claim.outcome for claim in printed] == [None] * 3
+    assert all("which this is not" in claim.note for claim in printed)
+    assert "nine" not in " ".join(claim.note for claim in found)
+
+
+def test_with_no_unseen_bus_the_transient_is_undecided():
+    names = page("transient", hybrid_pmu_buses=[2, 6, 7, 9])
+    assert (
+        outcomes(grid_claims.transient(names["transient"], names["s"]))["transient-recovered"]
+        is None
+    )
+    assert "the PMUs all see" in grid_plots.transient_figure(names["transient"], 100).caption
+
+
+def test_too_few_readings_give_no_bound_and_no_retiming():
+    names = page("mixed", "retimed", "ranks", states=13, trials=6)
+    assert claims.mixed_rates(names["mixed"], names["s"]).outcome is None
+    assert claims.retiming(names["retimed"]).outcome is None
+    assert "no state here" in plots.retiming_figure(names["retimed"]).shows
+    found = outcomes(theory.rank_claims(names["ranks"]))
+    assert (found["rank-generic"], found["equal-offsets"]) == (None, None)
+
+
+def test_a_complete_graph_gives_no_rate():
+    decay = page("decay", link_probability=1, trials=6)["decay"]
+    assert outcomes(claims.gossip_rates(decay))["gossip-rate"] is None
+
+
+def test_a_fit_that_never_settles_does_not_count_as_quick():
+    names = page("bench", trials=1)
+
+    def runaway(*arguments, **options):
+        return replace(names["ao"](*arguments, **options), iterations=1, converged=False)
+
+    both = checks.two_algorithms(names["run"], names["bench"]._replace(ao=runaway))
+    assert set(both.query("method.str.startswith('G-AO')")["iterations"]) == {checks.SWEEP_LIMIT}
+
+
+def test_a_tiny_swing_does_not_prove_the_filter_harmless():
+    placement = pmu_sites.place("case9")
+    runs = [Run(Settings(fluctuation=size)) for size in (1e-7, 0.01)]
+    assert [grid_claims.filtered_power(run, placement).outcome for run in runs] == [None, False]
+
+
+@pytest.mark.parametrize(
+    ("errors", "words"),
+    [([3.0] * 5, "3 times as large"), ([0.5] * 5, "only 0.5 times"), ([3.0], "is undecided")],
+)
+def test_the_answer_says_which_is_better(errors, words):
+    class Judged:
+        def verdict(self, _):
+            return "inconclusive"
+
+    rows = [("interpolation", error) for error in errors] + [("AO", 1.0)] * len(errors)
+    trials = pd.DataFrame(rows, columns=["method", "state_error"]).assign(L=8)
+    assert words in " ".join(undecided.spoken(answer.text(Judged(), trials)).split())
+
+
+@pytest.mark.parametrize(
+    ("opening", "entry", "data", "plot"),
+    [
+        ("\nmethods = {", "partial(ao, ridge=0)", "by_length", "length_figure(by_length, s)"),
+        ("size_methods = {", "ao", "by_size recovery", "size_figure(by_size, recovery, s)"),
+        ("path_methods = {", "partial(ao, step=None)", "path", "path_figure(path)"),
+        (
+            "retimings = {",
+            "lambda _, scene, b: scene.sensors",
+            "retimed",
+            "retiming_figure(retimed)",
+        ),
+        ("    methods = {", "centre.taylor", "by_spread", "spread_figure(by_spread, placement)"),
+        ("grid_methods = {", "ggn_ao", "transient", "transient_figure(transient, 1)"),
+    ],
+)
+def test_one_more_entry_draws_one_more_curve(opening, entry, data, plot):
+    start = next(c for c in catalogue.code("state_and_time") if opening in c).partition(opening)[2]
+    whole = opening + start[: start.index("}")]
+    names = page(*data.split(), edit=(whole, f'{whole.rstrip().rstrip(",")}, "mine": {entry}'))
+    figure = eval(plot, vars(plots) | vars(grid_plots), names)
+    assert any("mine" in text.get_text() for text in figure.drawing.legends[0].get_texts())
+
+
+def test_the_suggested_laplace_noise_has_the_same_variance_and_reaches_the_fits():
+    laplace = "rng.laplace(0, 0.5, (*shape, 2)) @ [1, 1j]"
+    assert laplace in catalogue.source("state_and_time").read_text(encoding="utf-8")
+    edit = "return complex_normal(rng, *shape)", f"return {laplace}"
+    usual, edited = page("path"), page("path", edit=edit)
+    drawn = edited["noise"](np.random.default_rng(0), (500, 100))
+    assert np.mean(abs(drawn) ** 2) == pytest.approx(1, rel=0.03)
+    assert not np.allclose(usual["path"]["state_error"], edited["path"]["state_error"])
 
 
 def test_the_score_covers_the_middle_thirty_percent():
@@ -180,10 +265,12 @@ def test_the_continental_count_by_hand():
 
 
 def test_ao_s_offsets_reach_those_of_variable_projection_if_it_does_not_stop():
-    scene = scenes.draw(np.random.default_rng(0), Settings(), 192)
-    frame = scene.frame()
+    names = page("bench", base={})
+    scene = names["draw"](np.random.default_rng(0), 192)
+    frame = names["spectra"](scene.sensors)
     best = projection.descend(frame, np.zeros(12), Stopping(1e-9)).offsets
-    stopped, patient = scene.alternate(frame), scene.alternate(frame, stopping=Stopping(0, 600))
+    stopped = names["ao"](frame, scene.graph)
+    patient = names["ao"](frame, scene.graph, stopping=Stopping(0, 600))
     assert abs(patient.offsets - best).max() < abs(stopped.offsets - best).max() / 100
 
 
@@ -245,15 +332,11 @@ def test_the_slider_s_error_peaks_where_two_clocks_agree():
 
 
 def test_the_page_s_function_is_g_ao_for_any_matrices_and_factor():
-    cells = ast.parse(catalogue.source("state_and_time").read_text(encoding="utf-8")).body
-    (function,) = (cell for cell in cells if getattr(cell, "name", "") == "gossip_ao")
-    page = {"np": np}
-    exec(ast.unparse(function), page)
-    settings = Settings.checked(SMALL | {"factor": 3})
-    scene = scenes.draw(np.random.default_rng(0), settings, 6, periodic=True)
-    frame, weights = scene.frame(), clocks.Gossip(scene.graph, 1).weights
+    names = page("bench", "fit", factor=3)
+    scene = names["draw"](np.random.default_rng(0), 6, periodic=True)
+    frame, weights = Frame(Fleet(scene.sensors)), clocks.Gossip(scene.graph, 1).weights
     zeta, matrices = np.array(frame.fleet.samples()), np.array(frame.fleet.matrices())
-    states, offsets = page["gossip_ao"](zeta, matrices, 3, weights, rounds=4, iterations=12)
-    library = scene.alternate(frame, 4, step=None, stopping=Stopping(0, 12))
+    states, offsets = names["gossip_ao"](zeta, matrices, 3, weights, rounds=4, iterations=12)
+    library = names["ao"](frame, scene.graph, 4, step=None, stopping=Stopping(0, 12))
     np.testing.assert_allclose(offsets, library.offsets, atol=1e-9)
     np.testing.assert_allclose(states, library.states, atol=1e-8)

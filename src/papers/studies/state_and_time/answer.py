@@ -3,7 +3,7 @@
 import pandas as pd
 
 from papers.lab.run import Run
-from papers.studies.state_and_time.frames import gain_over_interpolation
+from papers.studies.state_and_time.results import AO, INTERPOLATION, versus
 from papers.studies.state_and_time.settings import Settings
 
 GISTS = {
@@ -21,17 +21,19 @@ DETAILS = ("window-needed", "threshold", "every-clock")
 def text(run: Run[Settings], by_length: pd.DataFrame) -> str:
     failed = any(run.verdict(claim) == "not_reproduced" for claim in DETAILS)
     details = ", and some lesser claims fail" if failed else ""
-    gain = gain_over_interpolation(by_length)
-    here = (
-        f"Here, ignoring the clock errors makes the squared error {gain.short} times as large"
-        if gain.value > 1
-        else "With these settings, though, ignoring the clock errors does as well"
-    )
+    gain = versus(by_length, INTERPOLATION, AO, L=by_length["L"].max())
+    here = {
+        True: f"""Here, ignoring the clock errors makes the squared error {gain.short} times as
+        large""",
+        False: f"""With these settings, though, ignoring the clock errors leaves only
+        {gain.short} times the squared error""",
+        None: "Whether it beats ignoring the clock errors is undecided here",
+    }[gain.above(1)]
     return f"""**The method.** Neighbouring sensors repeat two steps: fit the signal to everyone's
         samples, then correct each clock against that fit.
 
         **When it helps.** When sensors sample one signal too slowly, at different moments.
         {here}. It fails if sensors all sample together, or have no readings to spare.
 
-        **Our reservations.** The paper's test for a unique answer is too strict to
+        **Our reservations.** The paper's test for a unique answer is sound but too strict to
         use{details}."""

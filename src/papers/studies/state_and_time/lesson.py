@@ -10,7 +10,8 @@ from papers.arrays import Complex, Vector
 from papers.lab import style
 from papers.lab.exhibits import Figure
 from papers.lab.slider import Frame, Panel, Slider, Trace
-from papers.studies.state_and_time.curves import INTERPOLATION, ZERO, log_axis
+from papers.studies.state_and_time.plots import log_axis
+from papers.studies.state_and_time.results import INTERPOLATION, ZERO
 
 FACTOR, SAMPLES = 2, 8
 PERIODS = FACTOR * SAMPLES

@@ -6,7 +6,7 @@ import pandas as pd
 
 from papers.lab import style
 from papers.lab.exhibits import Figure
-from papers.lab.run import Run
+from papers.studies.state_and_time.results import plural
 from papers.studies.state_and_time.settings import Settings
 
 # A block is its text, and its place on the page.
@@ -38,7 +38,7 @@ def _drawn(
     )
 
 
-def sampling(run: Run[Settings]) -> Figure:
+def sampling(sensors: int) -> Figure:
     source, sink = ("state\n$x(t)$", 0.0, 0.0), ("joint fit:\n$\\hat x[t]$, $\\hat b_p$", 9.9, 0.0)
     chains = [
         [
@@ -55,11 +55,11 @@ def sampling(run: Run[Settings]) -> Figure:
         $h_p(x) = H_p x$, and the filter changes nothing."""
     alt = "Block diagram: P chains of sensor, filter, sampler and noise feed one fit."
     shows = f"""Each sensor samples the same state by its own clock, and perhaps at its own rate.
-        The chains meet only in the fit; three of this run's {run.settings.sensors} are drawn."""
+        The chains meet only in the fit; this run has $P = {sensors}$ of them."""
     return _drawn("fig1", chains, 2.9, caption, alt, shows)
 
 
-def retiming(run: Run[Settings]) -> Figure:
+def retiming(s: Settings) -> Figure:
     offsets = ("offsets $\\hat b_p$ from\nan earlier frame", 2.6, 0.0)
     merged, chains = ("interleave:\n$\\hat x[t]$", 9.8, 0.0), []
     for slot, y, half, instants in ((1, 1.2, "first", "odd"), (2, -1.2, "second", "even")):
@@ -76,9 +76,9 @@ def retiming(run: Run[Settings]) -> Figure:
         ]
     caption = "Retiming for $A = 2$, drawn from the paper's text."
     alt = "Block diagram: two groups of sensors are delayed, sampled, fitted and interleaved."
-    s = run.settings
     readings = s.sensors // s.factor * s.readings
     alone = "enough" if readings >= s.states else "too few"
-    shows = f"""The groups take turns. In this run each has at least {readings} readings for
-        $n = {s.states}$ unknowns, which is {alone} to solve its instants alone."""
+    shows = f"""The groups take turns. This run has {plural(s.factor, "group")}. The smallest has
+        {plural(readings, "reading")} for $n = {s.states}$ unknowns, which is {alone} to solve its
+        instants alone."""
     return _drawn("fig5", chains, 3.1, caption, alt, shows)
