@@ -767,7 +767,7 @@ print("candidates by rows:", by_rows, " by entries:", by_entries)
 # %% [markdown]
 # ## Three things to try
 #
-# Make the errors only four times the noise. How many snapshots does detection need now?
+# Make the errors only four times the noise. Do even fifty snapshots find them all?
 #
 # ```bash
 # papers run multiple_snapshots --only detection -p error_size 0.02 \
@@ -784,9 +784,10 @@ print("candidates by rows:", by_rows, " by entries:", by_entries)
 # Move to a larger network. Does the ranking of the methods hold?
 #
 # ```bash
-# papers run multiple_snapshots --only fig1 --only table1 -p network case30 \
-#     -p snapshots 5 -p trials 50 --out out/case30
+# papers run multiple_snapshots --only beats-benchmarks --only fig1 \
+#     --only table1 -p network case30 -p snapshots 5 -p trials 50 \
+#     --out out/case30
 # ```
 
 # %% tags=["answer"]
-run.answer(remarks.answer(runs, single, wandering), gists=remarks.GISTS)
+run.answer(remarks.answer(runs, single, wandering), gists=remarks.gists(runs))

@@ -165,6 +165,15 @@ def test_empty_groups_decide_nothing():
     assert identifiability.areas_help([exact(0.2), exact(0.2)], 1).outcome is None
 
 
+def test_a_failed_ranking_shows_the_comparison_that_fails():
+    names = notebook("runs", "rivals", "single")
+    runs, rivals = (names[name].assign(error=1.0, oracle=1.0) for name in ("runs", "rivals"))
+    # Surely twice as bad with Gaussian errors; with reversals, worse only through one run.
+    runs["error"] = np.where(runs["kind"] == GAUSSIAN, 2, np.where(runs["trial"], 0.1, 99))
+    claim = claims.beats_benchmarks(runs, rivals, names["single"])
+    assert (claim.holds, claim.measured) == (False, exact(2))
+
+
 def test_a_budget_is_tried_once_in_each_run():
     assert notebook("inner", budgets=[0.5, 1, 2])["inner"] == [1]
 

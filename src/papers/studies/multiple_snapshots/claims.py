@@ -144,10 +144,13 @@ def beats_benchmarks(runs: pd.DataFrame, rivals: pd.DataFrame, single: pd.DataFr
             for kind in KINDS
             for rival in (J_TEST, L1)
         ]
-        closest = max((each.measured for each in found), key=lambda ratio: ratio.value)
-        return Evidence(closest, all_of(each.holds for each in found))
+        shown = max(found, key=lambda each: (each.holds is False, each.measured.value))
+        return Evidence(shown.measured, all_of(each.holds for each in found))
 
     found, over_j = beats_both(FULL), measures.over_j_test(single)
+    which = (
+        "that of a rival that it does not beat" if found.holds is False else "the closest rival's"
+    )
     pooling = f"So it loses at $L = 1$, and owes its lead at $L = {length}$ to pooling."
     moral = pooling if found.holds and over_j.above(1) and length > 1 else ""
     return Claim(
@@ -157,9 +160,9 @@ def beats_benchmarks(runs: pd.DataFrame, rivals: pd.DataFrame, single: pd.DataFr
         statement="The method is more accurate than the $J(x)$ test and than ℓ1 minimisation",
         published="a lower normalized MSE than both",
         measured=found.measured,
-        quantity=f"its normalized MSE at $L = {length}$ over the closest rival's",
+        quantity=f"its normalized MSE at $L = {length}$ over {which}",
         rule=f"""at $L = {length}$, for both kinds of error, its normalized MSE over each rival's
-        {IMPROVES} (the closest is shown)""",
+        {IMPROVES} (the closest is shown, or one that fails)""",
         holds=found.holds,
         control=Control.of("the refit is left out", beats_both(NO_REFIT)),
         note=f"""The rivals see one snapshot. Given only one, in

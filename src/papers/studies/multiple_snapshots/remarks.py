@@ -24,12 +24,6 @@ from papers.studies.multiple_snapshots.system import KINDS, REVERSAL
 
 WORST_SHARE = 0.02
 OUTCOMES = {True: "holds", False: "fails", None: "stays undecided"}
-GISTS = {
-    "more-snapshots-help": "more scans give a better estimate",
-    "beats-benchmarks": "given several, it beats two rivals that see one",
-    "stays-observable": "the meters kept always determine the voltages",
-    "observability-step-helps": "sparing indispensable meters improves accuracy",
-}
 
 
 def rescues(runs: pd.DataFrame) -> Prose:
@@ -126,6 +120,16 @@ def _effect(ratio: Interval) -> str:
     if ratio.below(1):
         return "lowers the error"
     return "raises the error" if ratio.above(1) else "makes no clear difference"
+
+
+def gists(runs: pd.DataFrame) -> dict[str, str]:
+    given = "several" if longest(runs) > 1 else "one scan"
+    return {
+        "more-snapshots-help": "more scans give a better estimate",
+        "beats-benchmarks": f"given {given}, it beats two rivals that see one",
+        "stays-observable": "the meters kept always determine the voltages",
+        "observability-step-helps": "sparing indispensable meters improves accuracy",
+    }
 
 
 def answer(runs: pd.DataFrame, single: pd.DataFrame, moving: pd.DataFrame) -> str:
