@@ -357,7 +357,8 @@ controls = checks.controls(run, bench, frames)
 run.judge(claims.frame_lengths(by_length, controls))
 
 # %%
-run.judge(theory.model_claims(run, bench))
+identities = theory.model_claims(run, bench)
+run.judge(identities)
 
 # %% [markdown] tags=["hide-cell"]
 # **More on frames and variable projection**
@@ -797,7 +798,8 @@ check_plots.two_algorithms_table(both)
 # need. The supporting claims below have the numbers.
 
 # %%
-run.judge([grid_claims.filtered_power(run, placement)])
+filtering = grid_claims.filtered_power(run, placement)
+run.judge([filtering])
 
 # %%
 run.judge([claims.two_algorithms(both)])

@@ -165,6 +165,14 @@ def test_with_no_unseen_bus_the_transient_is_undecided():
     assert "the PMUs all see" in grid_plots.transient_figure(names["transient"], 100).caption
 
 
+def test_the_transient_fails_if_it_fails_with_both_dampings():
+    names = page("transient", grid_noise=1, damping=1e-3)
+    assert (
+        outcomes(grid_claims.transient(names["transient"], names["s"]))["transient-recovered"]
+        is False
+    )
+
+
 def test_too_few_readings_give_no_bound_and_no_retiming():
     names = page("mixed", "retimed", "ranks", states=13, trials=6)
     assert claims.mixed_rates(names["mixed"], names["s"]).outcome is None
@@ -174,8 +182,14 @@ def test_too_few_readings_give_no_bound_and_no_retiming():
     assert (found["rank-generic"], found["equal-offsets"]) == (None, None)
 
 
-def test_a_complete_graph_gives_no_rate():
-    decay = page("decay", link_probability=1, trials=6)["decay"]
+def test_fits_that_fail_on_both_sides_do_not_refute_the_jump():
+    names = page("by_size", "unsteadied", noise_variance=100)
+    assert claims.threshold(names["by_size"], names["unsteadied"], names["s"]).outcome is None
+
+
+@pytest.mark.parametrize("change", [{"link_probability": 1}, {"states": 13}])
+def test_a_complete_graph_or_too_few_readings_give_no_rate(change):
+    decay = page("decay", trials=6, **change)["decay"]
     assert outcomes(claims.gossip_rates(decay))["gossip-rate"] is None
 
 

@@ -75,14 +75,14 @@ def place(
     if name in IEEE_30:
         table = pd.read_csv(data_file("state_and_time_placement.csv"), comment="#").to_numpy()
         paper = {"site": table[:, 1] - 1, "many": table[:, 2] > 0, "few": table[:, 3] > 0}
-    parts = {"site": paper["site"] if paper and sites == SITES else _sites(case, sites)}
+    parts: dict[str, np.ndarray] = {}
+    parts["site"] = paper["site"] if paper and sites == SITES else _sites(case, sites)
     if paper:
         parts |= {"many": paper["many"], "few": paper["few"]}
     else:
         second, fifth = buses % 2 == 0, buses % 5 == 0
-        fifth[network.references] |= ~np.isin(network.island, network.island[fifth])[
-            network.references
-        ]
+        references = network.references
+        fifth[references] |= ~np.isin(network.island[references], network.island[fifth])
         parts |= {"many": second | (_in_sight(network) @ second == 0), "few": fifth}
     parts["many"] = _tied(network, parts["site"], parts["many"])
     for part, numbers in (("many", many), ("few", few)):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from papers.lab import style
 from papers.lab.claims import all_of
@@ -58,8 +59,8 @@ def recovery_table(trials: pd.DataFrame) -> Table:
 
 
 def choices_table(trials: pd.DataFrame, length: int) -> Table:
-    def whole(counts: pd.Series) -> Interval:
-        return replace(median(counts), value=int(np.median(counts)))
+    def whole(sample: ArrayLike) -> Interval:
+        return replace(median(sample), value=int(median(sample).value))
 
     # A failed run wanders, and its last digits differ from one machine to the next.
     failed = trials["state_error"] > FAILED_ERROR
@@ -111,7 +112,8 @@ def rates_figure(trials: pd.DataFrame) -> Figure:
         zero.draw(axes)
         axes.invert_xaxis()
     style.legend_below(drawing, 3)
-    exact = "On a complete graph one round of fixed weights is exact, so it gives no rate."
+    exact = """A problem gives no rate if one round of gossip is exact, or if the readings do not
+        determine its answer."""
     caption = f"""Left: how far one gossiped state update lies from the centralised one. Right: how
         far G-AO settles from the minimum. Medians over
         {plural(trials["trial"].nunique(), "random graph")}, with 95% bands; only the slopes of the

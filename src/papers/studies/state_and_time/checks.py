@@ -150,6 +150,8 @@ def _rate_trial(bench: Bench, rng: Generator) -> Rows:
         moved = np.mean(np.abs(end.states.mean(axis=0) - best.states[0]) ** 2)
         return moved + np.sum((end.offsets - best.offsets) ** 2)
 
+    # Both results assume that the readings determine the answer.
+    determined = np.isfinite(list(scene.bound().values())).all()
     frozen = partial(floor, stopping=Stopping(0, 3), step=np.zeros(1))
     for curve, scheme, levels, measure in (
         (FIXED, "metropolis", AVERAGE_LEVELS, disagreement),
@@ -160,7 +162,7 @@ def _rate_trial(bench: Bench, rng: Generator) -> Rows:
         eigenvalue, rounds = Gossip(scene.graph, 1, scheme).second_eigenvalue, 0
         for level in levels:
             row = {"curve": curve, "level": level, "power": np.nan, "error": np.nan}
-            if eigenvalue > 1e-9:  # On a complete graph one round is exact, and there is no rate.
+            if determined and eigenvalue > 1e-9:  # On a complete graph one round is exact.
                 rounds = max(rounds + 1, round(math.log(level) / math.log(eigenvalue)))
                 error = max(measure(Gossip(scene.graph, rounds, scheme, seed)), 1e-30)
                 row |= {"power": eigenvalue**rounds, "error": error}

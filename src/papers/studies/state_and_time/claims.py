@@ -42,8 +42,8 @@ def printed_only(claim: Claim, is_papers: bool) -> Claim:
     """Compare with a printed value only in the setting for which it was printed."""
     if is_papers:
         return claim
-    note = f"""The published value belongs to the paper's setting, which this is not. Here the
-        {claim.quantity} is {claim.measured}"""
+    note = f"""The published value belongs to the paper's setting, which this is not. This run gives
+        {claim.measured}"""
     return replace(claim.unmeasured(), holds=None, note=note)
 
 
@@ -141,7 +141,7 @@ def threshold(trials: pd.DataFrame, unsteadied: pd.DataFrame, s: Settings) -> Cl
     past, at = (proportion(errors > FAILED_ERROR) for errors in raw)
     note = f"""With a pseudo-inverse in place of our ridge the ratio is {ratio(*raw)}: AO then fails
         in {at:.0%} of the trials at $n = {limit}$ and {past:.0%} at $n = {limit + 1}$"""
-    return Claim(
+    claim = Claim(
         id="threshold",
         where="Fig. 3",
         statement="The error jumps once the states outnumber the limit of Corollary 1",
@@ -154,6 +154,9 @@ def threshold(trials: pd.DataFrame, unsteadied: pd.DataFrame, s: Settings) -> Cl
         depends_on=(*DRAW, *FIT, *GOSSIP, "threshold_readings", "frame_length", "state_sizes"),
         note=note if len(unsteadied) else "The run's sizes do not include both sides of the limit",
     )
+    if len(unsteadied) and ridge[1].mean() > 0.5:
+        return replace(claim.unmeasured(), note="Here the fits fail at the limit already")
+    return claim
 
 
 def iterations(trials: pd.DataFrame, s: Settings) -> Claim:

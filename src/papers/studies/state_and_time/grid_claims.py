@@ -125,7 +125,7 @@ def transient(fit: Transient, s: Settings) -> list[Claim]:
         if not (len(fit.unseen) and s.fluctuation**2):
             return Evidence(UNMEASURED, None)
         share = statistic(errors[fit.unseen]) / s.fluctuation**2
-        return Evidence(exact(two_digits(share)), share < 0.5)
+        return Evidence(exact(two_digits(share)), bool(share < 0.5))
 
     path, is_papers = fit.errors(ON_AVERAGES, "bus"), "few" in fit.placement.printed
     printed, averaged = low(fit.errors(ON_SUMS, "bus")[-1]), low(path[-1])

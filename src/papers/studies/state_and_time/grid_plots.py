@@ -93,6 +93,7 @@ def transient_figure(fit: Transient, damping: float) -> Figure:
         )
     for axes, level in zip((left, right), nothing.values(), strict=True):
         axes.axhline(level, **doing_nothing.line("keeping the start"))
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     left.set(xlabel="iteration", ylabel="squared voltage error (pu²)")
     right.set(xlabel="iteration", ylabel="median of (offset error / range)²")
     style.legend_below(drawing, 3)
@@ -104,7 +105,8 @@ def transient_figure(fit: Transient, damping: float) -> Figure:
     shared = "The first PMUs of all islands share one clock." * bool(pmus > fit.first_scada)
     rest = [
         f"With {method}, their median ends "
-        f"{'worse' if np.median(errors[method][-1]) > start.mean() else 'no worse'} than that."
+        f"{'worse' if np.median(errors[method][-1]) > start.mean() else 'no worse'} than "
+        "doing nothing."
         for method in others
     ]
     rest += [

@@ -36,6 +36,7 @@ from papers.studies.state_and_time.results import (
     column,
     most_gossip,
     plural,
+    ratio,
     skewed_mean,
     versus,
 )
@@ -56,7 +57,9 @@ def length_figure(trials: pd.DataFrame, s: Settings) -> Figure:
     for axes in panels:
         log_axis(axes, trials["L"].unique(), LENGTH)
     style.legend_below(drawing)
-    plain, bound = (_curve(data, method)[-1].short for method in (INTERPOLATION, BOUND))
+    plain, bound = (_curve(data, method)[-1] for method in (INTERPOLATION, BOUND))
+    hopeless = """, above doing nothing: the clocks are too alike, or the noise is too large, for
+        any unbiased method""" * bool(bound.above(data["doing_nothing"].iloc[-1]))
     creep = versus(trials, AO, PROJECTION, "offset_error", L=trials["L"].max())
     return Figure(
         "fig2",
@@ -67,8 +70,9 @@ def length_figure(trials: pd.DataFrame, s: Settings) -> Figure:
         $n = {s.states}$ and $A = {s.factor}$. {_remarks(trials, ZERO)}""",
         "State and offset errors against frame length on log axes, one curve for each method.",
         shows=f"""Over these frame lengths, AO's state error {_trend(_curve(data, AO))}, where
-        interpolation ends at {plain}. The bound ends at {bound}. Where AO stops on the longest
-        frame, its offset error is {creep.short} times that of variable projection.""",
+        interpolation ends at {plain.short}. The bound ends at {bound.short}{hopeless}. Where AO
+        stops on the longest frame, its offset error is {creep.short} times that of variable
+        projection.""",
     )
 
 
@@ -93,11 +97,9 @@ def size_figure(trials: pd.DataFrame, recovery: pd.DataFrame, s: Settings) -> Fi
         axes.axvline(limit + 0.5, color=style.BLACK, linestyle="--", label="limit of eq. (20)")
         axes.set(xlabel="number of states $n$", xticks=trials["n"].unique())
     style.legend_below(drawing, 2)
-    ours, jump = _curve(data, most_gossip(trials)), ""
-    errors = dict(zip(trials["n"].unique(), ours, strict=True))
-    if {limit, limit + 1} <= set(errors):
-        doubles = errors[limit + 1].value > 2 * errors[limit].value
-        jump = f", with {'a' if doubles else 'no'} jump at the dashed line"
+    ours = most_gossip(trials)
+    doubles = ratio(*(column(trials, ours, n=size) for size in (limit + 1, limit))).above(2)
+    jump = f", with {'a' if doubles else 'no'} jump at the dashed line" * (doubles is not None)
     shares = recovery.groupby("n")["recovered"].mean()
     most = max(shares.index[shares > 0.5], default=0)
     reach = exact(most) if recovery["trial"].nunique() >= FEWEST_TRIALS else UNMEASURED
@@ -111,8 +113,8 @@ def size_figure(trials: pd.DataFrame, recovery: pd.DataFrame, s: Settings) -> Fi
         {s.sensors * s.threshold_readings} equations for ${s.factor}n$ unknowns, so the count
         requires $n \\le {limit}$. {_remarks(trials, ZERO)}""",
         "State and offset errors against the number of states, with the paper's limit marked.",
-        shows=f"""Over these sizes, G-AO's state error {_trend(ours)}{jump}. In a separate test
-        without noise, variable projection solves most problems
+        shows=f"""Over these sizes, G-AO's state error {_trend(_curve(data, ours))}{jump}. In a
+        separate test without noise, variable projection solves most problems
         {solved}{", so the count is too cautious" * bool(most > limit)}.""",
     )
 
@@ -182,10 +184,11 @@ def spread_figure(trials: pd.DataFrame, placement: Placement) -> Figure:
         if not all(each.is_finite for each in (bound, *errors)):
             return UNMEASURED.short
         far = spreads[[each.value > CLOSE * bound.value for each in errors]]
-        return f"first at {far[0]:g} s" if len(far) else "nowhere"
+        return f"first leaves the bound at {far[0]:g} s" if len(far) else "stays near the bound"
 
     average, middle = leaves(AO), leaves(AO, "state_error_median")
-    rare = ", so only a minority of its fits go astray" * (average != middle == "nowhere")
+    astray = max(each.value for each in _curve(data, AO)) > 10 * _curve(data, BOUND)[0].value
+    rare = ", so only a minority of its fits go astray" * bool(astray and "stays" in middle)
     unseen = int(np.sum(~placement.seen(placement.many)))
     left_out = f"It leaves out the {plural(unseen, 'bus', 'buses')} that no PMU sees." * (
         unseen > 0
@@ -194,10 +197,11 @@ def spread_figure(trials: pd.DataFrame, placement: Placement) -> Figure:
         "fig8",
         drawing,
         data,
-        f"Voltage error over {_count(trials)}, with 95% bands. {left_out} {_remarks(trials, FLAT)}",
+        f"""Voltage error over {_count(trials)}, with 95% bands. {left_out} Up to {CLOSE} times the
+        bound counts as near it. {_remarks(trials, FLAT)}""",
         "Mean and median voltage error against offset size, for each method and the bound.",
-        shows=f"""Taylor's mean error exceeds {CLOSE} times the bound {leaves(TAYLOR)}. AO's mean
-        does so {average}, and its median {middle}{rare}.""",
+        shows=f"""Taylor's mean error {leaves(TAYLOR)}. AO's mean {average}. Its median
+        {middle}{rare}.""",
     )
 
 

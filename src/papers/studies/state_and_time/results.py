@@ -56,7 +56,7 @@ def by_trial(trials: pd.DataFrame, method: str, x: str, value: str = "state_erro
     return column(trials, method, value).reshape(-1, trials[x].nunique())
 
 
-def ratio(top: Matrix, bottom: Matrix, of_each: bool = False) -> Interval:
+def ratio(top: Matrix, bottom: Matrix, *, of_each: bool = False) -> Interval:
     """Return the ratio of the means, or the median ``of_each`` trial's; a bound must be finite."""
     if top.shape != bottom.shape or not np.isfinite([top, bottom]).all():
         return UNMEASURED
