@@ -190,7 +190,7 @@ print(causes.query("kind == 'tap'")[columns].to_string(index=False))
 #
 # | Planted | What is wrong |
 # | --- | --- |
-# | really open, really closed | the status of a line or transformer; on a radial network, of a tie |
+# | really open, really closed | the status of a line or transformer, or a radial network's tie |
 # | coupler | a bus is split into two busbars, and their coupler is wrong either way |
 # | tap | one to three steps; a transformer without a changer gets steps of 1.25% |
 # | impedance | a line's reactance, by a factor of 1.3 to 2 either way |

@@ -136,7 +136,7 @@ rounds.figure("more_errors", second, "Further errors")
 # ## When no single meter is to blame
 #
 # - **noise-x2**, **noise-x5**: no gross errors, but two or five times the stated noise.
-# - **status**: a branch is open, and the network has it closed.
+# - **status**: a branch is open, and the network has it closed; on a radial one, the reverse.
 # - **tap**: a transformer is one to three steps from its stored position.
 # - **persistent**: faint errors that stay for several snapshots. `row-sparse` joins the snapshots
 #   and `robust` pools them; all methods are scored on the first.
@@ -340,13 +340,13 @@ result.table.set_index("method")[["error_ratio", "failed"]].round(1)
 # papers run comparison -p smallest_error 4 --only contest --out out/barely
 # ```
 #
-# Triple the share of bad meters. In which scenario do the errors grow most?
+# Triple the share of bad meters. Which methods still stay near the oracle?
 #
 # ```bash
 # papers run comparison -p rho 0.15 -p trials 50 --only contest --out out/many
 # ```
 #
-# Let the errors persist for longer. Does `row-sparse` pull ahead?
+# Let the errors persist for longer. How near does `row-sparse` come to the oracle in *persistent*?
 #
 # ```bash
 # papers run comparison -p snapshots 20 --only wrong_model --out out/long

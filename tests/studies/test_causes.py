@@ -1,5 +1,7 @@
 """The planting and the scoring of the chapter causes."""
 
+import pickle
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -14,7 +16,7 @@ from papers.studies.causes.faults import FAULTS, Fault, changed, planted
 from papers.studies.causes.lesson import with_open_line
 from papers.studies.causes.meters import exact_readings, solve
 from papers.studies.causes.settings import Settings
-from papers.studies.causes.trial import MISSED, RIGHT, RIVAL, WRONG, drawn, outcome, trial
+from papers.studies.causes.trial import MISSED, RIGHT, RIVAL, WRONG, drawn, outcome, trial, trial_on
 
 pytestmark = pytest.mark.filterwarnings("ignore::papers.InputWarning")
 
@@ -48,8 +50,8 @@ def test_a_network_with_no_place_for_a_fault():
 def test_a_bus_without_supply_does_not_keep_faults_from_the_rest():
     pp.create_bus(net := solved_net("case14"), 135)
     solve(net)
-    fault = planted("really open", net, np.random.default_rng(0))
-    assert fault.exact("rich").query("measurement_type == 'v'")["value"].min() > 0.8
+    row = trial_on(pickle.dumps(net), "really open", "rich", 0, np.random.default_rng(0))
+    assert (row["outcome"], row["blamed"]) == (RIGHT, 0)
 
 
 @pytest.mark.slow

@@ -4,7 +4,8 @@ small:
 others:
   seed: [1]
   trials: [6, 1, 3]
-  network: [case14, case33bw, case4gs]
-  readings: [data/your_grid_readings.csv]
+  # The readings, of 30 buses and no branch, must fit every network here.
+  network: [case30]
+  readings: [tests/studies/parameters/your_grid_buses.csv]
   method: [lnr, wls, lav, lnet]
   error_size: [0.1, 1.0e+6]

@@ -148,6 +148,7 @@ def failures(trials: pd.DataFrame) -> Table:
     failed = trials[trials["detectable"] & (trials["outcome"] != RIGHT)]
     failed = failed.assign(ratio=failed["error"] / failed["informed_error"])
     worst = exact(failed["ratio"].max())
+    decimals = 0 if worst.above(10) else 1
     keys = {"metering": "Metering", "planted": "Planted", "named": "Named", "outcome": "Outcome"}
     data = failed.groupby(list(keys))["ratio"].agg(["size", "max"]).reset_index()
     data = data.replace({"planted": {"none": "meters only"}})
@@ -155,8 +156,8 @@ def failures(trials: pd.DataFrame) -> Table:
     counts = failed["outcome"].value_counts().reindex(OUTCOMES, fill_value=0)
     shows = f"""In {counts[RIVAL]} of these {len(failed)} snapshots, the planted cause is listed as
         a rival. In {counts[MISSED]} it is missed, and in {counts[WRONG]} another is corrected
-        with no word of the right one. The worst state is {worst:{".0f" if worst.above(10) else ".1f"}} times as far off
-        as that of someone who knew."""
+        with no word of the right one. The worst state is {worst:.{decimals}f} times as far off as
+        that of someone who knew."""
     if failed.empty:
         shows = "In this run there are none: every detectable cause is named first."
     caption = "The failures. The state's error is a multiple of that of someone who knew the cause."

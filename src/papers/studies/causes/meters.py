@@ -39,11 +39,7 @@ def _consumption(net: Any, buses: pd.DataFrame) -> pd.Series:
         return (buses - shunts).eval("p_mw + 1j * q_mvar")
     read = true_readings(net).query("element_type == 'bus'").set_index("element")
     p, q = (read.loc[read["measurement_type"] == kind, "true_value"] for kind in "pq")
-    return p + 1j * q
-
-
-def _supplied(net: Any) -> pd.DataFrame:
-    return net.res_bus.loc[net.bus.index].dropna(subset="vm_pu")
+    return (p + 1j * q).reindex(buses.index, fill_value=0)
 
 
 def exact_readings(net: Any, metering: Metering, pmus: bool = False) -> pd.DataFrame:
@@ -52,7 +48,7 @@ def exact_readings(net: Any, metering: Metering, pmus: bool = False) -> pd.DataF
     Thin is p and q at every bus and at one end of every other branch, and v at every third bus.
     A power is good to 1% of its apparent power, or of the median if that is more.
     """
-    thin, buses = metering == "thin", _supplied(net).fillna(0.0)
+    thin, buses = metering == "thin", net.res_bus.loc[net.bus.index].fillna(0.0)
     places: dict[tuple[str, str | None], pd.Series] = {}
     places["bus", None] = _consumption(net, buses)
     for table, sides in BRANCH_SIDES.items():
@@ -74,7 +70,7 @@ def exact_readings(net: Any, metering: Metering, pmus: bool = False) -> pd.DataF
 
 def _angles(net: Any, typical: float) -> list[pd.DataFrame]:
     """A PMU reads the angle of its bus, and those of the lines there that carry enough current."""
-    sites = _supplied(net).index[::SPACING]
+    sites = net.res_bus.loc[net.bus.index, "va_degree"].dropna().index[::SPACING]
     volts = _block("va", "bus", None, net.res_bus["va_degree"][sites], VOLTAGE_ANGLE_SIGMA)
     blocks = [volts.assign(clock=[f"PMU {bus}" for bus in sites])]
     for side in BRANCH_SIDES["line"]:
