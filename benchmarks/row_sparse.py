@@ -10,17 +10,23 @@ from papers.solvers.row_huber import solve_row_sparse
 from papers.solvers.row_sparse_conic import conic_row_sparse
 from papers.solvers.snapshots import SmallSnapshots
 from papers.studies.multiple_snapshots.settings import Settings
-from papers.studies.multiple_snapshots.system import GAUSSIAN, system
+from papers.studies.multiple_snapshots.system import System
 
 DRAWS, STEPS = 3, 5
 
 
 def programs(count):
     """Return the programs that the iteration meets on its way, for each of a few draws."""
-    grid = system(Settings())
-    model, sigma, problems = grid.model, grid.settings.sigma, []
+    s = Settings()
+    grid = System.of(s)
+    model, sigma, problems = grid.model, s.sigma, []
     for seed in range(DRAWS):
-        y = grid.draw(np.random.default_rng(seed), GAUSSIAN, count).y.T
+        placing, *streams = np.random.default_rng(seed).spawn(count + 1)
+        y = np.array(
+            [r.normal(model.h(r.normal(grid.centre, s.state_spread)), sigma) for r in streams]
+        )
+        gross = [r.normal(0, s.error_size, model.m) for r in streams]
+        y += grid.bad_meters(placing, count).T * gross
         states, eps = np.tile(model.flat_start(), (count, 1)), noise_budget(np.ones_like(y))
         for _ in range(STEPS):
             jacobians = np.array([model.jacobian(x) for x in states]) / sigma

@@ -53,7 +53,7 @@ from papers.studies.multiple_snapshots import (
     stages,
 )
 from papers.studies.multiple_snapshots.draws import Draw
-from papers.studies.multiple_snapshots.settings import Settings
+from papers.studies.multiple_snapshots.settings import PRINTED, Settings
 from papers.studies.multiple_snapshots.system import System
 
 run = start(Settings, globals())
@@ -356,11 +356,14 @@ remarks.rescues(runs)
 # check, since we chose our default noise budget after seeing that it gives that number.
 
 # %%
-plots.detection(runs, s.as_printed)
+plots.detection(runs, run.as_published(*PRINTED))
 
 # %%
 run.judge(
-    [claims.detection_values(runs, s.as_printed), claims.detection_rises(runs)]
+    [
+        claims.detection_values(runs, run.as_published(*PRINTED)),
+        claims.detection_rises(runs),
+    ]
 )
 
 # %% [markdown]
@@ -397,7 +400,7 @@ def benchmark_trial(rng):
 rivals = run.simulate("snapshots", benchmark_trial, trials=500)
 
 # %%
-plots.benchmarks(rivals, grid, s.as_printed)
+plots.benchmarks(rivals, grid, run.as_published(*PRINTED))
 
 # %% [markdown] tags=["hide-cell"]
 # **Further runs with one snapshot**
@@ -467,13 +470,25 @@ plots.j_versions(single, rivals, raw, runs)
 # number is worth only as much as the number is steady.
 
 # %% tags=["hide-cell"]
-plots.budgets(by_budget, s.as_printed)
+plots.budgets(by_budget, run.as_published(*PRINTED))
 
 # %%
-run.judge([claims.printed_row("J(x) test", rivals, single, s.as_printed)])
+run.judge(
+    [
+        claims.printed_row(
+            "J(x) test", rivals, single, run.as_published(*PRINTED)
+        )
+    ]
+)
 
 # %%
-run.judge([claims.printed_row(measures.L1, rivals, by_budget, s.as_printed)])
+run.judge(
+    [
+        claims.printed_row(
+            measures.L1, rivals, by_budget, run.as_published(*PRINTED)
+        )
+    ]
+)
 
 # %% [markdown]
 # ## Why the rest must be observable

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, event
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
@@ -112,6 +112,29 @@ class _Compiler(Compiler):
         super().__init__(*arguments)
         target = self.state.targetctx
         self.state.targetctx = target.subtarget(get_python_api=partial(_ResultsInC, target))
+
+    def compile_extra(self, kernel: Any) -> Any:
+        library = self.state.targetctx.codegen().create_library(kernel.__qualname__)
+        library.enable_object_caching()
+        library._finalize_final_module = partial(_with_own_copies, library)
+        self.state.library = library
+        return super().compile_extra(kernel)
+
+
+def _with_own_copies(library: Any) -> None:
+    """Have a kernel call its own copy of each helper, so that it always rounds alike.
+
+    numba optimises a helper again inside each caller, and then binds all of them to whichever copy
+    is loaded first. The last digits would depend on what has run before, and on what was cached.
+    """
+    library._finalized = True
+    # Callers get what the cache would give them.
+    library._shared_module = binding.parse_bitcode(library._get_module_for_linking().as_bitcode())
+    library._finalized = False
+    for function in library._final_module.functions:
+        if function.linkage == binding.Linkage.linkonce_odr:
+            function.linkage = binding.Linkage.internal
+    type(library)._finalize_final_module(library)
 
 
 class _Dispatcher(CPUDispatcher):

@@ -162,3 +162,7 @@ def test_the_books_own_statements_hold_or_fail_and_are_not_reproduced():
     assert verdicts.tally(records * 2).count(">hold<") == 1
     assert (shown.count(">holds<"), shown.count(">fails<")) == (2, 2)
     assert [record["verdict"] for record in records] == ["reproduced", "not_reproduced"]
+
+
+def test_an_appeal_takes_numpys_no_for_a_no():
+    assert with_appeal(np.False_, np.False_) is False

@@ -179,9 +179,9 @@ def test_the_parameters_that_trials_read_are_known_wherever_they_run(jobs, monke
 
 
 def test_a_long_experiment_says_once_how_long(monkeypatch, capfd):
-    clock = iter([0, 5, 20, 40])
+    clock = iter([0, 50, 70, 90])
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     forecast = progress.Forecast("draws", 100)
-    for done in (1, 4, 8):
+    for done in (1, 5, 9):
         forecast.update(done)
     assert re.findall(r"'draws' will take about (\d+) min", capfd.readouterr().err) == ["8"]

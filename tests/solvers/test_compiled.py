@@ -141,3 +141,16 @@ except KeyboardInterrupt:
 @pytest.mark.slow
 def test_an_interruption_while_llvm_calls_back_is_not_lost(project):
     assert project(IN_LLVM)[:2] == ["interrupted", "6"]
+
+
+@pytest.mark.slow
+def test_a_kernel_rounds_alike_whether_it_is_compiled_or_loaded(tmp_path):
+    script = """
+import papers
+print(papers.compare(["mixed"], "case14", ["random"], trials=20, jobs=1).draws["error"].tolist())
+"""
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiled, loaded = (
+        subprocess.check_output([sys.executable, "-c", script], env=variables) for _ in range(2)
+    )
+    assert compiled == loaded

@@ -1,5 +1,6 @@
 import math
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,8 @@ from papers.estimators.row_sparse import row_sparse
 from papers.lab import dataflow, undecided
 from papers.lab.intervals import UNMEASURED, exact
 from papers.publish import catalogue
+from papers.publish.evaluation import Evaluator
+from papers.publish.selection import select
 from papers.studies.multiple_snapshots import (
     claims,
     draws,
@@ -24,7 +27,7 @@ from papers.studies.multiple_snapshots import (
     stages,
     system,
 )
-from papers.studies.multiple_snapshots.settings import Settings
+from papers.studies.multiple_snapshots.settings import PRINTED, Settings
 from papers.studies.multiple_snapshots.system import GAUSSIAN, KINDS, REVERSAL, System
 
 PARAMETERS, *CELLS = catalogue.code("multiple_snapshots")
@@ -130,7 +133,7 @@ def test_each_island_has_its_own_mirror_image(islands):
 @pytest.mark.parametrize("trials", [3, 5])
 def test_printed_values_are_compared_only_in_the_papers_setting(trials):
     names = notebook("rivals", "runs", network="case30", sigma=0.02, trials=trials)
-    runs, as_printed = names["runs"], names["s"].as_printed
+    runs, as_printed = names["runs"], names["run"].as_published(*PRINTED)
     table = plots.benchmarks(names["rivals"], names["grid"], as_printed)
     detection = plots.detection(runs, as_printed)
     assert not re.search(r"contain|\binf\b", f"{table!r} {table.shows}")
@@ -142,7 +145,7 @@ def test_printed_values_are_compared_only_in_the_papers_setting(trials):
 @pytest.mark.parametrize(("trials", "compared"), [(3, False), (5, True)])
 def test_an_infinite_interval_contains_and_ranks_nothing(trials, compared):
     names = notebook("rivals", trials=trials)
-    table = plots.benchmarks(names["rivals"], names["grid"], names["s"].as_printed)
+    table = plots.benchmarks(names["rivals"], names["grid"], names["run"].as_published(*PRINTED))
     shows = undecided.spoken(table.shows)
     assert ("contain" in shows) == ("With Gaussian errors" in shows) == compared
 
@@ -335,3 +338,18 @@ def test_the_draw_that_checks_the_notebooks_function_needs_the_rank_test():
 def test_the_words_for_a_change_follow_its_direction(last, words):
     assert measures.trend(exact(2), exact(last)) == words
     assert undecided.MARK in measures.trend(UNMEASURED, exact(last))
+
+
+def test_an_edited_experiment_is_not_compared_with_the_printed_table(monkeypatch):
+    def shows(*edit):
+        cells = [cell.replace(*edit) for cell in catalogue.code("multiple_snapshots")]
+        selection = select("multiple_snapshots", ["table1"])
+        statements = dataflow.statements(cells)
+        (cell,) = {each.cell for each in statements if each.calls("plots.benchmarks")}
+        needed = dataflow.backward_slice(each for each in statements if each.cell == cell)
+        selection = replace(selection, statements=[s for s in statements if s in needed])
+        return Evaluator(selection).shown({"trials": 5})[1][-1].shows
+
+    monkeypatch.setenv("PAPERS_JOBS", "1")
+    assert measures.ELSEWHERE not in shows("", "")
+    assert measures.ELSEWHERE in shows("s.sigma * V", "2 * s.sigma * V")

@@ -205,7 +205,7 @@ def unanimous(answers: Iterable[Decision]) -> Decision:
 
 def with_appeal(answer: Decision, kinder: Decision) -> Decision:
     """Let a yes stand. Otherwise say no only if a kinder reading of the paper fails."""
-    return answer or (False if kinder is False else None)
+    return answer or (False if _decision(kinder) is False else None)
 
 
 def _decision(answer: Decision) -> Decision:

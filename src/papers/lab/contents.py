@@ -7,6 +7,9 @@ import yaml
 
 from papers.resources import NOTEBOOKS
 
+# The calls that ask whether the code behind their statement is the book's.
+CHECKED_CALLS = "run.judge", "run.as_published"
+
 
 @dataclass(frozen=True)
 class Contents:

@@ -26,17 +26,20 @@ def progress(name: str, total: int | None, unit: str, **options: Any) -> Iterato
 
 
 class Forecast:
-    """Says once, from the pace of its first trials, that an experiment will take long."""
+    """Says once, from the pace of its trials, that an experiment will take long."""
 
     def __init__(self, name: str, trials: int) -> None:
-        self._name, self._trials, self._started, self._due = name, trials, time.monotonic(), True
+        self._name, self._trials, self._due = name, trials, True
+        self._marks = [(time.monotonic(), 0)]
 
     def update(self, done: int) -> None:
-        seconds = time.monotonic() - self._started
-        # The first trial includes the workers' start, and others finish along with it.
-        if not self._due or seconds < WATCHED or (done < 4 and seconds < LONG):
+        self._marks.append((now := time.monotonic(), done))
+        # The first half includes the workers' start and any compiling, unless it is all there is.
+        since, before = self._marks[(len(self._marks) - 1) // 2]
+        seconds, count = now - since, done - before
+        if not self._due or seconds < (WATCHED if before and count >= 4 else 3 * LONG):
             return
-        if (left := seconds * (self._trials / done - 1)) > LONG:
+        if (left := seconds / count * (self._trials - done)) > LONG:
             self._due = False
             line = (
                 f"papers: the {self._trials:,} trials of '{self._name}' will take about "

@@ -13,7 +13,7 @@ import pandas as pd
 from papers.errors import warnings_kept
 from papers.lab import dataflow, outputs, undecided, verdicts
 from papers.lab.claims import Claim
-from papers.lab.contents import Contents
+from papers.lab.contents import CHECKED_CALLS, Contents
 from papers.lab.exhibits import Findings, Prose
 from papers.lab.intervals import FEWEST_TRIALS
 from papers.lab.monte_carlo import Experiment, Trial, side_by_side, stream
@@ -48,6 +48,10 @@ class Run(Generic[Settings]):
         """Return how many trials an experiment gets whose own count is ``trials``."""
         self.most_trials = max(self.most_trials, trials)
         return self.settings.trials or trials
+
+    def as_published(self, *parameters: str) -> bool:
+        """Say whether these parameters, and the code behind the running cell, are the book's."""
+        return not (self.settings.changed(*parameters) or self._is_edited())
 
     def judge_only(self, claim_ids: list[str]) -> None:
         """Pass over all other claims, as ``papers run --only`` does."""
@@ -111,12 +115,12 @@ class Run(Generic[Settings]):
         return claim.record(changed, edited)
 
     def _is_edited(self) -> bool:
-        """Say whether the code behind the running cell's claims is not the book's."""
+        """Say whether the code behind the running cell is not the book's."""
         known = Contents.of(self.settings.chapter).experiments
         return bool(known) and any(
             dataflow.experiment_digest(statement) not in known
             for statement in dataflow.statements(self._history)
-            if statement.cell == len(self._history) - 1 and statement.calls("run.judge")
+            if statement.cell == len(self._history) - 1 and statement.calls(*CHECKED_CALLS)
         )
 
 

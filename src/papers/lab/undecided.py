@@ -23,4 +23,5 @@ def in_words(text: str) -> str:
 
 def _without(paragraph: str) -> str:
     kept = [sentence for sentence in _END_OF_SENTENCE.split(paragraph) if MARK not in sentence]
+    kept = [f"{each}." if each[-1:].isalnum() else each for each in kept]  # A note may lack it.
     return " ".join([*kept, f"{'The rest' if kept else 'This'} is {WORDS}: {REASON}."])

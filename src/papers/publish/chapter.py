@@ -78,7 +78,8 @@ def recording(
         digest = fingerprint(catalogue.source(chapter))
 
         def keep(notebook: kernel.Notebook) -> None:
-            _require_shown(only, folder)
+            # The page says why, if one of the book's own exhibits has nothing to show.
+            _require_shown(set(only) - set(Contents.of(chapter).names), folder)
             nbformat.write(notebook, folder / f"{chapter}.ipynb")
             page = standalone_page(catalogue.title(chapter), blocks(notebook))
             (folder / f"{chapter}.html").write_text(page, encoding="utf-8")
@@ -97,8 +98,8 @@ def recording(
         yield pinned_variables() | variables | {environment.OUT: str(folder)}, keep
 
 
-def _require_shown(names: Sequence[str], folder: Path) -> None:
-    for name in names:
+def _require_shown(names: set[str], folder: Path) -> None:
+    for name in sorted(names):
         is_claim = any(claim["id"] == name for claim in read_claims(folder))
         if not (is_claim or (folder / "tables" / f"{name}.csv").is_file()):
-            raise InputError(f"with these parameters, the chapter has no {name}")
+            raise InputError(f"the edited notebook shows no {name}")

@@ -116,10 +116,12 @@ def _result(
     chapter: str, only: tuple[str, ...], swept: tuple[str, ...], values: dict[str, Any]
 ) -> ChapterResult:
     result = _evaluator(chapter, only, swept).result(dict(catalogue.settings(chapter, values)))
+    if swept:  # An exhibit may have nothing to show at some points.
+        return replace(result, figures={})
     claims = [claim["id"] for claim in result.claims]
     if missing := [name for name in only if name not in (*result.tables, *claims)]:
         raise InputError(f"with these parameters, the chapter has no {missing[0]}")
-    return replace(result, figures={}) if swept else result
+    return result
 
 
 @cache

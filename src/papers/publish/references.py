@@ -8,7 +8,7 @@ from typing import Any
 import nbformat
 
 from papers.lab import dataflow
-from papers.lab.contents import Contents
+from papers.lab.contents import CHECKED_CALLS, Contents
 from papers.publish import catalogue, runs
 from papers.publish.record import PARAMETERS, read_record
 from papers.resources import BOOK, NOTEBOOKS
@@ -27,7 +27,7 @@ def refresh_references(chapters: list[str]) -> None:
 
 def experiments(chapter: str) -> list[str]:
     found = dataflow.statements(catalogue.code(chapter))
-    return [dataflow.experiment_digest(each) for each in found if each.calls("run.judge")]
+    return [dataflow.experiment_digest(each) for each in found if each.calls(*CHECKED_CALLS)]
 
 
 def shown_by_cells(chapter: str) -> dict[str, list[str]]:

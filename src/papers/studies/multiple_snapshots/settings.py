@@ -91,11 +91,6 @@ class Settings(ChapterSettings):
     def lengths(self) -> list[int]:
         return sorted({1, *self.snapshots})
 
-    @property
-    def as_printed(self) -> bool:
-        """Whether the paper's printed numbers are about this setting."""
-        return not self.changed(*PRINTED)
-
     @field_validator("snapshots", "budgets", "move_rates")
     @classmethod
     def _in_order(cls, values: tuple[float, ...]) -> tuple[float, ...]:

@@ -1,0 +1,27 @@
+# `make notebooks` writes this.
+cells:
+  cf7cdaecdf: []
+  4fba039b87: []
+  f77cd03010: [four_buses]
+  62162d026b: []
+  a4a2be2890: [gains]
+  cccb4d5d86: []
+  fd7aad085a: []
+  5f463d6d7b: []
+  bf78bcd6a3: [reactance]
+  8c35e58fdc: []
+  3ea0a8e67d: [confusion]
+  dbc35364ca: [failures]
+  013bb84b6b: [damage]
+  2b3f18a84b: [cause-named, state-restored]
+  4a6a68a86a: [meters-alone]
+  1754a82d04: []
+  924b3d5bf1: []
+  3ab2427656: []
+  f7fb77ba7e: []
+  b372ea9c51: []
+  602e8905f7: []
+experiments: [24a4fcd469, c4bb1a042d]
+files: [claims.json, figures/confusion.pdf, figures/confusion.png, figures/gains.pdf, figures/gains.png,
+  tables/confusion.csv, tables/damage.csv, tables/failures.csv, tables/four_buses.csv, tables/gains.csv,
+  tables/reactance.csv]

@@ -1,0 +1,76 @@
+# `make notebooks` writes this.
+cells:
+  4ea45b703b: []
+  5f7bd0e933: []
+  f852f3b3fe: []
+  3fda425375: []
+  f4051378b8: [five_meters]
+  a35340de9c: []
+  c467d0cad7: [hidden_share]
+  73de96c85f: []
+  c1fd6d91ca: [fig1]
+  4c104f0017: []
+  4963deff60: [fig2]
+  3109c4c810: [decomposition, composition, percentage_average]
+  e5df266e52: []
+  1e63b3d764: []
+  dd3ba39b4d: [fig3]
+  160abe2b3b: [table1_indices]
+  516c012aee: []
+  b2f064c80a: [table1]
+  173d0cc5f8: []
+  2683f15c32: [table2]
+  59165ec09b: [table1_residuals, table2_residuals]
+  94f9abb775: []
+  b58108afae: [table1_chances]
+  f2df8d6538: [table2_chances]
+  cecac5ac46: []
+  472d1fec11: [audit]
+  '2263369351': []
+  27a5dfd7ac: [innovation_indices]
+  3c5cf86678: [table2_indices]
+  9b5c95f35e: [table1_lead]
+  aefdfc186a: [table2_lead]
+  9ebb7446ba: [cne_is_close]
+  83d738c9ae: [theorem]
+  0acebb0c04: [theorem_error, formally_equal]
+  2254bd60f1: [large_enough]
+  09bbf1dd54: []
+  fafdfadd23: [detection]
+  015a006219: [low_index_hides]
+  bfea2ea017: [smallest_error]
+  8693fa2184: [false_alarms]
+  279ebf9929: []
+  00686ccd5d: [paper_test_level, classical_test_is_wrong, no_guarantee]
+  f7624f1636: [identification]
+  b25588a5cf: [identification_rates]
+  76dd11edc7: [identification_variants]
+  a8c38d270b: [lnet_is_better]
+  c3f7aae029: [percentage_weights]
+  e463fc8286: [percentage_weights]
+  8ed40316d3: [composed_estimate]
+  890d258d84: []
+  86abed0886: [simultaneous_errors]
+  4ab55960b4: [simultaneous_counts]
+  9e79635b2b: [procedure_repairs]
+  1754a82d04: []
+  10a913c0c5: []
+  6f50514272: []
+  a9d67f09cc: []
+  9ed62139af: []
+  46b536c1e7: []
+  100dea833a: []
+experiments: [3c496963ee, 57af730aad, 7f72524176, d2c24bcae2, 2b7e770b1a, 66d39efccf, fae2fac61f,
+  9242a5402d, 04a5c3980e, 1442ed0a14, 046bfa70f1, 69a4608aae, 21c5f9e4f7, 063c13e063, 6eb752de6c]
+files: [claims.json, figures/detection.pdf, figures/detection.png, figures/false_alarms.pdf,
+  figures/false_alarms.png, figures/fig1.pdf, figures/fig1.png, figures/fig2.pdf, figures/fig2.png,
+  figures/fig3.pdf, figures/fig3.png, figures/five_meters.pdf, figures/five_meters.png, figures/identification.pdf,
+  figures/identification.png, figures/percentage_weights.pdf, figures/percentage_weights.png,
+  figures/simultaneous_errors.pdf, figures/simultaneous_errors.png, figures/smallest_error.pdf,
+  figures/smallest_error.png, figures/table1_chances.pdf, figures/table1_chances.png, figures/table2_chances.pdf,
+  figures/table2_chances.png, tables/audit.csv, tables/detection.csv, tables/false_alarms.csv,
+  tables/fig1.csv, tables/fig2.csv, tables/fig3.csv, tables/five_meters.csv, tables/hidden_share.csv,
+  tables/identification.csv, tables/identification_rates.csv, tables/identification_variants.csv,
+  tables/innovation_indices.csv, tables/percentage_weights.csv, tables/simultaneous_counts.csv,
+  tables/simultaneous_errors.csv, tables/smallest_error.csv, tables/table1.csv, tables/table1_chances.csv,
+  tables/table2.csv, tables/table2_chances.csv, tables/theorem.csv]
