@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import pandapower
 import pandas as pd
 import psutil
 import pytest
@@ -91,6 +92,18 @@ def test_an_edit_of_the_parameters_cell_counts_and_is_recorded(edit, papers, tmp
         page = (tmp_path / f"out/{CHAPTER}.html").read_text(encoding="utf-8")
         assert f"at δ = {delta}." in page
         assert ("This run changed" in page) == (delta != 0.5)
+
+
+@pytest.mark.slow
+def test_a_network_file_is_recorded_by_its_whole_path_but_not_shown_so(papers, tmp_path):
+    (tmp_path / "my nets").mkdir()
+    pandapower.to_json(library.read_network("case9"), "my nets/<b>.json")
+    options = ["-p", "network", "my nets/<b>.json", "--only", "fig5"]
+    assert papers("run", CHAPTER, *options, "--out", "out")[0] == 0
+    page = (tmp_path / f"out/{CHAPTER}.html").read_text(encoding="utf-8")
+    assert "The network &lt;b&gt;.json." in page
+    assert str(tmp_path) not in page
+    assert list(read_record(tmp_path / "out")["inputs"]) == [str(tmp_path / "my nets/<b>.json")]
 
 
 def test_a_sweep_repeats_only_the_experiments_that_a_parameter_affects(monkeypatch):
@@ -180,3 +193,5 @@ def test_a_bad_sweep_is_refused_before_any_work(papers, tmp_path, over, cause):
 def test_the_function_names_bad_input():
     with pytest.raises(library.InputError, match="did you mean 'sigma'"):
         library.run(CHAPTER, "fig2", sigm=1)
+    with pytest.raises(library.InputError, match="name or a file"):
+        library.run(CHAPTER, "fig2", network=library.read_network("case9"))

@@ -4,6 +4,7 @@ import pytest
 
 from papers import InputError, mixed_norm
 from papers.estimators.wls import refit
+from papers.lab import undecided
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import (
     causes,
@@ -233,3 +234,14 @@ def test_the_diagram_says_if_powers_leave_the_first_step_open():
 def test_impossible_settings_are_refused(values, name):
     with pytest.raises(InputError, match=name):
         Settings.checked(values)
+
+
+def test_fits_that_are_all_lost_give_no_ratio_and_no_best_weight():
+    grid = PowerGrid.of(Settings())
+    trials = trials_of([[1, 1, 1]] * 2).rename(columns={"rho": "sigma"})
+    trials = trials.assign(error=grid.lost, converged=False, meters="P and Q only")
+    assert not Sweep.of(trials, grid).ratio(SMALL, LARGE).is_finite
+    searched = trials.assign(lam=trials["method"].str[4:].astype(float), method="iteration")
+    shows = undecided.spoken(plots.network_best_lam_figure(searched, grid).shows)
+    assert shows.endswith(f"{undecided.REASON}.")
+    assert "stays" not in shows

@@ -136,8 +136,8 @@ def made_up(axis, lams, means):
 @pytest.mark.parametrize(
     ("middle", "said", "ending"),
     [
-        ([0.5, 0.3, 0.5], "surely beats both at ρ = 0 to 1", "one lemma."),
-        ([0.5, 0.5, 0.3], "surely trails one by over 5%", "one lemma and one ranking of the fits."),
+        ([0.5, 0.3, 0.5], "beats both at ρ = 0 to 1", "one lemma."),
+        ([0.5, 0.5, 0.3], "trails one by over 5%", "one lemma and one ranking of the fits."),
     ],
 )
 def test_the_finding_and_the_top_box_follow_the_ranking(middle, said, ending):

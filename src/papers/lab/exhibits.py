@@ -176,7 +176,9 @@ def display_picture(picture: "Figure | Slider", bundle: dict[str, Any], **about:
     caption = _titled(picture.name, picture.caption)
     cells = picture.data.select_dtypes(object).to_numpy().ravel()
     if any(isinstance(cell, Interval) and not cell.is_finite for cell in cells):
-        caption += f" Points with no interval are {undecided.WORDS}: {undecided.REASON}."
+        caption += (
+            f" Values in its data that have no interval are {undecided.WORDS}: {undecided.REASON}."
+        )
     _display({"text/markdown": caption}, kind="caption")
     _display_finding(picture.shows)
 

@@ -1,5 +1,6 @@
 """A chapter's parameters, checked before any work is done."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +11,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from papers.errors import InputError, unknown
+from papers.lab.markdown import one_line
 
 _read: ContextVar[set[str] | None] = ContextVar("read", default=None)
 
@@ -77,10 +79,11 @@ class ChapterSettings(BaseModel):
         except ValidationError as error:
             fault = error.errors()[0]
             cause = " ".join(fault["msg"].removeprefix("Value error, ").split())
+            cause = re.sub(r"\d[\d.]{12,}", lambda number: f"{float(number[0]):g}", cause)
             if fault["loc"]:
                 name = str(fault["loc"][0])
-                given = values.get(name, fault["input"])
-                cause = f"parameter {name} = {given!r}: {cause[0].lower()}{cause[1:]}"
+                given = one_line(repr(values.get(name, fault["input"])))[:200]
+                cause = f"parameter {name} = {given}: {cause[0].lower()}{cause[1:]}"
             raise InputError(cause) from None
 
     def changed(self, *among: str) -> list[str]:

@@ -116,7 +116,7 @@ def _finding(chapter: str, claim: Record) -> str:
         result = f"the rule {_CONTROL[control['holds']]}{_at(control, claim)}"
         test.append(f"*Control:* {control['what'].rstrip('.')}; {result}.")
         if claim["measured"] is not None and control["holds"] in (None, claim["outcome"]):
-            evidence.append("So in this run the control does not tell the two answers apart.")
+            evidence.append("In this run, the rule's control does not tell the two answers apart.")
     if _departs(claim):
         evidence.append(changes(claim["changed_parameters"], claim["edited"]))
         evidence.append("The rule speaks of this run, not of the statement as made.")

@@ -18,7 +18,7 @@ from papers.lab.settings import ChapterSettings
 from papers.publish import catalogue, kernel, selection
 from papers.publish.blocks import blocks
 from papers.publish.fingerprint import fingerprint
-from papers.publish.record import PARAMETERS, RECORD, read_claims, write_record
+from papers.publish.record import PARAMETERS, RECORD, from_here, read_claims, write_record
 from papers.publish.standalone import standalone_page
 
 
@@ -40,7 +40,7 @@ def run_chapter(
     changed, written = settings.changed(), catalogue.notebook_values(settings.chapter)
     # A default that follows other parameters is passed as it was resolved, if any of them changed.
     passed = {
-        name: value
+        name: from_here(value)
         for name, value in parameters.items()
         if value != written.get(name, value) and (changed or written[name] is not None)
     }

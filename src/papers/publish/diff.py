@@ -1,7 +1,9 @@
 """What differs between two runs of a chapter, and whether by more than their intervals."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,11 +20,13 @@ TOLERANCE = 1e-9
 ENDS = ("_low", "_high")
 
 
-class Difference(NamedTuple):
-    """``beyond`` is false for numbers whose intervals overlap, and None for a parameter."""
+PARAMETER, WITHIN, BEYOND = "parameter", "within their intervals", "by more than their intervals"
+NO_INTERVAL = "with no intervals to judge by"
 
+
+class Difference(NamedTuple):
     text: str
-    beyond: bool | None = True
+    kind: str = NO_INTERVAL
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ class StoredRun:
     def open(cls, path: Path) -> "StoredRun":
         """Open a run's folder of any release, or a single table that was downloaded."""
         if path.is_file() and path.suffix.lower() == ".csv":
-            return cls(None, {}, {}, {path.stem: path})
+            # A browser numbers a second download.
+            return cls(None, {}, {}, {re.sub(r" ?\(\d+\)$", "", path.stem): path})
         record = read_record(path)
         tables = {table.stem: table for table in sorted(path.glob("tables/*.csv"))}
         if not (record or tables):
@@ -64,11 +69,15 @@ def report(first: Path, second: Path) -> tuple[list[str], bool]:
     a, b = StoredRun.open(first), StoredRun.open(second)
     if a.chapter and b.chapter and a.chapter != b.chapter:
         raise InputError(f"{first} is a run of {a.chapter}, but {second} one of {b.chapter}")
+    if first.is_file() and second.is_file():
+        b = replace(b, tables=dict.fromkeys(a.tables, second))
     tables, claims = _shared(a.tables, b.tables), _shared(a.claims, b.claims)
     if not (tables or claims):
-        raise InputError(f"{first} and {second} have no table and no claim in common")
+        raise InputError(f"{first} and {second} have no table and no claim of the same name")
     found = [
-        Difference(f"parameter {name}: {a.parameters[name]} against {b.parameters[name]}", None)
+        Difference(
+            f"parameter {name}: {a.parameters[name]} against {b.parameters[name]}", PARAMETER
+        )
         for name in _shared(a.parameters, b.parameters)
         if a.parameters[name] != b.parameters[name]
     ]
@@ -76,6 +85,10 @@ def report(first: Path, second: Path) -> tuple[list[str], bool]:
     notes = []
     for name in tables:
         one, other = _read(a.tables[name]), _read(b.tables[name])
+        if not _shared(one, other) and min(one.shape[1], other.shape[1]) == 1:
+            raise InputError(
+                f"the two tables {name} have no column in common; are both comma-separated?"
+            )
         found += _table(name, one, other)
         if columns := sorted({*one} ^ {*other}):
             notes.append(f"not compared: in {name}, only one run has {listed(columns)}")
@@ -90,30 +103,33 @@ def report(first: Path, second: Path) -> tuple[list[str], bool]:
 def _summary(found: list[Difference], compared: str) -> str:
     if not found:
         return f"The runs agree in {compared}."
-    results = [each.beyond for each in found if each.beyond is not None]
-    if not results:
+    kinds = Counter(each.kind for each in found)
+    if set(kinds) == {PARAMETER}:
         return f"The runs differ in their parameters only, and agree in {compared}."
-    if not any(results):
-        return f"The runs differ, but in {compared} no number by more than its interval."
-    beyond = f"{sum(results)} of their {_count(len(results), 'difference')}"
-    return f"The runs differ. In {compared}, no interval explains {beyond}."
+    counts = [f"{kinds[kind]} {kind}" for kind in (BEYOND, WITHIN, NO_INTERVAL) if kinds[kind]]
+    return f"The runs differ. In {compared}, these columns and claims do: {', '.join(counts)}."
 
 
 def _claim(a: dict[str, Any], b: dict[str, Any]) -> Iterator[Difference]:
+    words = {True: "holds", False: "fails", None: "undecided"}
     for field in _shared(a, b):
         if field in ("verdict", "outcome") and a[field] != b[field]:
-            words = {True: "holds", False: "fails", None: "undecided"}
             first, second = (words.get(claim[field], claim[field]) for claim in (a, b))
             yield Difference(f"claim {a['id']}: {field} {first} against {second}")
-    one, other = (np.array([c["measured"], *c["interval"]], float) for c in (a, b))
+    if a.get("edited", False) != b.get("edited", False):
+        yield Difference(f"claim {a['id']}: its experiment is edited in one run", PARAMETER)
+    one, other = (np.array([[c["measured"], *c["interval"]]], float) for c in (a, b))
     if not _close(one, other).all():
-        apart = bool(_apart(*one[1:], *other[1:]))
-        values = f"{_shown(*one)} against {_shown(*other)}"
-        yield Difference(f"claim {a['id']}: {values}, {_judged(apart)}", apart)
+        (kind,) = _judged(one, other)
+        yield Difference(
+            f"claim {a['id']}: {_shown(*one[0])} against {_shown(*other[0])}, {kind}", kind
+        )
 
 
 def _table(name: str, a: pd.DataFrame, b: pd.DataFrame) -> Iterator[Difference]:
-    shared = _shared(a, b)
+    if not (shared := _shared(a, b)):
+        yield Difference(f"{name}: the two tables have no column in common")
+        return
     one, other = (_labels(table, shared) for table in (a, b))
     if keys := _keys(one, other):
         pairs = one[keys].reset_index().merge(other[keys].reset_index(), on=keys)
@@ -140,7 +156,10 @@ def _keys(a: pd.DataFrame, b: pd.DataFrame) -> list[str]:
     """Return the fewest columns that tell the rows apart in both, or none to pair them in order."""
     keys: list[str] = []
     for column in _shared(a, b):
-        splits = not keys or a.duplicated([*keys, column]).sum() < a.duplicated(keys).sum()
+        splits = not keys or any(
+            table.duplicated([*keys, column]).sum() < table.duplicated(keys).sum()
+            for table in (a, b)
+        )
         if splits and a[column].isin(b[column]).any():
             keys.append(column)
             if not (a.duplicated(keys).any() or b.duplicated(keys).any()):
@@ -163,34 +182,36 @@ def _column(
         differs = size = (one != other)[:, 0]
     if not differs.any():
         return
-    apart = differs & _apart(*one.T[1:], *other.T[1:]) if len(parts) == 3 else differs
-    row = int(np.argmax(np.where(apart if apart.any() else differs, size, -1)))
+    kinds = _judged(one, other) if len(parts) == 3 else np.full(len(a), NO_INTERVAL)
+    worst = next(kind for kind in (BEYOND, NO_INTERVAL, WITHIN) if (kinds[differs] == kind).any())
+    chosen = differs & (kinds == worst)
+    row = int(np.argmax(np.where(chosen, size, -1)))
     place = ", ".join(f"{key} = {a[key].iloc[row]}" for key in keys) or f"row {row + 1}"
     text = f"{name}, {column}: {differs.sum()} of {_count(len(a), 'row')} differ"
-    if len(parts) == 3:
-        text += f", {apart.sum() or 'none'} by more than their intervals"
-    values = f"{_shown(*one[row])} against {_shown(*other[row])}"
-    yield Difference(f"{text}; at {place}, {values}", bool(apart.any()))
+    text += f", {chosen.sum()} {worst}" if len(parts) == 3 else ""
+    yield Difference(
+        f"{text}; at {place}, {_shown(*one[row])} against {_shown(*other[row])}", worst
+    )
 
 
 def _read(path: Path) -> pd.DataFrame:
     try:
         return pd.read_csv(path, float_precision="round_trip")
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None
+        raise InputError(f"cannot read {path} as comma-separated values: {error}") from None
 
 
 def _close(a: Any, b: Any) -> Any:
     return np.isclose(a, b, rtol=TOLERANCE, atol=ROUND_OFF, equal_nan=True)
 
 
-def _apart(low: Any, high: Any, other_low: Any, other_high: Any) -> Any:
-    """A number that only one run has is apart too."""
-    return (low > other_high) | (other_low > high) | (np.isnan(low) != np.isnan(other_low))
-
-
-def _judged(apart: bool) -> str:
-    return "by more than their intervals" if apart else "within their intervals"
+def _judged(one: Any, other: Any) -> Any:
+    """Judge rows of a value and the ends of its interval. A value outside its own has none."""
+    (a, a_low, a_high), (b, b_low, b_high) = one.T, other.T
+    proper = np.isfinite([*one.T, *other.T]).all(axis=0)
+    proper &= _close(a, a.clip(a_low, a_high)) & _close(b, b.clip(b_low, b_high))
+    overlap = (a_low <= b_high) & (b_low <= a_high)
+    return np.where(proper, np.where(overlap, WITHIN, BEYOND), NO_INTERVAL)
 
 
 def _shown(value: Any, *ends: float) -> str:

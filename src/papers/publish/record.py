@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import os
 import platform
 import re
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,16 @@ def package_versions() -> dict[str, str]:
     required = [line for line in metadata.requires(DISTRIBUTION) or () if "extra ==" not in line]
     names = sorted(re.split(r"[^\w.-]", line)[0] for line in required)
     return {name: metadata.version(name) for name in names}
+
+
+def from_here(value: Any) -> Any:
+    """Return a parameter with its files' paths from the working folder, as a page shows them."""
+    if isinstance(value, list):
+        return [from_here(each) for each in value]
+    if isinstance(value, str) and Path(value).is_absolute() and Path(value).is_file():
+        with suppress(ValueError):  # On Windows, it may lie on another drive.
+            return os.path.relpath(value)
+    return value
 
 
 def input_digests(parameters: dict[str, Any]) -> dict[str, str]:

@@ -21,7 +21,7 @@ from papers.lab.progress import progress
 from papers.publish import catalogue
 from papers.publish.evaluation import ChapterResult, evaluating
 from papers.publish.fingerprint import fingerprint
-from papers.publish.record import input_digests
+from papers.publish.record import from_here, input_digests
 from papers.publish.selection import select
 from papers.publish.sweep_page import sweep_page
 
@@ -141,7 +141,7 @@ def _row(claim: Mapping[str, Any]) -> dict[str, Any]:
 
 def _cell(value: Any) -> Any:
     """A number stays one, and anything else is written as it would be typed."""
-    return value if type(value) in (int, float) else catalogue.typed(value)
+    return value if type(value) in (int, float) else catalogue.typed(from_here(value))
 
 
 def _plain(value: Any) -> Any:

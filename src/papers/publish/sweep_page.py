@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -120,7 +119,7 @@ def _places(axes: Any, values: pd.Series) -> pd.Series:
 
 
 def _name(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else Path(str(value)).name
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _shown(value: Any) -> str:

@@ -1,5 +1,6 @@
 """The network of a chapter: any that ``papers.read_network`` reads, by name or as a file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,6 +28,8 @@ def title(source: str) -> str:
 
 
 def _solvable(source: Any) -> str:
+    if isinstance(source, Mapping):
+        raise ValueError("give a case's name or a file; pandapower.to_json saves a network as one")
     source = str(source)
     if source not in _KNOWN:
         case(source)

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from papers.arrays import Mask
+from papers.lab import undecided
 
 
 def moves(first: str, last: str) -> str:
     """Say how one printed number becomes another."""
+    if undecided.MARK in (first, last):
+        return undecided.MARK
     start, end = (float(text.rstrip("%")) for text in (first, last))
     if start == end:
         return f"stays at {first}"
@@ -17,6 +20,8 @@ def moves(first: str, last: str) -> str:
 
 def course(texts: Sequence[str]) -> str:
     """Say how a curve of printed numbers runs, with its peak if that lies between the ends."""
+    if undecided.MARK in texts:
+        return undecided.MARK
     first, peak, last = texts[0], max(texts, key=float), texts[-1]
     if peak in (first, last):
         return moves(first, last)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from papers import bounds
 from papers.lab.exhibits import Prose, Table
-from papers.lab.intervals import FEWEST_TRIALS, median, proportion, summarise
+from papers.lab.intervals import mean, median, proportion, summarise
 from papers.lab.run import Run
 from papers.studies.linear_bad_data import causes
 from papers.studies.linear_bad_data.causes import (
@@ -140,8 +140,10 @@ def explanation(run: Run[Settings], grid: PowerGrid, fits: pd.DataFrame) -> Pros
 def culprit(fits: pd.DataFrame) -> str | None:
     """Return the suspect whose remedy leaves the fewest failures, if it helps and has no equal."""
     left = _left_by_remedies(fits)
-    stands_out = left.iloc[0] < min(left.iloc[1], _as_printed(fits))
-    return str(left.index[0]) if stands_out and fits["trial"].nunique() >= FEWEST_TRIALS else None
+    _, row, level = REMEDIES[left.index[0]]
+    useful = fits.pivot_table(index="trial", columns=["change", "multiple"], values="useful")
+    helps = mean(useful[row, level].astype(float) - useful[PRINTED, PAPERS].astype(float)).above(0)
+    return str(left.index[0]) if helps and left.iloc[0] < left.iloc[1] else None
 
 
 def summary(run: Run[Settings], fits: pd.DataFrame) -> Prose:

@@ -10,7 +10,7 @@ from papers.arrays import Vector
 from papers.lab import style
 from papers.lab.diagrams import one_line_diagram
 from papers.lab.exhibits import Figure, Table
-from papers.lab.intervals import Interval, mean, median
+from papers.lab.intervals import UNMEASURED, Interval, mean, median
 from papers.lab.layout import MOST_BUSES_LABELLED
 from papers.studies import networks
 from papers.studies.linear_bad_data import ranking
@@ -160,8 +160,8 @@ def network_best_lam_figure(trials: pd.DataFrame, grid: PowerGrid) -> Figure:
         axes.set(xlabel=r"noise level $\sigma$ (pu)", ylabel=label, ylim=(0, None))
     style.legend_below(drawing, 2 if several else 3)
     first = data.iloc[: len(paper.levels)]
-    best = [f"{lam.value:.1f}" for lam in first["best_lam"]]
-    least = (f"{error.value:.2g}" for error in first["least_error"].iloc[[0, -1]])
+    best = [f"{lam:.1f}" for lam in first["best_lam"]]
+    least = (f"{error:.2g}" for error in first["least_error"].iloc[[0, -1]])
     return Figure(
         "fig6",
         drawing,
@@ -169,7 +169,8 @@ def network_best_lam_figure(trials: pd.DataFrame, grid: PowerGrid) -> Figure:
         f"""The best of {len(paper.lams)} weights under sign flips: {len(paper.error)} trials, 95%
         bands. Counts are for all weights of the {first["method"].iloc[0]}, with
         {first["meters"].iloc[0]}. {grid.nothing.remark(paper.error)}
-        {first["unconverged"].sum():,} did not converge; their last iterates count.""",
+        {first["unconverged"].sum():,} did not converge; their last iterates count, with an error of
+        at most {grid.lost:g}. Where even the best weight mostly ends there, no point is drawn.""",
         "The best weight and its state error against the noise level, for each meter set.",
         shows=f"""As the noise goes from {paper.levels[0]:g} to {paper.levels[-1]:g} pu, the best
         weight with {first["meters"].iloc[0]} {course(best)}. Its median error, in pu and rad,
@@ -263,9 +264,10 @@ def _mix_wins(sweep: Sweep) -> str:
     small, middle, large = sweep.three
     found = [ranking.beats(sweep, middle, [small, large], i) for i in range(len(sweep.levels))]
     wins, losses = (sweep.at(np.array([f.holds is w for f in found])) for w in (True, False))
-    parts = [f"surely beats both at {wins}"] * bool(wins)
-    parts += [f"surely trails one by over {ranking.MARGIN - 1:.0%} at {losses}"] * bool(losses)
-    return f"Against {small} and {large}, {middle} {', and '.join(parts)}." if parts else ""
+    parts = [f"beats both at {wins}"] * bool(wins)
+    parts += [f"trails one by over {ranking.MARGIN - 1:.0%} at {losses}"] * bool(losses)
+    lead = f"By the intervals of its error ratios to {small} and {large}, {middle}"
+    return f"{lead} {', and '.join(parts)}." if parts else ""
 
 
 def _worse(sweep: Sweep) -> str:
@@ -285,7 +287,11 @@ def _best_lams(sweep: Sweep, centre: Callable[[Vector], Interval], **labels: str
     counted = sweep.error.swapaxes(0, 1) if sweep.grid else least
     return pd.DataFrame(
         labels
-        | {"sigma": sigma, "best_lam": mean(best), "least_error": centre(errors)}
+        | {"sigma": sigma}
+        | {
+            name: UNMEASURED if sweep.mostly_lost(errors) else found
+            for name, found in (("best_lam", mean(best)), ("least_error", centre(errors)))
+        }
         | sweep.nothing.columns(fits)
         for sigma, best, errors, fits in zip(
             sweep.levels, sweep.best_lams().T, least, counted, strict=True
@@ -295,7 +301,7 @@ def _best_lams(sweep: Sweep, centre: Callable[[Vector], Interval], **labels: str
 
 def _drift(sweep: Sweep, data: pd.DataFrame) -> str:
     """Say how the two best weights move with the noise, and where even they are of no use."""
-    each, overall = ([f"{lam.value:.1f}" for lam in data[name].iloc[[0, -1]]] for name in BEST)
+    each, overall = ([f"{lam:.1f}" for lam in data[name].iloc[[0, -1]]] for name in BEST)
     parts = [
         f"Each trial's best weight {moves(*each)} on average.",
         f"The best for the mean error {moves(*overall)}.",

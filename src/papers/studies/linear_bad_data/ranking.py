@@ -68,8 +68,9 @@ def lacking(sweep: Sweep, readings: int) -> str:
 
 
 def why_not(missing: str, readings: int) -> str:
-    return f"""The small, middle and large weight of this run must give least squares (λ ≤ 1), the
-    mix and least absolute value (λ ≥ {math.sqrt(readings):.3g}); {missing} is not in its place"""
+    return f"""The small, the middle and the large weight must give least squares (λ ≤ 1), the mix
+    and least absolute value (λ ≥ {math.sqrt(readings):.3g}). In this run the one that should give
+    “{missing}” does not"""
 
 
 def _ahead(ratio: Interval) -> Decision:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from papers.arrays import Mask, Matrix
 from papers.lab.doing_nothing import DoingNothing
-from papers.lab.intervals import Interval, bootstrap, mean, paired, ratio_of_means
+from papers.lab.intervals import UNMEASURED, Interval, bootstrap, mean, paired, ratio_of_means
 from papers.studies.linear_bad_data.metering import PowerGrid
 from papers.studies.wording import spans
 
@@ -88,8 +88,14 @@ class Sweep:
         top, bottom = (np.maximum(self.errors(name, level), RESOLUTION) for name in (method, other))
         if not self.grid:
             return ratio_of_means(top, bottom)
+        if self.mostly_lost(np.minimum(top, bottom)):
+            return UNMEASURED
         logs = mean(_per_trial(np.log(top) - np.log(bottom)))
         return Interval(*np.exp([logs.value, logs.low, logs.high]).round(9).tolist())
+
+    def mostly_lost(self, errors: Matrix) -> bool:
+        """Say whether most of these fits ran away, so that their errors are only the cap."""
+        return bool(self.grid and np.mean(errors >= self.grid.lost) > 0.5)
 
     def best_lams(self) -> Matrix:
         """Return the best weight of each trial at each level."""
