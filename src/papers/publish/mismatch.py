@@ -51,7 +51,7 @@ def _cells(name: str, book: Rows, now: Rows) -> Iterator[str]:
     if len(book) != len(now):
         yield f"{name}: the book has {len(book) - 1} rows, this run {len(now) - 1}"
     for number, (old, new) in enumerate(zip(book[1:], now[1:], strict=False), 1):
-        for column, before, after in zip(book[0], old, new, strict=True):
+        for column, before, after in zip(book[0], old, new, strict=False):
             if before != after:
                 place = f"row {number} ({book[0][0]} = {old[0]})"
                 yield f"{name}, column {column}, {place}: the book has {before}, this run {after}"

@@ -25,7 +25,8 @@ LEAST_GAIN = 1e-4
 
 def rows(number: str) -> pd.DataFrame:
     """Return Table "I" or "II" as printed."""
-    return pd.read_csv(data_file(f"composed_error_table{len(number)}.csv"), comment="#")
+    files = {"I": "composed_error_table1.csv", "II": "composed_error_table2.csv"}
+    return pd.read_csv(data_file(files[number]), comment="#")
 
 
 @dataclass(frozen=True)
