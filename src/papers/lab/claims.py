@@ -145,11 +145,11 @@ class Claim:
             return "reproduced"
         return "corrected" if self.outcome else "not_reproduced"
 
-    def unmeasured(self) -> "Claim":
-        """Return the claim as a run leaves it that has too few trials to tell anything."""
+    def unmeasured(self, why: str = "") -> "Claim":
+        """Return the claim as a run leaves it that cannot test it, with ``why`` as its note."""
         control = self.control and replace(self.control, holds=None, measured=None)
         correction = self.correction and replace(self.correction, holds=None, measured=None)
-        return replace(self, measured=UNMEASURED, control=control, correction=correction, note="")
+        return replace(self, measured=UNMEASURED, control=control, correction=correction, note=why)
 
     def record(self, changed: Iterable[str] = (), edited: bool = False) -> dict[str, Any]:
         """Return the entry of ``claims.json``.

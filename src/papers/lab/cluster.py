@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from papers.errors import InputError
+from papers.lab import environment
 from papers.quiet import unlogged
 from papers.resources import PACKAGE
 
@@ -73,3 +74,12 @@ def _check_workers(client: Any) -> None:
     # A worker that dies meanwhile is no obstacle: the others take over its trials.
     for worker, theirs in client.run(identify, on_error="ignore").items():
         require_same_code(code_identity(), theirs, f"the worker at {worker}")
+
+
+def checked_variables(jobs: int | None, scheduler: str | None) -> dict[str, str]:
+    """Return the variables that choose a run's workers. A cluster fails now, not at a trial."""
+    variables = environment.variables(jobs, scheduler)
+    if address := variables[environment.SCHEDULER]:
+        with connect(address):
+            pass
+    return variables

@@ -70,11 +70,8 @@ def recording(
     The run's files move to ``out`` if the block succeeds.
     """
     chapter, started = settings.chapter, time.perf_counter()
-    variables = environment.variables(jobs, scheduler)
     with claimed_for(chapter, out, overwrite) as output, output.staged() as folder:
-        if address := variables[environment.SCHEDULER]:
-            with cluster.connect(address):  # Fail now, not at the first experiment.
-                pass
+        variables = cluster.checked_variables(jobs, scheduler)
         digest = fingerprint(catalogue.source(chapter))
 
         def keep(notebook: kernel.Notebook) -> None:
@@ -90,7 +87,7 @@ def recording(
                 seed=settings.seed,
                 fingerprint=digest,
                 seconds=round(time.perf_counter() - started, 1),
-                workers=address or variables[environment.JOBS],
+                workers=variables[environment.SCHEDULER] or variables[environment.JOBS],
                 only=list(only),
                 arithmetic=pinned_variables(),
             )

@@ -176,7 +176,8 @@ def _column(
     if all(_is_number(table[part]) for table in (a, b) for part in parts):
         one, other = (table[parts].to_numpy(float) for table in (a, b))
         differs = ~_close(one, other).all(axis=1)
-        size = np.nan_to_num(np.abs(one[:, 0] - other[:, 0]), nan=0.0) if differs.any() else differs
+        with np.errstate(invalid="ignore"):  # A bound may be infinite in both.
+            size = np.nan_to_num(np.abs(one[:, 0] - other[:, 0]))
     else:
         one, other, parts = a[[column]].to_numpy(str), b[[column]].to_numpy(str), [column]
         differs = size = (one != other)[:, 0]

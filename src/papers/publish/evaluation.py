@@ -102,10 +102,7 @@ def evaluating(
     """Yield a function from parameters to results. A sweep gets no figures."""
     if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
         raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
-    variables = environment.variables(jobs, scheduler)
-    if address := variables[environment.SCHEDULER]:
-        with cluster.connect(address):  # Fail now, not at the first experiment.
-            pass
+    variables = cluster.checked_variables(jobs, scheduler)
     variables |= pinned_variables() | environment.for_short_runs() | {environment.OUT: ""}
     # A sweep's own progress bar stands above that of the trials.
     with closing(Child(variables | {"TQDM_POSITION": "1" if swept else "0"})) as child:

@@ -46,7 +46,7 @@ def improves(ratio: Interval) -> Evidence:
 
 
 def unless(untested: bool, why: str, claim: Claim) -> Claim:
-    return replace(claim.unmeasured(), note=why) if untested else claim
+    return claim.unmeasured(why) if untested else claim
 
 
 def pooling_helps(runs: pd.DataFrame, moving: pd.DataFrame) -> Claim:

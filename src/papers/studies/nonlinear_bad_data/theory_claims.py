@@ -1,7 +1,5 @@
 """The verdict rules on the theorems and on the two-variable example."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -260,7 +258,7 @@ def iterate_claims(run: Run[Settings], example: Example, rows: pd.DataFrame) -> 
 def _compared(claim: Claim, example: Example) -> Claim:
     """Printed digits can be checked only in the paper's setting."""
     note = "The printed numbers belong to another setting"
-    return claim if example.as_printed else replace(claim.unmeasured(), note=note)
+    return claim if example.as_printed else claim.unmeasured(note)
 
 
 def _off(computed: float, key: str) -> float:

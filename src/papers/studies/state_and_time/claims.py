@@ -1,6 +1,5 @@
 """The verdicts on the paper's simulations with random sensors, and on its convergence."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -44,7 +43,7 @@ def printed_only(claim: Claim, is_papers: bool) -> Claim:
         return claim
     note = f"""The published value belongs to the paper's setting, which this is not. This run gives
         {claim.measured}"""
-    return replace(claim.unmeasured(), holds=None, note=note)
+    return claim.unmeasured(note)
 
 
 def frame_lengths(trials: pd.DataFrame, controls: pd.DataFrame) -> list[Claim]:
@@ -155,7 +154,7 @@ def threshold(trials: pd.DataFrame, unsteadied: pd.DataFrame, s: Settings) -> Cl
         note=note if len(unsteadied) else "The run's sizes do not include both sides of the limit",
     )
     if len(unsteadied) and ridge[1].mean() > 0.5:
-        return replace(claim.unmeasured(), note="Here the fits fail at the limit already")
+        return claim.unmeasured("Here the fits fail at the limit already")
     return claim
 
 
@@ -287,7 +286,7 @@ def mixed_rates(trials: pd.DataFrame, s: Settings) -> Claim:
     )
     if len(set(s.mixed_factors)) > 1:
         return claim
-    return replace(claim.unmeasured(), note="In this run the mixed sensors all have one rate")
+    return claim.unmeasured("In this run the mixed sensors all have one rate")
 
 
 def two_algorithms(trials: pd.DataFrame) -> Claim:

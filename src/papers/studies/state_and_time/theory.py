@@ -1,6 +1,5 @@
 """The paper's identities, ranks and counts, checked by direct computation."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -153,7 +152,7 @@ def rank_claims(test: Ranks) -> list[Claim]:
         Fisher test {test.fisher}""",
     )
     if not test.counts.meets_corollary:
-        generic = replace(generic.unmeasured(), note="This run's sensors do not meet the count")
+        generic = generic.unmeasured("This run's sensors do not meet the count")
     return [
         claim(
             id="block-rank",
